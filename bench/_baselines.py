@@ -1,0 +1,131 @@
+"""The kernels as one would write them in C, Numba, NumPy and plain JAX."""
+
+import ctypes
+import functools
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numba
+import numpy as np
+from jax import Array, lax
+
+Kernel = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+@functools.cache
+def c_makespan(machines: int | None) -> Kernel | None:
+    """Compiled for any number of machines, or for exactly `machines`. None without a compiler."""
+    with tempfile.TemporaryDirectory() as folder:
+        library = f"{folder}/makespan.so"
+        command = [os.environ.get("CC", "cc"), "-O3", "-march=native", "-fopenmp", "-shared"]
+        command += ["-fPIC", str(Path(__file__).with_name("makespan.c")), "-o", library]
+        try:
+            subprocess.run(command + [f"-DMACHINES={machines}"] * bool(machines), check=True)
+        except (OSError, subprocess.CalledProcessError) as error:
+            print(f"no C baseline: {error}", file=sys.stderr)
+            return None
+        function = ctypes.CDLL(library).makespans
+    function.argtypes = [ctypes.c_void_p] * 3 + [ctypes.c_int64, ctypes.c_int, ctypes.c_int]
+
+    def kernel(times: np.ndarray, orders: np.ndarray) -> np.ndarray:
+        out = np.empty(len(orders), np.int32)
+        function(times.ctypes.data, orders.ctypes.data, out.ctypes.data, len(out), *times.shape)
+        return out
+
+    return kernel
+
+
+# Each thread takes a block of rows, so that it allocates its scratch arrays once a block.
+_BLOCK = 32
+
+
+@numba.njit(parallel=True)
+def numba_makespan(times: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    out = np.empty(len(orders), np.int32)
+    for block in numba.prange(-(-len(orders) // _BLOCK)):
+        ends = np.empty(times.shape[1], np.int32)
+        for p in range(block * _BLOCK, min(len(orders), (block + 1) * _BLOCK)):
+            ends[:] = 0
+            for job in orders[p]:
+                end = 0
+                for i in range(times.shape[1]):
+                    end = max(end, ends[i]) + times[np.uint32(job), i]
+                    ends[i] = end
+            out[p] = ends[-1]
+    return out
+
+
+@numba.njit(parallel=True)
+def numba_flow_line(times: np.ndarray, machines: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    out = np.empty(orders.shape, np.int32)
+    for block in numba.prange(-(-len(orders) // _BLOCK)):
+        free = np.empty((len(machines), machines.max()), np.int32)
+        for p in range(block * _BLOCK, min(len(orders), (block + 1) * _BLOCK)):
+            free[:] = 0
+            for job in orders[p]:
+                ready = 0
+                for stage in range(len(machines)):
+                    time = times[np.uint32(job), stage]
+                    if time > 0:
+                        # The least key is the earliest start on the lowest machine: no branch.
+                        key = 2**62
+                        for v in range(machines[stage]):
+                            key = min(key, max(free[stage, v], ready) * 256 + v)
+                        ready = (key >> 8) + time
+                        free[stage, key & 255] = ready
+                out[p, np.uint32(job)] = ready
+    return out
+
+
+@numba.njit(parallel=True)
+def numba_profile_integral(
+    durations: np.ndarray, demands: np.ndarray, starts: np.ndarray, horizon: int
+) -> np.ndarray:
+    out = np.empty(len(starts), np.int32)
+    for block in numba.prange(-(-len(starts) // _BLOCK)):
+        changes = np.empty((horizon + 1, demands.shape[1]), np.int32)
+        for p in range(block * _BLOCK, min(len(starts), (block + 1) * _BLOCK)):
+            changes[:] = 0
+            for a in range(len(durations)):
+                start, end = np.uint32(starts[p, a]), np.uint32(starts[p, a] + durations[a])
+                for r in range(demands.shape[1]):
+                    changes[start, r] += demands[a, r]
+                    changes[end, r] -= demands[a, r]
+            total = 0
+            for r in range(demands.shape[1]):
+                level = 0
+                for t in range(horizon):
+                    level += changes[t, r]
+                    total += level * level
+            out[p] = total
+    return out
+
+
+def numpy_makespan(times: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    columns = np.ascontiguousarray(times.T)
+    ends = np.zeros((len(columns) + 1, len(orders)), np.int32)
+    for jobs in orders.T:
+        jobs = jobs.astype(np.intp)
+        for i, column in enumerate(columns, 1):
+            np.maximum(ends[i], ends[i - 1], out=ends[i])
+            ends[i] += column.take(jobs, mode="clip")
+    return ends[-1]
+
+
+@jax.jit
+@functools.partial(jax.vmap, in_axes=(None, 0))
+def textbook_makespan(times: Array, order: Array) -> Array:
+    def machine(ready: Array, data: tuple[Array, Array]) -> tuple[Array, Array]:
+        end = jnp.maximum(ready, data[0]) + data[1]
+        return end, end
+
+    def job(ends: Array, index: Array) -> tuple[Array, None]:
+        return lax.scan(machine, jnp.int32(0), (ends, times[index]))[1], None
+
+    return lax.scan(job, jnp.zeros_like(times[0]), order)[0][-1]

@@ -1,0 +1,61 @@
+"""Timing, tables and data for every benchmark."""
+
+import csv
+import os
+import platform
+import sys
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import jax
+
+DATA = Path(os.environ.get("JAXSCHED_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def data_path(name: str) -> Path:
+    if not (DATA / name).exists():
+        sys.exit(f"{DATA / name} is missing: set JAXSCHED_DATA as docs/benchmarks.md describes")
+    return DATA / name
+
+
+def data_table(name: str) -> list[dict[str, str]]:
+    with data_path(name).open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def timed(function: Callable[[], Any]) -> tuple[Any, float]:
+    began = time.perf_counter()
+    result = jax.block_until_ready(function())
+    return result, time.perf_counter() - began
+
+
+def interleaved(functions: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float]:
+    """The shortest time of each function, over rounds in which each takes its turn."""
+    best = dict.fromkeys(functions, float("inf"))
+    for _ in range(rounds):
+        for name, function in functions.items():
+            time.sleep(0.03)  # The last function's threads stop spinning.
+            began = time.perf_counter()
+            while time.perf_counter() - began < 0.05:
+                best[name] = min(best[name], timed(function)[1])
+    return best
+
+
+def machine() -> str:
+    device = jax.devices()[0]
+    return (
+        f"{device.device_kind}, {os.cpu_count()} cores, JAX {jax.__version__}, "
+        f"Python {platform.python_version()}"
+    )
+
+
+def header(title: str, *columns: str) -> None:
+    print(f"\n{title} ({machine()})\n")
+    row(columns)
+    row("---" for _ in columns)
+
+
+def row(cells: Iterable[Any]) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)

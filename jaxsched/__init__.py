@@ -1,0 +1,37 @@
+"""Score and evolve whole populations of schedules in JAX.
+
+The names below are the public API. Modules and attributes with a leading underscore are private.
+"""
+
+from importlib.metadata import PackageNotFoundError, version
+
+from jaxsched import kernels, operators
+from jaxsched.algorithms._ga import GA
+from jaxsched.algorithms._state import State
+from jaxsched.io._load import load
+from jaxsched.problems._permutation import PermutationProblem
+from jaxsched.problems._schedule import Schedule
+from jaxsched.problems._shops import FlowLine, FlowShop
+from jaxsched.search._result import Result
+from jaxsched.search._run import run
+from jaxsched.search._solve import solve
+
+try:
+    __version__ = version("jaxsched")
+except PackageNotFoundError:
+    __version__ = "unknown"
+
+__all__ = [
+    "GA",
+    "FlowLine",
+    "FlowShop",
+    "PermutationProblem",
+    "Result",
+    "Schedule",
+    "State",
+    "kernels",
+    "load",
+    "operators",
+    "run",
+    "solve",
+]

@@ -1,0 +1,1 @@
+"""Algorithms: frozen dataclasses of settings, with pure `init` and `step`."""

@@ -1,0 +1,79 @@
+"""A generation in two halves, so that the caller can score the candidates."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.algorithms._base import Algorithm, score
+from jaxsched.algorithms._state import State
+from jaxsched.kernels import _checks
+from jaxsched.kernels._arrays import compiled
+from jaxsched.operators._selection import comparable
+from jaxsched.problems._base import Problem
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class AskTell(Algorithm):
+    """`step` is `ask`, the problem's costs, and `tell`."""
+
+    def init(
+        self, key: Array, problem: Problem, initial: ArrayLike | None = None, *, scored: bool = True
+    ) -> State:
+        """The first state. `initial` is one individual or several, to start from.
+
+        Pass `scored=False` if the costs that you will `tell` are not the problem's own. Members
+        then start at infinite cost, so none survives on a cost from another scale.
+        """
+        state = super().init(key, problem, initial)
+        if scored:
+            return state
+        costs = jnp.full_like(state.costs, jnp.inf, jnp.float32)
+        return state._replace(costs=costs, best_cost=costs[0], _evaluations=state._evaluations * 0)
+
+    def ask(self, state: State, problem: Problem) -> tuple[Array, State]:
+        """The candidates to score, and the state to pass to `tell` with their costs."""
+        return _ask(self, state, problem)
+
+    def tell(
+        self, state: State, problem: Problem, candidates: ArrayLike, costs: ArrayLike
+    ) -> State:
+        """The next state. A NaN cost counts as infinite. Float costs make the state's floats."""
+        rows = problem._checked(candidates, "candidates")
+        values = _checks.as_array("costs", costs)
+        expected = (self._candidate_count(state, problem), *problem._shape)
+        if rows.shape != expected or values.shape != expected[:1]:
+            raise ValueError(
+                f"tell needs the {expected[0]} candidates from ask and one cost for each, not "
+                f"shapes {rows.shape} and {values.shape}"
+            )
+        if _checks.is_integer(values) and not isinstance(values, Array):
+            values = _checks.on_device("costs", values)
+        return _tell(self, state, problem, rows, jnp.asarray(values))
+
+    def _step(self, state: State, problem: Problem) -> State:
+        candidates, state = self._ask(state, problem)
+        return self._tell(state, problem, candidates, score(problem, candidates))
+
+    def _candidate_count(self, state: State, problem: Problem) -> int:
+        return len(state.costs)
+
+    def _ask(self, state: State, problem: Problem) -> tuple[Array, State]:
+        raise NotImplementedError
+
+    def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
+        raise NotImplementedError
+
+
+@compiled()
+def _ask(algorithm: AskTell, state: State, problem: Problem) -> tuple[Array, State]:
+    return algorithm._ask(state, problem)
+
+
+@compiled()
+def _tell(algorithm: AskTell, state: State, problem: Problem, rows: Array, costs: Array) -> State:
+    dtype = jax.dtypes.canonicalize_dtype(jnp.promote_types(state.costs.dtype, costs.dtype))
+    state = state._replace(costs=state.costs.astype(dtype), best_cost=state.best_cost.astype(dtype))
+    return algorithm._tell(state, problem, rows, comparable(costs).astype(dtype))

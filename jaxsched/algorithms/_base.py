@@ -1,0 +1,171 @@
+"""What every algorithm has: checked settings that form a pytree, `init` and `step`."""
+
+import dataclasses
+import math
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.algorithms._state import State
+from jaxsched.kernels import _checks, _random
+from jaxsched.kernels._arrays import compiled, take
+from jaxsched.operators._selection import comparable, ranking
+from jaxsched.problems._base import Problem
+
+Rate = float | Array
+
+
+def rate(default: Any, low: float = 0.0, high: float = 1.0) -> Any:
+    """A setting that is a pytree leaf, so that changing it compiles nothing."""
+    return dataclasses.field(default=default, metadata={"range": (low, high)})
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Algorithm:
+    """Settings declared by `rate` are leaves; all others are static."""
+
+    _kinds: ClassVar[tuple[str, ...]] = ("permutation",)
+    _all: ClassVar[list[type["Algorithm"]]] = []
+
+    def __init_subclass__(cls) -> None:
+        def flatten(algorithm: Any) -> tuple[list[Any], tuple[Any, ...]]:
+            leaves, static = cls._fields()
+            settings = vars(algorithm)
+            return [settings[name] for name in leaves], tuple(settings[name] for name in static)
+
+        def unflatten(static_values: tuple[Any, ...], leaf_values: Any) -> Any:
+            algorithm = object.__new__(cls)
+            leaves, static = cls._fields()
+            vars(algorithm).update(
+                zip(leaves + static, (*leaf_values, *static_values), strict=True)
+            )
+            return algorithm
+
+        jax.tree_util.register_pytree_node(cls, flatten, unflatten)
+        if "population_size" in vars(cls):
+            Algorithm._all.append(cls)
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if "range" in field.metadata and not (value is None and field.default is None):
+                self._set(field.name, _checked_rate(field.name, value, *field.metadata["range"]))
+        self._validate()
+
+    def init(self, key: Array, problem: Problem, initial: ArrayLike | None = None) -> State:
+        """The first state. `initial` is one individual or several, to start from."""
+        return _init(self, key, problem, self._starting_rows(problem, initial))
+
+    def step(self, state: State, problem: Problem) -> State:
+        """One generation."""
+        return _step(self, state, problem)
+
+    def __repr__(self) -> str:
+        def show(value: Any) -> str:
+            if isinstance(value, tuple):
+                return f"({', '.join(map(show, value))})"
+            return getattr(value, "__name__", None) or repr(value)
+
+        settings = (f"{f.name}={show(getattr(self, f.name))}" for f in dataclasses.fields(self))
+        return f"{type(self).__name__}({', '.join(settings)})"
+
+    @classmethod
+    def _fields(cls) -> tuple[list[str], list[str]]:
+        fields = dataclasses.fields(cls)
+        leaves = [field.name for field in fields if "range" in field.metadata]
+        return leaves, [field.name for field in fields if field.name not in leaves]
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def _count(self, name: str, least: int = 1) -> None:
+        """Check a static integer setting; None passes where it is the default."""
+        if getattr(self, name) is not None or getattr(type(self), name) is not None:
+            self._set(name, _checks.count(name, getattr(self, name), least))
+
+    def _starting_rows(self, problem: Problem, initial: ArrayLike | None) -> Array | None:
+        """Refuse a problem that does not fit, and check `initial`."""
+        if not isinstance(problem, Problem):
+            raise TypeError(f"expected a problem, such as js.load('ta001'), not {problem!r:.60}")
+        if reason := self._misfit(problem):
+            others = ", ".join(cls.__name__ for cls in self._all if not cls()._misfit(problem))
+            raise ValueError(f"{reason}. Algorithms that fit a {type(problem).__name__}: {others}")
+        for name in self._fields()[0]:
+            if any(np.ndim(leaf) for leaf in jax.tree.leaves(getattr(self, name))):
+                raise ValueError(f"{name} must be one number; sweep over several with jax.vmap")
+        if initial is None:
+            return None
+        return problem._checked(initial, "initial").reshape(-1, *problem._shape)
+
+    def _misfit(self, problem: Problem) -> str | None:
+        """Why this algorithm cannot run on `problem`, or None."""
+        if problem._kind not in self._kinds:
+            return f"{type(self).__name__} cannot run on a {type(problem).__name__}"
+        return None
+
+    def _validate(self) -> None:
+        raise NotImplementedError
+
+    def _init(self, key: Array, problem: Problem, initial: Array | None) -> State:
+        raise NotImplementedError
+
+    def _step(self, state: State, problem: Problem) -> State:
+        raise NotImplementedError
+
+
+def first_state(key: Array, problem: Problem, size: int, initial: Array | None) -> State:
+    """`initial`, or its best `size` rows, filled up with random individuals and scored."""
+    key, sample_key = _random.split(key)
+    if initial is not None and len(initial) > size:
+        initial = take(initial, ranking(score(problem, initial))[:size])
+    population = problem._sample(sample_key, size - (0 if initial is None else len(initial)))
+    if initial is not None:
+        population = jnp.concatenate([initial, population])
+    return state_of(key, population, score(problem, population))
+
+
+def state_of(key: Array, population: Array, costs: Array) -> State:
+    best, zero = jnp.argmin(costs), jnp.int32(0)
+    evaluations = jnp.array([len(costs), 0], jnp.uint32)
+    return State(
+        population, costs, population[best], costs[best], key, zero, zero, {}, evaluations, {}
+    )
+
+
+def score(problem: Problem, rows: Array) -> Array:
+    """Costs that are safe to compare and to carry through a loop: no NaN, no weak type."""
+    costs = problem._costs(rows)
+    return comparable(costs).astype(costs.dtype)
+
+
+def zero_metrics(*names: str) -> dict[str, Array]:
+    return dict.fromkeys(names, jnp.float32(0))
+
+
+def chance(key: Array, shape: tuple[int, ...], probability: Rate) -> Array:
+    return _random.uniform(key, shape) < jnp.float32(probability)
+
+
+@compiled()
+def _init(algorithm: Algorithm, key: Array, problem: Problem, initial: Array | None) -> State:
+    return algorithm._init(key, problem, initial)
+
+
+@compiled()
+def _step(algorithm: Algorithm, state: State, problem: Problem) -> State:
+    return algorithm._step(state, problem)
+
+
+def _checked_rate(name: str, value: Any, low: float, high: float) -> Any:
+    if _checks.is_traced(value):
+        return value
+    values = np.asarray(_checks.as_array(name, value))
+    bad = ~(np.isfinite(values) & (values >= low) & (values <= high))
+    if bad.any():
+        limits = f"from {low:g} to {high:g}" if math.isfinite(high) else f"of at least {low:g}"
+        raise ValueError(f"{name} must be a number {limits}, not {values[bad].flat[0]}")
+    return float(values) if values.ndim == 0 else jnp.asarray(values, jnp.float32)

@@ -1,0 +1,139 @@
+"""A generational genetic algorithm on permutations."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched import operators
+from jaxsched.algorithms._ask_tell import AskTell
+from jaxsched.algorithms._base import Rate, chance, first_state, rate, zero_metrics
+from jaxsched.algorithms._state import State, share
+from jaxsched.kernels import _checks, _random
+from jaxsched.kernels._arrays import set_window, take
+from jaxsched.operators._selection import ranking
+from jaxsched.problems._base import Problem
+
+Operator = str | Callable[..., Array]
+
+_NAMES = {
+    "crossover": ("ox", "pmx", "cx", "one_point", "position_based"),
+    "mutation": ("swap", "insertion", "inversion"),
+    "selection": ("tournament", "roulette", "rank"),
+}
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class GA(AskTell):
+    """Each generation breeds `population_size` children, and the `elites` replace the worst.
+
+    A child is a crossover of two selected parents with probability `crossover_rate`, else a copy of
+    the first, and is then mutated with probability `mutation_rate`. An operator is the name of one
+    in `js.operators` or a function of the same signature. Several crossovers or mutations get equal
+    shares of the children.
+
+    >>> import jax, jaxsched as js
+    >>> js.run(js.load("wala"), GA(256), jax.random.key(0), 100).best_cost.item() <= 198
+    True
+    """
+
+    population_size: int = 1024
+    _: dataclasses.KW_ONLY
+    crossover: Operator | Sequence[Operator] = "ox"
+    mutation: Operator | Sequence[Operator] = ("swap", "insertion")
+    selection: Operator = "tournament"
+    crossover_rate: Rate = rate(0.5)
+    mutation_rate: Rate = rate(0.5)
+    tournament_size: int = 4
+    elites: int = 1
+
+    def _validate(self) -> None:
+        self._count("population_size", least=2)
+        self._count("tournament_size")
+        self._count("elites", least=0)
+        if self.elites >= self.population_size:
+            raise ValueError(
+                f"elites ({self.elites}) must be fewer than population_size ({self.population_size})"
+            )
+        for role, known in _NAMES.items():
+            if isinstance(getattr(self, role), list):
+                self._set(role, tuple(getattr(self, role)))
+            chosen = self._operators(role)
+            if not chosen or (role == "selection" and len(chosen) > 1):
+                raise ValueError(f"{role} must be one name or function, not {chosen}")
+            for operator in chosen:
+                if not callable(operator):
+                    _checks.choice(role, operator, known)
+
+    def _operators(self, role: str) -> tuple[Operator, ...]:
+        chosen = getattr(self, role)
+        return chosen if isinstance(chosen, tuple) else (chosen,)
+
+    def _init(self, key: Array, problem: Problem, initial: Array | None) -> State:
+        state = first_state(key, problem, self.population_size, initial)
+        unused = jnp.zeros(self.population_size, bool)
+        metrics = zero_metrics("crossover_success", "mutation_success")
+        parent = jnp.zeros(self.population_size, jnp.int32)
+        return state._replace(metrics=metrics)._remember(
+            parent=parent, crossed=unused, mutated=unused
+        )
+
+    def _ask(self, state: State, problem: Problem) -> tuple[Array, State]:
+        size = self.population_size
+        key, *keys = _random.split(state.key, 6)
+        select: Any = self._operators("selection")[0]
+        if select == "tournament":
+            select = functools.partial(operators.tournament, size=self.tournament_size)
+        first, second = _function(select)(keys[0], state.costs, 2 * size).reshape(2, size)
+        parents = take(state.population, first), take(state.population, second)
+
+        crossed = chance(keys[1], (size,), self.crossover_rate)
+        children = self._apply("crossover", keys[2], crossed, *parents)
+        mutated = chance(keys[3], (size,), self.mutation_rate)
+        children = self._apply("mutation", keys[4], mutated, children)
+
+        second_is_better = crossed & (take(state.costs, second) < take(state.costs, first))
+        parent = jnp.where(second_is_better, second, first).astype(jnp.int32)
+        state = state._replace(key=key)._remember(parent=parent, crossed=crossed, mutated=mutated)
+        return children, state
+
+    def _apply(self, role: str, key: Array, where: Array, *parents: Array) -> Array:
+        """Parents are drawn independently, so each operator can take one slice of them."""
+        chosen = self._operators(role)
+        edges = np.linspace(0, len(where), len(chosen) + 1).astype(int)
+        children, keys = parents[0], _random.split(key, len(chosen))
+        for i, operator in enumerate(chosen):
+            part = slice(edges[i], edges[i + 1])
+            rows = [parent[part] for parent in parents]
+            if len(rows[0]):
+                new = _function(operator)(keys[i], *rows)
+                if new.shape != rows[0].shape:
+                    raise ValueError(f"the {role} returned {new.shape}, not {rows[0].shape}")
+                children = set_window(
+                    children, edges[i], jnp.where(where[part, None], new, rows[0])
+                )
+        return children
+
+    def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
+        better = costs < take(state.costs, state._memory["parent"])
+        state = state._next(
+            len(costs),
+            crossover_success=share(better, state._memory["crossed"]),
+            mutation_success=share(better, state._memory["mutated"]),
+        )._offer(candidates, costs)
+        if self.elites == 1:  # The usual case needs no sort.
+            elite, worst = jnp.argmin(state.costs)[None], jnp.argmax(costs)[None]
+        else:
+            elite, worst = ranking(state.costs)[: self.elites], ranking(costs)[::-1][: self.elites]
+        return state._replace(
+            population=candidates.at[worst].set(take(state.population, elite)),
+            costs=costs.at[worst].set(take(state.costs, elite)),
+        )
+
+
+def _function(operator: Operator) -> Callable[..., Array]:
+    return getattr(operators, operator) if isinstance(operator, str) else operator

@@ -1,0 +1,71 @@
+"""The state that every algorithm carries from one generation to the next."""
+
+import dataclasses
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.kernels._arrays import at
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class State:
+    """A pytree of arrays.
+
+    `best` and `best_cost` are the best ever scored, and `improved_at` is its generation. `metrics`
+    holds the last generation's figures for the history. Fields with an underscore are private.
+    """
+
+    population: Array
+    costs: Array
+    best: Array
+    best_cost: Array
+    key: Array
+    generation: Array
+    improved_at: Array
+    metrics: dict[str, Array]
+    _evaluations: Array  # Two uint32 words, low first: a run passes 2**32 within minutes.
+    _memory: dict[str, Any]  # The algorithm's own arrays.
+
+    @property
+    def evaluations(self) -> Any:
+        """How many individuals have been scored, as a NumPy int64. Not traceable."""
+        words = np.asarray(self._evaluations).astype(np.int64)
+        return words[..., 0] + (words[..., 1] << 32)
+
+    def _replace(self, **fields: Any) -> Self:
+        return dataclasses.replace(self, **fields)
+
+    def _remember(self, **arrays: Any) -> Self:
+        return self._replace(_memory=self._memory | arrays)
+
+    def _offer(self, individuals: Array, costs: Array) -> Self:
+        """Keep the best of `individuals` if it beats the best so far."""
+        index = jnp.argmin(costs)
+        cost = at(costs, index)
+        better = cost < self.best_cost
+        return self._replace(
+            best=jnp.where(better, at(individuals, index), self.best),
+            best_cost=jnp.where(better, cost, self.best_cost),
+            improved_at=jnp.where(better, self.generation, self.improved_at),
+        )
+
+    def _next(self, evaluations: Array | int, **metrics: Array) -> Self:
+        """Count a generation and its evaluations."""
+        low = self._evaluations[0] + jnp.asarray(evaluations).astype(jnp.uint32)
+        high = self._evaluations[1] + (low < self._evaluations[0])
+        return self._replace(
+            generation=self.generation + 1,
+            _evaluations=jnp.stack([low, high]),
+            metrics=self.metrics | {name: x.astype(jnp.float32) for name, x in metrics.items()},
+        )
+
+
+def share(successes: Array, trials: Array) -> Array:
+    """The share of `trials` that are `successes`, and 0 if there were none."""
+    count = jnp.maximum(trials.sum(dtype=jnp.float32), 1)
+    return (successes & trials).sum(dtype=jnp.float32) / count

@@ -1,0 +1,5 @@
+"""The `jaxsched` command."""
+
+from jaxsched.cli._main import main
+
+__all__ = ["main"]

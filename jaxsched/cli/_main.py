@@ -1,0 +1,80 @@
+"""Arguments, and errors as one line with exit status 2."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import jaxsched
+from jaxsched.cli import _commands
+from jaxsched.io import _builtin
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            options.command(options)
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        print(f"jaxsched: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("jaxsched: interrupted before there was a result", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"jaxsched: warning: {message}", file=sys.stderr)
+
+
+def _parser() -> argparse.ArgumentParser:
+    common = argparse.ArgumentParser(add_help=False)
+    common.add_argument("source", metavar="INSTANCE", help=f"a file, or {_builtin.SUMMARY}")
+    common.add_argument("--json", action="store_true", help="print one JSON object")
+    reading = common.add_argument_group("reading the problem")
+    reading.add_argument(
+        "--instance", help="which one of a file of many: a name, or an index from 0"
+    )
+    for name, (kind, description) in _commands.LOAD_OPTIONS.items():
+        reading.add_argument(f"--{name}", type=kind, help=description)
+
+    parser = argparse.ArgumentParser(prog="jaxsched", description="Score and evolve schedules.")
+    parser.add_argument("--version", action="version", version=f"jaxsched {jaxsched.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(function: Any) -> argparse.ArgumentParser:
+        text = function.__doc__
+        sub = commands.add_parser(
+            function.__name__, parents=[common], help=text, description=text, allow_abbrev=False
+        )
+        sub.set_defaults(command=function)
+        return sub
+
+    solve = command(_commands.solve)
+    solve.add_argument(
+        "--algorithm",
+        help=f"{', '.join(_commands.algorithms())}; default: the best for the problem",
+    )
+    solve.add_argument("--population-size", type=int, metavar="N")
+    solve.add_argument("--seconds", type=float, metavar="S", help="wall time, compilation included")
+    solve.add_argument("--generations", type=int, metavar="G")
+    solve.add_argument("--target", type=float, metavar="COST", help="stop at this cost or lower")
+    solve.add_argument(
+        "--patience", type=int, metavar="G", help="stop after G generations without a better cost"
+    )
+    solve.add_argument("--seed", type=int, default=0, metavar="N")
+    solve.add_argument("--out", metavar="FILE", help="write the schedule as .csv or .json")
+    command(_commands.evaluate).add_argument(
+        "orders",
+        metavar="ORDERS",
+        nargs="+",
+        help="one individual, such as 2,0,1, or a file with one per line or from solve --json",
+    )
+    command(_commands.info)
+    return parser

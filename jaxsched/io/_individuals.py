@@ -1,0 +1,46 @@
+"""Individuals as they are given on the command line."""
+
+import json
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from jaxsched.io import _text
+from jaxsched.problems._base import Problem
+
+
+def read_individuals(words: list[str], problem: Problem) -> np.ndarray:
+    """From numbers, or from a file with one individual a line or the output of `solve --json`."""
+    lines = {"ORDERS": " ".join(words)}
+    if not re.fullmatch(r"[-\d\s,;.\[\]]*", lines["ORDERS"]) or Path(words[0][:200]).is_file():
+        path = Path(lines["ORDERS"])
+        if not path.exists():
+            raise ValueError(f"ORDERS {str(path)!r:.60} is neither a list of integers nor a file")
+        text = _text.decode(_text.read_bytes(path), None)[0]
+        if text.lstrip().startswith("{"):
+            try:
+                text = str(json.loads(text)["best"])
+            except (KeyError, ValueError):
+                raise ValueError(f"{path} is not the output of solve --json") from None
+        numbered = enumerate((line.partition("#")[0] for line in text.split("\n")), 1)
+        lines = {f"{path}, line {n}": line for n, line in numbered if line.strip(" \t,;[]")}
+        if not lines:
+            raise ValueError(f"{path} holds no individual")
+    return np.array([_individual(place, line, problem) for place, line in lines.items()])
+
+
+def _individual(place: str, line: str, problem: Problem) -> np.ndarray:
+    words = re.findall(r'[^\s,;\[\]"]+', line)
+    for word in words:
+        if not re.fullmatch(r"-?\d{1,9}", word):
+            raise ValueError(f"{place}: {word!r:.40} is not an integer of at most nine digits")
+    if len(words) != math.prod(problem._shape):
+        raise ValueError(
+            f"{place}: expected {math.prod(problem._shape)} integers, found {len(words)}"
+        )
+    individual = np.array(list(map(int, words))).reshape(problem._shape)
+    if fault := problem._fault(individual):
+        raise ValueError(f"{place}: {fault}")
+    return individual

@@ -1,0 +1,19 @@
+"""What a reader returns."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from jaxsched.problems._base import Problem
+
+
+@dataclasses.dataclass(frozen=True)
+class Instance:
+    """The problem `build(**data)`, not built yet, so that a file of many builds only one."""
+
+    build: Callable[..., Problem]
+    data: dict[str, Any]
+    reading: str  # How the source was understood.
+    name: str | None = None
+    best_known: dict[str, int] = dataclasses.field(default_factory=dict)  # By objective.
+    doubts: tuple[str, ...] = ()  # What the file left open; each becomes a warning.

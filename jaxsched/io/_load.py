@@ -1,0 +1,95 @@
+"""`load`: from a name or a file to a problem."""
+
+import inspect
+import operator
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+from jaxsched.io import _builtin, _table, _text
+from jaxsched.io._instance import Instance
+from jaxsched.io._sized import read_sized
+from jaxsched.problems._shops import FlowLine, FlowShop
+
+
+class UnknownInstance(FileNotFoundError, ValueError):
+    """Neither a file nor a built-in name."""
+
+
+def load(
+    name_or_path: str | os.PathLike[str], instance: str | int | None = None, **options: Any
+) -> Any:
+    """The problem with a built-in name (`ta001` to `ta120`, `wala`) or in a file.
+
+    `instance` picks one from a file of many, by name or by index from 0. `options` go to the
+    problem's constructor; `machines=` makes a flow shop a flow line. The problem's `source` says
+    how the file was read, and what the file leaves open is reported as a warning.
+
+    >>> load("ta051", objective="flow_time")
+    FlowShop(ta051: 50 jobs, 20 machines, flow_time)
+    """
+    known = _builtin.builtin(name_or_path) if isinstance(name_or_path, str) else None
+    path = Path(name_or_path).expanduser()
+    if known is None and not path.exists():
+        raise UnknownInstance(f"{path}: no such file, nor a built-in name ({_builtin.SUMMARY})")
+    try:
+        instances, doubts = ([known], []) if known else _read(path, options)
+        index = _pick(instances, instance)
+        chosen = instances[index]
+        problem = _build(chosen, options)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    problem.name = chosen.name or (path.stem if len(instances) == 1 else f"{path.stem}[{index}]")
+    problem.source = chosen.reading
+    if len(instances) > 1:
+        problem.source += f", index {index} of {len(instances)} instances"
+        if instance is None:
+            doubts.append(
+                f"it holds {len(instances)} instances and the first was read; pick one with instance="
+            )
+    for doubt in (*doubts, *chosen.doubts):
+        warnings.warn(f"{path}: {doubt}", stacklevel=2)
+    return problem
+
+
+def _read(path: Path, options: dict[str, Any]) -> tuple[list[Instance], list[str]]:
+    if path.is_dir():
+        raise ValueError("it is a folder, not a file")
+    text, doubts = _text.decode(_text.read_bytes(path), options.pop("encoding", None))
+    table = _table.parse(text, options.pop("separator", None), options.pop("decimal", None))
+    if not table.rows:
+        raise ValueError("the file is empty")
+    instances = read_sized(table, None)
+    if instances is None:
+        raise ValueError("it is in none of the Taillard, OR-Library, VRF and hybrid formats")
+    return instances, doubts
+
+
+def _pick(instances: list[Instance], wanted: str | int | None) -> int:
+    names = [instance.name or "" for instance in instances]
+    if wanted is None:
+        return 0
+    if isinstance(wanted, str):
+        if wanted.lower() in map(str.lower, filter(None, names)):
+            return [name.lower() for name in names].index(wanted.lower())
+        if wanted.isdecimal() and int(wanted) < len(instances):
+            return int(wanted)
+    elif 0 <= operator.index(wanted) < len(instances):
+        return operator.index(wanted)
+    named = f" or one of {', '.join(filter(None, names))}" if any(names) else ""
+    raise ValueError(
+        f"it has no instance {wanted!r}; use an index from 0 to {len(instances) - 1}{named}"
+    )
+
+
+def _build(instance: Instance, options: dict[str, Any]) -> Any:
+    build = FlowLine if instance.build is FlowShop and "machines" in options else instance.build
+    accepted = inspect.signature(build).parameters
+    for name in options.keys() - accepted.keys():
+        offered = ", ".join(name for name, p in accepted.items() if p.default is not p.empty)
+        raise ValueError(f"{name}= does not apply to this problem, whose options are {offered}")
+    problem = build(**instance.data | options)
+    if not options.keys() & {"times", "machines"}:
+        problem.best_known = instance.best_known.get(problem.objective)
+    return problem

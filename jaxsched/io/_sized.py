@@ -1,0 +1,172 @@
+"""Shop files that state their size first: Taillard, OR-Library, VRF and the hybrid formats."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxsched.io import _builtin, _taillard
+from jaxsched.io._instance import Instance
+from jaxsched.io._table import Number, Row, Table, is_number, is_numeric
+from jaxsched.problems._shops import FlowLine, FlowShop
+
+
+def read_sized(table: Table, layout: str | None) -> list[Instance] | None:
+    """Every instance in the file, or None if it does not begin with a size."""
+    rows = table.rows
+    if starts := [i for i, row in enumerate(rows) if _is_taillard_title(row)]:
+        return [_read_taillard(table, block) for block in _blocks(rows, starts)]
+    if starts := [i for i, row in enumerate(rows) if _is_orlib_title(row)]:
+        return [_read_orlib(table, block) for block in _blocks(rows, starts)]
+    first = next((i for i, row in enumerate(rows) if is_number(row.cells[0])), len(rows))
+    rows = rows[first:]
+    if not rows or len(rows[0].cells) > 2 or not all(cell.isdigit() for cell in rows[0].cells):
+        return None
+    width = len(rows[0].cells)
+    starts = [0]
+    if all(len(row.cells) <= width for row in rows):  # Perhaps a bare table of one or two columns.
+        return None
+    for i in range(2, len(rows)):  # Another instance begins where a short row follows a long one.
+        if len(rows[i].cells) == width < len(rows[i - 1].cells) and is_numeric(rows[i - 1]):
+            same = [row.cells for row in rows[i : i + 3 - width]] == [
+                r.cells for r in rows[: 3 - width]
+            ]
+            starts += [i] if same else []
+    return [_read_block(table, block, layout) for block in _blocks(rows, starts)]
+
+
+def matrix(table: Table, rows: Sequence[Row], count: int, width: int, after: Row) -> np.ndarray:
+    """Exactly `count` rows of `width` times, which follow the row `after`."""
+    for row in rows[:count]:
+        if len(row.cells) != width:
+            raise ValueError(
+                f"{row.place(min(len(row.cells), width))}: expected {width} values in this row, "
+                f"found {len(row.cells)}"
+            )
+    if len(rows) != count:
+        hint = "; is the file truncated?" if len(rows) < count else ""
+        raise ValueError(
+            f"expected {count} rows of times after row {after.number}, found {len(rows)}{hint}"
+        )
+    return np.array([[table.number(row, column) for column in range(width)] for row in rows])
+
+
+def pair_base(rows: Sequence[Row]) -> int | None:
+    """0 or 1 if the first row is machine/time pairs with machines counted from there."""
+    machines = rows[0].cells[::2] if rows and len(rows[0].cells) % 2 == 0 else []
+    for base in (0, 1):
+        if machines and sorted(machines) == sorted(str(base + i) for i in range(len(machines))):
+            return base
+    return None
+
+
+def pairs(table: Table, rows: Sequence[Row], jobs: int, machines: int, after: Row) -> np.ndarray:
+    values = matrix(table, rows, jobs, 2 * machines, after)
+    expected = np.arange(machines) + (pair_base(rows) or 0)
+    for job, column in np.argwhere(values[:, ::2] != expected)[:1]:
+        raise ValueError(
+            f"{rows[job].place(2 * column)}: expected machine {expected[column]}, found "
+            f"{rows[job].cells[2 * column]}; in a flow shop every job visits the machines in sequence"
+        )
+    return values[:, 1::2]
+
+
+def _blocks(rows: list[Row], starts: list[int]) -> list[list[Row]]:
+    return [rows[a:b] for a, b in zip(starts, [*starts[1:], len(rows)], strict=True)]
+
+
+def _is_taillard_title(row: Row) -> bool:
+    return not row.cells[0].isdigit() and "initial seed" in row.text.lower()
+
+
+def _is_orlib_title(row: Row) -> bool:
+    return len(row.cells) == 2 and row.cells[0].lower() == "instance"
+
+
+def _size(table: Table, rows: Sequence[Row], after: Row) -> tuple[int, int]:
+    """Two sizes, from one row or from two."""
+    cells = [(row, column) for row in rows[:2] for column in range(len(row.cells))][:2]
+    if len(cells) < 2:
+        raise ValueError(
+            f"the numbers of jobs and machines are missing after row {after.number}; is the file truncated?"
+        )
+    first, second = (table.integer(row, column, "size") for row, column in cells)
+    if not first or not second:
+        raise ValueError(f"row {rows[0].number}: a shop needs at least one job and one machine")
+    return first, second
+
+
+def _read_taillard(table: Table, block: list[Row]) -> Instance:
+    jobs, machines = _size(table, block[1:], block[0])
+    rows = [row for row in block[2:] if "processing times" not in row.text.lower()]
+    times = matrix(table, rows, machines, jobs, block[1]).T
+    instance = Instance(FlowShop, {"times": times}, "Taillard format")
+    seed = block[1].cell(2)
+    index = _taillard.INDEX.get((jobs, machines, int(seed))) if seed.isdigit() else None
+    if index is not None:
+        known = _builtin.taillard(index)
+        if np.array_equal(known.data["times"], times):
+            return dataclasses.replace(known, reading=instance.reading)
+        doubt = (
+            f"the times after row {block[1].number} differ from those of their seed ({known.name})"
+        )
+        return dataclasses.replace(instance, doubts=(doubt,))
+    return instance
+
+
+def _read_orlib(table: Table, block: list[Row]) -> Instance:
+    rows = [row for row in block[1:] if not row.cells[0].startswith("++")]
+    rows = rows[next((i for i, row in enumerate(rows) if is_numeric(row)), len(rows)) :]
+    jobs, machines = _size(table, rows, block[0])
+    times = pairs(table, rows[1:], jobs, machines, rows[0])
+    return Instance(FlowShop, {"times": times}, "OR-Library format", block[0].cells[1])
+
+
+def _read_block(table: Table, block: list[Row], layout: str | None) -> Instance:
+    jobs, machines = _size(table, block, block[0])
+    head, *rows = block[2 - len(block[0].cells) :]
+    widths = [len(row.cells) for row in rows]
+    if not rows:
+        raise ValueError(f"no times follow the size in row {head.number}; is the file truncated?")
+    if layout == "pairs" or (
+        layout is None and widths[0] == 2 * machines and pair_base(rows) is not None
+    ):
+        times = pairs(table, rows, jobs, machines, head)
+        return Instance(FlowShop, {"times": times}, "a size, then machine/time pairs for each job")
+
+    if layout is None and widths[0] == machines:
+        by_stage = widths[1:2] == [jobs] and (jobs != machines or head is block[0])
+        if len(rows) == 1 + (machines if by_stage else jobs) or (by_stage and jobs != machines):
+            if _could_count_machines(table, rows[0], jobs):
+                return _read_line(table, rows, jobs, machines, by_stage)
+        elif head is not block[0] and _counts_stand_out(table, rows, jobs):
+            return _read_line(table, rows, jobs, machines, by_stage)
+
+    by_machine = layout == "machines" or (layout is None and widths[0] == jobs != machines)
+    if by_machine:
+        times = matrix(table, rows, machines, jobs, head).T
+    else:
+        times = matrix(table, rows, jobs, machines, head)
+    reading = f"a size, then one row for each {'machine' if by_machine else 'job'}"
+    return Instance(FlowShop, {"times": times}, reading)
+
+
+def _could_count_machines(table: Table, row: Row, jobs: int) -> bool:
+    return all(cell.isdigit() and int(cell) <= max(jobs, 10) for cell in row.cells)
+
+
+def _counts_stand_out(table: Table, rows: list[Row], jobs: int) -> bool:
+    """A hybrid file that lacks its last row must not pass for a flow shop."""
+    later: list[Number] = [int(cell) for row in rows[1:] for cell in row.cells if cell.isdigit()]
+    return _could_count_machines(table, rows[0], 0) and max(later, default=99) > 20
+
+
+def _read_line(table: Table, rows: list[Row], jobs: int, stages: int, by_stage: bool) -> Instance:
+    machines = [table.integer(rows[0], column, "number of machines") for column in range(stages)]
+    if by_stage:
+        times, name = matrix(table, rows[1:], stages, jobs, rows[0]).T, "Carlier-Néron"
+    else:
+        times, name = matrix(table, rows[1:], jobs, stages, rows[0]), "Naderi"
+    return Instance(
+        FlowLine, {"times": times, "machines": machines}, f"hybrid flow shop, {name} format"
+    )

@@ -1,0 +1,151 @@
+"""Indexing and loops without the bounds checks and index wrapping that JAX adds by default."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+Carry = TypeVar("Carry")
+Function = TypeVar("Function", bound=Callable[..., Any])
+Index = Array | int
+
+IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+
+
+def lenient(function: Function) -> Function:
+    """Trace `function` under JAX's standard promotion rules, whatever the caller has set."""
+
+    @functools.wraps(function)
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+            return function(*args, **kwargs)
+
+    return cast(Function, wrapper)
+
+
+def compiled(*static: str) -> Callable[[Function], Function]:
+    """`jax.jit` of a `lenient` function, with the named arguments static."""
+
+    def decorate(function: Any) -> Any:
+        return jax.jit(lenient(function), static_argnames=static)
+
+    return decorate
+
+
+def indices(size: int) -> Array:
+    return jnp.arange(size, dtype=jnp.int32)
+
+
+def take(table: Array, index: Any) -> Array:
+    """`table[index]`."""
+    return table.at[index].get(**IN_BOUNDS)
+
+
+def take_along(rows: Array, index: Array) -> Array:
+    """`out[p, k] = rows[p, index[p, k]]`."""
+    return jax.vmap(take)(rows, index)
+
+
+def put_along(rows: Array, index: Array, values: Any) -> Array:
+    """A copy of `rows` with `out[p, index[p, k]] = values[p, k]`."""
+    values = jnp.broadcast_to(values, index.shape).astype(rows.dtype)
+    return jax.vmap(lambda row, i, v: row.at[i].set(v, **IN_BOUNDS))(rows, index, values)
+
+
+def inverse(orders: Array) -> Array:
+    """The position of each job in each order."""
+    return put_along(jnp.zeros_like(orders), orders, indices(orders.shape[1]))
+
+
+def columns(rows: Array) -> Array:
+    """`rows.T` in memory. XLA treats a transpose as a layout, and pays for it in inner loops."""
+    count, size = rows.shape
+    return take(rows.ravel(), indices(count) * size + indices(size)[:, None])
+
+
+def at(array: Array, index: Index, axis: int = 0) -> Array:
+    """`array[index]` along `axis`, for a scalar index."""
+    return window(array, index, 1, axis).squeeze(axis)
+
+
+def window(array: Array, start: Index, size: int, axis: int = 0) -> Array:
+    """`array[start : start + size]` along `axis`. XLA clamps an unsigned start only once."""
+    return lax.dynamic_slice_in_dim(array, jnp.asarray(start).astype(jnp.uint32), size, axis)
+
+
+def set_window(array: Array, start: Index, values: Array) -> Array:
+    """A copy of `array` with `values` written from row `start` on."""
+    first = jnp.asarray(start).astype(jnp.uint32)
+    return lax.dynamic_update_slice_in_dim(array, values.astype(array.dtype), first, 0)
+
+
+def set_at(array: Array, index: Index, value: Any) -> Array:
+    """A copy of `array` with `value` in row `index`."""
+    return set_window(array, index, jnp.asarray(value)[None])
+
+
+def largest(dtype: Any) -> Array:
+    """The value of `dtype` that no cost or time exceeds."""
+    floating = jnp.issubdtype(dtype, jnp.floating)
+    return jnp.asarray(jnp.inf if floating else jnp.iinfo(dtype).max, dtype)
+
+
+def scan(
+    body: Callable[[Carry, Any], tuple[Carry, Any]], init: Carry, xs: Any, reverse: bool = False
+) -> tuple[Carry, Any]:
+    """`lax.scan`, with a carry that may start from constants inside `shard_map`."""
+    init = _as_varying(lambda carry: body(carry, jax.tree.map(lambda x: x[0], xs))[0], init)
+    return lax.scan(body, init, xs, reverse=reverse)
+
+
+def repeat_while(
+    condition: Callable[[Carry], Array], body: Callable[[Carry], Carry], init: Carry
+) -> Carry:
+    """`lax.while_loop`, with a carry that may start from constants inside `shard_map`."""
+    return lax.while_loop(condition, body, _as_varying(body, init))
+
+
+def loop(
+    count: Index, body: Callable[[Array, Carry], Carry], init: Carry, unroll: int = 1
+) -> Carry:
+    """Apply `body(i, carry)` for an int32 `i` from 0 to `count - 1`; a scan if that is static."""
+
+    def step(state: tuple[Array, Carry]) -> tuple[Array, Carry]:
+        return state[0] + 1, body(*state)
+
+    start = (jnp.int32(0), init)
+    if isinstance(count, int):
+        start = _as_varying(step, start)
+        return lax.scan(lambda s, _: (step(s), None), start, length=count, unroll=unroll)[0][1]
+    return repeat_while(lambda state: state[0] < count, step, start)[1]
+
+
+def fold(combine: Callable[[Array, Array], Array], rows: Array) -> Array:
+    """Reduce over the first axis by a loop; `_tiles.py` says why fused code needs that."""
+    return loop(len(rows) - 1, lambda i, result: combine(result, at(rows, i + 1)), rows[0])
+
+
+def total(rows: Array, in_tile: bool) -> Array:
+    return fold(jnp.add, rows) if in_tile else rows.sum(0, dtype=rows.dtype)
+
+
+def greatest(rows: Array, in_tile: bool) -> Array:
+    return fold(jnp.maximum, rows) if in_tile else rows.max(0)
+
+
+def _as_varying(body: Callable[[Carry], Carry], init: Carry) -> Carry:
+    """Mark `init` as varying over the mesh axes that `body` makes it vary over."""
+    axes = jax.sharding.get_abstract_mesh().manual_axes
+    if not axes or not _varying(jax.typeof(lax.axis_index(axes[0]))):
+        return init  # Outside shard_map, or inside one that does not track variance.
+    needed = frozenset().union(*map(_varying, jax.tree.leaves(jax.eval_shape(body, init))))
+    return jax.tree.map(
+        lambda x: lax.pcast(x, tuple(needed - _varying(jax.typeof(x))), to="varying"), init
+    )
+
+
+def _varying(array_type: Any) -> frozenset[Any]:
+    return getattr(array_type.manual_axis_type, "varying", frozenset())

@@ -1,0 +1,203 @@
+"""Checks of input: values where they are concrete, shapes and dtypes under a trace."""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.kernels._permutations import is_permutation
+
+Numbers = np.ndarray | Array
+
+
+def is_traced(*values: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def as_array(name: str, values: Any) -> Numbers:
+    """`values` as a JAX or NumPy array of real numbers, with no value changed."""
+    if isinstance(values, Array):
+        array: Numbers = values
+    elif isinstance(values, list | tuple) and is_traced(values):
+        array = jnp.asarray(values)
+    else:
+        try:
+            array = np.asarray(values)
+        except ValueError:
+            raise ValueError(f"{name} has rows of different lengths") from None
+    if array.dtype == object:
+        raise ValueError(f"{name} must hold numbers of at most 64 bits, with none missing")
+    if not is_real(array):
+        raise ValueError(f"{name} must hold integers or floats, not {array.dtype}")
+    return array
+
+
+def is_integer(array: Any) -> bool:
+    return bool(jnp.issubdtype(array.dtype, jnp.integer))
+
+
+def is_real(array: Any) -> bool:
+    return is_integer(array) or bool(jnp.issubdtype(array.dtype, jnp.floating))
+
+
+def numbers(name: str, values: Any, axes: dict[str, int | None], signed: bool = False) -> Numbers:
+    """Finite numbers with the given axes: a NumPy array, unless `values` is traced.
+
+    `axes` maps what each axis counts (singular) to its length, or to None for any length from 1.
+    """
+    array = as_array(name, values)
+    fits = array.ndim == len(axes) and all(
+        have > 0 if want is None else have == want
+        for have, want in zip(array.shape, axes.values(), strict=False)
+    )
+    if not fits:
+        wanted = ", ".join(f"{n or 'at least 1'} by {axis}" for axis, n in axes.items())
+        raise ValueError(f"{name} must have shape [{wanted}], not {list(array.shape)}")
+    if is_traced(array):
+        return array
+    array = np.asarray(array)
+    refuse(name, array, ~np.isfinite(array), list(axes), "must be finite")
+    if not signed:
+        refuse(name, array, array < 0, list(axes), "must not be negative")
+    return array
+
+
+def whole_numbers(
+    name: str, values: Any, axes: dict[str, int | None], signed: bool = False
+) -> Numbers:
+    """As `numbers`, for counts and time slots: 3.0 passes and 2.5 does not."""
+    array = numbers(name, values, axes, signed)
+    if is_traced(array):
+        if not is_integer(array):
+            raise ValueError(f"{name} must hold integers, not {array.dtype}")
+        return array
+    refuse(name, array, array != np.round(array), list(axes), "must be a whole number")
+    refuse(name, array, np.abs(array.astype(float)) >= 2**30, list(axes), "must be below 2**30")
+    return array.astype(np.int32)
+
+
+def refuse(name: str, array: Numbers, bad: Numbers, axes: Sequence[str], rule: str) -> None:
+    """Raise for the first entry of `array` that `bad` marks, if any."""
+    if np.any(bad):
+        index = tuple(np.argwhere(bad)[0])
+        place = ", ".join(f"{axis} {i}" for axis, i in zip(axes, index, strict=True))
+        raise ValueError(f"{name}{f' at {place}' if place else ''} is {array[index]}: it {rule}")
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    """`value` as a Python int of at least `least`."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise ValueError(f"{name} must be a plain (static) integer, not {value!r}") from None
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, not {number}")
+    return number
+
+
+def choice(name: str, value: Any, options: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def exact_dtype(what: str, bound: float | None, *arrays: Numbers) -> np.dtype:
+    """The dtype in which `what`, computed from `arrays` and at most `bound`, cannot overflow."""
+    floats = [array.dtype for array in arrays if not is_integer(array)]
+    long = any(dtype.itemsize == 8 for dtype in floats or [array.dtype for array in arrays])
+    short_type, long_type = (np.float32, np.float64) if floats else (np.int32, np.int64)
+    short_limit, long_limit = (3e38, 1e308) if floats else (2**31 - 1, 2**63 - 2**32)
+    x64 = jax.dtypes.canonicalize_dtype(long_type) == long_type
+    if bound is None or bound < short_limit:
+        return np.dtype(long_type if long and x64 else short_type)
+    if not bound < long_limit:
+        raise ValueError(
+            f"{what} could reach {bound:.3g} and overflow even with jax_enable_x64: "
+            "use a coarser unit"
+        )
+    if not x64:
+        raise ValueError(
+            f"{what} could reach {bound:.3g} and overflow {np.dtype(short_type)}: call "
+            "jax.config.update('jax_enable_x64', True) first (or set JAX_ENABLE_X64=1), "
+            "or use a coarser unit"
+        )
+    return np.dtype(long_type)
+
+
+def on_device(name: str, array: Numbers) -> Array:
+    """`array` in at least 32 bits, refused if that would change a value."""
+    bound = np.abs(array.astype(float)).max() if isinstance(array, np.ndarray) else None
+    return jnp.asarray(array, exact_dtype(name, bound, array))
+
+
+def individuals(name: str, values: Any, shape: tuple[int, ...]) -> Numbers:
+    """An integer array whose last axes are `shape`."""
+    array = as_array(name, values)
+    if array.shape[max(array.ndim - len(shape), 0) :] != shape:
+        wanted = ", ".join(map(str, shape))
+        raise ValueError(f"{name} must have shape [..., {wanted}], not {list(array.shape)}")
+    if not is_integer(array):
+        raise ValueError(f"{name} must hold integers, not {array.dtype}")
+    return array
+
+
+def as_int32(array: Numbers) -> Array:
+    """Convert so that a value beyond int32 stays out of range instead of wrapping into it."""
+    if array.dtype.itemsize == 8 or array.dtype == np.uint32:
+        array = array.clip(None if array.dtype.kind == "u" else -(2**30), 2**30)
+    return jnp.asarray(array, jnp.int32)
+
+
+def row_name(name: str, index: Sequence[int]) -> str:
+    return f"row {', '.join(map(str, index))} of {name}" if len(index) else name
+
+
+def refuse_rows(
+    name: str,
+    array: Numbers,
+    rank: int,
+    is_valid: Callable[[], Array],
+    fault: Callable[[np.ndarray], str | None],
+) -> None:
+    """Raise for the first invalid individual, with the reason that `fault` gives."""
+    # `fault` sees every row if they are too few to repay a compilation, or a constant in a trace.
+    few = array.size <= 4096 and getattr(array, "is_fully_addressable", True)
+    if few or is_traced(valid := is_valid()):
+        suspects: Any = np.ndindex(array.shape[: array.ndim - rank])
+    elif valid.is_fully_addressable:
+        suspects = map(tuple, np.argwhere(~np.asarray(valid)))
+    elif valid.all():
+        return
+    else:
+        raise ValueError(f"{name} has {(~valid).sum()} invalid rows: is_valid shows which")
+    values = None
+    for index in suspects:
+        values = np.asarray(array) if values is None else values
+        if reason := fault(values[index]):
+            raise ValueError(f"{row_name(name, index)} is invalid: {reason}")
+
+
+def permutation_fault(order: np.ndarray) -> str | None:
+    """Why `order` is not a permutation, or None if it is one."""
+    size = len(order)
+    seen: dict[int, int] = {}
+    for position, job in enumerate(order.tolist()):
+        if not 0 <= job < size:
+            hint = " (indices start at 0)" if job == size else ""
+            return f"position {position} holds {job}, out of the range 0 to {size - 1}{hint}"
+        if seen.setdefault(job, position) != position:
+            return f"it is not a permutation: job {job} is at positions {seen[job]} and {position}"
+    return None
+
+
+def permutations(values: Any, size: int) -> Array:
+    """`values` as int32 orders of `size` jobs."""
+    array = individuals("orders", values, (size,))
+    orders = as_int32(array)
+    if not is_traced(array):
+        refuse_rows("orders", array, 1, lambda: is_permutation(orders), permutation_fault)
+    return orders

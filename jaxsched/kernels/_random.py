@@ -1,0 +1,94 @@
+"""Counter-based random numbers from JAX keys.
+
+Threefry costs more per gene than a makespan does, and a tenth of a second of compilation at each
+place that calls it. A draw here is two rounds of an integer hash of (key, counter). It is the same
+on every platform, with x64 on or off, and can be made inside a fused loop.
+"""
+
+import math
+import operator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+Shape = tuple[int, ...]
+
+
+def mix(x: Array) -> Array:
+    """A bijective 32-bit hash, with the constants of Chris Wellons's `lowbias32`."""
+    x = (x ^ (x >> 16)) * np.uint32(0x7FEB352D)
+    x = (x ^ (x >> 15)) * np.uint32(0x846CA68B)
+    return x ^ (x >> 16)
+
+
+def key_from(seed: int | Array) -> Array:
+    """`jax.random.key(seed)` with nothing to compile, and all 64 bits kept with x64 off."""
+    if isinstance(seed, Array) and (seed.ndim or not jnp.issubdtype(seed.dtype, jnp.integer)):
+        return seed
+    try:
+        words = divmod(operator.index(seed) % 2**64, 2**32)
+    except TypeError:
+        raise ValueError(f"seed must be an integer or a JAX key, not {seed!r}") from None
+    return jax.device_put(np.array(words, np.uint32))
+
+
+def seed_of(key: Array) -> Array:
+    """Two uint32 words from a key of any kind, typed or raw."""
+    if not isinstance(key, Array | np.ndarray):
+        raise ValueError(f"key must be a JAX random key, such as jax.random.key(0), not {key!r}")
+    words = jax.random.key_data(key) if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else key
+    if words.ndim != 1 or words.dtype != jnp.uint32 or len(words) % 2:
+        raise ValueError(
+            f"key must be one JAX random key, such as jax.random.key(0), not {jax.typeof(key)}"
+        )
+    return words if len(words) == 2 else mix(words[:2]) ^ words[-2:]
+
+
+def draw(seed: Array, counter: Array | int) -> Array:
+    """The uint32 at place `counter` of the stream `seed`, which is `[..., 2]`."""
+    return mix(mix(jnp.asarray(counter).astype(jnp.uint32) ^ seed[..., 0]) + seed[..., 1])
+
+
+def seeds(key: Array, size: int) -> Array:
+    """`[size, 2]` new streams. Counters run down from the top, apart from those of `bits`."""
+    return draw(seed_of(key), ~jnp.arange(2 * size, dtype=jnp.uint32).reshape(size, 2))
+
+
+def split(key: Array, size: int = 2) -> Array:
+    return jax.random.wrap_key_data(seeds(key, size), impl="threefry2x32")
+
+
+def bits(key: Array, shape: Shape) -> Array:
+    return draw(seed_of(key), jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape))
+
+
+def to_unit(word: Array) -> Array:
+    """A float32 in [0, 1)."""
+    return (word >> 8).astype(jnp.int32).astype(jnp.float32) * np.float32(2**-24)
+
+
+def to_range(word: Array, bound: Array | int) -> Array:
+    """An int32 in [0, bound): the high half of `word * bound`, from 16-bit pieces."""
+    bound = jnp.asarray(bound).astype(jnp.uint32)
+    high, low, bound_high, bound_low = word >> 16, word & 0xFFFF, bound >> 16, bound & 0xFFFF
+    middle = high * bound_low + ((low * bound_low) >> 16)
+    carry = ((middle & 0xFFFF) + low * bound_high) >> 16
+    return (high * bound_high + (middle >> 16) + carry).astype(jnp.int32)
+
+
+def uniform(key: Array, shape: Shape = ()) -> Array:
+    return to_unit(bits(key, shape))
+
+
+def below(key: Array, shape: Shape, bound: Array | int) -> Array:
+    return to_range(bits(key, shape), bound)
+
+
+def two_distinct(key: Array, size: int, bound: int) -> Array:
+    """`[size, 2]` pairs of different integers below `bound` (equal if `bound` is 1)."""
+    words = bits(key, (2, size))
+    first = to_range(words[0], bound)
+    second = first + 1 + to_range(words[1], bound - 1)
+    return jnp.stack([first, jnp.where(second < bound, second, second - bound)], axis=1)

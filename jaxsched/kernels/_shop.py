@@ -1,0 +1,160 @@
+"""The permutation flow shop."""
+
+import functools
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxsched.kernels import _checks
+from jaxsched.kernels._arrays import at, columns, indices, inverse, loop, scan, set_at, take
+from jaxsched.kernels._batches import over_batch
+from jaxsched.kernels._objectives import reduce_ends
+from jaxsched.kernels._tiles import by_platform, over_tiles
+from jaxsched.kernels._wavefront import wavefront
+
+# Machines unrolled in one loop body, by the number of times in a word. This bounds compilation.
+_UNROLL = {4: 20, 2: 10, 1: 10}
+
+
+def makespan(times: ArrayLike, orders: ArrayLike) -> Array:
+    """The makespan of each order: `times` is `[jobs, machines]` and `orders` is `[..., jobs]`.
+
+    With `C[k, i]` the end of the job in position k on machine i, the result is the last of
+
+        C[k, i] = max(C[k - 1, i], C[k, i - 1]) + times[order[k], i].
+
+    >>> makespan([[3, 1], [1, 4]], [[0, 1], [1, 0]]).tolist()
+    [8, 6]
+    """
+    times, orders, per_word = _checked(times, orders)
+    return over_batch(shop_costs, (times, None), orders, objective="last", per_word=per_word)
+
+
+def completion_times(times: ArrayLike, orders: ArrayLike) -> Array:
+    """The end of every operation, `[..., jobs, machines]`, indexed by job. See `makespan`.
+
+    >>> completion_times([[3, 1], [1, 4]], [1, 0]).tolist()
+    [[4, 6], [1, 5]]
+    """
+    times, orders, _ = _checked(times, orders)
+    return over_batch(_completion_times, times, orders)
+
+
+def longest_makespan(times: np.ndarray) -> float:
+    """No order takes longer: a path enters each job and each machine once."""
+    times = times.astype(float)
+    return float(min(times.sum(), times.max(0).sum() + times.max(1).sum()))
+
+
+def times_per_word(times: _checks.Numbers) -> int | None:
+    """How many times fit a 32-bit word; None if that shows only at run time."""
+    if not _checks.is_integer(times):
+        return 1
+    if _checks.is_traced(times):
+        return None
+    return 4 if times.max() < 2**8 else 2 if times.max() < 2**16 else 1
+
+
+def shop_costs(shared: Any, orders: Array, objective: str, per_word: int | None) -> Any:
+    """`objective` for `[P, jobs]` orders, unchecked; `shared` is `(times, objective's data)`."""
+
+    def packed(per_word: int, shared: Any, orders: Array) -> Any:
+        times, data = shared
+
+        def tile(shared: Any, orders: Array) -> Any:
+            jobs = columns(orders)
+            ends = _tile_ends(shared[0], jobs, times.shape[1], per_word, times.dtype)
+            return reduce_ends(objective, shared[1], ends, jobs, in_tile=True)
+
+        return over_tiles(tile, (_pack(times, per_word), data), orders)
+
+    def cpu(shared: Any, orders: Array) -> Any:
+        if per_word is not None:
+            return packed(per_word, shared, orders)
+        longest = jnp.where(shared[0].min() < 0, 2**16, shared[0].max())
+        width = (longest >= 2**8).astype(jnp.int32) + (longest >= 2**16)
+        return lax.switch(width, [functools.partial(packed, n) for n in (4, 2, 1)], shared, orders)
+
+    def wide(shared: Any, orders: Array) -> Any:
+        ends = _diagonals(shared[0], orders, every_stage=False)
+        return reduce_ends(objective, shared[1], ends, orders.T, in_tile=False)
+
+    return by_platform(cpu, wide, shared, orders)
+
+
+def ends_at(times: Array, orders: Array, positions: Array) -> Array:
+    """`out[p, j, i]`: the end on machine i of the job at `positions[p, j]` of order p."""
+
+    def wide(times: Array, rows: tuple[Array, Array]) -> Array:
+        orders, positions = rows
+        machine = indices(times.shape[1])
+        index = (positions[:, :, None] + machine, machine, indices(len(orders))[:, None, None])
+        return take(_diagonals(times, orders, every_stage=True), index)
+
+    return by_platform(functools.partial(over_tiles, wide), wide, times, (orders, positions))
+
+
+def _completion_times(times: Array, orders: Array) -> Array:
+    return ends_at(times, orders, inverse(orders))
+
+
+def _checked(times: ArrayLike, orders: ArrayLike) -> tuple[Array, Array, int | None]:
+    table = _checks.numbers("times", times, {"job": None, "machine": None})
+    bound = longest_makespan(table) if isinstance(table, np.ndarray) else None
+    dtype = _checks.exact_dtype("the makespan", bound, table)
+    return (
+        jnp.asarray(table, dtype),
+        _checks.permutations(orders, len(table)),
+        times_per_word(table),
+    )
+
+
+def _diagonals(times: Array, orders: Array, every_stage: bool) -> Array:
+    def cell(free: Array, ready: Array, time: Array) -> tuple[Array, Array]:
+        end = jnp.maximum(free, ready) + time
+        return end, end
+
+    free = jnp.zeros((times.shape[1], len(orders)), times.dtype)
+    return wavefront(cell, free, times, orders, every_stage)
+
+
+def _pack(times: Array, per_word: int) -> Array:
+    """`[blocks, words, jobs]`. Gathers dominate, so one gather brings several machines' times.
+
+    Added machines have zero times and change no completion.
+    """
+    jobs, machines = times.shape
+    blocks = -(-machines // _UNROLL[per_word])
+    words = -(-machines // (blocks * per_word))
+    padded = jnp.pad(times, ((0, 0), (0, blocks * words * per_word - machines)))
+    if per_word > 1:
+        shifts = jnp.arange(0, 32, 32 // per_word, dtype=jnp.uint32)
+        fields = padded.astype(jnp.uint32).reshape(jobs, -1, per_word) << shifts
+        padded = fields.sum(2, dtype=jnp.uint32)
+    return padded.T.reshape(blocks, words, jobs)
+
+
+def _tile_ends(packed: Array, jobs: Array, machines: int, per_word: int, dtype: Any) -> Array:
+    """Ends on the last machine by position, for `[jobs, tile]` orders, one lane each."""
+    width = 32 // per_word
+    unrolled = min(machines, packed.shape[1] * per_word)
+
+    def block(ready: Array, words: Array) -> tuple[Array, None]:
+        def position(k: Array, carry: tuple[Array, list[Array]]) -> tuple[Array, list[Array]]:
+            ready, free = carry
+            gathered = [take(word, at(jobs, k)) for word in words]
+            end, ends = at(ready, k), []
+            for i in range(unrolled):
+                time = gathered[i // per_word]
+                if per_word > 1:
+                    time = ((time >> width * (i % per_word)) & (2**width - 1)).astype(dtype)
+                end = jnp.maximum(end, free[i]) + time
+                ends.append(end)
+            return set_at(ready, k, end), ends
+
+        return loop(len(jobs), position, (ready, [jnp.zeros_like(ready[0])] * unrolled))[0], None
+
+    return scan(block, jnp.zeros(jobs.shape, dtype), packed)[0]

@@ -1,0 +1,21 @@
+"""Batched genetic operators on plain arrays. All are jitted and none checks its permutations."""
+
+from jaxsched.operators._crossover import cx, one_point, ox, pmx, position_based
+from jaxsched.operators._mutation import insertion, inversion, swap
+from jaxsched.operators._repair import repair
+from jaxsched.operators._selection import rank, roulette, tournament
+
+__all__ = [
+    "cx",
+    "insertion",
+    "inversion",
+    "one_point",
+    "ox",
+    "pmx",
+    "position_based",
+    "rank",
+    "repair",
+    "roulette",
+    "swap",
+    "tournament",
+]

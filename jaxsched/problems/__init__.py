@@ -1,0 +1,1 @@
+"""Validated data and an objective, on top of the kernels."""

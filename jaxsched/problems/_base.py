@@ -1,0 +1,143 @@
+"""What every problem has."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import jax
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.kernels import _checks
+from jaxsched.kernels._batches import over_batch
+from jaxsched.problems._schedule import Schedule
+
+Names = tuple[str, ...] | None
+
+
+class Problem:
+    """Scores populations. A pytree: its data are leaves, its sizes and choices static.
+
+    Labels (`name`, `source`, `best_known` and the names of jobs and machines) are not part of the
+    pytree. So they never cause a compilation and no compiled search can read them.
+    """
+
+    _leaves: ClassVar[tuple[str, ...]]
+    _static: ClassVar[tuple[str, ...]]
+    _kind: ClassVar[str]  # What an individual is; algorithms list the kinds that they take.
+
+    objective: str
+    name: str | None = None
+    source: str | None = None
+    best_known: int | float | None = None
+    job_names: Names = None
+    machine_names: Names = None
+
+    def __init_subclass__(cls) -> None:
+        def flatten(problem: Any) -> tuple[list[Any], tuple[Any, ...]]:
+            leaves = [getattr(problem, name) for name in cls._leaves]
+            return leaves, tuple(getattr(problem, name) for name in cls._static)
+
+        def unflatten(static: tuple[Any, ...], leaves: Any) -> Any:
+            problem = object.__new__(cls)
+            vars(problem).update(zip(cls._static + cls._leaves, (*static, *leaves), strict=True))
+            return problem
+
+        jax.tree_util.register_pytree_node(cls, flatten, unflatten)
+
+    def evaluate(self, population: ArrayLike) -> Array:
+        """The cost of each individual; leading axes are batch axes.
+
+        Raises `ValueError` for the first invalid row. Under a trace it checks only the shape and
+        dtype, and an invalid row gets a meaningless cost: mask it with `is_valid`.
+        """
+        return over_batch(_costs, self, self._checked(population), len(self._shape))
+
+    def is_valid(self, population: ArrayLike) -> Array:
+        """Which individuals are feasible. Traceable."""
+        rows = _checks.as_int32(_checks.individuals("population", population, self._shape))
+        return over_batch(_valid, self, rows, len(self._shape))
+
+    def sample(self, key: Array, size: int) -> Array:
+        """`size` feasible random individuals."""
+        return self._sample(key, _checks.count("size", size, least=0))
+
+    def schedule(self, individual: ArrayLike) -> Schedule:
+        """The operations of one individual, with their machines and times."""
+        return self._schedule(self._single(individual))
+
+    def lower_bound(self) -> int | float | None:
+        """A cost that no individual beats, or None where none is known."""
+        return None
+
+    def _single(self, individual: ArrayLike) -> np.ndarray:
+        array = np.asarray(_checks.individuals("the individual", individual, self._shape))
+        if array.shape != self._shape:
+            raise ValueError(f"expected one individual of shape {self._shape}, not {array.shape}")
+        if fault := self._fault(array):
+            raise ValueError(f"the individual is invalid: {fault}")
+        return array.astype(np.int32)
+
+    def _checked(self, population: ArrayLike, name: str = "population") -> Array:
+        array = _checks.individuals(name, population, self._shape)
+        rows = _checks.as_int32(array)
+        if not _checks.is_traced(self, array):
+            _checks.refuse_rows(
+                name, array, len(self._shape), lambda: self.is_valid(rows), self._fault
+            )
+        return rows
+
+    def _replace(self, **attributes: Any) -> Self:
+        other = copy.copy(self)
+        vars(other).update(attributes)
+        return other
+
+    def __repr__(self) -> str:
+        name = f"{self.name}: " if self.name else ""
+        return f"{type(self).__name__}({name}{self._describe()})"
+
+    # A problem provides the rest. `rows` is `[P, *self._shape]`, and nothing checks it.
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        raise NotImplementedError
+
+    def _costs(self, rows: Array) -> Array:
+        raise NotImplementedError
+
+    def _valid(self, rows: Array) -> Array:
+        raise NotImplementedError
+
+    def _fault(self, individual: np.ndarray) -> str | None:
+        """Why the individual is infeasible, or None."""
+        raise NotImplementedError
+
+    def _sample(self, key: Array, size: int) -> Array:
+        raise NotImplementedError
+
+    def _schedule(self, individual: np.ndarray) -> Schedule:
+        raise NotImplementedError
+
+    def _describe(self) -> str:
+        raise NotImplementedError
+
+
+def _costs(problem: Problem, rows: Array) -> Array:
+    return problem._costs(rows)
+
+
+def _valid(problem: Problem, rows: Array) -> Array:
+    return problem._valid(rows)
+
+
+def names(what: str, values: Sequence[Any] | None, size: int) -> Names:
+    if values is None:
+        return None
+    if isinstance(values, str) or len(values) != size:
+        raise ValueError(f"{what} must be a sequence of {size} names, not {values!r:.60}")
+    return tuple(map(str, values))
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun.replace('ity', 'itie')}s"

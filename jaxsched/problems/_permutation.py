@@ -1,0 +1,87 @@
+"""Problems whose individual is a permutation."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.kernels import _checks
+from jaxsched.kernels._permutations import all_present, random_orders
+from jaxsched.problems._base import Problem, names
+from jaxsched.problems._schedule import Schedule
+
+
+class OrderProblem(Problem):
+    """An individual is `order`, where `order[k]` is the job in position k."""
+
+    _kind = "permutation"
+
+    def _valid(self, rows: Array) -> Array:
+        return all_present(None, rows)
+
+    def _fault(self, individual: np.ndarray) -> str | None:
+        return _checks.permutation_fault(individual)
+
+    def _sample(self, key: Array, size: int) -> Array:
+        return random_orders(key, size, self._shape[0])
+
+
+class PermutationProblem(OrderProblem):
+    """Minimise your own JAX function `cost(data, order)` over permutations of `size` items.
+
+    `data` is any pytree of arrays. It is traced, so new data of the same shape reuses the compiled
+    search. `schedule` puts the items on one machine, one unit of time each.
+
+    >>> def tour_length(distance, tour):
+    ...     return distance[tour, jnp.roll(tour, -1)].sum()
+    >>> tsp = PermutationProblem(tour_length, 3, np.array([[0, 1, 9], [9, 0, 1], [1, 9, 0]]))
+    >>> tsp.evaluate([[0, 1, 2], [0, 2, 1]]).tolist()
+    [3, 27]
+    """
+
+    _leaves = ("data",)
+    _static = ("cost", "size")
+    objective = "cost"
+
+    def __init__(
+        self,
+        cost: Callable[[Any, Array], Array],
+        size: int,
+        data: Any = None,
+        *,
+        job_names: Sequence[str] | None = None,
+    ) -> None:
+        if not callable(cost):
+            raise ValueError(f"cost must be a function cost(data, order), not {cost!r:.60}")
+        self.cost = cost
+        self.size = _checks.count("size", size)
+        self.data = jax.tree.map(_on_device, data)
+        self.job_names = names("job_names", job_names, self.size)
+        result = jax.eval_shape(cost, self.data, jax.ShapeDtypeStruct(self._shape, jnp.int32))
+        if getattr(result, "shape", None) != () or not _checks.is_real(result):
+            raise ValueError(f"cost(data, order) must return one real number, not {result}")
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return (self.size,)
+
+    def _costs(self, rows: Array) -> Array:
+        return jax.vmap(self.cost, (None, 0))(self.data, rows)
+
+    def _schedule(self, individual: np.ndarray) -> Schedule:
+        zeros, start = np.zeros(self.size, int), np.arange(self.size)
+        return Schedule(individual.astype(int), zeros, zeros, start, start + 1, self.job_names)
+
+    def _describe(self) -> str:
+        return f"{self.size} items, cost {getattr(self.cost, '__name__', self.cost)}"
+
+
+def _on_device(leaf: Any) -> Array:
+    if not isinstance(leaf, Array):
+        leaf = np.asarray(leaf)
+        if _checks.is_integer(leaf) and leaf.dtype.itemsize == 8 and leaf.size:
+            _checks.exact_dtype("data", np.abs(leaf.astype(float)).max(), leaf)
+    return jnp.asarray(leaf)

@@ -1,0 +1,80 @@
+"""A schedule as a table, one row per operation."""
+
+import csv
+import dataclasses
+import io
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+FORMAT_VERSION = 1
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Schedule:
+    """Flat NumPy columns, one row per operation. `machine` counts within its `stage`.
+
+    `extra` holds a problem's further columns by name.
+    """
+
+    job: np.ndarray
+    stage: np.ndarray
+    machine: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    job_names: tuple[str, ...] | None = None
+    stage_names: tuple[str, ...] | None = None
+    extra: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+
+    @property
+    def makespan(self) -> int | float:
+        return self.end.max(initial=0).item()
+
+    def to_dict(self) -> dict[str, list[Any]]:
+        """The columns as lists, with name columns where there are names. pandas takes this."""
+        columns = {
+            name: getattr(self, name) for name in ("job", "stage", "machine", "start", "end")
+        }
+        table = {name: column.tolist() for name, column in (columns | self.extra).items()}
+        for column, names in (("job", self.job_names), ("stage", self.stage_names)):
+            if names is not None:
+                table[f"{column}_name"] = [names[index] for index in table[column]]
+        return table
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The table as CSV text, also written to `path` if given."""
+        table = self.to_dict()
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(table)
+        writer.writerows(map(_as_text, row) for row in zip(*table.values(), strict=True))
+        # Excel reads UTF-8 only after a byte-order mark.
+        return _write(text.getvalue(), path, "utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+    def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The table as JSON text, one object per operation, also written to `path` if given."""
+        table = self.to_dict()
+        rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+        document = {"format": "jaxsched-schedule", "version": FORMAT_VERSION, "operations": rows}
+        return _write(json.dumps(document, ensure_ascii=False) + "\n", path, "utf-8")
+
+    def __len__(self) -> int:
+        return len(self.job)
+
+    def __repr__(self) -> str:
+        return f"Schedule({len(self)} operations, makespan {self.makespan})"
+
+
+def _as_text(value: Any) -> Any:
+    """Keep a spreadsheet from running a name as a formula."""
+    formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if formula else value
+
+
+def _write(text: str, path: str | os.PathLike[str] | None, encoding: str) -> str:
+    if path is not None:
+        Path(path).write_text(text, encoding=encoding, newline="")
+    return text

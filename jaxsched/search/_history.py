@@ -1,0 +1,45 @@
+"""Figures for each generation, in bounded memory."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.algorithms._state import State
+
+Columns = dict[str, np.ndarray]
+
+MAX_ROWS = 2**16
+
+
+def summary(state: State) -> dict[str, Array]:
+    """One row of the history. The mean leaves out infinite costs, unless all are."""
+    costs = state.costs.astype(jnp.float32)
+    finite = jnp.isfinite(costs)
+    mean = jnp.where(finite, costs, 0).sum() / finite.sum(dtype=jnp.float32)
+    mean = jnp.where(finite.any(), mean.clip(costs.min(), costs.max()), costs.min())
+    row = {"generation": state.generation, "best": state.best_cost, "mean": mean}
+    return row | {"worst": state.costs.max()} | state.metrics
+
+
+class History:
+    """Keeps every generation up to `MAX_ROWS`, then every second, fourth... and always the last.
+
+    What it keeps depends on the number of generations alone, not on how they arrived.
+    """
+
+    def __init__(self, rows: Columns) -> None:
+        self._parts = [rows]
+
+    def extended(self, rows: Columns) -> "History":
+        history = History(rows)
+        history._parts = [*self._parts, rows]
+        return History(history.columns()) if len(history._parts) > 64 else history
+
+    def columns(self) -> Columns:
+        first = ("generation", "best", "mean", "worst")
+        names = [*first, *sorted(self._parts[0].keys() - set(first))]
+        rows = {name: np.concatenate([part[name] for part in self._parts]) for name in names}
+        generation = rows["generation"]
+        stride = 1 << (int(generation[-1]) // MAX_ROWS).bit_length()
+        keep = (generation % stride == 0) | (generation == generation[-1])
+        return {name: column[keep] for name, column in rows.items()}

@@ -1,0 +1,32 @@
+"""The progress bar."""
+
+import sys
+from typing import Any
+
+from jaxsched.search._stop import StopRules
+
+
+class Progress:
+    """A bar on standard error. With `show=None` it appears on a terminal or in a notebook."""
+
+    def __init__(self, show: bool | None, rules: StopRules) -> None:
+        self._rules = rules
+        self._bar: Any = None
+        if show is None:
+            show = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        if show:
+            from tqdm import tqdm
+
+            bounded = rules.seconds is not None or rules.generations is not None
+            layout = "{percentage:3.0f}%|{bar}| {elapsed} {desc}" if bounded else "{elapsed} {desc}"
+            self._bar = tqdm(total=1, desc="compiling", bar_format=layout, file=sys.stderr)
+
+    def update(self, generation: int, seconds: float, best: float) -> None:
+        if self._bar is not None:
+            limits = ((generation, self._rules.generations), (seconds, self._rules.seconds))
+            self._bar.n = min(1, max((used / limit for used, limit in limits if limit), default=0))
+            self._bar.set_description_str(f"generation {generation}, best {best:.10g}")
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

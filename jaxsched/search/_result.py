@@ -1,0 +1,67 @@
+"""What `solve` returns."""
+
+import dataclasses
+
+import numpy as np
+
+from jaxsched.algorithms._state import State
+from jaxsched.problems._schedule import Schedule
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The best individual found, and how the search went.
+
+    `history` maps column names to arrays with one row per generation, from generation 0. `seconds`
+    is wall time, of which `setup_seconds` went to compilation and the first population.
+    `algorithm`, `problem` and `device` are descriptions.
+    """
+
+    cost: int | float
+    best: np.ndarray
+    schedule: Schedule
+    history: dict[str, np.ndarray]
+    generations: int
+    evaluations: int
+    seconds: float
+    setup_seconds: float
+    stop_reason: str
+    state: State
+    algorithm: str
+    problem: str
+    device: str
+    evaluations_per_second: float
+    lower_bound: int | float | None
+    best_known: int | float | None
+
+    @property
+    def gap(self) -> float | None:
+        """`cost / reference - 1` for the best-known value, or else the lower bound, if positive."""
+        reference = self.lower_bound if self.best_known is None else self.best_known
+        return self.cost / reference - 1 if reference and reference > 0 else None
+
+    def _facts(self) -> dict[str, str]:
+        facts = {"problem": self.problem, "algorithm": self.algorithm, "cost": number(self.cost)}
+        if self.gap is not None:
+            known = self.best_known is not None
+            reference = number(self.best_known if known else self.lower_bound)
+            name = "best known" if known else "lower bound"
+            facts["gap"] = f"{100 * self.gap:.2f} % to the {name}, {reference}"
+        return facts | {
+            "search": f"{self.generations:,} generations, stopped by {self.stop_reason}",
+            "time": f"{self.seconds:.1f} s, of which {self.setup_seconds:.1f} s to compile and start",
+            "speed": f"{self.evaluations_per_second:,.0f} evaluations per second",
+            "device": self.device,
+        }
+
+    def __repr__(self) -> str:
+        return as_lines(self._facts())
+
+
+def as_lines(facts: dict[str, str]) -> str:
+    width = max(map(len, facts))
+    return "\n".join(f"{name:<{width}}  {value}" for name, value in facts.items())
+
+
+def number(value: int | float | None) -> str:
+    return f"{value:.7g}" if isinstance(value, float) else str(value)

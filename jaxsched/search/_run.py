@@ -1,0 +1,47 @@
+"""A whole run as one pure function."""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.algorithms._base import Algorithm
+from jaxsched.algorithms._state import State
+from jaxsched.kernels import _checks
+from jaxsched.kernels._arrays import compiled, loop
+from jaxsched.problems._base import Problem
+
+
+def run(
+    problem: Problem,
+    algorithm: Algorithm,
+    key: Array,
+    generations: int | Array,
+    *,
+    initial: ArrayLike | None = None,
+) -> State:
+    """The state after `generations` steps. Pure: `jit` it, or `vmap` over keys, rates or problems.
+
+    >>> import jax, jaxsched as js
+    >>> keys = jax.random.split(jax.random.key(0), 3)
+    >>> line = js.load("wala")
+    >>> jax.vmap(lambda key: run(line, js.GA(32), key, 5))(keys).best_cost.shape
+    (3,)
+    """
+    check_algorithm(algorithm)
+    if not _checks.is_traced(generations):
+        generations = _checks.count("generations", generations, least=0)
+    rows = algorithm._starting_rows(problem, initial)
+    return _run(problem, algorithm, key, jnp.asarray(generations, jnp.int32), rows)
+
+
+def check_algorithm(algorithm: object) -> None:
+    if not isinstance(algorithm, Algorithm):
+        raise TypeError(f"algorithm must be an instance such as js.GA(), not {algorithm!r:.60}")
+
+
+@compiled()
+def _run(
+    problem: Problem, algorithm: Algorithm, key: Array, generations: Array, initial: Array | None
+) -> State:
+    state = algorithm._init(key, problem, initial)
+    return loop(generations, lambda _, state: algorithm._step(state, problem), state)

@@ -1,0 +1,93 @@
+"""Stop rules. All but the clock are tested on the device after every generation."""
+
+import dataclasses
+import itertools
+import math
+import numbers
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsched.algorithms._state import State
+from jaxsched.kernels import _checks
+
+DEFAULT_SECONDS = 10.0
+DEFAULT_PATIENCE = 2000
+
+_NEVER = 2**31 - 1
+
+# In the order in which they are reported when several hold at once.
+REASONS = ("target", "lower_bound", "generations", "patience")
+
+
+class Limits(NamedTuple):
+    """The rules as arrays, so that new values compile nothing."""
+
+    costs: Any  # The target and the lower bound.
+    active: Any  # Whether each of the two applies.
+    generations: Any
+    patience: Any
+
+    def met(self, state: State) -> list[Any]:
+        """One flag for each of `REASONS`. Also works on a state of NumPy arrays."""
+        return [
+            self.active[0] & (state.best_cost <= self.costs[0]),
+            self.active[1] & (state.best_cost <= self.costs[1]),
+            state.generation >= self.generations,
+            state.generation - state.improved_at >= self.patience,
+        ]
+
+    def reason(self, state: State) -> str | None:
+        # On the host, so that nothing compiles.
+        scalars = {
+            n: np.asarray(getattr(state, n)) for n in ("best_cost", "generation", "improved_at")
+        }
+        return next(itertools.compress(REASONS, self.met(state._replace(**scalars))), None)
+
+
+@dataclasses.dataclass
+class StopRules:
+    generations: int | None
+    seconds: float | None
+    target: float | None
+    patience: int | None
+
+    def __post_init__(self) -> None:
+        if self.generations is not None:
+            self.generations = _checks.count("generations", self.generations, least=0)
+        if self.patience is not None:
+            self.patience = _checks.count("patience", self.patience)
+        self.target = _number("target", self.target)
+        self.seconds = _number("seconds", self.seconds)
+        if self.seconds is not None and self.seconds < 0:
+            raise ValueError(f"seconds must not be negative, not {self.seconds}")
+        if all(rule is None for rule in vars(self).values()):
+            self.seconds, self.patience = DEFAULT_SECONDS, DEFAULT_PATIENCE
+
+    def limits(self, dtype: np.dtype, lower_bound: float | None) -> Limits:
+        costs = [_at_most(value, dtype) for value in (self.target, lower_bound)]
+        return Limits(
+            np.array([cost or 0 for cost in costs], dtype),
+            np.array([cost is not None for cost in costs]),
+            *(
+                np.int32(_NEVER if n is None else min(n, _NEVER))
+                for n in (self.generations, self.patience)
+            ),
+        )
+
+
+def _number(name: str, value: Any) -> Any:
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if value is not None and (not isinstance(value, numbers.Real) or math.isnan(value)):
+        raise ValueError(f"{name} must be a number, not {value!r}")
+    return value
+
+
+def _at_most(value: float | None, dtype: np.dtype) -> float | None:
+    """`value` as a threshold for costs of `dtype`; None if no cost can meet it."""
+    if value is None or not jnp.issubdtype(dtype, jnp.integer):
+        return value
+    limits = np.iinfo(dtype)
+    return None if value < limits.min else math.floor(min(value, limits.max))

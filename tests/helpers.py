@@ -1,0 +1,75 @@
+import csv
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT.parent / "shared" / "data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the benchmark data is absent")
+seeds = st.integers(0, 2**32 - 1)
+
+
+def table(name):
+    with open(DATA / name, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def random_times(seed, jobs, machines, high=100, low=1):
+    return np.random.default_rng(seed).integers(low, high, (jobs, machines))
+
+
+def random_orders(seed, count, jobs):
+    return np.argsort(np.random.default_rng(seed).random((count, jobs)), axis=1).astype(np.int32)
+
+
+def are_permutations(rows):
+    rows = np.asarray(rows)
+    return bool((np.sort(rows, axis=-1) == np.arange(rows.shape[-1])).all())
+
+
+def mesh():
+    return Mesh(np.array(jax.devices()), ("d",))
+
+
+def wide(function):
+    """`function` in the form that a GPU runs, which a program split over devices runs too."""
+    return jax.jit(function, out_shardings=NamedSharding(mesh(), PartitionSpec()))
+
+
+def for_cuda(function, *args):
+    """The program's text for CUDA, once it is known to stay on the device."""
+    text = jax.export.export(jax.jit(function), platforms=["cuda"])(*args).mlir_module()
+    assert "callback" not in "".join(line for line in text.splitlines() if "custom_call" in line)
+    assert "xla_cpu_small_call" not in text
+    return text
+
+
+def leaves(tree):
+    def plain(x):
+        return jax.random.key_data(x) if jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key) else x
+
+    return [np.asarray(plain(x)) for x in jax.tree.leaves(tree)]
+
+
+def assert_same(a, b):
+    for x, y in zip(leaves(a), leaves(b), strict=True):
+        np.testing.assert_array_equal(x, y)
+
+
+class Compilations:
+    """Counts the programs compiled inside a `with` block."""
+
+    def __enter__(self):
+        self.count = 0
+        jax.monitoring.register_event_duration_secs_listener(self._listen)
+        return self
+
+    def _listen(self, event, duration, **_):
+        self.count += event.endswith("backend_compile_duration")
+
+    def __exit__(self, *_):
+        jax.monitoring.unregister_event_duration_listener(self._listen)

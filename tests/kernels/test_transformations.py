@@ -1,0 +1,112 @@
+"""Every kernel under vmap, grad, shard_map and the CUDA lowering."""
+
+import re
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.sharding import NamedSharding
+from jax.sharding import PartitionSpec as P
+
+from jaxsched import kernels
+from tests.helpers import for_cuda, mesh, random_orders, random_times, wide
+
+KERNELS = {
+    "makespan": kernels.makespan,
+    "completion_times": kernels.completion_times,
+    "line": lambda times, orders: kernels.flow_line(times, [2, 1, 2], orders),
+    "arrival": lambda times, orders: kernels.flow_line(times, [2, 1, 2], orders, "arrival"),
+    "integral": lambda demands, starts: kernels.profile_integral(
+        [1, 2, 3, 2, 1], demands, starts, 8
+    ),
+}
+each_kernel = pytest.mark.parametrize("kernel", KERNELS.values(), ids=KERNELS)
+TIMES = np.stack([random_times(seed, 5, 3) / 4 for seed in range(2)]).astype(np.float32)
+ORDERS = random_orders(0, 6, 5)
+
+
+@each_kernel
+def test_vmap_over_individuals_and_instances(kernel):
+    expected = np.stack([kernel(times, ORDERS) for times in TIMES])
+    nested = jax.vmap(jax.vmap(kernel, (None, 0)), (0, None))
+    np.testing.assert_array_equal(jax.jit(nested)(TIMES, ORDERS), expected)
+    paired = jax.jit(jax.vmap(kernel))(TIMES, ORDERS[:2])
+    np.testing.assert_array_equal(paired, expected[[0, 1], [0, 1]])
+
+
+@each_kernel
+def test_shard_map_over_individuals_and_instances(kernel):
+    expected = np.stack([kernel(times, ORDERS) for times in TIMES])
+    by_row = jax.shard_map(kernel, mesh=mesh(), in_specs=(P(), P("d")), out_specs=P("d"))
+    np.testing.assert_array_equal(jax.jit(by_row)(TIMES[0], ORDERS), expected[0])
+    instances = jax.vmap(kernel, (0, None))
+    by_instance = jax.shard_map(instances, mesh=mesh(), in_specs=(P("d"), P()), out_specs=P("d"))
+    np.testing.assert_array_equal(jax.jit(by_instance)(TIMES, ORDERS), expected)
+
+
+@each_kernel
+def test_grad_equals_a_finite_difference(kernel, x64):
+    rng = np.random.default_rng(0)
+    times, direction = rng.random((2, 5, 3)) + 0.1
+    total = jax.jit(lambda times: kernel(times, ORDERS).sum())
+    slope = float(total(times + 1e-7 * direction) - total(times)) / 1e-7
+    assert np.vdot(jax.grad(total)(times), direction) == pytest.approx(slope, rel=1e-5)
+
+
+@each_kernel
+def test_lowers_for_cuda_under_strict_promotion(kernel):
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        assert "func.func public @main" in for_cuda(kernel, TIMES[0], ORDERS)
+
+
+@pytest.mark.parametrize(("jobs", "machines"), [(20, 5), (800, 60)])
+def test_the_depth_on_cuda_is_jobs_plus_machines(jobs, machines):
+    shapes = [jax.ShapeDtypeStruct(s, jnp.int32) for s in ((jobs, machines), (4096, jobs))]
+    text = for_cuda(kernels.makespan, *shapes)
+    assert text.count("stablehlo.while") == 1
+    assert re.search(rf"stablehlo.while.*tensor<{jobs + machines - 1}x4096xi32>", text)
+    assert text.count("stablehlo.maximum") < 5  # Nothing is unrolled.
+
+
+@pytest.mark.parametrize("make_mesh", [mesh, lambda: jax.make_mesh((2,), ("d",))])
+def test_a_sharded_population_stays_sharded(make_mesh):
+    sharded = jax.device_put(ORDERS, NamedSharding(make_mesh(), P("d")))
+    program = jax.jit(kernels.makespan)
+    for kernel in (kernels.makespan, program):
+        costs = kernel(TIMES[0], sharded)
+        assert [shard.data.shape for shard in costs.addressable_shards] == [(3,), (3,)]
+        np.testing.assert_array_equal(costs, kernels.makespan(TIMES[0], ORDERS))
+    assert "all-gather" not in program.lower(TIMES[0], sharded).compile().as_text()
+
+
+def test_a_cpu_runs_the_fused_form_and_a_split_program_the_wide_one():
+    def is_fused(program):
+        return 'inlineable="false"' in program.lower(TIMES[0], ORDERS).compile().as_text()
+
+    assert is_fused(jax.jit(kernels.makespan)) == kernels._tiles.FUSE
+    assert not is_fused(wide(kernels.makespan))
+
+
+def test_a_million_orders_need_little_memory_of_their_own():
+    shapes = [jax.ShapeDtypeStruct(s, jnp.int32) for s in ((100, 20), (10**6, 100))]
+    memory = jax.jit(kernels.makespan).lower(*shapes).compile().memory_analysis()
+    assert memory.temp_size_in_bytes < 0.05 * memory.argument_size_in_bytes
+
+
+def test_importing_touches_nothing_and_fusing_can_be_switched_off():
+    code = """
+import os, jax, jax._src.xla_bridge as bridge
+os.environ["JAXSCHED_FUSE"] = "0"
+before = dict(jax.config.values)
+import jaxsched as js
+assert not bridge.backends_are_initialized()
+assert all(jax.config.values[name] == value for name, value in before.items())
+program = jax.jit(lambda orders: js.kernels.makespan([[3, 1], [1, 4]], orders))
+orders = jax.numpy.array([[0, 1], [1, 0]])
+assert "inlineable" not in program.lower(orders).as_text()
+assert program(orders).tolist() == [8, 6]
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
