@@ -6,6 +6,8 @@ The names below are the public API. Modules and attributes with a leading unders
 from importlib.metadata import PackageNotFoundError, version
 
 from jaxsched import kernels, operators
+from jaxsched.algorithms._de import DE
+from jaxsched.algorithms._evol1 import Evol1
 from jaxsched.algorithms._ga import GA
 from jaxsched.algorithms._state import State
 from jaxsched.io._load import load
@@ -22,7 +24,9 @@ except PackageNotFoundError:
     __version__ = "unknown"
 
 __all__ = [
+    "DE",
     "GA",
+    "Evol1",
     "FlowLine",
     "FlowShop",
     "PermutationProblem",

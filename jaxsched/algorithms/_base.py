@@ -82,10 +82,10 @@ class Algorithm:
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
 
-    def _count(self, name: str, least: int = 1) -> None:
+    def _count(self, name: str, least: int = 1, why: str = "") -> None:
         """Check a static integer setting; None passes where it is the default."""
         if getattr(self, name) is not None or getattr(type(self), name) is not None:
-            self._set(name, _checks.count(name, getattr(self, name), least))
+            self._set(name, _checks.count(name, getattr(self, name), least, why))
 
     def _starting_rows(self, problem: Problem, initial: ArrayLike | None) -> Array | None:
         """Refuse a problem that does not fit, and check `initial`."""

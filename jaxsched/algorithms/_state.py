@@ -54,6 +54,13 @@ class State:
             improved_at=jnp.where(better, self.generation, self.improved_at),
         )
 
+    def _replace_unless_worse(self, trials: Array, costs: Array) -> Self:
+        """One-to-one selection: each trial against the member in its row."""
+        wins = costs <= self.costs
+        population = jnp.where(wins.reshape(-1, *(1,) * (trials.ndim - 1)), trials, self.population)
+        state = self._replace(population=population, costs=jnp.where(wins, costs, self.costs))
+        return state._offer(trials, costs)
+
     def _next(self, evaluations: Array | int, **metrics: Array) -> Self:
         """Count a generation and its evaluations."""
         low = self._evaluations[0] + jnp.asarray(evaluations).astype(jnp.uint32)

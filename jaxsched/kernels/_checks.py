@@ -88,14 +88,14 @@ def refuse(name: str, array: Numbers, bad: Numbers, axes: Sequence[str], rule: s
         raise ValueError(f"{name}{f' at {place}' if place else ''} is {array[index]}: it {rule}")
 
 
-def count(name: str, value: Any, least: int = 1) -> int:
+def count(name: str, value: Any, least: int = 1, why: str = "") -> int:
     """`value` as a Python int of at least `least`."""
     try:
         number = operator.index(value)
     except TypeError:
         raise ValueError(f"{name} must be a plain (static) integer, not {value!r}") from None
     if number < least:
-        raise ValueError(f"{name} must be at least {least}, not {number}")
+        raise ValueError(f"{name} must be at least {least}, not {number}{why and ': '}{why}")
     return number
 
 

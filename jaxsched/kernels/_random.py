@@ -13,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsched.kernels._arrays import scan
+
 Shape = tuple[int, ...]
 
 
@@ -34,7 +36,7 @@ def key_from(seed: int | Array) -> Array:
     return jax.device_put(np.array(words, np.uint32))
 
 
-def seed_of(key: Array) -> Array:
+def seed_of(key: Array | None) -> Array:
     """Two uint32 words from a key of any kind, typed or raw."""
     if not isinstance(key, Array | np.ndarray):
         raise ValueError(f"key must be a JAX random key, such as jax.random.key(0), not {key!r}")
@@ -52,15 +54,20 @@ def draw(seed: Array, counter: Array | int) -> Array:
 
 
 def seeds(key: Array, size: int) -> Array:
-    """`[size, 2]` new streams. Counters run down from the top, apart from those of `bits`."""
-    return draw(seed_of(key), ~jnp.arange(2 * size, dtype=jnp.uint32).reshape(size, 2))
+    """`[size, 2]` new streams. Counters run down from the top, apart from those of `bits`.
+
+    The two rounds are a loop because XLA fuses nothing across one. LLVM's vectoriser takes time
+    exponential in the length of a fused chain of hashes: minutes, for three draws.
+    """
+    counters = ~jnp.arange(2 * size, dtype=jnp.uint32).reshape(size, 2)
+    return scan(lambda x, word: (mix(x ^ word), None), counters, seed_of(key))[0]
 
 
 def split(key: Array, size: int = 2) -> Array:
     return jax.random.wrap_key_data(seeds(key, size), impl="threefry2x32")
 
 
-def bits(key: Array, shape: Shape) -> Array:
+def bits(key: Array | None, shape: Shape) -> Array:
     return draw(seed_of(key), jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape))
 
 
@@ -82,11 +89,11 @@ def uniform(key: Array, shape: Shape = ()) -> Array:
     return to_unit(bits(key, shape))
 
 
-def below(key: Array, shape: Shape, bound: Array | int) -> Array:
+def below(key: Array | None, shape: Shape, bound: Array | int) -> Array:
     return to_range(bits(key, shape), bound)
 
 
-def two_distinct(key: Array, size: int, bound: int) -> Array:
+def two_distinct(key: Array | None, size: int, bound: int) -> Array:
     """`[size, 2]` pairs of different integers below `bound` (equal if `bound` is 1)."""
     words = bits(key, (2, size))
     first = to_range(words[0], bound)

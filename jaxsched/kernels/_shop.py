@@ -74,9 +74,9 @@ def shop_costs(shared: Any, orders: Array, objective: str, per_word: int | None)
     def cpu(shared: Any, orders: Array) -> Any:
         if per_word is not None:
             return packed(per_word, shared, orders)
-        longest = jnp.where(shared[0].min() < 0, 2**16, shared[0].max())
-        width = (longest >= 2**8).astype(jnp.int32) + (longest >= 2**16)
-        return lax.switch(width, [functools.partial(packed, n) for n in (4, 2, 1)], shared, orders)
+        # Each packing compiles on its own, so unknown times get only the best and the plainest.
+        small = (shared[0].min() >= 0) & (shared[0].max() < 2**8)
+        return lax.cond(small, *(functools.partial(packed, n) for n in (4, 1)), shared, orders)
 
     def wide(shared: Any, orders: Array) -> Any:
         ends = _diagonals(shared[0], orders, every_stage=False)

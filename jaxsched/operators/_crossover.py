@@ -14,7 +14,7 @@ from jaxsched.operators._rows import Steps, row_by_row
 
 
 @compiled()
-def ox(key: Array, first: Array, second: Array, *, cuts: Array | None = None) -> Array:
+def ox(key: Array | None, first: Array, second: Array, *, cuts: Array | None = None) -> Array:
     """Order crossover (Davis). `cuts` is `[P, 2]`.
 
     The child keeps `first[a:b]`. The other jobs follow from position b on, wrapping around, in the
@@ -34,7 +34,7 @@ def ox(key: Array, first: Array, second: Array, *, cuts: Array | None = None) ->
 
 
 @compiled()
-def pmx(key: Array, first: Array, second: Array, *, cuts: Array | None = None) -> Array:
+def pmx(key: Array | None, first: Array, second: Array, *, cuts: Array | None = None) -> Array:
     """Partially matched crossover (Goldberg and Lingle). `cuts` is `[P, 2]`.
 
     The child keeps `first[a:b]` and has `second` elsewhere. A job that this would repeat is
@@ -56,7 +56,7 @@ def pmx(key: Array, first: Array, second: Array, *, cuts: Array | None = None) -
 
 
 @compiled()
-def cx(key: Array, first: Array, second: Array) -> Array:
+def cx(key: Array | None, first: Array, second: Array) -> Array:
     """Cycle crossover (Oliver, Smith and Holland). It draws nothing.
 
     The child has `first` on the cycle of positions through position 0, and `second` elsewhere.
@@ -73,7 +73,9 @@ def cx(key: Array, first: Array, second: Array) -> Array:
 
 
 @compiled()
-def one_point(key: Array, first: Array, second: Array, *, cuts: Array | None = None) -> Array:
+def one_point(
+    key: Array | None, first: Array, second: Array, *, cuts: Array | None = None
+) -> Array:
     """`first[:cut]`, then the other jobs in the sequence of `second`. `cuts` is `[P]`.
 
     >>> first, second = jnp.array([[0, 1, 2, 3, 4]]), jnp.array([[3, 2, 4, 0, 1]])
@@ -93,7 +95,9 @@ def one_point(key: Array, first: Array, second: Array, *, cuts: Array | None = N
 
 
 @compiled()
-def position_based(key: Array, first: Array, second: Array, *, keep: Array | None = None) -> Array:
+def position_based(
+    key: Array | None, first: Array, second: Array, *, keep: Array | None = None
+) -> Array:
     """Position-based crossover (Syswerda). `keep` is a `[P, jobs]` mask, by default of coin flips.
 
     The child has `first` where `keep` holds, and the other jobs in the sequence of `second`.
@@ -119,7 +123,7 @@ def _parents(first: Array, second: Array) -> tuple[Array, Array]:
     return first.astype(jnp.int32), second.astype(jnp.int32)
 
 
-def _segment(key: Array, parents: Array, cuts: Array | None) -> tuple[Array, Array]:
+def _segment(key: Array | None, parents: Array, cuts: Array | None) -> tuple[Array, Array]:
     """Two different cut points from 0 to the number of jobs, the lower first."""
     if cuts is None:
         cuts = _random.two_distinct(key, len(parents), parents.shape[1] + 1)

@@ -12,7 +12,7 @@ from jaxsched.kernels._arrays import compiled, indices, take_along
 
 
 @compiled()
-def swap(key: Array, population: Array, *, positions: Array | None = None) -> Array:
+def swap(key: Array | None, population: Array, *, positions: Array | None = None) -> Array:
     """Exchange the jobs at two positions.
 
     >>> swap(None, jnp.array([[0, 1, 2, 3]]), positions=jnp.array([[0, 2]])).tolist()
@@ -24,7 +24,7 @@ def swap(key: Array, population: Array, *, positions: Array | None = None) -> Ar
 
 
 @compiled()
-def insertion(key: Array, population: Array, *, positions: Array | None = None) -> Array:
+def insertion(key: Array | None, population: Array, *, positions: Array | None = None) -> Array:
     """Move the job at the first position to the second; those between close the gap.
 
     >>> insertion(None, jnp.array([[0, 1, 2, 3]]), positions=jnp.array([[0, 2]])).tolist()
@@ -35,7 +35,7 @@ def insertion(key: Array, population: Array, *, positions: Array | None = None) 
 
 
 @compiled()
-def inversion(key: Array, population: Array, *, positions: Array | None = None) -> Array:
+def inversion(key: Array | None, population: Array, *, positions: Array | None = None) -> Array:
     """Reverse the jobs from one position to the other, both included.
 
     >>> inversion(None, jnp.array([[0, 1, 2, 3]]), positions=jnp.array([[3, 0]])).tolist()
@@ -51,7 +51,9 @@ def insertion_source(i: Array, j: Array, k: Array) -> Array:
     return jnp.where(k == j, i, k + ((k >= i) & (k < j)) - ((k <= i) & (k > j)))
 
 
-def _positions(key: Array, population: Array, given: Array | None) -> tuple[Array, Array, Array]:
+def _positions(
+    key: Array | None, population: Array, given: Array | None
+) -> tuple[Array, Array, Array]:
     if population.ndim != 2:
         raise ValueError(f"population must be [P, jobs], not {population.shape}")
     count, size = population.shape

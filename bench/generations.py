@@ -1,0 +1,118 @@
+"""Whole generations beside pymoo's GA and evosax's DE, and how they scale with the population."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from evosax.algorithms import DifferentialEvolution
+from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.core.problem import Problem
+from pymoo.operators.crossover.ox import OrderCrossover
+from pymoo.operators.mutation.inversion import InversionMutation
+from pymoo.operators.sampling.rnd import PermutationRandomSampling
+
+import jaxsched as js
+from bench._baselines import numba_makespan
+from bench._common import header, interleaved, row
+
+SHOP, KEY = js.load("ta081"), jax.random.key(0)
+ALGORITHMS = (js.GA, js.DE, js.Evol1)
+
+Step = tuple[Callable[[], Any], int]  # One generation, and its evaluations.
+
+
+def our_step(algorithm: Any) -> Step:
+    state = algorithm.init(KEY, SHOP)
+    step = functools.partial(algorithm.step, state, SHOP)
+    return step, int(step().evaluations - state.evaluations)
+
+
+def pymoo_step(size: int) -> Step:
+    """With compiled scoring and no search for duplicates, which is its fastest."""
+    times = np.array(SHOP.times)
+
+    class Shop(Problem):
+        def _evaluate(self, orders: np.ndarray, out: dict[str, Any], **_: Any) -> None:
+            out["F"] = numba_makespan(times, orders.astype(np.int32))
+
+    operators = {"crossover": OrderCrossover(), "mutation": InversionMutation()}
+    ga = GA(size, sampling=PermutationRandomSampling(), eliminate_duplicates=False, **operators)
+    ga.setup(
+        Shop(n_var=len(times), n_obj=1, xl=0, xu=len(times) - 1, vtype=int),
+        ("n_gen", 10**9),
+        seed=0,
+    )
+    ga.next()
+    return ga.next, size
+
+
+def evosax_step(size: int) -> Step:
+    """On random keys, decoded by one packed sort and scored by our kernel."""
+    jobs = len(SHOP.times)
+    de = DifferentialEvolution(population_size=size, solution=jnp.zeros(jobs))
+
+    def costs(keys: jax.Array) -> jax.Array:
+        packed = (keys.clip(-4, 4) * 2**20).astype(jnp.int32) << 7 | jnp.arange(jobs)
+        return SHOP.evaluate(jnp.sort(packed, stable=False) & 127).astype(jnp.float32)
+
+    @jax.jit
+    def step(state: Any) -> Any:
+        population, state = de.ask(KEY, state, de.default_params)
+        return de.tell(KEY, population, costs(population), state, de.default_params)[0]
+
+    population = jax.random.uniform(KEY, (size, jobs))
+    return functools.partial(
+        step, de.init(KEY, population, costs(population), de.default_params)
+    ), size
+
+
+def throughput_table() -> None:
+    orders, evaluate = SHOP.sample(KEY, 4096), jax.jit(js.FlowShop.evaluate)
+    steps = {"evaluation alone": (lambda: evaluate(SHOP, orders), 4096)}
+    steps |= {cls.__name__: our_step(cls(4096)) for cls in ALGORITHMS}
+    for size in (256, 4096):
+        steps |= {f"pymoo GA, {size}": pymoo_step(size), f"evosax DE, {size}": evosax_step(size)}
+    seconds = interleaved({name: step for name, (step, _) in steps.items()}, rounds=4)
+    speed = {name: count / seconds[name] for name, (_, count) in steps.items()}
+    columns = (
+        "method",
+        "evaluations/s",
+        "step, in evaluations of the population",
+        "our GA is faster by",
+    )
+    header("One generation at 100x20, population 4,096 unless stated", *columns)
+    for name in steps:
+        cost = seconds[name] / seconds["evaluation alone"] if "," not in name else None
+        row(
+            [
+                name,
+                f"{speed[name]:,.0f}",
+                f"{cost:.1f}" if cost else "",
+                f"{speed['GA'] / speed[name]:.1f}",
+            ]
+        )
+
+
+def scaling_table() -> None:
+    header(
+        "From 26,214 to 262,144 members at 100x20", "algorithm", "time grows by", "memory grows by"
+    )
+    for cls in ALGORITHMS:
+        steps, memory = {}, []
+        for size in (26_214, 262_144):
+            state = cls(size).init(KEY, SHOP)
+            program = jax.jit(cls(size).step).lower(state, SHOP).compile()
+            steps[str(size)] = functools.partial(program, state, SHOP)
+            memory.append(
+                program.memory_analysis().temp_size_in_bytes + 2 * state.population.nbytes
+            )
+        small, large = interleaved(steps, rounds=3).values()
+        row([cls.__name__, f"{large / small:.1f}", f"{memory[1] / memory[0]:.1f}"])
+
+
+if __name__ == "__main__":
+    throughput_table()
+    scaling_table()

@@ -1,0 +1,60 @@
+"""Differential evolution on job numbers (Čičková and Števo, 2010)."""
+
+import dataclasses
+import math
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched import operators
+from jaxsched.algorithms._ask_tell import AskTell
+from jaxsched.algorithms._base import Rate, chance, first_state, rate, zero_metrics
+from jaxsched.algorithms._state import State
+from jaxsched.kernels import _random
+from jaxsched.kernels._arrays import indices, take
+from jaxsched.problems._base import Problem
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class DE(AskTell):
+    """DE/rand/1/bin. With three other members a, b and c, each member's trial has
+
+        round(c + f * (a - b))
+
+    at one random position and, with probability `cr`, at each other. It is repaired
+    (`operators.repair`) and replaces the member unless it is worse. The defaults are the paper's.
+    """
+
+    population_size: int = 300
+    f: Rate = rate(0.05, high=math.inf)
+    cr: Rate = rate(0.1)
+
+    def _validate(self) -> None:
+        self._count("population_size", least=4, why="each member needs three others")
+
+    def _init(self, key: Array, problem: Problem, initial: Array | None) -> State:
+        state = first_state(key, problem, self.population_size, initial)
+        return state._replace(metrics=zero_metrics("trial_success"))
+
+    def _ask(self, state: State, problem: Problem) -> tuple[Array, State]:
+        key, *keys = _random.split(state.key, 5)
+        size, jobs = state.population.shape
+        a, b, c = (take(state.population, other) for other in three_others(keys[0], size))
+        mutant = jnp.round(c + jnp.float32(self.f) * (a - b)).clip(-1, jobs).astype(jnp.int32)
+        forced = indices(jobs) == _random.below(keys[1], (size, 1), jobs)
+        trial = jnp.where(forced | chance(keys[2], (size, jobs), self.cr), mutant, state.population)
+        return operators.repair(keys[3], trial), state._replace(key=key)
+
+    def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
+        state = state._next(len(costs), trial_success=(costs < state.costs).mean())
+        return state._replace_unless_worse(candidates, costs)
+
+
+def three_others(key: Array, size: int) -> list[Array]:
+    """For each member, three different other members, uniformly and in linear time."""
+    words = _random.bits(key, (3, size))
+    a, b, c = (_random.to_range(words[i], size - 1 - i) for i in range(3))
+    b += b >= a
+    c += c >= jnp.minimum(a, b)
+    c += c >= jnp.maximum(a, b)
+    return [other + (other >= indices(size)) for other in (a, b, c)]

@@ -1,0 +1,304 @@
+"""Wala's EVOL-1: steady state, with self-adapting crossovers and local optimisation."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxsched import operators
+from jaxsched.algorithms._ask_tell import AskTell
+from jaxsched.algorithms._base import Rate, first_state, rate, score, zero_metrics
+from jaxsched.algorithms._state import State, share
+from jaxsched.kernels import _checks, _random
+from jaxsched.kernels._arrays import indices, largest, loop, scan, set_window, take, window
+from jaxsched.operators._duplicates import fingerprints, repeats_earlier
+from jaxsched.operators._selection import ranking
+from jaxsched.problems._base import Problem
+
+CROSSOVERS = ("pmx", "ox", "cx")
+UNARY = ("m1", "m2", "lo")
+
+# The iterations of a step share this many draws of a crossover, so that each pair of parents
+# passes through one crossover and not all three.
+_DRAWS = 32
+
+
+class _Sizes(NamedTuple):
+    batch: int
+    mu: int
+    mutants: int  # Rows for M1, and as many for M2.
+    searches: int  # The most calls of LO in a step.
+    neighbours: int  # Rows for each.
+    swaps: int  # The whole neighbourhood.
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Evol1(AskTell):
+    """The population is kept sorted. One step makes `batch` of the paper's iterations at once.
+
+    An iteration crosses two uniform parents by PMX, OX or CX into two children. One uniform number
+    below `p_m1`, `p_m2` or `p_lo` then swaps (M1) or inserts (M2) in a member after the best `mu`,
+    or searches the swap neighbourhood (LO) of one of them. After i trains of `train` iterations,
+    those probabilities are `p + slope * i`, clipped to [0, 1]. Each train multiplies a crossover's
+    probability by `1 + beta * successes / uses`. See docs/algorithms.md for the details.
+
+    By default `batch` is half of the population, `mu` a tenth, and `train` ten populations.
+    """
+
+    population_size: int = 512
+    _: dataclasses.KW_ONLY
+    batch: int | None = None
+    mu: int | None = None
+    train: int | None = None
+    neighbours: int = 64
+    beta: Rate = rate(0.5)
+    p_pmx: Rate = rate(1 / 3)
+    p_ox: Rate = rate(1 / 3)
+    p_m1: Rate = rate(0.1)
+    p_m2: Rate = rate(0.2)
+    p_lo: Rate = rate(0.01)
+    m1_slope: Rate = rate(0.002, low=-math.inf, high=math.inf)
+    m2_slope: Rate = rate(0.002, low=-math.inf, high=math.inf)
+    lo_slope: Rate = rate(0.001, low=-math.inf, high=math.inf)
+
+    def _validate(self) -> None:
+        self._count("population_size", least=2)
+        for name in ("batch", "mu", "train", "neighbours"):
+            self._count(name)
+        if self.mu is not None and self.mu > self.population_size:
+            raise ValueError(
+                f"mu ({self.mu}) must not exceed population_size ({self.population_size})"
+            )
+        if not _checks.is_traced(self.p_pmx, self.p_ox):
+            total = np.max(np.add(self.p_pmx, self.p_ox))
+            if total > 1 + 1e-6:
+                raise ValueError(
+                    f"p_pmx + p_ox is {total:g}: it must be at most 1; CX gets the rest"
+                )
+
+    def _sizes(self, problem: Problem) -> _Sizes:
+        size, swaps = self.population_size, math.comb(problem._shape[0], 2)
+        batch, mu = self.batch or size // 2, self.mu or max(1, size // 10)
+        neighbours = max(1, min(self.neighbours, swaps))
+        return _Sizes(
+            batch, mu, batch if mu < size else 0, -(-batch // neighbours), neighbours, swaps
+        )
+
+    def _candidate_count(self, state: State, problem: Problem) -> int:
+        sizes = self._sizes(problem)
+        return 2 * sizes.batch + 2 * sizes.mutants + sizes.searches * sizes.neighbours
+
+    def _init(self, key: Array, problem: Problem, initial: Array | None) -> State:
+        sizes = self._sizes(problem)
+        state = first_state(key, problem, self.population_size, initial)
+        order = ranking(state.costs)
+        population = take(state.population, order)
+        chances = jnp.array([self.p_pmx, self.p_ox, 1 - self.p_pmx - self.p_ox], jnp.float32).clip(
+            0
+        )
+        zeros = lambda *shape: jnp.zeros(shape, jnp.int32)  # noqa: E731
+        state = state._replace(population=population, costs=take(state.costs, order))._remember(
+            prints=fingerprints(population),
+            tried=zeros(self.population_size),  # Neighbours that LO has seen since the last change.
+            chances=chances,
+            counts=zeros(2, 3),  # This train's successes and uses of each crossover.
+            trains=zeros(),
+            iterations=zeros(),  # In this train.
+            # What `tell` needs to know about the candidates. A member of -1 marks an unused slot.
+            crossover=zeros(sizes.batch),
+            parent=zeros(sizes.batch),
+            mutated=zeros(2 * sizes.mutants),
+            searched=zeros(sizes.searches),
+        )
+        successes = zero_metrics(*(f"{name}_success" for name in CROSSOVERS + UNARY))
+        return state._replace(metrics=successes | self._probabilities(state))
+
+    def _probabilities(self, state: State) -> dict[str, Array]:
+        start = jnp.array([self.p_m1, self.p_m2, self.p_lo], jnp.float32)
+        slope = jnp.array([self.m1_slope, self.m2_slope, self.lo_slope], jnp.float32)
+        values = (*state._memory["chances"], *(start + slope * state._memory["trains"]).clip(0, 1))
+        return {f"p_{name}": p for name, p in zip(CROSSOVERS + UNARY, values, strict=True)}
+
+    def _ask(self, state: State, problem: Problem) -> tuple[Array, State]:
+        sizes, size = self._sizes(problem), self.population_size
+        key, *keys = _random.split(state.key, 7)
+        p, alpha = self._probabilities(state), _random.uniform(keys[0], (sizes.batch,))
+        children, crossover, parent = _cross(keys[1], state, sizes.batch)
+
+        members = sizes.mu + _random.below(keys[2], (2, sizes.mutants), size - sizes.mu)
+        fires = jnp.stack([alpha < p["p_m1"], alpha < p["p_m2"]])[:, : sizes.mutants]
+        swapped = operators.swap(keys[3], take(state.population, members[0]))
+        inserted = operators.insertion(keys[4], take(state.population, members[1]))
+        neighbours, searched = _search(keys[5], state, sizes, (alpha < p["p_lo"]).sum())
+
+        candidates = jnp.zeros((self._candidate_count(state, problem), *problem._shape), jnp.int32)
+        start = 0
+        for part in (children, swapped, inserted, neighbours):
+            candidates, start = set_window(candidates, start, part), start + len(part)
+        mutated = _once_each(jnp.where(fires, members, -1).ravel(), size)
+        memory = {
+            "crossover": crossover,
+            "parent": parent,
+            "mutated": mutated,
+            "searched": searched,
+        }
+        return candidates, state._replace(key=key)._remember(**memory)
+
+    def _step(self, state: State, problem: Problem) -> State:
+        candidates, state = self._ask(state, problem)
+        sizes, memory = self._sizes(problem), state._memory
+        used = [jnp.ones(2 * sizes.batch, bool), memory["mutated"] >= 0]
+        used.append((memory["searched"] >= 0).repeat(sizes.neighbours))
+        costs = lax.platform_dependent(
+            cpu=lambda: _score_used(problem, candidates, jnp.concatenate(used), state.costs.dtype),
+            default=lambda: score(problem, candidates),
+        )
+        return self._tell(state, problem, candidates, costs)
+
+    def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
+        sizes, size, memory = self._sizes(problem), self.population_size, state._memory
+        children, first_neighbour = 2 * sizes.batch, 2 * sizes.batch + 2 * sizes.mutants
+        mutated, searched = memory["mutated"], memory["searched"]
+        neighbour_costs = costs[first_neighbour:].reshape(sizes.searches, sizes.neighbours)
+        improved = (searched >= 0) & (neighbour_costs.min(1) < state.costs[searched])
+
+        # A change is a mutant or an improving neighbour, which takes its member's place.
+        member = jnp.concatenate([mutated, jnp.where(improved, searched, -1)])
+        best = indices(sizes.searches) * sizes.neighbours + lax.argmin(
+            neighbour_costs, 1, jnp.int32
+        )
+        rows = jnp.concatenate([indices(first_neighbour), first_neighbour + best])
+        new, new_costs = take(candidates, rows), take(costs, rows)
+        prints = jnp.concatenate([memory["prints"], fingerprints(new)])
+        live = jnp.concatenate([jnp.ones(size + children, bool), member >= 0])
+        stays = live & ~repeats_earlier(prints, live).at[:size].set(False)
+        replaced = jnp.where(stays[size + children :], member, size + len(rows))
+        stays = stays.at[replaced].set(False, mode="drop")
+
+        tried = (
+            memory["tried"]
+            .at[jnp.where(searched >= 0, searched, size)]
+            .add(sizes.neighbours, mode="drop")
+        )
+        all_costs = jnp.concatenate([state.costs, new_costs])
+        order = _best_staying(all_costs, stays, size)
+        is_new = order >= size
+        population = jnp.where(
+            is_new[:, None],
+            take(new, jnp.maximum(order - size, 0)),
+            take(state.population, jnp.minimum(order, size - 1)),
+        )
+
+        wins = costs[:children].reshape(2, -1).min(0) < take(state.costs, memory["parent"])
+        uses = memory["crossover"] == indices(3)[:, None]
+        gains = (costs[children:first_neighbour] < state.costs[mutated]).reshape(2, -1)
+        metrics = [share(wins, used) for used in uses]
+        metrics += [
+            *map(share, gains, (mutated >= 0).reshape(2, -1)),
+            share(improved, searched >= 0),
+        ]
+        evaluations = children + (mutated >= 0).sum() + sizes.neighbours * (searched >= 0).sum()
+        successes = {f"{n}_success": x for n, x in zip(CROSSOVERS + UNARY, metrics, strict=True)}
+        state = state._next(evaluations, **successes)
+        state = state._replace(population=population, costs=take(all_costs, order))._remember(
+            prints=take(prints, order),
+            tried=jnp.where(is_new, 0, take(tried, jnp.minimum(order, size - 1))),
+            counts=memory["counts"] + jnp.stack([uses & wins, uses]).sum(2, dtype=jnp.int32),
+        )
+        return self._adapt(state._offer(population, state.costs), sizes.batch)
+
+    def _adapt(self, state: State, batch: int) -> State:
+        """Step 6 of the paper, at the end of a train."""
+        memory, train = state._memory, self.train or 10 * self.population_size
+        trains, iterations = divmod(memory["iterations"] + batch, train)
+        successes, uses = memory["counts"].astype(jnp.float32)
+        chances = memory["chances"] * (
+            1 + jnp.float32(self.beta) * successes / jnp.maximum(uses, 1)
+        )
+        state = state._remember(
+            chances=jnp.where(trains > 0, chances / chances.sum(), memory["chances"]),
+            counts=jnp.where(trains > 0, 0, memory["counts"]),
+            trains=memory["trains"] + trains,
+            iterations=iterations,
+        )
+        return state._replace(metrics=state.metrics | self._probabilities(state))
+
+
+def _cross(key: Array, state: State, batch: int) -> tuple[Array, Array, Array]:
+    """First children, then second ones; and each iteration's crossover and better parent."""
+    groups = min(batch, _DRAWS)
+    width = -(-batch // groups)
+    keys = _random.split(key, 3)
+    parents = _random.two_distinct(keys[0], groups * width, len(state.costs))
+    edges = jnp.cumsum(state._memory["chances"])
+    drawn = (_random.uniform(keys[1], (groups, 1)) * edges[2] >= edges[:2]).sum(1, dtype=jnp.int32)
+    cuts = _random.two_distinct(keys[2], groups * width, state.population.shape[1] + 1)
+    crossovers = [
+        lambda a, b, cuts: operators.pmx(None, a, b, cuts=cuts),
+        lambda a, b, cuts: operators.ox(None, a, b, cuts=cuts),
+        lambda a, b, cuts: operators.cx(None, a, b),
+    ]
+
+    def group(_: None, data: tuple[Array, Array, Array]) -> tuple[None, Array]:
+        crossover, pairs, cuts = data
+        first, second = (take(state.population, p.T.ravel()) for p in (pairs, pairs[:, ::-1]))
+        return None, lax.switch(crossover, crossovers, first, second, jnp.tile(cuts, (2, 1)))
+
+    children = scan(group, None, (drawn, *(x.reshape(groups, width, 2) for x in (parents, cuts))))[
+        1
+    ]
+    children = children.reshape(groups, 2, width, -1).swapaxes(0, 1).reshape(2, groups * width, -1)
+    # The population is sorted, so the better parent has the lower index.
+    return (
+        children[:, :batch].reshape(2 * batch, -1),
+        drawn.repeat(width)[:batch],
+        parents.min(1)[:batch],
+    )
+
+
+def _search(key: Array, state: State, sizes: _Sizes, wanted: Array) -> tuple[Array, Array]:
+    """The next unseen swap neighbours of some of the best members, and those members."""
+    jobs, tried = state.population.shape[1], state._memory["tried"]
+    open_before = jnp.cumsum(tried[: sizes.mu] < sizes.swaps, dtype=jnp.int32)
+    picks = _random.below(key, (sizes.searches,), open_before[-1])
+    members = (
+        jnp.searchsorted(open_before, picks, side="right").astype(jnp.int32).clip(0, sizes.mu - 1)
+    )
+    # Swap s exchanges position s % jobs with the one s // jobs + 1 further on, cyclically.
+    start = _random.to_range(take(state._memory["prints"], members)[:, 0], sizes.swaps)
+    swap = ((start + take(tried, members))[:, None] + indices(sizes.neighbours)) % max(
+        sizes.swaps, 1
+    )
+    positions = jnp.stack([swap % jobs, (swap + swap // jobs + 1) % jobs], axis=2).reshape(-1, 2)
+    origins = take(state.population, members.repeat(sizes.neighbours))
+    fires = (indices(sizes.searches) < wanted) & (open_before[-1] > 0)
+    searched = _once_each(jnp.where(fires, members, -1), sizes.mu)
+    return operators.swap(None, origins, positions=positions), searched
+
+
+def _score_used(problem: Problem, candidates: Array, used: Array, dtype: Any) -> Array:
+    """Score the used rows in blocks, so that a CPU spends little on the others."""
+    block = -(-len(used) // 16)
+    rows = jnp.flatnonzero(used, size=16 * block, fill_value=0).astype(jnp.int32)
+
+    def score_block(i: Array, costs: Array) -> Array:
+        part = window(rows, i * block, block)
+        return costs.at[part].set(score(problem, take(candidates, part)))
+
+    return loop(-(-used.sum() // block), score_block, jnp.zeros(len(used), dtype))
+
+
+def _once_each(members: Array, size: int) -> Array:
+    """`members` with -1 for every repeat of a member."""
+    slot = indices(len(members))
+    first = jnp.full(size + 1, len(members), jnp.int32).at[members + 1].min(slot)
+    return jnp.where(take(first, members + 1) == slot, members, -1)
+
+
+def _best_staying(costs: Array, stays: Array, count: int) -> Array:
+    """The best `count` rows that stay, best first. Members come before newcomers of equal cost."""
+    keys = (jnp.where(stays, costs, largest(costs.dtype)), ~stays, indices(len(costs)))
+    return lax.sort(keys, num_keys=3, is_stable=False)[2][:count]
