@@ -5,18 +5,25 @@ The names below are the public API. Modules and attributes with a leading unders
 
 from importlib.metadata import PackageNotFoundError, version
 
-from jaxsched import kernels, operators
+from jaxsched import heuristics, kernels, operators
+from jaxsched.algorithms._annealing import Annealing
 from jaxsched.algorithms._de import DE
 from jaxsched.algorithms._evol1 import Evol1
+from jaxsched.algorithms._evolution_program import EvolutionProgram
 from jaxsched.algorithms._ga import GA
+from jaxsched.algorithms._iterated_greedy import IteratedGreedy
 from jaxsched.algorithms._state import State
 from jaxsched.io._load import load
 from jaxsched.problems._permutation import PermutationProblem
+from jaxsched.problems._project import Project
+from jaxsched.problems._resource_shop import ResourceFlowShop
 from jaxsched.problems._schedule import Schedule
 from jaxsched.problems._shops import FlowLine, FlowShop
 from jaxsched.search._result import Result
 from jaxsched.search._run import run
 from jaxsched.search._solve import solve
+from jaxsched.search._study import study
+from jaxsched.search._tune import tune
 
 try:
     __version__ = version("jaxsched")
@@ -26,16 +33,24 @@ except PackageNotFoundError:
 __all__ = [
     "DE",
     "GA",
+    "Annealing",
     "Evol1",
+    "EvolutionProgram",
     "FlowLine",
     "FlowShop",
+    "IteratedGreedy",
     "PermutationProblem",
+    "Project",
+    "ResourceFlowShop",
     "Result",
     "Schedule",
     "State",
+    "heuristics",
     "kernels",
     "load",
     "operators",
     "run",
     "solve",
+    "study",
+    "tune",
 ]

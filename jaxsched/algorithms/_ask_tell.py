@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.algorithms._base import Algorithm, score
+from jaxsched.algorithms._base import Algorithm, Initial, score
 from jaxsched.algorithms._state import State
 from jaxsched.kernels import _checks
 from jaxsched.kernels._arrays import compiled
@@ -20,7 +20,7 @@ class AskTell(Algorithm):
     """`step` is `ask`, the problem's costs, and `tell`."""
 
     def init(
-        self, key: Array, problem: Problem, initial: ArrayLike | None = None, *, scored: bool = True
+        self, key: Array, problem: Problem, initial: Initial = None, *, scored: bool = True
     ) -> State:
         """The first state. `initial` is one individual or several, to start from.
 

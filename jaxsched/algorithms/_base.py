@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import jax
@@ -10,6 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxsched import heuristics
 from jaxsched.algorithms._state import State
 from jaxsched.kernels import _checks, _random
 from jaxsched.kernels._arrays import compiled, take
@@ -17,6 +19,8 @@ from jaxsched.operators._selection import comparable, ranking
 from jaxsched.problems._base import Problem
 
 Rate = float | Array
+# One individual or several, or the names of heuristics that make them.
+Initial = ArrayLike | Sequence[Any] | str | None
 
 
 def rate(default: Any, low: float = 0.0, high: float = 1.0) -> Any:
@@ -29,6 +33,7 @@ class Algorithm:
     """Settings declared by `rate` are leaves; all others are static."""
 
     _kinds: ClassVar[tuple[str, ...]] = ("permutation",)
+    _stop_reason: ClassVar[str] = ""  # What `solve` reports if `state._memory["finished"]` holds.
     _all: ClassVar[list[type["Algorithm"]]] = []
 
     def __init_subclass__(cls) -> None:
@@ -56,7 +61,7 @@ class Algorithm:
                 self._set(field.name, _checked_rate(field.name, value, *field.metadata["range"]))
         self._validate()
 
-    def init(self, key: Array, problem: Problem, initial: ArrayLike | None = None) -> State:
+    def init(self, key: Array, problem: Problem, initial: Initial = None) -> State:
         """The first state. `initial` is one individual or several, to start from."""
         return _init(self, key, problem, self._starting_rows(problem, initial))
 
@@ -87,10 +92,9 @@ class Algorithm:
         if getattr(self, name) is not None or getattr(type(self), name) is not None:
             self._set(name, _checks.count(name, getattr(self, name), least, why))
 
-    def _starting_rows(self, problem: Problem, initial: ArrayLike | None) -> Array | None:
+    def _starting_rows(self, problem: Problem, initial: Any) -> Array | None:
         """Refuse a problem that does not fit, and check `initial`."""
-        if not isinstance(problem, Problem):
-            raise TypeError(f"expected a problem, such as js.load('ta001'), not {problem!r:.60}")
+        check_problem(problem)
         if reason := self._misfit(problem):
             others = ", ".join(cls.__name__ for cls in self._all if not cls()._misfit(problem))
             raise ValueError(f"{reason}. Algorithms that fit a {type(problem).__name__}: {others}")
@@ -99,6 +103,9 @@ class Algorithm:
                 raise ValueError(f"{name} must be one number; sweep over several with jax.vmap")
         if initial is None:
             return None
+        wanted = [initial] if isinstance(initial, str) else initial
+        if isinstance(wanted, list | tuple) and wanted and isinstance(wanted[0], str):
+            return from_heuristics(problem, wanted)
         return problem._checked(initial, "initial").reshape(-1, *problem._shape)
 
     def _misfit(self, problem: Problem) -> str | None:
@@ -106,6 +113,12 @@ class Algorithm:
         if problem._kind not in self._kinds:
             return f"{type(self).__name__} cannot run on a {type(problem).__name__}"
         return None
+
+    def _receive(
+        self, state: State, problem: Problem, individual: Array, cost: Array, wanted: Array
+    ) -> State:
+        """If `wanted`, take in an individual from another island."""
+        return state._welcome(individual, cost, wanted)
 
     def _validate(self) -> None:
         raise NotImplementedError
@@ -117,14 +130,34 @@ class Algorithm:
         raise NotImplementedError
 
 
-def first_state(key: Array, problem: Problem, size: int, initial: Array | None) -> State:
-    """`initial`, or its best `size` rows, filled up with random individuals and scored."""
+def check_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"expected a problem, such as js.load('ta001'), not {problem!r:.60}")
+
+
+def on_cpu() -> bool:
+    """Default sizes differ: a CPU gains from few long chains, an accelerator from many."""
+    return jax.default_backend() == "cpu"
+
+
+def from_heuristics(problem: Problem, names: Any) -> Array:
+    chosen = [_checks.choice("a heuristic", name, heuristics.__all__) for name in names]
+    return jnp.stack([getattr(heuristics, name)(problem) for name in chosen])
+
+
+def first_population(
+    key: Array, problem: Problem, size: int, initial: Array | None
+) -> tuple[Array, Array]:
+    """The next key, and `initial` or its best `size` rows, filled up with random individuals."""
     key, sample_key = _random.split(key)
     if initial is not None and len(initial) > size:
         initial = take(initial, ranking(score(problem, initial))[:size])
     population = problem._sample(sample_key, size - (0 if initial is None else len(initial)))
-    if initial is not None:
-        population = jnp.concatenate([initial, population])
+    return key, population if initial is None else jnp.concatenate([initial, population])
+
+
+def first_state(key: Array, problem: Problem, size: int, initial: Array | None) -> State:
+    key, population = first_population(key, problem, size, initial)
     return state_of(key, population, score(problem, population))
 
 

@@ -15,6 +15,7 @@ from jaxsched.algorithms._state import State, share
 from jaxsched.kernels import _checks, _random
 from jaxsched.kernels._arrays import indices, largest, loop, scan, set_window, take, window
 from jaxsched.operators._duplicates import fingerprints, repeats_earlier
+from jaxsched.operators._mutation import insertion_source
 from jaxsched.operators._selection import ranking
 from jaxsched.problems._base import Problem
 
@@ -209,6 +210,25 @@ class Evol1(AskTell):
             counts=memory["counts"] + jnp.stack([uses & wins, uses]).sum(2, dtype=jnp.int32),
         )
         return self._adapt(state._offer(population, state.costs), sizes.batch)
+
+    def _receive(
+        self, state: State, problem: Problem, individual: Array, cost: Array, wanted: Array
+    ) -> State:
+        memory, marks = state._memory, fingerprints(individual[None])[0]
+        wanted &= (cost < state.costs[-1]) & ~(memory["prints"] == marks).all(1).any()
+        last = len(state.costs) - 1
+        place = jnp.where(wanted, (state.costs <= cost).sum(dtype=jnp.int32), last)
+        order = insertion_source(jnp.int32(last), place, indices(last + 1))
+
+        def sorted_in(rows: Array, new: Array | int) -> Array:
+            return take(rows.at[-1].set(jnp.where(wanted, new, rows[-1])), order)
+
+        state = state._replace(
+            population=sorted_in(state.population, individual), costs=sorted_in(state.costs, cost)
+        )
+        return state._remember(
+            prints=sorted_in(memory["prints"], marks), tried=sorted_in(memory["tried"], 0)
+        )
 
     def _adapt(self, state: State, batch: int) -> State:
         """Step 6 of the paper, at the end of a train."""

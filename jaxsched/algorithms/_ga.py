@@ -3,15 +3,25 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched import operators
+from jaxsched import heuristics, operators
+from jaxsched.algorithms import _insertion_search
 from jaxsched.algorithms._ask_tell import AskTell
-from jaxsched.algorithms._base import Rate, chance, first_state, rate, zero_metrics
+from jaxsched.algorithms._base import (
+    Rate,
+    chance,
+    first_population,
+    first_state,
+    from_heuristics,
+    rate,
+    state_of,
+    zero_metrics,
+)
 from jaxsched.algorithms._state import State, share
 from jaxsched.kernels import _checks, _random
 from jaxsched.kernels._arrays import set_window, take
@@ -20,9 +30,11 @@ from jaxsched.problems._base import Problem
 
 Operator = str | Callable[..., Array]
 
+PRESETS = ("GA1", "GA2", "GA3", "GA4")
+
 _NAMES = {
-    "crossover": ("ox", "pmx", "cx", "one_point", "position_based"),
-    "mutation": ("swap", "insertion", "inversion"),
+    "crossover": ("ox", "pmx", "cx", "one_point", "position_based", "section_crossover"),
+    "mutation": ("swap", "insertion", "inversion", "section_mutation"),
     "selection": ("tournament", "roulette", "rank"),
 }
 
@@ -34,7 +46,8 @@ class GA(AskTell):
     A child is a crossover of two selected parents with probability `crossover_rate`, else a copy of
     the first, and is then mutated with probability `mutation_rate`. An operator is the name of one
     in `js.operators` or a function of the same signature. Several crossovers or mutations get equal
-    shares of the children.
+    shares of the children. `local_search` passes of insertion search on every child make it memetic.
+    `heuristics` names functions of `js.heuristics` whose orders join the first population.
 
     >>> import jax, jaxsched as js
     >>> js.run(js.load("wala"), GA(256), jax.random.key(0), 100).best_cost.item() <= 198
@@ -50,11 +63,33 @@ class GA(AskTell):
     mutation_rate: Rate = rate(0.5)
     tournament_size: int = 4
     elites: int = 1
+    local_search: int = 0
+    heuristics: Sequence[str] = ()
+
+    @classmethod
+    def preset(cls, name: str, population_size: int = 64, **settings: Any) -> Self:
+        """One of Janiak, Chudzik and Portmann's "GA1" to "GA4", started from three heuristics.
+
+        GA1 has both section operators, GA2 only the mutation, GA3 only the crossover, GA4 neither.
+        """
+        number = int(_checks.choice("the preset", name, PRESETS)[-1])
+        paper = {
+            "crossover": "section_crossover" if number in (1, 3) else "one_point",
+            "mutation": "section_mutation" if number in (1, 2) else "insertion",
+            "heuristics": ("dannenbring", "cds", "neh"),
+            "tournament_size": 2,
+        }
+        return cls(population_size, **paper | settings)
 
     def _validate(self) -> None:
         self._count("population_size", least=2)
         self._count("tournament_size")
         self._count("elites", least=0)
+        self._count("local_search", least=0)
+        names = (self.heuristics,) if isinstance(self.heuristics, str) else self.heuristics
+        self._set(
+            "heuristics", tuple(_checks.choice("a heuristic", n, heuristics.__all__) for n in names)
+        )
         if self.elites >= self.population_size:
             raise ValueError(
                 f"elites ({self.elites}) must be fewer than population_size ({self.population_size})"
@@ -73,8 +108,25 @@ class GA(AskTell):
         chosen = getattr(self, role)
         return chosen if isinstance(chosen, tuple) else (chosen,)
 
-    def _init(self, key: Array, problem: Problem, initial: Array | None) -> State:
-        state = first_state(key, problem, self.population_size, initial)
+    @property
+    def _uses_sections(self) -> bool:
+        return any(map(_is_sectional, self._operators("crossover") + self._operators("mutation")))
+
+    def _misfit(self, problem: Problem) -> str | None:
+        if self._uses_sections and not hasattr(problem, "_costs_and_turns"):
+            return "the section operators need a FlowShop or a ResourceFlowShop"
+        return super()._misfit(problem)
+
+    def _init(self, key: Array, problem: Any, initial: Array | None) -> State:
+        if self.heuristics:
+            built = from_heuristics(problem, self.heuristics)
+            initial = built if initial is None else jnp.concatenate([initial, built])
+        if self._uses_sections:
+            key, population = first_population(key, problem, self.population_size, initial)
+            costs, critical = problem._costs_and_turns(population)
+            state = state_of(key, population, costs)._remember(critical=critical)
+        else:
+            state = first_state(key, problem, self.population_size, initial)
         unused = jnp.zeros(self.population_size, bool)
         metrics = zero_metrics("crossover_success", "mutation_success")
         parent = jnp.zeros(self.population_size, jnp.int32)
@@ -84,7 +136,7 @@ class GA(AskTell):
 
     def _ask(self, state: State, problem: Problem) -> tuple[Array, State]:
         size = self.population_size
-        key, *keys = _random.split(state.key, 6)
+        key, *keys = _random.split(state.key, 7)
         select: Any = self._operators("selection")[0]
         if select == "tournament":
             select = functools.partial(operators.tournament, size=self.tournament_size)
@@ -92,16 +144,20 @@ class GA(AskTell):
         parents = take(state.population, first), take(state.population, second)
 
         crossed = chance(keys[1], (size,), self.crossover_rate)
-        children = self._apply("crossover", keys[2], crossed, *parents)
+        # A crossed child is mutated by the sections of its first parent, which costs no evaluation.
+        critical = take(state._memory["critical"], first) if self._uses_sections else None
+        children = self._apply("crossover", keys[2], crossed, critical, *parents)
         mutated = chance(keys[3], (size,), self.mutation_rate)
-        children = self._apply("mutation", keys[4], mutated, children)
+        children = self._apply("mutation", keys[4], mutated, critical, children)
+        if self.local_search:
+            children = _insertion_search.improve(keys[5], problem, children, self.local_search)
 
         second_is_better = crossed & (take(state.costs, second) < take(state.costs, first))
         parent = jnp.where(second_is_better, second, first).astype(jnp.int32)
         state = state._replace(key=key)._remember(parent=parent, crossed=crossed, mutated=mutated)
         return children, state
 
-    def _apply(self, role: str, key: Array, where: Array, *parents: Array) -> Array:
+    def _apply(self, role: str, key: Array, where: Array, critical: Any, *parents: Array) -> Array:
         """Parents are drawn independently, so each operator can take one slice of them."""
         chosen = self._operators(role)
         edges = np.linspace(0, len(where), len(chosen) + 1).astype(int)
@@ -110,7 +166,8 @@ class GA(AskTell):
             part = slice(edges[i], edges[i + 1])
             rows = [parent[part] for parent in parents]
             if len(rows[0]):
-                new = _function(operator)(keys[i], *rows)
+                sections = [critical[part]] if _is_sectional(operator) else []
+                new = _function(operator)(keys[i], *rows, *sections)
                 if new.shape != rows[0].shape:
                     raise ValueError(f"the {role} returned {new.shape}, not {rows[0].shape}")
                 children = set_window(
@@ -118,10 +175,34 @@ class GA(AskTell):
                 )
         return children
 
-    def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
+    def _step(self, state: State, problem: Any) -> State:
+        if not self._uses_sections:
+            return super()._step(state, problem)
+        candidates, state = self._ask(state, problem)
+        return self._survivors(state, problem, candidates, *problem._costs_and_turns(candidates))
+
+    def _tell(self, state: State, problem: Any, candidates: Array, costs: Array) -> State:
+        critical = problem._costs_and_turns(candidates)[1] if self._uses_sections else None
+        return self._survivors(state, problem, candidates, costs, critical)
+
+    def _receive(
+        self, state: State, problem: Any, individual: Array, cost: Array, wanted: Array
+    ) -> State:
+        received = state._welcome(individual, cost, wanted)
+        if not self._uses_sections:
+            return received
+        # With every position critical, the newcomer's children meet no restriction.
+        return received._remember(
+            critical=state._memory["critical"] | (received.costs != state.costs)[:, None]
+        )
+
+    def _survivors(
+        self, state: State, problem: Problem, candidates: Array, costs: Array, critical: Any
+    ) -> State:
+        moves = self.local_search * _insertion_search.moves_in_pass(problem)
         better = costs < take(state.costs, state._memory["parent"])
         state = state._next(
-            len(costs),
+            min(len(costs) * (1 + moves), 2**32 - 1),
             crossover_success=share(better, state._memory["crossed"]),
             mutation_success=share(better, state._memory["mutated"]),
         )._offer(candidates, costs)
@@ -129,6 +210,10 @@ class GA(AskTell):
             elite, worst = jnp.argmin(state.costs)[None], jnp.argmax(costs)[None]
         else:
             elite, worst = ranking(state.costs)[: self.elites], ranking(costs)[::-1][: self.elites]
+        if critical is not None:
+            state = state._remember(
+                critical=critical.at[worst].set(take(state._memory["critical"], elite))
+            )
         return state._replace(
             population=candidates.at[worst].set(take(state.population, elite)),
             costs=costs.at[worst].set(take(state.costs, elite)),
@@ -137,3 +222,7 @@ class GA(AskTell):
 
 def _function(operator: Operator) -> Callable[..., Array]:
     return getattr(operators, operator) if isinstance(operator, str) else operator
+
+
+def _is_sectional(operator: Operator) -> bool:
+    return _function(operator) in (operators.section_crossover, operators.section_mutation)

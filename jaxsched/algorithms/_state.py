@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.kernels._arrays import at
+from jaxsched.kernels._arrays import at, indices
 
 
 @jax.tree_util.register_dataclass
@@ -61,9 +61,18 @@ class State:
         state = self._replace(population=population, costs=jnp.where(wins, costs, self.costs))
         return state._offer(trials, costs)
 
+    def _welcome(self, individual: Array, cost: Array, wanted: Array) -> Self:
+        """If `wanted`, put `individual` in the place of the worst member, if that is worse."""
+        worst = jnp.argmax(self.costs)
+        here = (indices(len(self.costs)) == worst) & wanted & (cost < self.costs)
+        population = jnp.where(
+            here.reshape(-1, *(1,) * individual.ndim), individual, self.population
+        )
+        return self._replace(population=population, costs=jnp.where(here, cost, self.costs))
+
     def _next(self, evaluations: Array | int, **metrics: Array) -> Self:
         """Count a generation and its evaluations."""
-        low = self._evaluations[0] + jnp.asarray(evaluations).astype(jnp.uint32)
+        low = self._evaluations[0] + jnp.asarray(evaluations, jnp.uint32)
         high = self._evaluations[1] + (low < self._evaluations[0])
         return self._replace(
             generation=self.generation + 1,

@@ -8,15 +8,23 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import jaxsched
 from jaxsched.algorithms._base import Algorithm
 from jaxsched.io._individuals import read_individuals
 from jaxsched.problems._base import Problem
+from jaxsched.problems._networks import profile
+from jaxsched.problems._project import Project
 from jaxsched.search._defaults import default_algorithm
 from jaxsched.search._result import as_lines, number
 
 LOAD_OPTIONS: dict[str, tuple[type, str]] = {
-    "objective": (str, "makespan, flow_time or tardiness"),
+    "objective": (
+        str,
+        "makespan, flow_time or tardiness; for a project: squares, peak or variance",
+    ),
+    "deadline": (int, "for a project; by default the length of the critical path"),
     "dispatch": (str, "for a flow line: order or arrival"),
     "encoding": (str, "such as cp1250; detected by default"),
     "separator": (str, "one character; detected by default"),
@@ -37,11 +45,16 @@ def solve(options: Namespace) -> None:
         name: getattr(options, name) for name in ("generations", "seconds", "target", "patience")
     }
     result = jaxsched.solve(problem, _algorithm(options, problem), seed=options.seed, **rules)
+    levelling = _levelling(problem, result.best) if isinstance(problem, Project) else {}
     if options.json:
         fields = {name: getattr(result, name) for name in _RESULT_FIELDS}
-        _print_json(problem, best=result.best.tolist(), **fields)
+        _print_json(problem, best=result.best.tolist(), **fields, **levelling)
     else:
-        print(as_lines(result._facts() | {"best": " ".join(map(str, result.best.ravel()))}))
+        changes = {
+            name: "{before} before, {after} after".format(**x) for name, x in levelling.items()
+        }
+        best = {"starts" if levelling else "best": " ".join(map(str, result.best.ravel()))}
+        print(as_lines(result._facts() | changes | best))
     if out:  # After printing, so that a failed write does not lose the result.
         (result.schedule.to_json if out.suffix.lower() == ".json" else result.schedule.to_csv)(out)
 
@@ -69,6 +82,17 @@ def info(options: Namespace) -> None:
 
 def algorithms() -> dict[str, type[Algorithm]]:
     return {cls.__name__: cls for cls in Algorithm._all}
+
+
+def _levelling(project: Project, starts: np.ndarray) -> dict[str, dict[str, Any]]:
+    """Weighted squares and each resource's peak, for the early-start schedule and for `starts`."""
+    durations, demands = np.asarray(project.durations), np.asarray(project.demands)
+    facts: dict[str, dict[str, Any]] = {"squares": {}, "peaks": {}}
+    for name, times in (("before", np.asarray(project.earliest_start)), ("after", starts)):
+        use = profile(times, times + durations, demands, project._horizon)
+        facts["squares"][name] = ((use.astype(object) ** 2).sum(0) * project.weights.tolist()).sum()
+        facts["peaks"][name] = use.max(0).tolist()
+    return facts
 
 
 def _load(options: Namespace) -> Problem:

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from jaxsched.io import _builtin, _table, _text
+from jaxsched.io import _builtin, _psplib, _table, _text
 from jaxsched.io._instance import Instance
 from jaxsched.io._sized import read_sized
 from jaxsched.problems._shops import FlowLine, FlowShop
@@ -57,6 +57,8 @@ def _read(path: Path, options: dict[str, Any]) -> tuple[list[Instance], list[str
     if path.is_dir():
         raise ValueError("it is a folder, not a file")
     text, doubts = _text.decode(_text.read_bytes(path), options.pop("encoding", None))
+    if network_format := _psplib.format_of(path, text):
+        return [_psplib.read(text, network_format)], doubts
     table = _table.parse(text, options.pop("separator", None), options.pop("decimal", None))
     if not table.rows:
         raise ValueError("the file is empty")

@@ -4,8 +4,23 @@ Every array argument may be traced. Concrete values are checked, and raise `Valu
 trace only shapes and dtypes are.
 """
 
+from jaxsched.kernels._critical import critical_path, critical_positions, sections
+from jaxsched.kernels._insertion import insertion_makespans
 from jaxsched.kernels._line import flow_line
+from jaxsched.kernels._precedence import backward_repair, forward_repair
 from jaxsched.kernels._profile import profile_integral, resource_profile
 from jaxsched.kernels._shop import completion_times, makespan
 
-__all__ = ["completion_times", "flow_line", "makespan", "profile_integral", "resource_profile"]
+__all__ = [
+    "backward_repair",
+    "completion_times",
+    "critical_path",
+    "critical_positions",
+    "flow_line",
+    "forward_repair",
+    "insertion_makespans",
+    "makespan",
+    "profile_integral",
+    "resource_profile",
+    "sections",
+]

@@ -181,9 +181,9 @@ def refuse_rows(
             raise ValueError(f"{row_name(name, index)} is invalid: {reason}")
 
 
-def permutation_fault(order: np.ndarray) -> str | None:
-    """Why `order` is not a permutation, or None if it is one."""
-    size = len(order)
+def permutation_fault(order: np.ndarray, size: int | None = None) -> str | None:
+    """Why `order` is not a permutation (or a part of one of `size` jobs), or None if it is."""
+    size = size or len(order)
     seen: dict[int, int] = {}
     for position, job in enumerate(order.tolist()):
         if not 0 <= job < size:

@@ -102,19 +102,24 @@ def line_costs(
         ends, jobs = ends_of(shared[0], counts, orders)
         return reduce_ends(objective, shared[1], ends, jobs, in_tile)
 
-    def tiled(ends_of: Any, wide_ends_of: Any, shared: Any, orders: Array) -> Any:
-        cpu = functools.partial(over_tiles, functools.partial(form, ends_of, True))
-        return by_platform(cpu, functools.partial(form, wide_ends_of, False), shared, orders)
+    def tiled(ends_of: Any) -> Any:
+        return functools.partial(over_tiles, functools.partial(form, ends_of, True))
+
+    def wide(ends_of: Any) -> Any:
+        return functools.partial(form, ends_of, False)
+
+    def either(shared: Any, orders: Array) -> Any:
+        return lax.cond(
+            _all_positive(shared[0]), tiled(_by_queue), wide(_by_sorting), shared, orders
+        )
 
     if dispatch == "order":
-        return tiled(_by_stage, _by_diagonal, shared, orders)
-    by_sorting = functools.partial(form, _by_sorting, False)
-    by_queue = functools.partial(tiled, _by_queue, _by_queue)
+        return by_platform(tiled(_by_stage), wide(_by_diagonal), shared, orders)
     if queued is False or counts.max() > _UNROLL or jobs >= 2**_JOB_BITS:
-        return by_sorting(shared, orders)
+        return wide(_by_sorting)(shared, orders)
     if queued:
-        return by_queue(shared, orders)
-    return lax.cond(_all_positive(shared[0]), by_queue, by_sorting, shared, orders)
+        return by_platform(tiled(_by_queue), wide(_by_queue), shared, orders)
+    return by_platform(either, wide(_by_sorting), shared, orders)
 
 
 def _all_positive(times: _checks.Numbers) -> Any:

@@ -93,7 +93,7 @@ def below(key: Array | None, shape: Shape, bound: Array | int) -> Array:
     return to_range(bits(key, shape), bound)
 
 
-def two_distinct(key: Array | None, size: int, bound: int) -> Array:
+def two_distinct(key: Array | None, size: int, bound: Array | int) -> Array:
     """`[size, 2]` pairs of different integers below `bound` (equal if `bound` is 1)."""
     words = bits(key, (2, size))
     first = to_range(words[0], bound)

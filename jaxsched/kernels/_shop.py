@@ -29,7 +29,7 @@ def makespan(times: ArrayLike, orders: ArrayLike) -> Array:
     >>> makespan([[3, 1], [1, 4]], [[0, 1], [1, 0]]).tolist()
     [8, 6]
     """
-    times, orders, per_word = _checked(times, orders)
+    times, orders, per_word = checked_shop(times, orders)
     return over_batch(shop_costs, (times, None), orders, objective="last", per_word=per_word)
 
 
@@ -39,7 +39,7 @@ def completion_times(times: ArrayLike, orders: ArrayLike) -> Array:
     >>> completion_times([[3, 1], [1, 4]], [1, 0]).tolist()
     [[4, 6], [1, 5]]
     """
-    times, orders, _ = _checked(times, orders)
+    times, orders, _ = checked_shop(times, orders)
     return over_batch(_completion_times, times, orders)
 
 
@@ -101,15 +101,18 @@ def _completion_times(times: Array, orders: Array) -> Array:
     return ends_at(times, orders, inverse(orders))
 
 
-def _checked(times: ArrayLike, orders: ArrayLike) -> tuple[Array, Array, int | None]:
+def checked_times(times: ArrayLike) -> tuple[Array, int | None]:
+    """The times in a dtype that holds any makespan, and how many fit a word."""
     table = _checks.numbers("times", times, {"job": None, "machine": None})
     bound = longest_makespan(table) if isinstance(table, np.ndarray) else None
-    dtype = _checks.exact_dtype("the makespan", bound, table)
-    return (
-        jnp.asarray(table, dtype),
-        _checks.permutations(orders, len(table)),
-        times_per_word(table),
+    return jnp.asarray(table, _checks.exact_dtype("the makespan", bound, table)), times_per_word(
+        table
     )
+
+
+def checked_shop(times: ArrayLike, orders: ArrayLike) -> tuple[Array, Array, int | None]:
+    table, per_word = checked_times(times)
+    return table, _checks.permutations(orders, len(table)), per_word
 
 
 def _diagonals(times: Array, orders: Array, every_stage: bool) -> Array:

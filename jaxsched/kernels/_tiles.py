@@ -39,8 +39,8 @@ def fused(function: Callable[..., Any], *args: Any) -> Any:
     return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
 
-def over_tiles(form: Form, shared: Any, rows: Any, tile: int = TILE) -> Any:
-    """`form(shared, rows)`, computed `tile` rows at a time in one fused loop."""
+def over_tiles(form: Form, shared: Any, rows: Any, tile: int = TILE, fuse: bool = True) -> Any:
+    """`form(shared, rows)`, computed `tile` rows at a time in one loop."""
     size = len(jax.tree.leaves(rows)[0])
     tile = min(tile, size)
 
@@ -58,7 +58,7 @@ def over_tiles(form: Form, shared: Any, rows: Any, tile: int = TILE) -> Any:
         out = jax.tree.map(lambda x: jnp.zeros((size, *x.shape[1:]), x.dtype), shapes)
         return loop(-(-size // tile), write, out)
 
-    return fused(all_tiles, shared, rows)
+    return fused(all_tiles, shared, rows) if fuse else all_tiles(shared, rows)
 
 
 def over_rows(function: Form, shared: Any, rows: Any) -> Any:

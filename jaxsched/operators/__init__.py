@@ -3,6 +3,7 @@
 from jaxsched.operators._crossover import cx, one_point, ox, pmx, position_based
 from jaxsched.operators._mutation import insertion, inversion, swap
 from jaxsched.operators._repair import repair
+from jaxsched.operators._sections import section_crossover, section_mutation
 from jaxsched.operators._selection import rank, roulette, tournament
 
 __all__ = [
@@ -16,6 +17,8 @@ __all__ = [
     "rank",
     "repair",
     "roulette",
+    "section_crossover",
+    "section_mutation",
     "swap",
     "tournament",
 ]

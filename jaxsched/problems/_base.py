@@ -93,6 +93,28 @@ class Problem:
         vars(other).update(attributes)
         return other
 
+    @property
+    def _work(self) -> int:
+        """Roughly what one evaluation costs, in cells of a flow shop. It sizes default batches."""
+        return 20 * self._shape[0]
+
+    def _defining(self) -> Any:
+        """The data that tell this problem from any other, and none that is derived from them.
+
+        Checkpoints store their hash, so what this returns must not change between releases.
+        """
+        raise NotImplementedError
+
+    def _for_search(self) -> Self:
+        """The problem that `solve` searches, where a rougher cost is cheaper."""
+        return self
+
+    def _polish(
+        self, best: np.ndarray, cost: Any, population: Any, costs: Any
+    ) -> tuple[np.ndarray, Any]:
+        """The answer and its true cost, from the end of a search of `_for_search()`."""
+        return np.array(best), cost
+
     def __repr__(self) -> str:
         name = f"{self.name}: " if self.name else ""
         return f"{type(self).__name__}({name}{self._describe()})"

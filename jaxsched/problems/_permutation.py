@@ -68,6 +68,9 @@ class PermutationProblem(OrderProblem):
     def _shape(self) -> tuple[int, ...]:
         return (self.size,)
 
+    def _defining(self) -> Any:
+        return self.cost, self.size, self.data
+
     def _costs(self, rows: Array) -> Array:
         return jax.vmap(self.cost, (None, 0))(self.data, rows)
 

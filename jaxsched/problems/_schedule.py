@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 FORMAT_VERSION = 1
+COLUMNS = ("job", "stage", "machine", "start", "end")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -35,9 +36,7 @@ class Schedule:
 
     def to_dict(self) -> dict[str, list[Any]]:
         """The columns as lists, with name columns where there are names. pandas takes this."""
-        columns = {
-            name: getattr(self, name) for name in ("job", "stage", "machine", "start", "end")
-        }
+        columns = {name: getattr(self, name) for name in COLUMNS}
         table = {name: column.tolist() for name, column in (columns | self.extra).items()}
         for column, names in (("job", self.job_names), ("stage", self.stage_names)):
             if names is not None:
@@ -46,13 +45,7 @@ class Schedule:
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The table as CSV text, also written to `path` if given."""
-        table = self.to_dict()
-        text = io.StringIO()
-        writer = csv.writer(text)
-        writer.writerow(table)
-        writer.writerows(map(_as_text, row) for row in zip(*table.values(), strict=True))
-        # Excel reads UTF-8 only after a byte-order mark.
-        return _write(text.getvalue(), path, "utf-8" if text.getvalue().isascii() else "utf-8-sig")
+        return csv_text(self.to_dict(), path)
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """The table as JSON text, one object per operation, also written to `path` if given."""
@@ -66,6 +59,15 @@ class Schedule:
 
     def __repr__(self) -> str:
         return f"Schedule({len(self)} operations, makespan {self.makespan})"
+
+
+def csv_text(table: dict[str, list[Any]], path: str | os.PathLike[str] | None) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(table)
+    writer.writerows(map(_as_text, row) for row in zip(*table.values(), strict=True))
+    # Excel reads UTF-8 only after a byte-order mark.
+    return _write(text.getvalue(), path, "utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
 def _as_text(value: Any) -> Any:

@@ -1,14 +1,14 @@
 """The permutation flow shop and the flow line."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks, _line, _shop
+from jaxsched.kernels import _checks, _critical, _line, _shop
 from jaxsched.problems._base import names, plural
 from jaxsched.problems._bounds import shop_bound
 from jaxsched.problems._permutation import OrderProblem
@@ -64,6 +64,17 @@ class Shop(OrderProblem):
         return (self.times.shape[-2],)
 
     @property
+    def _work(self) -> int:
+        return self._shape[0] * sum(self._counts)
+
+    def _defining(self) -> Any:
+        return self._shared, self._counts, getattr(self, "dispatch", None)
+
+    def _with_times(self, times: Array) -> Self:
+        """The same shop with some times made zero."""
+        return self._replace(times=times, _queued=False)
+
+    @property
     def _counts(self) -> tuple[int, ...]:
         """The machines in each stage."""
         return (1,) * self.times.shape[-1]
@@ -86,7 +97,7 @@ class FlowShop(Shop):
     ([8, 6], 6)
     """
 
-    _static = ("objective", "_per_word")
+    _static = ("objective", "_per_word", "_fits_16_bits")
 
     def __init__(
         self,
@@ -101,6 +112,8 @@ class FlowShop(Shop):
         table = _checks.numbers("times", times, {"job": None, "machine": None})
         longest = _shop.longest_makespan(table) if isinstance(table, np.ndarray) else None
         self._set_data(table, longest, objective, due, weights)
+        small = longest is not None and max(longest, len(table)) < 2**16 - 1
+        self._fits_16_bits = small and _checks.is_integer(table)
         self._per_word = _shop.times_per_word(table)
         self.job_names = names("job_names", job_names, table.shape[0])
         self.machine_names = names("machine_names", machine_names, table.shape[1])
@@ -108,6 +121,10 @@ class FlowShop(Shop):
     def _costs(self, rows: Array) -> Array:
         objective = "last" if self.objective == "makespan" else self.objective
         return _shop.shop_costs(self._shared, rows, objective, self._per_word)
+
+    def _costs_and_turns(self, rows: Array) -> tuple[Array, Array]:
+        """With the critical positions."""
+        return self._costs(rows), _critical.shop_turns(self.times, rows)
 
     def _schedule(self, individual: np.ndarray) -> Schedule:
         return simulate(self, np.asarray(self.times), self._counts, individual)

@@ -1,5 +1,8 @@
-"""The compiled pieces that `solve` calls from the host."""
+"""The compiled pieces that `solve` calls from the host, on one device."""
 
+import concurrent.futures
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -11,43 +14,132 @@ from jaxsched.algorithms._base import Algorithm
 from jaxsched.algorithms._state import State
 from jaxsched.kernels._arrays import compiled, repeat_while, set_at
 from jaxsched.problems._base import Problem
-from jaxsched.search._history import Columns, summary
+from jaxsched.search._history import History, Run, Summary, history_row, summary_of
+from jaxsched.search._memory import refuse_if_too_large
 from jaxsched.search._stop import Limits
 
 MAX_GENERATIONS = 1024  # In one chunk.
 
+Row = dict[str, Array]
+
 
 class Chunk(NamedTuple):
     state: State
-    rows: dict[str, Array]  # The history; only the first `length` rows are filled.
+    summary: Summary
+    rows: Row  # The history; only the first `length` rows are filled.
     length: Array
 
-    def history(self) -> Columns:
-        count = int(self.length)
-        return {name: np.asarray(column)[:count].copy() for name, column in self.rows.items()}
 
-
-@compiled()
-def start(problem: Problem, algorithm: Algorithm, key: Array, initial: Array | None) -> Chunk:
-    state = algorithm._init(key, problem, initial)
-    return Chunk(state, jax.tree.map(lambda x: x[None], summary(state)), jnp.int32(1))
-
-
-@compiled()
-def advance(
-    problem: Problem, algorithm: Algorithm, state: State, limits: Limits, count: Any
+def generations(
+    step: Callable[[State], State],
+    report: Callable[[State], tuple[Summary, Row]],
+    state: State,
+    limits: Limits,
+    count: Array,
 ) -> Chunk:
     """Up to `count` generations; fewer if a stop rule is met. `count` is not static."""
 
     def running(chunk: Chunk) -> Array:
-        return (chunk.length < count) & ~jnp.stack(limits.met(chunk.state)).any()
+        # The host has tested the rules before the first.
+        return (chunk.length < count) & (
+            (chunk.length == 0) | ~jnp.stack(limits.met(chunk.summary)).any()
+        )
 
     def generation(chunk: Chunk) -> Chunk:
-        state = algorithm._step(chunk.state, problem)
-        rows = jax.tree.map(
-            lambda rows, x: set_at(rows, chunk.length, x), chunk.rows, summary(state)
-        )
-        return Chunk(state, rows, chunk.length + 1)
+        state = step(chunk.state)
+        summary, row = report(state)
+        rows = jax.tree.map(lambda rows, x: set_at(rows, chunk.length, x), chunk.rows, row)
+        return Chunk(state, summary, rows, chunk.length + 1)
 
-    empty = jax.tree.map(lambda x: jnp.zeros(MAX_GENERATIONS, x.dtype), summary(state))
-    return repeat_while(running, generation, Chunk(state, empty, jnp.int32(0)))
+    summary, row = jax.tree.map(jnp.zeros_like, jax.eval_shape(report, state))
+    empty = jax.tree.map(lambda x: jnp.zeros(MAX_GENERATIONS, x.dtype), row)
+    return repeat_while(running, generation, Chunk(state, summary, empty, jnp.int32(0)))
+
+
+def first_chunk(state: State, summary: Summary, row: Row) -> Chunk:
+    return Chunk(state, summary, jax.tree.map(lambda x: x[None], row), jnp.int32(1))
+
+
+def report(state: State) -> tuple[Summary, Row]:
+    return summary_of(state), history_row(state)
+
+
+@compiled()
+def _start(problem: Problem, algorithm: Algorithm, key: Array, initial: Array | None) -> Chunk:
+    state = algorithm._init(key, problem, initial)
+    return first_chunk(state, *report(state))
+
+
+@compiled()
+def _advance(
+    problem: Problem, algorithm: Algorithm, state: State, limits: Limits, count: Array
+) -> Chunk:
+    return generations(lambda state: algorithm._step(state, problem), report, state, limits, count)
+
+
+class Engine:
+    """Runs one search. `devices` is empty for JAX's default device."""
+
+    spans_processes = False
+
+    def __init__(self, problem: Problem, algorithm: Algorithm, devices: Sequence[Any]) -> None:
+        self.problem, self.algorithm, self.devices = problem, algorithm, devices
+        self.islands = max(1, len(devices))
+        self._sharding: Any = jax.sharding.SingleDeviceSharding(devices[0]) if devices else None
+        self._programs: tuple[Any, Any] = (_start, _advance)
+        self._compiling: concurrent.futures.Future[Any] | None = None
+        self._data = (problem, algorithm)
+        if len(devices) == 1:
+            self._data = jax.device_put(self._data, self._sharding)
+
+    def state_layout(self, key: Array, initial: Array | None) -> State:
+        """The shapes of a state, once it is known that the device can hold one."""
+        layout = self._programs[0].eval_shape(*self._data, key, initial).state
+        refuse_if_too_large(layout, self.devices or jax.local_devices()[:1])
+        return jax.tree.map(
+            lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=self._sharding), layout
+        )
+
+    def compile_in_background(self, layout: State, limits: Limits) -> None:
+        """The loop compiles on another core while the first population is made."""
+        lowered = self._programs[1].lower(*self._data, layout, limits, np.int32(0))
+        pool = concurrent.futures.ThreadPoolExecutor(1)
+        self._compiling = pool.submit(lowered.compile)
+        pool.shutdown(wait=False)
+
+    def wait_for_compiler(self, seconds: float) -> None:
+        if self._compiling is not None:
+            concurrent.futures.wait(
+                [self._compiling], max(seconds, 0) if math.isfinite(seconds) else None
+            )
+
+    def start(self, key: Array, initial: Array | None) -> Run:
+        return self._run(self._programs[0](*self._data, key, initial), None)
+
+    def advance(self, run: Run, limits: Limits, count: int) -> Run:
+        assert self._compiling is not None
+        chunk = self._compiling.result()(*self._data, run.state, limits, np.int32(count))
+        return self._run(chunk, run.history)
+
+    def agree(self, seconds_left: float, count: int) -> tuple[float, int]:
+        """What all processes will do next; their clocks differ."""
+        return seconds_left, count
+
+    def whole(self, state: State) -> State:
+        """`state` with all of it readable in this process."""
+        return state
+
+    def place(self, state: State) -> State:
+        """A state from the host, on the devices."""
+        return jax.device_put(state, self._sharding)
+
+    def description(self) -> str:
+        kind = (self.devices or jax.local_devices())[0].device_kind
+        return kind if self.islands == 1 else f"{self.islands} x {kind}"
+
+    def _run(self, chunk: Chunk, history: History | None) -> Run:
+        summary, rows, length = jax.device_get(chunk[1:])
+        columns = {name: column[:length].copy() for name, column in rows.items()}
+        return Run(
+            chunk.state, summary, History(columns) if history is None else history.extended(columns)
+        )

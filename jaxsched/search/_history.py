@@ -1,4 +1,6 @@
-"""Figures for each generation, in bounded memory."""
+"""What the host knows about a run: figures for each generation, in bounded memory."""
+
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,7 +13,24 @@ Columns = dict[str, np.ndarray]
 MAX_ROWS = 2**16
 
 
-def summary(state: State) -> dict[str, Array]:
+class Summary(NamedTuple):
+    """What the stop rules and the result need, over all islands."""
+
+    best: Any
+    best_cost: Any
+    generation: Any
+    improved_at: Any
+    finished: Any  # The algorithm's own stop rule.
+    evaluations: Any  # `[islands, 2]`, as in `State`.
+
+
+def summary_of(state: State) -> Summary:
+    finished = state._memory.get("finished", jnp.bool(False))
+    counters = state.generation, state.improved_at, finished, state._evaluations[None]
+    return Summary(state.best, state.best_cost, *counters)
+
+
+def history_row(state: State) -> dict[str, Array]:
     """One row of the history. The mean leaves out infinite costs, unless all are."""
     costs = state.costs.astype(jnp.float32)
     finite = jnp.isfinite(costs)
@@ -43,3 +62,15 @@ class History:
         stride = 1 << (int(generation[-1]) // MAX_ROWS).bit_length()
         keep = (generation % stride == 0) | (generation == generation[-1])
         return {name: column[keep] for name, column in rows.items()}
+
+
+class Run(NamedTuple):
+    """Replaced in one assignment, so that Ctrl-C always finds its parts in step."""
+
+    state: State
+    summary: Summary  # Of NumPy arrays.
+    history: History
+
+    @property
+    def evaluations(self) -> int:
+        return sum(low + (high << 32) for low, high in self.summary.evaluations.tolist())

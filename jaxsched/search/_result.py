@@ -1,11 +1,20 @@
 """What `solve` returns."""
 
 import dataclasses
+import os
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
 from jaxsched.algorithms._state import State
-from jaxsched.problems._schedule import Schedule
+from jaxsched.problems._schedule import COLUMNS, Schedule
+from jaxsched.search import _archive
+
+_SCALARS = (
+    *("cost", "generations", "evaluations", "seconds", "setup_seconds", "stop_reason", "algorithm"),
+    *("problem", "device", "evaluations_per_second", "lower_bound", "best_known"),
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -39,6 +48,30 @@ class Result:
         """`cost / reference - 1` for the best-known value, or else the lower bound, if positive."""
         reference = self.lower_bound if self.best_known is None else self.best_known
         return self.cost / reference - 1 if reference and reference > 0 else None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything to one versioned file, atomically. `Result.load` reads it."""
+        schedule = self.schedule
+        header = {name: getattr(self, name) for name in _SCALARS}
+        header |= {"job_names": schedule.job_names, "stage_names": schedule.stage_names}
+        arrays = {"best": self.best} | _archive.state_arrays(self.state)
+        arrays |= _archive.group("history", self.history) | _archive.group("extra", schedule.extra)
+        arrays |= _archive.group("schedule", {name: getattr(schedule, name) for name in COLUMNS})
+        _archive.write(Path(path), "result", header, arrays)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """The result that `save` wrote. Its state holds NumPy arrays."""
+        header, arrays = _archive.read(Path(path), "result")
+        names = {n: header[n] and tuple(header[n]) for n in ("job_names", "stage_names")}
+        columns: dict[str, Any] = _archive.ungroup("schedule", arrays)
+        return cls(
+            **{name: header[name] for name in _SCALARS},
+            best=arrays["best"],
+            schedule=Schedule(**columns, **names, extra=_archive.ungroup("extra", arrays)),
+            history=_archive.ungroup("history", arrays),
+            state=_archive.state_from(arrays),
+        )
 
     def _facts(self) -> dict[str, str]:
         facts = {"problem": self.problem, "algorithm": self.algorithm, "cost": number(self.cost)}

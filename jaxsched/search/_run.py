@@ -2,9 +2,8 @@
 
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
-from jaxsched.algorithms._base import Algorithm
+from jaxsched.algorithms._base import Algorithm, Initial
 from jaxsched.algorithms._state import State
 from jaxsched.kernels import _checks
 from jaxsched.kernels._arrays import compiled, loop
@@ -17,7 +16,7 @@ def run(
     key: Array,
     generations: int | Array,
     *,
-    initial: ArrayLike | None = None,
+    initial: Initial = None,
 ) -> State:
     """The state after `generations` steps. Pure: `jit` it, or `vmap` over keys, rates or problems.
 

@@ -1,19 +1,21 @@
 """The driver: a host loop over compiled chunks of generations."""
 
+import os
 import time
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
-from jaxsched.algorithms._base import Algorithm
-from jaxsched.algorithms._state import State
+from jaxsched.algorithms._base import Algorithm, Initial
 from jaxsched.kernels import _random
 from jaxsched.problems._base import Problem
-from jaxsched.search import _chunks
+from jaxsched.search._checkpoint import Checkpoint
+from jaxsched.search._chunks import MAX_GENERATIONS, Engine
 from jaxsched.search._defaults import default_algorithm
-from jaxsched.search._history import History
+from jaxsched.search._history import Run
+from jaxsched.search._islands import Islands, checked_devices
 from jaxsched.search._progress import Progress
 from jaxsched.search._result import Result
 from jaxsched.search._run import check_algorithm
@@ -21,13 +23,6 @@ from jaxsched.search._stop import StopRules
 
 # Short enough for Ctrl-C and the clock, long enough that the host costs nothing.
 _CHUNK_SECONDS = 0.1
-
-
-class _Run(NamedTuple):
-    """Replaced in one assignment, so that Ctrl-C always finds state and history in step."""
-
-    state: State
-    history: History
 
 
 def solve(
@@ -39,7 +34,10 @@ def solve(
     seconds: float | None = None,
     target: float | None = None,
     patience: int | None = None,
-    initial: ArrayLike | None = None,
+    initial: Initial = None,
+    devices: int | Sequence[Any] | None = None,
+    migration_interval: int = 20,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Search until the first stop rule is met, or Ctrl-C, and return the best found.
@@ -47,11 +45,14 @@ def solve(
     Args:
         algorithm: by default, the best that the library has for `problem`.
         seed: an integer or a JAX key. With `generations`, it fixes the result.
-        generations: stop after this many.
-        seconds: stop after this wall time, compilation included.
+        generations: stop after this many, counted from the start of a resumed run.
+        seconds: stop after this wall time in this call, compilation included.
         target: stop at a cost of at most this.
         patience: stop after this many generations without a better cost.
-        initial: one individual or several, to start from.
+        initial: one individual or several to start from, or the names of heuristics.
+        devices: JAX devices, or how many. Each runs an island of the algorithm's population size.
+        migration_interval: every this many generations, each island sends its best to the next.
+        checkpoint: a file that is kept up to date, and from which the run resumes if it exists.
         progress: show a bar; by default, on a terminal or in a notebook.
 
     With no rule, the search ends after 10 seconds or 2,000 generations without a better cost. It
@@ -66,9 +67,17 @@ def solve(
     stop_at_bound = algorithm is None or (generations is None and patience is None)
     algorithm = default_algorithm(problem) if algorithm is None else algorithm
     check_algorithm(algorithm)
-    rows = algorithm._starting_rows(problem, initial)
-    key = _random.key_from(seed)
+    rows, key = algorithm._starting_rows(problem, initial), _random.key_from(seed)
+    chosen, searched = checked_devices(devices), problem._for_search()
+    engine = (
+        Engine(searched, algorithm, chosen)
+        if len(chosen) < 2
+        else Islands(searched, algorithm, chosen, migration_interval)
+    )
+    layout = engine.state_layout(key, rows)
     bound = problem.lower_bound()
+    limits = rules.limits(layout.costs.dtype, bound if stop_at_bound else None)
+    store = Checkpoint(checkpoint, engine, key, layout)
 
     def elapsed() -> float:
         return time.perf_counter() - began
@@ -76,53 +85,60 @@ def solve(
     def time_left() -> float:
         return np.inf if rules.seconds is None else rules.seconds - elapsed()
 
-    bar = Progress(progress, rules)
-    run, setup, searching = None, None, 0.0
+    def answer(run: Run) -> tuple[np.ndarray, Any]:
+        state = run.state
+        return problem._polish(
+            run.summary.best, run.summary.best_cost.item(), state.population, state.costs
+        )
+
+    run, bar = store.resume(), Progress(progress, rules)
+    setup, searching, evaluated, count = None, 0.0, 0, 1
     try:
-        chunk = _chunks.start(problem, algorithm, key, rows)
-        run = _Run(chunk.state, History(chunk.history()))
-        first_evaluations = run.state.evaluations
-        limits = rules.limits(run.state.costs.dtype, bound if stop_at_bound else None)
-        count = 0  # The first call only compiles.
-        while not (reason := limits.reason(run.state) or ("seconds" if time_left() <= 0 else None)):
-            before = elapsed()
-            chunk = _chunks.advance(problem, algorithm, run.state, limits, np.int32(count))
-            run = _Run(chunk.state, run.history.extended(chunk.history()))
+        if rules.generations != 0 and rules.seconds != 0:
+            engine.compile_in_background(layout, limits)
+        run = run or engine.start(key, rows)
+        if searched is not problem:
+            answer(run)  # So that the polish compiles now, and not once the time is up.
+        while not (reason := limits.reason(run.summary, algorithm._stop_reason)):
+            engine.wait_for_compiler(time_left())
+            left, count = engine.agree(time_left(), count)
+            if left <= 0:
+                reason = "seconds"
+                break
+            before, evaluations = elapsed(), run.evaluations
+            setup = before if setup is None else setup
+            run = engine.advance(run, limits, count)
             spent = elapsed() - before
-            if count == 0:
-                setup, count = elapsed(), 1
-                continue
-            searching += spent
+            searching, evaluated = searching + spent, evaluated + run.evaluations - evaluations
+            store.save_if_due(run)
             fitting = int(min(_CHUNK_SECONDS, time_left()) * count / spent)
-            count = max(1, min(fitting, 4 * count, _chunks.MAX_GENERATIONS))
-            bar.update(int(run.state.generation), elapsed(), run.state.best_cost.item())
+            count = max(1, min(fitting, 4 * count, MAX_GENERATIONS))
+            bar.update(int(run.summary.generation), elapsed(), run.summary.best_cost.item())
     except KeyboardInterrupt:
-        if run is None:
+        if run is None or engine.spans_processes:
             raise
         reason = "interrupted"
     finally:
         bar.close()
 
-    state, best = run.state, np.array(run.state.best)
-    device = next(iter(state.costs.devices()))
-    searched = int(state.evaluations - first_evaluations)
+    store.save(run)
+    run = run._replace(state=engine.whole(run.state))
+    best, cost = answer(run)
     return Result(
-        cost=state.best_cost.item(),
+        cost=cost,
         best=best,
         schedule=problem.schedule(best),
         history=run.history.columns(),
-        generations=int(state.generation),
-        evaluations=int(state.evaluations),
-        evaluations_per_second=searched / searching
-        if searching
-        else int(state.evaluations) / elapsed(),
+        generations=int(run.summary.generation),
+        evaluations=run.evaluations,
+        evaluations_per_second=evaluated / searching if searching else 0.0,
         setup_seconds=elapsed() if setup is None else setup,
         seconds=elapsed(),
         stop_reason=reason,
-        state=state,
+        state=run.state,
         algorithm=repr(algorithm),
         problem=repr(problem),
-        device=device.device_kind,
+        device=engine.description(),
         lower_bound=bound,
         best_known=problem.best_known,
     )

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsched.algorithms._state import State
 from jaxsched.kernels import _checks
+from jaxsched.search._history import Summary
 
 DEFAULT_SECONDS = 10.0
 DEFAULT_PATIENCE = 2000
@@ -29,21 +29,18 @@ class Limits(NamedTuple):
     generations: Any
     patience: Any
 
-    def met(self, state: State) -> list[Any]:
-        """One flag for each of `REASONS`. Also works on a state of NumPy arrays."""
+    def met(self, summary: Summary) -> list[Any]:
+        """A flag for each of `REASONS`, and the algorithm's own. Works on NumPy arrays too."""
         return [
-            self.active[0] & (state.best_cost <= self.costs[0]),
-            self.active[1] & (state.best_cost <= self.costs[1]),
-            state.generation >= self.generations,
-            state.generation - state.improved_at >= self.patience,
+            self.active[0] & (summary.best_cost <= self.costs[0]),
+            self.active[1] & (summary.best_cost <= self.costs[1]),
+            summary.generation >= self.generations,
+            summary.generation - summary.improved_at >= self.patience,
+            summary.finished,
         ]
 
-    def reason(self, state: State) -> str | None:
-        # On the host, so that nothing compiles.
-        scalars = {
-            n: np.asarray(getattr(state, n)) for n in ("best_cost", "generation", "improved_at")
-        }
-        return next(itertools.compress(REASONS, self.met(state._replace(**scalars))), None)
+    def reason(self, summary: Summary, own_reason: str) -> str | None:
+        return next(itertools.compress((*REASONS, own_reason), self.met(summary)), None)
 
 
 @dataclasses.dataclass

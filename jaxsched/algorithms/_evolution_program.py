@@ -1,0 +1,100 @@
+"""Pawlak's evolution program for resource levelling."""
+
+import dataclasses
+import math
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched import operators
+from jaxsched.algorithms._base import Algorithm, Rate, chance, first_state, rate, score
+from jaxsched.algorithms._state import State
+from jaxsched.kernels import _checks, _random
+from jaxsched.kernels._arrays import indices, take
+from jaxsched.operators._selection import ranking
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class EvolutionProgram(Algorithm):
+    """Selection, one-point crossovers, shifts and repair on start times, at the paper's best settings.
+
+    Args:
+        mutation: "random" shifts a start to a uniform point up to its window's edge, "unit" by one.
+        mutation_rate: the probability for each gene.
+        crossovers: R. A generation makes a uniform number of them from 0 to R, on separate pairs.
+        selection: whether a generation begins with roulette selection, with fitness offset `gamma`.
+        reinsert: which member the best so far replaces: "random", "best" or "worst".
+        peak_target: `solve` stops once the weighted peak of the best schedule is at most this.
+    """
+
+    _kinds: ClassVar[tuple[str, ...]] = ("project",)
+    _stop_reason: ClassVar[str] = "peak_target"
+
+    population_size: int = 90
+    _: dataclasses.KW_ONLY
+    mutation: str = "random"
+    mutation_rate: Rate = rate(0.01)
+    crossovers: Rate = rate(10, high=math.inf)
+    selection: bool = True
+    gamma: Rate = rate(30, high=math.inf)
+    reinsert: str = "random"
+    peak_target: Rate | None = rate(None, high=math.inf)
+
+    def _validate(self) -> None:
+        self._count("population_size", least=2)
+        _checks.choice("mutation", self.mutation, ("random", "unit"))
+        _checks.choice("reinsert", self.reinsert, ("random", "best", "worst"))
+        if self.selection not in (True, False):
+            raise ValueError(f"selection must be True or False, not {self.selection!r}")
+
+    def _init(self, key: Array, problem: Any, initial: Array | None) -> State:
+        return self._note_peak(first_state(key, problem, self.population_size, initial), problem)
+
+    def _step(self, state: State, problem: Any) -> State:
+        size = self.population_size
+        key, *keys = _random.split(state.key, 6)
+        # Either way the members end up in random sequence, so neighbours are random pairs.
+        if self.selection:
+            members = operators.roulette(keys[0], state.costs, size, gamma=self.gamma)
+        else:
+            members = ranking(_random.bits(keys[0], (size,)))
+        starts = self._cross(keys[1], take(state.population, members))
+        starts = problem._repair(keys[3], self._mutate(keys[2], starts, problem))
+        costs = score(problem, starts)
+        state = state._next(size)._offer(starts, costs)
+        places = {
+            "best": costs.argmin(),
+            "worst": costs.argmax(),
+            "random": _random.below(keys[4], (), size),
+        }
+        place = places[self.reinsert]
+        starts, costs = starts.at[place].set(state.best), costs.at[place].set(state.best_cost)
+        return self._note_peak(state._replace(key=key, population=starts, costs=costs), problem)
+
+    def _cross(self, key: Array, starts: Array) -> Array:
+        size, activities = starts.shape
+        count_key, cut_key = _random.split(key)
+        count = _random.below(
+            count_key, (), jnp.minimum(jnp.float32(self.crossovers), size // 2) + 1
+        )
+        pair = indices(size) // 2
+        cuts = take(1 + _random.below(cut_key, (size,), activities - 1), pair)
+        from_partner = (pair < count)[:, None] & (indices(activities) >= cuts[:, None])
+        return jnp.where(
+            from_partner, take(starts, jnp.minimum(indices(size) ^ 1, size - 1)), starts
+        )
+
+    def _mutate(self, key: Array, starts: Array, problem: Any) -> Array:
+        keys = _random.split(key, 3)
+        later = chance(keys[0], starts.shape, 0.5)
+        room = jnp.where(later, problem.latest_start - starts, starts - problem.earliest_start)
+        shift = 1 + _random.below(keys[1], starts.shape, room) if self.mutation == "random" else 1
+        happens = chance(keys[2], starts.shape, self.mutation_rate) & (room > 0)
+        return starts + jnp.where(happens, jnp.where(later, shift, -shift), 0)
+
+    def _note_peak(self, state: State, problem: Any) -> State:
+        if self.peak_target is None:
+            return state
+        peak = problem._weighted(state.best[None], "peak")[0].astype(jnp.float32)
+        return state._replace(metrics={"peak": peak})._remember(finished=peak <= self.peak_target)

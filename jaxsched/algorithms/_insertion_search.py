@@ -1,0 +1,99 @@
+"""Passes of insertion search on one order, for `IteratedGreedy` and the memetic `GA`."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.algorithms._base import score
+from jaxsched.heuristics._orders import is_makespan_shop
+from jaxsched.kernels import _random
+from jaxsched.kernels._arrays import at, fold, indices, largest, loop, take
+from jaxsched.kernels._insertion import LANES, reinsertion_makespans
+from jaxsched.kernels._tiles import by_platform, over_rows
+from jaxsched.operators._mutation import insertion_source
+from jaxsched.problems._base import Problem
+
+# (order, positions of the jobs to try, how many jobs are placed, seed) -> (order, its cost).
+BestMove = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
+
+
+def lanes(problem: Problem) -> int:
+    """How many jobs one pass tries in every position."""
+    size = problem._shape[0]
+    return LANES if is_makespan_shop(problem) else max(1, min(size, 256 // size))
+
+
+def moves_in_pass(problem: Problem) -> int:
+    size = problem._shape[0]
+    return min(lanes(problem), size) * max(1, size - 1)
+
+
+def for_each_chain(problem: Any, search: Callable[[BestMove, Any], Any], chains: Any) -> Any:
+    """`search(best_move, chain)` for every row of `chains`, by the fastest route that fits."""
+
+    def form(in_tile: bool, problem: Problem, chain: Any) -> Any:
+        return search(functools.partial(_best_move, problem, in_tile), chain)
+
+    wide = jax.vmap(functools.partial(form, False), (None, 0))
+    if not is_makespan_shop(problem):
+        return wide(problem, chains)
+    return by_platform(
+        functools.partial(over_rows, functools.partial(form, True)), wide, problem, chains
+    )
+
+
+def improve(key: Array, problem: Problem, orders: Array, passes: int) -> Array:
+    """Each order after `passes` passes, each of which makes its best move unless that is worse."""
+    size, width = problem._shape[0], lanes(problem)
+
+    def search(best_move: BestMove, chain: tuple[Array, Array, Array]) -> Array:
+        order, cost, seed = chain
+        start = _random.to_range(_random.draw(seed, 0), size)
+
+        def one_pass(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            sources = (start + i * width + indices(width)) % size
+            moved = best_move(state[0], sources, jnp.int32(size), seed + i.astype(jnp.uint32))
+            return jax.tree.map(functools.partial(jnp.where, moved[1] <= state[1]), moved, state)
+
+        return loop(passes, one_pass, (order, cost))[0]
+
+    return for_each_chain(
+        problem, search, (orders, score(problem, orders), _random.seeds(key, len(orders)))
+    )
+
+
+def _best_move(
+    problem: Any, in_tile: bool, order: Array, sources: Array, length: Array, seed: Array
+) -> tuple[Array, Array]:
+    """The best way to put one of the jobs at `sources` elsewhere among the first `length`.
+
+    Ties are broken at random, so that repeated passes drift across a plateau.
+    """
+    size = len(order)
+    place = indices(size + 1)[:, None]
+    targets = place - (place > sources)
+    if is_makespan_shop(problem):
+        dtype = problem.times.dtype
+        times = problem.times.astype(jnp.uint16 if problem._fits_16_bits else dtype)
+        costs = reinsertion_makespans(take(times, order), sources, length, in_tile)
+    else:  # Jobs that are not placed yet stay at the end, and count.
+        moves = insertion_source(sources[:, None], targets[..., None], indices(size))
+        costs = score(problem, take(order, moves).reshape(-1, size)).reshape(targets.shape)
+        dtype = costs.dtype
+    allowed = (place <= length) & ((targets != sources) | (sources >= length))
+    costs = jnp.where(allowed, costs, largest(costs.dtype))
+    lane = _least(fold(jnp.minimum, costs) if in_tile else costs.min(0), seed)
+    source, column = at(sources, lane), at(costs, lane, axis=1)
+    best = _least(column, ~seed)
+    moved = take(order, insertion_source(source, best - (best > source), indices(size)))
+    cost = at(column, best)
+    return moved, jnp.where(cost == largest(cost.dtype), largest(dtype), cost.astype(dtype))
+
+
+def _least(values: Array, seed: Array) -> Array:
+    noise = _random.draw(seed, indices(len(values))) | 1
+    return jnp.where(values == at(values, values.argmin()), noise, 0).argmax().astype(jnp.int32)

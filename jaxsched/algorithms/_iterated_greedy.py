@@ -1,0 +1,170 @@
+"""Iterated greedy (Ruiz and Stützle, 2007) as a population of chains."""
+
+import dataclasses
+import functools
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.algorithms import _insertion_search
+from jaxsched.algorithms._base import Algorithm, Rate, chance, on_cpu, rate
+from jaxsched.algorithms._chains import cost_unit, first_chains
+from jaxsched.algorithms._state import State
+from jaxsched.heuristics._orders import is_makespan_shop
+from jaxsched.kernels import _random
+from jaxsched.kernels._arrays import indices, largest, loop, take
+from jaxsched.operators._mutation import insertion_source
+from jaxsched.problems._base import Problem
+
+
+class _Chain(NamedTuple):
+    order: Array  # The work in hand. Removed jobs wait after the first `length`.
+    cost: Array
+    length: Array
+    idle: Array  # Passes since the last gain.
+    rebuilding: Array
+    accepted: Array
+    accepted_cost: Array
+    best: Array
+    best_cost: Array
+
+
+_WORK = ("order", "cost", "length", "idle", "rebuilding")
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class IteratedGreedy(Algorithm):
+    """Each chain removes jobs, puts them back greedily, searches insertions, and accepts or not.
+
+    Args:
+        population_size: chains; by default 1 on a CPU, and elsewhere as many as fill the device.
+        destruction: how many jobs an iteration removes.
+        partial_search: whether to search the partial order too (Dubois-Lacoste et al., 2017).
+        temperature: of acceptance; in tenths of the mean time for a flow shop's makespan, and
+            otherwise in tenths of the mean effect of swapping two neighbours.
+        exchange: the probability in each generation that the worst chain takes the best order.
+        passes: in one generation; by default as many as take some milliseconds.
+
+    All of this is done in passes of one kind: try some jobs in every position, and make the best
+    move. So chains in different phases run side by side. A flow shop's makespan gets 64 jobs a
+    pass from Taillard's acceleration. Chains start from `heuristics.beam_search` where it applies.
+    """
+
+    population_size: int | None = None
+    _: dataclasses.KW_ONLY
+    destruction: int = 4
+    partial_search: bool = True
+    temperature: Rate = rate(0.5, high=math.inf)
+    exchange: Rate = rate(0.1)
+    passes: int | None = None
+    patience: int = 1
+
+    def _validate(self) -> None:
+        for name in ("population_size", "destruction", "passes"):
+            self._count(name)
+
+    def _sizes(self, problem: Any) -> tuple[int, int]:
+        """Chains and passes."""
+        work = problem._work * _insertion_search.lanes(problem)
+        work *= 1 if is_makespan_shop(problem) else 4 * problem._shape[0]
+        chains = self.population_size or (1 if on_cpu() else max(1, min(1024, 2**25 // work)))
+        passes = max(1, min(512, 2**25 // (work * chains))) if on_cpu() else 32
+        return chains, self.passes or passes
+
+    def _init(self, key: Array, problem: Any, initial: Array | None) -> State:
+        size = self._sizes(problem)[0]
+        state = first_chains(key, problem, size, initial)
+        if is_makespan_shop(problem):
+            unit = problem.times.astype(jnp.float32).mean()
+        else:
+            unit = cost_unit(state.key, problem, state)
+        zeros = jnp.zeros(size, jnp.int32)
+        work = (state.population, state.costs, zeros + problem._shape[0], zeros, zeros > 0)
+        return state._remember(**dict(zip(_WORK, work, strict=True)), unit=unit / 10)
+
+    def _step(self, state: State, problem: Problem) -> State:
+        size, passes = self._sizes(problem)
+        key, chain_key, exchange_key = _random.split(state.key, 3)
+        kept = (state.population, state.costs)
+        chains = _Chain(*(state._memory[name] for name in _WORK), *kept, *kept)
+        temperatures = jnp.full(size, jnp.float32(self.temperature) * state._memory["unit"])
+        seeds = _random.seeds(chain_key, size * passes * 2).reshape(size, passes, 2, 2)
+        one_pass = functools.partial(
+            _one_pass,
+            _insertion_search.lanes(problem),
+            min(self.destruction, problem._shape[0] - 1),
+            self.partial_search,
+            self.patience,
+        )
+
+        def search(best_move: Any, data: tuple[_Chain, Array, Array]) -> _Chain:
+            chain, seeds, temperature = data
+            return jax.lax.scan(
+                lambda c, s: (one_pass(best_move, temperature, c, s), None), chain, seeds
+            )[0]
+
+        chains = _insertion_search.for_each_chain(problem, search, (chains, seeds, temperatures))
+        state = state._next(size * passes * _insertion_search.moves_in_pass(problem))
+        state = state._replace(key=key, population=chains.accepted, costs=chains.accepted_cost)
+        state = state._remember(**{name: getattr(chains, name) for name in _WORK})._offer(
+            chains.best, chains.best_cost
+        )
+        if size == 1:
+            return state
+        return state._welcome(state.best, state.best_cost, chance(exchange_key, (), self.exchange))
+
+
+def _one_pass(
+    width: int,
+    destruction: int,
+    partial_search: bool,
+    patience: int,
+    best_move: Any,
+    temperature: Array,
+    chain: _Chain,
+    seeds: Array,
+) -> _Chain:
+    size, length = len(chain.order), chain.length
+    words = _random.draw(seeds[0], indices(destruction + 2))
+    # Passes without a gain look at one window of jobs after another.
+    start = _random.to_range(words[0], length) * (chain.idle == 0) + chain.idle * width
+    sources = jnp.where(chain.rebuilding, length, (start + indices(width)) % length)
+    order, cost = best_move(chain.order, sources, length, seeds[1])
+
+    moves = chain.rebuilding | (cost <= chain.cost)
+    idle = jnp.where(chain.rebuilding | (cost < chain.cost), 0, chain.idle + 1)
+    order, cost = jnp.where(moves, order, chain.order), jnp.where(moves, cost, chain.cost)
+    length += chain.rebuilding
+    settled, whole = idle * width >= patience * length, length == size
+    record = whole & (cost < chain.best_cost)
+    chain = chain._replace(
+        best=jnp.where(record, order, chain.best),
+        best_cost=jnp.where(record, cost, chain.best_cost),
+    )
+
+    ends = whole & settled
+    rise = (cost - chain.accepted_cost).astype(jnp.float32)
+    accept = ends & (
+        (cost <= chain.accepted_cost)
+        | (rise <= -temperature * jnp.log1p(-_random.to_unit(words[1])))
+    )
+    accepted = jnp.where(accept, order, chain.accepted)
+
+    def remove(i: Array, order: Array) -> Array:
+        source = _random.to_range(take(words, i + 2), size - i)
+        return take(order, insertion_source(source, size - 1 - i, indices(size)))
+
+    return chain._replace(
+        order=loop(jnp.where(ends, destruction, 0), remove, jnp.where(ends, accepted, order)),
+        cost=jnp.where(ends, largest(cost.dtype), cost),
+        length=jnp.where(ends, size - destruction, length),
+        idle=jnp.where(ends, 0, idle),
+        rebuilding=jnp.where(
+            ends, destruction > 0 and not partial_search, ~whole & (chain.rebuilding | settled)
+        ),
+        accepted=accepted,
+        accepted_cost=jnp.where(accept, cost, chain.accepted_cost),
+    )

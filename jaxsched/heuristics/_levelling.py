@@ -1,0 +1,54 @@
+"""Start times for a project."""
+
+import collections
+
+import numpy as np
+
+from jaxsched.kernels._precedence import levels
+from jaxsched.problems import _networks
+from jaxsched.problems._project import Project
+
+
+def early_start(project: Project) -> np.ndarray:
+    """Every activity as early as its predecessors allow."""
+    if not isinstance(project, Project):
+        raise ValueError(f"this heuristic needs a Project, not a {type(project).__name__}")
+    return np.array(project.earliest_start)
+
+
+def burgess(project: Project) -> np.ndarray:
+    """Burgess and Killebrew's levelling, which lowers the weighted sum of squares.
+
+    From the early-start schedule and from the last activity to the first, each moves to the best
+    start that its neighbours allow, the latest on a tie. Passes repeat until one gains nothing.
+
+    >>> burgess(Project([2, 1, 1], [1, 2, 2], [])).tolist()
+    [0, 0, 1]
+    """
+    starts = early_start(project)
+    durations, pairs = np.asarray(project.durations), np.asarray(project.precedences)
+    demands, weights = np.asarray(project.demands, float), np.asarray(project.weights, float)
+    predecessors, successors = collections.defaultdict(list), collections.defaultdict(list)
+    for (before, after), gap in zip(
+        pairs, durations[pairs[:, 0]] + np.asarray(project.lags), strict=True
+    ):
+        predecessors[after].append((before, gap))
+        successors[before].append((after, gap))
+    sequence = np.lexsort((starts, levels(pairs, len(starts))))[::-1]
+    use = _networks.profile(starts, starts + durations, demands, project._horizon)
+    squares = np.inf
+    while (reached := (use**2).sum(0) @ weights) < squares * (1 - 1e-12):
+        squares = reached
+        for a in sequence:
+            first = max([0, *(starts[b] + gap for b, gap in predecessors[a])])
+            last = min(
+                [project.deadline - durations[a], *(starts[b] - gap for b, gap in successors[a])]
+            )
+            use[starts[a] : starts[a] + durations[a]] -= demands[a]
+            overlap = np.append(
+                0, (use[first : last + durations[a]] @ (weights * demands[a])).cumsum()
+            )
+            by_start = overlap[durations[a] :] - overlap[: last - first + 1]
+            starts[a] = last - by_start[::-1].argmin()
+            use[starts[a] : starts[a] + durations[a]] += demands[a]
+    return starts

@@ -1,0 +1,131 @@
+"""Job orders for shops and lines. All are traceable."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsched.kernels import _beam, _checks
+from jaxsched.kernels._arrays import at, compiled, indices, loop, take
+from jaxsched.kernels._insertion import insert_last
+from jaxsched.operators._mutation import insertion_source
+from jaxsched.problems._base import Problem
+from jaxsched.problems._resource_shop import ResourceFlowShop
+from jaxsched.problems._shops import FlowLine, FlowShop, Shop
+
+# Cells that a beam search visits by default: about half a second of a CPU core.
+_BEAM_WORK = 5e8
+# The best weight of idle time differs between instances, so a beam is run with each of these.
+_EMPHASES = {"makespan": (0.3, 1.0, 3.0), "flow_time": (0.8, 1.25)}
+
+
+@compiled()
+def johnson(problem: Problem) -> Array:
+    """Johnson's rule, which gives the least makespan of a flow shop with two machines.
+
+    >>> johnson(FlowShop([[3, 1], [1, 4], [2, 2]])).tolist()
+    [1, 2, 0]
+    """
+    times = _shop(problem).times
+    if times.shape[1] != 2:
+        raise ValueError(f"Johnson's rule needs two machines, not {times.shape[1]}: use cds")
+    return _two_machines(times[:, 0], times[:, 1])
+
+
+@compiled()
+def dannenbring(problem: Problem) -> Array:
+    """Dannenbring's rapid access: Johnson's rule on times weighted to the front and to the back."""
+    times = _shop(problem).times
+    weights = indices(times.shape[1]) + 1
+    return _two_machines(times @ weights[::-1], times @ weights)
+
+
+@compiled()
+def cds(problem: Problem) -> Array:
+    """Campbell, Dudek and Smith: the best of Johnson's rule on the first and last k machines."""
+    shop = _shop(problem)
+    count = max(1, shop.times.shape[1] - 1)
+    orders = _two_machines(*(x.cumsum(1).T[:count] for x in (shop.times, shop.times[:, ::-1])))
+    return orders[shop._costs(orders).argmin()]
+
+
+@compiled()
+def neh(problem: Problem) -> Array:
+    """Nawaz, Enscore and Ham: insert jobs, longest first, each at its first best position.
+
+    The makespan of a flow shop takes O(jobs² x machines) by Taillard's acceleration, and any other
+    cost `jobs` times as much. For flow time the shortest job comes first, for tardiness the one due
+    first.
+
+    >>> import jaxsched as js
+    >>> js.load("ta001").evaluate(neh(js.load("ta001"))).item()
+    1286
+    """
+    shop = _shop(problem)
+    size, lengths = len(shop.times), shop.times.sum(1)
+    position = indices(size)
+    priority = {"makespan": -lengths, "flow_time": lengths, "tardiness": shop.due}[shop.objective]
+
+    def insert(k: Array, order: Array) -> Array:
+        # The jobs after position k are still to come. With zero times they change no cost.
+        times = take(shop.times, order) * (position <= k)[:, None]
+        if is_makespan_shop(shop):
+            costs = insert_last(times, insertion_source(k, size - 1, position)[None])[0]
+        else:
+            partial = shop._with_times(jnp.zeros_like(times).at[order].set(times))
+            places = insertion_source(k, jnp.minimum(position, k)[:, None], position)
+            costs = partial._costs(
+                take(order, take(places, (position[:, None], (position + k + 1) % size)))
+            )
+        best = jnp.where(position <= k, costs, at(costs, 0)).argmin()
+        return take(order, insertion_source(k, best, position))
+
+    return loop(size, insert, jnp.argsort(priority, stable=True).astype(jnp.int32))
+
+
+def beam_search(problem: Problem, width: int | None = None) -> Array:
+    """The best of a beam of `width` partial orders, for a flow shop's makespan or flow time.
+
+    It takes O(width x jobs² x machines). The default width keeps that to about half a second.
+
+    >>> import jaxsched as js
+    >>> js.load("ta001").evaluate(beam_search(js.load("ta001"))).item() < 1300
+    True
+    """
+    if not has_beam(_shop(problem)):
+        raise ValueError("beam_search needs a flow shop with the objective makespan or flow_time")
+    return beam(_shop(problem), width if width is None else _checks.count("width", width))[0]
+
+
+@compiled("width")
+def beam(shop: Any, width: int | None) -> Array:
+    """Many good orders, best first."""
+    jobs, machines = shop.times.shape
+    emphases = jnp.array(_EMPHASES[shop.objective], jnp.float32)
+    work = len(emphases) * jobs * jobs * (machines + 5)
+    width = width or int(max(1, min(1024, 8 * jobs, _BEAM_WORK // work)))
+    search = _beam.makespan_beam if shop.objective == "makespan" else _beam.flow_time_beam
+    orders, costs = lax.map(lambda emphasis: search(shop.times, width, emphasis), emphases)
+    return take(orders.reshape(-1, jobs), lax.top_k(-costs.ravel(), width)[1])
+
+
+def has_beam(problem: Problem) -> bool:
+    return isinstance(problem, FlowShop) and problem.objective != "tardiness"
+
+
+def is_makespan_shop(problem: Problem) -> bool:
+    return isinstance(problem, FlowShop) and problem.objective == "makespan"
+
+
+def _shop(problem: Problem) -> Shop:
+    """`problem`, or for resource-dependent times the flow shop under an even allocation."""
+    if isinstance(problem, ResourceFlowShop):
+        return FlowShop(problem.times)
+    if not isinstance(problem, FlowShop | FlowLine):
+        raise ValueError(f"this heuristic needs a shop or a line, not a {type(problem).__name__}")
+    return problem
+
+
+def _two_machines(first: Array, second: Array) -> Array:
+    late = first > second
+    return jnp.lexsort((jnp.where(late, -second, first), late)).astype(jnp.int32)

@@ -1,0 +1,55 @@
+"""PSPLIB and Patterson networks, through the `psplib` package."""
+
+import tempfile
+from pathlib import Path
+
+from jaxsched.io._instance import Instance
+from jaxsched.problems._project import Project
+
+_TITLES = {"psplib": "PSPLIB", "patterson": "Patterson"}
+
+
+def format_of(path: Path, text: str) -> str | None:
+    if path.suffix.lower() in (".sm", ".mm") or "PRECEDENCE RELATIONS:" in text[:4000]:
+        return "psplib"
+    return "patterson" if path.suffix.lower() == ".rcp" else None
+
+
+def read(text: str, network_format: str) -> Instance:
+    import psplib
+
+    title = _TITLES[network_format]
+    with tempfile.TemporaryDirectory() as folder:  # psplib takes a path, in one encoding.
+        path = Path(folder, "network")
+        path.write_text(text, encoding="ascii", errors="replace")
+        try:
+            network = psplib.parse(path, instance_format=network_format)
+        except (ValueError, IndexError, StopIteration, TypeError) as error:
+            cause = str(error) or "it ends too soon"
+            raise ValueError(
+                f"it is not a complete {title} file; is it truncated? ({cause})"
+            ) from None
+    for number, activity in enumerate(network.activities, 1):
+        if len(activity.modes) != 1:
+            raise ValueError(
+                f"activity {number} has {len(activity.modes)} modes, and levelling takes one"
+            )
+        for successor in activity.successors:
+            if not 0 <= successor < network.num_activities:
+                raise ValueError(f"activity {number} has the unknown successor {successor + 1}")
+    renewable = [index for index, resource in enumerate(network.resources) if resource.renewable]
+    modes = [activity.modes[0] for activity in network.activities]
+    if any(len(mode.demands) != network.num_resources for mode in modes):
+        raise ValueError(
+            f"its demands and its {network.num_resources} capacities do not match; is it truncated?"
+        )
+    data = {
+        "durations": [mode.duration for mode in modes],
+        "demands": [[mode.demands[r] for r in renewable] for mode in modes],
+        "precedences": [(a, b) for a, x in enumerate(network.activities) for b in x.successors],
+        "capacities": [network.resources[r].capacity for r in renewable],
+        "job_names": [str(number + 1) for number in range(len(modes))],
+        "resource_names": [f"R{r + 1}" for r in renewable],
+    }
+    note = "capacities are not constraints here: levelling keeps the deadline and may exceed them"
+    return Instance(Project, data, f"{title} format", doubts=(note,))

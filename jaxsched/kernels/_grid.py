@@ -1,0 +1,53 @@
+"""Paths through grids of times `[positions, machines, P]`, in `positions + machines` steps."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.kernels._arrays import indices, scan, take
+
+
+def heads(grid: Array) -> Array:
+    """The longest path from the first cell to each, both included: its earliest end."""
+
+    def step(ends: Array, times: Array) -> tuple[Array, Array]:
+        ends = jnp.maximum(ends, _from_left(ends)) + times
+        return ends, ends
+
+    return _unskewed(scan(step, jnp.zeros_like(grid[0]), _skewed(grid))[1])
+
+
+def tails(grid: Array) -> Array:
+    """The longest path from each cell to the last, both included."""
+    return heads(grid[::-1, ::-1])[::-1, ::-1]
+
+
+def path_flow(upward: Array) -> Array:
+    """The unit flow back from the last cell, of which each cell passes the share `upward` up."""
+    upward = upward.at[0].set(0).at[:, 0].set(1)[::-1, ::-1]
+
+    def step(arriving: Array, share: Array) -> tuple[Array, Array]:
+        return arriving * share + _from_left(arriving * (1 - share)), arriving
+
+    first = jnp.zeros_like(upward[0]).at[0].set(1)
+    return _unskewed(scan(step, first, _skewed(upward))[1])[::-1, ::-1]
+
+
+def _from_left(row: Array) -> Array:
+    return jnp.pad(row[:-1], ((1, 0), (0, 0)))
+
+
+def _skewed(grid: Array) -> Array:
+    """Cell (k, i) goes to row k + i; the corners are zero."""
+    positions, machines = grid.shape[:2]
+    position: Any = indices(positions + machines - 1)[:, None] - indices(machines)
+    inside = (position >= 0) & (position < positions)
+    return jnp.where(
+        inside[..., None], take(grid, (position.clip(0, positions - 1), indices(machines))), 0
+    )
+
+
+def _unskewed(diagonals: Array) -> Array:
+    machine = indices(diagonals.shape[1])
+    return take(diagonals, (indices(len(diagonals) - len(machine) + 1)[:, None] + machine, machine))

@@ -1,0 +1,152 @@
+"""Precedence networks: their levels, and the repair of start times."""
+
+import collections
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.kernels import _checks
+from jaxsched.kernels._arrays import IN_BOUNDS, scan, take
+from jaxsched.kernels._batches import over_batch
+
+Pairs = ArrayLike | Sequence[tuple[int, int]]
+
+
+class Arcs(NamedTuple):
+    """`starts[after] >= starts[before] + gap`, as `[steps, width]` arrays.
+
+    No arc depends on one in its own step or a later one. Padding ties activity 0 to itself.
+    """
+
+    before: Any
+    after: Any
+    gap: Any
+
+
+def forward_repair(
+    durations: ArrayLike, precedences: Pairs, starts: ArrayLike, lags: ArrayLike | None = None
+) -> Array:
+    """Delay each start to its predecessors' latest finish (plus lag), `[..., activities]`.
+
+    `precedences` is a static list of `(before, after)` pairs, in any order. All arcs into one level
+    of the network are applied at once, so the depth is the number of arcs on the longest chain, or
+    up to half as much again where levels are very uneven.
+
+    >>> forward_repair([2, 3, 1], [(0, 1), (1, 2)], [1, 0, 9]).tolist()
+    [1, 3, 9]
+    """
+    return over_batch(delay, *_checked(durations, precedences, starts, lags))
+
+
+def backward_repair(
+    durations: ArrayLike, precedences: Pairs, starts: ArrayLike, lags: ArrayLike | None = None
+) -> Array:
+    """Advance each start until it finishes before its successors start. See `forward_repair`.
+
+    >>> backward_repair([2, 3, 1], [(0, 1), (1, 2)], [4, 4, 6]).tolist()
+    [1, 3, 6]
+    """
+    return over_batch(advance, *_checked(durations, precedences, starts, lags))
+
+
+def delay(arcs: Arcs, starts: Array) -> Array:
+    def level(starts: Array, arcs: Arcs) -> tuple[Array, None]:
+        ready = take(starts, arcs.before) + arcs.gap[:, None]
+        return starts.at[arcs.after].max(ready, **IN_BOUNDS), None
+
+    return scan(level, starts.T, arcs)[0].T
+
+
+def advance(arcs: Arcs, starts: Array) -> Array:
+    """Forward repair in mirrored time."""
+    return -delay(Arcs(arcs.after[::-1], arcs.before[::-1], arcs.gap[::-1]), -starts)
+
+
+def checked_pairs(precedences: Any, activities: int) -> np.ndarray:
+    """`precedences` as `[arcs, 2]`."""
+    if _checks.is_traced(precedences):
+        raise ValueError("precedences must be static pairs, not traced values")
+    if len(precedences) == 0:
+        return np.zeros((0, 2), np.int32)
+    pairs = np.asarray(
+        _checks.whole_numbers("precedences", precedences, {"pair": None, "side": 2}, signed=True)
+    )
+    for index, side in np.argwhere((pairs < 0) | (pairs >= activities))[:1]:
+        raise ValueError(
+            f"precedence {index}, {tuple(pairs[index].tolist())}, has the unknown "
+            f"{('predecessor', 'successor')[side]} {pairs[index, side]}: activities are 0 to {activities - 1}"
+        )
+    return pairs
+
+
+def checked_lags(lags: Any, arcs: int) -> _checks.Numbers:
+    if lags is None:
+        return np.zeros(arcs, np.int32)
+    return _checks.whole_numbers("lags", lags, {"precedence": arcs}, signed=True)
+
+
+def levels(pairs: np.ndarray, activities: int, names: Sequence[str] | None = None) -> np.ndarray:
+    """For each activity, the most arcs on a chain that ends at it. Raises for a cycle."""
+    successors = collections.defaultdict(list)
+    for before, after in pairs.tolist():
+        successors[before].append(after)
+    waiting = np.bincount(pairs[:, 1], minlength=activities).tolist()
+    level = [0] * activities
+    ready = [activity for activity in range(activities) if not waiting[activity]]
+    for activity in ready:
+        for after in successors[activity]:
+            level[after] = max(level[after], level[activity] + 1)
+            waiting[after] -= 1
+            if not waiting[after]:
+                ready.append(after)
+    if len(ready) < activities:
+        cycle = _cycle({after: before for before, after in pairs.tolist() if waiting[before]})
+        path = " -> ".join(names[a] if names else str(a) for a in cycle)
+        raise ValueError(f"the precedences form a cycle: {path}")
+    return np.array(level)
+
+
+def arcs_by_level(pairs: np.ndarray, level: np.ndarray, gaps: _checks.Numbers) -> Arcs:
+    arc_level = level[pairs[:, 1]]
+    counts = np.bincount(arc_level, minlength=1)
+    # One very wide level is split, rather than padding all others to its width.
+    width = max(1, min(counts.max(), max(256, -(-2 * len(pairs) // len(counts)))))
+    steps = -(-counts // width)
+    order = np.argsort(arc_level, kind="stable")
+    offset = width * (steps.cumsum() - steps) - (counts.cumsum() - counts)
+    table = np.full(max(1, steps.sum()) * width, len(pairs))
+    table[np.arange(len(pairs)) + offset[arc_level[order]]] = order
+    columns = (pairs[:, 0], pairs[:, 1], gaps)
+    padded = ((jnp if _checks.is_traced(x) else np).append(x, 0) for x in columns)
+    return Arcs(*(jnp.asarray(x[table].reshape(-1, width), jnp.int32) for x in padded))
+
+
+def _cycle(predecessor: dict[int, int]) -> list[int]:
+    """Every activity that still waits has a waiting predecessor, so walking back must loop."""
+    walk: dict[int, int] = {}
+    activity = next(iter(predecessor))
+    while activity not in walk:
+        walk[activity] = len(walk)
+        activity = predecessor[activity]
+    return [activity, *list(walk)[walk[activity] :][::-1]]
+
+
+def _checked(durations: Any, precedences: Any, starts: Any, lags: Any) -> tuple[Arcs, Array]:
+    durations = _checks.whole_numbers("durations", durations, {"activity": None})
+    pairs = checked_pairs(precedences, len(durations))
+    gaps = durations[pairs[:, 0]] + checked_lags(lags, len(pairs))
+    starts = _checks.individuals("starts", starts, (len(durations),))
+    level = levels(pairs, len(durations))
+    if not _checks.is_traced(gaps, starts):
+        reach = np.abs(np.asarray(starts, float)).max(initial=0)
+        if (
+            reach
+            + min(np.abs(gaps).sum(dtype=float), level.max() * float(np.abs(gaps).max(initial=0)))
+            >= 2**30
+        ):
+            raise ValueError("start times could reach 2**30 and overflow: use a coarser unit")
+    return arcs_by_level(pairs, level, gaps), _checks.as_int32(starts)

@@ -1,0 +1,199 @@
+"""Chains of annealing moves on a project: shift an activity, push its neighbours, score the change.
+
+A CPU visits only the activities that a move can push and patches the profile. A GPU applies the
+whole row of pushes and rebuilds the profile, which has no loop that depends on the data.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.kernels import _random
+from jaxsched.kernels._arrays import (
+    at,
+    indices,
+    loop,
+    repeat_while,
+    set_at,
+    set_window,
+    take,
+    window,
+)
+from jaxsched.kernels._precedence import Arcs, delay
+from jaxsched.kernels._profile import wide_profiles
+from jaxsched.kernels._tiles import by_platform, over_rows
+
+_FAR = 2**29
+_PERIODS = 8  # In one row of a profile, so that a row fills whole vectors.
+_NORM_WEIGHT = 4
+BLOCK = 256  # Moves whose random numbers are drawn together.
+
+
+class Network(NamedTuple):
+    durations: Array
+    demands: Array  # float32, like all that follows from it. Exact costs are computed elsewhere.
+    weights: Array
+    earliest: Array
+    latest: Array
+    pushes: Array
+
+
+def push_lists(arcs: Arcs, earliest: Array, latest: Array) -> Array:
+    """`[2 * activities, activities + 1, 3]`: whom an activity pushes, moving later, then earlier.
+
+    With time mirrored for the second half, an entry (b, gap, threshold) says that a start t forces
+    b to t + gap or later, which can only matter if t > threshold. Thresholds ascend.
+    """
+    size = len(earliest)
+    alone = jnp.where(indices(size)[:, None] == indices(size), 0, -_FAR).astype(jnp.int32)
+    longest = delay(arcs, alone)
+    gaps = jnp.concatenate([longest, longest.T])
+    floors = jnp.stack([earliest, -latest]).repeat(size, axis=0)
+    others = jnp.broadcast_to(indices(size), gaps.shape)
+    thresholds, others, gaps = jax.lax.sort((floors - gaps, others, gaps), num_keys=2)
+    entries = jnp.stack([others, gaps, thresholds], axis=2)
+    return jnp.pad(entries, ((0, 0), (0, 1), (0, 0)), constant_values=_FAR)
+
+
+def anneal(
+    network: Network,
+    chains: tuple[Array, Array, Array],
+    moves: int,
+    horizon: int,
+    longest: int,
+    peak: bool,
+) -> Array:
+    """Start times after about `moves` moves; `chains` is `(starts, seeds, temperatures)`."""
+    starts = chains[0]
+    periods = -(-(horizon + longest) // _PERIODS) * _PERIODS
+    profiles = wide_profiles(starts, starts + network.durations, network.demands, periods)
+    load = (indices(longest) < network.durations[:, None])[..., None] * network.demands[:, None]
+    useful = (network.latest > network.earliest) & load.any((1, 2))
+    movable = (
+        jnp.flatnonzero(useful, size=len(useful)).astype(jnp.int32),
+        useful.sum(dtype=jnp.int32),
+    )
+    shared = (network, load.reshape(len(load), -1), movable)
+    serial, parallel = (
+        functools.partial(_chain, in_tile, moves, peak) for in_tile in (True, False)
+    )
+    rows = (*chains, profiles.reshape(len(starts), -1))
+    return by_platform(
+        functools.partial(over_rows, serial), jax.vmap(parallel, (None, 0)), shared, rows
+    )
+
+
+def _chain(in_tile: bool, moves: int, peak: bool, shared: Any, chain: Any) -> Array:
+    network, load, (movable, movable_count) = shared
+    starts, seed, temperature, profile = chain
+    size = min(moves, BLOCK)
+    try_move = _patched if in_tile else _rebuilt
+    change = functools.partial(_change, peak, in_tile, network.weights)
+
+    def block(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        words = [_random.draw(seed, (4 * index + i) * size + indices(size)) for i in range(4)]
+        activities = take(movable, _random.to_range(words[0], movable_count))
+        lows, highs = take(network.earliest, activities), take(network.latest, activities)
+        # Log-uniform lengths: most moves are short, and some cross the whole window.
+        lengths = ((highs - lows + 1.0) ** _random.to_unit(words[1])).astype(jnp.int32)
+        shifts = jnp.where(words[2] >> 31 == 0, lengths, -lengths)
+        allowances = -temperature * jnp.log1p(-_random.to_unit(words[3]))
+
+        def move(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            activity, low, high = at(activities, i), at(lows, i), at(highs, i)
+            now = at(state[0], activity)
+            start = now + at(shifts, i)  # Wraps around the window, which keeps moves symmetric.
+            start += jnp.where(
+                start < low, high - low + 1, jnp.where(start > high, low - high - 1, 0)
+            )
+            sign = jnp.where(start >= now, 1, -1).astype(jnp.int32)
+            trial = try_move(
+                network, load, *state, activity + len(load) * (sign < 0), sign, sign * start
+            )
+            accept = change(state[1], trial[1]) <= at(allowances, i)
+            return jnp.where(accept, trial[0], state[0]), jnp.where(accept, trial[1], state[1])
+
+        return loop(size, move, state)
+
+    return loop(-(-moves // size), block, (starts, profile))[0]
+
+
+def _patched(
+    network: Network,
+    load: Array,
+    starts: Array,
+    profile: Array,
+    row: Array,
+    sign: Array,
+    start: Array,
+) -> tuple[Array, Array]:
+    resources, entries = len(network.weights), network.pushes.ravel()
+
+    def find(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        entry, found, count = state
+        pushed = sign * at(starts, at(entries, entry)) < start + at(entries, entry + 1)
+        return entry + 3, set_at(found, count, entry), count + pushed
+
+    first = (row * network.pushes[0].size, jnp.zeros(len(starts) + 1, jnp.int32), jnp.int32(0))
+    _, found, count = repeat_while(lambda state: at(entries, state[0] + 2) < start, find, first)
+
+    def add(profile: Array, period: Array, amount: Array) -> Array:
+        place = period * resources
+        return set_window(profile, place, window(profile, place, len(amount)) + amount)
+
+    def push(i: Array, trial: tuple[Array, Array]) -> tuple[Array, Array]:
+        other, new = at(entries, at(found, i)), sign * (start + at(entries, at(found, i) + 1))
+        profile = add(add(trial[1], at(starts, other), -at(load, other)), new, at(load, other))
+        return set_at(trial[0], other, new), profile
+
+    return loop(count, push, (starts, profile))
+
+
+def _rebuilt(
+    network: Network,
+    load: Array,
+    starts: Array,
+    profile: Array,
+    row: Array,
+    sign: Array,
+    start: Array,
+) -> tuple[Array, Array]:
+    others, gaps, _ = at(network.pushes, row)[:-1].T
+    starts = sign * (sign * starts).at[others].max(start + gaps, unique_indices=True)
+    periods = len(profile) // len(network.weights)
+    ends = starts + network.durations
+    return starts, wide_profiles(starts[None], ends[None], network.demands, periods).ravel()
+
+
+def _over_time(in_tile: bool, combine: Any, term: Any, resources: int, *profiles: Array) -> Array:
+    """For each resource, `term` of the profiles' values combined over all periods."""
+    width = _PERIODS * resources
+    reduce = jnp.sum if combine is jnp.add else jnp.max
+    if not in_tile:
+        return reduce(term(*profiles).reshape(-1, resources), 0)
+
+    def row(i: Array, result: Array) -> Array:
+        return combine(result, term(*(window(profile, i * width, width) for profile in profiles)))
+
+    lanes = loop(len(profiles[0]) // width, row, jnp.zeros(width, jnp.float32))
+    return functools.reduce(combine, jnp.split(lanes, _PERIODS))
+
+
+def _change(peak: bool, in_tile: bool, weights: Array, old: Array, new: Array) -> Array:
+    """The rise in energy. A peak alone is flat under most moves, so the 8-norm is added to it."""
+    over_time = functools.partial(_over_time, in_tile)
+
+    def energy(profile: Array) -> Array:
+        top = over_time(jnp.maximum, lambda x: x, len(weights), profile)
+        scale = jnp.tile(1 / jnp.maximum(top, 1e-30), _PERIODS if in_tile else len(old) // len(top))
+        power = over_time(jnp.add, lambda x: (x * scale) ** 8, len(weights), profile)
+        return top * (1 + _NORM_WEIGHT * jnp.sqrt(jnp.sqrt(jnp.sqrt(power))))
+
+    if peak:
+        return (weights * (energy(new) - energy(old))).sum()
+    return (
+        weights * over_time(jnp.add, lambda a, b: (b - a) * (b + a), len(weights), old, new)
+    ).sum()

@@ -1,0 +1,46 @@
+"""How an operation's time falls with its resource r. Each model has two arrays of parameters."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+
+class Linear(NamedTuple):
+    base: Any
+    slope: Any
+
+    def time(self, r: Any) -> Any:
+        return self.base - self.slope * r
+
+    def derivatives(self, r: Array) -> tuple[Array, Array]:
+        """Minus the first, and the second."""
+        return self.slope, jnp.zeros_like(r)
+
+    def cheapest(self, flow: Array, price: Array, low: Array, high: Array) -> Array:
+        """The r from `low` to `high` with the least `flow * time(r) + price * r`."""
+        return jnp.where(flow * self.slope > price, high, low)
+
+    def bend(self, r: Array, step: Array) -> Array:
+        """How far `time(r + step)` lies above the tangent at r."""
+        return jnp.zeros_like(r)
+
+
+class Power(NamedTuple):
+    work: Any
+    exponent: Any
+
+    def time(self, r: Any) -> Any:
+        return (self.work / r) ** self.exponent
+
+    def derivatives(self, r: Array) -> tuple[Array, Array]:
+        fall = self.exponent * self.time(r) / r
+        return fall, (self.exponent + 1) * fall / r
+
+    def cheapest(self, flow: Array, price: Array, low: Array, high: Array) -> Array:
+        gain = flow * self.derivatives(low)[0] / jnp.maximum(price, 1e-30)
+        return (low * gain ** (1 / (self.exponent + 1))).clip(low, high)
+
+    def bend(self, r: Array, step: Array) -> Array:
+        ratio = step / r
+        return self.time(r) * (jnp.expm1(-self.exponent * jnp.log1p(ratio)) + self.exponent * ratio)

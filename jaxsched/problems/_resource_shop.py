@@ -1,0 +1,291 @@
+"""The flow shop whose times depend on a limited resource."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.kernels import _allocation, _checks, _critical
+from jaxsched.kernels._arrays import indices, inverse, take
+from jaxsched.kernels._batches import over_batch
+from jaxsched.kernels._time_models import Linear, Power
+from jaxsched.problems._base import names, plural
+from jaxsched.problems._bounds import shop_bound
+from jaxsched.problems._permutation import OrderProblem
+from jaxsched.problems._schedule import Schedule
+from jaxsched.problems._shops import simulate
+
+_AXES = ("job", "machine")
+_FEW = 8
+
+
+class ResourceFlowShop(OrderProblem):
+    """An order costs its makespan under the best allocation. Build one with `linear` or `power`.
+
+    Both take `[jobs, machines]` arrays, or anything that broadcasts to the first, and:
+
+    Args:
+        lower, upper: each operation's bounds on its resource; equal if it cannot vary.
+        budget: the most that all operations may use together, or one such number for each group.
+        groups: for each machine, the index of the budget that it draws on.
+        accuracy: the relative gap between makespan and lower bound at which `allocate` stops.
+        search_accuracy: the gap that `solve` uses until it polishes its answer.
+        job_names, machine_names: labels.
+
+    >>> shop = ResourceFlowShop.linear([[9, 9]], [[1, 2]], lower=0, upper=3, budget=4)
+    >>> np.round(shop.allocate([0]).tolist(), 1).tolist(), round(shop.evaluate([0]).item(), 1)
+    ([[1.0, 3.0]], 11.0)
+    """
+
+    _leaves = (
+        "_programme",
+        "lower",
+        "upper",
+        "budget",
+        "groups",
+        "times",
+        "accuracy",
+        "search_accuracy",
+    )
+    _static = ()
+    objective = "makespan"
+
+    def __init__(
+        self,
+        _model: Linear | Power,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        budget: ArrayLike,
+        *,
+        groups: ArrayLike | None = None,
+        accuracy: float = 2e-4,
+        search_accuracy: float = 2e-3,
+        job_names: Sequence[str] | None = None,
+        machine_names: Sequence[str] | None = None,
+    ) -> None:
+        if not isinstance(_model, Linear | Power):
+            raise TypeError("build one with ResourceFlowShop.linear, .power or .random")
+        if _checks.is_traced(_model, lower, upper, budget):
+            raise ValueError("a ResourceFlowShop needs concrete data")
+        shape = _checks.numbers(_model._fields[0], _model[0], dict.fromkeys(_AXES)).shape
+        model = type(_model)(*(_table(n, x, shape) for n, x in _model._asdict().items()))
+        low, high = _table("lower", lower, shape), _table("upper", upper, shape)
+        _checks.refuse("lower", low, low > high, _AXES, "must not exceed upper")
+        if isinstance(model, Power):
+            _checks.refuse("lower", low, low <= 0, _AXES, "must be positive in the power model")
+        shortest = model.time(high)
+        _checks.refuse(
+            "the time at the upper bound", shortest, shortest <= 0, _AXES, "must stay positive"
+        )
+        dtype = _checks.exact_dtype("the makespan", model.time(low).sum() * 1e3, low)
+        budgets, group_of = _checked_budgets(budget, groups, low)
+
+        member = group_of[:, None] == np.arange(len(budgets))
+        # The margin keeps the sum of the rounded resources within the budget.
+        spare = budgets * (1 - 8 * np.finfo(dtype).eps) - low.sum(0) @ member
+        width = np.where(
+            shortest < model.time(low), np.minimum(high - low, spare[group_of].clip(0)), 0
+        )
+        share = width / np.where(spare > 0, spare, 1)[group_of]
+        even = low + width / np.maximum(share.sum(0) @ member, 1)[group_of]
+        programme = _allocation.Programme(model, low, low + width, share, member)
+        data = programme, low, high, budgets, model.time(even)
+        self._programme, self.lower, self.upper, self.budget, self.times = jax.tree.map(
+            lambda x: jnp.asarray(x.astype(dtype)), data
+        )
+        self.groups = jnp.asarray(group_of)
+        self.accuracy = _checked_accuracy("accuracy", accuracy)
+        self.search_accuracy = max(
+            self.accuracy, _checked_accuracy("search_accuracy", search_accuracy)
+        )
+        self.job_names = names("job_names", job_names, shape[0])
+        self.machine_names = names("machine_names", machine_names, shape[1])
+
+    @classmethod
+    def linear(
+        cls,
+        base: ArrayLike,
+        slope: ArrayLike,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        budget: ArrayLike,
+        **options: Any,
+    ) -> Self:
+        """An operation with resource r takes `base - slope * r`."""
+        return cls(Linear(base, slope), lower, upper, budget, **options)
+
+    @classmethod
+    def power(
+        cls,
+        work: ArrayLike,
+        exponent: ArrayLike,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        budget: ArrayLike,
+        **options: Any,
+    ) -> Self:
+        """An operation with resource r takes `(work / r) ** exponent`."""
+        return cls(Power(work, exponent), lower, upper, budget, **options)
+
+    @classmethod
+    def random(
+        cls,
+        seed: int,
+        jobs: int,
+        machines: int,
+        model: str = "linear",
+        budget_share: float = 0.3,
+        **options: Any,
+    ) -> Self:
+        """Times from 10 to 100 that can be cut by 20 to 70 %; a fifth of the operations are fixed.
+
+        `budget_share` places each budget between the sums of the lower and of the upper bounds.
+        """
+        rng = np.random.default_rng(seed)
+        shape = (_checks.count("jobs", jobs), _checks.count("machines", machines))
+        longest, cut = rng.uniform(10, 100, shape), rng.uniform(0.2, 0.7, shape)
+        width = rng.uniform(1, 9, shape)
+        lower, upper = np.ones(shape), 1 + width * (rng.random(shape) >= 0.2)
+        groups = np.asarray(options.get("groups", np.zeros(machines, int)))
+        budget = np.bincount(groups, (lower + budget_share * (upper - lower)).sum(0))
+        if _checks.choice("model", model, ("linear", "power")) == "linear":
+            slope = longest * cut / width
+            return cls.linear(longest + slope, slope, lower, upper, budget, **options)
+        exponent = (-np.log(1 - cut) / np.log(1 + width)).clip(0.3)
+        return cls.power(longest ** (1 / exponent), exponent, lower, upper, budget, **options)
+
+    def allocate(
+        self, orders: ArrayLike, *, accuracy: float | None = None, return_bound: bool = False
+    ) -> Any:
+        """A feasible, near-best resource for each operation, `[..., jobs, machines]`, by job.
+
+        With `return_bound`, also a makespan that no allocation beats for each order, `[...]`.
+        """
+        gap = self.accuracy if accuracy is None else _checked_accuracy("accuracy", accuracy)
+        solution = self._allocated(self._checked(orders, "orders"), gap)
+        return (solution.resources, solution.bound) if return_bound else solution.resources
+
+    def evaluate(self, population: ArrayLike) -> Array:
+        """The makespan of each order under the resources that `allocate` gives it."""
+        return self._allocated(self._checked(population), self.accuracy).makespan
+
+    def processing_times(self, resources: ArrayLike) -> Array:
+        """The operations' times under `[..., jobs, machines]` resources."""
+        return self._programme.model.time(jnp.asarray(resources))
+
+    def lower_bound(self) -> float:
+        programme = jax.tree.map(np.asarray, self._programme)
+        shortest = programme.model.time(programme.upper)
+        return shop_bound("makespan", shortest, [1] * shortest.shape[1], None, None)
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return (self.times.shape[-2],)
+
+    @property
+    def _work(self) -> int:
+        return 1000 * self._shape[0] * self.times.shape[-1] ** 2
+
+    def _allocated(self, orders: Array, accuracy: float) -> _allocation.Solution:
+        batch, shared = orders.shape[:-1], (self._programme, accuracy)
+        count = math.prod(batch)
+        if _checks.is_traced(orders, shared) or not 0 < count <= _FEW:
+            return over_batch(_by_job, shared, orders)
+        # One compiled program serves any few orders, so their costs agree to the last bit.
+        solution = over_batch(_by_job, shared, jnp.asarray(np.resize(orders, (_FEW, *self._shape))))
+        return jax.tree.map(
+            lambda x: jnp.asarray(np.asarray(x)[:count].reshape(batch + x.shape[1:])), solution
+        )
+
+    def _defining(self) -> Any:
+        model = type(self._programme.model).__name__, *self._programme.model
+        return model, self.lower, self.upper, self.budget, self.groups, self.accuracy
+
+    def _for_search(self) -> Self:
+        return self._replace(accuracy=self.search_accuracy)
+
+    def _polish(
+        self, best: np.ndarray, cost: Any, population: Any, costs: Any
+    ) -> tuple[np.ndarray, Any]:
+        ranked = np.asarray(population).reshape(-1, len(best))[np.argsort(costs, axis=None)]
+        orders = np.array(list(dict.fromkeys(map(tuple, [best, *ranked[:256]])))[:_FEW])
+        polished = np.asarray(self.evaluate(orders))
+        return orders[polished.argmin()], polished.min().item()
+
+    def _costs(self, rows: Array) -> Array:
+        return _allocation.allocate((self._programme, self.accuracy), rows).makespan
+
+    def _costs_and_turns(self, rows: Array) -> tuple[Array, Array]:
+        solution = _allocation.allocate((self._programme, self.accuracy), rows)
+        times = jax.tree.map(lambda x: take(x, rows), self._programme.model).time(
+            solution.resources
+        )
+        return solution.makespan, _critical.turns(times.transpose(1, 2, 0), self.accuracy / 4)
+
+    def _schedule(self, individual: np.ndarray) -> Schedule:
+        resources = np.asarray(self.allocate(individual))
+        times = jax.tree.map(np.asarray, self._programme.model).time(resources)
+        schedule = simulate(self, times, [1] * times.shape[1], individual)
+        schedule.extra["resource"] = resources[schedule.job, schedule.stage].astype(float)
+        return schedule
+
+    def _describe(self) -> str:
+        jobs, machines = self.times.shape[-2:]
+        model = type(self._programme.model).__name__.lower()
+        return f"{plural(jobs, 'job')}, {plural(machines, 'machine')}, {model} times, {plural(self.budget.shape[-1], 'budget')}"
+
+
+def _by_job(shared: Any, orders: Array) -> _allocation.Solution:
+    solution = _allocation.allocate(shared, orders)
+    index = (indices(len(orders))[:, None], inverse(orders))
+    return solution._replace(resources=take(solution.resources, index))
+
+
+def _table(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    array = _checks.as_array(name, values)
+    try:
+        array = np.broadcast_to(array, shape)
+    except ValueError:
+        raise ValueError(
+            f"{name} has shape {array.shape}, which does not broadcast to {shape}"
+        ) from None
+    return np.asarray(_checks.numbers(name, array, dict.fromkeys(_AXES)), float)
+
+
+def _checked_budgets(budget: Any, groups: Any, lower: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    machines = lower.shape[1]
+    budgets = np.atleast_1d(_checks.as_array("budget", budget))
+    budgets = np.asarray(_checks.numbers("budget", budgets, {"group": None}), float)
+    if groups is None:
+        if len(budgets) not in (1, machines):
+            raise ValueError(
+                f"{len(budgets)} budgets for {machines} machines need groups=, one index for each machine"
+            )
+        groups = np.arange(machines) % len(budgets)
+    group_of = np.asarray(_checks.whole_numbers("groups", groups, {"machine": machines}))
+    _checks.refuse(
+        "groups",
+        group_of,
+        group_of >= len(budgets),
+        ["machine"],
+        f"must be below the number of budgets, {len(budgets)}",
+    )
+    needed = np.bincount(group_of, lower.sum(0), len(budgets))
+    for group in np.flatnonzero(budgets < needed * (1 - 1e-6)):
+        which = f" of group {group}" if len(budgets) > 1 else ""
+        raise ValueError(
+            f"the budget{which}, {budgets[group]:g}, is below the sum of the lower bounds, {needed[group]:g}"
+        )
+    return budgets, group_of
+
+
+def _checked_accuracy(name: str, value: Any) -> float:
+    gap = float(_checks.numbers(name, value, {}))
+    if not 0 < gap < 1:
+        raise ValueError(f"{name} is a relative gap between 0 and 1, not {gap}")
+    return gap

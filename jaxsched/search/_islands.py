@@ -1,0 +1,171 @@
+"""One island on each device, joined in a ring."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jaxsched.algorithms._base import Algorithm
+from jaxsched.algorithms._state import State
+from jaxsched.kernels import _checks, _random
+from jaxsched.kernels._arrays import lenient
+from jaxsched.problems._base import Problem
+from jaxsched.search._chunks import Chunk, Engine, Row, first_chunk, generations, report
+from jaxsched.search._history import Summary
+from jaxsched.search._stop import Limits
+
+_AXIS = "island"
+
+
+class Islands(Engine):
+    """Every array of the state gains a leading axis of islands, sharded over the devices."""
+
+    def __init__(
+        self, problem: Problem, algorithm: Algorithm, devices: Sequence[Any], interval: int
+    ) -> None:
+        super().__init__(problem, algorithm, devices)
+        self.interval = _checks.count("migration_interval", interval)
+        self.spans_processes = len({device.process_index for device in devices}) > 1
+        mesh = Mesh(np.array(devices), (_AXIS,))
+        self._sharding = NamedSharding(mesh, PartitionSpec(_AXIS))
+        self._everywhere = NamedSharding(mesh, PartitionSpec())
+        self._programs = programs(mesh, self.interval)
+        self._data = jax.tree.map(functools.partial(_from_host, self._everywhere), self._data)
+
+    def wait_for_compiler(self, seconds: float) -> None:
+        super().wait_for_compiler(np.inf if self.spans_processes else seconds)
+
+    def agree(self, seconds_left: float, count: int) -> tuple[float, int]:
+        if not self.spans_processes:
+            return seconds_left, count
+        proposals = np.tile(np.float32([seconds_left, count]), (self.islands, 1))
+        agreed = np.asarray(self.whole(_from_host(self._sharding, proposals))).min(0)
+        return float(agreed[0]), int(agreed[1])
+
+    def whole(self, state: Any) -> Any:
+        return (
+            jax.jit(_same, out_shardings=self._everywhere)(state) if self.spans_processes else state
+        )
+
+    def place(self, state: State) -> State:
+        words = jax.tree.map(
+            functools.partial(_from_host, self._sharding),
+            state._replace(key=jax.random.key_data(state.key)),
+        )
+        return words._replace(key=jax.random.wrap_key_data(words.key, impl="threefry2x32"))
+
+
+def checked_devices(devices: Any) -> Sequence[Any]:
+    if devices is None:
+        return ()
+    if isinstance(devices, jax.Device):
+        return (devices,)
+    if isinstance(devices, list | tuple):
+        if not all(isinstance(d, jax.Device) for d in devices) or not 0 < len(set(devices)) == len(
+            devices
+        ):
+            raise ValueError(f"devices must be different JAX devices, at least one, not {devices}")
+        return tuple(devices)
+    if _checks.count("devices", devices) > jax.device_count():
+        raise ValueError(
+            f"devices={devices}, but JAX has {jax.device_count()}. For more on a CPU, call "
+            f"jax.config.update('jax_num_cpu_devices', {devices}) before anything else"
+        )
+    return tuple(jax.devices()[:devices])
+
+
+@functools.lru_cache(maxsize=16)
+def programs(mesh: Any, interval: int) -> tuple[Any, Any]:
+    """The island forms of `_chunks._start` and `_chunks._advance`."""
+    ring = [(i, (i + 1) % mesh.size) for i in range(mesh.size)]
+    split, shared = PartitionSpec(_AXIS), PartitionSpec()
+
+    def start(problem: Problem, algorithm: Algorithm, key: Array, initial: Array | None) -> Chunk:
+        state = algorithm._init(
+            _random.split(key, mesh.size)[lax.axis_index(_AXIS)], problem, initial
+        )
+        return first_chunk(state, *_joint_report(state))
+
+    def advance(
+        problem: Problem, algorithm: Algorithm, state: State, limits: Limits, count: Array
+    ) -> Chunk:
+        def step(state: State) -> State:
+            state = algorithm._step(state, problem)
+            # One individual is so small that sending it every time is cheaper than a branch.
+            guest, cost = lax.ppermute((state.best, state.best_cost), _AXIS, ring)
+            due = state.generation % interval == 0
+            offered = state._offer(guest[None], jnp.where(due, cost, state.best_cost)[None])
+            # A guest is not a new best of the whole search, so it does not renew patience.
+            return algorithm._receive(
+                offered._replace(improved_at=state.improved_at), problem, guest, cost, due
+            )
+
+        return generations(step, _joint_report, jax.tree.map(lambda x: x[0], state), limits, count)
+
+    def on_islands(function: Any, in_specs: tuple[Any, ...]) -> Any:
+        def local(*args: Any) -> Chunk:
+            chunk = function(*args)
+            return chunk._replace(state=jax.tree.map(lambda x: x[None], chunk.state))
+
+        out_specs = Chunk(split, shared, shared, shared)  # type: ignore[arg-type]
+        return jax.jit(
+            jax.shard_map(
+                lenient(local), mesh=mesh, in_specs=in_specs, out_specs=out_specs, check_vma=False
+            )
+        )
+
+    return on_islands(start, (shared,) * 4), on_islands(
+        advance, (shared, shared, split, shared, shared)
+    )
+
+
+def _joint_report(state: State) -> tuple[Summary, Row]:
+    """The same on every island. All figures travel as one array, in one collective."""
+    leaves, structure = jax.tree.flatten(report(state))
+    words = [_to_words(leaf) for leaf in leaves]
+    gathered = lax.all_gather(jnp.concatenate(words), _AXIS)
+    parts = jnp.split(gathered, np.cumsum([len(w) for w in words])[:-1], axis=1)
+    summaries, rows = jax.tree.unflatten(structure, map(_from_words, parts, leaves))
+
+    leads = summaries.best_cost == summaries.best_cost.min()
+    leader = jnp.where(leads, summaries.improved_at, -1).argmax()
+    summary = jax.tree.map(lambda x: x[leader], summaries)._replace(
+        evaluations=summaries.evaluations[:, 0]
+    )
+    row = {name: column.mean() for name, column in rows.items()}
+    return summary, row | {
+        "generation": state.generation,
+        "best": summary.best_cost,
+        "worst": rows["worst"].max(),
+    }
+
+
+def _to_words(leaf: Array) -> Array:
+    if leaf.dtype.itemsize < 4:
+        leaf = leaf.astype(jnp.float32)
+    return lax.bitcast_convert_type(leaf, jnp.uint32).ravel()
+
+
+def _from_words(words: Array, like: Array) -> Array:
+    dtype = jnp.float32 if like.dtype.itemsize < 4 else like.dtype
+    pairs = (2,) * (like.dtype.itemsize == 8)
+    return lax.bitcast_convert_type(words.reshape(len(words), *like.shape, *pairs), dtype).astype(
+        like.dtype
+    )
+
+
+def _from_host(sharding: NamedSharding, value: Any) -> Any:
+    """Each process contributes its own devices' parts of a value that all have."""
+    if not hasattr(value, "shape"):
+        return value
+    host = np.asarray(value)
+    return jax.make_array_from_callback(host.shape, sharding, lambda index: host[index])
+
+
+def _same(tree: Any) -> Any:
+    return tree

@@ -1,0 +1,184 @@
+"""Many runs at once: seeds x settings x instances."""
+
+import collections
+import dataclasses
+import itertools
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxsched.algorithms._base import Algorithm, on_cpu
+from jaxsched.io._load import load
+from jaxsched.kernels import _checks, _random
+from jaxsched.kernels._arrays import compiled
+from jaxsched.problems._base import Problem
+from jaxsched.problems._schedule import csv_text
+from jaxsched.search._memory import refuse_if_too_large, working_bytes
+from jaxsched.search._run import check_algorithm, run
+
+Problems = Problem | str | Sequence[Problem | str] | Mapping[str, Problem]
+Job = tuple[Problem, Algorithm, Any]  # With the two words of a seed.
+
+
+class Table(dict[str, list[Any]]):
+    """Columns by name. `pandas.DataFrame(table)` takes it."""
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The table as CSV text, also written to `path` if given."""
+        return csv_text(self, path)
+
+
+class Study(Table):
+    """One row for each instance and setting. `runs` is a `Table` with one row for each seed too."""
+
+    runs: Table
+
+
+def study(
+    problems: Problems,
+    algorithms: Algorithm | Sequence[Algorithm],
+    *,
+    generations: int,
+    seeds: int | Sequence[int] = 10,
+    settings: Mapping[str, Sequence[Any]] | None = None,
+    max_bytes: int | None = None,
+) -> Study:
+    """Run every algorithm, with every combination of `settings`, on every problem and seed.
+
+    Runs that differ only in rates and seeds share one `vmap`, in batches that need about
+    `max_bytes` (32 MiB on a CPU, for its cache; 2 GiB elsewhere). Problems of one shape share the
+    compiled program. Each run gives what `js.run` gives for `jax.random.key(seed)`.
+
+    The columns are `instance`, `algorithm`, each setting that varies, `runs`, `best`, `mean`,
+    `worst`, `spread` (the standard deviation) and `gap`: the mean's, as a fraction, to `reference`,
+    which is the best-known value or else the lower bound.
+
+    >>> import jaxsched as js
+    >>> table = study("wala", js.DE(16), settings={"cr": [0.1, 0.9]}, seeds=4, generations=10)
+    >>> table["cr"], table["runs"]
+    ([0.1, 0.9], [4, 4])
+    """
+    named = named_problems(problems)
+    seed_list = list(range(_checks.count("seeds", seeds))) if np.ndim(seeds) == 0 else list(seeds)  # type: ignore[arg-type]
+    variants = _variants(
+        list(algorithms) if isinstance(algorithms, Sequence) else [algorithms], settings or {}
+    )
+    if not seed_list or not variants:
+        raise ValueError(
+            "a study needs at least one seed, one algorithm and one value of each setting"
+        )
+    keys = [np.asarray(_random.seed_of(_random.key_from(seed))) for seed in seed_list]
+    jobs = list(itertools.product([problem for _, problem in named], variants, keys))
+    costs = iter(best_costs(jobs, generations, max_bytes))
+
+    everything = [{f.name: getattr(v, f.name) for f in dataclasses.fields(v)} for v in variants]
+    varying = [
+        name
+        for name in dict.fromkeys(itertools.chain(settings or {}, *everything))
+        if name in (settings or {}) or len({repr(s[name]) for s in everything if name in s}) > 1
+    ]
+    summaries, runs = [], []
+    for (name, problem), (variant, values) in itertools.product(
+        named, zip(variants, everything, strict=True)
+    ):
+        labels = {"instance": name, "algorithm": type(variant).__name__} | {
+            n: values.get(n) for n in varying
+        }
+        found = list(itertools.islice(costs, len(keys)))
+        reference = problem.lower_bound() if problem.best_known is None else problem.best_known
+        runs += [
+            labels | {"seed": s, "cost": cost} for s, cost in zip(seed_list, found, strict=True)
+        ]
+        mean, spread = (
+            float(np.mean(found)),
+            float(np.std(found, ddof=1)) if len(found) > 1 else 0.0,
+        )
+        figures = {
+            "runs": len(found),
+            "best": min(found),
+            "mean": mean,
+            "worst": max(found),
+            "spread": spread,
+        }
+        summaries.append(
+            labels
+            | figures
+            | {"reference": reference, "gap": mean / reference - 1 if reference else None}
+        )
+    table = Study(_columns(summaries))
+    table.runs = Table(_columns(runs))
+    return table
+
+
+def named_problems(problems: Problems) -> list[tuple[str, Problem]]:
+    if isinstance(problems, Mapping):
+        named = list(problems.items())
+    else:
+        given = [problems] if isinstance(problems, Problem | str | os.PathLike) else problems
+        loaded = [p if isinstance(p, Problem) else load(p) for p in given]
+        named = [(p.name or str(index), p) for index, p in enumerate(loaded)]
+    if not named:
+        raise ValueError("at least one problem is needed")
+    return named
+
+
+def best_costs(jobs: Sequence[Job], generations: int, max_bytes: int | None = None) -> list[Any]:
+    """The best cost of each run."""
+    generations = _checks.count("generations", generations, least=0)
+    budget = (
+        (2**25 if on_cpu() else 2**31)
+        if max_bytes is None
+        else _checks.count("max_bytes", max_bytes)
+    )
+    groups = collections.defaultdict(list)
+    for index, (problem, algorithm, _) in enumerate(jobs):
+        groups[id(problem), jax.tree.structure(algorithm)].append(index)
+    batches = []
+    for members in groups.values():  # Everything is checked before anything runs.
+        problem, algorithm, key = jobs[members[0]]
+        algorithm._starting_rows(problem, None)
+        layout = _first_state.eval_shape(problem, algorithm, key)
+        refuse_if_too_large(layout, jax.local_devices()[:1])
+        count = -(-len(members) // max(1, budget // working_bytes(layout)))
+        # The last batch repeats some runs, so that all have one shape and one compilation.
+        batches += np.resize(members, (count, -(-len(members) // count))).tolist()
+    costs: list[Any] = [None] * len(jobs)
+    for batch in batches:
+        stacked = jax.tree.map(lambda *x: np.stack(x), *(jobs[index][1:] for index in batch))
+        for index, cost in zip(
+            batch, _runs(jobs[batch[0]][0], *stacked, generations).tolist(), strict=True
+        ):
+            costs[index] = cost
+    return costs
+
+
+@compiled()
+def _first_state(problem: Problem, algorithm: Algorithm, key: Array) -> Any:
+    return algorithm._init(key, problem, None)
+
+
+@compiled()
+def _runs(problem: Problem, algorithms: Algorithm, keys: Array, generations: Array) -> Array:
+    return jax.vmap(lambda a, key: run(problem, a, key, generations).best_cost)(algorithms, keys)
+
+
+def _variants(algorithms: list[Any], settings: Mapping[str, Sequence[Any]]) -> list[Algorithm]:
+    for algorithm in algorithms:
+        check_algorithm(algorithm)
+        for name in settings.keys() - {field.name for field in dataclasses.fields(algorithm)}:
+            raise ValueError(f"{type(algorithm).__name__} has no setting {name!r}")
+    for name, values in settings.items():
+        if isinstance(values, str) or not hasattr(values, "__len__"):
+            raise ValueError(f"settings[{name!r}] must be a list of values, not {values!r}")
+    grid = [
+        dict(zip(settings, values, strict=True)) for values in itertools.product(*settings.values())
+    ]
+    return [dataclasses.replace(algorithm, **values) for algorithm in algorithms for values in grid]
+
+
+def _columns(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    return {name: [row[name] for row in rows] for name in rows[0]}

@@ -1,0 +1,97 @@
+"""Evolving an algorithm's rates, as Pawlak proposes at the end of his paper."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxsched.algorithms._base import Algorithm
+from jaxsched.kernels import _checks
+from jaxsched.search._run import check_algorithm
+from jaxsched.search._study import Problems, best_costs, named_problems
+
+Ranges = Mapping[str, tuple[float, float]]
+
+
+def tune(
+    problems: Problems,
+    algorithm: Algorithm,
+    ranges: Ranges | None = None,
+    *,
+    generations: int,
+    candidates: int = 16,
+    rounds: int = 8,
+    seeds: int = 4,
+    seed: int = 0,
+    max_bytes: int | None = None,
+) -> Any:
+    """`algorithm` with the rates that did best in runs of `generations` on `problems`.
+
+    `ranges` gives the lowest and highest value of each rate to tune; by default every rate that has
+    a value, between a tenth and ten times that, within its limits. Positive ranges are searched on
+    a log scale.
+
+    A meta-population of `candidates` settings evolves for `rounds`. Each is scored by `seeds` runs
+    on every problem, all in one `vmap`, relative to the given settings, which always take part.
+    The better half survives and breeds the rest. Each round has new seeds, so luck does not last.
+    """
+    check_algorithm(algorithm)
+    instances = [problem for _, problem in named_problems(problems)]
+    ranges = _checked_ranges(algorithm, ranges)
+    candidates, seeds = _checks.count("candidates", candidates, 4), _checks.count("seeds", seeds)
+    rng = np.random.default_rng(seed)
+
+    def decoded(point: np.ndarray) -> Algorithm | None:
+        values = zip(ranges.items(), point, strict=True)
+        rates: dict[str, Any] = {n: _between(low, high, x) for (n, (low, high)), x in values}
+        try:
+            return dataclasses.replace(algorithm, **rates)
+        except ValueError:  # Such as probabilities that add up to more than 1.
+            return None
+
+    def scores(points: np.ndarray, seed_count: int) -> np.ndarray:
+        """The mean relative change in cost against the given settings."""
+        entrants = [decoded(point) for point in points]
+        keys = rng.integers(0, 2**32, (seed_count, 2), np.uint32)
+        jobs = itertools.product(instances, [algorithm, *(e or algorithm for e in entrants)], keys)
+        costs = np.reshape(
+            best_costs(list(jobs), generations, max_bytes), (len(instances), -1, seed_count)
+        ).mean(2)
+        changes = (costs[:, 1:] - costs[:, :1]) / np.maximum(np.abs(costs[:, :1]), 1e-9)
+        return np.where([e is None for e in entrants], np.inf, changes.mean(0))
+
+    points = rng.random((candidates, len(ranges)))
+    for _ in range(_checks.count("rounds", rounds) - 1):
+        parents = points[np.argsort(scores(points, seeds))[: candidates // 2]]
+        first, second = parents[rng.integers(0, len(parents), (2, candidates - len(parents)))]
+        blend = first + rng.uniform(-0.5, 1.5, first.shape) * (second - first)
+        points = np.concatenate([parents, (blend + rng.normal(0, 0.05, first.shape)).clip(0, 1)])
+    final = scores(points, seeds) + scores(points, seeds)
+    return decoded(points[final.argmin()]) if final.min() < 0 else algorithm
+
+
+def _between(low: float, high: float, share: float) -> float:
+    value = low * (high / low) ** share if low > 0 else low + share * (high - low)
+    return float(np.clip(value, low, high))
+
+
+def _checked_ranges(algorithm: Algorithm, ranges: Ranges | None) -> Ranges:
+    limits = {f.name: f.metadata["range"] for f in dataclasses.fields(algorithm) if f.metadata}
+    if ranges is None:
+        values = {name: getattr(algorithm, name) for name in limits if getattr(algorithm, name)}
+        spans = {n: np.clip(sorted((x / 10, x * 10)), *limits[n]) for n, x in values.items()}
+        ranges = {name: (low, high) for name, (low, high) in spans.items()}
+    if not ranges:
+        raise ValueError("there is no rate to tune: pass ranges")
+    for name, (low, high) in ranges.items():
+        _checks.choice(f"a rate of {type(algorithm).__name__}", name, list(limits))
+        if getattr(algorithm, name) is None:
+            raise ValueError(f"{name} is None: give it a value to start from")
+        if not (limits[name][0] <= low <= high <= limits[name][1] and math.isfinite(high - low)):
+            raise ValueError(
+                f"the range of {name}, {low} to {high}, must be finite, ascending and within {limits[name]}"
+            )
+    return ranges
