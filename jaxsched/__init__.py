@@ -5,15 +5,17 @@ The names below are the public API. Modules and attributes with a leading unders
 
 from importlib.metadata import PackageNotFoundError, version
 
-from jaxsched import heuristics, kernels, operators
+from jaxsched import heuristics, kernels, operators, plot
 from jaxsched.algorithms._annealing import Annealing
 from jaxsched.algorithms._de import DE
+from jaxsched.algorithms._distance_de import DistanceDE
 from jaxsched.algorithms._evol1 import Evol1
 from jaxsched.algorithms._evolution_program import EvolutionProgram
 from jaxsched.algorithms._ga import GA
 from jaxsched.algorithms._iterated_greedy import IteratedGreedy
 from jaxsched.algorithms._state import State
 from jaxsched.io._load import load
+from jaxsched.problems._foundry import Foundry
 from jaxsched.problems._permutation import PermutationProblem
 from jaxsched.problems._project import Project
 from jaxsched.problems._resource_shop import ResourceFlowShop
@@ -34,10 +36,12 @@ __all__ = [
     "DE",
     "GA",
     "Annealing",
+    "DistanceDE",
     "Evol1",
     "EvolutionProgram",
     "FlowLine",
     "FlowShop",
+    "Foundry",
     "IteratedGreedy",
     "PermutationProblem",
     "Project",
@@ -49,6 +53,7 @@ __all__ = [
     "kernels",
     "load",
     "operators",
+    "plot",
     "run",
     "solve",
     "study",

@@ -66,7 +66,11 @@ class Annealing(Algorithm):
         if self.moves is not None:
             return chains, -(-self.moves // width), min(width, self.moves)
         work = problem._work * width * chains
-        return chains, max(1, min(16 if project else 64, 2**24 // work)) if on_cpu() else 1 if project else 16, width
+        return (
+            chains,
+            max(1, min(16 if project else 64, 2**24 // work)) if on_cpu() else 1 if project else 16,
+            width,
+        )
 
     def _init(self, key: Array, problem: Any, initial: Array | None) -> State:
         size = self._sizes(problem)[0]

@@ -73,7 +73,7 @@ class GA(AskTell):
         GA1 has both section operators, GA2 only the mutation, GA3 only the crossover, GA4 neither.
         """
         number = int(_checks.choice("the preset", name, PRESETS)[-1])
-        paper = {
+        paper: dict[str, Any] = {
             "crossover": "section_crossover" if number in (1, 3) else "one_point",
             "mutation": "section_mutation" if number in (1, 2) else "insertion",
             "heuristics": ("dannenbring", "cds", "neh"),

@@ -32,6 +32,8 @@ class _Chain(NamedTuple):
     best_cost: Array
 
 
+# A search ends after this many sweeps over all jobs with no gain; they move along plateaus.
+_SWEEPS = 3
 _WORK = ("order", "cost", "length", "idle", "rebuilding")
 
 
@@ -55,12 +57,11 @@ class IteratedGreedy(Algorithm):
 
     population_size: int | None = None
     _: dataclasses.KW_ONLY
-    destruction: int = 4
+    destruction: int = 2
     partial_search: bool = True
-    temperature: Rate = rate(0.5, high=math.inf)
+    temperature: Rate = rate(0.3, high=math.inf)
     exchange: Rate = rate(0.1)
     passes: int | None = None
-    patience: int = 1
 
     def _validate(self) -> None:
         for name in ("population_size", "destruction", "passes"):
@@ -88,8 +89,9 @@ class IteratedGreedy(Algorithm):
     def _step(self, state: State, problem: Problem) -> State:
         size, passes = self._sizes(problem)
         key, chain_key, exchange_key = _random.split(state.key, 3)
-        kept = (state.population, state.costs)
-        chains = _Chain(*(state._memory[name] for name in _WORK), *kept, *kept)
+        chains = _Chain._make(
+            [state._memory[name] for name in _WORK] + [state.population, state.costs] * 2
+        )
         temperatures = jnp.full(size, jnp.float32(self.temperature) * state._memory["unit"])
         seeds = _random.seeds(chain_key, size * passes * 2).reshape(size, passes, 2, 2)
         one_pass = functools.partial(
@@ -97,7 +99,6 @@ class IteratedGreedy(Algorithm):
             _insertion_search.lanes(problem),
             min(self.destruction, problem._shape[0] - 1),
             self.partial_search,
-            self.patience,
         )
 
         def search(best_move: Any, data: tuple[_Chain, Array, Array]) -> _Chain:
@@ -121,7 +122,6 @@ def _one_pass(
     width: int,
     destruction: int,
     partial_search: bool,
-    patience: int,
     best_move: Any,
     temperature: Array,
     chain: _Chain,
@@ -138,7 +138,7 @@ def _one_pass(
     idle = jnp.where(chain.rebuilding | (cost < chain.cost), 0, chain.idle + 1)
     order, cost = jnp.where(moves, order, chain.order), jnp.where(moves, cost, chain.cost)
     length += chain.rebuilding
-    settled, whole = idle * width >= patience * length, length == size
+    settled, whole = idle * width >= _SWEEPS * length, length == size
     record = whole & (cost < chain.best_cost)
     chain = chain._replace(
         best=jnp.where(record, order, chain.best),

@@ -1,17 +1,21 @@
 """What each command does."""
 
 import dataclasses
+import functools
 import json
 import math
 import sys
 from argparse import Namespace
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import jaxsched
 from jaxsched.algorithms._base import Algorithm
+from jaxsched.algorithms._ga import PRESETS
+from jaxsched.cli import _devices
+from jaxsched.cli._outputs import Outputs
 from jaxsched.io._individuals import read_individuals
 from jaxsched.problems._base import Problem
 from jaxsched.problems._networks import profile
@@ -26,6 +30,9 @@ LOAD_OPTIONS: dict[str, tuple[type, str]] = {
     ),
     "deadline": (int, "for a project; by default the length of the critical path"),
     "dispatch": (str, "for a flow line: order or arrival"),
+    "layout": (str, "for a table of times: jobs, machines, numbered, long or pairs"),
+    "sheet": (str, "for a workbook: a name, or an index from 0"),
+    "resources": (str, "for an activity table: the columns of demands, separated by commas"),
     "encoding": (str, "such as cp1250; detected by default"),
     "separator": (str, "one character; detected by default"),
     "decimal": (str, "the decimal mark, . or ,"),
@@ -39,12 +46,12 @@ _RESULT_FIELDS = (
 
 def solve(options: Namespace) -> None:
     """Search for a good schedule."""
+    devices = _devices.configure(options.devices)
     problem = _load(options)
-    out = _output_path("--out", options.out, (".csv", ".json"), options.source)
-    rules = {
-        name: getattr(options, name) for name in ("generations", "seconds", "target", "patience")
-    }
-    result = jaxsched.solve(problem, _algorithm(options, problem), seed=options.seed, **rules)
+    outputs = Outputs(options.out, options.plot, options.source)
+    names = ("generations", "seconds", "target", "patience", "seed", "checkpoint")
+    settings = {name: getattr(options, name) for name in names}
+    result = jaxsched.solve(problem, _algorithm(options, problem), devices=devices, **settings)
     levelling = _levelling(problem, result.best) if isinstance(problem, Project) else {}
     if options.json:
         fields = {name: getattr(result, name) for name in _RESULT_FIELDS}
@@ -55,8 +62,7 @@ def solve(options: Namespace) -> None:
         }
         best = {"starts" if levelling else "best": " ".join(map(str, result.best.ravel()))}
         print(as_lines(result._facts() | changes | best))
-    if out:  # After printing, so that a failed write does not lose the result.
-        (result.schedule.to_json if out.suffix.lower() == ".json" else result.schedule.to_csv)(out)
+    outputs.write(problem, result)  # After printing, so that a failed write loses no result.
 
 
 def evaluate(options: Namespace) -> None:
@@ -80,8 +86,9 @@ def info(options: Namespace) -> None:
         print(as_lines({"problem": repr(problem), "source": str(problem.source)} | known))
 
 
-def algorithms() -> dict[str, type[Algorithm]]:
-    return {cls.__name__: cls for cls in Algorithm._all}
+def algorithms() -> dict[str, Callable[[], Algorithm]]:
+    presets = {name: functools.partial(jaxsched.GA.preset, name) for name in PRESETS}
+    return {**{cls.__name__: cls for cls in Algorithm._all}, **presets}
 
 
 def _levelling(project: Project, starts: np.ndarray) -> dict[str, dict[str, Any]]:
@@ -116,26 +123,6 @@ def _algorithm(options: Namespace, problem: Problem) -> Algorithm | None:
         size: dict[str, Any] = {"population_size": options.population_size}
         algorithm = dataclasses.replace(algorithm or default_algorithm(problem), **size)
     return algorithm
-
-
-def _output_path(
-    flag: str, name: str | None, suffixes: tuple[str, ...], source: str
-) -> Path | None:
-    """Refuse before the search what could not be written after it."""
-    if name is None:
-        return None
-    path = Path(name).expanduser()
-    if path.suffix.lower() not in suffixes:
-        raise ValueError(
-            f"{flag} must name a file that ends in {' or '.join(suffixes)}, not {name}"
-        )
-    if not path.parent.is_dir() or path.is_dir():
-        raise ValueError(
-            f"{flag} {name}: {'it is a folder' if path.is_dir() else 'no such folder'}"
-        )
-    if path.exists() and Path(source).exists() and path.samefile(source):
-        raise ValueError(f"{flag} {name} would overwrite the instance")
-    return path
 
 
 def _print_json(problem: Problem, **fields: Any) -> None:

@@ -70,6 +70,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     solve.add_argument("--seed", type=int, default=0, metavar="N")
     solve.add_argument("--out", metavar="FILE", help="write the schedule as .csv or .json")
+    solve.add_argument("--plot", metavar="FILE", help="draw the schedule as .png, .svg or .pdf")
+    solve.add_argument(
+        "--checkpoint", metavar="FILE", help="keep the run in FILE, and resume from it if it exists"
+    )
+    solve.add_argument(
+        "--devices", type=int, metavar="N", help="islands; default: one for each core or GPU"
+    )
     command(_commands.evaluate).add_argument(
         "orders",
         metavar="ORDERS",

@@ -14,7 +14,7 @@ from jaxsched.problems._resource_shop import ResourceFlowShop
 from jaxsched.problems._shops import FlowLine, FlowShop, Shop
 
 # Cells that a beam search visits by default: about half a second of a CPU core.
-_BEAM_WORK = 5e8
+_BEAM_WORK = 8e8
 # The best weight of idle time differs between instances, so a beam is run with each of these.
 _EMPHASES = {"makespan": (0.3, 1.0, 3.0), "flow_time": (0.8, 1.25)}
 
@@ -64,7 +64,9 @@ def neh(problem: Problem) -> Array:
     shop = _shop(problem)
     size, lengths = len(shop.times), shop.times.sum(1)
     position = indices(size)
-    priority = {"makespan": -lengths, "flow_time": lengths, "tardiness": shop.due}[shop.objective]
+    priority: Any = {"makespan": -lengths, "flow_time": lengths, "tardiness": shop.due}[
+        shop.objective
+    ]
 
     def insert(k: Array, order: Array) -> Array:
         # The jobs after position k are still to come. With zero times they change no cost.

@@ -4,9 +4,11 @@ import re
 
 from jaxsched.io import _taillard
 from jaxsched.io._instance import Instance
+from jaxsched.problems._foundry import Foundry
+from jaxsched.problems._foundry_generator import random_arguments
 from jaxsched.problems._shops import FlowLine, FlowShop
 
-SUMMARY = "ta001 to ta120, wala"
+SUMMARY = "ta001 to ta120, wala, foundry"
 
 # Tables 1 and 2 of K. Wala, "Evolutionary algorithm for the CIM production scheduling".
 _WALA_MACHINES = (1, 2, 2, 3, 2)
@@ -30,6 +32,8 @@ def builtin(name: str) -> Instance | None:
         return Instance(
             FlowLine, {"times": _WALA_TIMES, "machines": _WALA_MACHINES}, "built in", name
         )
+    if name == "foundry":
+        return Instance(Foundry, random_arguments(0, 200, 16), "built in, generated", name)
     if (match := re.fullmatch(r"ta(\d{1,3})", name)) and 1 <= int(match[1]) <= 120:
         return taillard(int(match[1]) - 1)
     return None

@@ -1,5 +1,6 @@
 """`load`: from a name or a file to a problem."""
 
+import dataclasses
 import inspect
 import operator
 import os
@@ -7,9 +8,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from jaxsched.io import _builtin, _psplib, _table, _text
+from jaxsched.io import _activity_table, _builtin, _excel, _json, _psplib, _table, _text
 from jaxsched.io._instance import Instance
+from jaxsched.io._shop_table import LAYOUTS, read_shop_table
 from jaxsched.io._sized import read_sized
+from jaxsched.kernels import _checks
 from jaxsched.problems._shops import FlowLine, FlowShop
 
 
@@ -22,8 +25,10 @@ def load(
 ) -> Any:
     """The problem with a built-in name (`ta001` to `ta120`, `wala`) or in a file.
 
-    `instance` picks one from a file of many, by name or by index from 0. `options` go to the
-    problem's constructor; `machines=` makes a flow shop a flow line. The problem's `source` says
+    `instance` picks one from a file of many, by name or by index from 0. `layout`,
+    `encoding`, `separator`, `decimal`, `sheet` and `resources` say how to read a table (see
+    docs/files.md). Other `options` go to the problem's constructor; `machines=` makes a flow shop a
+    flow line. The problem's `source` says
     how the file was read, and what the file leaves open is reported as a warning.
 
     >>> load("ta051", objective="flow_time")
@@ -54,18 +59,33 @@ def load(
 
 
 def _read(path: Path, options: dict[str, Any]) -> tuple[list[Instance], list[str]]:
+    """The file's instances and what is in doubt. Takes the reading options out of `options`."""
     if path.is_dir():
         raise ValueError("it is a folder, not a file")
-    text, doubts = _text.decode(_text.read_bytes(path), options.pop("encoding", None))
-    if network_format := _psplib.format_of(path, text):
-        return [_psplib.read(text, network_format)], doubts
-    table = _table.parse(text, options.pop("separator", None), options.pop("decimal", None))
+    names = ("layout", "encoding", "separator", "decimal", "sheet", "resources")
+    layout, encoding, separator, decimal, sheet, resources = (
+        options.pop(name, None) for name in names
+    )
+    if layout is not None:
+        _checks.choice("layout", layout, LAYOUTS)
+    data = _text.read_bytes(path)
+    if data.startswith(b"PK\x03\x04"):
+        table, doubts = _excel.read(data, sheet, decimal)
+    else:
+        text, doubts = _text.decode(data, encoding)
+        if text.lstrip().startswith("{"):
+            return [_json.read(text)], doubts
+        if network_format := _psplib.format_of(path, text):
+            return [_psplib.read(text, network_format)], doubts
+        table = _table.parse(text, separator, decimal)
     if not table.rows:
         raise ValueError("the file is empty")
-    instances = read_sized(table, None)
-    if instances is None:
-        raise ValueError("it is in none of the Taillard, OR-Library, VRF and hybrid formats")
-    return instances, doubts
+    if (header := _activity_table.find_header(table)) is not None:
+        instances = [_activity_table.read_activity_table(table, header, resources)]
+    elif not (instances := read_sized(table, layout)):
+        _activity_table.refuse_headless(table)
+        instances = [read_shop_table(table, layout)]
+    return [dataclasses.replace(x, reading=f"{x.reading}; {table.form}") for x in instances], doubts
 
 
 def _pick(instances: list[Instance], wanted: str | int | None) -> int:
@@ -88,10 +108,14 @@ def _pick(instances: list[Instance], wanted: str | int | None) -> int:
 def _build(instance: Instance, options: dict[str, Any]) -> Any:
     build = FlowLine if instance.build is FlowShop and "machines" in options else instance.build
     accepted = inspect.signature(build).parameters
-    for name in options.keys() - accepted.keys():
+    data = instance.data | options
+    for name in data.keys() - accepted.keys():
         offered = ", ".join(name for name, p in accepted.items() if p.default is not p.empty)
         raise ValueError(f"{name}= does not apply to this problem, whose options are {offered}")
-    problem = build(**instance.data | options)
+    for name, parameter in accepted.items():
+        if parameter.default is parameter.empty and name not in data:
+            raise ValueError(f"{name} is missing")
+    problem = build(**data)
     if not options.keys() & {"times", "machines"}:
         problem.best_known = instance.best_known.get(problem.objective)
     return problem

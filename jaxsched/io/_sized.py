@@ -7,31 +7,37 @@ import numpy as np
 
 from jaxsched.io import _builtin, _taillard
 from jaxsched.io._instance import Instance
+from jaxsched.io._shop_table import read_shop_table
 from jaxsched.io._table import Number, Row, Table, is_number, is_numeric
 from jaxsched.problems._shops import FlowLine, FlowShop
 
 
-def read_sized(table: Table, layout: str | None) -> list[Instance] | None:
-    """Every instance in the file, or None if it does not begin with a size."""
+def read_sized(table: Table, layout: str | None) -> list[Instance]:
+    """Every instance in the file; none if it does not begin with a size."""
     rows = table.rows
     if starts := [i for i, row in enumerate(rows) if _is_taillard_title(row)]:
         return [_read_taillard(table, block) for block in _blocks(rows, starts)]
     if starts := [i for i, row in enumerate(rows) if _is_orlib_title(row)]:
         return [_read_orlib(table, block) for block in _blocks(rows, starts)]
-    first = next((i for i, row in enumerate(rows) if is_number(row.cells[0])), len(rows))
-    rows = rows[first:]
-    if not rows or len(rows[0].cells) > 2 or not all(cell.isdigit() for cell in rows[0].cells):
-        return None
+    rows = rows[
+        next(
+            (i for i, row in enumerate(rows[:40]) if _has_times(row) or is_number(row.cells[0])), 0
+        ) :
+    ]
     width = len(rows[0].cells)
-    starts = [0]
-    if all(len(row.cells) <= width for row in rows):  # Perhaps a bare table of one or two columns.
-        return None
-    for i in range(2, len(rows)):  # Another instance begins where a short row follows a long one.
-        if len(rows[i].cells) == width < len(rows[i - 1].cells) and is_numeric(rows[i - 1]):
-            same = [row.cells for row in rows[i : i + 3 - width]] == [
-                r.cells for r in rows[: 3 - width]
-            ]
-            starts += [i] if same else []
+    if width > 2 or not all(cell.isdecimal() for cell in rows[0].cells):
+        return []
+    if all(len(row.cells) <= width for row in rows) or layout in ("long", "numbered"):
+        return []  # A bare table of one or two columns, or one that the caller has described.
+    if not is_number(rows[min(3 - width, len(rows) - 1)].cells[0]) and width == 2:
+        return [_read_labelled(table, rows, layout)]
+    size, starts = [row.cells for row in rows[: 3 - width]], [0]
+    for i in range(2, len(rows)):  # Another instance begins where the size stands again.
+        if (
+            len(rows[i - 1].cells) > width
+            and [row.cells for row in rows[i : i + 3 - width]] == size
+        ):
+            starts.append(i)
     return [_read_block(table, block, layout) for block in _blocks(rows, starts)]
 
 
@@ -69,6 +75,20 @@ def pairs(table: Table, rows: Sequence[Row], jobs: int, machines: int, after: Ro
             f"{rows[job].cells[2 * column]}; in a flow shop every job visits the machines in sequence"
         )
     return values[:, 1::2]
+
+
+def _has_times(row: Row) -> bool:
+    return len(row.cells) > 2 and all(map(is_number, row.cells[1:]))
+
+
+def _read_labelled(table: Table, rows: list[Row], layout: str | None) -> Instance:
+    instance = read_shop_table(dataclasses.replace(table, rows=rows[1:]), layout)
+    stated, found = _size(table, rows, rows[0]), np.shape(instance.data["times"])
+    if sorted(stated) != sorted(found):
+        raise ValueError(
+            f"row {rows[0].number} states the size {stated}, but the table is {found}; is it truncated?"
+        )
+    return instance
 
 
 def _blocks(rows: list[Row], starts: list[int]) -> list[list[Row]]:
@@ -125,6 +145,21 @@ def _read_orlib(table: Table, block: list[Row]) -> Instance:
 def _read_block(table: Table, block: list[Row], layout: str | None) -> Instance:
     jobs, machines = _size(table, block, block[0])
     head, *rows = block[2 - len(block[0].cells) :]
+    if marks := [i for i, row in enumerate(rows) if row.text.lower() == "reldue"]:
+        # After the times, each job has a row of release date, due date, a spare, and weight.
+        instance = _read_block(table, block[: len(block) - len(rows) + marks[0]], layout)
+        dates = rows[marks[0] + 1 :]
+        if len(dates) != jobs:
+            raise ValueError(
+                f"expected {jobs} due dates after row {rows[marks[0]].number}, found {len(dates)}"
+            )
+        extra = {
+            name: [table.number(row, c, name) for row in dates]
+            for name, c in (("due", 1), ("weights", 3))
+        }
+        return Instance(
+            FlowShop, instance.data | extra, f"{instance.reading}, with due dates and weights"
+        )
     widths = [len(row.cells) for row in rows]
     if not rows:
         raise ValueError(f"no times follow the size in row {head.number}; is the file truncated?")
@@ -142,13 +177,18 @@ def _read_block(table: Table, block: list[Row], layout: str | None) -> Instance:
         elif head is not block[0] and _counts_stand_out(table, rows, jobs):
             return _read_line(table, rows, jobs, machines, by_stage)
 
+    doubts: tuple[str, ...] = ()
     by_machine = layout == "machines" or (layout is None and widths[0] == jobs != machines)
-    if by_machine:
-        times = matrix(table, rows, machines, jobs, head).T
-    else:
-        times = matrix(table, rows, jobs, machines, head)
+    if layout is None and head is not block[0] and widths[0] == machines > jobs:
+        by_machine = True
+        doubts = (
+            f"its sizes {jobs} and {machines} were read as machines, then jobs; for the "
+            "reverse pass layout='jobs'",
+        )
+    shape = (machines, jobs) if widths[0] == jobs != machines else (jobs, machines)
+    times = matrix(table, rows, *shape, head)
     reading = f"a size, then one row for each {'machine' if by_machine else 'job'}"
-    return Instance(FlowShop, {"times": times}, reading)
+    return Instance(FlowShop, {"times": times.T if by_machine else times}, reading, doubts=doubts)
 
 
 def _could_count_machines(table: Table, row: Row, jobs: int) -> bool:

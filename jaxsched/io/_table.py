@@ -61,7 +61,7 @@ class Table:
 
     def _parse(self, digits: str, place: str) -> float | None:
         mark = self.decimal or self._evident_mark
-        if mark is None and re.search(r"," if self.form != "semicolons" else r"[.,]", digits):
+        if mark is None and re.search(r"[.,]" if self.form == "semicolons" else ",", digits):
             raise ValueError(
                 f"{place}: the mark in {digits} may separate decimals or thousands; pass "
                 "decimal=',' or decimal='.'"

@@ -61,14 +61,14 @@ class _Iterate(NamedTuple):
     steps: Array
 
 
-def allocate(shared: tuple[Programme, Array], orders: Array) -> Solution:
+def allocate(shared: tuple[Programme, Any], orders: Array) -> Solution:
     """Solutions within the relative gap `shared[1]`. Resources are `[P, positions, machines]`."""
     return by_platform(
         functools.partial(over_tiles, _solve, tile=64, fuse=False), _solve, shared, orders
     )
 
 
-def _solve(shared: tuple[Programme, Array], orders: Array) -> Solution:
+def _solve(shared: tuple[Programme, Any], orders: Array) -> Solution:
     programme, accuracy = shared
     cells = jax.tree.map(lambda x: take(x, orders).transpose(1, 2, 0), programme[:4])
     programme = Programme(*cells, programme.groups)  # type: ignore[call-arg]
@@ -201,7 +201,7 @@ def _certify(
 def _length(values: _Constraints, steps: _Constraints) -> Array:
     """The longest step, up to 1, that leaves every value positive."""
     ratios = [(-s / v).reshape(-1, v.shape[-1]).max(0) for v, s in zip(values, steps, strict=True)]
-    return _TO_BOUNDARY / functools.reduce(jnp.maximum, ratios, _TO_BOUNDARY)
+    return _TO_BOUNDARY / jnp.stack(ratios).max(0).clip(_TO_BOUNDARY)
 
 
 def _solve_small(matrix: Array, side: Array) -> Array:

@@ -114,8 +114,8 @@ def arcs_by_level(pairs: np.ndarray, level: np.ndarray, gaps: _checks.Numbers) -
     arc_level = level[pairs[:, 1]]
     counts = np.bincount(arc_level, minlength=1)
     # One very wide level is split, rather than padding all others to its width.
-    width = max(1, min(counts.max(), max(256, -(-2 * len(pairs) // len(counts)))))
-    steps = -(-counts // width)
+    width: int = max(1, min(max(counts.tolist()), max(256, -(-2 * len(pairs) // len(counts)))))
+    steps: np.ndarray = -(-counts // width)
     order = np.argsort(arc_level, kind="stable")
     offset = width * (steps.cumsum() - steps) - (counts.cumsum() - counts)
     table = np.full(max(1, steps.sum()) * width, len(pairs))

@@ -92,7 +92,7 @@ def measure_profiles(
             return loop(horizon, period, (zeros, unpack(zeros)))[1]
 
         if measure == "profile":
-            parts = unpack(scan(lambda level, up: (level + up,) * 2, zeros, changes)[1][:-1])
+            parts = unpack(_levels(changes))
         elif measure == "variance":
             mean = sweep(jnp.add)[0] / horizon
             parts = [sweep(lambda total, level: total + (level - mean) ** 2)[0] / horizon]
@@ -121,9 +121,31 @@ def measure_profiles(
     return by_platform(cpu, wide, shared, starts)
 
 
+def interval_profiles(intervals: tuple[Array, ...], horizon: int) -> Array:
+    """`[P, horizon]` profiles of one resource from `(starts, ends, demands)`, each `[P, count]`."""
+
+    def tile(_: None, rows: tuple[Array, ...]) -> Array:
+        changes = tile_changes(rows[0], rows[1], rows[2][..., None], horizon)
+        return _levels(changes).T
+
+    def wide(_: None, rows: tuple[Array, ...]) -> Array:
+        return wide_profiles(rows[0], rows[1], rows[2][..., None], horizon)[..., 0]
+
+    return by_platform(
+        functools.partial(over_tiles, tile, tile=PROFILE_TILE), wide, None, intervals
+    )
+
+
+def _levels(changes: Array) -> Array:
+    return scan(lambda level, up: (level + up,) * 2, jnp.zeros_like(changes[0]), changes)[1][:-1]
+
+
 def tile_changes(starts: Array, ends: Array, demands: Array, horizon: int) -> Array:
-    """The difference arrays of a tile's profiles, `[horizon + 1, P * resources]`."""
-    size, resources = len(starts), demands.shape[1]
+    """The difference arrays of a tile's profiles, `[horizon + 1, P * resources]`.
+
+    `demands` is `[activities, resources]`, or has a leading axis if each row has its own.
+    """
+    size, resources = len(starts), demands.shape[-1]
     lanes = size * resources
     first_lane = indices(size)[:, None] * resources
     starts, ends = (periods.clip(0, horizon) * lanes + first_lane for periods in (starts, ends))
@@ -133,11 +155,12 @@ def tile_changes(starts: Array, ends: Array, demands: Array, horizon: int) -> Ar
 
     def add_row(row: Array, changes: Array) -> Array:
         up, down = at(starts, row), at(ends, row)
+        steps = at(demands, row) if demands.ndim == 3 else demands
 
         def add_activity(a: Array, changes: Array) -> Array:
-            return add(add(changes, at(up, a), at(demands, a)), at(down, a), -at(demands, a))
+            return add(add(changes, at(up, a), at(steps, a)), at(down, a), -at(steps, a))
 
-        return loop(len(demands), add_activity, changes)
+        return loop(len(steps), add_activity, changes)
 
     changes = loop(size, add_row, jnp.zeros((horizon + 1) * lanes, demands.dtype))
     return changes.reshape(-1, lanes)
@@ -146,7 +169,7 @@ def tile_changes(starts: Array, ends: Array, demands: Array, horizon: int) -> Ar
 def wide_profiles(starts: Array, ends: Array, demands: Array, horizon: int) -> Array:
     """`[P, horizon, resources]` by two scatters and a parallel running sum."""
     row = indices(len(starts))[:, None]
-    changes = jnp.zeros((len(starts), horizon + 1, demands.shape[1]), demands.dtype)
+    changes = jnp.zeros((len(starts), horizon + 1, demands.shape[-1]), demands.dtype)
     changes = changes.at[row, starts.clip(0, horizon)].add(demands, **IN_BOUNDS)
     changes = changes.at[row, ends.clip(0, horizon)].add(-demands, **IN_BOUNDS)
     return jnp.cumsum(changes[:, :-1], axis=1, dtype=demands.dtype)

@@ -46,7 +46,7 @@ def inversion(key: Array | None, population: Array, *, positions: Array | None =
     return take_along(population, jnp.where(inside, i + j - k, k))
 
 
-def insertion_source(i: Array, j: Array, k: Array) -> Array:
+def insertion_source(i: Array, j: Array | int, k: Array) -> Array:
     """The old position of the job that is at `k` once the job at `i` has moved to `j`."""
     return jnp.where(k == j, i, k + ((k >= i) & (k < j)) - ((k <= i) & (k > j)))
 

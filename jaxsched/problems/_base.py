@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxsched.kernels import _checks
 from jaxsched.kernels._batches import over_batch
+from jaxsched.problems._display import table_html
 from jaxsched.problems._schedule import Schedule
 
 Names = tuple[str, ...] | None
@@ -97,6 +98,16 @@ class Problem:
     def _work(self) -> int:
         """Roughly what one evaluation costs, in cells of a flow shop. It sizes default batches."""
         return 20 * self._shape[0]
+
+    def _repr_html_(self) -> str:
+        return table_html(self._columns(), repr(self))
+
+    def _columns(self) -> dict[str, Any]:
+        """The data to show in a notebook, one row for each job."""
+        columns: dict[str, Any] = {"job": self.job_names or range(self._shape[0])}
+        for i, times in enumerate(np.asarray(getattr(self, "times", [])).T.tolist()):
+            columns[self.machine_names[i] if self.machine_names else f"machine {i}"] = times
+        return columns
 
     def _defining(self) -> Any:
         """The data that tell this problem from any other, and none that is derived from them.

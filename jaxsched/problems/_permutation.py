@@ -76,7 +76,9 @@ class PermutationProblem(OrderProblem):
 
     def _schedule(self, individual: np.ndarray) -> Schedule:
         zeros, start = np.zeros(self.size, int), np.arange(self.size)
-        return Schedule(individual.astype(int), zeros, zeros, start, start + 1, self.job_names)
+        return Schedule(
+            individual.astype(int), zeros, zeros, start, start + 1, self.job_names, kind="sequence"
+        )
 
     def _describe(self) -> str:
         return f"{self.size} items, cost {getattr(self.cost, '__name__', self.cost)}"

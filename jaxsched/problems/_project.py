@@ -68,7 +68,7 @@ class Project(Problem):
         table = np.asarray(_profile.demand_table(demands, len(lengths)))
         each: dict[str, int | None] = {"resource": table.shape[1]}
         weights = np.ones(table.shape[1], np.int32) if weights is None else weights
-        factors = _checks.numbers("weights", weights, each)
+        factors = np.asarray(_checks.numbers("weights", weights, each))
         self.job_names = names("job_names", job_names, len(lengths))
         self.resource_names = names("resource_names", resource_names, table.shape[1])
         if capacities is not None:
@@ -190,7 +190,16 @@ class Project(Problem):
     def _schedule(self, individual: np.ndarray) -> Schedule:
         start, zeros = individual.astype(int), np.zeros(len(individual), int)
         end = start + np.asarray(self.durations)
-        return Schedule(np.arange(len(start)), zeros, zeros, start, end, self.job_names)
+        return Schedule(
+            np.arange(len(start)), zeros, zeros, start, end, self.job_names, kind="project"
+        )
+
+    def _columns(self) -> dict[str, Any]:
+        columns: dict[str, Any] = {"activity": self.job_names or range(self._shape[0])}
+        columns |= {"duration": self.durations.tolist(), "slack": self.slack.tolist()}
+        for r, demands in enumerate(self.demands.T.tolist()):
+            columns[self.resource_names[r] if self.resource_names else f"resource {r}"] = demands
+        return columns
 
     def _describe(self) -> str:
         activities, resources = self.demands.shape[-2:]

@@ -1,6 +1,7 @@
 """The flow shop whose times depend on a limited resource."""
 
 import math
+import os
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -16,6 +17,7 @@ from jaxsched.kernels._batches import over_batch
 from jaxsched.kernels._time_models import Linear, Power
 from jaxsched.problems._base import names, plural
 from jaxsched.problems._bounds import shop_bound
+from jaxsched.problems._documents import document_text
 from jaxsched.problems._permutation import OrderProblem
 from jaxsched.problems._schedule import Schedule
 from jaxsched.problems._shops import simulate
@@ -93,11 +95,13 @@ class ResourceFlowShop(OrderProblem):
         )
         share = width / np.where(spare > 0, spare, 1)[group_of]
         even = low + width / np.maximum(share.sum(0) @ member, 1)[group_of]
-        programme = _allocation.Programme(model, low, low + width, share, member)
+        programme = _allocation.Programme._make((model, low, low + width, share, member))
         data = programme, low, high, budgets, model.time(even)
         self._programme, self.lower, self.upper, self.budget, self.times = jax.tree.map(
             lambda x: jnp.asarray(x.astype(dtype)), data
         )
+        self._arguments = {"model": type(model).__name__.lower(), **model._asdict()}
+        self._arguments |= {"lower": low, "upper": high, "budget": budgets, "groups": group_of}
         self.groups = jnp.asarray(group_of)
         self.accuracy = _checked_accuracy("accuracy", accuracy)
         self.search_accuracy = max(
@@ -178,6 +182,11 @@ class ResourceFlowShop(OrderProblem):
         """The operations' times under `[..., jobs, machines]` resources."""
         return self._programme.model.time(jnp.asarray(resources))
 
+    def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The problem as a document that `js.load` reads, also written to `path` if given."""
+        labels = {"job_names": self.job_names, "machine_names": self.machine_names}
+        return document_text("resource-flow-shop", self._arguments | labels, path)
+
     def lower_bound(self) -> float:
         programme = jax.tree.map(np.asarray, self._programme)
         shortest = programme.model.time(programme.upper)
@@ -237,7 +246,8 @@ class ResourceFlowShop(OrderProblem):
     def _describe(self) -> str:
         jobs, machines = self.times.shape[-2:]
         model = type(self._programme.model).__name__.lower()
-        return f"{plural(jobs, 'job')}, {plural(machines, 'machine')}, {model} times, {plural(self.budget.shape[-1], 'budget')}"
+        sizes = plural(jobs, "job"), plural(machines, "machine"), plural(self.budget.size, "budget")
+        return f"{', '.join(sizes)}, {model} times"
 
 
 def _by_job(shared: Any, orders: Array) -> _allocation.Solution:

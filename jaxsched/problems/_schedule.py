@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxsched.problems._display import table_html
+
 FORMAT_VERSION = 1
 COLUMNS = ("job", "stage", "machine", "start", "end")
 
@@ -18,7 +20,8 @@ COLUMNS = ("job", "stage", "machine", "start", "end")
 class Schedule:
     """Flat NumPy columns, one row per operation. `machine` counts within its `stage`.
 
-    `extra` holds a problem's further columns by name.
+    `extra` holds a problem's further columns by name. `kind` tells a plot what it shows: "shop",
+    "line", "project", "foundry" or "sequence".
     """
 
     job: np.ndarray
@@ -29,6 +32,7 @@ class Schedule:
     job_names: tuple[str, ...] | None = None
     stage_names: tuple[str, ...] | None = None
     extra: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    kind: str = "shop"
 
     @property
     def makespan(self) -> int | float:
@@ -53,6 +57,9 @@ class Schedule:
         rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
         document = {"format": "jaxsched-schedule", "version": FORMAT_VERSION, "operations": rows}
         return _write(json.dumps(document, ensure_ascii=False) + "\n", path, "utf-8")
+
+    def _repr_html_(self) -> str:
+        return table_html(self.to_dict(), repr(self))
 
     def __len__(self) -> int:
         return len(self.job)

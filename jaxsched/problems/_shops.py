@@ -215,4 +215,9 @@ def simulate(
     columns: dict[str, Any] = {
         name: np.array([row[i] for row in rows], dtypes[name]) for i, name in enumerate(dtypes)
     }
-    return Schedule(**columns, job_names=problem.job_names, stage_names=problem.machine_names)
+    return Schedule(
+        **columns,
+        job_names=problem.job_names,
+        stage_names=problem.machine_names,
+        kind="line" if dispatch else "shop",
+    )

@@ -43,7 +43,7 @@ class Islands(Engine):
     def agree(self, seconds_left: float, count: int) -> tuple[float, int]:
         if not self.spans_processes:
             return seconds_left, count
-        proposals = np.tile(np.float32([seconds_left, count]), (self.islands, 1))
+        proposals = np.tile(np.array([seconds_left, count], np.float32), (self.islands, 1))
         agreed = np.asarray(self.whole(_from_host(self._sharding, proposals))).min(0)
         return float(agreed[0]), int(agreed[1])
 

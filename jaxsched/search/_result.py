@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from jaxsched.algorithms._state import State
+from jaxsched.problems._display import facts_html
 from jaxsched.problems._schedule import COLUMNS, Schedule
 from jaxsched.search import _archive
 
@@ -53,7 +54,11 @@ class Result:
         """Write everything to one versioned file, atomically. `Result.load` reads it."""
         schedule = self.schedule
         header = {name: getattr(self, name) for name in _SCALARS}
-        header |= {"job_names": schedule.job_names, "stage_names": schedule.stage_names}
+        header |= {
+            "kind": schedule.kind,
+            "job_names": schedule.job_names,
+            "stage_names": schedule.stage_names,
+        }
         arrays = {"best": self.best} | _archive.state_arrays(self.state)
         arrays |= _archive.group("history", self.history) | _archive.group("extra", schedule.extra)
         arrays |= _archive.group("schedule", {name: getattr(schedule, name) for name in COLUMNS})
@@ -63,12 +68,16 @@ class Result:
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """The result that `save` wrote. Its state holds NumPy arrays."""
         header, arrays = _archive.read(Path(path), "result")
-        names = {n: header[n] and tuple(header[n]) for n in ("job_names", "stage_names")}
+        names: dict[str, Any] = {
+            n: header[n] and tuple(header[n]) for n in ("job_names", "stage_names")
+        }
         columns: dict[str, Any] = _archive.ungroup("schedule", arrays)
         return cls(
             **{name: header[name] for name in _SCALARS},
             best=arrays["best"],
-            schedule=Schedule(**columns, **names, extra=_archive.ungroup("extra", arrays)),
+            schedule=Schedule(
+                **columns, **names, kind=header["kind"], extra=_archive.ungroup("extra", arrays)
+            ),
             history=_archive.ungroup("history", arrays),
             state=_archive.state_from(arrays),
         )
@@ -86,6 +95,9 @@ class Result:
             "speed": f"{self.evaluations_per_second:,.0f} evaluations per second",
             "device": self.device,
         }
+
+    def _repr_html_(self) -> str:
+        return facts_html(self._facts())
 
     def __repr__(self) -> str:
         return as_lines(self._facts())

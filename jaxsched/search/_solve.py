@@ -13,7 +13,7 @@ from jaxsched.kernels import _random
 from jaxsched.problems._base import Problem
 from jaxsched.search._checkpoint import Checkpoint
 from jaxsched.search._chunks import MAX_GENERATIONS, Engine
-from jaxsched.search._defaults import default_algorithm
+from jaxsched.search._defaults import default_algorithm, default_start
 from jaxsched.search._history import Run
 from jaxsched.search._islands import Islands, checked_devices
 from jaxsched.search._progress import Progress
@@ -65,7 +65,9 @@ def solve(
     began = time.perf_counter()
     rules = StopRules(generations, seconds, target, patience)
     stop_at_bound = algorithm is None or (generations is None and patience is None)
-    algorithm = default_algorithm(problem) if algorithm is None else algorithm
+    if algorithm is None:
+        algorithm = default_algorithm(problem)
+        initial = default_start(problem) if initial is None else initial
     check_algorithm(algorithm)
     rows, key = algorithm._starting_rows(problem, initial), _random.key_from(seed)
     chosen, searched = checked_devices(devices), problem._for_search()

@@ -16,6 +16,7 @@ from jaxsched.io._load import load
 from jaxsched.kernels import _checks, _random
 from jaxsched.kernels._arrays import compiled
 from jaxsched.problems._base import Problem
+from jaxsched.problems._display import table_html
 from jaxsched.problems._schedule import csv_text
 from jaxsched.search._memory import refuse_if_too_large, working_bytes
 from jaxsched.search._run import check_algorithm, run
@@ -30,6 +31,9 @@ class Table(dict[str, list[Any]]):
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The table as CSV text, also written to `path` if given."""
         return csv_text(self, path)
+
+    def _repr_html_(self) -> str:
+        return table_html(self, type(self).__name__, most_rows=60)
 
 
 class Study(Table):
@@ -141,17 +145,16 @@ def best_costs(jobs: Sequence[Job], generations: int, max_bytes: int | None = No
     for members in groups.values():  # Everything is checked before anything runs.
         problem, algorithm, key = jobs[members[0]]
         algorithm._starting_rows(problem, None)
-        layout = _first_state.eval_shape(problem, algorithm, key)
+        layout = jax.eval_shape(_first_state, problem, algorithm, key)
         refuse_if_too_large(layout, jax.local_devices()[:1])
         count = -(-len(members) // max(1, budget // working_bytes(layout)))
         # The last batch repeats some runs, so that all have one shape and one compilation.
         batches += np.resize(members, (count, -(-len(members) // count))).tolist()
     costs: list[Any] = [None] * len(jobs)
     for batch in batches:
-        stacked = jax.tree.map(lambda *x: np.stack(x), *(jobs[index][1:] for index in batch))
-        for index, cost in zip(
-            batch, _runs(jobs[batch[0]][0], *stacked, generations).tolist(), strict=True
-        ):
+        algorithms, keys = jax.tree.map(lambda *x: np.stack(x), *(jobs[i][1:] for i in batch))
+        found = _runs(jobs[batch[0]][0], algorithms, keys, generations).tolist()
+        for index, cost in zip(batch, found, strict=True):
             costs[index] = cost
     return costs
 
@@ -162,7 +165,7 @@ def _first_state(problem: Problem, algorithm: Algorithm, key: Array) -> Any:
 
 
 @compiled()
-def _runs(problem: Problem, algorithms: Algorithm, keys: Array, generations: Array) -> Array:
+def _runs(problem: Problem, algorithms: Algorithm, keys: Array, generations: int) -> Array:
     return jax.vmap(lambda a, key: run(problem, a, key, generations).best_cost)(algorithms, keys)
 
 

@@ -71,14 +71,14 @@ def test_a_warm_start_is_never_lost():
 
 
 def test_ctrl_c_returns_the_best_so_far(monkeypatch):
-    advance = _chunks.advance
+    advance = _chunks.Engine.advance
 
-    def interrupt(problem, algorithm, state, *rest):
-        if state.generation > 3:
+    def interrupt(engine, run, *rest):
+        if run.state.generation > 3:
             raise KeyboardInterrupt
-        return advance(problem, algorithm, state, *rest)
+        return advance(engine, run, *rest)
 
-    monkeypatch.setattr(_chunks, "advance", interrupt)
+    monkeypatch.setattr(_chunks.Engine, "advance", interrupt)
     result = js.solve(SHOP, GA, seconds=600)
     assert result.stop_reason == "interrupted"
     assert result.history["generation"][-1] == result.generations > 3

@@ -1,0 +1,58 @@
+"""The files that `solve` writes."""
+
+from pathlib import Path
+
+from jaxsched import plot
+from jaxsched.plot._canvas import matplotlib
+from jaxsched.plot._gantt import height_of
+from jaxsched.plot._profiles import resource_names
+from jaxsched.problems._base import Problem
+from jaxsched.problems._foundry import Foundry
+from jaxsched.problems._project import Project
+from jaxsched.search._result import Result
+
+
+class Outputs:
+    """Refuses before the search what could not be written after it."""
+
+    def __init__(self, out: str | None, picture: str | None, source: str) -> None:
+        self._out = _checked("--out", out, (".csv", ".json"), source)
+        self._picture = _checked("--plot", picture, (".png", ".svg", ".pdf"), source)
+        if picture:
+            matplotlib("figure")
+
+    def write(self, problem: Problem, result: Result) -> None:
+        if self._out:
+            as_json = self._out.suffix.lower() == ".json"
+            (result.schedule.to_json if as_json else result.schedule.to_csv)(self._out)
+        if self._picture:
+            resources = (
+                len(resource_names(problem)) if isinstance(problem, Project | Foundry) else 0
+            )
+            heights = [height_of(result.schedule), *[1.3] * (resources if resources <= 8 else 1)]
+            figure = matplotlib("figure").Figure((10, sum(heights)), layout="constrained")
+            axes = figure.subplots(len(heights), height_ratios=heights, sharex=True, squeeze=False)[
+                :, 0
+            ]
+            plot.gantt(result, ax=axes[0])
+            if isinstance(problem, Project | Foundry):
+                axes[0].set_xlabel("")
+                plot.profiles(problem, result, ax=axes[1:])
+            figure.savefig(self._picture, dpi=120)
+
+
+def _checked(flag: str, name: str | None, suffixes: tuple[str, ...], source: str) -> Path | None:
+    if name is None:
+        return None
+    path = Path(name).expanduser()
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(
+            f"{flag} must name a file that ends in {' or '.join(suffixes)}, not {name}"
+        )
+    if not path.parent.is_dir() or path.is_dir():
+        raise ValueError(
+            f"{flag} {name}: {'it is a folder' if path.is_dir() else 'no such folder'}"
+        )
+    if path.exists() and Path(source).exists() and path.samefile(source):
+        raise ValueError(f"{flag} {name} would overwrite the instance")
+    return path

@@ -1,0 +1,38 @@
+"""What all charts share. matplotlib is imported only when one is drawn."""
+
+import importlib
+from typing import Any
+
+
+def matplotlib(module: str) -> Any:
+    try:
+        return importlib.import_module(f"matplotlib.{module}")
+    except ImportError:
+        raise ImportError(
+            "plots need matplotlib: pip install matplotlib (the extra 'plot')"
+        ) from None
+
+
+def new_axes(height: float, rows: int = 1) -> Any:
+    return matplotlib("pyplot").subplots(
+        rows, figsize=(10, height), sharex=True, layout="constrained"
+    )[1]
+
+
+def literal(text: Any, longest: int = 40) -> str:
+    """`text` so that matplotlib shows it as it is, and not as mathematics."""
+    text = str(text)
+    return (text if len(text) <= longest else f"{text[: longest - 1]}…").replace("$", r"\$")
+
+
+def legend(ax: Any, handles: list[Any], labels: list[str]) -> None:
+    """Above the right corner, where it hides nothing."""
+    ax.legend(
+        handles,
+        labels,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=4,
+        frameon=False,
+        borderaxespad=0,
+    )

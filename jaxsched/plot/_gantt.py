@@ -1,0 +1,140 @@
+"""Gantt charts."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxsched.plot._canvas import legend, literal, matplotlib, new_axes
+from jaxsched.problems._base import Problem
+from jaxsched.problems._schedule import Schedule
+from jaxsched.search._result import Result
+
+_MOST_LABELS = 60
+
+
+def gantt(source: Result | Schedule | Problem, individual: Any = None, *, ax: Any = None) -> Any:
+    """The chart of a result, a schedule, or a problem and one of its individuals.
+
+    Shops and lines have a row for each machine and show one critical path. Projects have a row for
+    each activity, by start. Foundries show set-ups in grey.
+    """
+    if isinstance(source, Problem):
+        if individual is None:
+            raise ValueError("gantt(problem, individual) needs the individual")
+        source = source.schedule(individual.best if isinstance(individual, Result) else individual)
+    schedule = source.schedule if isinstance(source, Result) else source
+    rows, labels = _rows(schedule)
+    ax = new_axes(height_of(schedule)) if ax is None else ax
+    span, project = max(schedule.makespan, 1e-9), schedule.kind == "project"
+    palette = np.array(matplotlib("cm").tab20.colors)
+    colours = palette[0] if project else 0.25 + 0.75 * palette[schedule.job % 20]
+    _bars(
+        ax,
+        rows,
+        schedule.start,
+        schedule.end,
+        facecolors=colours,
+        edgecolors="white",
+        linewidths=0.4
+        * (len(schedule) < 300 * (1 if project else 4) and len(labels) <= _MOST_LABELS),
+    )
+    keys = {}
+    if "setup" in schedule.extra:
+        _bars(
+            ax,
+            rows,
+            schedule.start - schedule.extra["setup"],
+            schedule.start,
+            facecolors="0.35",
+            linewidths=0,
+        )
+        keys["set-up"] = matplotlib("patches").Patch(facecolor="0.35")
+    if schedule.kind in ("shop", "line") and len(schedule):
+        path = critical_chain(schedule)
+        times = np.column_stack([schedule.start[path], schedule.end[path]]).ravel()
+        (keys["critical path"],) = ax.plot(
+            times, rows[path].repeat(2) + 0.3, color="black", linewidth=1.5
+        )
+    if project:
+        instant = schedule.start == schedule.end
+        ax.plot(
+            schedule.start[instant], rows[instant], "D", color="black", markersize=4, clip_on=False
+        )
+    elif len(labels) <= _MOST_LABELS:
+        points = 0.85 * ax.figure.get_figwidth() * ax.get_position().width * 72 / span
+        for job, row, start, end in zip(
+            schedule.job, rows, schedule.start, schedule.end, strict=True
+        ):
+            name = schedule.job_names[job] if schedule.job_names else str(job)
+            if (end - start) * points > 4.4 * min(len(name), 40):
+                ax.text(
+                    (start + end) / 2, row - 0.05, literal(name), ha="center", va="center", size=7
+                )
+    step = -(-len(labels) // _MOST_LABELS) * (1 + (len(labels) > _MOST_LABELS)) or 1
+    ax.set_yticks(range(0, len(labels), step), [literal(label) for label in labels[::step]], size=8)
+    ax.set(
+        xlim=(0, span),
+        ylim=(max(len(labels), 1) - 0.4, -0.6),
+        xlabel="position" if schedule.kind == "sequence" else "time",
+    )
+    ax.set_ylabel("activity" if project else "machine" if schedule.kind == "shop" else "")
+    ax.set_title(f"ends at {schedule.makespan:.7g}", loc="left", size=10)
+    if keys:
+        legend(ax, list(keys.values()), list(keys))
+    return ax
+
+
+def height_of(schedule: Schedule) -> float:
+    return float(np.clip(1.4 + 0.22 * len(_rows(schedule)[1]), 2.5, 11))
+
+
+def critical_chain(schedule: Schedule) -> list[int]:
+    """Operations, first to last, each of which starts when the one before it ends."""
+    previous: list[list[int]] = [[] for _ in range(len(schedule))]
+    by_job = (schedule.stage, schedule.job)
+    by_machine = (np.arange(len(schedule)), schedule.machine, schedule.stage)
+    for keys in (by_job, by_machine):
+        order = np.lexsort(keys)
+        same = np.all([key[order[1:]] == key[order[:-1]] for key in keys[1:]], axis=0)
+        for before, after in zip(order[:-1][same], order[1:][same], strict=True):
+            previous[after].append(before)
+    chain = [int(schedule.end.argmax())]
+    while previous[chain[-1]] and schedule.start[chain[-1]] > 0:
+        chain.append(max(previous[chain[-1]], key=schedule.end.__getitem__))
+    return chain[::-1]
+
+
+def _rows(schedule: Schedule) -> tuple[np.ndarray, list[str]]:
+    """Each operation's row, and the rows' labels."""
+    if schedule.kind == "project":
+        order = np.lexsort((schedule.end, schedule.start))
+        return order.argsort(), [
+            schedule.job_names[j] if schedule.job_names else str(j) for j in schedule.job[order]
+        ]
+    places, first, rows = np.unique(
+        np.column_stack([schedule.stage, schedule.machine]),
+        axis=0,
+        return_index=True,
+        return_inverse=True,
+    )
+    labels = []
+    for (stage, machine), operation in zip(places, first, strict=True):
+        name = schedule.stage_names[stage] if schedule.stage_names else str(stage)
+        if schedule.kind == "line":
+            name = f"{name if schedule.stage_names else f'stage {stage}'}, machine {machine}"
+        elif schedule.kind == "foundry":
+            own = (
+                schedule.extra["machine_name"][operation]
+                if "machine_name" in schedule.extra
+                else ""
+            )
+            name = own or f"{name} {machine}"
+        labels.append(name)
+    return rows.ravel(), labels
+
+
+def _bars(ax: Any, rows: np.ndarray, starts: np.ndarray, ends: np.ndarray, **style: Any) -> None:
+    corners = [(starts, rows - 0.4), (starts, rows + 0.4), (ends, rows + 0.4), (ends, rows - 0.4)]
+    ax.add_collection(
+        matplotlib("collections").PolyCollection(np.array(corners).transpose(2, 0, 1), **style)
+    )

@@ -1,0 +1,59 @@
+"""How searches went."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from jaxsched.algorithms._evol1 import CROSSOVERS, UNARY
+from jaxsched.plot._canvas import legend, literal, new_axes
+from jaxsched.search._result import Result
+
+Runs = Result | Sequence[Result]
+
+
+def convergence(results: Runs | Mapping[str, Runs], *, ax: Any = None) -> Any:
+    """The best cost by generation. Runs under one label, or of one algorithm, share a colour."""
+    groups: dict[str, list[Result]] = {}
+    if isinstance(results, Mapping):
+        groups = {label: _as_list(runs) for label, runs in results.items()}
+    else:
+        for result in _as_list(results):
+            groups.setdefault(result.algorithm.partition("(")[0], []).append(result)
+    ax = new_axes(4) if ax is None else ax
+    keys = {}
+    for index, (label, runs) in enumerate(groups.items()):
+        for run in runs:
+            style = {
+                "color": f"C{index % 10}",
+                "alpha": 1 if len(runs) == 1 else 0.6,
+                "where": "post",
+            }
+            (keys[literal(label)],) = ax.step(
+                run.history["generation"], run.history["best"], **style
+            )
+    known = {run.best_known for runs in groups.values() for run in runs}
+    if len(known) == 1 and None not in known:
+        keys["best known"] = ax.axhline(known.pop(), color="0.3", linestyle="--", linewidth=1)
+    ax.set(xlabel="generation", ylabel="best cost")
+    legend(ax, list(keys.values()), list(keys))
+    return ax
+
+
+def operator_probabilities(result: Result, *, ax: Any = None) -> Any:
+    """EVOL-1's self-adapting crossover probabilities, and its scheduled ones dashed."""
+    history, names = result.history, CROSSOVERS + UNARY
+    if "p_pmx" not in history:
+        raise ValueError(
+            f"only Evol1 records operator probabilities, not {result.algorithm.partition('(')[0]}"
+        )
+    ax = new_axes(4) if ax is None else ax
+    lines = [
+        ax.plot(history["generation"], history[f"p_{n}"], "--" if n in UNARY else "-")[0]
+        for n in names
+    ]
+    ax.set(xlabel="generation", ylabel="probability", ylim=(0, 1.02))
+    legend(ax, lines, [name.upper() for name in names])
+    return ax
+
+
+def _as_list(runs: Runs) -> list[Result]:
+    return [runs] if isinstance(runs, Result) else list(runs)

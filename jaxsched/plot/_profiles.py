@@ -1,0 +1,70 @@
+"""Resource use over time."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxsched.kernels._core_shop import RESOURCES
+from jaxsched.plot._canvas import legend, literal, new_axes
+from jaxsched.problems._foundry import Foundry
+from jaxsched.problems._project import Project
+from jaxsched.search._result import Result
+
+
+def profiles(problem: Project | Foundry, after: Any, before: Any = None, *, ax: Any = None) -> Any:
+    """Each resource's use under `after` and `before`, which are individuals or results.
+
+    For a project, `before` is by default the early-start schedule. Capacities are dashed. `ax` is
+    one axes for each resource, or one for all.
+    """
+    names = resource_names(problem)
+    if isinstance(problem, Project):
+        before = problem.earliest_start if before is None else before
+        limits: Any = [None] * len(names) if problem.capacities is None else problem.capacities
+    else:
+        limits = [
+            row if row.max() < 2**30 - 1 else None for row in np.asarray(problem._prices.capacities)
+        ]
+
+    def use(source: Any) -> np.ndarray:
+        return np.asarray(problem.profile(source.best if isinstance(source, Result) else source))
+
+    new, old = use(after), None if before is None else use(before)
+    ax = new_axes(1.2 + 1.4 * len(names), len(names)) if ax is None else ax
+    panels = np.ravel(ax)
+    if len(panels) not in (1, len(names)):
+        raise ValueError(
+            f"ax must be one axes or {len(names)}, one for each resource, not {len(panels)}"
+        )
+    together, keys = len(panels) < len(names), {}
+    for r, (name, limit) in enumerate(zip(names, limits, strict=True)):
+        panel, colour = panels[r % len(panels)], f"C{r % 10 if together else 0}"
+        keys[literal(name) if together else "after"] = panel.stairs(
+            new[:, r], fill=not together, color=colour, alpha=0.7, linewidth=1.5 * together
+        )
+        if old is not None:
+            keys["before"] = panel.stairs(
+                old[:, r],
+                color=colour if together else "0.2",
+                linestyle=":" if together else "-",
+                linewidth=0.9,
+            )
+        if limit is not None:
+            line = np.broadcast_to(limit, len(new))
+            keys["capacity"] = panel.stairs(
+                line, baseline=None, color=colour if together else "C3", linestyle="--"
+            )
+        panel.set(xlim=(0, len(new)), ylabel="use" if together else literal(name, 18))
+    panels[-1].set_xlabel("time")
+    legend(panels[0], list(keys.values()), list(keys))
+    return ax
+
+
+def resource_names(problem: Any) -> tuple[str, ...]:
+    if isinstance(problem, Foundry):
+        return RESOURCES
+    if not isinstance(problem, Project):
+        raise ValueError(
+            f"only a Project or a Foundry has resource profiles, not a {type(problem).__name__}"
+        )
+    return problem.resource_names or tuple(f"resource {r}" for r in range(len(problem.weights)))

@@ -1,0 +1,22 @@
+"""A problem's arguments as a versioned JSON document."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+VERSION = 1
+
+
+def document_text(kind: str, arguments: dict[str, Any], path: str | os.PathLike[str] | None) -> str:
+    """One line for each argument."""
+    document = {"format": f"jaxsched-{kind}", "version": VERSION} | arguments
+    lines = (
+        f' "{name}": {json.dumps(value, ensure_ascii=False, default=lambda array: array.tolist())}'
+        for name, value in document.items()
+        if value is not None
+    )
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    if path is not None:
+        Path(path).write_text(text, encoding="utf-8")
+    return text

@@ -1,0 +1,311 @@
+"""Rüttgers' core shop of a foundry."""
+
+import copy
+import heapq
+import inspect
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.kernels import _checks, _core_shop
+from jaxsched.kernels._arrays import compiled
+from jaxsched.kernels._batches import over_batch
+from jaxsched.operators import _plans
+from jaxsched.problems import _foundry_data, _placement
+from jaxsched.problems._base import Problem, names, plural
+from jaxsched.problems._documents import document_text
+from jaxsched.problems._foundry_generator import random_arguments
+from jaxsched.problems._schedule import Schedule
+
+STAGES = ("blowing", "assembling", "sleeking", "drying")
+
+
+class Foundry(Problem):
+    """Plan lots of cores on unlike blowers. A plan is `[lots, 2]`: each lot's blower and start.
+
+    Times are slots of working time. Lots are numbered job by job. Arrays broadcast.
+
+    Args:
+        run_times: `[jobs, machines]`, for the whole job; 0 where a blower is not eligible.
+        due: `[jobs]`.
+        days, shifts, shift_slots: the calendar, in which all blowing must lie.
+        setup_times: `[jobs, machines]`, just before a lot unless it directly follows its own job.
+        stage_times: `[jobs, 3]` for assembling, sleeking and drying; 0 skips a stage.
+        rest_times: `[jobs]` in the store after finishing, or `[jobs, 4]` after each stage.
+        lots: `[jobs]`, the equal lots that each job is split into.
+        lapping: `[jobs]`, whether a stage may begin before the last has ended.
+        store_needs: `[jobs]`, the room that the whole job takes in the store.
+        assortments: `[jobs]`, a number shared by jobs that are needed together, or -1.
+        machine_staff, machine_costs, setup_costs: `[machines]`; costs per slot and per set-up.
+        capacities: by "staff", "store", "assembling", "sleeking", "drying"; each a number,
+            `[shifts]` or `[days, shifts]`. One that is left out is unlimited.
+        weights, exponents: by "capacity", "due", "machine", "setup", "assortment"; 1 if left out.
+            The capacity exponent may be five, one for each capacity.
+        downtime: `(machine, from, until)` spans in which a blower takes no work.
+        now, started: no new work before slot `now`; `started` is a plan with -1 in the rows of
+            lots that are still free. `replan` sets both.
+
+    >>> foundry = Foundry([[2, 3], [0, 2]], due=[3, 3], days=1, shift_slots=8, setup_times=1)
+    >>> foundry.matrix([[0, 1], [1, 2]]).T.tolist()
+    [[0, 0, 0, -1, -1, -1, -1, -1], [-1, 1, 1, 1, -1, -1, -1, -1]]
+    >>> foundry.evaluate([[0, 1], [1, 2]]).item()
+    1
+    """
+
+    _kind = "foundry"
+    _leaves = ("_lots", "_prices", "_floor", "_open", "_plan")
+    _static = ("slots", "_exponents")
+    objective = "weighted"
+
+    def __init__(
+        self,
+        run_times: ArrayLike,
+        due: ArrayLike,
+        *,
+        days: int = 5,
+        shifts: int = 1,
+        shift_slots: int = 16,
+        setup_times: ArrayLike = 0,
+        stage_times: ArrayLike = 0,
+        rest_times: ArrayLike = 0,
+        lots: ArrayLike = 1,
+        lapping: ArrayLike = False,
+        store_needs: ArrayLike = 1,
+        assortments: ArrayLike = -1,
+        machine_staff: ArrayLike = 1,
+        machine_costs: ArrayLike = 0,
+        setup_costs: ArrayLike = 0,
+        capacities: Mapping[str, Any] | None = None,
+        weights: Mapping[str, float] | None = None,
+        exponents: Mapping[str, Any] | None = None,
+        downtime: Sequence[tuple[int, int, int]] = (),
+        now: int = 0,
+        started: ArrayLike | None = None,
+        job_names: Sequence[str] | None = None,
+        machine_names: Sequence[str] | None = None,
+    ) -> None:
+        given = {name: value for name, value in locals().items() if name != "self"}
+        fields = _foundry_data.job_fields(given)
+        self._arguments = copy.deepcopy(given | fields)
+        self.job_names = names("job_names", job_names, len(fields["due"]))
+        self.machine_names = names("machine_names", machine_names, fields["run_times"].shape[1])
+        calendar = (
+            _checks.count("days", days),
+            _checks.count("shifts", shifts),
+            _checks.count("shift_slots", shift_slots),
+        )
+        self.slots = days * shifts * shift_slots
+        table = _foundry_data.lots_of(fields)
+        prices, self._exponents = _foundry_data.prices_of(given, table, calendar)
+        is_open = _foundry_data.open_cells(
+            downtime, _checks.count("now", now, 0), table.run.shape[1], self.slots
+        )
+        plan = _foundry_data.broadcast(
+            "started",
+            -1 if started is None else started,
+            {"lot": len(table.job), "field": 2},
+            signed=True,
+        )
+        movable = plan[:, 0] < 0
+        _placement.close_started(table, is_open, plan)
+        plan = _placement.any_plan(table, is_open, plan, self._label)
+        data = table, prices, _foundry_data.floor_of(table, is_open, movable), is_open, plan
+        self._lots, self._prices, self._floor, self._open, self._plan = jax.tree.map(
+            jnp.asarray, data
+        )
+        if fault := self._fault(plan):
+            raise ValueError(f"started is invalid: {fault}")
+
+    @classmethod
+    def random(cls, seed: int, jobs: int, machines: int, **options: Any) -> Self:
+        """A core shop in which due dates and capacities bind; `options` replace arguments."""
+        return cls(**random_arguments(seed, jobs, machines) | options)
+
+    @property
+    def lot_jobs(self) -> Array:
+        """The job of each lot."""
+        return self._lots.job
+
+    def breakdown(self, plans: ArrayLike) -> dict[str, Array]:
+        """The five weighted terms of each plan's cost, by name."""
+        terms = over_batch(_terms, self, self._checked(plans, "plans"), 2)
+        return {name: terms[..., i] for i, name in enumerate(_core_shop.TERMS)}
+
+    def matrix(self, plans: ArrayLike) -> Array:
+        """The job on each blower in each slot, set-ups included, or -1: `[..., slots, machines]`."""
+        return over_batch(Foundry._matrix, self, self._checked(plans, "plans"), 2)
+
+    def profile(self, plans: ArrayLike) -> Array:
+        """The use of staff, store, assembling, sleeking and drying, `[..., slots, 5]`.
+
+        It runs past the calendar, until the last lot can have left the store.
+        """
+        return over_batch(_use, self, self._checked(plans, "plans"), 2)
+
+    def replan(
+        self,
+        plan: ArrayLike,
+        now: int,
+        *,
+        downtime: Sequence[tuple[int, int, int]] = (),
+        new_jobs: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> tuple[Self, np.ndarray]:
+        """The problem as it stands at slot `now`, and `plan` made to fit it, to pass as `initial`.
+
+        Lots whose set-up or blowing has begun stay in place, even on a blower that goes down.
+        `new_jobs` holds the job arguments (`run_times`, `due`, ...) of jobs that have arrived; their
+        lots come last. `options` replace other arguments, such as `days`.
+        """
+        old = self._single(plan)
+        arguments: dict[str, Any] = self._arguments | options
+        if _checks.count("now", now, 0) < self._arguments["now"]:
+            raise ValueError(
+                f"now ({now}) is before the last replanning, at {self._arguments['now']}"
+            )
+        if new_jobs:
+            arguments |= self._with_jobs(new_jobs)
+        blow = _core_shop.blowing(jax.tree.map(np.asarray, self._lots), old, np)
+        added = ((0, int(arguments["lots"].sum()) - len(old)), (0, 0))
+        started = np.pad(np.where(blow.begin[:, None] < now, old, -1), added, constant_values=-1)
+        changes: dict[str, Any] = {
+            "now": now,
+            "started": started,
+            "downtime": [*arguments["downtime"], *downtime],
+        }
+        foundry = type(self)(**arguments | changes)
+        lots, is_open, fallback = jax.tree.map(
+            np.asarray, (foundry._lots, foundry._open, foundry._plan)
+        )
+        return foundry, _placement.carry_over(lots, is_open, started, old, fallback)
+
+    def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The problem as a document that `js.load` reads, also written to `path` if given."""
+        return document_text("foundry", self._arguments, path)
+
+    def _with_jobs(self, new_jobs: Mapping[str, Any]) -> dict[str, Any]:
+        for name in new_jobs:
+            _checks.choice("a key of new_jobs", name, (*_foundry_data.JOB_FIELDS, "job_names"))
+        if not {"run_times", "due"} <= new_jobs.keys():
+            raise ValueError("new_jobs needs run_times and due")
+        defaults = {name: p.default for name, p in inspect.signature(Foundry).parameters.items()}
+        new = _foundry_data.job_fields(defaults | dict(new_jobs))
+        if new["run_times"].shape[1] != self._open.shape[0]:
+            raise ValueError(
+                f"the run_times of new_jobs need one column for each of {self._open.shape[0]} blowers"
+            )
+        joined: dict[str, Any] = {
+            name: np.concatenate([self._arguments[name], x]) for name, x in new.items()
+        }
+        if self.job_names or "job_names" in new_jobs:
+            numbers, old = list(map(str, range(len(joined["due"])))), len(self._arguments["due"])
+            joined["job_names"] = [
+                *(self.job_names or numbers[:old]),
+                *new_jobs.get("job_names", numbers[old:]),
+            ]
+        return joined
+
+    def _label(self, job: int) -> str:
+        return repr(self.job_names[job]) if self.job_names else str(job)
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return self._plan.shape[-2:]
+
+    def _defining(self) -> Any:
+        return (
+            self._lots,
+            self._prices,
+            self._open,
+            self._exponents,
+            np.where(self._floor.movable[:, None], -1, self._plan),
+        )
+
+    def _costs(self, rows: Array) -> Array:
+        return _terms(self, rows).sum(1, dtype=self._prices.weights.dtype)
+
+    def _matrix(self, rows: Array) -> Array:
+        return _core_shop.cells(self._lots, rows, self._lots.job + 1, self.slots).swapaxes(1, 2) - 1
+
+    def _valid(self, rows: Array) -> Array:
+        inside = rows.clip(0, jnp.array([len(self._open) - 1, self.slots], jnp.int32))
+        blow, movable = _core_shop.blowing(self._lots, inside), self._floor.movable
+        placed = (blow.end > blow.start) & (blow.begin >= 0) & (blow.end <= self.slots)
+        placed &= (rows == inside).all(2) & (movable | (rows == self._plan).all(2))
+        held = _core_shop.cells(self._lots, inside, movable.astype(jnp.int32), self.slots)
+        return placed.all(1) & (held <= self._open).all((1, 2))
+
+    def _fault(self, individual: np.ndarray) -> str | None:
+        data = jax.tree.map(np.asarray, (self._lots, self._open, self._floor.movable, self._plan))
+        return _placement.fault(individual, self._label, *data)
+
+    def _sample(self, key: Array, size: int) -> Array:
+        return _sample(self, key, size)
+
+    def _schedule(self, individual: np.ndarray) -> Schedule:
+        lots = jax.tree.map(np.asarray, self._lots)
+        blow = _core_shop.blowing(lots, individual, np)
+        starts, ends, _ = (
+            np.array(x, int) for x in _core_shop.stages(lots, blow.start, blow.end, np)
+        )
+        machines = np.array([blow.machine, *map(_stations, starts[1:], ends[1:])], int)
+        stage, lot = where = np.nonzero(ends > starts)
+        extra = {"lot": lot, "setup": (blow.start - blow.begin)[lot] * (stage == 0)}
+        schedule = Schedule(
+            lots.job[lot].astype(int),
+            stage,
+            machines[where],
+            starts[where],
+            ends[where],
+            self.job_names,
+            STAGES,
+            extra,
+            "foundry",
+        )
+        if self.machine_names:
+            extra["machine_name"] = np.where(
+                stage == 0, np.array(self.machine_names)[blow.machine[lot]], ""
+            )
+        return schedule
+
+    def _describe(self) -> str:
+        jobs, machines = int(self._lots.job[-1]) + 1, len(self._open)
+        work = f"{plural(jobs, 'job')} in {plural(self._shape[0], 'lot')}"
+        return f"{work}, {plural(machines, 'blower')}, {self.slots} slots"
+
+    def _columns(self) -> dict[str, Any]:
+        shown = {
+            name: self._arguments[name].tolist()
+            for name in ("due", "lots", "stage_times", "run_times")
+        }
+        return {"job": self.job_names or range(len(shown["due"]))} | shown
+
+
+def _terms(foundry: Foundry, rows: Array) -> Array:
+    return _core_shop.terms((foundry._lots, foundry._prices), rows, foundry._exponents)
+
+
+def _use(foundry: Foundry, rows: Array) -> Array:
+    return _core_shop.use(foundry._lots, foundry._prices, rows).swapaxes(1, 2)
+
+
+@compiled("size")
+def _sample(foundry: Foundry, key: Array, size: int) -> Array:
+    return _plans.scatter(key, foundry._lots, foundry._floor, foundry._plan, size)
+
+
+def _stations(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """A later stage is a capacity. For the schedule, each lot takes its lowest free station."""
+    stations, free, busy = np.zeros(len(starts), int), [], []  # type: ignore[var-annotated]
+    for lot in sorted(np.flatnonzero(ends > starts), key=starts.__getitem__):
+        while busy and busy[0][0] <= starts[lot]:
+            heapq.heappush(free, heapq.heappop(busy)[1])
+        stations[lot] = heapq.heappop(free) if free else len(busy)
+        heapq.heappush(busy, (ends[lot], stations[lot]))
+    return stations

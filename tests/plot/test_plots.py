@@ -1,0 +1,76 @@
+import io
+import sys
+
+import matplotlib
+import numpy as np
+from hypothesis import given
+from matplotlib.figure import Figure
+
+import jaxsched as js
+from jaxsched.cli import main
+from jaxsched.plot._gantt import critical_chain
+from tests.helpers import random_orders, random_times, seeds
+
+matplotlib.use("agg")
+NAMES = [r"$\bad$", "<b>&"]
+
+
+def axes():
+    return Figure().subplots()
+
+
+def rendered(ax):
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        ax.figure.savefig(text := io.StringIO(), format="svg")
+    return text.getvalue()
+
+
+@given(seed=seeds)
+def test_the_critical_chain_has_no_gap(seed):
+    times, order = random_times(seed, 6, 3, 5, low=0), random_orders(seed, 1, 6)[0]
+    for problem in (js.FlowShop(times), js.FlowLine(times, [2, 1, 2], dispatch="arrival")):
+        schedule = problem.schedule(order)
+        chain = critical_chain(schedule)
+        assert [0, *schedule.end[chain]] == [*schedule.start[chain], schedule.makespan]
+
+
+def test_names_stay_text():
+    shop = js.FlowShop([[5, 5], [5, 5]], job_names=NAMES, machine_names=NAMES)
+    ax = axes()
+    assert js.plot.gantt(shop, [0, 1], ax=ax) is ax and len(ax.collections[0].get_paths()) == 4
+    assert rendered(ax).count(r"$\bad$") == 3
+    for html in (shop._repr_html_(), shop.schedule([0, 1])._repr_html_()):
+        assert "&lt;b&gt;&amp;" in html and "<b>" not in html
+
+
+def test_profiles_show_before_after_and_capacity():
+    project = js.Project([2, 1, 1], [1, 2, 2], [], capacities=[4], resource_names=NAMES[:1])
+    ax = js.plot.profiles(project, [0, 0, 1], ax=axes())
+    assert [patch.get_data().values.tolist() for patch in ax.patches] == [[3, 3], [5, 1], [4, 4]]
+    assert NAMES[0] in rendered(ax) and "slack" in project._repr_html_()
+
+
+def test_histories():
+    result = js.solve(js.load("wala"), js.Evol1(), generations=12)
+    ax = js.plot.convergence({NAMES[0]: [result, result]}, ax=axes())
+    np.testing.assert_array_equal(ax.lines[1].get_ydata(), result.history["best"])
+    lines = js.plot.operator_probabilities(result).lines
+    np.testing.assert_allclose(sum(line.get_ydata() for line in lines[:3]), 1, rtol=1e-6)
+    assert NAMES[0] in rendered(ax) and "Evol1" in result._repr_html_()
+
+
+def test_the_command_line_draws_a_foundry(tmp_path, capsys, monkeypatch):
+    js.Foundry.random(0, 6, 2, machine_names=["Laempe", "Hottinger"]).to_json(tmp_path / "f.json")
+    arguments = [
+        "solve",
+        str(tmp_path / "f.json"),
+        "--generations=0",
+        "--devices=1",
+        f"--plot={tmp_path}/p.svg",
+    ]
+    assert main(arguments) == 0
+    assert all(
+        text in (tmp_path / "p.svg").read_text() for text in ("Hottinger", "set-up", "drying")
+    )
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    assert main(arguments) == 2 and "pip install matplotlib" in capsys.readouterr().err
