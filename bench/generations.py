@@ -13,6 +13,7 @@ from pymoo.core.problem import Problem
 from pymoo.operators.crossover.ox import OrderCrossover
 from pymoo.operators.mutation.inversion import InversionMutation
 from pymoo.operators.sampling.rnd import PermutationRandomSampling
+from pymoo.problems.single.flowshop_scheduling import FlowshopScheduling
 
 import jaxsched as js
 from bench._baselines import numba_makespan
@@ -30,21 +31,19 @@ def our_step(algorithm: Any) -> Step:
     return step, int(step().evaluations - state.evaluations)
 
 
-def pymoo_step(size: int) -> Step:
-    """With compiled scoring and no search for duplicates, which is its fastest."""
+def pymoo_step(size: int, tuned: bool) -> Step:
+    """Tuned, it has compiled scoring and no search for duplicates; else it is as its manual has it."""
     times = np.array(SHOP.times)
 
-    class Shop(Problem):
+    class Tuned(Problem):
         def _evaluate(self, orders: np.ndarray, out: dict[str, Any], **_: Any) -> None:
             out["F"] = numba_makespan(times, orders.astype(np.int32))
 
+    tuned_shop = Tuned(n_var=len(times), n_obj=1, xl=0, xu=len(times) - 1, vtype=int)
     operators = {"crossover": OrderCrossover(), "mutation": InversionMutation()}
-    ga = GA(size, sampling=PermutationRandomSampling(), eliminate_duplicates=False, **operators)
-    ga.setup(
-        Shop(n_var=len(times), n_obj=1, xl=0, xu=len(times) - 1, vtype=int),
-        ("n_gen", 10**9),
-        seed=0,
-    )
+    ga = GA(size, sampling=PermutationRandomSampling(), eliminate_duplicates=not tuned, **operators)
+    shop = tuned_shop if tuned else FlowshopScheduling(times.T)
+    ga.setup(shop, termination=("n_gen", 10**9), seed=0, verbose=False)
     ga.next()
     return ga.next, size
 
@@ -74,7 +73,9 @@ def throughput_table() -> None:
     steps = {"evaluation alone": (lambda: evaluate(SHOP, orders), 4096)}
     steps |= {cls.__name__: our_step(cls(4096)) for cls in ALGORITHMS}
     for size in (256, 4096):
-        steps |= {f"pymoo GA, {size}": pymoo_step(size), f"evosax DE, {size}": evosax_step(size)}
+        steps[f"pymoo GA, tuned, {size}"] = pymoo_step(size, tuned=True)
+        steps[f"evosax DE, {size}"] = evosax_step(size)
+    steps["pymoo GA, as in its manual, 256"] = pymoo_step(256, tuned=False)
     seconds = interleaved({name: step for name, (step, _) in steps.items()}, rounds=4)
     speed = {name: count / seconds[name] for name, (_, count) in steps.items()}
     columns = (

@@ -29,7 +29,9 @@ def compare(
         np.testing.assert_array_equal(function(), expected)
     memory = program.lower(*arrays).compile().memory_analysis()
     peak = memory.argument_size_in_bytes + memory.temp_size_in_bytes + memory.output_size_in_bytes
-    seconds = interleaved({"ours": lambda: program(*arrays)} | others, 7 if first_call < 2.5 else 2)
+    seconds = interleaved(
+        {"ours": lambda: program(*arrays)} | others, 5 if len(data[-1]) < 10**5 else 2
+    )
     return seconds, [f"{first_call:.1f}", f"{peak / data[-1].nbytes:.2f}"]
 
 
@@ -48,7 +50,7 @@ def makespan_table(max_operations: float) -> None:
             kernels = {"C": _baselines.c_makespan(None), "Numba": _baselines.numba_makespan}
             kernels["C, fixed size"] = _baselines.c_makespan(machines)
             others = {n: functools.partial(k, times, orders) for n, k in kernels.items() if k}
-            if operations <= max_operations / 3:
+            if operations <= max_operations / 10:
                 others["NumPy"] = functools.partial(_baselines.numpy_makespan, times, orders)
                 others["textbook scan"] = functools.partial(
                     _baselines.textbook_makespan, *on_device

@@ -10,6 +10,7 @@ from jax import Array
 from jaxsched.algorithms._base import Algorithm, Rate, on_cpu, rate, score, state_of
 from jaxsched.algorithms._chains import cost_unit, first_chains
 from jaxsched.algorithms._state import State
+from jaxsched.heuristics._orders import has_beam
 from jaxsched.kernels import _random, _shifts
 from jaxsched.kernels._arrays import indices, loop, take, take_along
 from jaxsched.operators._mutation import insertion_source
@@ -19,8 +20,10 @@ from jaxsched.problems._base import Problem
 MAX_ACTIVITIES = 2048  # The lists of pushes grow with the square.
 
 _FIRST_CYCLE = 100
+# Temperature scales. A beam search's start is so good that more heat would only lose it.
 _PEAK_SCALE = 0.05
 _ORDER_SCALE = 0.1
+_BEAM_SCALE = 0.02
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -31,7 +34,8 @@ class Annealing(Algorithm):
     insertion or a swap; a chain scores many at once and takes the one that is most acceptable.
 
     Args:
-        population_size: chains; by default 1 on a CPU, and elsewhere as many as fill the device.
+        population_size: chains; by default 1 for a project and 4 for orders on a CPU, and
+            elsewhere 1,024 and 128.
         moves: for each chain in one generation; by default as many as take some milliseconds.
         hot, cold: a cycle's first and last temperature, as multiples of a typical move's effect.
         growth: the first cycle makes 100 moves for each job, and each later one this factor more,
@@ -44,8 +48,8 @@ class Annealing(Algorithm):
     population_size: int | None = None
     _: dataclasses.KW_ONLY
     moves: int | None = None
-    hot: Rate = rate(2.0, low=1e-9, high=math.inf)
-    cold: Rate = rate(0.02, low=1e-9, high=math.inf)
+    hot: Rate = rate(3.0, low=1e-9, high=math.inf)
+    cold: Rate = rate(0.15, low=1e-9, high=math.inf)
     growth: Rate = rate(2.0, low=1, high=math.inf)
     longest_cycle: Rate = rate(20_000, low=1, high=1e9)
 
@@ -61,7 +65,8 @@ class Annealing(Algorithm):
     def _sizes(self, problem: Problem) -> tuple[int, int, int]:
         """Chains, and each one's rounds in a generation and moves in a round."""
         project = problem._kind == "project"
-        chains = self.population_size or (1 if on_cpu() else 1024 if project else 128)
+        usual = (1 if project else 4) if on_cpu() else (1024 if project else 128)
+        chains = self.population_size or usual
         width = _shifts.BLOCK if project else max(1, 128 // chains) if on_cpu() else 128
         if self.moves is not None:
             return chains, -(-self.moves // width), min(width, self.moves)
@@ -84,7 +89,8 @@ class Annealing(Algorithm):
             state = state._remember(pushes=pushes, unit=_project_unit(problem))
         else:
             state = first_chains(key, problem, size, initial)
-            state = state._remember(unit=cost_unit(state.key, problem, state) * _ORDER_SCALE)
+            scale = _BEAM_SCALE if has_beam(problem) else _ORDER_SCALE
+            state = state._remember(unit=cost_unit(state.key, problem, state) * scale)
         state = state._replace(metrics={"temperature": jnp.float32(self.hot)})
         return state._remember(cycle=jnp.float32(_FIRST_CYCLE), done=jnp.int32(0))
 

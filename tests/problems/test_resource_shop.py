@@ -1,5 +1,4 @@
 import itertools
-import json
 
 import jax
 import numpy as np
@@ -11,10 +10,7 @@ from tests.reference import allocation, shops
 
 
 def best_makespan(shop, order):
-    data = json.loads(shop.to_json())
-    names = ("base", "slope") if data["model"] == "linear" else ("work", "exponent")
-    arrays = (np.array(data[name]) for name in (*names, "lower", "upper", "budget", "groups"))
-    return getattr(allocation, data["model"])(order, *arrays)
+    return allocation.best_makespan(order, shop.to_json())
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,16 @@
 """The allocation programme for one order, solved by SciPy. It shares no code with the package."""
 
+import functools
+import json
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
 
-def makespan_under_tangents(order, tangents, lower, upper, budgets, groups):
-    """The LP in which each operation takes at least `base - slope * r` for every (base, slope)."""
+def programme(order, tangents, lower, upper, budgets, groups):
+    """A call that solves the LP in which each operation takes at least `base - slope * r` "
+    "for every (base, slope)."""
     jobs, machines = lower.shape
     size = jobs * machines
     cell = np.arange(size).reshape(jobs, machines)
@@ -30,15 +34,27 @@ def makespan_under_tangents(order, tangents, lower, upper, budgets, groups):
     cost = np.zeros(3 * size)
     cost[2 * size + by_position[-1, -1]] = 1
     bounds = [*zip(lower.ravel(), upper.ravel(), strict=True), *[(0, None)] * (2 * size)]
-    result = linprog(
-        cost, sparse.bmat(blocks), np.concatenate(limits), bounds=bounds, method="highs"
+    return functools.partial(
+        linprog, cost, sparse.bmat(blocks), np.concatenate(limits), bounds=bounds
     )
-    assert result.success
-    return result.fun, result.x[:size].reshape(jobs, machines)
 
 
-def linear(order, base, slope, *limits):
-    return makespan_under_tangents(order, [(base, slope)], *limits)[0]
+def arrays(document):
+    data = json.loads(document)
+    names = ("base", "slope") if data["model"] == "linear" else ("work", "exponent")
+    return [np.array(data[name]) for name in (*names, "lower", "upper", "budget", "groups")]
+
+
+def linear_programme(order, document):
+    base, slope, *limits = arrays(document)
+    return programme(order, [(base, slope)], *limits)
+
+
+def best_makespan(order, document):
+    """For the shop that `to_json` describes."""
+    if json.loads(document)["model"] == "linear":
+        return linear_programme(order, document)().fun
+    return power(order, *arrays(document))
 
 
 def power(order, work, exponent, lower, upper, budgets, groups):
@@ -51,10 +67,8 @@ def power(order, work, exponent, lower, upper, budgets, groups):
     tangents = [tangent(lower * (upper / lower) ** t) for t in np.linspace(0, 1, 5)]
     bound = 0
     while True:
-        previous, (bound, r) = (
-            bound,
-            makespan_under_tangents(order, tangents, lower, upper, budgets, groups),
-        )
+        previous, result = bound, programme(order, tangents, lower, upper, budgets, groups)()
+        bound = result.fun
         if bound < previous * (1 + 1e-5):
             return bound
-        tangents.append(tangent(r))
+        tangents.append(tangent(result.x[: lower.size].reshape(lower.shape)))
