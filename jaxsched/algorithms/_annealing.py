@@ -160,7 +160,7 @@ def _move_jobs(
         places = jnp.where(swaps[r][..., None], exchanged, insertion_source(i, j, k))
         orders = take_along(state.population, places.reshape(size, -1)).reshape(-1, jobs)
         costs = score(problem, orders).reshape(size, width)
-        rises = (costs - state.costs[:, None]).astype(jnp.float32)
+        rises = costs.astype(jnp.float32) - state.costs[:, None].astype(jnp.float32)
         fits = (costs <= state.costs[:, None]) | (rises <= allowances[r])
         merit = jnp.where(costs < state.costs[:, None], rises, jnp.where(fits, 0, 1))
         pick = indices(size) * width + merit.argmin(1)

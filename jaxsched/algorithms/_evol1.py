@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,9 +10,17 @@ from jax import Array, lax
 from jaxsched import operators
 from jaxsched.algorithms._ask_tell import AskTell
 from jaxsched.algorithms._base import Rate, first_state, rate, score, zero_metrics
+from jaxsched.algorithms._evol1_batch import (
+    Sizes,
+    best_staying,
+    cross,
+    once_each,
+    score_used,
+    search,
+)
 from jaxsched.algorithms._state import State, share
 from jaxsched.kernels import _checks, _random
-from jaxsched.kernels._arrays import indices, largest, loop, scan, set_window, take, window
+from jaxsched.kernels._arrays import indices, set_window, take
 from jaxsched.operators._duplicates import fingerprints, repeats_earlier
 from jaxsched.operators._mutation import insertion_source
 from jaxsched.operators._selection import ranking
@@ -21,19 +28,6 @@ from jaxsched.problems._base import Problem
 
 CROSSOVERS = ("pmx", "ox", "cx")
 UNARY = ("m1", "m2", "lo")
-
-# The iterations of a step share this many draws of a crossover, so that each pair of parents
-# passes through one crossover and not all three.
-_DRAWS = 32
-
-
-class _Sizes(NamedTuple):
-    batch: int
-    mu: int
-    mutants: int  # Rows for M1, and as many for M2.
-    searches: int  # The most calls of LO in a step.
-    neighbours: int  # Rows for each.
-    swaps: int  # The whole neighbourhood.
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -80,11 +74,11 @@ class Evol1(AskTell):
                     f"p_pmx + p_ox is {total:g}: it must be at most 1; CX gets the rest"
                 )
 
-    def _sizes(self, problem: Problem) -> _Sizes:
+    def _sizes(self, problem: Problem) -> Sizes:
         size, swaps = self.population_size, math.comb(problem._shape[0], 2)
         batch, mu = self.batch or size // 2, self.mu or max(1, size // 10)
         neighbours = max(1, min(self.neighbours, swaps))
-        return _Sizes(
+        return Sizes(
             batch, mu, batch if mu < size else 0, -(-batch // neighbours), neighbours, swaps
         )
 
@@ -127,19 +121,19 @@ class Evol1(AskTell):
         sizes, size = self._sizes(problem), self.population_size
         key, *keys = _random.split(state.key, 7)
         p, alpha = self._probabilities(state), _random.uniform(keys[0], (sizes.batch,))
-        children, crossover, parent = _cross(keys[1], state, sizes.batch)
+        children, crossover, parent = cross(keys[1], state, sizes.batch)
 
         members = sizes.mu + _random.below(keys[2], (2, sizes.mutants), size - sizes.mu)
         fires = jnp.stack([alpha < p["p_m1"], alpha < p["p_m2"]])[:, : sizes.mutants]
         swapped = operators.swap(keys[3], take(state.population, members[0]))
         inserted = operators.insertion(keys[4], take(state.population, members[1]))
-        neighbours, searched = _search(keys[5], state, sizes, (alpha < p["p_lo"]).sum())
+        neighbours, searched = search(keys[5], state, sizes, (alpha < p["p_lo"]).sum())
 
         candidates = jnp.zeros((self._candidate_count(state, problem), *problem._shape), jnp.int32)
         start = 0
         for part in (children, swapped, inserted, neighbours):
             candidates, start = set_window(candidates, start, part), start + len(part)
-        mutated = _once_each(jnp.where(fires, members, -1).ravel(), size)
+        mutated = once_each(jnp.where(fires, members, -1).ravel(), size)
         memory = {
             "crossover": crossover,
             "parent": parent,
@@ -154,7 +148,7 @@ class Evol1(AskTell):
         used = [jnp.ones(2 * sizes.batch, bool), memory["mutated"] >= 0]
         used.append((memory["searched"] >= 0).repeat(sizes.neighbours))
         costs = lax.platform_dependent(
-            cpu=lambda: _score_used(problem, candidates, jnp.concatenate(used), state.costs.dtype),
+            cpu=lambda: score_used(problem, candidates, jnp.concatenate(used), state.costs.dtype),
             default=lambda: score(problem, candidates),
         )
         return self._tell(state, problem, candidates, costs)
@@ -185,7 +179,7 @@ class Evol1(AskTell):
             .add(sizes.neighbours, mode="drop")
         )
         all_costs = jnp.concatenate([state.costs, new_costs])
-        order = _best_staying(all_costs, stays, size)
+        order = best_staying(all_costs, stays, size)
         is_new = order >= size
         population = jnp.where(
             is_new[:, None],
@@ -245,80 +239,3 @@ class Evol1(AskTell):
             iterations=iterations,
         )
         return state._replace(metrics=state.metrics | self._probabilities(state))
-
-
-def _cross(key: Array, state: State, batch: int) -> tuple[Array, Array, Array]:
-    """First children, then second ones; and each iteration's crossover and better parent."""
-    groups = min(batch, _DRAWS)
-    width = -(-batch // groups)
-    keys = _random.split(key, 3)
-    parents = _random.two_distinct(keys[0], groups * width, len(state.costs))
-    edges = jnp.cumsum(state._memory["chances"])
-    drawn = (_random.uniform(keys[1], (groups, 1)) * edges[2] >= edges[:2]).sum(1, dtype=jnp.int32)
-    cuts = _random.two_distinct(keys[2], groups * width, state.population.shape[1] + 1)
-    crossovers = [
-        lambda a, b, cuts: operators.pmx(None, a, b, cuts=cuts),
-        lambda a, b, cuts: operators.ox(None, a, b, cuts=cuts),
-        lambda a, b, cuts: operators.cx(None, a, b),
-    ]
-
-    def group(_: None, data: tuple[Array, Array, Array]) -> tuple[None, Array]:
-        crossover, pairs, cuts = data
-        first, second = (take(state.population, p.T.ravel()) for p in (pairs, pairs[:, ::-1]))
-        return None, lax.switch(crossover, crossovers, first, second, jnp.tile(cuts, (2, 1)))
-
-    children = scan(group, None, (drawn, *(x.reshape(groups, width, 2) for x in (parents, cuts))))[
-        1
-    ]
-    children = children.reshape(groups, 2, width, -1).swapaxes(0, 1).reshape(2, groups * width, -1)
-    # The population is sorted, so the better parent has the lower index.
-    return (
-        children[:, :batch].reshape(2 * batch, -1),
-        drawn.repeat(width)[:batch],
-        parents.min(1)[:batch],
-    )
-
-
-def _search(key: Array, state: State, sizes: _Sizes, wanted: Array) -> tuple[Array, Array]:
-    """The next unseen swap neighbours of some of the best members, and those members."""
-    jobs, tried = state.population.shape[1], state._memory["tried"]
-    open_before = jnp.cumsum(tried[: sizes.mu] < sizes.swaps, dtype=jnp.int32)
-    picks = _random.below(key, (sizes.searches,), open_before[-1])
-    members = (
-        jnp.searchsorted(open_before, picks, side="right").astype(jnp.int32).clip(0, sizes.mu - 1)
-    )
-    # Swap s exchanges position s % jobs with the one s // jobs + 1 further on, cyclically.
-    start = _random.to_range(take(state._memory["prints"], members)[:, 0], sizes.swaps)
-    swap = ((start + take(tried, members))[:, None] + indices(sizes.neighbours)) % max(
-        sizes.swaps, 1
-    )
-    positions = jnp.stack([swap % jobs, (swap + swap // jobs + 1) % jobs], axis=2).reshape(-1, 2)
-    origins = take(state.population, members.repeat(sizes.neighbours))
-    fires = (indices(sizes.searches) < wanted) & (open_before[-1] > 0)
-    searched = _once_each(jnp.where(fires, members, -1), sizes.mu)
-    return operators.swap(None, origins, positions=positions), searched
-
-
-def _score_used(problem: Problem, candidates: Array, used: Array, dtype: Any) -> Array:
-    """Score the used rows in blocks, so that a CPU spends little on the others."""
-    block = -(-len(used) // 16)
-    rows = jnp.flatnonzero(used, size=16 * block, fill_value=0).astype(jnp.int32)
-
-    def score_block(i: Array, costs: Array) -> Array:
-        part = window(rows, i * block, block)
-        return costs.at[part].set(score(problem, take(candidates, part)))
-
-    return loop(-(-used.sum() // block), score_block, jnp.zeros(len(used), dtype))
-
-
-def _once_each(members: Array, size: int) -> Array:
-    """`members` with -1 for every repeat of a member."""
-    slot = indices(len(members))
-    first = jnp.full(size + 1, len(members), jnp.int32).at[members + 1].min(slot)
-    return jnp.where(take(first, members + 1) == slot, members, -1)
-
-
-def _best_staying(costs: Array, stays: Array, count: int) -> Array:
-    """The best `count` rows that stay, best first. Members come before newcomers of equal cost."""
-    keys = (jnp.where(stays, costs, largest(costs.dtype)), ~stays, indices(len(costs)))
-    return lax.sort(keys, num_keys=3, is_stable=False)[2][:count]

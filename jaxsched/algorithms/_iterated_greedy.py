@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms import _insertion_search
-from jaxsched.algorithms._base import Algorithm, Rate, chance, on_cpu, rate
+from jaxsched.algorithms._base import Algorithm, Rate, chance, on_cpu, rate, score
 from jaxsched.algorithms._chains import cost_unit, first_chains
 from jaxsched.algorithms._state import State
 from jaxsched.heuristics._orders import is_makespan_shop
@@ -108,6 +108,12 @@ class IteratedGreedy(Algorithm):
             )[0]
 
         chains = _insertion_search.for_each_chain(problem, search, (chains, seeds, temperatures))
+        if jnp.issubdtype(state.costs.dtype, jnp.floating) and is_makespan_shop(problem):
+            # Heads plus tails round differently from `evaluate`, whose costs are the ones to report.
+            accepted, best = score(
+                problem, jnp.concatenate([chains.accepted, chains.best])
+            ).reshape(2, -1)
+            chains = chains._replace(accepted_cost=accepted, best_cost=best)
         state = state._next(size * passes * _insertion_search.moves_in_pass(problem))
         state = state._replace(key=key, population=chains.accepted, costs=chains.accepted_cost)
         state = state._remember(**{name: getattr(chains, name) for name in _WORK})._offer(

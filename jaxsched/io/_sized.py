@@ -148,7 +148,7 @@ def _read_block(table: Table, block: list[Row], layout: str | None) -> Instance:
     if marks := [i for i, row in enumerate(rows) if row.text.lower() == "reldue"]:
         # After the times, each job has a row of release date, due date, a spare, and weight.
         instance = _read_block(table, block[: len(block) - len(rows) + marks[0]], layout)
-        dates = rows[marks[0] + 1 :]
+        dates = list(filter(is_numeric, rows[marks[0] + 1 :]))
         if len(dates) != jobs:
             raise ValueError(
                 f"expected {jobs} due dates after row {rows[marks[0]].number}, found {len(dates)}"

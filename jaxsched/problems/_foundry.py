@@ -90,7 +90,8 @@ class Foundry(Problem):
         job_names: Sequence[str] | None = None,
         machine_names: Sequence[str] | None = None,
     ) -> None:
-        given = {name: value for name, value in locals().items() if name != "self"}
+        given = dict(locals())
+        del given["self"]
         fields = _foundry_data.job_fields(given)
         self._arguments = copy.deepcopy(given | fields)
         self.job_names = names("job_names", job_names, len(fields["due"]))

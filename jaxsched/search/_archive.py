@@ -4,6 +4,7 @@ Nothing is pickled, and zip's checksums catch damage. docs/files.md describes th
 """
 
 import contextlib
+import glob
 import json
 import os
 import tokenize
@@ -39,8 +40,11 @@ def write(path: Path, kind: str, header: dict[str, Any], arrays: Arrays) -> None
             os.fsync(file.fileno())
         os.replace(partial, path)
     finally:
+        # Also what an earlier process left when it was killed while writing.
         with contextlib.suppress(OSError):
-            partial.unlink(missing_ok=True)
+            for leftover in path.parent.glob(f"{glob.escape(path.name)}.*.partial"):
+                if leftover.name[len(path.name) + 1 : -len(".partial")].isdecimal():
+                    leftover.unlink()
 
 
 def read(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:

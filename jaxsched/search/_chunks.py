@@ -85,11 +85,12 @@ class Engine:
     def __init__(self, problem: Problem, algorithm: Algorithm, devices: Sequence[Any]) -> None:
         self.problem, self.algorithm, self.devices = problem, algorithm, devices
         self.islands = max(1, len(devices))
-        self._sharding: Any = jax.sharding.SingleDeviceSharding(devices[0]) if devices else None
+        self._sharding: Any = None
         self._programs: tuple[Any, Any] = (_start, _advance)
         self._compiling: concurrent.futures.Future[Any] | None = None
         self._data = (problem, algorithm)
         if len(devices) == 1:
+            self._sharding = jax.device_put(0, devices[0]).sharding
             self._data = jax.device_put(self._data, self._sharding)
 
     def state_layout(self, key: Array, initial: Array | None) -> State:

@@ -97,13 +97,17 @@ def programs(mesh: Any, interval: int) -> tuple[Any, Any]:
         def step(state: State) -> State:
             state = algorithm._step(state, problem)
             # One individual is so small that sending it every time is cheaper than a branch.
-            guest, cost = lax.ppermute((state.best, state.best_cost), _AXIS, ring)
-            due = state.generation % interval == 0
-            offered = state._offer(guest[None], jnp.where(due, cost, state.best_cost)[None])
-            # A guest is not a new best of the whole search, so it does not renew patience.
-            return algorithm._receive(
-                offered._replace(improved_at=state.improved_at), problem, guest, cost, due
+            guest, cost, found = lax.ppermute(
+                (state.best, state.best_cost, state.improved_at), _AXIS, ring
             )
+            due = state.generation % interval == 0
+            leads = due & (cost < state.best_cost)
+            state = state._replace(
+                best=jnp.where(leads, guest, state.best),
+                best_cost=jnp.where(leads, cost, state.best_cost),
+                improved_at=jnp.where(leads, found, state.improved_at),
+            )
+            return algorithm._receive(state, problem, guest, cost, due)
 
         return generations(step, _joint_report, jax.tree.map(lambda x: x[0], state), limits, count)
 
@@ -133,7 +137,7 @@ def _joint_report(state: State) -> tuple[Summary, Row]:
     summaries, rows = jax.tree.unflatten(structure, map(_from_words, parts, leaves))
 
     leads = summaries.best_cost == summaries.best_cost.min()
-    leader = jnp.where(leads, summaries.improved_at, -1).argmax()
+    leader = jnp.where(leads, summaries.improved_at, state.generation + 1).argmin()
     summary = jax.tree.map(lambda x: x[leader], summaries)._replace(
         evaluations=summaries.evaluations[:, 0]
     )

@@ -11,8 +11,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxsched.algorithms._base import Algorithm, on_cpu
-from jaxsched.io._load import load
+from jaxsched.algorithms._base import Algorithm, check_problem, on_cpu
 from jaxsched.kernels import _checks, _random
 from jaxsched.kernels._arrays import compiled
 from jaxsched.problems._base import Problem
@@ -21,7 +20,7 @@ from jaxsched.problems._schedule import csv_text
 from jaxsched.search._memory import refuse_if_too_large, working_bytes
 from jaxsched.search._run import check_algorithm, run
 
-Problems = Problem | str | Sequence[Problem | str] | Mapping[str, Problem]
+Problems = Problem | Sequence[Problem] | Mapping[str, Problem]
 Job = tuple[Problem, Algorithm, Any]  # With the two words of a seed.
 
 
@@ -62,7 +61,8 @@ def study(
     which is the best-known value or else the lower bound.
 
     >>> import jaxsched as js
-    >>> table = study("wala", js.DE(16), settings={"cr": [0.1, 0.9]}, seeds=4, generations=10)
+    >>> line = js.load("wala")
+    >>> table = study(line, js.DE(16), settings={"cr": [0.1, 0.9]}, seeds=4, generations=10)
     >>> table["cr"], table["runs"]
     ([0.1, 0.9], [4, 4])
     """
@@ -122,9 +122,10 @@ def named_problems(problems: Problems) -> list[tuple[str, Problem]]:
     if isinstance(problems, Mapping):
         named = list(problems.items())
     else:
-        given = [problems] if isinstance(problems, Problem | str | os.PathLike) else problems
-        loaded = [p if isinstance(p, Problem) else load(p) for p in given]
-        named = [(p.name or str(index), p) for index, p in enumerate(loaded)]
+        given: Any = problems if isinstance(problems, list | tuple) else [problems]
+        named = [(getattr(p, "name", None) or str(index), p) for index, p in enumerate(given)]
+    for _, problem in named:
+        check_problem(problem)
     if not named:
         raise ValueError("at least one problem is needed")
     return named

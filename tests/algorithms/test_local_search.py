@@ -23,7 +23,7 @@ LINE = js.FlowLine(
     [
         (js.FlowShop(TIMES), None, "IteratedGreedy"),
         (
-            js.FlowShop(TIMES / 4),
+            js.FlowShop(TIMES / 7),
             js.IteratedGreedy(3, partial_search=False, passes=16),
             "IteratedGreedy",
         ),

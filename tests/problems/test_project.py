@@ -105,7 +105,7 @@ def test_the_evolution_programs_operators():
     anywhere = js.EvolutionProgram(mutation_rate=1)._mutate(KEY, starts, project)
     assert np.abs(unit - starts).max() == 1
     assert_same((anywhere.min(0), anywhere.max(0)), (project.earliest_start, project.latest_start))
-    rows = np.arange(20)[:, None].repeat(6, 1)
+    rows = jax.numpy.arange(20)[:, None].repeat(6, 1)
     crossed = jax.vmap(lambda k: js.EvolutionProgram(crossovers=3)._cross(k, rows))(
         jax.random.split(KEY, 99)
     )

@@ -11,7 +11,7 @@ import pytest
 import jaxsched as js
 from jaxsched.search import _islands
 from jaxsched.search._stop import StopRules
-from tests.helpers import assert_same, mesh
+from tests.helpers import assert_same
 
 WALA, DE, KEY = js.load("wala"), js.DE(16), jax.random.key(0)
 
@@ -73,7 +73,7 @@ def test_evol1_sorts_its_guests_in():
 
 
 def island_program(problem, algorithm):
-    start, advance = _islands.programs(mesh(), 20)
+    start, advance = _islands.programs(jax.sharding.Mesh(jax.devices(), ("island",)), 20)
     state = start.eval_shape(problem, algorithm, KEY, None).state
     limits = StopRules(9, None, None, None).limits(state.costs.dtype, None)
     traced = advance.trace(problem, algorithm, state, limits, np.int32(1))
@@ -90,7 +90,7 @@ def collectives(text):
 
 def test_traffic_does_not_grow_with_the_population():
     small, large = (collectives(island_program(WALA, js.DE(size))) for size in (16, 65536))
-    assert small == large and len(small) == 3
+    assert small == large and len(small) == 4
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,7 @@ def test_traffic_does_not_grow_with_the_population():
     ],
 )
 def test_every_algorithm_lowers_for_islands_on_cuda(problem, algorithm):
-    assert len(collectives(island_program(problem, algorithm))) == 3
+    assert len(collectives(island_program(problem, algorithm))) == 4
 
 
 def test_too_many_devices_or_members_are_refused():

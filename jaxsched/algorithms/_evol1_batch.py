@@ -1,0 +1,103 @@
+"""Many of EVOL-1's iterations at once, in arrays of fixed size."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsched import operators
+from jaxsched.algorithms._base import score
+from jaxsched.algorithms._state import State
+from jaxsched.kernels import _random
+from jaxsched.kernels._arrays import indices, largest, loop, scan, take, window
+from jaxsched.problems._base import Problem
+
+# The iterations of a step share this many draws of a crossover, so that each pair of parents
+# passes through one crossover and not all three.
+_DRAWS = 32
+
+
+class Sizes(NamedTuple):
+    batch: int
+    mu: int
+    mutants: int  # Rows for M1, and as many for M2.
+    searches: int  # The most calls of LO in a step.
+    neighbours: int  # Rows for each.
+    swaps: int  # The whole neighbourhood.
+
+
+def cross(key: Array, state: State, batch: int) -> tuple[Array, Array, Array]:
+    """First children, then second ones; and each iteration's crossover and better parent."""
+    groups = min(batch, _DRAWS)
+    width = -(-batch // groups)
+    keys = _random.split(key, 3)
+    parents = _random.two_distinct(keys[0], groups * width, len(state.costs))
+    edges = jnp.cumsum(state._memory["chances"])
+    drawn = (_random.uniform(keys[1], (groups, 1)) * edges[2] >= edges[:2]).sum(1, dtype=jnp.int32)
+    cuts = _random.two_distinct(keys[2], groups * width, state.population.shape[1] + 1)
+    crossovers = [
+        lambda a, b, cuts: operators.pmx(None, a, b, cuts=cuts),
+        lambda a, b, cuts: operators.ox(None, a, b, cuts=cuts),
+        lambda a, b, cuts: operators.cx(None, a, b),
+    ]
+
+    def group(_: None, data: tuple[Array, Array, Array]) -> tuple[None, Array]:
+        crossover, pairs, cuts = data
+        first, second = (take(state.population, p.T.ravel()) for p in (pairs, pairs[:, ::-1]))
+        return None, lax.switch(crossover, crossovers, first, second, jnp.tile(cuts, (2, 1)))
+
+    children = scan(group, None, (drawn, *(x.reshape(groups, width, 2) for x in (parents, cuts))))[
+        1
+    ]
+    children = children.reshape(groups, 2, width, -1).swapaxes(0, 1).reshape(2, groups * width, -1)
+    # The population is sorted, so the better parent has the lower index.
+    return (
+        children[:, :batch].reshape(2 * batch, -1),
+        drawn.repeat(width)[:batch],
+        parents.min(1)[:batch],
+    )
+
+
+def search(key: Array, state: State, sizes: Sizes, wanted: Array) -> tuple[Array, Array]:
+    """The next unseen swap neighbours of some of the best members, and those members."""
+    jobs, tried = state.population.shape[1], state._memory["tried"]
+    open_before = jnp.cumsum(tried[: sizes.mu] < sizes.swaps, dtype=jnp.int32)
+    picks = _random.below(key, (sizes.searches,), open_before[-1])
+    members = (
+        jnp.searchsorted(open_before, picks, side="right").astype(jnp.int32).clip(0, sizes.mu - 1)
+    )
+    # Swap s exchanges position s % jobs with the one s // jobs + 1 further on, cyclically.
+    start = _random.to_range(take(state._memory["prints"], members)[:, 0], sizes.swaps)
+    swap = ((start + take(tried, members))[:, None] + indices(sizes.neighbours)) % max(
+        sizes.swaps, 1
+    )
+    positions = jnp.stack([swap % jobs, (swap + swap // jobs + 1) % jobs], axis=2).reshape(-1, 2)
+    origins = take(state.population, members.repeat(sizes.neighbours))
+    fires = (indices(sizes.searches) < wanted) & (open_before[-1] > 0)
+    searched = once_each(jnp.where(fires, members, -1), sizes.mu)
+    return operators.swap(None, origins, positions=positions), searched
+
+
+def score_used(problem: Problem, candidates: Array, used: Array, dtype: Any) -> Array:
+    """Score the used rows in blocks, so that a CPU spends little on the others."""
+    block = -(-len(used) // 16)
+    rows = jnp.flatnonzero(used, size=16 * block, fill_value=0).astype(jnp.int32)
+
+    def score_block(i: Array, costs: Array) -> Array:
+        part = window(rows, i * block, block)
+        return costs.at[part].set(score(problem, take(candidates, part)))
+
+    return loop(-(-used.sum() // block), score_block, jnp.zeros(len(used), dtype))
+
+
+def once_each(members: Array, size: int) -> Array:
+    """`members` with -1 for every repeat of a member."""
+    slot = indices(len(members))
+    first = jnp.full(size + 1, len(members), jnp.int32).at[members + 1].min(slot)
+    return jnp.where(take(first, members + 1) == slot, members, -1)
+
+
+def best_staying(costs: Array, stays: Array, count: int) -> Array:
+    """The best `count` rows that stay, best first. Members come before newcomers of equal cost."""
+    keys = (jnp.where(stays, costs, largest(costs.dtype)), ~stays, indices(len(costs)))
+    return lax.sort(keys, num_keys=3, is_stable=False)[2][:count]
