@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from jaxsched.io._headings import plain, role
 from jaxsched.io._instance import Instance
-from jaxsched.io._table import Row, Table, is_number
+from jaxsched.io._table import Row, Table, holds_units, is_number
 from jaxsched.problems._project import Project
 
 _ID = re.compile(r"((task|activity|act|job) ?)?(id|code|no|nr|number)|")
@@ -58,6 +58,8 @@ def refuse_headless(table: Table) -> None:
 def read_activity_table(table: Table, start: int, resources: Sequence[str] | None) -> Instance:
     header, rows = table.rows[start], table.rows[start + 1 :]
     rows = [row for row in rows if role(row.cells[0]) != "total" or row is not rows[-1]]
+    if rows and holds_units(rows[0]):
+        del rows[0]
     roles = [role(cell) for cell in header.cells]
     if "time" not in roles or not rows:
         raise ValueError(
@@ -89,6 +91,10 @@ def read_activity_table(table: Table, start: int, resources: Sequence[str] | Non
         [table.number(row, c, "demand") if row.cell(c).strip("-–") else 0 for c in chosen]
         for row in rows
     ]
+    if "predecessors" not in roles and "successors" not in roles:
+        doubts.append(
+            "no column is headed predecessors or successors, so no activity waits for another"
+        )
     if not chosen:
         doubts.append(
             "it has no column of demands, so each activity uses one unit; resources= names such columns"

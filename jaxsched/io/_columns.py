@@ -5,7 +5,7 @@ import itertools
 from typing import Any, NamedTuple
 
 from jaxsched.io._headings import corner, names_one, role
-from jaxsched.io._table import Row, Table, is_number
+from jaxsched.io._table import Row, Table, holds_units, is_number
 
 _HEAD_ROWS = 40  # The header is among these.
 
@@ -56,9 +56,9 @@ def body(table: Table) -> tuple[list[str] | None, list[Row], list[int]]:
         )
     )
     known = [
-        (any(role(c) or names_one(c) for c in row.cells), i)
+        (sum(bool(c and (role(c) or names_one(c))) for c in row.cells), i)
         for i, row in enumerate(head)
-        if is_heading(row)
+        if is_heading(row) and not holds_units(row)
     ]
     if known:
         start = max(known)[1] + 1
@@ -68,14 +68,9 @@ def body(table: Table) -> tuple[list[str] | None, list[Row], list[int]]:
         titles = itertools.takewhile(lambda r: _is_prose(r, width), head)
         header, start = None, len(list(titles))
     rows = table.rows[start:]
-    while rows and (
-        _is_total(rows[-1])
-        or (
-            _is_prose(rows[-1], width)
-            and len(rows[-1].text.split()) > 2
-            and not _has_numbers(rows[-1], values)
-        )
-    ):
+    if header and rows and holds_units(rows[0]):
+        del rows[0]
+    while rows and (_is_total(rows[-1]) or _is_note(rows[-1], width, table.form)):
         rows.pop()
     if not rows:
         raise ValueError("it has a header but no rows of times")
@@ -97,8 +92,10 @@ def _is_clean(row: Row, values: list[int]) -> bool:
     return all(is_number(row.cell(c)) for c in values)
 
 
-def _has_numbers(row: Row, values: list[int]) -> bool:
-    return 2 * sum(is_number(row.cell(c)) for c in values) > len(values)
+def _is_note(row: Row, width: int, form: str) -> bool:
+    """A sentence under the table, as opposed to a job whose times are words."""
+    sentence = len(row.cells) != width if form == "spaces" else row.text == row.cells[-1]
+    return sentence and len(row.text.split()) > 2 and _is_prose(row, width)
 
 
 def _is_prose(row: Row, width: int) -> bool:

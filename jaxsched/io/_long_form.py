@@ -10,9 +10,8 @@ from jaxsched.io._table import Table
 
 
 def is_long(lines: list[Line], doubts: list[str]) -> bool:
-    if lines[0].heading is not None and {"job", "machine", "time"} <= {
-        role(x.heading or "") for x in lines
-    }:
+    roles = [role(line.heading) for line in lines if line.heading is not None]
+    if {"job", "machine"} <= set(roles) and roles.count("time") == 1:
         return True
     if len(lines) != 3 or any(names_one(line.heading or "") for line in lines):
         return False

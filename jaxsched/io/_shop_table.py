@@ -18,15 +18,15 @@ LAYOUTS = ("jobs", "machines", "numbered", "long", "pairs")
 def read_shop_table(table: Table, layout: str | None) -> Instance:
     header, rows, columns = body(table)
     doubts: list[str] = []
-    if (
-        header is None
-        and layout is None
-        and rows[0].cells == [str(len(rows) - 1), "2"]
-        and len(columns) == 2
-    ):
-        doubts.append(
-            f"row {rows.pop(0).number} was read as the size; if it is a job, pass layout='jobs'"
-        )
+    if header is None and layout is None and len(columns) == 2 and rows[0].cells[1:] == ["2"]:
+        stated, number = rows[0].cells[0], rows[0].number
+        if stated == str(len(rows) - 1) != "0":
+            del rows[0]
+            doubts.append(f"row {number} was read as the size; if it is a job, pass layout='jobs'")
+        elif table.form == "spaces" and stated.isdecimal() and int(stated) >= len(rows):
+            doubts.append(
+                f"row {number} was read as a job; if it is the size, the file is truncated"
+            )
     headings: list[Any] = [None] * len(columns) if header is None else header
     lines = [Line(h, [(row, c) for row in rows]) for h, c in zip(headings, columns, strict=True)]
     if layout == "long" or (layout is None and is_long(lines, doubts)):
@@ -60,7 +60,7 @@ def read_shop_table(table: Table, layout: str | None) -> Instance:
         values, form = values[:, 1::2], "machine/time pairs for each job"
     elif all(line.heading for line in times):
         data["machine_names"] = [line.heading for line in times]
-    elif layout is None and values.shape[1] >= 4 and counts_up([line.texts[0] for line in times]):
+    elif layout is None and values.shape[1] >= 3 and counts_up([line.texts[0] for line in times]):
         doubts.append(
             f"row {rows[0].number} counts up but was read as a job's times; layout='jobs' confirms that"
         )
@@ -133,7 +133,7 @@ def _meaning(
         return "label"
     if is_text(line) and len(lines) > 1 and (heading is not None or index == 0):
         return "label" if beside_labels else "ignored"
-    patterned = sum(names_one(x.heading or "") == "machine" for x in lines) >= 2
+    patterned = sum(bool(re.fullmatch(r"\D+\d+", x.heading or "")) for x in lines[:8]) >= 2
     if index == 0 and len(lines) > 1 and layout is None and counts_up(line.texts):
         if heading is not None and (patterned or len(line.cells) >= 4):
             return "label"

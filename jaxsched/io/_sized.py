@@ -38,7 +38,15 @@ def read_sized(table: Table, layout: str | None) -> list[Instance]:
             and [row.cells for row in rows[i : i + 3 - width]] == size
         ):
             starts.append(i)
-    return [_read_block(table, block, layout) for block in _blocks(rows, starts)]
+    try:
+        return [_read_block(table, block, layout) for block in _blocks(rows, starts)]
+    except ValueError as error:
+        if len({len(row.cells) for row in rows[1:]}) > 1 or len(rows[-1].cells) != width + 1:
+            raise
+        other = (
+            f"if row {rows[0].number} is not the size, a time is missing at {rows[0].place(width)}"
+        )
+        raise ValueError(f"{error} ({other})") from None
 
 
 def matrix(table: Table, rows: Sequence[Row], count: int, width: int, after: Row) -> np.ndarray:

@@ -11,9 +11,14 @@ Number = int | float
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_LINES = 400
-_COMMENT = re.compile(r"\s*(#(?![,;|\t])|//|%)")  # "#,M1,M2" is a header.
+# Not comments: the header "#,M1,M2", and a row such as "#17,5,9" or "#DIV/0!,5,9".
+_COMMENT = re.compile(r"\s*(//|%|```|#( |#|$)|#(?![,;|\t])(?!.*[,;|\t ]-?[\d.]+[,;|\s]*$))")
+_UNIT = re.compile(
+    r"[\[(]?(in )?(-|s|secs?|mins?|minutes|h|hrs?|hours|d|days|weeks|units?)?[\])]?", re.I
+)
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’\xa0\u202f]\d{3})+([.,]\d+)?")
+_LABEL = re.compile(r"(?<!\S)(?:job|task|machine|stage) \d+(?!\S)", re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
@@ -95,6 +100,11 @@ def is_numeric(row: Row) -> bool:
     return all(map(is_number, row.cells))
 
 
+def holds_units(row: Row) -> bool:
+    """Whether this is a row such as "-, min, min" under the header."""
+    return all(map(_UNIT.fullmatch, row.cells))
+
+
 def parse(text: str, separator: str | None = None, decimal: str | None = None) -> Table:
     """Split `text` into rows, dropping comments and empty rows."""
     if decimal not in (None, ".", ","):
@@ -120,13 +130,16 @@ def rows_of(numbered: Iterator[tuple[int, Sequence[str]]]) -> Iterator[Row]:
         cells = [cell.strip().strip("\ufeff\u200b") for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not (_COMMENT.match(cells[0]) and cells[0] != "#"):
+        if cells and not cells[0].startswith(("# ", "//")):
             yield Row(number, cells)
 
 
 def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
     if separator == " ":
+        # "Job 1" is one label where that pattern recurs; alone, it begins the header "Job 1 2 3".
+        labels = sum(len(_LABEL.findall(line)) for line in lines[:_SAMPLE_LINES]) > 1
         for number, line in enumerate(lines, 1):
+            line = _LABEL.sub(r'"\g<0>"', line) if labels and '"' not in line else line
             words = _WORD.findall(line.partition(" #")[0])
             yield number, [quoted or bare for quoted, bare in words]
     else:

@@ -60,7 +60,7 @@ def gantt(source: Result | Schedule | Problem, individual: Any = None, *, ax: An
         ax.plot(
             schedule.start[instant], rows[instant], "D", color="black", markersize=4, clip_on=False
         )
-    elif len(labels) <= _MOST_LABELS:
+    elif len(labels) <= _MOST_LABELS and len(schedule) <= 1200:
         points = 0.85 * ax.figure.get_figwidth() * ax.get_position().width * 72 / span
         for job, row, start, end in zip(
             schedule.job, rows, schedule.start, schedule.end, strict=True

@@ -67,8 +67,12 @@ def lines(template, start=1):
     [
         ("M1;M2;M3\n" + lines("{1};{2};{3}"), {}),
         ("#,M1,M2,M3,Total\n" + lines("{},{},{},{},99") + "Total,1,2,3,4\n", {}),
+        ("Job,M1,M2,M3\n,min,min,[min]\n" + lines("#{},{},{},{}"), {}),
+        ("#exported\n```\n" + BARE + "```\n", {}),
+        (lines("Job {} {} {} {}") + "Times are in minutes\n", {}),
+        ("Job,Machine,Time,Machine,Time,Machine,Time\n" + lines("J{},1,{},2,{},3,{}"), {}),
         ("Job,1,2,3\n" + lines("{},{},{},{}"), {}),
-        ("Nummer,Saw,Drill,Oil\n" + lines("{},{},{},{}"), {"quiet": False}),
+        ("Nummer,M1,M2,M3\n" + lines("{},{},{},{}"), {}),
         ("  M1 M2 M3\n" + lines("J{} {} {} {}"), {}),
         (lines("{},{},{},{}", 101), {"layout": "numbered"}),
         (lines("1 {1} 2 {2} 3 {3}"), {}),
@@ -82,7 +86,6 @@ def lines(template, start=1):
         (lines("{1},0;{2},00;{3}"), {}),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*which way")
 def test_layouts(load, text, options):
     assert load(text, **options).times.tolist() == TIMES
 
@@ -104,7 +107,7 @@ def test_what_a_file_leaves_open_is_said(load):
         assert load(SHOP.encode("cp1252"), quiet=False).machine_names[2] == "Öl"
 
 
-@pytest.mark.parametrize("bad", ["", "soon", "-4", "nan", "1e999"])
+@pytest.mark.parametrize("bad", ["", "soon", "-4", "nan", "1e999", "#DIV/0!"])
 @pytest.mark.parametrize(
     ("text", "old", "place"),
     [
@@ -144,6 +147,9 @@ def test_links_become_finish_to_start_lags(load):
         (NETWORK.replace("4", "4.5"), "not a whole number"),
         ("job,machine,time\n1,1,5\n1,2,6\n2,1,7\n", "job 2 has no time on machine 2"),
         (b"PK\x03\x04junk", "not a whole xlsx"),
+        ("Job,M1,M2\nA,5,3\nB,x,y\n", "row 3, column 2"),
+        ("Job,p1,p2,d\n1,5,3,9\n2,2,7,9\n", "'d' is not named like the machines"),
+        (BARE.replace("7\n", "\n"), "row 1, column 3"),
         (bytes(range(256)), "not a text file"),
     ],
 )
