@@ -69,7 +69,7 @@ def lines(template, start=1):
         ("#,M1,M2,M3,Total\n" + lines("{},{},{},{},99") + "Total,1,2,3,4\n", {}),
         ("Job,M1,M2,M3\n,min,min,[min]\n" + lines("#{},{},{},{}"), {}),
         ("#exported\n```\n" + BARE + "```\n", {}),
-        (lines("Job {} {} {} {}") + "Times are in minutes\n", {}),
+        (lines("Job {} {} {} {}") + "All times are in minutes\n", {}),
         ("Job,Machine,Time,Machine,Time,Machine,Time\n" + lines("J{},1,{},2,{},3,{}"), {}),
         ("Job,1,2,3\n" + lines("{},{},{},{}"), {}),
         ("Nummer,M1,M2,M3\n" + lines("{},{},{},{}"), {}),
