@@ -90,7 +90,7 @@ def hybrid(options: argparse.Namespace) -> None:
 
 
 def cp_sat(shop: Any, seconds: float) -> float:
-    """A permutation schedule from CP-SAT on every core; infinite if it has none."""
+    """A permutation schedule from CP-SAT on every core, started from NEH's."""
     import pyjobshop
 
     model, times = pyjobshop.Model(), shop.times.tolist()
@@ -105,7 +105,14 @@ def cp_sat(shop: Any, seconds: float) -> float:
         model.add_same_sequence(
             machines[i - 1], machines[i], *([t[k] for t in tasks] for k in (i - 1, i))
         )
-    return model.solve("ortools", time_limit=seconds, display=False).objective
+    neh = shop.schedule(js.heuristics.neh(shop))
+    hint = [
+        pyjobshop.ScheduledTask(mode, [int(neh.stage[k])], int(neh.start[k]), int(neh.end[k]))
+        for mode, k in enumerate(np.lexsort((neh.stage, neh.job)))
+    ]
+    start = pyjobshop.Solution(model.data(), hint)
+    found = model.solve("ortools", time_limit=seconds, display=False, initial_solution=start)
+    return min(found.objective, neh.makespan)
 
 
 def algorithms(options: argparse.Namespace) -> None:
@@ -123,10 +130,10 @@ def algorithms(options: argparse.Namespace) -> None:
         shop = js.load(name)
         costs = [int(shop.evaluate(js.heuristics.neh(shop)))]
         costs += [warm(shop, algorithm, options)[0].cost for algorithm in contenders.values()]
-        # Its permutation model has jobs² x machines variables, and takes minutes to build beyond this.
+        # Its permutation model has jobs² x machines variables, which is too many beyond this.
         costs.append(cp_sat(shop, options.seconds) if len(shop.times) <= 50 else np.inf)
         gaps = (
-            f"{100 * (cost / shop.best_known - 1):.2f}" if np.isfinite(cost) else "none"
+            f"{100 * (cost / shop.best_known - 1):.2f}" if np.isfinite(cost) else "not run"
             for cost in costs
         )
         row(["{}x{}".format(*shop.times.shape), *gaps])

@@ -1,6 +1,7 @@
 """The permutation flow shop."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -65,9 +66,8 @@ def shop_costs(shared: Any, orders: Array, objective: str, per_word: int | None)
         times, data = shared
 
         def tile(shared: Any, orders: Array) -> Any:
-            jobs = columns(orders)
-            ends = _tile_ends(shared[0], jobs, times.shape[1], per_word, times.dtype)
-            return reduce_ends(objective, shared[1], ends, jobs, in_tile=True)
+            ends = _tile_ends(shared[0], orders, times.shape[1], per_word, times.dtype)
+            return reduce_ends(objective, shared[1], ends, columns(orders), in_tile=True)
 
         return over_tiles(tile, (_pack(times, per_word), data), orders)
 
@@ -140,15 +140,33 @@ def _pack(times: Array, per_word: int) -> Array:
     return padded.T.reshape(blocks, words, jobs)
 
 
-def _tile_ends(packed: Array, jobs: Array, machines: int, per_word: int, dtype: Any) -> Array:
-    """Ends on the last machine by position, for `[jobs, tile]` orders, one lane each."""
+def _job_reader(orders: Array) -> Callable[[Array], Array]:
+    """k -> `orders[:, k]`. Transposing is a gather too, so small job numbers share a word."""
+    size = orders.shape[1]
+    if size > 2**16:
+        return functools.partial(at, columns(orders))
+    narrow, per_word = (jnp.uint8, 4) if size <= 2**8 else (jnp.uint16, 2)
+    fields = jnp.pad(orders.astype(narrow), ((0, 0), (0, -size % per_word)))
+    words = columns(lax.bitcast_convert_type(fields.reshape(len(orders), -1, per_word), jnp.uint32))
+    width = 32 // per_word
+
+    def read(k: Array) -> Array:
+        word, field = divmod(k.astype(jnp.uint32), per_word)
+        return (at(words, word) >> width * field) & (2**width - 1)
+
+    return read
+
+
+def _tile_ends(packed: Array, orders: Array, machines: int, per_word: int, dtype: Any) -> Array:
+    """Ends on the last machine by position, `[jobs, tile]`, one lane for each order."""
+    jobs_at, shape = _job_reader(orders), orders.shape[::-1]
     width = 32 // per_word
     unrolled = min(machines, packed.shape[1] * per_word)
 
     def block(ready: Array, words: Array) -> tuple[Array, None]:
         def position(k: Array, carry: tuple[Array, list[Array]]) -> tuple[Array, list[Array]]:
             ready, free = carry
-            gathered = [take(word, at(jobs, k)) for word in words]
+            gathered = [take(word, jobs_at(k)) for word in words]
             end, ends = at(ready, k), []
             for i in range(unrolled):
                 time = gathered[i // per_word]
@@ -158,6 +176,6 @@ def _tile_ends(packed: Array, jobs: Array, machines: int, per_word: int, dtype: 
                 ends.append(end)
             return set_at(ready, k, end), ends
 
-        return loop(len(jobs), position, (ready, [jnp.zeros_like(ready[0])] * unrolled))[0], None
+        return loop(shape[0], position, (ready, [jnp.zeros_like(ready[0])] * unrolled))[0], None
 
-    return scan(block, jnp.zeros(jobs.shape, dtype), packed)[0]
+    return scan(block, jnp.zeros(shape, dtype), packed)[0]

@@ -57,6 +57,12 @@ def test_x64_is_exact_beyond_32_bits(x64):
     assert makespan(np.full((2, 2), 2**30, np.int32), [0, 1]) == 3 * 2**30
 
 
+@pytest.mark.parametrize("jobs", [256, 257, 2**16 + 1])
+def test_job_numbers_at_the_limits_of_their_packing(jobs):
+    times, orders = random_times(0, jobs, 2), random_orders(0, 2, jobs)
+    assert traced(times, orders).tolist() == expected(times, orders)
+
+
 def test_narrow_integers_do_not_wrap():
     assert traced(np.full((3, 3), 200, np.uint8), np.arange(3, dtype=np.int8)) == 1000
 
