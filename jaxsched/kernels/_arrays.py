@@ -66,6 +66,23 @@ def columns(rows: Array) -> Array:
     return take(rows.ravel(), indices(count) * size + indices(size)[:, None])
 
 
+def column_reader(orders: Array) -> Callable[[Array], Array]:
+    """k -> `orders[:, k]`. Transposing is a gather too, so small job numbers share a word."""
+    size = orders.shape[1]
+    if size > 2**16:
+        return functools.partial(at, columns(orders))
+    narrow, per_word = (jnp.uint8, 4) if size <= 2**8 else (jnp.uint16, 2)
+    fields = jnp.pad(orders.astype(narrow), ((0, 0), (0, -size % per_word)))
+    words = columns(lax.bitcast_convert_type(fields.reshape(len(orders), -1, per_word), jnp.uint32))
+    width = 32 // per_word
+
+    def read(k: Array) -> Array:
+        word, field = divmod(k.astype(jnp.uint32), per_word)
+        return (at(words, word) >> width * field) & (2**width - 1)
+
+    return read
+
+
 def at(array: Array, index: Index, axis: int = 0) -> Array:
     """`array[index]` along `axis`, for a scalar index."""
     return window(array, index, 1, axis).squeeze(axis)

@@ -1,7 +1,7 @@
 """The flow line: stages of identical parallel machines."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from jaxsched.kernels import _checks
 from jaxsched.kernels._arrays import (
     at,
+    column_reader,
     columns,
     indices,
     largest,
@@ -133,39 +134,56 @@ def _idle(most: int, count: Any, shape: tuple[int, ...], dtype: Any) -> Free:
     return free if most <= _UNROLL else jnp.stack(free)
 
 
-def _assign(free: Free, ready: Array, time: Array) -> tuple[Free, Array]:
-    """Give one job to the first machine that is free when the job can start."""
-    works = time > 0
-    if not isinstance(free, list):
+def _choose(free: Free, ready: Array, time: Array) -> tuple[Array, Array]:
+    """The first machine that is free when the job can start (-1 if it skips), and its end."""
+    if isinstance(free, list):
+        start = jnp.maximum(functools.reduce(jnp.minimum, free), ready)
+        machine = jnp.int32(len(free) - 1)
+        for v in reversed(range(len(free) - 1)):
+            machine = jnp.where(free[v] <= start, v, machine)
+    else:
         starts = jnp.maximum(free, ready)
         machine = lax.argmin(starts, 0, jnp.int32)
-        end = jnp.take_along_axis(starts, machine[None], 0, mode="promise_in_bounds")[0] + time
-        chosen = lax.broadcasted_iota(jnp.int32, free.shape, 0) == machine
-        return jnp.where(chosen & works, end, free), jnp.where(works, end, ready)
-    start = jnp.maximum(functools.reduce(jnp.minimum, free), ready)
-    waiting, updated = works, []
-    for machine_free in free:
-        available = machine_free <= start
-        updated.append(jnp.where(waiting & available, start + time, machine_free))
-        waiting &= ~available
-    return updated, jnp.where(works, start + time, ready)
+        start = jnp.take_along_axis(starts, machine[None], 0, mode="promise_in_bounds")[0]
+    return jnp.where(time > 0, machine, -1), jnp.where(time > 0, start + time, ready)
 
 
-def _stage(most: int, count: Array, column: Array, ready: Array, jobs: Array) -> Array:
-    """One stage's ends for `[jobs, P]` jobs, taken in the sequence given."""
+def _occupy(free: Free, machine: Array, end: Array) -> Free:
+    if isinstance(free, list):
+        return [jnp.where(machine == v, end, time) for v, time in enumerate(free)]
+    return jnp.where(lax.broadcasted_iota(jnp.int32, free.shape, 0) == machine, end, free)
 
-    def step(free: Free, row: tuple[Array, Array]) -> tuple[Free, Array]:
-        return _assign(free, row[0], take(column, row[1]))
 
-    return scan(step, _idle(most, count, ready.shape[1:], ready.dtype), (ready, jobs))[1]
+def _assign(free: Free, ready: Array, time: Array) -> tuple[Free, Array]:
+    machine, end = _choose(free, ready, time)
+    return _occupy(free, machine, end), end
+
+
+def _stage(most: int, count: Array, ready: Array, time_at: Callable[[Array], Array]) -> Array:
+    """One stage's ends for `[jobs, P]` ready times, taken in the sequence given."""
+
+    def step(state: tuple[Free, Array, Array], k: Array) -> tuple[Any, Array]:
+        # A choice is applied one step late. Otherwise XLA repeats it for every machine.
+        free = _occupy(*state)
+        machine, end = _choose(free, at(ready, k), time_at(k))
+        return (free, machine, end), end
+
+    idle = _idle(most, count, ready.shape[1:], ready.dtype)
+    return scan(
+        step, (idle, jnp.full(ready.shape[1:], -1, jnp.int32), ready[0]), indices(len(ready))
+    )[1]
 
 
 def _by_stage(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Array]:
-    def stage(ready: Array, data: tuple[Array, Array]) -> tuple[Array, None]:
-        return _stage(counts.max(), *data, ready, jobs), None
+    jobs_at = column_reader(orders)
 
-    jobs = columns(orders)
-    return scan(stage, jnp.zeros(jobs.shape, times.dtype), (jnp.asarray(counts), times.T))[0], jobs
+    def stage(ready: Array, data: tuple[Array, Array]) -> tuple[Array, None]:
+        return _stage(counts.max(), data[0], ready, lambda k: take(data[1], jobs_at(k))), None
+
+    ready = jnp.zeros(orders.shape[::-1], times.dtype)
+    return scan(stage, ready, (jnp.asarray(counts), times.T))[0], jax.vmap(jobs_at)(
+        indices(len(ready))
+    )
 
 
 def _by_diagonal(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Array]:
@@ -178,8 +196,9 @@ def _by_sorting(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array,
 
     def stage(ready: Array, data: tuple[Array, Array]) -> tuple[Array, None]:
         positions = jnp.argsort(ready, 0, stable=True)
+        work = take(data[1], take(orders, (lane, positions)))
         ends = _stage(
-            counts.max(), *data, take(ready, (positions, lane)), take(orders, (lane, positions))
+            counts.max(), data[0], take(ready, (positions, lane)), functools.partial(at, work)
         )
         return put_along(ready.T, positions.T, ends.T).T, None
 

@@ -14,7 +14,7 @@ from jaxsched.kernels._arrays import IN_BOUNDS, at, indices, loop, scan, set_win
 from jaxsched.kernels._batches import over_batch
 from jaxsched.kernels._tiles import by_platform, over_tiles
 
-PROFILE_TILE = 16
+PROFILE_TILE = 32  # LLVM does not vectorise the sweep over fewer lanes.
 
 
 def resource_profile(
@@ -147,20 +147,21 @@ def tile_changes(starts: Array, ends: Array, demands: Array, horizon: int) -> Ar
     """
     size, resources = len(starts), demands.shape[-1]
     lanes = size * resources
-    first_lane = indices(size)[:, None] * resources
-    starts, ends = (periods.clip(0, horizon) * lanes + first_lane for periods in (starts, ends))
+
+    def places(periods: Array, row: Array) -> Array:
+        return at(periods, row).clip(0, horizon) * lanes + row * resources
 
     def add(changes: Array, place: Array, step: Array) -> Array:
         return set_window(changes, place, window(changes, place, resources) + step)
 
     def add_row(row: Array, changes: Array) -> Array:
-        up, down = at(starts, row), at(ends, row)
+        up, down = places(starts, row), places(ends, row)
         steps = at(demands, row) if demands.ndim == 3 else demands
 
         def add_activity(a: Array, changes: Array) -> Array:
             return add(add(changes, at(up, a), at(steps, a)), at(down, a), -at(steps, a))
 
-        return loop(len(steps), add_activity, changes)
+        return loop(len(steps), add_activity, changes, unroll=2)
 
     changes = loop(size, add_row, jnp.zeros((horizon + 1) * lanes, demands.dtype))
     return changes.reshape(-1, lanes)

@@ -1,7 +1,6 @@
 """The permutation flow shop."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -10,7 +9,17 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsched.kernels import _checks
-from jaxsched.kernels._arrays import at, columns, indices, inverse, loop, scan, set_at, take
+from jaxsched.kernels._arrays import (
+    at,
+    column_reader,
+    columns,
+    indices,
+    inverse,
+    loop,
+    scan,
+    set_at,
+    take,
+)
 from jaxsched.kernels._batches import over_batch
 from jaxsched.kernels._objectives import reduce_ends
 from jaxsched.kernels._tiles import by_platform, over_tiles
@@ -140,26 +149,9 @@ def _pack(times: Array, per_word: int) -> Array:
     return padded.T.reshape(blocks, words, jobs)
 
 
-def _job_reader(orders: Array) -> Callable[[Array], Array]:
-    """k -> `orders[:, k]`. Transposing is a gather too, so small job numbers share a word."""
-    size = orders.shape[1]
-    if size > 2**16:
-        return functools.partial(at, columns(orders))
-    narrow, per_word = (jnp.uint8, 4) if size <= 2**8 else (jnp.uint16, 2)
-    fields = jnp.pad(orders.astype(narrow), ((0, 0), (0, -size % per_word)))
-    words = columns(lax.bitcast_convert_type(fields.reshape(len(orders), -1, per_word), jnp.uint32))
-    width = 32 // per_word
-
-    def read(k: Array) -> Array:
-        word, field = divmod(k.astype(jnp.uint32), per_word)
-        return (at(words, word) >> width * field) & (2**width - 1)
-
-    return read
-
-
 def _tile_ends(packed: Array, orders: Array, machines: int, per_word: int, dtype: Any) -> Array:
     """Ends on the last machine by position, `[jobs, tile]`, one lane for each order."""
-    jobs_at, shape = _job_reader(orders), orders.shape[::-1]
+    jobs_at, shape = column_reader(orders), orders.shape[::-1]
     width = 32 // per_word
     unrolled = min(machines, packed.shape[1] * per_word)
 
