@@ -60,6 +60,8 @@ class Algorithm:
             if "range" in field.metadata and not (value is None and field.default is None):
                 self._set(field.name, _checked_rate(field.name, value, *field.metadata["range"]))
         self._validate()
+        if (getattr(self, "population_size", None) or 0) >= 2**30:
+            raise ValueError("population_size must be below 2**30, so that 32-bit indices reach it")
 
     def init(self, key: Array, problem: Problem, initial: Initial = None) -> State:
         """The first state. `initial` is one individual or several, to start from."""
@@ -106,7 +108,10 @@ class Algorithm:
         wanted = [initial] if isinstance(initial, str) else initial
         if isinstance(wanted, list | tuple) and wanted and isinstance(wanted[0], str):
             return from_heuristics(problem, wanted)
-        return problem._checked(initial, "initial").reshape(-1, *problem._shape)
+        rows = problem._checked(initial, "initial")
+        if not rows.size:
+            raise ValueError("initial holds no individual")
+        return rows.reshape(-1, *problem._shape)
 
     def _misfit(self, problem: Problem) -> str | None:
         """Why this algorithm cannot run on `problem`, or None."""

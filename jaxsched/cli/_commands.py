@@ -20,7 +20,7 @@ from jaxsched.io._individuals import read_individuals
 from jaxsched.problems._base import Problem
 from jaxsched.problems._networks import profile
 from jaxsched.problems._project import Project
-from jaxsched.search._defaults import default_algorithm
+from jaxsched.search._defaults import default_algorithm, default_start
 from jaxsched.search._result import as_lines, number
 
 LOAD_OPTIONS: dict[str, tuple[type, str]] = {
@@ -51,6 +51,8 @@ def solve(options: Namespace) -> None:
     outputs = Outputs(options.out, options.plot, options.source)
     names = ("generations", "seconds", "target", "patience", "seed", "checkpoint")
     settings = {name: getattr(options, name) for name in names}
+    if options.algorithm is None and options.population_size is not None:
+        settings["initial"] = default_start(problem)
     result = jaxsched.solve(problem, _algorithm(options, problem), devices=devices, **settings)
     levelling = _levelling(problem, result.best) if isinstance(problem, Project) else {}
     if options.json:

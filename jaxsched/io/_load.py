@@ -110,7 +110,9 @@ def _build(instance: Instance, options: dict[str, Any]) -> Any:
     accepted = inspect.signature(build).parameters
     data = instance.data | options
     for name in data.keys() - accepted.keys():
-        offered = ", ".join(name for name, p in accepted.items() if p.default is not p.empty)
+        offered = ", ".join(
+            name for name, p in accepted.items() if p.default is not p.empty and name[0] != "_"
+        )
         raise ValueError(f"{name}= does not apply to this problem, whose options are {offered}")
     for name, parameter in accepted.items():
         if parameter.default is parameter.empty and name not in data:

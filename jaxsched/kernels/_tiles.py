@@ -2,7 +2,7 @@
 
 XLA's CPU runtime dispatches every operation of a loop body on its own, which costs more than the
 operation does on data that fits the L1 cache. It compiles a call marked `xla_cpu_small_call` to a
-single function instead, loops included. `fused` sets that mark. Inside such a call there may be no
+single function instead, loops included. `_fused` sets that mark. Inside such a call there may be no
 scatter, no sort, no collective and, on JAX 0.10, no reduction of floats (use `fold`). So
 `by_platform` keeps `vmap`, `grad` and the automatic partitioner, which would add them, out of it.
 """
@@ -31,11 +31,22 @@ _CHECKED_RELEASE = jax.__version_info__ < (0, 13)
 FUSE = os.environ.get("JAXSCHED_FUSE", "1" if _CHECKED_RELEASE else "0") != "0"
 
 
-def fused(function: Callable[..., Any], *args: Any) -> Any:
-    """`function(*args)`, compiled as one CPU function."""
-    result = jax.jit(function)(*args)
-    if not FUSE:
-        return result
+def _fused(function: Callable[[Array, Any], Any], data: Any) -> Any:
+    """`function(zero, data)`, compiled as one CPU function. It must add `zero` to a loop's bound.
+
+    JAX 0.10 aborts the process if such a function has an unused argument, which simplification can
+    bring about at any time. So `zero` is computed from every argument, in a way XLA cannot fold.
+    """
+    leaves, structure = jax.tree.flatten(data)
+
+    def call(*arguments: Array) -> Any:
+        word = sum((x.ravel()[0].astype(jnp.uint32) for x in arguments), jnp.uint32(0))
+        zero = ((word * word) & 2).astype(jnp.int32)  # A square is 0 or 1 modulo 4.
+        given = iter(arguments)
+        arrays = [next(given) if jnp.size(x) else jnp.zeros(x.shape, x.dtype) for x in leaves]
+        return function(zero, jax.tree.unflatten(structure, arrays))
+
+    result = jax.jit(call)(*(x for x in leaves if jnp.size(x)))
     return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
 
@@ -44,7 +55,9 @@ def over_tiles(form: Form, shared: Any, rows: Any, tile: int = TILE, fuse: bool 
     size = len(jax.tree.leaves(rows)[0])
     tile = min(tile, size)
 
-    def all_tiles(shared: Any, rows: Any) -> Any:
+    def all_tiles(zero: Array | int, data: tuple[Any, Any]) -> Any:
+        shared, rows = data
+
         @jax.jit
         def one_tile(start: Array) -> Any:
             return form(shared, jax.tree.map(lambda x: window(x, start, tile), rows))
@@ -56,9 +69,9 @@ def over_tiles(form: Form, shared: Any, rows: Any, tile: int = TILE, fuse: bool 
 
         shapes = one_tile.eval_shape(jnp.int32(0))
         out = jax.tree.map(lambda x: jnp.zeros((size, *x.shape[1:]), x.dtype), shapes)
-        return loop(-(-size // tile), write, out)
+        return loop(zero - (-size // tile), write, out)
 
-    return fused(all_tiles, shared, rows) if fuse else all_tiles(shared, rows)
+    return _fused(all_tiles, (shared, rows)) if fuse and FUSE else all_tiles(0, (shared, rows))
 
 
 def over_rows(function: Form, shared: Any, rows: Any) -> Any:

@@ -19,6 +19,7 @@ class Floor(NamedTuple):
     movable: Any  # `[lots]`; a lot that has started is not.
     choices: Any  # `[lots, machines]`: a lot's eligible blowers first.
     choice_counts: Any
+    sequels: Any  # `[lots, machines]`: where a lot can follow a started one of its job, or -1.
 
 
 def settle(key: Array, lots: Lots, floor: Floor, plans: Array, fallback: Array) -> Array:
@@ -40,8 +41,23 @@ def settle(key: Array, lots: Lots, floor: Floor, plans: Array, fallback: Array) 
         _random.below(key, (len(plans),), 2),
     )
     starts = each_row(_settle_row, (lots.job, floor), rows)
+    # The sweeps leave room for a set-up after a started lot. A lot of its job closes that up.
+    sequel = take(floor.sequels, (lot, machine))
+    follows = (
+        floor.movable & (sequel >= 0) & (starts == sequel + rows[4]) & (plans[..., 1] < starts)
+    )
     fits = (~floor.movable | ((starts >= rows[4]) & (starts + run <= slots))).all(1)
+    starts = jnp.where(_chained(lots, machine, starts, run, follows), starts - rows[4], starts)
     return jnp.where(fits[:, None, None], jnp.stack([machine, starts], axis=2), fallback)
+
+
+def _chained(lots: Lots, machine: Array, starts: Array, run: Array, marked: Array) -> Array:
+    """`marked`, and the lots of the same job that follow them back to back."""
+    kin = lots.siblings
+    behind = (machine[:, kin] == machine[..., None]) & ((starts + run)[:, kin] == starts[..., None])
+    return loop(
+        kin.shape[1] - 1, lambda _, marked: marked | (behind & marked[:, kin]).any(2), marked
+    )
 
 
 def _settle_row(shared: tuple[Array, Floor], row: tuple[Array, ...]) -> Array:

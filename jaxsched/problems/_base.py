@@ -167,7 +167,7 @@ def _valid(problem: Problem, rows: Array) -> Array:
 def names(what: str, values: Sequence[Any] | None, size: int) -> Names:
     if values is None:
         return None
-    if isinstance(values, str) or len(values) != size:
+    if isinstance(values, str) or not hasattr(values, "__len__") or len(values) != size:
         raise ValueError(f"{what} must be a sequence of {size} names, not {values!r:.60}")
     return tuple(map(str, values))
 

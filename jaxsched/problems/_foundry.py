@@ -89,9 +89,10 @@ class Foundry(Problem):
         started: ArrayLike | None = None,
         job_names: Sequence[str] | None = None,
         machine_names: Sequence[str] | None = None,
+        _previous: np.ndarray | None = None,
     ) -> None:
         given = dict(locals())
-        del given["self"]
+        del given["self"], given["_previous"]
         fields = _foundry_data.job_fields(given)
         self._arguments = copy.deepcopy(given | fields)
         self.job_names = names("job_names", job_names, len(fields["due"]))
@@ -115,13 +116,14 @@ class Foundry(Problem):
         )
         movable = plan[:, 0] < 0
         _placement.close_started(table, is_open, plan)
-        plan = _placement.any_plan(table, is_open, plan, self._label)
-        data = table, prices, _foundry_data.floor_of(table, is_open, movable), is_open, plan
+        kept = None if _previous is None else _placement.carry_over(table, is_open, plan, _previous)
+        plan = _placement.any_plan(table, is_open, plan, self._label) if kept is None else kept
+        if fault := _placement.fault(plan, self._label, table, is_open, movable, plan):
+            raise ValueError(f"started is invalid: {fault}")
+        data = table, prices, _foundry_data.floor_of(table, is_open, movable, plan), is_open, plan
         self._lots, self._prices, self._floor, self._open, self._plan = jax.tree.map(
             jnp.asarray, data
         )
-        if fault := self._fault(plan):
-            raise ValueError(f"started is invalid: {fault}")
 
     @classmethod
     def random(cls, seed: int, jobs: int, machines: int, **options: Any) -> Self:
@@ -170,8 +172,13 @@ class Foundry(Problem):
             raise ValueError(
                 f"now ({now}) is before the last replanning, at {self._arguments['now']}"
             )
+        arguments |= _foundry_data.job_fields(arguments)
+        if not np.array_equal(arguments["lots"], self._arguments["lots"]):
+            raise ValueError(
+                "replan cannot change the lots of the jobs in the plan; new_jobs adds jobs"
+            )
         if new_jobs:
-            arguments |= self._with_jobs(new_jobs)
+            arguments |= _with_jobs(arguments, new_jobs)
         blow = _core_shop.blowing(jax.tree.map(np.asarray, self._lots), old, np)
         added = ((0, int(arguments["lots"].sum()) - len(old)), (0, 0))
         started = np.pad(np.where(blow.begin[:, None] < now, old, -1), added, constant_values=-1)
@@ -180,37 +187,12 @@ class Foundry(Problem):
             "started": started,
             "downtime": [*arguments["downtime"], *downtime],
         }
-        foundry = type(self)(**arguments | changes)
-        lots, is_open, fallback = jax.tree.map(
-            np.asarray, (foundry._lots, foundry._open, foundry._plan)
-        )
-        return foundry, _placement.carry_over(lots, is_open, started, old, fallback)
+        foundry = type(self)(**arguments | changes, _previous=old)
+        return foundry, np.array(foundry._plan)
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """The problem as a document that `js.load` reads, also written to `path` if given."""
         return document_text("foundry", self._arguments, path)
-
-    def _with_jobs(self, new_jobs: Mapping[str, Any]) -> dict[str, Any]:
-        for name in new_jobs:
-            _checks.choice("a key of new_jobs", name, (*_foundry_data.JOB_FIELDS, "job_names"))
-        if not {"run_times", "due"} <= new_jobs.keys():
-            raise ValueError("new_jobs needs run_times and due")
-        defaults = {name: p.default for name, p in inspect.signature(Foundry).parameters.items()}
-        new = _foundry_data.job_fields(defaults | dict(new_jobs))
-        if new["run_times"].shape[1] != self._open.shape[0]:
-            raise ValueError(
-                f"the run_times of new_jobs need one column for each of {self._open.shape[0]} blowers"
-            )
-        joined: dict[str, Any] = {
-            name: np.concatenate([self._arguments[name], x]) for name, x in new.items()
-        }
-        if self.job_names or "job_names" in new_jobs:
-            numbers, old = list(map(str, range(len(joined["due"])))), len(self._arguments["due"])
-            joined["job_names"] = [
-                *(self.job_names or numbers[:old]),
-                *new_jobs.get("job_names", numbers[old:]),
-            ]
-        return joined
 
     def _label(self, job: int) -> str:
         return repr(self.job_names[job]) if self.job_names else str(job)
@@ -286,6 +268,26 @@ class Foundry(Problem):
             for name in ("due", "lots", "stage_times", "run_times")
         }
         return {"job": self.job_names or range(len(shown["due"]))} | shown
+
+
+def _with_jobs(arguments: Mapping[str, Any], new_jobs: Mapping[str, Any]) -> dict[str, Any]:
+    for name in new_jobs:
+        _checks.choice("a key of new_jobs", name, (*_foundry_data.JOB_FIELDS, "job_names"))
+    if not {"run_times", "due"} <= new_jobs.keys():
+        raise ValueError("new_jobs needs run_times and due")
+    defaults = {name: p.default for name, p in inspect.signature(Foundry).parameters.items()}
+    new = _foundry_data.job_fields(defaults | dict(new_jobs))
+    blowers = arguments["run_times"].shape[1]
+    if new["run_times"].shape[1] != blowers:
+        raise ValueError(f"the run_times of new_jobs need one column for each of {blowers} blowers")
+    joined: dict[str, Any] = {name: np.concatenate([arguments[name], x]) for name, x in new.items()}
+    if arguments["job_names"] or "job_names" in new_jobs:
+        numbers, old = list(map(str, range(len(joined["due"])))), len(arguments["due"])
+        joined["job_names"] = [
+            *(arguments["job_names"] or numbers[:old]),
+            *new_jobs.get("job_names", numbers[old:]),
+        ]
+    return joined
 
 
 def _terms(foundry: Foundry, rows: Array) -> Array:

@@ -32,7 +32,7 @@ JOB_FIELDS = {
 def broadcast(
     name: str, values: Any, axes: Mapping[str, int], whole: bool = True, signed: bool = False
 ) -> np.ndarray:
-    array = _checks.as_array(name, np.asarray(values) * 1 if name == "lapping" else values)
+    array = _checks.as_array(name, np.asarray(values, int) if _is_mask(name, values) else values)
     try:
         array = np.broadcast_to(array, tuple(axes.values()))
     except ValueError:
@@ -154,7 +154,7 @@ def prices_of(
 def open_cells(downtime: Any, now: int, machines: int, slots: int) -> np.ndarray:
     """`[machines, slots]`: where new work may go, before started lots are counted."""
     is_open = np.tile(np.arange(slots) >= now, (machines, 1))
-    if len(downtime):
+    if _checks.as_array("downtime", downtime).size:
         spans = _checks.whole_numbers("downtime", downtime, {"entry": None, "field": 3})
         for index, (machine, start, end) in enumerate(spans.tolist()):
             if machine >= machines or end < start:
@@ -166,7 +166,7 @@ def open_cells(downtime: Any, now: int, machines: int, slots: int) -> np.ndarray
     return is_open
 
 
-def floor_of(lots: Lots, is_open: np.ndarray, movable: np.ndarray) -> Floor:
+def floor_of(lots: Lots, is_open: np.ndarray, movable: np.ndarray, plan: np.ndarray) -> Floor:
     both = np.stack([is_open, is_open[:, ::-1]])
     slots = is_open.shape[1]
     slot = np.arange(slots + 1)
@@ -181,9 +181,14 @@ def floor_of(lots: Lots, is_open: np.ndarray, movable: np.ndarray) -> Floor:
     reopens = np.take_along_axis(next_where(both), closes, axis=2)
     choices = np.argsort(lots.run == 0, axis=1, kind="stable")
     counts = (lots.run > 0).sum(1, dtype=np.int32)
-    return Floor(
-        room.astype(np.int32), reopens.astype(np.int32), movable, choices.astype(np.int32), counts
-    )
+    sequels = np.full(lots.run.shape, -1, np.int32)
+    for lot in np.flatnonzero(~movable):
+        machine, kin = plan[lot, 0], lots.siblings[lot]
+        end = plan[lot, 1] + lots.run[lot, machine]
+        if is_open[machine, end : end + lots.setup[lot, machine] + 1].all():
+            sequels[kin, machine] = np.maximum(sequels[kin, machine], end)
+    tables = (room.astype(np.int32), reopens.astype(np.int32))
+    return Floor(*tables, movable, choices.astype(np.int32), counts, sequels)
 
 
 def just_in_time(lots: Lots) -> np.ndarray:
@@ -200,3 +205,7 @@ def _named(
     for key in given or {}:
         _checks.choice(f"a key of {name}", key, keys)
     return dict.fromkeys(keys, default) | dict(given or {})
+
+
+def _is_mask(name: str, values: Any) -> bool:
+    return name == "lapping" and np.asarray(values).dtype == bool

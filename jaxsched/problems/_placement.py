@@ -20,26 +20,26 @@ def place(
 
     Of equally near spans, it takes the blower that is quickest.
     """
-    is_open, plan = is_open.copy(), plan.copy()
+    is_open, plan, sequence = is_open.copy(), plan.copy(), list(sequence)
+    plan[sequence] = -1
     machines, slots = is_open.shape
-    begin = np.arange(slots)
     for lot in sequence:
-        need = lots.setup[lot] + lots.run[lot]
+        run, start = lots.run[lot, :, None], np.arange(slots)
+        begin = start - lots.setup[lot, :, None]
+        for kin in lots.siblings[lot][plan[lots.siblings[lot], 0] >= 0]:
+            # Directly after its own job, a lot needs no set-up.
+            end = plan[kin, 1] + lots.run[kin, plan[kin, 0]]
+            begin[plan[kin, 0], end : end + 1] = end
+        need = start + run - begin
         before = np.pad(is_open.cumsum(1), ((0, 0), (1, 0)))
-        ends = np.minimum(begin + need[:, None], slots)
-        fits = (np.take_along_axis(before, ends, 1) - before[:, :-1] == need[:, None]) & (
-            lots.run[lot] > 0
-        )[:, None]
+        spans = (np.take_along_axis(before, x.clip(0, slots), 1) for x in (start + run, begin))
+        fits = (np.subtract(*spans) == need) & (run > 0)
         if not fits.any():
             raise NoRoom(lot)
-        distance = np.abs(begin + (lots.setup[lot] - wanted[lot])[:, None]) + need[:, None] / (
-            need.max() + 1
-        )
-        machine, slot = np.unravel_index(
-            np.where(fits, distance, np.inf).argmin(), (machines, slots)
-        )
-        is_open[machine, slot : slot + need[machine]] = False
-        plan[lot] = machine, slot + lots.setup[lot, machine]
+        distance = np.abs(start - wanted[lot, :, None]) + need / (need.max() + 1)
+        cell = np.unravel_index(np.where(fits, distance, np.inf).argmin(), (machines, slots))
+        is_open[cell[0], begin[cell] : begin[cell] + need[cell]] = False
+        plan[lot] = cell
     return plan
 
 
@@ -62,7 +62,11 @@ def any_plan(
     rng, failures = np.random.default_rng(0), np.zeros(len(need))
     for attempt in range(max(3, min(100, 3000 // max(1, len(todo))))):
         # Lots that failed come first, then those with few blowers, then the long ones.
-        keys = (-need.min(1) * rng.uniform(0.5, 1, len(need)), np.isfinite(need).sum(1), -failures)
+        keys = (
+            -need.min(1) * rng.uniform(0.5, 1, len(need))[lots.job],
+            np.isfinite(need).sum(1),
+            -failures,
+        )
         speed = (
             np.where(lots.run > 0, need - need.min(1, keepdims=True), 0)
             * rng.uniform(0, is_open.shape[1])
@@ -71,7 +75,7 @@ def any_plan(
         try:
             return place(lots, is_open, plan, todo[np.lexsort([key[todo] for key in keys])], -speed)
         except NoRoom as error:
-            failures[error.lot] += 1
+            failures[lots.siblings[error.lot]] += 1
     lot = failures.argmax()
     raise ValueError(
         f"the work cannot fit the calendar: no room was found for job {label(lots.job[lot])}, whose "
@@ -91,9 +95,12 @@ def close_started(lots: Lots, is_open: np.ndarray, plan: np.ndarray) -> None:
 
 
 def carry_over(
-    lots: Lots, is_open: np.ndarray, started: np.ndarray, old: np.ndarray, fallback: np.ndarray
-) -> np.ndarray:
-    """Keep each lot of `old` whose place is still open, and put the others near where they were."""
+    lots: Lots, is_open: np.ndarray, started: np.ndarray, old: np.ndarray
+) -> np.ndarray | None:
+    """Keep each lot of `old` whose place is still open, and put the others near where they were.
+
+    None if one of those finds no room.
+    """
     is_open, plan, wanted = is_open.copy(), started.copy(), just_in_time(lots)
     wanted[: len(old)] = old[:, 1:]
     for lot in np.argsort(old[:, 1]):
@@ -106,12 +113,16 @@ def carry_over(
             start - (0 if follows else lots.setup[lot, machine]),
             start + lots.run[lot, machine],
         )
-        if plan[lot, 0] < 0 and begin >= 0 and is_open[machine, begin:end].sum() == end - begin:
+        if (
+            plan[lot, 0] < 0
+            and 0 <= begin <= start < end
+            and is_open[machine, begin:end].sum() == end - begin
+        ):
             plan[lot], is_open[machine, begin:end] = old[lot], False
     try:
         return place(lots, is_open, plan, np.flatnonzero(plan[:, 0] < 0), wanted)
     except NoRoom:
-        return np.array(fallback)
+        return None
 
 
 def fault(

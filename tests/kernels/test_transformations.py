@@ -90,6 +90,14 @@ def test_a_cpu_runs_the_fused_form_and_a_split_program_the_wide_one():
     assert not is_fused(wide(kernels.makespan))
 
 
+def test_a_fused_loop_may_leave_arguments_unused():
+    def doubled(unused, rows):
+        return kernels._tiles.over_tiles(lambda _, rows: 2 * rows, unused, rows)
+
+    unused = (jnp.full(3, jnp.nan), jnp.ones((0, 2)), jnp.array(True))
+    assert jax.jit(doubled)(unused, jnp.arange(3)).tolist() == [0, 2, 4]
+
+
 def test_a_million_orders_need_little_memory_of_their_own():
     shapes = [jax.ShapeDtypeStruct(s, jnp.int32) for s in ((100, 20), (10**6, 100))]
     memory = jax.jit(kernels.makespan).lower(*shapes).compile().memory_analysis()

@@ -106,6 +106,32 @@ def test_replanning_leaves_started_work_in_place():
     np.testing.assert_array_equal(result.schedule.machine[blowing], result.best[:, 0])
 
 
+def test_lots_of_one_job_share_a_set_up_when_placed_and_after_replanning():
+    assert js.Foundry([[20]], [14], lots=5, setup_times=3, days=2)._plan[:, 1].tolist() == [
+        3,
+        7,
+        11,
+        15,
+        19,
+    ]
+    tight = js.Foundry([[4]], [8], lots=2, setup_times=2, days=1, shift_slots=8)
+    assert tight.replan([[0, 4], [0, 6]], 5)[1].tolist() == [[0, 4], [0, 6]]
+    later, _ = js.Foundry([[6]], [8], lots=3, setup_times=2, days=1).replan(
+        [[0, 2], [0, 8], [0, 13]], 3
+    )
+    plans = later.sample(KEY, 500)
+    assert later.is_valid(plans).all() and later.evaluate(plans).min() == 0
+
+
+def test_replanning_with_changed_job_data():
+    foundry, plan = js.Foundry([[2, 3], [0, 2]], [3, 3], setup_times=1), [[0, 1], [1, 2]]
+    later, _ = foundry.replan(plan, 0, due=9, new_jobs={"run_times": [[1, 1]], "due": [5]})
+    assert json.loads(later.to_json())["due"] == [9, 9, 5]
+    assert foundry.replan(plan, 0, run_times=[[0, 3], [0, 2]])[1][:, 0].tolist() == [1, 1]
+    with pytest.raises(ValueError, match="cannot change the lots"):
+        foundry.replan(plan, 0, lots=2)
+
+
 def test_a_document_gives_the_same_foundry(tmp_path):
     FOUNDRY.to_json(tmp_path / "f.json")
     plans = FOUNDRY.sample(KEY, 8)
@@ -132,6 +158,9 @@ def test_the_search_lowers_for_cuda():
         ({"capacities": {"oven": 1}}, "'staff', 'store'"),
         ({"downtime": [(2, 0, 1)]}, "downtime 0"),
         ({"exponents": {"due": 12}}, "overflow"),
+        ({"downtime": None}, "downtime"),
+        ({"lapping": "yes"}, "lapping"),
+        ({"machine_names": 3}, "2 names"),
         ({"days": 10**5}, "limit"),
     ],
 )

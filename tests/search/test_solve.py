@@ -68,6 +68,8 @@ def test_a_warm_start_is_never_lost():
     assert js.solve(SHOP, GA, generations=0, initial=many).cost == first.cost
     with pytest.raises(ValueError, match="initial is invalid"):
         js.solve(SHOP, GA, initial=[0] * 12)
+    with pytest.raises(ValueError, match="no individual"):
+        js.solve(SHOP, GA, initial=many[:0])
 
 
 def test_ctrl_c_returns_the_best_so_far(monkeypatch):
