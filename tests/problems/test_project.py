@@ -109,7 +109,7 @@ def test_the_evolution_programs_operators():
     crossed = jax.vmap(lambda k: js.EvolutionProgram(crossovers=3)._cross(k, rows))(
         jax.random.split(KEY, 99)
     )
-    assert set((np.asarray(crossed) != rows).any(2).sum(1)) == {0, 2, 4, 6}
+    assert set((crossed != rows).any(2).sum(1).tolist()) == {0, 2, 4, 6}
 
 
 def test_burgess_leaves_no_single_move_that_gains():
