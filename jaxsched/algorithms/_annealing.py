@@ -7,14 +7,13 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._base import Algorithm, Rate, on_cpu, rate, score, state_of
+from jaxsched.algorithms._base import Algorithm, Rate, on_cpu, rate, score
 from jaxsched.algorithms._chains import cost_unit, first_chains
 from jaxsched.algorithms._state import State
 from jaxsched.heuristics._orders import has_beam
 from jaxsched.kernels import _random, _shifts
 from jaxsched.kernels._arrays import indices, loop, take, take_along
 from jaxsched.operators._mutation import insertion_source
-from jaxsched.operators._selection import ranking
 from jaxsched.problems._base import Problem
 
 MAX_ACTIVITIES = 2048  # The lists of pushes grow with the square.
@@ -65,26 +64,23 @@ class Annealing(Algorithm):
     def _sizes(self, problem: Problem) -> tuple[int, int, int]:
         """Chains, and each one's rounds in a generation and moves in a round."""
         project = problem._kind == "project"
-        usual = (1 if project else 4) if on_cpu() else (1024 if project else 128)
-        chains = self.population_size or usual
-        width = _shifts.BLOCK if project else max(1, 128 // chains) if on_cpu() else 128
+        if on_cpu():
+            chains = self.population_size or (1 if project else 4)
+            width = _shifts.BLOCK if project else max(1, 128 // chains)
+            fitting = 2**24 // (problem._work * width * chains)
+            rounds = max(1, min(16 if project else 64, fitting))
+        else:
+            chains = self.population_size or (1024 if project else 128)
+            width, rounds = (_shifts.BLOCK, 1) if project else (128, 16)
         if self.moves is not None:
             return chains, -(-self.moves // width), min(width, self.moves)
-        work = problem._work * width * chains
-        return (
-            chains,
-            max(1, min(16 if project else 64, 2**24 // work)) if on_cpu() else 1 if project else 16,
-            width,
-        )
+        return chains, rounds, width
 
     def _init(self, key: Array, problem: Any, initial: Array | None) -> State:
         size = self._sizes(problem)[0]
         if problem._kind == "project":
             starts = problem.earliest_start[None] if initial is None else initial
-            if len(starts) > size:
-                starts = take(starts, ranking(score(problem, starts)))
-            starts = take(starts, indices(size) % len(starts))
-            state = state_of(_random.split(key)[0], starts, score(problem, starts))
+            state = first_chains(key, problem, size, starts)
             pushes = _shifts.push_lists(problem._arcs, problem.earliest_start, problem.latest_start)
             state = state._remember(pushes=pushes, unit=_project_unit(problem))
         else:
@@ -145,14 +141,14 @@ def _move_jobs(
     size, jobs = state.population.shape
     words = _random.bits(key, (4, rounds, size, width))
     sources = _random.to_range(words[0], jobs)
-    # Log-uniform distances, either way round the ends: most moves are short.
+    # Log-uniform distances, reflected at the ends: most moves are short.
     distances = (jobs ** _random.to_unit(words[1])).astype(jnp.int32)
     targets = sources + jnp.where(words[2] & 1, distances, -distances)
     targets = jnp.where((targets < 0) | (targets >= jobs), 2 * sources - targets, targets).clip(
         0, jobs - 1
     )
     swaps = words[2] & 6 == 0
-    allowances = -temperature * jnp.log1p(-_random.to_unit(words[3]))
+    allowances = temperature * _random.to_exponential(words[3])
 
     def one_round(r: Array, state: State) -> State:
         i, j, k = sources[r][..., None], targets[r][..., None], indices(jobs)

@@ -1,4 +1,4 @@
-"""What the algorithms that run chains of local search on orders share."""
+"""What the algorithms that run chains of local search share."""
 
 import jax.numpy as jnp
 from jax import Array

@@ -92,18 +92,12 @@ class DistanceDE(Algorithm):
         recombines = (stale > 0) & (stale % self.stagnation == 0)
         inverts = chance(keys[1], (size,), self.inversion_rate)
 
-        def mutants() -> Array:
-            inverted = _invert(keys[2], problem, parents, counts * inverts)
-            kept = jnp.where(inverts.reshape(-1, *(1,) * len(problem._shape)), inverted, parents)
-            return _exchange(keys[3], problem, kept, counts * ~inverts)
-
-        def recombined() -> Array:
-            cross = _plans.recombine if problem._kind == "foundry" else operators.one_point
-            return cross(keys[2], parents, take(parents, first))
-
-        children = _settle(
-            keys[4], problem, jnp.where(recombines, recombined(), mutants()), parents
-        )
+        inverted = _invert(keys[2], problem, parents, counts * inverts)
+        kept = jnp.where(inverts.reshape(-1, *(1,) * len(problem._shape)), inverted, parents)
+        mutants = _exchange(keys[3], problem, kept, counts * ~inverts)
+        cross = _plans.recombine if problem._kind == "foundry" else operators.one_point
+        recombined = cross(keys[2], parents, take(parents, first))
+        children = _settle(keys[4], problem, jnp.where(recombines, recombined, mutants), parents)
         costs = score(problem, children)
         better = costs < state.costs
         state = (

@@ -154,8 +154,7 @@ def _one_pass(
     ends = whole & settled
     rise = (cost - chain.accepted_cost).astype(jnp.float32)
     accept = ends & (
-        (cost <= chain.accepted_cost)
-        | (rise <= -temperature * jnp.log1p(-_random.to_unit(words[1])))
+        (cost <= chain.accepted_cost) | (rise <= temperature * _random.to_exponential(words[1]))
     )
     accepted = jnp.where(accept, order, chain.accepted)
 

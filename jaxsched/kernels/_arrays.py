@@ -99,6 +99,11 @@ def set_window(array: Array, start: Index, values: Array) -> Array:
     return lax.dynamic_update_slice_in_dim(array, values.astype(array.dtype), first, 0)
 
 
+def add_window(array: Array, start: Index, values: Array) -> Array:
+    """A copy of `array` with `values` added from row `start` on."""
+    return set_window(array, start, window(array, start, len(values)) + values)
+
+
 def set_at(array: Array, index: Index, value: Any) -> Array:
     """A copy of `array` with `value` in row `index`."""
     return set_window(array, index, jnp.asarray(value)[None])

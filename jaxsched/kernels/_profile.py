@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsched.kernels import _checks
-from jaxsched.kernels._arrays import IN_BOUNDS, at, indices, loop, scan, set_window, window
+from jaxsched.kernels._arrays import IN_BOUNDS, add_window, at, indices, loop, scan
 from jaxsched.kernels._batches import over_batch
 from jaxsched.kernels._tiles import by_platform, over_tiles
 
@@ -151,15 +151,13 @@ def tile_changes(starts: Array, ends: Array, demands: Array, horizon: int) -> Ar
     def places(periods: Array, row: Array) -> Array:
         return at(periods, row).clip(0, horizon) * lanes + row * resources
 
-    def add(changes: Array, place: Array, step: Array) -> Array:
-        return set_window(changes, place, window(changes, place, resources) + step)
-
     def add_row(row: Array, changes: Array) -> Array:
         up, down = places(starts, row), places(ends, row)
         steps = at(demands, row) if demands.ndim == 3 else demands
 
         def add_activity(a: Array, changes: Array) -> Array:
-            return add(add(changes, at(up, a), at(steps, a)), at(down, a), -at(steps, a))
+            changes = add_window(changes, at(up, a), at(steps, a))
+            return add_window(changes, at(down, a), -at(steps, a))
 
         return loop(len(steps), add_activity, changes, unroll=2)
 

@@ -76,6 +76,11 @@ def to_unit(word: Array) -> Array:
     return (word >> 8).astype(jnp.int32).astype(jnp.float32) * np.float32(2**-24)
 
 
+def to_exponential(word: Array) -> Array:
+    """A float32 with mean 1. Times a temperature, it is the rise in cost that annealing accepts."""
+    return -jnp.log1p(-to_unit(word))
+
+
 def to_range(word: Array, bound: Array | int) -> Array:
     """An int32 in [0, bound): the high half of `word * bound`, from 16-bit pieces."""
     bound = jnp.asarray(bound).astype(jnp.uint32)

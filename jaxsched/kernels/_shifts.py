@@ -13,12 +13,12 @@ from jax import Array
 
 from jaxsched.kernels import _random
 from jaxsched.kernels._arrays import (
+    add_window,
     at,
     indices,
     loop,
     repeat_while,
     set_at,
-    set_window,
     take,
     window,
 )
@@ -100,7 +100,7 @@ def _chain(in_tile: bool, moves: int, peak: bool, shared: Any, chain: Any) -> Ar
         # Log-uniform lengths: most moves are short, and some cross the whole window.
         lengths = ((highs - lows + 1.0) ** _random.to_unit(words[1])).astype(jnp.int32)
         shifts = jnp.where(words[2] >> 31 == 0, lengths, -lengths)
-        allowances = -temperature * jnp.log1p(-_random.to_unit(words[3]))
+        allowances = temperature * _random.to_exponential(words[3])
 
         def move(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             activity, low, high = at(activities, i), at(lows, i), at(highs, i)
@@ -140,13 +140,10 @@ def _patched(
     first = (row * network.pushes[0].size, jnp.zeros(len(starts) + 1, jnp.int32), jnp.int32(0))
     _, found, count = repeat_while(lambda state: at(entries, state[0] + 2) < start, find, first)
 
-    def add(profile: Array, period: Array, amount: Array) -> Array:
-        place = period * resources
-        return set_window(profile, place, window(profile, place, len(amount)) + amount)
-
     def push(i: Array, trial: tuple[Array, Array]) -> tuple[Array, Array]:
         other, new = at(entries, at(found, i)), sign * (start + at(entries, at(found, i) + 1))
-        profile = add(add(trial[1], at(starts, other), -at(load, other)), new, at(load, other))
+        profile = add_window(trial[1], at(starts, other) * resources, -at(load, other))
+        profile = add_window(profile, new * resources, at(load, other))
         return set_at(trial[0], other, new), profile
 
     return loop(count, push, (starts, profile))

@@ -33,15 +33,14 @@ class Checkpoint:
         self._due, self._saved, self._warned = 0.0, -1, False
 
     def resume(self) -> Run | None:
-        exists = self._path is not None and self._path.exists()
-        if (
-            self._path is not None
-            and self._engine.agree(exists, 1)[0] != -self._engine.agree(-exists, 1)[0]
-        ):
+        if self._path is None:
+            return None
+        exists = self._path.exists()
+        if self._engine.agree(exists, 1)[0] != -self._engine.agree(-exists, 1)[0]:
             raise ValueError(
                 f"only some processes see {self._path}: it must be on a shared file system"
             )
-        if self._path is None or not exists:
+        if not exists:
             return None
         if not self._path.is_file():
             raise ValueError(f"the checkpoint {self._path} is not a file")
