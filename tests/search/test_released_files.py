@@ -1,0 +1,71 @@
+"""Checkpoints and results of earlier releases. Never regenerate them: users hold such files."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import jaxsched as js
+from tests.helpers import ROOT, assert_same
+from tests.stored_runs import ALGORITHMS, GENERATIONS, PROBLEMS, RUNS
+
+FOLDER = ROOT / "tests" / "fixtures" / "2f57e1c"
+
+# Each continuation compiles a search. These cover every problem class and every algorithm; CI runs
+# the others too.
+QUICK = {
+    *("shop-IteratedGreedy-2-cpu", "shop-GA1-1-cpu", "line-Evol1-1-cpu", "tour-DE-2-cpu"),
+    *("resources-default-1-cpu", "project-Annealing-1-cpu", "project-EvolutionProgram-2-cpu"),
+    *("foundry-default-1-cpu", "line-default-1-gpu"),
+}
+
+
+@pytest.fixture
+def checkpoint(run, tmp_path):
+    return shutil.copy(FOLDER / f"{run}.checkpoint.npz", tmp_path)
+
+
+def assert_true_cost(run, result):
+    assert result.cost == pytest.approx(PROBLEMS[run.problem]().evaluate(result.best), rel=1e-6)
+
+
+@pytest.mark.parametrize("run", RUNS, ids=str)
+def test_a_result_opens_whole(run):
+    path = FOLDER / f"{run}.result.npz"
+    result = js.Result.load(path)
+    with np.load(path) as stored:
+        assert_same(result.best, stored["best"])
+        assert_same(result.state.population, stored["state/population"])
+        assert_same(result.schedule.end, stored["schedule/end"])
+        assert_same(result.history["mean"], stored["history/mean"])
+    assert result.generations == len(result.history["best"]) - 1 == GENERATIONS
+    assert run.algorithm == "default" or type(ALGORITHMS[run.algorithm]).__name__ in repr(result)
+    assert_true_cost(run, result)
+
+
+@pytest.mark.parametrize("run", RUNS, ids=str)
+def test_a_checkpoint_opens_whole(run, checkpoint):
+    stored = js.Result.load(FOLDER / f"{run}.result.npz")
+    opened = run.solve(seconds=0, checkpoint=checkpoint)
+    assert (opened.generations, opened.evaluations) == (GENERATIONS, stored.evaluations)
+    assert_same((opened.state, opened.history), (stored.state, stored.history))
+
+
+@pytest.mark.parametrize(
+    "run",
+    [pytest.param(run, marks=() if str(run) in QUICK else pytest.mark.slow) for run in RUNS],
+    ids=str,
+)
+def test_a_checkpoint_resumes_at_its_own_sizes(run, checkpoint):
+    stored = js.Result.load(FOLDER / f"{run}.result.npz")
+    resumed = run.solve(generations=2 * GENERATIONS, checkpoint=checkpoint)
+    assert resumed.generations == 2 * GENERATIONS or resumed.stop_reason == "lower_bound"
+    assert resumed.state.population.shape == stored.state.population.shape
+    assert_same(resumed.history["mean"][: GENERATIONS + 1], stored.history["mean"])
+    assert resumed.history["best"][-1] <= stored.history["best"][-1]
+    assert_true_cost(run, resumed)
+    if run.algorithm != "Evol1":  # Its count varies with the operators that fire.
+        first = stored.state.costs.size
+        assert (resumed.evaluations - first) * GENERATIONS == resumed.generations * (
+            stored.evaluations - first
+        )

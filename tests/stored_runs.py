@@ -1,0 +1,111 @@
+"""The runs that `tests/fixtures` keeps, and the command that stored them.
+
+    python -m tests.stored_runs FOLDER
+
+Run it with a released jaxsched, into a folder named after that release. It overwrites nothing: the
+files stand for what users have stored. The problems below must never change either.
+"""
+
+import sys
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxsched as js
+
+GENERATIONS, SEED = 3, 11
+
+# By formula, since NumPy's generators may change their streams.
+TIMES = (np.arange(27).reshape(9, 3) ** 2 * 7 + 3) % 23 + 1
+DUE = TIMES.sum(1) + np.arange(9) % 4 * 9
+
+
+def tour_length(distance, tour):
+    return distance[tour, jnp.roll(tour, -1)].sum()
+
+
+def project(**options):
+    pairs = [(0, 2), (1, 2), (2, 5), (3, 4), (4, 8), (6, 7)]
+    return js.Project(TIMES[:, 0] % 5 + 1, TIMES[:, 1:] % 7, pairs, deadline=16, **options)
+
+
+PROBLEMS = {
+    "shop": lambda: js.FlowShop(TIMES, job_names=list("abcdefghi")),
+    "line": lambda: js.FlowLine(TIMES, [2, 1, 2]),
+    "resources": lambda: js.ResourceFlowShop.linear(TIMES[:6] + 9.0, 2, 0, 3, 14),
+    "tour": lambda: js.PermutationProblem(tour_length, 9, TIMES @ TIMES[::-1].T % 31),
+    "project": project,
+    "foundry": lambda: js.Foundry(
+        TIMES % 5,
+        DUE % 30 + 5,
+        days=2,
+        setup_times=1,
+        stage_times=[1, 0, 2],
+        lots=[1, 2, 1] * 3,
+        capacities={"staff": 2},
+        downtime=[(1, 6, 9)],
+    ),
+    "flow_time": lambda: js.FlowShop(TIMES / 4, objective="flow_time"),
+    "tardiness": lambda: js.FlowShop(TIMES, objective="tardiness", due=DUE, weights=DUE % 3 + 1),
+    "arrival": lambda: js.FlowLine(TIMES, [2, 1, 2], dispatch="arrival"),
+    "power": lambda: js.ResourceFlowShop.power(TIMES[:6], 0.5, 1, 3, [9, 10, 11]),
+    "peak": lambda: project(objective="peak", lags=[0, 1, 0, -1, 0, 2]),
+}
+
+ALGORITHMS = {
+    "default": None,
+    "GA": js.GA(8),
+    "GA1": js.GA.preset("GA1", 8),
+    "DE": js.DE(8),
+    "Evol1": js.Evol1(8),
+    "IteratedGreedy": js.IteratedGreedy(),
+    "Annealing": js.Annealing(),
+    "DistanceDE": js.DistanceDE(min_gain=1),
+    "EvolutionProgram": js.EvolutionProgram(8, peak_target=1),
+}
+
+
+class Stored(NamedTuple):
+    problem: str
+    algorithm: str
+    devices: int
+    sized_for: str = "cpu"  # "gpu": made on a CPU, with the default sizes that a GPU got.
+
+    def __str__(self):
+        return "-".join(map(str, self))
+
+    def solve(self, **options):
+        problem, algorithm = PROBLEMS[self.problem](), ALGORITHMS[self.algorithm]
+        return js.solve(problem, algorithm, seed=SEED, devices=self.devices, **options)
+
+
+_ON_ORDERS = ("GA", "DE", "Evol1", "IteratedGreedy", "Annealing", "DistanceDE")
+_PAIRS = [
+    *((p, a) for p in ("shop", "line", "resources", "tour") for a in _ON_ORDERS),
+    *(("shop", "GA1"), ("project", "Annealing"), ("project", "EvolutionProgram")),
+    *(("foundry", "DistanceDE"), ("foundry", "default"), ("resources", "default")),
+]
+RUNS = [
+    *(Stored(*pair, devices) for pair in _PAIRS for devices in (1, 2)),
+    *(Stored(p, "default", 1) for p in ("flow_time", "tardiness", "arrival", "power", "peak")),
+    *(Stored(p, "default", 1, "gpu") for p in ("shop", "line", "project", "foundry", "resources")),
+]
+
+
+def store(folder):
+    jax.config.update("jax_num_cpu_devices", 2)
+    for run in RUNS:
+        checkpoint, result = (folder / f"{run}.{kind}.npz" for kind in ("checkpoint", "result"))
+        if not checkpoint.exists() and not result.exists():
+            with mock.patch("jax.default_backend", return_value=run.sized_for):
+                found = run.solve(generations=GENERATIONS, checkpoint=checkpoint)
+            found.save(result)
+            print(run, found.generations, found.cost, flush=True)
+
+
+if __name__ == "__main__":
+    store(Path(sys.argv[1]))
