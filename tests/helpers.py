@@ -1,5 +1,7 @@
+import contextlib
 import csv
 from pathlib import Path
+from unittest import mock
 
 import jax
 import numpy as np
@@ -36,8 +38,26 @@ def mesh():
 
 
 def wide(function):
-    """`function` in the form that a GPU runs, which a program split over devices runs too."""
+    """`function` in the form that a program split over CPU devices runs."""
     return jax.jit(function, out_shardings=NamedSharding(mesh(), PartitionSpec()))
+
+
+@contextlib.contextmanager
+def gpu_forms():
+    """Programs that are first compiled inside this block get the forms that a GPU runs."""
+    with mock.patch("jaxsched.kernels._forms.target_of", return_value="gpu"):
+        yield
+
+
+def as_gpu(function):
+    """`function` in the form that a GPU runs."""
+    program = jax.jit(lambda *args: function(*args))
+
+    def call(*args):
+        with gpu_forms():
+            return program(*args)
+
+    return call
 
 
 def for_cuda(function, *args):

@@ -93,6 +93,7 @@ RUNS = [
     *(Stored(*pair, devices) for pair in _PAIRS for devices in (1, 2)),
     *(Stored(p, "default", 1) for p in ("flow_time", "tardiness", "arrival", "power", "peak")),
     *(Stored(p, "default", 1, "gpu") for p in ("shop", "line", "project", "foundry", "resources")),
+    Stored("shop", "IteratedGreedy", 1, "gpu"),
 ]
 
 

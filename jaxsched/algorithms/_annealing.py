@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._base import Algorithm, Rate, on_cpu, rate, score
+from jaxsched.algorithms._base import Algorithm, Rate, Sizes, rate, score
 from jaxsched.algorithms._chains import cost_unit, first_chains
 from jaxsched.algorithms._state import State
-from jaxsched.heuristics._orders import has_beam
+from jaxsched.heuristics._orders import beam_width, has_beam
 from jaxsched.kernels import _random, _shifts
 from jaxsched.kernels._arrays import indices, loop, take, take_along
 from jaxsched.operators._mutation import insertion_source
@@ -31,10 +31,11 @@ class Annealing(Algorithm):
 
     On a project a move shifts one activity and pushes its neighbours along. On orders it is an
     insertion or a swap; a chain scores many at once and takes the one that is most acceptable.
+    On a GPU a project's chain does so too.
 
     Args:
         population_size: chains; by default 1 for a project and 4 for orders on a CPU, and
-            elsewhere 1,024 and 128.
+            elsewhere as many as fill the device.
         moves: for each chain in one generation; by default as many as take some milliseconds.
         hot, cold: a cycle's first and last temperature, as multiples of a typical move's effect.
         growth: the first cycle makes 100 moves for each job, and each later one this factor more,
@@ -61,37 +62,40 @@ class Annealing(Algorithm):
             return f"Annealing takes at most {MAX_ACTIVITIES} activities"
         return super()._misfit(problem)
 
-    def _sizes(self, problem: Problem) -> tuple[int, int, int]:
-        """Chains, and each one's rounds in a generation and moves in a round."""
-        project = problem._kind == "project"
-        if on_cpu():
-            chains = self.population_size or (1 if project else 4)
+    def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
+        """A generation has `rounds` of `width` moves. On a project, `trials` are tried at once."""
+        project, trials = problem._kind == "project", 1
+        if cpu:
+            chains = members or (1 if project else 4)
             width = _shifts.BLOCK if project else max(1, 128 // chains)
             fitting = 2**24 // (problem._work * width * chains)
             rounds = max(1, min(16 if project else 64, fitting))
+        elif project:
+            chains = members or max(1, min(256, 2**16 // problem._work))
+            trials, width, rounds = 128, _shifts.BLOCK, 32
         else:
-            chains = self.population_size or (1024 if project else 128)
-            width, rounds = (_shifts.BLOCK, 1) if project else (128, 16)
+            chains, width, rounds = members or 256, 64, 16
         if self.moves is not None:
-            return chains, -(-self.moves // width), min(width, self.moves)
-        return chains, rounds, width
+            rounds, width = -(-self.moves // width), min(width, self.moves)
+        sizes = {"members": chains, "rounds": rounds, "width": width, "trials": trials}
+        return sizes | {"beam": beam_width(problem, cpu)}
 
     def _init(self, key: Array, problem: Any, initial: Array | None) -> State:
-        size = self._sizes(problem)[0]
         if problem._kind == "project":
             starts = problem.earliest_start[None] if initial is None else initial
-            state = first_chains(key, problem, size, starts)
+            state = first_chains(key, problem, self._sizes(problem), starts)
             pushes = _shifts.push_lists(problem._arcs, problem.earliest_start, problem.latest_start)
             state = state._remember(pushes=pushes, unit=_project_unit(problem))
         else:
-            state = first_chains(key, problem, size, initial)
+            state = first_chains(key, problem, self._sizes(problem), initial)
             scale = _BEAM_SCALE if has_beam(problem) else _ORDER_SCALE
             state = state._remember(unit=cost_unit(state.key, problem, state) * scale)
         state = state._replace(metrics={"temperature": jnp.float32(self.hot)})
         return state._remember(cycle=jnp.float32(_FIRST_CYCLE), done=jnp.int32(0))
 
     def _step(self, state: State, problem: Any) -> State:
-        (size, rounds, width), memory = self._sizes(problem), state._memory
+        size, sizes, memory = len(state.costs), self._sizes(problem), state._memory
+        rounds, width = sizes["rounds"], sizes["width"]
         key, chain_key = _random.split(state.key)
         length = jnp.ceil(memory["cycle"] * problem._shape[0] / (rounds * width)).clip(4)
         hot, cold, done = jnp.float32(self.hot), jnp.float32(self.cold), memory["done"] + 1
@@ -100,7 +104,7 @@ class Annealing(Algorithm):
         temperature = jnp.where(ends, 0, hot * (cold / hot) ** ((done - 1) / (length - 2)))
         state = state._next(size * rounds * width, temperature=temperature)._replace(key=key)
         walk = _shift_activities if problem._kind == "project" else _move_jobs
-        state = walk(chain_key, state, problem, temperature * memory["unit"], rounds, width)
+        state = walk(chain_key, state, problem, temperature * memory["unit"], sizes)
         longer = jnp.minimum(
             memory["cycle"] * jnp.float32(self.growth), jnp.float32(self.longest_cycle)
         )
@@ -118,7 +122,7 @@ def _project_unit(project: Any) -> Array:
 
 
 def _shift_activities(
-    key: Array, state: State, project: Any, temperature: Array, rounds: int, width: int
+    key: Array, state: State, project: Any, temperature: Array, sizes: Sizes
 ) -> State:
     size = len(state.costs)
     demands, weights = project.demands.astype(jnp.float32), project.weights.astype(jnp.float32)
@@ -128,17 +132,18 @@ def _shift_activities(
     )
     chains = (state.population, _random.seeds(key, size), jnp.full(size, temperature))
     peak = project.objective == "peak"
+    moves = sizes["rounds"] * sizes["width"]
     starts = _shifts.anneal(
-        network, chains, rounds * width, project._horizon, project._longest, peak
+        network, chains, moves, sizes["trials"], project._horizon, project._longest, peak
     )
     costs = score(project, starts)
     return state._replace(population=starts, costs=costs)._offer(starts, costs)
 
 
 def _move_jobs(
-    key: Array, state: State, problem: Problem, temperature: Array, rounds: int, width: int
+    key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
 ) -> State:
-    size, jobs = state.population.shape
+    (size, jobs), rounds, width = state.population.shape, sizes["rounds"], sizes["width"]
     words = _random.bits(key, (4, rounds, size, width))
     sources = _random.to_range(words[0], jobs)
     # Log-uniform distances, reflected at the ends: most moves are short.

@@ -1,9 +1,10 @@
 """What every algorithm has: checked settings that form a pytree, `init` and `step`."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,10 +16,12 @@ from jaxsched import heuristics
 from jaxsched.algorithms._state import State
 from jaxsched.kernels import _checks, _random
 from jaxsched.kernels._arrays import compiled, take
+from jaxsched.kernels._devices import on_cpu
 from jaxsched.operators._selection import comparable, ranking
 from jaxsched.problems._base import Problem
 
 Rate = float | Array
+Sizes = dict[str, int]
 # One individual or several, or the names of heuristics that make them.
 Initial = ArrayLike | Sequence[Any] | str | None
 
@@ -35,18 +38,22 @@ class Algorithm:
     _kinds: ClassVar[tuple[str, ...]] = ("permutation",)
     _stop_reason: ClassVar[str] = ""  # What `solve` reports if `state._memory["finished"]` holds.
     _all: ClassVar[list[type["Algorithm"]]] = []
+    _fixed_sizes: ClassVar[tuple[tuple[str, int], ...] | None] = None  # `_sized` sets it on a copy.
 
     def __init_subclass__(cls) -> None:
         def flatten(algorithm: Any) -> tuple[list[Any], tuple[Any, ...]]:
             leaves, static = cls._fields()
             settings = vars(algorithm)
-            return [settings[name] for name in leaves], tuple(settings[name] for name in static)
+            return [settings[name] for name in leaves], (
+                *(settings[name] for name in static),
+                algorithm._fixed_sizes,
+            )
 
         def unflatten(static_values: tuple[Any, ...], leaf_values: Any) -> Any:
             algorithm = object.__new__(cls)
             leaves, static = cls._fields()
             vars(algorithm).update(
-                zip(leaves + static, (*leaf_values, *static_values), strict=True)
+                zip([*leaves, *static, "_fixed_sizes"], (*leaf_values, *static_values), strict=True)
             )
             return algorithm
 
@@ -65,11 +72,13 @@ class Algorithm:
 
     def init(self, key: Array, problem: Problem, initial: Initial = None) -> State:
         """The first state. `initial` is one individual or several, to start from."""
-        return _init(self, key, problem, self._starting_rows(problem, initial))
+        rows = self._starting_rows(problem, initial)
+        return _init(self._sized(problem, on_cpu(key, problem, rows)), key, problem, rows)
 
     def step(self, state: State, problem: Problem) -> State:
         """One generation."""
-        return _step(self, state, problem)
+        sized = self._sized(problem, on_cpu(state, problem), {"members": state.costs.shape[-1]})
+        return _step(sized, state, problem)
 
     def __repr__(self) -> str:
         def show(value: Any) -> str:
@@ -85,6 +94,23 @@ class Algorithm:
         fields = dataclasses.fields(cls)
         leaves = [field.name for field in fields if "range" in field.metadata]
         return leaves, [field.name for field in fields if field.name not in leaves]
+
+    def _sized(self, problem: Problem, cpu: bool, given: Sizes | None = None) -> Self:
+        """A copy for `_init` and `_step`, with the `given` sizes and the device's for the others."""
+        if self._fixed_sizes is not None:
+            return self
+        given = given or {}
+        members = given.get("members", getattr(self, "population_size", None))
+        sizes, sized = self._default_sizes(problem, cpu, members), copy.copy(self)
+        sized._set("_fixed_sizes", tuple((name, given.get(name, n)) for name, n in sizes.items()))
+        return sized
+
+    def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
+        """The sizes that the settings leave to the device. A checkpoint stores them by name."""
+        return {}
+
+    def _sizes(self, problem: Problem) -> Sizes:
+        return dict(self._sized(problem, on_cpu())._fixed_sizes or ())
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -138,11 +164,6 @@ class Algorithm:
 def check_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a problem, such as js.load('ta001'), not {problem!r:.60}")
-
-
-def on_cpu() -> bool:
-    """Default sizes differ: a CPU gains from few long chains, an accelerator from many."""
-    return jax.default_backend() == "cpu"
 
 
 def from_heuristics(problem: Problem, names: Any) -> Array:

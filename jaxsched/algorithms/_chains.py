@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._base import first_state, score, state_of
+from jaxsched.algorithms._base import Sizes, first_state, score, state_of
 from jaxsched.algorithms._state import State
 from jaxsched.heuristics._orders import beam, has_beam
 from jaxsched.kernels import _random
@@ -13,10 +13,11 @@ from jaxsched.problems._base import Problem
 from jaxsched.problems._shops import Shop
 
 
-def first_chains(key: Array, problem: Problem, size: int, initial: Array | None) -> State:
+def first_chains(key: Array, problem: Problem, sizes: Sizes, initial: Array | None) -> State:
     """Chains from `initial`, or else from a beam search or the due dates where those apply."""
+    size = sizes["members"]
     if initial is None and has_beam(problem):
-        initial = beam(problem, None)
+        initial = beam(problem, sizes["beam"])
     elif initial is None and isinstance(problem, Shop) and problem.objective == "tardiness":
         initial = jnp.argsort(problem.due).astype(jnp.int32)[None]  # type: ignore[arg-type]
     elif initial is None or len(initial) > size:

@@ -11,9 +11,9 @@ from jaxsched import operators
 from jaxsched.algorithms._base import (
     Algorithm,
     Rate,
+    Sizes,
     chance,
     first_state,
-    on_cpu,
     rate,
     score,
     state_of,
@@ -24,6 +24,7 @@ from jaxsched.algorithms._state import State, share
 from jaxsched.kernels import _random
 from jaxsched.kernels._arrays import at, indices, loop, set_at, take
 from jaxsched.operators import _plans
+from jaxsched.operators._settle import settle
 
 _WINDOW = 100
 
@@ -45,6 +46,8 @@ class DistanceDE(Algorithm):
             one generation are recombinations of their parent and another member.
         min_gain: `solve` stops when the last 100 generations have gained less than this.
         start_changes: with `initial`, the other members are copies with this many exchanges.
+        children: of each member in a generation; the best competes with it. The paper has one.
+            Many turn a GPU's width into depth.
     """
 
     _kinds: ClassVar[tuple[str, ...]] = ("foundry", "permutation")
@@ -58,14 +61,19 @@ class DistanceDE(Algorithm):
     stagnation: int = 20
     min_gain: Rate | None = rate(None, high=math.inf)
     start_changes: int = 5
+    children: int = 1
 
     def _validate(self) -> None:
         self._count("population_size", least=3, why="each member needs two others")
         self._count("stagnation")
+        self._count("children")
         self._count("start_changes", least=0)
 
+    def _default_sizes(self, problem: Any, cpu: bool, members: int | None) -> Sizes:
+        return {"members": members or (8 if cpu else 256)}
+
     def _init(self, key: Array, problem: Any, initial: Array | None) -> State:
-        size = self.population_size or (8 if on_cpu() else 256)
+        size = self._sizes(problem)["members"]
         if initial is None or len(initial) >= size:
             state = first_state(key, problem, size, initial)
         else:
@@ -85,9 +93,12 @@ class DistanceDE(Algorithm):
 
     def _step(self, state: State, problem: Any) -> State:
         key, *keys = _random.split(state.key, 6)
-        parents, size = state.population, len(state.costs)
-        first, second, _ = three_others(keys[0], size)
-        counts = self._changes(problem, parents, first, second)
+        members, size = state.population, len(state.costs) * self.children
+        first, second, _ = three_others(keys[0], len(members))
+        counts = self._changes(problem, members, first, second)
+        parents, mates, counts, parent_costs = (
+            x.repeat(self.children, 0) for x in (members, take(members, first), counts, state.costs)
+        )
         stale = state.generation - state.improved_at
         recombines = (stale > 0) & (stale % self.stagnation == 0)
         inverts = chance(keys[1], (size,), self.inversion_rate)
@@ -96,10 +107,13 @@ class DistanceDE(Algorithm):
         kept = jnp.where(inverts.reshape(-1, *(1,) * len(problem._shape)), inverted, parents)
         mutants = _exchange(keys[3], problem, kept, counts * ~inverts)
         cross = _plans.recombine if problem._kind == "foundry" else operators.one_point
-        recombined = cross(keys[2], parents, take(parents, first))
+        recombined = cross(keys[2], parents, mates)
         children = _settle(keys[4], problem, jnp.where(recombines, recombined, mutants), parents)
         costs = score(problem, children)
-        better = costs < state.costs
+        better = costs < parent_costs
+        if self.children > 1:
+            best = costs.reshape(len(members), -1).argmin(1) + indices(len(members)) * self.children
+            children, costs = take(children, best), take(costs, best)
         state = (
             state._next(
                 size,
@@ -152,5 +166,5 @@ def _invert(key: Array, problem: Any, rows: Array, counts: Array) -> Array:
 
 def _settle(key: Array, problem: Any, rows: Array, fallback: Array) -> Array:
     if problem._kind == "foundry":
-        return _plans.settle(key, problem._lots, problem._floor, rows, fallback)
+        return settle(key, problem._lots, problem._floor, rows, fallback)
     return rows

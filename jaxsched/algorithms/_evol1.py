@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jaxsched import operators
 from jaxsched.algorithms._ask_tell import AskTell
-from jaxsched.algorithms._base import Rate, first_state, rate, score, zero_metrics
+from jaxsched.algorithms._base import Rate, first_state, rate, zero_metrics
 from jaxsched.algorithms._evol1_batch import (
     Sizes,
     best_staying,
@@ -74,7 +74,7 @@ class Evol1(AskTell):
                     f"p_pmx + p_ox is {total:g}: it must be at most 1; CX gets the rest"
                 )
 
-    def _sizes(self, problem: Problem) -> Sizes:
+    def _batch_sizes(self, problem: Problem) -> Sizes:
         size, swaps = self.population_size, math.comb(problem._shape[0], 2)
         batch, mu = self.batch or size // 2, self.mu or max(1, size // 10)
         neighbours = max(1, min(self.neighbours, swaps))
@@ -83,11 +83,11 @@ class Evol1(AskTell):
         )
 
     def _candidate_count(self, state: State, problem: Problem) -> int:
-        sizes = self._sizes(problem)
+        sizes = self._batch_sizes(problem)
         return 2 * sizes.batch + 2 * sizes.mutants + sizes.searches * sizes.neighbours
 
     def _init(self, key: Array, problem: Problem, initial: Array | None) -> State:
-        sizes = self._sizes(problem)
+        sizes = self._batch_sizes(problem)
         state = first_state(key, problem, self.population_size, initial)
         order = ranking(state.costs)
         population = take(state.population, order)
@@ -118,7 +118,7 @@ class Evol1(AskTell):
         return {f"p_{name}": p for name, p in zip(CROSSOVERS + UNARY, values, strict=True)}
 
     def _ask(self, state: State, problem: Problem) -> tuple[Array, State]:
-        sizes, size = self._sizes(problem), self.population_size
+        sizes, size = self._batch_sizes(problem), self.population_size
         key, *keys = _random.split(state.key, 7)
         p, alpha = self._probabilities(state), _random.uniform(keys[0], (sizes.batch,))
         children, crossover, parent = cross(keys[1], state, sizes.batch)
@@ -144,17 +144,14 @@ class Evol1(AskTell):
 
     def _step(self, state: State, problem: Problem) -> State:
         candidates, state = self._ask(state, problem)
-        sizes, memory = self._sizes(problem), state._memory
+        sizes, memory = self._batch_sizes(problem), state._memory
         used = [jnp.ones(2 * sizes.batch, bool), memory["mutated"] >= 0]
         used.append((memory["searched"] >= 0).repeat(sizes.neighbours))
-        costs = lax.platform_dependent(
-            cpu=lambda: score_used(problem, candidates, jnp.concatenate(used), state.costs.dtype),
-            default=lambda: score(problem, candidates),
-        )
+        costs = score_used(problem, candidates, jnp.concatenate(used), state.costs.dtype)
         return self._tell(state, problem, candidates, costs)
 
     def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
-        sizes, size, memory = self._sizes(problem), self.population_size, state._memory
+        sizes, size, memory = self._batch_sizes(problem), self.population_size, state._memory
         children, first_neighbour = 2 * sizes.batch, 2 * sizes.batch + 2 * sizes.mutants
         mutated, searched = memory["mutated"], memory["searched"]
         neighbour_costs = costs[first_neighbour:].reshape(sizes.searches, sizes.neighbours)

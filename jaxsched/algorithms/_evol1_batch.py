@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -10,6 +11,8 @@ from jaxsched.algorithms._base import score
 from jaxsched.algorithms._state import State
 from jaxsched.kernels import _random
 from jaxsched.kernels._arrays import indices, largest, loop, scan, take, window
+from jaxsched.kernels._forms import either
+from jaxsched.operators._selection import interval_of
 from jaxsched.problems._base import Problem
 
 # The iterations of a step share this many draws of a crossover, so that each pair of parents
@@ -41,14 +44,24 @@ def cross(key: Array, state: State, batch: int) -> tuple[Array, Array, Array]:
         lambda a, b, cuts: operators.cx(None, a, b),
     ]
 
-    def group(_: None, data: tuple[Array, Array, Array]) -> tuple[None, Array]:
-        crossover, pairs, cuts = data
-        first, second = (take(state.population, p.T.ravel()) for p in (pairs, pairs[:, ::-1]))
-        return None, lax.switch(crossover, crossovers, first, second, jnp.tile(cuts, (2, 1)))
+    def group(population: Array, pairs: Array, cuts: Array) -> tuple[Array, Array, Array]:
+        first, second = (take(population, p.T.ravel()) for p in (pairs, pairs[:, ::-1]))
+        return first, second, jnp.tile(cuts, (2, 1))
 
-    children = scan(group, None, (drawn, *(x.reshape(groups, width, 2) for x in (parents, cuts))))[
-        1
-    ]
+    def in_turn(population: Array, *groups: Array) -> Array:
+        def one(_: None, data: tuple[Array, ...]) -> tuple[None, Array]:
+            return None, lax.switch(data[0], crossovers, *group(population, *data[1:]))
+
+        return scan(one, None, groups)[1]
+
+    def at_once(population: Array, drawn: Array, *groups: Array) -> Array:
+        # A GPU makes all three crossovers sooner than it can ask the host which one to make.
+        rows = jax.vmap(group, (None, 0, 0))(population, *groups)
+        made = [jax.vmap(crossover)(*rows) for crossover in crossovers]
+        return lax.select_n(jnp.broadcast_to(drawn[:, None, None], made[0].shape), *made)
+
+    by_group = (x.reshape(groups, width, 2) for x in (parents, cuts))
+    children = either(in_turn, at_once, state.population, drawn, *by_group)
     children = children.reshape(groups, 2, width, -1).swapaxes(0, 1).reshape(2, groups * width, -1)
     # The population is sorted, so the better parent has the lower index.
     return (
@@ -63,9 +76,7 @@ def search(key: Array, state: State, sizes: Sizes, wanted: Array) -> tuple[Array
     jobs, tried = state.population.shape[1], state._memory["tried"]
     open_before = jnp.cumsum(tried[: sizes.mu] < sizes.swaps, dtype=jnp.int32)
     picks = _random.below(key, (sizes.searches,), open_before[-1])
-    members = (
-        jnp.searchsorted(open_before, picks, side="right").astype(jnp.int32).clip(0, sizes.mu - 1)
-    )
+    members = interval_of(open_before, picks).clip(0, sizes.mu - 1)
     # Swap s exchanges position s % jobs with the one s // jobs + 1 further on, cyclically.
     start = _random.to_range(take(state._memory["prints"], members)[:, 0], sizes.swaps)
     swap = ((start + take(tried, members))[:, None] + indices(sizes.neighbours)) % max(
@@ -79,15 +90,22 @@ def search(key: Array, state: State, sizes: Sizes, wanted: Array) -> tuple[Array
 
 
 def score_used(problem: Problem, candidates: Array, used: Array, dtype: Any) -> Array:
-    """Score the used rows in blocks, so that a CPU spends little on the others."""
+    """Costs of the used rows. A CPU scores them in blocks, and spends little on the others."""
     block = -(-len(used) // 16)
-    rows = jnp.flatnonzero(used, size=16 * block, fill_value=0).astype(jnp.int32)
 
-    def score_block(i: Array, costs: Array) -> Array:
-        part = window(rows, i * block, block)
-        return costs.at[part].set(score(problem, take(candidates, part)))
+    def some(problem: Problem, candidates: Array, used: Array) -> Array:
+        rows = jnp.flatnonzero(used, size=16 * block, fill_value=0).astype(jnp.int32)
 
-    return loop(-(-used.sum() // block), score_block, jnp.zeros(len(used), dtype))
+        def score_block(i: Array, costs: Array) -> Array:
+            part = window(rows, i * block, block)
+            return costs.at[part].set(score(problem, take(candidates, part)).astype(dtype))
+
+        return loop(-(-used.sum() // block), score_block, jnp.zeros(len(used), dtype))
+
+    def every(problem: Problem, candidates: Array, _: Array) -> Array:
+        return score(problem, candidates).astype(dtype)
+
+    return either(some, every, problem, candidates, used)
 
 
 def once_each(members: Array, size: int) -> Array:

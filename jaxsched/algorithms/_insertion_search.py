@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,13 +12,22 @@ from jaxsched.algorithms._base import score
 from jaxsched.heuristics._orders import is_makespan_shop
 from jaxsched.kernels import _random
 from jaxsched.kernels._arrays import at, fold, indices, largest, loop, take
+from jaxsched.kernels._forms import Target, by_target
 from jaxsched.kernels._insertion import LANES, reinsertion_makespans
-from jaxsched.kernels._tiles import by_platform, over_rows
+from jaxsched.kernels._tiles import over_rows
 from jaxsched.operators._mutation import insertion_source
 from jaxsched.problems._base import Problem
 
-# (order, positions of the jobs to try, how many jobs are placed, seed) -> (order, its cost).
-BestMove = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
+
+class BestMove(NamedTuple):
+    problem: Any
+    target: Target
+
+    def __call__(
+        self, order: Array, sources: Array, length: Array, seed: Array
+    ) -> tuple[Array, Array]:
+        """The order after its best move, and its cost."""
+        return _best_move(*self, order, sources, length, seed)
 
 
 def lanes(problem: Problem) -> int:
@@ -35,15 +44,17 @@ def moves_in_pass(problem: Problem) -> int:
 def for_each_chain(problem: Any, search: Callable[[BestMove, Any], Any], chains: Any) -> Any:
     """`search(best_move, chain)` for every row of `chains`, by the fastest route that fits."""
 
-    def form(in_tile: bool, problem: Problem, chain: Any) -> Any:
-        return search(functools.partial(_best_move, problem, in_tile), chain)
+    def form(target: Target, problem: Problem, chains: Any) -> Any:
+        def one(problem: Problem, chain: Any) -> Any:
+            return search(BestMove(problem, target), chain)
 
-    wide = jax.vmap(functools.partial(form, False), (None, 0))
+        if target == "cpu":
+            return over_rows(one, problem, chains)
+        return jax.vmap(one, (None, 0))(problem, chains)
+
     if not is_makespan_shop(problem):
-        return wide(problem, chains)
-    return by_platform(
-        functools.partial(over_rows, functools.partial(form, True)), wide, problem, chains
-    )
+        return form("wide", problem, chains)
+    return by_target(form, problem, chains)
 
 
 def improve(key: Array, problem: Problem, orders: Array, passes: int) -> Array:
@@ -67,7 +78,7 @@ def improve(key: Array, problem: Problem, orders: Array, passes: int) -> Array:
 
 
 def _best_move(
-    problem: Any, in_tile: bool, order: Array, sources: Array, length: Array, seed: Array
+    problem: Any, target: Target, order: Array, sources: Array, length: Array, seed: Array
 ) -> tuple[Array, Array]:
     """The best way to put one of the jobs at `sources` elsewhere among the first `length`.
 
@@ -79,14 +90,14 @@ def _best_move(
     if is_makespan_shop(problem):
         dtype = problem.times.dtype
         times = problem.times.astype(jnp.uint16 if problem._fits_16_bits else dtype)
-        costs = reinsertion_makespans(take(times, order), sources, length, in_tile)
+        costs = reinsertion_makespans(take(times, order), sources, length, target)
     else:  # Jobs that are not placed yet stay at the end, and count.
         moves = insertion_source(sources[:, None], targets[..., None], indices(size))
         costs = score(problem, take(order, moves).reshape(-1, size)).reshape(targets.shape)
         dtype = costs.dtype
     allowed = (place <= length) & ((targets != sources) | (sources >= length))
     costs = jnp.where(allowed, costs, largest(costs.dtype))
-    lane = _least(fold(jnp.minimum, costs) if in_tile else costs.min(0), seed)
+    lane = _least(fold(jnp.minimum, costs) if target == "cpu" else costs.min(0), seed)
     source, column = at(sources, lane), at(costs, lane, axis=1)
     best = _least(column, ~seed)
     moved = take(order, insertion_source(source, best - (best > source), indices(size)))

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms import _insertion_search
-from jaxsched.algorithms._base import Algorithm, Rate, chance, on_cpu, rate, score
+from jaxsched.algorithms._base import Algorithm, Rate, Sizes, chance, rate, score
 from jaxsched.algorithms._chains import cost_unit, first_chains
 from jaxsched.algorithms._state import State
-from jaxsched.heuristics._orders import is_makespan_shop
+from jaxsched.heuristics._orders import beam_width, is_makespan_shop
 from jaxsched.kernels import _random
 from jaxsched.kernels._arrays import indices, largest, loop, take
 from jaxsched.operators._mutation import insertion_source
@@ -67,17 +67,17 @@ class IteratedGreedy(Algorithm):
         for name in ("population_size", "destruction", "passes"):
             self._count(name)
 
-    def _sizes(self, problem: Any) -> tuple[int, int]:
-        """Chains and passes."""
+    def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
         work = problem._work * _insertion_search.lanes(problem)
         work *= 1 if is_makespan_shop(problem) else 4 * problem._shape[0]
-        chains = self.population_size or (1 if on_cpu() else max(1, min(1024, 2**25 // work)))
-        passes = max(1, min(512, 2**25 // (work * chains))) if on_cpu() else 32
-        return chains, self.passes or passes
+        chains = members or (1 if cpu else max(16, min(1024, 2**25 // work)))
+        passes = max(1, min(512, 2**25 // (work * chains))) if cpu else 16
+        beam = beam_width(problem, cpu)
+        return {"members": chains, "passes": self.passes or passes, "beam": beam}
 
     def _init(self, key: Array, problem: Any, initial: Array | None) -> State:
-        size = self._sizes(problem)[0]
-        state = first_chains(key, problem, size, initial)
+        size = self._sizes(problem)["members"]
+        state = first_chains(key, problem, self._sizes(problem), initial)
         if is_makespan_shop(problem):
             unit = problem.times.astype(jnp.float32).mean()
         else:
@@ -87,7 +87,7 @@ class IteratedGreedy(Algorithm):
         return state._remember(**dict(zip(_WORK, work, strict=True)), unit=unit / 10)
 
     def _step(self, state: State, problem: Problem) -> State:
-        size, passes = self._sizes(problem)
+        size, passes = len(state.costs), self._sizes(problem)["passes"]
         key, chain_key, exchange_key = _random.split(state.key, 3)
         chains = _Chain._make(
             [state._memory[name] for name in _WORK] + [state.population, state.costs] * 2
@@ -162,8 +162,12 @@ def _one_pass(
         source = _random.to_range(take(words, i + 2), size - i)
         return take(order, insertion_source(source, size - 1 - i, indices(size)))
 
+    if best_move.target == "cpu":
+        order = loop(jnp.where(ends, destruction, 0), remove, jnp.where(ends, accepted, order))
+    else:  # Chains run side by side, and a GPU's host would wait for the loop's length.
+        order = jnp.where(ends, loop(destruction, remove, accepted, unroll=4), order)
     return chain._replace(
-        order=loop(jnp.where(ends, destruction, 0), remove, jnp.where(ends, accepted, order)),
+        order=order,
         cost=jnp.where(ends, largest(cost.dtype), cost),
         length=jnp.where(ends, size - destruction, length),
         idle=jnp.where(ends, 0, idle),

@@ -17,6 +17,7 @@ from jaxsched.algorithms._ga import PRESETS
 from jaxsched.cli import _devices
 from jaxsched.cli._outputs import Outputs
 from jaxsched.io._individuals import read_individuals
+from jaxsched.kernels._devices import on_cpu
 from jaxsched.problems._base import Problem
 from jaxsched.problems._networks import profile
 from jaxsched.problems._project import Project
@@ -123,7 +124,7 @@ def _algorithm(options: Namespace, problem: Problem) -> Algorithm | None:
         algorithm = classes[wanted]()
     if options.population_size is not None:
         size: dict[str, Any] = {"population_size": options.population_size}
-        algorithm = dataclasses.replace(algorithm or default_algorithm(problem), **size)
+        algorithm = dataclasses.replace(algorithm or default_algorithm(problem, on_cpu()), **size)
     return algorithm
 
 

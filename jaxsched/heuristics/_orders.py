@@ -1,20 +1,22 @@
 """Job orders for shops and lines. All are traceable."""
 
+import functools
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.kernels import _beam, _checks
+from jaxsched.kernels import _beam, _blocks, _checks
 from jaxsched.kernels._arrays import at, compiled, indices, loop, take
+from jaxsched.kernels._devices import on_cpu
+from jaxsched.kernels._forms import either
 from jaxsched.kernels._insertion import insert_last
 from jaxsched.operators._mutation import insertion_source
 from jaxsched.problems._base import Problem
 from jaxsched.problems._resource_shop import ResourceFlowShop
 from jaxsched.problems._shops import FlowLine, FlowShop, Shop
 
-# Cells that a beam search visits by default: about half a second of a CPU core.
-_BEAM_WORK = 8e8
 # The best weight of idle time differs between instances, so a beam is run with each of these.
 _EMPHASES = {"makespan": (0.3, 1.0, 3.0), "flow_time": (0.8, 1.25)}
 
@@ -88,7 +90,7 @@ def neh(problem: Problem) -> Array:
 def beam_search(problem: Problem, width: int | None = None) -> Array:
     """The best of a beam of `width` partial orders, for a flow shop's makespan or flow time.
 
-    It takes O(width x jobs² x machines). The default width keeps that to about half a second.
+    It takes O(width x jobs² x machines). The default width keeps that under a second.
 
     >>> import jaxsched as js
     >>> js.load("ta001").evaluate(beam_search(js.load("ta001"))).item() < 1300
@@ -96,18 +98,34 @@ def beam_search(problem: Problem, width: int | None = None) -> Array:
     """
     if not has_beam(_shop(problem)):
         raise ValueError("beam_search needs a flow shop with the objective makespan or flow_time")
-    return beam(_shop(problem), width if width is None else _checks.count("width", width))[0]
+    shop = _shop(problem)
+    width = beam_width(shop, on_cpu(shop)) if width is None else _checks.count("width", width)
+    return beam(shop, width)[0]
+
+
+def beam_width(problem: Any, cpu: bool) -> int:
+    """For about half a second of a CPU core, or a modelled tenth on a GPU; 0 if there is no beam."""
+    if not has_beam(problem):
+        return 0
+    jobs, machines = problem.times.shape
+    cells = len(_EMPHASES[problem.objective]) * jobs * jobs * (machines + 5)
+    limits = (1024, 8 * jobs, 8e8 // cells) if cpu else (8192, 128 * jobs, 1e11 // cells)
+    return int(max(1, min(limits)))
 
 
 @compiled("width")
-def beam(shop: Any, width: int | None) -> Array:
+def beam(shop: Any, width: int) -> Array:
     """Many good orders, best first."""
-    jobs, machines = shop.times.shape
-    emphases = jnp.array(_EMPHASES[shop.objective], jnp.float32)
-    work = len(emphases) * jobs * jobs * (machines + 5)
-    width = width or int(max(1, min(1024, 8 * jobs, _BEAM_WORK // work)))
+    jobs, emphases = len(shop.times), jnp.array(_EMPHASES[shop.objective], jnp.float32)
     search = _beam.makespan_beam if shop.objective == "makespan" else _beam.flow_time_beam
-    orders, costs = lax.map(lambda emphasis: search(shop.times, width, emphasis), emphases)
+
+    def in_turn(times: Array, emphases: Array) -> tuple[Array, Array]:
+        return lax.map(functools.partial(search, times, width, 1), emphases)
+
+    def at_once(times: Array, emphases: Array) -> tuple[Array, Array]:
+        return jax.vmap(functools.partial(search, times, width, _blocks.WORDS))(emphases)
+
+    orders, costs = either(in_turn, at_once, shop.times, emphases)
     return take(orders.reshape(-1, jobs), lax.top_k(-costs.ravel(), width)[1])
 
 

@@ -20,10 +20,12 @@ from jax import Array
 
 from jaxsched.kernels import _grid, _laplacian
 from jaxsched.kernels._arrays import indices, repeat_while, take
-from jaxsched.kernels._tiles import by_platform, over_tiles
+from jaxsched.kernels._forms import by_platform
+from jaxsched.kernels._tiles import over_tiles
 
 _MAX_STEPS = 80
 _TO_BOUNDARY = 0.95
+_GPU_UNROLL = 10  # Steps of a scan over the grid that share their counter and their copies.
 
 
 class Programme(NamedTuple):
@@ -63,24 +65,24 @@ class _Iterate(NamedTuple):
 
 def allocate(shared: tuple[Programme, Any], orders: Array) -> Solution:
     """Solutions within the relative gap `shared[1]`. Resources are `[P, positions, machines]`."""
-    return by_platform(
-        functools.partial(over_tiles, _solve, tile=64, fuse=False), _solve, shared, orders
-    )
+    wide, gpu = (functools.partial(_solve, unroll) for unroll in (1, _GPU_UNROLL))
+    cpu = functools.partial(over_tiles, wide, tile=64, fuse=False)
+    return by_platform(cpu, wide, shared, orders, gpu)
 
 
-def _solve(shared: tuple[Programme, Any], orders: Array) -> Solution:
+def _solve(unroll: int, shared: tuple[Programme, Any], orders: Array) -> Solution:
     programme, accuracy = shared
     cells = jax.tree.map(lambda x: take(x, orders).transpose(1, 2, 0), programme[:4])
     programme = Programme(*cells, programme.groups)  # type: ignore[call-arg]
-    start, unit = _start(programme)
+    start, unit = _start(programme, unroll)
 
     def is_open(iterate: _Iterate) -> Array:
         return iterate.best.makespan > iterate.best.bound * (1 + accuracy)
 
     def improve(iterate: _Iterate) -> _Iterate:
         # An order that is done keeps its answer, so that it does not depend on its neighbours.
-        old, moved = iterate.best, _newton(programme, unit, iterate)
-        new = _certify(programme, unit, moved.slack, moved.dual)
+        old, moved = iterate.best, _newton(programme, unit, iterate, unroll)
+        new = _certify(programme, unit, moved.slack, moved.dual, unroll)
         lower, higher = (
             is_open(iterate) & (new.makespan < old.makespan),
             is_open(iterate) & (new.bound > old.bound),
@@ -93,7 +95,7 @@ def _solve(shared: tuple[Programme, Any], orders: Array) -> Solution:
     )
 
 
-def _start(programme: Programme) -> tuple[_Iterate, Array]:
+def _start(programme: Programme, unroll: int) -> tuple[_Iterate, Array]:
     """A centred point, and the unit in which each order's times are measured."""
     x = (
         0.5 / _spread(programme, jnp.maximum(_by_group(programme, programme.share), 1))
@@ -101,10 +103,10 @@ def _start(programme: Programme) -> tuple[_Iterate, Array]:
     )
     resources = _resources(programme, x)
     times = programme.model.time(resources)
-    unit = _grid.heads(times)[-1, -1]
+    unit = _grid.heads(times, unroll)[-1, -1]
     times = times / unit
     margin = 1 / sum(times.shape[:2])
-    ends = _grid.heads(times + margin)
+    ends = _grid.heads(times + margin, unroll)
     spare = 1 - _by_group(programme, x * programme.share)
     slack = _Constraints(ends - _above(ends) - times, ends - _before(ends) - times, x, 1 - x, spare)
     dual = jax.tree.map(lambda s: 0.2 * margin / s, slack)
@@ -114,7 +116,7 @@ def _start(programme: Programme) -> tuple[_Iterate, Array]:
     ), unit
 
 
-def _newton(programme: Programme, unit: Array, iterate: _Iterate) -> _Iterate:
+def _newton(programme: Programme, unit: Array, iterate: _Iterate, unroll: int) -> _Iterate:
     slack, dual, error = iterate[:3]
     products = sum((s * d).reshape(-1, len(unit)).sum(0) for s, d in zip(slack, dual, strict=True))
     target = iterate.centring * products / sum(s.size // len(unit) for s in slack)
@@ -147,7 +149,7 @@ def _newton(programme: Programme, unit: Array, iterate: _Iterate) -> _Iterate:
 
     excess = (flow_up + flow_left).at[:-1].add(-flow_up[1:]).at[:, :-1].add(-flow_left[:, 1:])
     ends = _laplacian.solve(
-        up[:, :, 0], left[:, :, 0], across[:, :, 0], excess.at[-1, -1, 0].add(-1)
+        up[:, :, 0], left[:, :, 0], across[:, :, 0], excess.at[-1, -1, 0].add(-1), unroll
     )
     rise_up, rise_left = ends - _above(ends), ends - _before(ends)
     dx = (g * (from_up + from_left - a * rise_up - b * rise_left) + pull) / whole
@@ -180,15 +182,15 @@ def _newton(programme: Programme, unit: Array, iterate: _Iterate) -> _Iterate:
 
 
 def _certify(
-    programme: Programme, unit: Array, slack: _Constraints, dual: _Constraints
+    programme: Programme, unit: Array, slack: _Constraints, dual: _Constraints, unroll: int
 ) -> Solution:
     x = slack.low / _spread(
         programme, jnp.maximum(_by_group(programme, slack.low * programme.share), 1)
     )
     resources = _resources(programme, x)
-    makespan = _grid.heads(programme.model.time(resources))[-1, -1]
+    makespan = _grid.heads(programme.model.time(resources), unroll)[-1, -1]
 
-    flow, prices = _grid.path_flow(dual.up / (dual.up + dual.left)), dual.budget * unit
+    flow, prices = _grid.path_flow(dual.up / (dual.up + dual.left), unroll), dual.budget * unit
     width = programme.upper - programme.lower
     price = _spread(programme, prices) * programme.share / jnp.where(width > 0, width, 1)
     r = programme.model.cheapest(flow, price, programme.lower, programme.upper)

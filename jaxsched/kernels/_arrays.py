@@ -109,6 +109,12 @@ def set_at(array: Array, index: Index, value: Any) -> Array:
     return set_window(array, index, jnp.asarray(value)[None])
 
 
+def pad(array: Array, before: int, after: int, fill: Any = 0) -> Array:
+    """Along the first axis."""
+    widths = [(before, after, 0)] + [(0, 0, 0)] * (array.ndim - 1)
+    return lax.pad(array, jnp.asarray(fill, array.dtype), widths)
+
+
 def largest(dtype: Any) -> Array:
     """The value of `dtype` that no cost or time exceeds."""
     floating = jnp.issubdtype(dtype, jnp.floating)
@@ -116,11 +122,15 @@ def largest(dtype: Any) -> Array:
 
 
 def scan(
-    body: Callable[[Carry, Any], tuple[Carry, Any]], init: Carry, xs: Any, reverse: bool = False
+    body: Callable[[Carry, Any], tuple[Carry, Any]],
+    init: Carry,
+    xs: Any,
+    reverse: bool = False,
+    unroll: int = 1,
 ) -> tuple[Carry, Any]:
     """`lax.scan`, with a carry that may start from constants inside `shard_map`."""
     init = _as_varying(lambda carry: body(carry, jax.tree.map(lambda x: x[0], xs))[0], init)
-    return lax.scan(body, init, xs, reverse=reverse)
+    return lax.scan(body, init, xs, reverse=reverse, unroll=unroll)
 
 
 def repeat_while(
@@ -148,14 +158,6 @@ def loop(
 def fold(combine: Callable[[Array, Array], Array], rows: Array) -> Array:
     """Reduce over the first axis by a loop; `_tiles.py` says why fused code needs that."""
     return loop(len(rows) - 1, lambda i, result: combine(result, at(rows, i + 1)), rows[0])
-
-
-def total(rows: Array, in_tile: bool) -> Array:
-    return fold(jnp.add, rows) if in_tile else rows.sum(0, dtype=rows.dtype)
-
-
-def greatest(rows: Array, in_tile: bool) -> Array:
-    return fold(jnp.maximum, rows) if in_tile else rows.max(0)
 
 
 def _as_varying(body: Callable[[Carry], Carry], init: Carry) -> Carry:

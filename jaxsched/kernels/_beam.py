@@ -3,6 +3,7 @@
 Each level extends `width` partial orders by every open job and keeps the best by a guide. Early on
 the guide leans on idle time; by the last level it is the cost. All is float32: it only ranks.
 The constants were fitted on the second and third instance of Taillard's size groups.
+`unroll` is how many machines one step of a scan takes: 1 on a CPU, and a kernel's worth on a GPU.
 """
 
 from collections.abc import Callable
@@ -12,12 +13,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsched.kernels._arrays import indices, scan, take
+from jaxsched.kernels._blocks import settled
+from jaxsched.kernels._grid import operate
 
 # (nodes, share of jobs placed) -> a guide `[width, jobs]`, and a function (parents, jobs) -> nodes.
 Expand = Callable[[Any, Array], tuple[Array, Callable[[Array, Array], Any]]]
 
 
-def makespan_beam(times: Array, width: int, emphasis: Array) -> tuple[Array, Array]:
+def makespan_beam(times: Array, width: int, unroll: int, emphasis: Array) -> tuple[Array, Array]:
     """`[width, jobs]` orders and their makespans, grown at the front and at the back in turn.
 
     The guide mixes the one-machine bound with each machine's idle share at both ends. The bound is
@@ -38,12 +41,17 @@ def makespan_beam(times: Array, width: int, emphasis: Array) -> tuple[Array, Arr
             return (start + time, jnp.maximum(bound, start + rest[:, None]), idle), None
 
         zeros = jnp.zeros((width, jobs), jnp.float32)
-        (_, bound, idle), _ = scan(machine, (zeros,) * 3, (table, front, work, left + back))
+        (_, bound, idle), _ = scan(
+            machine, (zeros,) * 3, (table, front, work, left + back), unroll=unroll
+        )
         idle += ((back - back_work) / (back + 1e-9)).sum(0)[:, None]
 
         def children(parents: Array, chosen: Array) -> Any:
             time = table[:, chosen]
-            grown = _appended(front[:, parents], time)[::-1], (work[:, parents] + time)[::-1]
+            grown = (
+                _appended(front[:, parents], time, unroll)[::-1],
+                (work[:, parents] + time)[::-1],
+            )
             other = back[::-1, parents], back_work[::-1, parents]
             return table[::-1], other, grown, (left[:, parents] - time)[::-1]
 
@@ -51,11 +59,11 @@ def makespan_beam(times: Array, width: int, emphasis: Array) -> tuple[Array, Arr
 
     zeros = jnp.zeros((machines, width), jnp.float32)
     root = times.T, (zeros, zeros), (zeros, zeros), zeros + times.sum(0)[:, None]
-    sequence, costs = _search(expand, root, width, jobs)
+    sequence, costs = _search(expand, root, width, jobs, unroll)
     return jnp.concatenate([sequence[:, ::2], sequence[:, 1::2][:, ::-1]], axis=1), costs
 
 
-def flow_time_beam(times: Array, width: int, emphasis: Array) -> tuple[Array, Array]:
+def flow_time_beam(times: Array, width: int, unroll: int, emphasis: Array) -> tuple[Array, Array]:
     """`[width, jobs]` orders and their flow times, grown at the front.
 
     The guide is the completions so far, plus what the machines' idle time will cost the jobs still
@@ -75,20 +83,20 @@ def flow_time_beam(times: Array, width: int, emphasis: Array) -> tuple[Array, Ar
 
         zeros = jnp.zeros((width, jobs), jnp.float32)
         (end, idle), _ = scan(
-            machine, (zeros, zeros), (table, front, work, weights / weights.sum())
+            machine, (zeros, zeros), (table, front, work, weights / weights.sum()), unroll=unroll
         )
 
         def children(parents: Array, chosen: Array) -> Any:
-            grown = _appended(front[:, parents], table[:, chosen])
+            grown = _appended(front[:, parents], table[:, chosen], unroll)
             return grown, work[:, parents] + table[:, chosen], total[parents] + grown[-1]
 
         return total[:, None] + end + (1 - placed) * jobs * 1.7 * emphasis * idle, children
 
     zeros = jnp.zeros((machines, width), jnp.float32)
-    return _search(expand, (zeros, zeros, zeros[0]), width, jobs)
+    return _search(expand, (zeros, zeros, zeros[0]), width, jobs, unroll)
 
 
-def _search(expand: Expand, root: Any, width: int, jobs: int) -> tuple[Array, Array]:
+def _search(expand: Expand, root: Any, width: int, jobs: int, unroll: int) -> tuple[Array, Array]:
     """The jobs of each last node in the sequence in which they were chosen, and its guide."""
 
     def level(state: Any, depth: Array) -> tuple[Any, tuple[Array, Array]]:
@@ -109,8 +117,9 @@ def _search(expand: Expand, root: Any, width: int, jobs: int) -> tuple[Array, Ar
     return scan(trace_back, indices(width), steps, reverse=True)[1].T, last[2]
 
 
-def _appended(front: Array, times: Array) -> Array:
+def _appended(front: Array, times: Array, unroll: int) -> Array:
     def machine(end: Array, data: tuple[Array, Array]) -> tuple[Array, Array]:
-        return (jnp.maximum(end, data[0]) + data[1],) * 2
+        free, end = operate(data[0], end, data[1])
+        return end, free if unroll == 1 else settled(free)
 
-    return scan(machine, jnp.zeros_like(front[0]), (front, times))[1]
+    return scan(machine, jnp.zeros_like(front[0]), (front, times), unroll=unroll)[1]

@@ -1,15 +1,20 @@
 """Critical paths of a flow shop, and the sections that they cut an order into."""
 
+import itertools
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks, _grid
-from jaxsched.kernels._arrays import indices, inverse, take
+from jaxsched.kernels import _checks, _grid, _grid_blocks
+from jaxsched.kernels._arrays import indices, inverse
 from jaxsched.kernels._batches import over_batch
-from jaxsched.kernels._shop import checked_shop
+from jaxsched.kernels._block_times import Grid, Orders, Source
+from jaxsched.kernels._blocks import in_memory
+from jaxsched.kernels._forms import by_platform
+from jaxsched.kernels._grid_blocks import Block
+from jaxsched.kernels._shop import by_job, checked_shop, times_by_position
 
 # With float times, a path this close to the makespan counts as critical.
 TOLERANCE = 1e-5
@@ -46,24 +51,80 @@ def sections(times: ArrayLike, orders: ArrayLike) -> Array:
 
 
 def shop_turns(times: Array, orders: Array) -> Array:
-    return turns(_by_position(times, orders), TOLERANCE)
+    def wide(times: Array, orders: Array) -> Array:
+        return _wide_turns(times_by_position(times, orders), TOLERANCE)
+
+    def gpu(times: Array, orders: Array) -> Array:
+        layout = _grid_blocks.layout_of(*times.shape)
+        return _block_turns(Orders.of(layout, times, orders), len(times), times.shape[1], TOLERANCE)
+
+    return by_platform(wide, wide, times, orders, gpu)
 
 
-def turns(grid: Array, tolerance: Any) -> Array:
-    """`[P, positions]` critical positions of a `[positions, machines, P]` grid."""
+def turns(times: Array, tolerance: Any) -> Array:
+    """`[P, positions]` critical positions of `[P, positions, machines]` times."""
+
+    def wide(tolerance: Any, times: Array) -> Array:
+        return _wide_turns(times.transpose(1, 2, 0), tolerance)
+
+    def gpu(tolerance: Any, times: Array) -> Array:
+        layout = _grid_blocks.layout_of(*times.shape[1:])
+        source = Grid.of(layout, times.transpose(1, 2, 0))
+        return _block_turns(source, times.shape[1], times.shape[2], tolerance)
+
+    return by_platform(wide, wide, tolerance, times, gpu)
+
+
+def _wide_turns(grid: Array, tolerance: Any) -> Array:
     heads, tails = _grid.heads(grid), _grid.tails(grid)
     return _is_longest(heads[:, :-1] + tails[:, 1:], heads[-1, -1], tolerance).any(1).T
 
 
+def _block_turns(source: Source, positions: int, machines: int, tolerance: Any) -> Array:
+    layout = source.layout
+
+    def visit(bits: Array, block: Block) -> tuple[Array, None]:
+        for k, i in itertools.product(range(layout.positions), range(layout.stages)):
+            length = block.heads[k + 1][i] + block.tails[k][i + 1]
+            has_next = block.group * layout.stages + i < machines - 1
+            turns = has_next & _is_longest(length, block.makespan, tolerance)
+            bits |= turns.astype(jnp.int32) << k
+        return bits, None
+
+    bits = _grid_blocks.over_groups(source, visit, jnp.int32(0))[0]
+    return _flags(bits, layout.positions).reshape(-1, source.lanes)[:positions].T
+
+
 def _operations(times: Array, orders: Array) -> Array:
-    grid = _by_position(times, orders)
-    heads = _grid.heads(grid)
-    critical = _is_longest(heads - grid + _grid.tails(grid), heads[-1, -1], TOLERANCE)
-    return take(critical.transpose(2, 0, 1), (indices(len(orders))[:, None], inverse(orders)))
+    def wide(times: Array, orders: Array) -> Array:
+        grid = times_by_position(times, orders)
+        heads = _grid.heads(grid)
+        lengths = heads - grid + _grid.tails(grid)
+        return by_job(_is_longest(lengths, heads[-1, -1], TOLERANCE), inverse(orders))
+
+    def gpu(times: Array, orders: Array) -> Array:
+        layout = _grid_blocks.layout_of(*times.shape)
+
+        def visit(_: None, block: Block) -> tuple[None, Array]:
+            bits = [jnp.zeros_like(block.makespan, jnp.int32)] * layout.positions
+            for k, i in itertools.product(range(layout.positions), range(layout.stages)):
+                length = block.heads[k + 1][i] - block.times(k, i) + block.tails[k][i]
+                bits[k] |= _is_longest(length, block.makespan, TOLERANCE).astype(jnp.int32) << i
+            return None, _grid_blocks.by_position(bits)
+
+        source = Orders.of(layout, times, orders)
+        words = _grid_blocks.over_groups(source, visit, None)[1]
+        words = by_job(words.swapaxes(0, 1), inverse(orders))
+        return _flags(words[..., None], layout.stages).reshape(*orders.shape, -1)[
+            ..., : times.shape[1]
+        ]
+
+    return by_platform(wide, wide, times, orders, gpu)
 
 
-def _by_position(times: Array, orders: Array) -> Array:
-    return take(times, orders).transpose(1, 2, 0)
+def _flags(words: Array, count: int) -> Array:
+    """The low bits of `[..., b]` words as `[..., count, b]`. A kernel can write only a few arrays."""
+    return (in_memory(words)[..., None, :] >> indices(count)[:, None]) & 1 > 0
 
 
 def _is_longest(lengths: Array, makespan: Array, tolerance: Any) -> Array:

@@ -8,14 +8,19 @@ from jax import Array
 from jaxsched.kernels._arrays import indices, scan, take
 
 
-def heads(grid: Array) -> Array:
+def operate(free: Array, ready: Array, time: Array) -> tuple[Array, Array]:
+    """The flow shop's recurrence. An operation's end frees its machine, and readies its job."""
+    end = jnp.maximum(free, ready) + time
+    return end, end
+
+
+def heads(grid: Array, unroll: int = 1) -> Array:
     """The longest path from the first cell to each, both included: its earliest end."""
 
     def step(ends: Array, times: Array) -> tuple[Array, Array]:
-        ends = jnp.maximum(ends, _from_left(ends)) + times
-        return ends, ends
+        return operate(ends, _from_left(ends), times)
 
-    return _unskewed(scan(step, jnp.zeros_like(grid[0]), _skewed(grid))[1])
+    return _unskewed(scan(step, jnp.zeros_like(grid[0]), _skewed(grid), unroll=unroll)[1])
 
 
 def tails(grid: Array) -> Array:
@@ -23,7 +28,7 @@ def tails(grid: Array) -> Array:
     return heads(grid[::-1, ::-1])[::-1, ::-1]
 
 
-def path_flow(upward: Array) -> Array:
+def path_flow(upward: Array, unroll: int) -> Array:
     """The unit flow back from the last cell, of which each cell passes the share `upward` up."""
     upward = upward.at[0].set(0).at[:, 0].set(1)[::-1, ::-1]
 
@@ -31,7 +36,7 @@ def path_flow(upward: Array) -> Array:
         return arriving * share + _from_left(arriving * (1 - share)), arriving
 
     first = jnp.zeros_like(upward[0]).at[0].set(1)
-    return _unskewed(scan(step, first, _skewed(upward))[1])[::-1, ::-1]
+    return _unskewed(scan(step, first, _skewed(upward), unroll=unroll)[1])[::-1, ::-1]
 
 
 def _from_left(row: Array) -> Array:

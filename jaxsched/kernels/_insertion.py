@@ -9,11 +9,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks, _grid
+from jaxsched.kernels import _checks, _grid, _grid_blocks
 from jaxsched.kernels._arrays import at, columns, indices, loop, scan, set_at, take
 from jaxsched.kernels._batches import over_batch
-from jaxsched.kernels._shop import checked_times
-from jaxsched.kernels._tiles import by_platform, over_tiles
+from jaxsched.kernels._block_times import Grid, Orders, Source
+from jaxsched.kernels._forms import Target, by_platform
+from jaxsched.kernels._shop import checked_times, times_by_position
+from jaxsched.kernels._tiles import over_tiles
 
 LANES = 64
 _UNROLL = 64  # With more machines a CPU takes the wide form, which compiles quickly.
@@ -68,14 +70,19 @@ def insert_last(times: Array, rows: Array) -> Array:
         return _by_lanes(times_at, times_at(len(places) - 1), len(places) - 1).T
 
     def wide(times: Array, rows: Array) -> Array:
-        grid = take(times, rows).transpose(1, 2, 0)
+        grid = times_by_position(times, rows)
         return _by_diagonals(grid[:-1], grid[-1]).T
 
+    def gpu(times: Array, rows: Array) -> Array:
+        layout = _grid_blocks.layout_of(rows.shape[1], machines)
+        source = Orders.of(layout, times, rows[:, :-1])
+        return _by_blocks(source, take(times, rows[:, -1]).T)[: rows.shape[1]].T
+
     cpu = functools.partial(over_tiles, tile, tile=LANES) if machines <= _UNROLL else wide
-    return by_platform(cpu, wide, times, rows)
+    return by_platform(cpu, wide, times, rows, gpu)
 
 
-def reinsertion_makespans(grid: Array, sources: Array, length: Array, in_tile: bool) -> Array:
+def reinsertion_makespans(grid: Array, sources: Array, length: Array, target: Target) -> Array:
     """`out[k, l]`: the makespan with the job at `sources[l]` moved to just before position k.
 
     `grid` is one order's times, `[positions, machines]`, of which only the first `length` rows
@@ -85,7 +92,11 @@ def reinsertion_makespans(grid: Array, sources: Array, length: Array, in_tile: b
     size, machines = grid.shape
     moved = [take(grid.ravel(), sources * machines + i) for i in range(machines)]
     grid = jnp.where(indices(size)[:, None] < length, grid, 0)
-    if not in_tile or machines > _UNROLL:
+    if target == "gpu":
+        layout = _grid_blocks.layout_of(size + 1, machines)
+        source = Grid.of(layout, grid[..., None], sources[None])
+        return _by_blocks(source, jnp.stack(moved))[: size + 1]
+    if target == "wide" or machines > _UNROLL:
         lanes = jnp.where(indices(size)[:, None, None] == sources, 0, grid[..., None])
         return _by_diagonals(lanes, jnp.stack(moved))
     narrow = sources.astype(grid.dtype)  # So that the mask is as wide as the times.
@@ -96,6 +107,14 @@ def reinsertion_makespans(grid: Array, sources: Array, length: Array, in_tile: b
     return _by_lanes(times_at, moved, size)
 
 
+def _pass_machine(
+    state: tuple[Array, Array], head: Array, time: Array, tail: Array
+) -> tuple[Array, Array]:
+    """The new job's end, and the longest path through that job, after one more machine."""
+    end = _grid.operate(head, state[0], time)[1]
+    return end, jnp.maximum(state[1], end + tail)
+
+
 def _by_lanes(times_at: Callable[[Array], list[Array]], new: list[Array], size: int) -> Array:
     """`[size + 1, lanes]`, with the machines unrolled, for a fused loop."""
     zeros = jnp.zeros_like(new[0])
@@ -103,7 +122,7 @@ def _by_lanes(times_at: Callable[[Array], list[Array]], new: list[Array], size: 
     def extend(ends: list[Array], times: list[Array]) -> list[Array]:
         extended = [ends[0] + times[0]]
         for end, time in zip(ends[1:], times[1:], strict=True):
-            extended.append(jnp.maximum(extended[-1], end) + time)
+            extended.append(_grid.operate(end, extended[-1], time)[1])
         return extended
 
     def backward(
@@ -139,11 +158,25 @@ def _by_diagonals(grid: Array, new: Array) -> Array:
     heads = _grid.heads(jnp.pad(grid, ((1, 0), (0, 0), (0, 0))))
     tails = _grid.tails(jnp.pad(grid, ((0, 1), (0, 0), (0, 0))))
 
-    def machine(
-        state: tuple[Array, Array], data: tuple[Array, Array, Array]
-    ) -> tuple[tuple[Array, Array], None]:
-        end = jnp.maximum(state[0], data[0]) + data[1]
-        return (end, jnp.maximum(state[1], end + data[2])), None
+    def machine(state: tuple[Array, Array], data: Any) -> tuple[tuple[Array, Array], None]:
+        return _pass_machine(state, *data), None
 
     zeros = jnp.zeros_like(heads[:, 0])
     return scan(machine, (zeros, zeros), (heads.swapaxes(0, 1), new, tails.swapaxes(0, 1)))[0][1]
+
+
+def _by_blocks(source: Source, new: Array) -> Array:
+    """The same for a GPU, with the positions that `layout` adds. `new` is `[machines, lanes]`."""
+    by_group, zero = source.layout.by_group(new), jnp.zeros((), new.dtype)
+
+    def visit(states: list[Any], block: _grid_blocks.Block) -> tuple[list[Any], None]:
+        for i, time in enumerate(at(by_group, block.group)):
+            states = [
+                _pass_machine(state, block.heads[k][i], time, block.tails[k][i])
+                for k, state in enumerate(states)
+            ]
+        return states, None
+
+    start = [(zero, zero)] * source.layout.positions
+    states = _grid_blocks.over_groups(source, visit, start)[0]
+    return _grid_blocks.by_position([longest for _, longest in states])

@@ -6,7 +6,7 @@ from jax import Array
 from jaxsched.kernels._arrays import scan
 
 
-def solve(up: Array, left: Array, across: Array, right_sides: Array) -> Array:
+def solve(up: Array, left: Array, across: Array, right_sides: Array, unroll: int) -> Array:
     """Potentials `[positions, machines, sides, P]` for right sides of that shape.
 
     The weights are `[positions, machines, P]`: `up` and `left` join a cell to those neighbours, and
@@ -39,8 +39,12 @@ def solve(up: Array, left: Array, across: Array, right_sides: Array) -> Array:
         return jnp.concatenate([potential[None], later[:-1]]), potential
 
     cells = band.reshape(-1, machines, lanes), sides.reshape(-1, *sides.shape[2:])
-    factors = scan(eliminate, (jnp.zeros_like(band[0]), jnp.zeros_like(sides[0])), cells)[1]
-    potentials = scan(substitute, jnp.zeros_like(right_sides[0]), factors, reverse=True)[1]
+    factors = scan(
+        eliminate, (jnp.zeros_like(band[0]), jnp.zeros_like(sides[0])), cells, unroll=unroll
+    )[1]
+    potentials = scan(
+        substitute, jnp.zeros_like(right_sides[0]), factors, reverse=True, unroll=unroll
+    )[1]
     return potentials.reshape(right_sides.shape)
 
 

@@ -10,31 +10,17 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks
-from jaxsched.kernels._arrays import (
-    at,
-    column_reader,
-    columns,
-    indices,
-    largest,
-    loop,
-    put_along,
-    scan,
-    set_at,
-    take,
-    window,
-)
+from jaxsched.kernels import _blocks, _checks, _queue
+from jaxsched.kernels._arrays import at, column_reader, indices, largest, scan, take
 from jaxsched.kernels._batches import over_batch
-from jaxsched.kernels._objectives import reduce_ends
-from jaxsched.kernels._tiles import by_platform, over_tiles
-from jaxsched.kernels._wavefront import wavefront
+from jaxsched.kernels._forms import Form, by_platform
+from jaxsched.kernels._objectives import block_costs, reduce_ends
+from jaxsched.kernels._tiles import over_tiles
 
 DISPATCH_RULES = ("order", "arrival")
 
 # Up to this many machines in a stage, each has a vector of its own; beyond, they share an array.
 _UNROLL = 10
-# The queue keeps a position and a job in one int32.
-_JOB_BITS = 15
 
 Free = list[Array] | Array
 
@@ -103,24 +89,29 @@ def line_costs(
         ends, jobs = ends_of(shared[0], counts, orders)
         return reduce_ends(objective, shared[1], ends, jobs, in_tile)
 
-    def tiled(ends_of: Any) -> Any:
+    def tiled(ends_of: Any) -> Form:
         return functools.partial(over_tiles, functools.partial(form, ends_of, True))
 
-    def wide(ends_of: Any) -> Any:
-        return functools.partial(form, ends_of, False)
-
-    def either(shared: Any, orders: Array) -> Any:
-        return lax.cond(
-            _all_positive(shared[0]), tiled(_by_queue), wide(_by_sorting), shared, orders
-        )
+    def blocked(costs: Any) -> list[Form]:
+        return [functools.partial(costs, n, objective, counts) for n in (1, _blocks.CELLS)]
 
     if dispatch == "order":
-        return by_platform(tiled(_by_stage), wide(_by_diagonal), shared, orders)
-    if queued is False or counts.max() > _UNROLL or jobs >= 2**_JOB_BITS:
-        return wide(_by_sorting)(shared, orders)
+        cpu, (wide, gpu) = tiled(_by_stage), blocked(_by_blocks)
+        return by_platform(cpu, wide, shared, orders, gpu)
+    wide, gpu = (
+        functools.partial(form, functools.partial(_by_sorting, stage), False)
+        for stage in (_stage_by_steps, _stage_by_blocks)
+    )
+    if queued is False or counts.max() > _UNROLL or jobs > _queue.MOST_JOBS:
+        return by_platform(wide, wide, shared, orders, gpu)
     if queued:
-        return by_platform(tiled(_by_queue), wide(_by_queue), shared, orders)
-    return by_platform(either, wide(_by_sorting), shared, orders)
+        wide, gpu = blocked(_queue.by_blocks)
+        return by_platform(tiled(_queue.by_stage), wide, shared, orders, gpu)
+
+    def either(shared: Any, orders: Array) -> Any:
+        return lax.cond(_all_positive(shared[0]), tiled(_queue.by_stage), wide, shared, orders)
+
+    return by_platform(either, wide, shared, orders, gpu)
 
 
 def _all_positive(times: _checks.Numbers) -> Any:
@@ -186,65 +177,49 @@ def _by_stage(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, A
     )
 
 
-def _by_diagonal(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Array]:
-    free = _idle(counts.max(), counts[:, None], (len(counts), len(orders)), times.dtype)
-    return wavefront(_assign, free, times, orders, every_stage=False), orders.T
+def _cells(most: int) -> int:
+    """How many fit one kernel. Where the machines share an array, each cell has a reduction."""
+    return _blocks.CELLS * 3 // (4 * most) if most <= _UNROLL else 1
 
 
-def _by_sorting(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Array]:
-    lane = indices(len(orders))
-
-    def stage(ready: Array, data: tuple[Array, Array]) -> tuple[Array, None]:
-        positions = jnp.argsort(ready, 0, stable=True)
-        work = take(data[1], take(orders, (lane, positions)))
-        ends = _stage(
-            counts.max(), data[0], take(ready, (positions, lane)), functools.partial(at, work)
-        )
-        return put_along(ready.T, positions.T, ends.T).T, None
-
-    ready = jnp.zeros(orders.T.shape, times.dtype)
-    return scan(stage, ready, (jnp.asarray(counts), times.T))[0], orders.T
+def _by_blocks(cells: int, objective: str, counts: np.ndarray, shared: Any, orders: Array) -> Array:
+    most, dtype = int(counts.max()), shared[0].dtype
+    layout = _blocks.Layout.of(
+        orders.shape[1], len(counts), min(cells, _cells(most)), _blocks.WORDS // most
+    )
+    machines = layout.by_group(jnp.asarray(counts), 1)
+    idle = [_idle(most, count[:, None], (layout.groups, 1), dtype) for count in machines.T]
+    return block_costs(layout, _assign, idle, shared, orders, objective)
 
 
-def _by_queue(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Array]:
-    """Arrival dispatch without a sort, for positive times.
+def _by_sorting(stage: Any, times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Array]:
+    def one_stage(rows: tuple[Array, ...], data: tuple[Array, Array]) -> tuple[Any, None]:
+        ready, positions, jobs = lax.sort(rows, 0, is_stable=False, num_keys=2)
+        return (
+            stage(int(counts.max()), data[0], ready, take(data[1], jobs)),
+            positions,
+            jobs,
+        ), None
 
-    A stage keeps the jobs on its machines in a queue sorted by (end, position). The next job
-    replaces the head, and every later job ends after that head, so jobs leave in the sequence in
-    which the next stage must take them. Which idle machine a job gets changes no time here.
-    """
-    most, jobs = int(counts.max()), orders.shape[1]
-    job_mask = 2**_JOB_BITS - 1
-    Entry = tuple[Array, Array]  # A time, and a tag of position and job.
+    shape = orders.T.shape
+    start = jnp.zeros(shape, times.dtype), lax.broadcasted_iota(jnp.int32, shape, 0), orders.T
+    ends, _, jobs = scan(one_stage, start, (jnp.asarray(counts), times.T))[0]
+    return ends, jobs
 
-    def pick(condition: Array, a: Entry, b: Entry) -> Entry:
-        return jnp.where(condition, a[0], b[0]), jnp.where(condition, a[1], b[1])
 
-    def write(rows: Entry, k: Array | int, entry: Entry) -> Entry:
-        return set_at(rows[0], k, entry[0]), set_at(rows[1], k, entry[1])
+def _stage_by_steps(most: int, count: Array, ready: Array, work: Array) -> Array:
+    return _stage(most, count, ready, functools.partial(at, work))
 
-    def stage(arrivals: Entry, data: tuple[Array, Array]) -> tuple[Entry, None]:
-        count, column = data
 
-        def step(k: Array, state: tuple[list[Entry], Entry]) -> tuple[list[Entry], Entry]:
-            queue, left = state
-            ready, tag = at(arrivals[0], k), at(arrivals[1], k)
-            new = (jnp.maximum(queue[0][0], ready) + take(column, tag & job_mask), tag)
-            ahead = [(e[0] < new[0]) | ((e[0] == new[0]) & (e[1] < tag)) for e in queue]
-            stays = [new, *(pick(ahead[v], new, queue[v]) for v in range(1, most))]
-            moved = [pick(ahead[v + 1], queue[v + 1], stays[v]) for v in range(most - 1)]
-            return [*moved, stays[-1]], write(left, k, queue[0])
+def _stage_by_blocks(most: int, count: Array, ready: Array, work: Array) -> Array:
+    layout, zero = _blocks.Layout.of(len(ready), 1, _cells(most)), jnp.zeros((), ready.dtype)
+    arrivals, durations = _blocks.in_memory((layout.by_block(ready), layout.by_block(work)))
 
-        idle = _idle(most, count, (len(orders),), times.dtype)
-        queue = [(free, jnp.zeros_like(orders[:, 0])) for free in idle]
-        left = jax.tree.map(lambda x: jnp.zeros((jobs + most, len(orders)), x.dtype), arrivals)
-        queue, left = loop(jobs, step, (queue, left))
-        for v, entry in enumerate(queue):
-            left = write(left, jobs + v, entry)
-        # The first `count` to leave were the blanks of the idle machines.
-        return (window(left[0], count, jobs), window(left[1], count, jobs)), None
+    def times(step: Array) -> _blocks.Times:
+        return lambda k, _: at(durations, step)[k, None]
 
-    tags = indices(jobs)[:, None] << _JOB_BITS | columns(orders)
-    start = (jnp.zeros(tags.shape, times.dtype), tags)
-    ends, tags = scan(stage, start, (jnp.asarray(counts), times.T))[0]
-    return ends, tags & job_mask
+    idle, entering = [_idle(most, count, (1, 1), ready.dtype)], functools.partial(at, arrivals)
+    seen = _blocks.sweep(
+        layout, ready.shape[1], _assign, idle, zero, times, _blocks.leaving, entering=entering
+    )[1]
+    return _blocks.in_sequence(layout, seen)[: len(ready)]

@@ -1,28 +1,77 @@
-"""From the completions of all jobs to one result per order."""
+"""From the completions of all jobs to one result per order. `data` is `(due, weights)` or None."""
 
+from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels._arrays import at, greatest, indices, loop, put_along, set_at, take, total
+from jaxsched.kernels import _blocks
+from jaxsched.kernels._arrays import at, fold, indices, loop, put_along, set_at, take
+from jaxsched.kernels._block_times import Orders
+from jaxsched.kernels._blocks import Cell, Layout, Step
+
+# "last" is the makespan where ends never decrease along the order.
+_LARGEST = ("last", "makespan")
 
 
 def reduce_ends(objective: str, data: Any, ends: Array, jobs: Array, in_tile: bool) -> Array:
-    """Apply `objective` to `ends[k, p]`, the completion of job `jobs[k, p]` under order `p`.
-
-    `data` is `(due, weights)` for tardiness.
-    """
-    if objective == "last":  # The makespan, where ends never decrease along the order.
+    """Apply `objective` to `ends[k, p]`, the completion of job `jobs[k, p]` under order `p`."""
+    if objective == "last":
         return ends[-1]
-    if objective == "makespan":
-        return greatest(ends, in_tile)
-    if objective == "flow_time":
-        return total(ends, in_tile)
-    if objective == "tardiness":
-        due, weights = data
-        return total(take(weights, jobs) * jnp.maximum(ends - take(due, jobs), 0), in_tile)
-    return _by_job(ends, jobs) if in_tile else put_along(jnp.zeros_like(ends.T), jobs.T, ends.T)
+    if objective == "completions":
+        if in_tile:
+            return _by_job(ends, jobs)
+        return put_along(jnp.zeros_like(ends.T), jobs.T, ends.T)
+    terms = _term(objective, data, ends, jobs)
+    if in_tile:
+        return fold(_combine(objective), terms)
+    return terms.max(0) if objective in _LARGEST else terms.sum(0, dtype=terms.dtype)
+
+
+def block_costs(
+    layout: Layout, cell: Cell, idle: list[Any], shared: Any, orders: Array, objective: str
+) -> Array:
+    """`objective` by blocks, for a `cell` that hands on ends; `shared` is `(times, data)`."""
+    times, data = shared
+    source, zero = Orders.of(layout, times, orders), jnp.zeros((), times.dtype)
+
+    def sweep(observe: Any, total: Any = None) -> tuple[Any, Any]:
+        return _blocks.sweep(layout, len(orders), cell, idle, zero, source.in_step, observe, total)
+
+    if objective == "completions" or not layout.is_blocked:
+        ends = _blocks.in_sequence(layout, sweep(_blocks.leaving)[1])
+        return reduce_ends(objective, data, ends[: len(times)], orders.T, in_tile=False)
+    add, total = running_total(objective, data, times)
+
+    def observe(total: Array, step: Step) -> tuple[Array, None]:
+        return add(total, step.left, source.jobs_in_step(step.number)), None
+
+    return sweep(observe, total)[0]
+
+
+def running_total(objective: str, data: Any, times: Array) -> tuple[Callable[..., Array], Array]:
+    """`add(total, ends, jobs)` for lists of those, and the first total. Added jobs do not count."""
+
+    def add(total: Array, ends: list[Array], jobs: list[Array]) -> Array:
+        for end, job in zip(ends, jobs, strict=True):
+            term = _term(objective, data, end, jnp.minimum(job, len(times) - 1))
+            total = jnp.where(job < len(times), _combine(objective)(total, term), total)
+        return total
+
+    return add, jnp.zeros((), jnp.result_type(times, *jax.tree.leaves(data)))
+
+
+def _term(objective: str, data: Any, ends: Array, jobs: Array) -> Array:
+    if objective != "tardiness":
+        return ends
+    due, weights = data
+    return take(weights, jobs) * jnp.maximum(ends - take(due, jobs), 0)
+
+
+def _combine(objective: str) -> Callable[[Array, Array], Array]:
+    return jnp.maximum if objective in _LARGEST else jnp.add
 
 
 def _by_job(ends: Array, jobs: Array) -> Array:

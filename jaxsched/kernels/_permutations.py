@@ -1,12 +1,16 @@
 """Recognising and drawing permutations in time and memory linear in the population."""
 
+import functools
+
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.kernels import _random
+from jaxsched.kernels import _random, _shuffles
 from jaxsched.kernels._arrays import at, columns, compiled, indices, loop, put_along, set_at
 from jaxsched.kernels._batches import over_batch
-from jaxsched.kernels._tiles import by_platform, each_row, over_tiles
+from jaxsched.kernels._forms import by_platform
+from jaxsched.kernels._tiles import over_rows, over_tiles
 
 # A set of jobs as bits costs jobs / 32 per job; beyond this size a scatter is cheaper.
 _BIT_SET_LIMIT = 2048
@@ -47,8 +51,14 @@ def _by_bits(_: None, orders: Array) -> Array:
 def random_orders(key: Array, count: int, size: int) -> Array:
     """`[count, size]` uniform permutations, by the inside-out Fisher-Yates shuffle."""
 
+    def places_of(seed: Array) -> Array:
+        return _random.to_range(_random.draw(seed, indices(size)), indices(size) + 1)
+
+    def wide(_: None, seeds: Array) -> Array:
+        return jax.vmap(lambda seed: _shuffles.inside_out(places_of(seed)))(seeds)
+
     def shuffle(_: None, seed: Array) -> Array:
-        places = _random.to_range(_random.draw(seed, indices(size)), indices(size) + 1)
+        places = places_of(seed)
 
         def place(job: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             # The displaced job is read one step ahead, which lets both writes happen in place.
@@ -58,4 +68,4 @@ def random_orders(key: Array, count: int, size: int) -> Array:
 
         return loop(size, place, (jnp.zeros(size, jnp.int32), jnp.int32(0)))[0]
 
-    return each_row(shuffle, None, _random.seeds(key, count))
+    return by_platform(functools.partial(over_rows, shuffle), wide, None, _random.seeds(key, count))

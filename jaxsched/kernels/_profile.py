@@ -12,7 +12,8 @@ from jax.typing import ArrayLike
 from jaxsched.kernels import _checks
 from jaxsched.kernels._arrays import IN_BOUNDS, add_window, at, indices, loop, scan
 from jaxsched.kernels._batches import over_batch
-from jaxsched.kernels._tiles import by_platform, over_tiles
+from jaxsched.kernels._forms import by_platform
+from jaxsched.kernels._tiles import over_tiles
 
 PROFILE_TILE = 32  # LLVM does not vectorise the sweep over fewer lanes.
 
@@ -110,15 +111,16 @@ def measure_profiles(
         branches = (functools.partial(tiled, True), functools.partial(tiled, False))
         return lax.cond(_fits_half_word(shared[1]), *branches, shared, starts)
 
-    def wide(shared: Any, starts: Array) -> Array:
-        profiles = wide_profiles(starts, starts + shared[0], shared[1], horizon)
+    def measured(profiles_of: Any, shared: Any, starts: Array) -> Array:
+        profiles = profiles_of(starts, starts + shared[0], shared[1], horizon)
         if measure == "profile":
             return profiles
         if measure == "squares":
             return (profiles * profiles).sum(1, dtype=profiles.dtype)
         return profiles.max(1) if measure == "peak" else profiles.var(1)
 
-    return by_platform(cpu, wide, shared, starts)
+    wide, gpu = (functools.partial(measured, f) for f in (wide_profiles, repeatable_profiles))
+    return by_platform(cpu, wide, shared, starts, gpu)
 
 
 def interval_profiles(intervals: tuple[Array, ...], horizon: int) -> Array:
@@ -166,12 +168,27 @@ def tile_changes(starts: Array, ends: Array, demands: Array, horizon: int) -> Ar
 
 
 def wide_profiles(starts: Array, ends: Array, demands: Array, horizon: int) -> Array:
-    """`[P, horizon, resources]` by two scatters and a parallel running sum."""
-    row = indices(len(starts))[:, None]
+    """`[P, horizon, resources]` by a scatter and a parallel running sum."""
+    row, periods = indices(len(starts))[:, None], jnp.concatenate([starts, ends], 1)
     changes = jnp.zeros((len(starts), horizon + 1, demands.shape[-1]), demands.dtype)
-    changes = changes.at[row, starts.clip(0, horizon)].add(demands, **IN_BOUNDS)
-    changes = changes.at[row, ends.clip(0, horizon)].add(-demands, **IN_BOUNDS)
+    steps = jnp.concatenate([demands, -demands], -2)
+    changes = changes.at[row, periods.clip(0, horizon)].add(steps, **IN_BOUNDS)
     return jnp.cumsum(changes[:, :-1], axis=1, dtype=demands.dtype)
+
+
+def repeatable_profiles(starts: Array, ends: Array, demands: Array, horizon: int) -> Array:
+    """`wide_profiles`, with floats added in fixed point.
+
+    A GPU applies a scatter's updates in any sequence, so float sums would differ from run to run.
+    The unit is a power of two, at most 2**-29 of a resource's total, so whole numbers stay exact.
+    """
+    if _checks.is_integer(demands):
+        return wide_profiles(starts, ends, demands, horizon)
+    whole = np.dtype(f"i{demands.dtype.itemsize}")
+    shift = 8 * whole.itemsize - 2 - jnp.frexp(jnp.abs(demands).sum(0))[1]
+    units = jnp.round(jnp.ldexp(demands, shift)).astype(whole)
+    unit = jnp.ldexp(jnp.ones((), demands.dtype), -shift)
+    return wide_profiles(starts, ends, units, horizon).astype(demands.dtype) * unit
 
 
 def demand_table(demands: Any, activities: int) -> _checks.Numbers:

@@ -11,9 +11,10 @@ import operator
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxsched.kernels._arrays import scan
+from jaxsched.kernels._forms import either
 
 Shape = tuple[int, ...]
 
@@ -56,11 +57,20 @@ def draw(seed: Array, counter: Array | int) -> Array:
 def seeds(key: Array, size: int) -> Array:
     """`[size, 2]` new streams. Counters run down from the top, apart from those of `bits`.
 
-    The two rounds are a loop because XLA fuses nothing across one. LLVM's vectoriser takes time
+    On a CPU the two rounds are a loop because XLA fuses nothing across one. LLVM's vectoriser takes time
     exponential in the length of a fused chain of hashes: minutes, for three draws.
     """
-    counters = ~jnp.arange(2 * size, dtype=jnp.uint32).reshape(size, 2)
-    return scan(lambda x, word: (mix(x ^ word), None), counters, seed_of(key))[0]
+
+    def counters() -> Array:
+        return ~jnp.arange(2 * size, dtype=jnp.uint32).reshape(size, 2)
+
+    def by_loop(seed: Array) -> Array:
+        return scan(lambda x, word: (mix(x ^ word), None), counters(), seed)[0]
+
+    def at_once(seed: Array) -> Array:
+        return lax.optimization_barrier(mix(mix(counters() ^ seed[0]) ^ seed[1]))
+
+    return either(by_loop, at_once, seed_of(key))
 
 
 def split(key: Array, size: int = 2) -> Array:

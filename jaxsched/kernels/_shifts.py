@@ -1,7 +1,8 @@
 """Chains of annealing moves on a project: shift an activity, push its neighbours, score the change.
 
 A CPU visits only the activities that a move can push and patches the profile. A GPU applies the
-whole row of pushes and rebuilds the profile, which has no loop that depends on the data.
+whole row of pushes and rebuilds the profile, which has no loop that depends on the data. It tries
+many moves of one chain at once, and makes one of them.
 """
 
 import functools
@@ -17,14 +18,16 @@ from jaxsched.kernels._arrays import (
     at,
     indices,
     loop,
+    put_along,
     repeat_while,
     set_at,
     take,
     window,
 )
+from jaxsched.kernels._forms import by_platform
 from jaxsched.kernels._precedence import Arcs, delay
-from jaxsched.kernels._profile import wide_profiles
-from jaxsched.kernels._tiles import by_platform, over_rows
+from jaxsched.kernels._profile import repeatable_profiles
+from jaxsched.kernels._tiles import over_rows
 
 _FAR = 2**29
 _PERIODS = 8  # In one row of a profile, so that a row fills whole vectors.
@@ -39,6 +42,17 @@ class Network(NamedTuple):
     earliest: Array
     latest: Array
     pushes: Array
+
+
+class _Move(NamedTuple):
+    activity: Array
+    low: Array  # Its earliest and its latest start.
+    high: Array
+    shift: Array
+    allowance: Array  # The rise in energy that is accepted.
+
+
+Chain = tuple[Array, Array]  # Starts, and their profile.
 
 
 def push_lists(arcs: Arcs, earliest: Array, latest: Array) -> Array:
@@ -62,14 +76,18 @@ def anneal(
     network: Network,
     chains: tuple[Array, Array, Array],
     moves: int,
+    trials: int,
     horizon: int,
     longest: int,
     peak: bool,
 ) -> Array:
-    """Start times after about `moves` moves; `chains` is `(starts, seeds, temperatures)`."""
+    """Start times after about `moves` moves; `chains` is `(starts, seeds, temperatures)`.
+
+    A chain tries `trials` moves from one state, and makes the one that is most acceptable.
+    """
     starts = chains[0]
     periods = -(-(horizon + longest) // _PERIODS) * _PERIODS
-    profiles = wide_profiles(starts, starts + network.durations, network.demands, periods)
+    profiles = repeatable_profiles(starts, starts + network.durations, network.demands, periods)
     load = (indices(longest) < network.durations[:, None])[..., None] * network.demands[:, None]
     useful = (network.latest > network.earliest) & load.any((1, 2))
     movable = (
@@ -77,48 +95,73 @@ def anneal(
         useful.sum(dtype=jnp.int32),
     )
     shared = (network, load.reshape(len(load), -1), movable)
-    serial, parallel = (
-        functools.partial(_chain, in_tile, moves, peak) for in_tile in (True, False)
-    )
+
+    def wide(shared: Any, rows: Any) -> Array:
+        pushes = shared[0].pushes[:, :-1]
+        gaps = put_along(pushes[..., 1], pushes[..., 0], pushes[..., 1])  # By activity.
+        chain = functools.partial(_chain, functools.partial(_best_trial, gaps), moves, trials, peak)
+        return jax.vmap(chain, (None, 0))(shared, rows)
+
+    serial = functools.partial(over_rows, functools.partial(_chain, _one_trial, moves, 1, peak))
     rows = (*chains, profiles.reshape(len(starts), -1))
-    return by_platform(
-        functools.partial(over_rows, serial), jax.vmap(parallel, (None, 0)), shared, rows
-    )
+    return by_platform(serial if trials == 1 else wide, wide, shared, rows)
 
 
-def _chain(in_tile: bool, moves: int, peak: bool, shared: Any, chain: Any) -> Array:
+def _chain(attempt: Any, moves: int, trials: int, peak: bool, shared: Any, chain: Any) -> Array:
     network, load, (movable, movable_count) = shared
     starts, seed, temperature, profile = chain
-    size = min(moves, BLOCK)
-    try_move = _patched if in_tile else _rebuilt
-    change = functools.partial(_change, peak, in_tile, network.weights)
+    trials = min(trials, moves)
+    size = min(moves // trials, BLOCK) * trials
 
-    def block(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def block(index: Array, state: Chain) -> Chain:
         words = [_random.draw(seed, (4 * index + i) * size + indices(size)) for i in range(4)]
         activities = take(movable, _random.to_range(words[0], movable_count))
         lows, highs = take(network.earliest, activities), take(network.latest, activities)
         # Log-uniform lengths: most moves are short, and some cross the whole window.
         lengths = ((highs - lows + 1.0) ** _random.to_unit(words[1])).astype(jnp.int32)
         shifts = jnp.where(words[2] >> 31 == 0, lengths, -lengths)
-        allowances = temperature * _random.to_exponential(words[3])
+        drawn = _Move(
+            activities, lows, highs, shifts, temperature * _random.to_exponential(words[3])
+        )
 
-        def move(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            activity, low, high = at(activities, i), at(lows, i), at(highs, i)
-            now = at(state[0], activity)
-            start = now + at(shifts, i)  # Wraps around the window, which keeps moves symmetric.
-            start += jnp.where(
-                start < low, high - low + 1, jnp.where(start > high, low - high - 1, 0)
-            )
-            sign = jnp.where(start >= now, 1, -1).astype(jnp.int32)
-            trial = try_move(
-                network, load, *state, activity + len(load) * (sign < 0), sign, sign * start
-            )
-            accept = change(state[1], trial[1]) <= at(allowances, i)
+        def move(i: Array, state: Chain) -> Chain:
+            these = jax.tree.map(lambda x: window(x, i * trials, trials), drawn)
+            accept, trial = attempt(peak, network, load, state, these)
             return jnp.where(accept, trial[0], state[0]), jnp.where(accept, trial[1], state[1])
 
-        return loop(size, move, state)
+        return loop(size // trials, move, state)
 
     return loop(-(-moves // size), block, (starts, profile))[0]
+
+
+def _aim(move: _Move, now: Array, activities: int) -> tuple[Array, Array, Array]:
+    """The row of pushes, the direction, and the new start in that direction's time."""
+    start, span = now + move.shift, move.high - move.low + 1
+    # Wraps around the window, which keeps moves symmetric.
+    start += jnp.where(start < move.low, span, jnp.where(start > move.high, -span, 0))
+    sign = jnp.where(start >= now, 1, -1).astype(jnp.int32)
+    return move.activity + activities * (sign < 0), sign, sign * start
+
+
+def _one_trial(
+    peak: bool, network: Network, load: Array, state: Chain, moves: _Move
+) -> tuple[Array, Chain]:
+    move = _Move(*(x[0] for x in moves))
+    trial = _patched(network, load, *state, *_aim(move, at(state[0], move.activity), len(load)))
+    return _change(peak, True, network.weights, state[1], trial[1]) <= move.allowance, trial
+
+
+def _best_trial(
+    gaps: Array, peak: bool, network: Network, load: Array, state: Chain, moves: _Move
+) -> tuple[Array, Chain]:
+    row, sign, start = (x[:, None] for x in _aim(moves, take(state[0], moves.activity), len(load)))
+    starts = sign * jnp.maximum(sign * state[0], start + take(gaps, row[:, 0]))
+    periods, ends = len(state[1]) // len(network.weights), starts + network.durations
+    profiles = repeatable_profiles(starts, ends, network.demands, periods).reshape(len(starts), -1)
+    rises = jax.vmap(functools.partial(_change, peak, False, network.weights, state[1]))(profiles)
+    excess = rises - moves.allowance
+    best = excess.argmin()
+    return at(excess, best) <= 0, (at(starts, best), at(profiles, best))
 
 
 def _patched(
@@ -147,22 +190,6 @@ def _patched(
         return set_at(trial[0], other, new), profile
 
     return loop(count, push, (starts, profile))
-
-
-def _rebuilt(
-    network: Network,
-    load: Array,
-    starts: Array,
-    profile: Array,
-    row: Array,
-    sign: Array,
-    start: Array,
-) -> tuple[Array, Array]:
-    others, gaps, _ = at(network.pushes, row)[:-1].T
-    starts = sign * (sign * starts).at[others].max(start + gaps, unique_indices=True)
-    periods = len(profile) // len(network.weights)
-    ends = starts + network.durations
-    return starts, wide_profiles(starts[None], ends[None], network.demands, periods).ravel()
 
 
 def _over_time(in_tile: bool, combine: Any, term: Any, resources: int, *profiles: Array) -> Array:

@@ -3,17 +3,17 @@
 import functools
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks
+from jaxsched.kernels import _blocks, _checks, _grid, _grid_blocks
 from jaxsched.kernels._arrays import (
     at,
     column_reader,
     columns,
-    indices,
     inverse,
     loop,
     scan,
@@ -21,9 +21,10 @@ from jaxsched.kernels._arrays import (
     take,
 )
 from jaxsched.kernels._batches import over_batch
-from jaxsched.kernels._objectives import reduce_ends
-from jaxsched.kernels._tiles import by_platform, over_tiles
-from jaxsched.kernels._wavefront import wavefront
+from jaxsched.kernels._block_times import Orders
+from jaxsched.kernels._forms import by_platform
+from jaxsched.kernels._objectives import block_costs, reduce_ends
+from jaxsched.kernels._tiles import over_tiles
 
 # Machines unrolled in one loop body, by the number of times in a word. This bounds compilation.
 _UNROLL = {4: 20, 2: 10, 1: 10}
@@ -87,27 +88,35 @@ def shop_costs(shared: Any, orders: Array, objective: str, per_word: int | None)
         small = (shared[0].min() >= 0) & (shared[0].max() < 2**8)
         return lax.cond(small, *(functools.partial(packed, n) for n in (4, 1)), shared, orders)
 
-    def wide(shared: Any, orders: Array) -> Any:
-        ends = _diagonals(shared[0], orders, every_stage=False)
-        return reduce_ends(objective, shared[1], ends, orders.T, in_tile=False)
+    def blocked(cells: int, shared: Any, orders: Array) -> Any:
+        layout = _blocks.Layout.of(len(shared[0]), shared[0].shape[1], cells)
+        idle = [jnp.zeros((), shared[0].dtype)] * layout.stages
+        return block_costs(layout, _grid.operate, idle, shared, orders, objective)
 
-    return by_platform(cpu, wide, shared, orders)
+    wide, gpu = (functools.partial(blocked, cells) for cells in (1, _blocks.CELLS))
+    return by_platform(cpu, wide, shared, orders, gpu)
 
 
-def ends_at(times: Array, orders: Array, positions: Array) -> Array:
-    """`out[p, j, i]`: the end on machine i of the job at `positions[p, j]` of order p."""
+def times_by_position(times: Array, orders: Array) -> Array:
+    """`[positions, machines, P]`."""
+    return take(times, orders).transpose(1, 2, 0)
 
-    def wide(times: Array, rows: tuple[Array, Array]) -> Array:
-        orders, positions = rows
-        machine = indices(times.shape[1])
-        index = (positions[:, :, None] + machine, machine, indices(len(orders))[:, None, None])
-        return take(_diagonals(times, orders, every_stage=True), index)
 
-    return by_platform(functools.partial(over_tiles, wide), wide, times, (orders, positions))
+def by_job(grid: Array, positions: Array) -> Array:
+    """From `[positions, machines, P]` to `[P, jobs, machines]`, given each job's position."""
+    return jax.vmap(take, (2, 0))(grid, positions)
 
 
 def _completion_times(times: Array, orders: Array) -> Array:
-    return ends_at(times, orders, inverse(orders))
+    def wide(times: Array, rows: tuple[Array, Array]) -> Array:
+        return by_job(_grid.heads(times_by_position(times, rows[0])), rows[1])
+
+    def gpu(times: Array, rows: tuple[Array, Array]) -> Array:
+        source = Orders.of(_grid_blocks.layout_of(*times.shape), times, rows[0])
+        return by_job(_grid_blocks.all_heads(source)[:, : times.shape[1]], rows[1])
+
+    rows = orders, inverse(orders)
+    return by_platform(functools.partial(over_tiles, wide), wide, times, rows, gpu)
 
 
 def checked_times(times: ArrayLike) -> tuple[Array, int | None]:
@@ -122,15 +131,6 @@ def checked_times(times: ArrayLike) -> tuple[Array, int | None]:
 def checked_shop(times: ArrayLike, orders: ArrayLike) -> tuple[Array, Array, int | None]:
     table, per_word = checked_times(times)
     return table, _checks.permutations(orders, len(table)), per_word
-
-
-def _diagonals(times: Array, orders: Array, every_stage: bool) -> Array:
-    def cell(free: Array, ready: Array, time: Array) -> tuple[Array, Array]:
-        end = jnp.maximum(free, ready) + time
-        return end, end
-
-    free = jnp.zeros((times.shape[1], len(orders)), times.dtype)
-    return wavefront(cell, free, times, orders, every_stage)
 
 
 def _pack(times: Array, per_word: int) -> Array:
@@ -164,7 +164,7 @@ def _tile_ends(packed: Array, orders: Array, machines: int, per_word: int, dtype
                 time = gathered[i // per_word]
                 if per_word > 1:
                     time = ((time >> width * (i % per_word)) & (2**width - 1)).astype(dtype)
-                end = jnp.maximum(end, free[i]) + time
+                end = _grid.operate(free[i], end, time)[1]
                 ends.append(end)
             return set_at(ready, k, end), ends
 

@@ -1,4 +1,4 @@
-"""One computation in two forms: wide steps for a GPU, and one fused loop over tiles for a CPU.
+"""The CPU driver: one fused loop over tiles of rows.
 
 XLA's CPU runtime dispatches every operation of a loop body on its own, which costs more than the
 operation does on data that fits the L1 cache. It compiles a call marked `xla_cpu_small_call` to a
@@ -13,16 +13,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import Primitive
-from jax.interpreters import mlir
 
-from jaxsched.kernels._arrays import lenient, loop, set_window, window
-
-# (data that all rows share, arrays with one row per individual) -> arrays with one row each.
-Form = Callable[[Any, Any], Any]
+from jaxsched.kernels._arrays import loop, set_window, window
+from jaxsched.kernels._forms import Form
 
 TILE = 128
 
@@ -82,84 +77,3 @@ def over_rows(function: Form, shared: Any, rows: Any) -> Any:
         return jax.tree.map(lambda x: x[None], result)
 
     return over_tiles(single, shared, rows, 1)
-
-
-def by_platform(cpu: Form, wide: Form, shared: Any, rows: Any) -> Any:
-    """`cpu(shared, rows)` on a CPU and `wide(shared, rows)` elsewhere; both give one result.
-
-    A `vmap` over rows is merged into them, so it runs as fast as one large population.
-    Derivatives come from `wide`, and so does a program that the compiler splits over devices.
-    """
-    cpu, wide = lenient(cpu), jax.jit(lenient(wide))  # `wide` is used twice, and traced once.
-    if len(jax.tree.leaves(rows)[0]) == 0:
-        one_row = jax.tree.map(lambda x: jnp.zeros((1, *x.shape[1:]), x.dtype), rows)
-        shapes = jax.eval_shape(wide, shared, one_row)
-        return jax.tree.map(lambda x: jnp.zeros((0, *x.shape[1:]), x.dtype), shapes)
-
-    def on_cpu(shared: Any, rows: Any) -> Any:
-        return lax.cond(_partitioned.bind(), wide, cpu, shared, rows)
-
-    @jax.custom_batching.custom_vmap
-    @jax.jit  # Keeps constants inside, where a batched `cond` around this cannot batch them.
-    def batchable(shared: Any, rows: Any) -> Any:
-        return lax.platform_dependent(shared, rows, cpu=on_cpu, default=wide)
-
-    @batchable.def_vmap
-    def batched(size: int, mapped: Any, shared: Any, rows: Any) -> tuple[Any, Any]:
-        rows = _with_batch_axis(size, mapped[1], rows)
-        if any(jax.tree.leaves(mapped[0])):
-            result = _per_instance(cpu, wide, _with_batch_axis(size, mapped[0], shared), rows)
-        else:
-            count = jax.tree.leaves(rows)[0].shape[1]
-            merged = jax.tree.map(lambda x: x.reshape(size * count, *x.shape[2:]), rows)
-            result = by_platform(cpu, wide, shared, merged)
-            result = jax.tree.map(lambda x: x.reshape(size, count, *x.shape[1:]), result)
-        return result, jax.tree.map(lambda _: True, result)
-
-    differentiable = jax.custom_jvp(lambda shared, rows: batchable(shared, rows))
-    differentiable.defjvp(lambda primals, tangents: jax.jvp(wide, primals, tangents))
-    return differentiable(shared, rows)
-
-
-def each_row(function: Form, shared: Any, rows: Any) -> Any:
-    """`function(shared, row)` for every row: one after another on a CPU, all at once elsewhere."""
-    return by_platform(
-        lambda shared, rows: over_rows(function, shared, rows),
-        jax.vmap(function, (None, 0)),
-        shared,
-        rows,
-    )
-
-
-def _with_batch_axis(size: int, mapped: Any, tree: Any) -> Any:
-    return jax.tree.map(
-        lambda has_axis, x: x if has_axis else jnp.broadcast_to(x, (size, *x.shape)), mapped, tree
-    )
-
-
-def _per_instance(cpu: Form, wide: Form, shared: Any, rows: Any) -> Any:
-    """A batch of instances, each with rows of its own."""
-
-    def at_once(_: None, instances: Any) -> Any:
-        return jax.vmap(wide)(*instances)
-
-    def in_turn(_: None, instances: Any) -> Any:
-        return lax.map(lambda instance: cpu(*instance), instances)
-
-    return by_platform(in_turn, at_once, None, (shared, rows))
-
-
-def _lower_partitioned(context: Any) -> list[Any]:
-    axes = context.module_context.axis_context
-    if hasattr(axes, "manual_axes"):
-        split = any(n > 1 and name not in axes.manual_axes for name, n in axes.mesh.shape.items())
-    else:
-        split = axes.num_devices > 1
-    return [mlir.ir_constant(np.bool_(split))]
-
-
-# Whether the compiler will split the program over devices, which is known only when it is lowered.
-_partitioned = Primitive("jaxsched_partitioned")
-_partitioned.def_impl(lambda: np.False_)
-_partitioned.def_abstract_eval(lambda: jax.core.ShapedArray((), np.bool_))
-mlir.register_lowering(_partitioned, _lower_partitioned, cacheable=False)

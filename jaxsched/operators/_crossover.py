@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import compiled, indices, loop, take
+from jaxsched.kernels._arrays import compiled, indices, take
 from jaxsched.operators._rows import Steps, row_by_row
 
 
@@ -47,9 +47,7 @@ def pmx(key: Array | None, first: Array, second: Array, *, cuts: Array | None = 
 
     def cross(steps: Steps, first: Array, second: Array, low: Array, high: Array) -> Array:
         kept = _between(low, high, len(first))
-        match = steps.put(first, jnp.where(kept, second, first))
-        # Each pass doubles the number of matches that one look-up follows.
-        match = loop((len(first) - 1).bit_length(), lambda _, match: take(match, match), match)
+        match = steps.chain_ends(steps.put(first, jnp.where(kept, second, first)))
         return jnp.where(kept, first, take(match, second))
 
     return row_by_row(cross, *_parents(first, second), *_segment(key, first, cuts))

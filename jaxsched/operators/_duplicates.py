@@ -1,9 +1,12 @@
-"""Finding equal rows in linear time."""
+"""Finding equal rows without comparing every pair."""
+
+import functools
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from jaxsched.kernels._arrays import indices, repeat_while, take
+from jaxsched.kernels._arrays import IN_BOUNDS, indices, repeat_while, take
+from jaxsched.kernels._forms import either
 from jaxsched.kernels._random import mix
 
 
@@ -16,9 +19,21 @@ def fingerprints(rows: Array) -> Array:
 
 
 def repeats_earlier(prints: Array, live: Array) -> Array:
-    """Which `live` rows have the fingerprint of a live row before them.
+    """Which `live` rows have the fingerprint of a live row before them."""
+    return either(_by_hashing, _by_sorting, prints, live)
 
-    Each round hashes the open rows into a table and settles those that equal their bucket's first.
+
+def _by_sorting(prints: Array, live: Array) -> Array:
+    """For a GPU, whose host would wait for each round of hashing."""
+    row = indices(len(prints))
+    *keys, rows = lax.sort((~live, *prints.T, row), num_keys=4, is_stable=False)
+    same = functools.reduce(jnp.logical_and, (key == jnp.roll(key, 1) for key in keys))
+    return live & jnp.zeros_like(live).at[rows].set(same & (row > 0), **IN_BOUNDS)
+
+
+def _by_hashing(prints: Array, live: Array) -> Array:
+    """Each round hashes the open rows into a table and settles those that equal their bucket's first.
+
     Equal rows always share a bucket, and few rounds are needed.
     """
     count = len(prints)

@@ -1,111 +1,12 @@
 """Changes to foundry plans. Each proposes blowers and starts, and `settle` makes them feasible."""
 
-from typing import Any, NamedTuple
-
 import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import at, indices, loop, repeat_while, scan, set_at, take, take_along
+from jaxsched.kernels._arrays import indices, loop, scan, take, take_along
 from jaxsched.kernels._core_shop import Lots
-from jaxsched.kernels._tiles import each_row
-
-
-class Floor(NamedTuple):
-    """Where lots may go. The tables have a row for forward and one for mirrored time."""
-
-    room: Any  # `[2, machines, slots + 1]`: open slots in a row from here on; endless at the end.
-    reopens: Any  # The same shape: where the next run of open slots begins.
-    movable: Any  # `[lots]`; a lot that has started is not.
-    choices: Any  # `[lots, machines]`: a lot's eligible blowers first.
-    choice_counts: Any
-    sequels: Any  # `[lots, machines]`: where a lot can follow a started one of its job, or -1.
-
-
-def settle(key: Array, lots: Lots, floor: Floor, plans: Array, fallback: Array) -> Array:
-    """Push overlapping lots apart, later or earlier at random, then back inside the calendar.
-
-    The sequence on each blower is kept. A row in which some blower overflows gets `fallback`'s.
-    """
-    size, slots = plans.shape[1], floor.room.shape[2] - 1
-    machine, lot = plans[..., 0], indices(size)
-    run = take(lots.run, (lot, machine))
-    middle = (2 * plans[..., 1] + run).clip(0, 2 * slots)
-    sequence = jnp.sort(middle * size + lot, stable=False) % size
-    rows = (
-        sequence,
-        machine,
-        plans[..., 1],
-        run,
-        take(lots.setup, (lot, machine)),
-        _random.below(key, (len(plans),), 2),
-    )
-    starts = each_row(_settle_row, (lots.job, floor), rows)
-    # The sweeps leave room for a set-up after a started lot. A lot of its job closes that up.
-    sequel = take(floor.sequels, (lot, machine))
-    follows = (
-        floor.movable & (sequel >= 0) & (starts == sequel + rows[4]) & (plans[..., 1] < starts)
-    )
-    fits = (~floor.movable | ((starts >= rows[4]) & (starts + run <= slots))).all(1)
-    starts = jnp.where(_chained(lots, machine, starts, run, follows), starts - rows[4], starts)
-    return jnp.where(fits[:, None, None], jnp.stack([machine, starts], axis=2), fallback)
-
-
-def _chained(lots: Lots, machine: Array, starts: Array, run: Array, marked: Array) -> Array:
-    """`marked`, and the lots of the same job that follow them back to back."""
-    kin = lots.siblings
-    behind = (machine[:, kin] == machine[..., None]) & ((starts + run)[:, kin] == starts[..., None])
-    return loop(
-        kin.shape[1] - 1, lambda _, marked: marked | (behind & marked[:, kin]).any(2), marked
-    )
-
-
-def _settle_row(shared: tuple[Array, Floor], row: tuple[Array, ...]) -> Array:
-    (jobs, floor), (sequence, machines, starts, runs, setups, first_direction) = shared, row
-    count, slots = floor.room.shape[1], floor.room.shape[2] - 1
-    room, reopens = floor.room.ravel(), floor.reopens.ravel()
-
-    def sweep(i: Array, wanted: Array) -> Array:
-        mirrored = (first_direction + i) % 2
-
-        def place(k: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            # Each blower's last end, the set-up that follows it in mirrored time, and its job.
-            placed, last, previous = state
-            lot = lot_at(k)
-            machine, run, setup, job = (at(x, lot) for x in (machines, runs, setups, jobs))
-            before, after = setup * (1 - mirrored), setup * mirrored
-            start = jnp.where(mirrored, slots - at(wanted, lot) - run, at(wanted, lot))
-            clear = previous[0] + previous[1] + before
-            start = jnp.where(
-                (job == previous[2]) & (start < clear), previous[0], jnp.maximum(start, clear)
-            )
-            table, need = (mirrored * count + machine) * (slots + 1), setup + run
-            begin = repeat_while(
-                lambda t: at(room, table + jnp.minimum(t, slots)) < need,
-                lambda t: jnp.maximum(at(reopens, table + t), clear - before),
-                start - before,
-            )
-            start, moves = begin + before, at(floor.movable, lot)
-            last = set_at(
-                last, machine, jnp.where(moves, jnp.stack([start + run, after, job]), previous)
-            )
-            start = jnp.where(
-                moves, jnp.where(mirrored, slots - start - run, start), at(wanted, lot)
-            )
-            # The next blower's entry is read now, so that `last` is written in place.
-            return (
-                set_at(placed, lot, start),
-                last,
-                at(last, at(machines, lot_at(jnp.minimum(k + 1, len(jobs) - 1)))),
-            )
-
-        def lot_at(k: Array) -> Array:
-            return at(sequence, jnp.where(mirrored, len(jobs) - 1 - k, k))
-
-        empty = jnp.tile(jnp.array([0, 0, -1], jnp.int32), (count, 1))
-        return loop(len(jobs), place, (wanted, empty, empty[0]))[0]
-
-    return loop(2, sweep, starts)
+from jaxsched.operators._settle import Floor, settle
 
 
 def exchange(key: Array, lots: Lots, floor: Floor, plans: Array, counts: Array) -> Array:

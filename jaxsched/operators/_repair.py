@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import at, compiled, indices, loop, set_at, take
+from jaxsched.kernels._arrays import compiled, indices, take
 from jaxsched.operators._rows import Steps, row_by_row
 
 
@@ -36,10 +36,4 @@ def repair_row(steps: Steps, values: Array, seed: Array) -> Array:
     def pick(i: Array) -> Array:
         return i + _random.to_range(_random.draw(seed, size + i), jnp.maximum(count - i, 1))
 
-    def replace(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        # A Fisher-Yates shuffle. The job is read one step ahead, so that writes happen in place.
-        jobs, missing, job = state
-        missing = set_at(missing, pick(i), at(missing, i))
-        return set_at(jobs, at(repeats, i), job), missing, at(missing, pick(i + 1))
-
-    return loop(count, replace, (jobs, missing, at(missing, pick(jnp.int32(0)))))[0]
+    return steps.deal(jobs, repeats, missing, count, pick)

@@ -12,8 +12,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsched.kernels import _shuffles
 from jaxsched.kernels._arrays import IN_BOUNDS, at, indices, loop, repeat_while, set_at, take
-from jaxsched.kernels._tiles import by_platform, over_rows
+from jaxsched.kernels._forms import by_platform
+from jaxsched.kernels._tiles import over_rows
+
+Pick = Callable[[Array], Array]
 
 
 class Parallel:
@@ -45,6 +49,18 @@ class Parallel:
         for _ in range((len(successor) - 1).bit_length()):
             reaches, successor = reaches | take(reaches, successor), take(successor, successor)
         return reaches.astype(jnp.int32)
+
+    @staticmethod
+    def chain_ends(links: Array) -> Array:
+        """Where following `links` leads from each index, if that is one that links to itself."""
+        return _shuffles.chain_ends(links)
+
+    @staticmethod
+    def deal(row: Array, places: Array, pool: Array, count: Array, pick: Pick) -> Array:
+        """`row` with `count` of `pool` at `places`, drawn by a Fisher-Yates shuffle with `pick`."""
+        step = indices(len(row))
+        values = take(pool, _shuffles.drawn(jnp.where(step < count, pick(step), step)))
+        return row.at[jnp.where(step < count, places, len(row))].set(values, mode="drop")
 
 
 class Serial(Parallel):
@@ -85,6 +101,20 @@ class Serial(Parallel):
         # Counting the steps ends the loop even if a row is not a permutation.
         start = visit((jnp.zeros_like(successor), jnp.int32(0), jnp.int32(0)))
         return repeat_while(lambda s: (s[1] != 0) & (s[2] < len(successor)), visit, start)[0]
+
+    @staticmethod
+    def chain_ends(links: Array) -> Array:
+        return loop((len(links) - 1).bit_length(), lambda _, links: take(links, links), links)
+
+    @staticmethod
+    def deal(row: Array, places: Array, pool: Array, count: Array, pick: Pick) -> Array:
+        def replace(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            # The value is read one step ahead, so that writes happen in place.
+            row, pool, value = state
+            pool = set_at(pool, pick(i), at(pool, i))
+            return set_at(row, at(places, i), value), pool, at(pool, pick(i + 1))
+
+        return loop(count, replace, (row, pool, at(pool, pick(jnp.int32(0)))))[0]
 
 
 Steps = type[Parallel]

@@ -1,10 +1,13 @@
 """Selection. Each takes `(key, costs, count)` and returns `count` indices; NaN counts as worst."""
 
+import functools
+
 import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.kernels import _checks, _random
 from jaxsched.kernels._arrays import compiled, loop, take
+from jaxsched.kernels._forms import either
 
 
 @compiled("count", "size")
@@ -18,11 +21,14 @@ def tournament(key: Array, costs: Array, count: int, *, size: int = 2) -> Array:
     costs = comparable(costs)
     entrants = _random.below(key, (_checks.count("size", size), count), len(costs))
 
-    def duel(i: Array, winners: Array) -> Array:
-        rivals = entrants[i + 1]
-        return jnp.where(take(costs, rivals) < take(costs, winners), rivals, winners)
+    def winners(unroll: int, costs: Array, entrants: Array) -> Array:
+        def duel(i: Array, winners: Array) -> Array:
+            rivals = entrants[i + 1]
+            return jnp.where(take(costs, rivals) < take(costs, winners), rivals, winners)
 
-    return loop(size - 1, duel, entrants[0])
+        return loop(size - 1, duel, entrants[0], unroll)
+
+    return either(functools.partial(winners, 1), functools.partial(winners, 8), costs, entrants)
 
 
 @compiled("count")
@@ -58,7 +64,14 @@ def _weighted(key: Array, weights: Array, count: int) -> Array:
     units = jnp.ceil(weights / weights.sum() * 2**30).astype(jnp.int32)
     edges = jnp.cumsum(units, dtype=jnp.int32)
     draws = _random.below(key, (count,), edges[-1])
-    return jnp.searchsorted(edges, draws, side="right").astype(jnp.int32)
+    return interval_of(edges, draws)
+
+
+def interval_of(edges: Array, values: Array) -> Array:
+    """How many of the ascending `edges` are at most each value."""
+    search = functools.partial(jnp.searchsorted, side="right")
+    unrolled = functools.partial(search, method="scan_unrolled")
+    return either(search, unrolled, edges, values).astype(jnp.int32)
 
 
 def comparable(costs: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxsched.kernels import _checks, _core_shop
 from jaxsched.kernels._core_shop import RESOURCES, TERMS, Lots, Prices
-from jaxsched.operators._plans import Floor
+from jaxsched.operators._settle import Floor
 
 MAX_SLOTS = 20_000
 MAX_LOTS = 20_000

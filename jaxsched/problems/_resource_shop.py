@@ -234,7 +234,7 @@ class ResourceFlowShop(OrderProblem):
         times = jax.tree.map(lambda x: take(x, rows), self._programme.model).time(
             solution.resources
         )
-        return solution.makespan, _critical.turns(times.transpose(1, 2, 0), self.accuracy / 4)
+        return solution.makespan, _critical.turns(times, self.accuracy / 4)
 
     def _schedule(self, individual: np.ndarray) -> Schedule:
         resources = np.asarray(self.allocate(individual))

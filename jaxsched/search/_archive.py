@@ -18,7 +18,7 @@ import numpy as np
 
 from jaxsched.algorithms._state import State
 
-VERSION = 1
+VERSIONS = {"checkpoint": 2, "result": 1}
 
 Arrays = dict[str, np.ndarray]
 
@@ -30,7 +30,7 @@ def write(path: Path, kind: str, header: dict[str, Any], arrays: Arrays) -> None
     path = path.resolve()
     if path.exists() and not path.is_file():
         raise OSError(f"{path} is not a regular file")
-    text = json.dumps({"format": f"jaxsched-{kind}", "version": VERSION} | header)
+    text = json.dumps({"format": f"jaxsched-{kind}", "version": VERSIONS[kind]} | header)
     entries: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8)} | arrays
     partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
     try:
@@ -68,9 +68,9 @@ def read(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
             ) from None
     if found != f"jaxsched-{kind}":
         raise ValueError(f"{path} is a {found} file, not a {kind}")
-    if version != VERSION:
+    if version not in range(1, VERSIONS[kind] + 1):
         raise ValueError(
-            f"{path} has format version {version}, and this jaxsched reads {VERSION}: upgrade it"
+            f"{path} has format version {version}, and this jaxsched reads up to {VERSIONS[kind]}: upgrade it"
         )
     return header, arrays
 

@@ -6,19 +6,47 @@ import os
 import time
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
 from jax import Array
 
+from jaxsched.algorithms._base import Algorithm, Sizes
 from jaxsched.algorithms._state import State
 from jaxsched.kernels import _random
+from jaxsched.problems._base import Problem
 from jaxsched.search import _archive
 from jaxsched.search._chunks import Engine
 from jaxsched.search._history import History, Run, Summary
+from jaxsched.search._migrations import sizes_of_version_1
 
 _INTERVAL_SECONDS = 3.0
+
+
+class Stored(NamedTuple):
+    """What a checkpoint file holds."""
+
+    identity: dict[str, Any]
+    sizes: Sizes | None  # Version 1 has none.
+    arrays: _archive.Arrays
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str] | None) -> Self | None:
+        if path is None or not (file := Path(path).expanduser()).exists():
+            return None
+        if not file.is_file():
+            raise ValueError(f"the checkpoint {file} is not a file")
+        header, arrays = _archive.read(file, "checkpoint")
+        return cls(header["identity"], header.get("sizes"), arrays)
+
+    def sizes_for(self, problem: Problem, algorithm: Algorithm) -> Sizes:
+        """Nothing if the file is of another run, which `Checkpoint.resume` will say."""
+        if _difference(self.identity, self.identity | _settings(problem, algorithm)):
+            return {}
+        if self.sizes is None:
+            return sizes_of_version_1(self.identity, self.arrays, problem)
+        return self.sizes
 
 
 class Checkpoint:
@@ -30,28 +58,27 @@ class Checkpoint:
         self._path = None if path is None else Path(path).expanduser()
         self._engine, self._layout = engine, layout
         self._identity = {} if path is None else _identity(engine, key)
+        self._sizes = engine.algorithm._sizes(engine.problem)
         self._due, self._saved, self._warned = 0.0, -1, False
 
-    def resume(self) -> Run | None:
+    def resume(self, stored: Stored | None) -> Run | None:
         if self._path is None:
             return None
-        exists = self._path.exists()
+        exists = stored is not None
         if self._engine.agree(exists, 1)[0] != -self._engine.agree(-exists, 1)[0]:
             raise ValueError(
                 f"only some processes see {self._path}: it must be on a shared file system"
             )
-        if not exists:
+        if stored is None:
             return None
-        if not self._path.is_file():
-            raise ValueError(f"the checkpoint {self._path} is not a file")
-        header, arrays = _archive.read(self._path, "checkpoint")
-        if reason := _difference(header["identity"], self._identity):
+        arrays = stored.arrays
+        if reason := _difference(stored.identity, self._identity):
             raise ValueError(f"{self._path} is a checkpoint {reason}. It was left as it is")
         state = _archive.state_from(arrays)
         if _shapes(state) != _shapes(self._layout):
             raise ValueError(
-                f"{self._path} holds a state of other sizes or dtypes than this run's: was it made on "
-                "another kind of device, or with another jax_enable_x64? It was left as it is"
+                f"{self._path} holds a state of other sizes or dtypes than this run's: was it made "
+                "with another jax_enable_x64? It was left as it is"
             )
         self._saved = int(state.generation.max())
         summary = Summary(**dict[str, Any](_archive.ungroup("summary", arrays)))
@@ -72,7 +99,8 @@ class Checkpoint:
         arrays |= _archive.group("history", run.history.columns())
         try:
             if not self._engine.spans_processes or jax.process_index() == 0:
-                _archive.write(self._path, "checkpoint", {"identity": self._identity}, arrays)
+                header = {"identity": self._identity, "sizes": self._sizes}
+                _archive.write(self._path, "checkpoint", header, arrays)
         except OSError as error:
             if not self._warned:
                 warnings.warn(
@@ -87,7 +115,14 @@ class Checkpoint:
 
 def _identity(engine: Engine, key: Array) -> dict[str, Any]:
     """What must be the same for a run to be the same run."""
-    problem, algorithm = engine.problem, engine.algorithm
+    return _settings(engine.problem, engine.algorithm) | {
+        "device count": engine.islands,
+        "migration interval": getattr(engine, "interval", None),
+        "seed": int(np.asarray(_random.seed_of(key)).astype(object) @ [2**32, 1]),
+    }
+
+
+def _settings(problem: Problem, algorithm: Algorithm) -> dict[str, Any]:
     digest = hashlib.sha256()
     for leaf in jax.tree.leaves(problem._defining()):
         array = np.asarray(_plain(leaf) if callable(leaf) else leaf)
@@ -100,9 +135,6 @@ def _identity(engine: Engine, key: Array) -> dict[str, Any]:
         "problem": f"{type(problem).__name__}, {problem.objective}, data {digest.hexdigest()[:16]}",
         "algorithm": type(algorithm).__name__,
         **settings,
-        "device count": engine.islands,
-        "migration interval": getattr(engine, "interval", None),
-        "seed": int(np.asarray(_random.seed_of(key)).astype(object) @ [2**32, 1]),
     }
 
 

@@ -7,6 +7,7 @@ from jaxsched.algorithms._base import Algorithm, Initial
 from jaxsched.algorithms._state import State
 from jaxsched.kernels import _checks
 from jaxsched.kernels._arrays import compiled, loop
+from jaxsched.kernels._devices import on_cpu
 from jaxsched.problems._base import Problem
 
 
@@ -30,7 +31,8 @@ def run(
     if not _checks.is_traced(generations):
         generations = _checks.count("generations", generations, least=0)
     rows = algorithm._starting_rows(problem, initial)
-    return _run(problem, algorithm, key, jnp.asarray(generations, jnp.int32), rows)
+    sized = algorithm._sized(problem, on_cpu(key, problem, rows))
+    return _run(problem, sized, key, jnp.asarray(generations, jnp.int32), rows)
 
 
 def check_algorithm(algorithm: object) -> None:

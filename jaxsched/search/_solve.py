@@ -10,10 +10,11 @@ from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, Initial
 from jaxsched.kernels import _random
+from jaxsched.kernels._devices import on_cpu
 from jaxsched.problems._base import Problem
-from jaxsched.search._checkpoint import Checkpoint
+from jaxsched.search._checkpoint import Checkpoint, Stored
 from jaxsched.search._chunks import MAX_GENERATIONS, Engine
-from jaxsched.search._defaults import default_algorithm, default_start
+from jaxsched.search._defaults import as_stored, default_algorithm, default_start
 from jaxsched.search._history import Run
 from jaxsched.search._islands import Islands, checked_devices
 from jaxsched.search._progress import Progress
@@ -65,12 +66,16 @@ def solve(
     began = time.perf_counter()
     rules = StopRules(generations, seconds, target, patience)
     stop_at_bound = algorithm is None or (generations is None and patience is None)
+    chosen, stored = checked_devices(devices), Stored.read(checkpoint)
+    cpu = chosen[0].platform == "cpu" if chosen else on_cpu(problem, seed, initial)
     if algorithm is None:
-        algorithm = default_algorithm(problem)
+        algorithm = default_algorithm(problem, cpu)
+        algorithm = as_stored(algorithm, stored.identity) if stored else algorithm
         initial = default_start(problem) if initial is None else initial
     check_algorithm(algorithm)
     rows, key = algorithm._starting_rows(problem, initial), _random.key_from(seed)
-    chosen, searched = checked_devices(devices), problem._for_search()
+    searched = problem._for_search()
+    algorithm = algorithm._sized(searched, cpu, stored and stored.sizes_for(searched, algorithm))
     engine = (
         Engine(searched, algorithm, chosen)
         if len(chosen) < 2
@@ -93,7 +98,7 @@ def solve(
             run.summary.best, run.summary.best_cost.item(), state.population, state.costs
         )
 
-    run, bar = store.resume(), Progress(progress, rules)
+    run, bar = store.resume(stored), Progress(progress, rules)
     setup, searching, evaluated, count = None, 0.0, 0, 1
     try:
         if rules.generations != 0 and rules.seconds != 0:

@@ -11,9 +11,10 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxsched.algorithms._base import Algorithm, check_problem, on_cpu
+from jaxsched.algorithms._base import Algorithm, check_problem
 from jaxsched.kernels import _checks, _random
 from jaxsched.kernels._arrays import compiled
+from jaxsched.kernels._devices import on_cpu
 from jaxsched.problems._base import Problem
 from jaxsched.problems._display import table_html
 from jaxsched.problems._schedule import csv_text
@@ -134,8 +135,9 @@ def named_problems(problems: Problems) -> list[tuple[str, Problem]]:
 def best_costs(jobs: Sequence[Job], generations: int, max_bytes: int | None = None) -> list[Any]:
     """The best cost of each run."""
     generations = _checks.count("generations", generations, least=0)
+    jobs = [(p, _checked(p, algorithm), key) for p, algorithm, key in jobs]
     budget = (
-        (2**25 if on_cpu() else 2**31)
+        (2**25 if on_cpu(jobs[0][0]) else 2**31)
         if max_bytes is None
         else _checks.count("max_bytes", max_bytes)
     )
@@ -145,7 +147,6 @@ def best_costs(jobs: Sequence[Job], generations: int, max_bytes: int | None = No
     batches = []
     for members in groups.values():  # Everything is checked before anything runs.
         problem, algorithm, key = jobs[members[0]]
-        algorithm._starting_rows(problem, None)
         layout = jax.eval_shape(_first_state, problem, algorithm, key)
         refuse_if_too_large(layout, jax.local_devices()[:1])
         count = -(-len(members) // max(1, budget // working_bytes(layout)))
@@ -158,6 +159,11 @@ def best_costs(jobs: Sequence[Job], generations: int, max_bytes: int | None = No
         for index, cost in zip(batch, found, strict=True):
             costs[index] = cost
     return costs
+
+
+def _checked(problem: Problem, algorithm: Algorithm) -> Algorithm:
+    algorithm._starting_rows(problem, None)
+    return algorithm._sized(problem, on_cpu(problem))
 
 
 @compiled()

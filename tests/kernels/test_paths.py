@@ -79,11 +79,11 @@ def test_insertion_makespans_equal_the_reference(jobs, length, machines, count):
     check()
 
 
-@pytest.mark.parametrize("in_tile", [True, False])
-def test_reinsertions_equal_the_reference(in_tile):
+@pytest.mark.parametrize("target", ["cpu", "wide", "gpu"])
+def test_reinsertions_equal_the_reference(target):
     times = random_times(0, 7, 3)
     costs = jax.jit(reinsertion_makespans, static_argnums=3)(
-        times.astype(np.uint16), jnp.arange(7), 5, in_tile
+        times.astype(np.uint16), jnp.arange(7), 5, target
     )
     for k, job in itertools.product(range(6), range(7)):
         order = [j for j in range(k) if j != job] + [job] + [j for j in range(k, 5) if j != job]

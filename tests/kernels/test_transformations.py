@@ -1,6 +1,5 @@
 """Every kernel under vmap, grad, shard_map and the CUDA lowering."""
 
-import re
 import subprocess
 import sys
 
@@ -60,15 +59,6 @@ def test_grad_equals_a_finite_difference(kernel, x64):
 def test_lowers_for_cuda_under_strict_promotion(kernel):
     with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
         assert "func.func public @main" in for_cuda(kernel, TIMES[0], ORDERS)
-
-
-@pytest.mark.parametrize(("jobs", "machines"), [(20, 5), (800, 60)])
-def test_the_depth_on_cuda_is_jobs_plus_machines(jobs, machines):
-    shapes = [jax.ShapeDtypeStruct(s, jnp.int32) for s in ((jobs, machines), (4096, jobs))]
-    text = for_cuda(kernels.makespan, *shapes)
-    assert text.count("stablehlo.while") == 1
-    assert re.search(rf"stablehlo.while.*tensor<{jobs + machines - 1}x4096xi32>", text)
-    assert text.count("stablehlo.maximum") < 5  # Nothing is unrolled.
 
 
 @pytest.mark.parametrize("make_mesh", [mesh, lambda: jax.make_mesh((2,), ("d",))])

@@ -116,6 +116,6 @@ def test_version_1_files_still_open(tmp_path):
 
 
 def test_a_later_version_is_refused(path, monkeypatch):
-    monkeypatch.setattr(_archive, "VERSION", 0)
-    with pytest.raises(ValueError, match="format version 1.*upgrade"):
+    monkeypatch.setitem(_archive.VERSIONS, "checkpoint", 1)
+    with pytest.raises(ValueError, match="format version 2.*upgrade"):
         js.solve(WALA, DE, checkpoint=path)

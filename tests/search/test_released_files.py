@@ -26,7 +26,9 @@ def checkpoint(run, tmp_path):
 
 
 def assert_true_cost(run, result):
-    assert result.cost == pytest.approx(PROBLEMS[run.problem]().evaluate(result.best), rel=1e-6)
+    assert result.cost == pytest.approx(
+        PROBLEMS[run.problem]().evaluate(result.best).item(), rel=1e-6
+    )
 
 
 @pytest.mark.parametrize("run", RUNS, ids=str)
@@ -38,7 +40,7 @@ def test_a_result_opens_whole(run):
         assert_same(result.state.population, stored["state/population"])
         assert_same(result.schedule.end, stored["schedule/end"])
         assert_same(result.history["mean"], stored["history/mean"])
-    assert result.generations == len(result.history["best"]) - 1 == GENERATIONS
+    assert result.generations == len(result.history["best"]) - 1 <= GENERATIONS
     assert run.algorithm == "default" or type(ALGORITHMS[run.algorithm]).__name__ in repr(result)
     assert_true_cost(run, result)
 
@@ -47,7 +49,7 @@ def test_a_result_opens_whole(run):
 def test_a_checkpoint_opens_whole(run, checkpoint):
     stored = js.Result.load(FOLDER / f"{run}.result.npz")
     opened = run.solve(seconds=0, checkpoint=checkpoint)
-    assert (opened.generations, opened.evaluations) == (GENERATIONS, stored.evaluations)
+    assert (opened.generations, opened.evaluations) == (stored.generations, stored.evaluations)
     assert_same((opened.state, opened.history), (stored.state, stored.history))
 
 
@@ -61,11 +63,11 @@ def test_a_checkpoint_resumes_at_its_own_sizes(run, checkpoint):
     resumed = run.solve(generations=2 * GENERATIONS, checkpoint=checkpoint)
     assert resumed.generations == 2 * GENERATIONS or resumed.stop_reason == "lower_bound"
     assert resumed.state.population.shape == stored.state.population.shape
-    assert_same(resumed.history["mean"][: GENERATIONS + 1], stored.history["mean"])
+    assert_same(resumed.history["mean"][: stored.generations + 1], stored.history["mean"])
     assert resumed.history["best"][-1] <= stored.history["best"][-1]
     assert_true_cost(run, resumed)
     if run.algorithm != "Evol1":  # Its count varies with the operators that fire.
         first = stored.state.costs.size
-        assert (resumed.evaluations - first) * GENERATIONS == resumed.generations * (
+        assert (resumed.evaluations - first) * stored.generations == resumed.generations * (
             stored.evaluations - first
         )

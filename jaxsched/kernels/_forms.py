@@ -1,0 +1,165 @@
+"""One computation in up to three forms, of which the compiler's target picks one.
+
+- `cpu`: one fused loop over tiles (`_tiles.py`).
+- `gpu`: few launches, each of which does much work in registers (`_blocks.py`).
+- `wide`: plain array steps. It gives derivatives, serves a CPU program that the compiler may split
+  over devices, and stands in for a `gpu` form that is not given.
+
+The target is known only when a program is lowered. So the choice is a primitive, whose lowering
+traces the one form that is needed: a CPU never pays for tracing a GPU's unrolled blocks.
+"""
+
+import contextvars
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.extend.core import Primitive, jaxpr_as_fun
+from jax.interpreters import mlir
+
+from jaxsched.kernels._arrays import lenient
+
+# (data that all rows share, arrays with one row per individual) -> arrays with one row each.
+# A form must not close over a traced value.
+Form = Callable[[Any, Any], Any]
+Target = Literal["cpu", "wide", "gpu"]
+
+
+def by_platform(cpu: Form, wide: Form, shared: Any, rows: Any, gpu: Form | None = None) -> Any:
+    """`form(shared, rows)` for the form that suits the target; all give one result.
+
+    A `vmap` over rows is merged into them, so it runs as fast as one large population.
+    """
+    gpu = gpu or wide
+    if len(jax.tree.leaves(rows)[0]) == 0:
+        one_row = jax.tree.map(lambda x: jnp.zeros((1, *x.shape[1:]), x.dtype), rows)
+        shapes = jax.eval_shape(lenient(wide), shared, one_row)
+        return jax.tree.map(lambda x: jnp.zeros((0, *x.shape[1:]), x.dtype), shapes)
+
+    @jax.custom_batching.custom_vmap
+    def batchable(shared: Any, rows: Any) -> Any:
+        return _bind(cpu, wide, gpu, (shared, rows))
+
+    @batchable.def_vmap
+    def batched(size: int, mapped: Any, shared: Any, rows: Any) -> tuple[Any, Any]:
+        rows = _with_batch_axis(size, mapped[1], rows)
+        if any(jax.tree.leaves(mapped[0])):
+            result = _per_instance(cpu, wide, gpu, _with_batch_axis(size, mapped[0], shared), rows)
+        else:
+            count = jax.tree.leaves(rows)[0].shape[1]
+            merged = jax.tree.map(lambda x: x.reshape(size * count, *x.shape[2:]), rows)
+            result = by_platform(cpu, wide, shared, merged, gpu)
+            result = jax.tree.map(lambda x: x.reshape(size, count, *x.shape[1:]), result)
+        return result, jax.tree.map(lambda _: True, result)
+
+    return _with_derivatives(batchable, wide)(shared, rows)
+
+
+def by_target(form: Callable[[Target, Any, Any], Any], shared: Any, rows: Any) -> Any:
+    """`by_platform` for one function that is told its target."""
+    cpu, wide, gpu = (functools.partial(form, target) for target in ("cpu", "wide", "gpu"))
+    return by_platform(cpu, wide, shared, rows, gpu)
+
+
+def either(plain: Callable[..., Any], gpu: Callable[..., Any], *arguments: Any) -> Any:
+    """`gpu(*arguments)` on a GPU and `plain(*arguments)` on a CPU, for code with no fused form."""
+
+    @jax.custom_batching.custom_vmap
+    def batchable(*arguments: Any) -> Any:
+        return _bind(plain, plain, gpu, arguments)
+
+    @batchable.def_vmap
+    def batched(_: int, mapped: Any, *arguments: Any) -> tuple[Any, Any]:
+        axes = tuple(jax.tree.map(lambda has_axis: 0 if has_axis else None, mapped))
+        result = either(jax.vmap(plain, axes), jax.vmap(gpu, axes), *arguments)
+        return result, jax.tree.map(lambda _: True, result)
+
+    return _with_derivatives(batchable, plain)(*arguments)
+
+
+def _with_derivatives(function: Callable[..., Any], of: Callable[..., Any]) -> Callable[..., Any]:
+    differentiable = jax.custom_jvp(lambda *arguments: function(*arguments))
+    differentiable.defjvp(lambda primals, tangents: jax.jvp(lenient(of), primals, tangents))
+    return differentiable
+
+
+def _with_batch_axis(size: int, mapped: Any, tree: Any) -> Any:
+    return jax.tree.map(
+        lambda has_axis, x: x if has_axis else jnp.broadcast_to(x, (size, *x.shape)), mapped, tree
+    )
+
+
+def _per_instance(cpu: Form, wide: Form, gpu: Form, shared: Any, rows: Any) -> Any:
+    """A batch of instances, each with rows of its own."""
+
+    def at_once(form: Form) -> Form:
+        return lambda _, instances: jax.vmap(form)(*instances)
+
+    def in_turn(_: None, instances: Any) -> Any:
+        return lax.map(lambda instance: cpu(*instance), instances)
+
+    return by_platform(in_turn, at_once(wide), None, (shared, rows), at_once(gpu))
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class _Forms:
+    """Functions from the flat arguments to the flat results."""
+
+    by_name: dict[Target, Callable[..., list[Array]]]
+    results: list[Any]  # Their types.
+
+    def __repr__(self) -> str:
+        return "cpu|wide|gpu"
+
+
+def _bind(cpu: Form, wide: Form, gpu: Form, arguments: tuple[Any, ...]) -> Any:
+    leaves, structure = jax.tree.flatten(arguments)
+    traced, shapes = jax.make_jaxpr(lenient(cpu), return_shape=True)(*arguments)
+    x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
+
+    def flat(form: Form) -> Callable[..., list[Array]]:
+        def function(*leaves: Array) -> list[Array]:
+            with jax.enable_x64(x64):
+                return jax.tree.leaves(lenient(form)(*jax.tree.unflatten(structure, leaves)))
+
+        return function
+
+    forms = _Forms(
+        {"cpu": jaxpr_as_fun(traced), "wide": flat(wide), "gpu": flat(gpu)}, traced.out_avals
+    )
+    return jax.tree.unflatten(jax.tree.structure(shapes), _choice.bind(*leaves, forms=forms))
+
+
+def is_split() -> bool:
+    """Inside a form: whether the compiler may split the program over devices."""
+    return _split.get()
+
+
+def target_of(platform: str, split: bool) -> Target:
+    return "gpu" if platform != "cpu" else "wide" if split else "cpu"
+
+
+def _lower(platform: str, context: Any, *arguments: Any, forms: _Forms) -> Any:
+    axes = context.module_context.axis_context
+    if hasattr(axes, "manual_axes"):
+        split = any(n > 1 and name not in axes.manual_axes for name, n in axes.mesh.shape.items())
+    else:
+        split = axes.num_devices > 1
+    form, token = forms.by_name[target_of(platform, split)], _split.set(split)
+    try:
+        return mlir.lower_fun(form, multiple_results=True)(context, *arguments)
+    finally:
+        _split.reset(token)
+
+
+_split = contextvars.ContextVar("jaxsched_split", default=False)
+_choice = Primitive("jaxsched_by_platform")
+_choice.multiple_results = True
+_choice.def_impl(lambda *leaves, forms: forms.by_name["wide"](*leaves))
+_choice.def_abstract_eval(lambda *_, forms: forms.results)
+mlir.register_lowering(_choice, functools.partial(_lower, "cpu"), platform="cpu")
+mlir.register_lowering(_choice, functools.partial(_lower, "accelerator"))
