@@ -1,0 +1,68 @@
+"""The census: `python -m bench.gpu`. With a GPU it also measures; docs/gpu.md explains the table."""
+
+import argparse
+import sys
+
+import jax
+
+from bench._common import header, interleaved, row
+from bench.gpu import _target
+from bench.gpu._cases import Case, cases
+from bench.gpu._count import Count, count
+
+
+def excesses(case: Case, found: Count, spilled: int | None) -> list[str]:
+    limits = {
+        "launches": (found.launches, case.launches),
+        "round trips": (found.round_trips, case.round_trips),
+        "MB": (found.bytes / 1e6, case.megabytes),
+        "bytes spilled": (spilled or 0, 0),
+    }
+    return [
+        f"{case.name}: {value:,.0f} {name}, over the limit of {limit:,}"
+        for name, (value, limit) in limits.items()
+        if value > limit
+    ]
+
+
+def census(chosen: list[Case], measure: bool, spills: bool) -> list[str]:
+    """Print the table, and return what is over its limit."""
+    last = ["measured, ms"] if measure else ["bytes spilled"] * spills
+    title = "Compiled for this device" if measure else "Compiled for an A100 that is not present"
+    header(title, "program", "launches", "round trips", "MB", "compile, s", "A100 model, ms", *last)
+    faults = []
+    for case in chosen:
+        function, *arguments = case.build(measure)
+        if measure:
+            arguments = jax.device_put(arguments)
+            program = _target.for_this_device(function, *arguments)
+            seconds = interleaved({"": lambda p=program, a=arguments: p.compiled(*a)}, 3)[""]
+            extra = [f"{seconds * 1e3:.2f}"]
+        else:
+            program = _target.for_an_a100(function, *arguments, spills=spills)
+            extra = [program.spilled_bytes] * spills
+        found = count(program.compiled.as_text())
+        counts = f"{found.launches:,}", found.round_trips, f"{found.bytes / 1e6:,.0f}"
+        times = f"{program.compile_seconds:.0f}", f"{found.seconds * 1e3:.2f}"
+        row([case.name, *counts, *times, *extra])
+        faults += excesses(case, found, program.spilled_bytes)
+    return faults
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--check", action="store_true", help="fail if a count is over its limit")
+    parser.add_argument("--spills", action="store_true", help="count spilled registers too")
+    parser.add_argument("--only", default="", help="the programs whose names contain this")
+    options = parser.parse_args()
+    measure = _target.has_gpu() and not options.check
+    chosen = [case for case in cases() if options.only in case.name]
+    if not chosen:
+        parser.error(f"no program's name contains {options.only!r}")
+    faults = census(chosen, measure, options.spills)
+    if options.check and faults:
+        sys.exit("\n".join(faults))
+
+
+if __name__ == "__main__":
+    main()

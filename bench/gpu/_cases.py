@@ -1,0 +1,134 @@
+"""The programs of the census, and what each may ask of a GPU."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+import jaxsched as js
+from jaxsched.search._defaults import default_algorithm, default_start
+
+ROWS = 16_384
+
+
+class Case(NamedTuple):
+    name: str
+    # Whether real arrays are wanted, or only their shapes -> a function and its arguments.
+    build: Callable[[bool], tuple[Any, ...]]
+    launches: int
+    round_trips: int = 0
+    megabytes: float = np.inf
+
+
+def times(jobs: int, machines: int, seed: int = 0) -> np.ndarray:
+    return np.random.default_rng(seed).integers(1, 100, (jobs, machines), np.int32)
+
+
+def problems() -> dict[str, Any]:
+    """One for each default solver."""
+    table = times(100, 20)
+    return {
+        "shop 100x20": js.FlowShop(table),
+        "flow time": js.FlowShop(table, objective="flow_time"),
+        "tardiness": js.FlowShop(table, objective="tardiness", due=table.sum(1) * 3),
+        "line by order": js.FlowLine(times(100, 10), [4] * 10),
+        "line by arrival": js.FlowLine(times(100, 10), [4] * 10, dispatch="arrival"),
+        "tour of 100": js.PermutationProblem(_tour_length, 100, times(100, 100)),
+        "project of 120": js.Project.random(0, 120, resources=4),
+        "project of 3,000": js.Project.random(0, 3000, resources=4),
+        "resource shop 20x5": js.ResourceFlowShop.random(0, 20, 5),
+        "foundry 200x16": js.Foundry.random(7, 200, 16),
+    }
+
+
+def gpu_default(problem: Any) -> tuple[Any, Any]:
+    """The algorithm that `solve` runs on a GPU, at its sizes there, and its start."""
+    algorithm = default_algorithm(problem, cpu=False)._sized(problem, cpu=False)
+    return algorithm, algorithm._starting_rows(problem, default_start(problem))
+
+
+def cases() -> list[Case]:
+    named, kernels = problems(), js.kernels
+    shop, line, table = named["shop 100x20"], named["line by order"], times(100, 20)
+    floats = js.FlowShop(table / 3, objective="tardiness", due=table.sum(1))
+
+    def by_arrival(times: Any, orders: Any) -> Any:
+        return kernels.flow_line(times, line.machines, orders, "arrival")
+
+    def insertions(times: Any, orders: Any) -> Any:
+        return kernels.insertion_makespans(times, orders[:, 1:], orders[:, 0])
+
+    default_steps = {
+        "shop 100x20": 1600,
+        "flow time": 1000,
+        "tardiness": 1000,
+        "line by order": 1400,
+        "line by arrival": 2600,
+        "tour of 100": 400,
+        "project of 120": 1100,
+        "project of 3,000": 2000,
+        "resource shop 20x5": 600,
+        "foundry 200x16": 700,
+    }
+    waits = {"resource shop 20x5": 2, "foundry 200x16": 4}
+    return [
+        Case("makespan 100x20", _kernel(kernels.makespan, shop), 50, megabytes=100),
+        Case("1,024 orders", _kernel(kernels.makespan, shop, 1024), 50),
+        Case("1,048,576 orders", _kernel(kernels.makespan, shop, 2**20), 50, megabytes=4500),
+        Case("103 jobs", _costs(js.FlowShop(times(103, 20))), 50, megabytes=100),
+        Case("flow time", _costs(named["flow time"]), 50, megabytes=100),
+        Case("tardiness, floats", _costs(floats), 50, megabytes=100),
+        Case("makespan 800x60", _costs(js.FlowShop(times(800, 60))), 500),
+        Case("completion times 100x20", _kernel(kernels.completion_times, shop), 80),
+        Case("insertions", _kernel(insertions, shop), 100),
+        Case("critical positions", _kernel(kernels.critical_positions, shop), 100),
+        Case("critical path", _kernel(kernels.critical_path, shop), 110),
+        Case("line, 100 jobs, 10 stages of 4", _costs(line), 80),
+        Case("by arrival", _costs(named["line by arrival"]), 160),
+        Case("by arrival, times not known to be positive", _kernel(by_arrival, line), 300),
+        Case("project of 120, 4 resources", _costs(named["project of 120"]), 10),
+        Case("`allocate` 20x5, one step", _costs(named["resource shop 20x5"]), 650, 2),
+        Case("step of `GA(16384)`", _step(shop, js.GA(ROWS)), 90),
+        Case("step of `DE(16384)`", _step(shop, js.DE(ROWS)), 90),
+        Case("step of `Evol1()`", _step(shop, js.Evol1()), 160),
+        Case("beam start of the default, shop 100x20", _start(shop), 10_000),
+        *(
+            Case(f"step of the default, {name}", _step(named[name]), most, waits.get(name, 0))
+            for name, most in default_steps.items()
+        ),
+    ]
+
+
+def _tour_length(distance: jax.Array, tour: jax.Array) -> jax.Array:
+    return distance[tour, jax.numpy.roll(tour, -1)].sum()
+
+
+def _made(real: bool, function: Callable[[], Any]) -> Any:
+    return function() if real else jax.eval_shape(function)
+
+
+def _kernel(function: Any, problem: Any, rows: int = ROWS, data: Any = None) -> Any:
+    def build(real: bool) -> tuple[Any, ...]:
+        population = _made(real, lambda: problem.sample(jax.random.key(0), rows))
+        return function, problem.times if data is None else data, population
+
+    return build
+
+
+def _costs(problem: Any) -> Any:
+    return _kernel(lambda problem, rows: problem.evaluate(rows), problem, data=problem)
+
+
+def _start(problem: Any) -> Any:
+    algorithm = gpu_default(problem)[0]
+    return lambda _: (algorithm.init, jax.random.key(0), problem)
+
+
+def _step(problem: Any, named: Any = None) -> Any:
+    def build(real: bool) -> tuple[Any, ...]:
+        algorithm = named or default_algorithm(problem, cpu=False)._sized(problem, cpu=False)
+        state = _made(real, lambda: algorithm.init(jax.random.key(0), problem))
+        return type(algorithm).step, algorithm, state, problem
+
+    return build
