@@ -1,6 +1,5 @@
 """What every algorithm has: checked settings that form a pytree, `init` and `step`."""
 
-import copy
 import dataclasses
 import math
 from collections.abc import Sequence
@@ -77,7 +76,7 @@ class Algorithm:
 
     def step(self, state: State, problem: Problem) -> State:
         """One generation."""
-        sized = self._sized(problem, on_cpu(state, problem), {"members": state.costs.shape[-1]})
+        sized = self._sized(problem, on_cpu(state.costs), {"members": state.costs.shape[-1]})
         return _step(sized, state, problem)
 
     def __repr__(self) -> str:
@@ -101,7 +100,10 @@ class Algorithm:
             return self
         given = given or {}
         members = given.get("members", getattr(self, "population_size", None))
-        sizes, sized = self._default_sizes(problem, cpu, members), copy.copy(self)
+        if not (sizes := self._default_sizes(problem, cpu, members)):
+            return self
+        sized = object.__new__(type(self))
+        vars(sized).update(vars(self))
         sized._set("_fixed_sizes", tuple((name, given.get(name, n)) for name, n in sizes.items()))
         return sized
 

@@ -97,7 +97,8 @@ class DistanceDE(Algorithm):
         first, second, _ = three_others(keys[0], len(members))
         counts = self._changes(problem, members, first, second)
         parents, mates, counts, parent_costs = (
-            x.repeat(self.children, 0) for x in (members, take(members, first), counts, state.costs)
+            x.repeat(self.children, 0) if self.children > 1 else x
+            for x in (members, take(members, first), counts, state.costs)
         )
         stale = state.generation - state.improved_at
         recombines = (stale > 0) & (stale % self.stagnation == 0)

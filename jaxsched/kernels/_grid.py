@@ -2,10 +2,11 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels._arrays import indices, scan, take
+from jaxsched.kernels._arrays import columns, indices, pad, scan, take, window
 
 
 def operate(free: Array, ready: Array, time: Array) -> tuple[Array, Array]:
@@ -21,6 +22,25 @@ def heads(grid: Array, unroll: int = 1) -> Array:
         return operate(ends, _from_left(ends), times)
 
     return _unskewed(scan(step, jnp.zeros_like(grid[0]), _skewed(grid), unroll=unroll)[1])
+
+
+def heads_at(times: Array, orders: Array, positions: Array) -> Array:
+    """`out[p, j, i]`: the head on machine i of the job at `positions[p, j]` of order p."""
+    jobs, machines = times.shape
+    machine = indices(machines)
+    # Before the first position and after the last, a machine works on a job of zero times.
+    waiting = pad(columns(orders), machines - 1, machines - 1, jobs)
+    table = pad(times, 0, 1).ravel()
+
+    def step(ends: Array, diagonal: Array) -> tuple[Array, Array]:
+        in_work = window(waiting, diagonal, machines)[::-1]
+        return operate(ends, _from_left(ends), take(table, in_work * machines + machine[:, None]))
+
+    idle = jnp.zeros((machines, len(orders)), times.dtype)
+    diagonals = scan(step, idle, indices(jobs + machines - 1))[1]
+    return jax.vmap(lambda ends, k: take(ends, (k[:, None] + machine, machine)), (2, 0))(
+        diagonals, positions
+    )
 
 
 def tails(grid: Array) -> Array:

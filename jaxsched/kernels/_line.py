@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsched.kernels import _blocks, _checks, _queue
-from jaxsched.kernels._arrays import at, column_reader, indices, largest, scan, take
+from jaxsched.kernels._arrays import at, column_reader, indices, largest, put_along, scan, take
 from jaxsched.kernels._batches import over_batch
 from jaxsched.kernels._forms import Form, by_platform
 from jaxsched.kernels._objectives import block_costs, reduce_ends
@@ -193,18 +193,16 @@ def _by_blocks(cells: int, objective: str, counts: np.ndarray, shared: Any, orde
 
 
 def _by_sorting(stage: Any, times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Array]:
-    def one_stage(rows: tuple[Array, ...], data: tuple[Array, Array]) -> tuple[Any, None]:
-        ready, positions, jobs = lax.sort(rows, 0, is_stable=False, num_keys=2)
-        return (
-            stage(int(counts.max()), data[0], ready, take(data[1], jobs)),
-            positions,
-            jobs,
-        ), None
+    along = jax.vmap(take, 1, 1)
 
-    shape = orders.T.shape
-    start = jnp.zeros(shape, times.dtype), lax.broadcasted_iota(jnp.int32, shape, 0), orders.T
-    ends, _, jobs = scan(one_stage, start, (jnp.asarray(counts), times.T))[0]
-    return ends, jobs
+    def one_stage(ready: Array, data: tuple[Array, Array]) -> tuple[Array, None]:
+        positions = jnp.argsort(ready, 0, stable=True)
+        work = take(data[1], along(orders.T, positions))
+        ends = stage(int(counts.max()), data[0], along(ready, positions), work)
+        return put_along(ready.T, positions.T, ends.T).T, None
+
+    ready = jnp.zeros(orders.T.shape, times.dtype)
+    return scan(one_stage, ready, (jnp.asarray(counts), times.T))[0], orders.T
 
 
 def _stage_by_steps(most: int, count: Array, ready: Array, work: Array) -> Array:

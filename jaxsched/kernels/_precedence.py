@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxsched.kernels import _checks
 from jaxsched.kernels._arrays import IN_BOUNDS, scan, take
 from jaxsched.kernels._batches import over_batch
+from jaxsched.kernels._blocks import settled
 
 Pairs = ArrayLike | Sequence[tuple[int, int]]
 
@@ -55,7 +56,8 @@ def backward_repair(
 
 def delay(arcs: Arcs, starts: Array) -> Array:
     def level(starts: Array, arcs: Arcs) -> tuple[Array, None]:
-        ready = take(starts, arcs.before) + arcs.gap[:, None]
+        # Fused with the scatter, the gather would make a GPU copy all starts at each level.
+        ready = settled(take(starts, arcs.before) + arcs.gap[:, None])
         return starts.at[arcs.after].max(ready, **IN_BOUNDS), None
 
     return scan(level, starts.T, arcs)[0].T

@@ -100,7 +100,8 @@ def anneal(
         pushes = shared[0].pushes[:, :-1]
         gaps = put_along(pushes[..., 1], pushes[..., 0], pushes[..., 1])  # By activity.
         chain = functools.partial(_chain, functools.partial(_best_trial, gaps), moves, trials, peak)
-        return jax.vmap(chain, (None, 0))(shared, rows)
+        profiles = rows[3][:, : horizon * len(shared[0].weights)]  # Only patches need a margin.
+        return jax.vmap(chain, (None, 0))(shared, (*rows[:3], profiles))
 
     serial = functools.partial(over_rows, functools.partial(_chain, _one_trial, moves, 1, peak))
     rows = (*chains, profiles.reshape(len(starts), -1))

@@ -109,7 +109,7 @@ def by_job(grid: Array, positions: Array) -> Array:
 
 def _completion_times(times: Array, orders: Array) -> Array:
     def wide(times: Array, rows: tuple[Array, Array]) -> Array:
-        return by_job(_grid.heads(times_by_position(times, rows[0])), rows[1])
+        return _grid.heads_at(times, *rows)
 
     def gpu(times: Array, rows: tuple[Array, Array]) -> Array:
         source = Orders.of(_grid_blocks.layout_of(*times.shape), times, rows[0])
