@@ -54,6 +54,11 @@ PROBLEMS = {
     "arrival": lambda: js.FlowLine(TIMES, [2, 1, 2], dispatch="arrival"),
     "power": lambda: js.ResourceFlowShop.power(TIMES[:6], 0.5, 1, 3, [9, 10, 11]),
     "peak": lambda: project(objective="peak", lags=[0, 1, 0, -1, 0, 2]),
+    # Whole floats beyond 2**24, which 2f57e1c rounded to float32.
+    "rounded": lambda: js.FlowShop(TIMES * 1_000_003.0),
+    "rounded_dates": lambda: js.FlowShop(
+        TIMES * 300_007, objective="tardiness", due=DUE * 300_007.0
+    ),
 }
 
 ALGORITHMS = {
@@ -95,11 +100,12 @@ RUNS = [
     *(Stored(p, "default", 1, "gpu") for p in ("shop", "line", "project", "foundry", "resources")),
     Stored("shop", "IteratedGreedy", 1, "gpu"),
 ]
+ROUNDED = [Stored("rounded", "IteratedGreedy", 2), Stored("rounded_dates", "DistanceDE", 1)]
 
 
 def store(folder):
     jax.config.update("jax_num_cpu_devices", 2)
-    for run in RUNS:
+    for run in RUNS + ROUNDED:
         checkpoint, result = (folder / f"{run}.{kind}.npz" for kind in ("checkpoint", "result"))
         if not checkpoint.exists() and not result.exists():
             with mock.patch("jax.default_backend", return_value=run.sized_for):

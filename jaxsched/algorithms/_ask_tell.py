@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxsched.algorithms._base import Algorithm, Initial, score
 from jaxsched.algorithms._state import State
-from jaxsched.kernels import _checks
+from jaxsched.kernels import _checks, _dtypes
 from jaxsched.kernels._arrays import compiled
 from jaxsched.operators._selection import comparable
 from jaxsched.problems._base import Problem
@@ -35,7 +35,7 @@ class AskTell(Algorithm):
 
     def ask(self, state: State, problem: Problem) -> tuple[Array, State]:
         """The candidates to score, and the state to pass to `tell` with their costs."""
-        return _ask(self, state, problem)
+        return _ask(self, state, problem._prepared())
 
     def tell(
         self, state: State, problem: Problem, candidates: ArrayLike, costs: ArrayLike
@@ -49,9 +49,7 @@ class AskTell(Algorithm):
                 f"tell needs the {expected[0]} candidates from ask and one cost for each, not "
                 f"shapes {rows.shape} and {values.shape}"
             )
-        if _checks.is_integer(values) and not isinstance(values, Array):
-            values = _checks.on_device("costs", values)
-        return _tell(self, state, problem, rows, jnp.asarray(values))
+        return _tell(self, state, problem._prepared(), rows, _dtypes.unchanged("costs", values))
 
     def _step(self, state: State, problem: Problem) -> State:
         candidates, state = self._ask(state, problem)

@@ -11,8 +11,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched import heuristics
 from jaxsched.algorithms._state import State
+from jaxsched.heuristics._by_name import from_heuristics
+from jaxsched.heuristics._clock import Clock
 from jaxsched.kernels import _checks, _random
 from jaxsched.kernels._arrays import compiled, take
 from jaxsched.kernels._devices import on_cpu
@@ -66,18 +67,16 @@ class Algorithm:
             if "range" in field.metadata and not (value is None and field.default is None):
                 self._set(field.name, _checked_rate(field.name, value, *field.metadata["range"]))
         self._validate()
-        if (getattr(self, "population_size", None) or 0) >= 2**30:
-            raise ValueError("population_size must be below 2**30, so that 32-bit indices reach it")
 
     def init(self, key: Array, problem: Problem, initial: Initial = None) -> State:
         """The first state. `initial` is one individual or several, to start from."""
-        rows = self._starting_rows(problem, initial)
-        return _init(self._sized(problem, on_cpu(key, problem, rows)), key, problem, rows)
+        rows, cpu = self._starting_rows(problem, initial), on_cpu(key, problem, initial)
+        return _init(self._sized(problem, cpu), key, problem._prepared(), rows)
 
     def step(self, state: State, problem: Problem) -> State:
         """One generation."""
         sized = self._sized(problem, on_cpu(state.costs), {"members": state.costs.shape[-1]})
-        return _step(sized, state, problem)
+        return _step(sized, state, problem._prepared())
 
     def __repr__(self) -> str:
         def show(value: Any) -> str:
@@ -122,7 +121,9 @@ class Algorithm:
         if getattr(self, name) is not None or getattr(type(self), name) is not None:
             self._set(name, _checks.count(name, getattr(self, name), least, why))
 
-    def _starting_rows(self, problem: Problem, initial: Any) -> Array | None:
+    def _starting_rows(
+        self, problem: Problem, initial: Any, clock: Clock | None = None
+    ) -> Array | None:
         """Refuse a problem that does not fit, and check `initial`."""
         check_problem(problem)
         if reason := self._misfit(problem):
@@ -135,11 +136,20 @@ class Algorithm:
             return None
         wanted = [initial] if isinstance(initial, str) else initial
         if isinstance(wanted, list | tuple) and wanted and isinstance(wanted[0], str):
-            return from_heuristics(problem, wanted)
+            return from_heuristics(problem, wanted, clock)
         rows = problem._checked(initial, "initial")
         if not rows.size:
             raise ValueError("initial holds no individual")
+        if not _checks.is_traced(initial) and getattr(initial, "is_fully_addressable", True):
+            self._check_start(np.asarray(initial).reshape(-1, *problem._shape))
         return rows.reshape(-1, *problem._shape)
+
+    def _check_start(self, initial: np.ndarray) -> None:
+        """Warn of a start from which this algorithm cannot get anywhere."""
+
+    def _without_heuristics(self) -> tuple[Self, Sequence[str]]:
+        """Without the heuristics that `_init` would run, and their names: `solve` times them."""
+        return self, ()
 
     def _misfit(self, problem: Problem) -> str | None:
         """Why this algorithm cannot run on `problem`, or None."""
@@ -166,11 +176,6 @@ class Algorithm:
 def check_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a problem, such as js.load('ta001'), not {problem!r:.60}")
-
-
-def from_heuristics(problem: Problem, names: Any) -> Array:
-    chosen = [_checks.choice("a heuristic", name, heuristics.__all__) for name in names]
-    return jnp.stack([getattr(heuristics, name)(problem) for name in chosen])
 
 
 def first_population(
@@ -213,7 +218,7 @@ def chance(key: Array, shape: tuple[int, ...], probability: Rate) -> Array:
 
 @compiled()
 def _init(algorithm: Algorithm, key: Array, problem: Problem, initial: Array | None) -> State:
-    return algorithm._init(key, problem, initial)
+    return algorithm._init(_random.from_user(key), problem, initial)
 
 
 @compiled()

@@ -5,10 +5,10 @@ from jax import Array
 
 from jaxsched.algorithms._base import Sizes, first_state, score, state_of
 from jaxsched.algorithms._state import State
-from jaxsched.heuristics._orders import beam, has_beam
+from jaxsched.heuristics._orders import beam
 from jaxsched.kernels import _random
 from jaxsched.kernels._arrays import indices, take
-from jaxsched.operators import swap
+from jaxsched.operators._mutation import swap
 from jaxsched.problems._base import Problem
 from jaxsched.problems._shops import Shop
 
@@ -16,7 +16,7 @@ from jaxsched.problems._shops import Shop
 def first_chains(key: Array, problem: Problem, sizes: Sizes, initial: Array | None) -> State:
     """Chains from `initial`, or else from a beam search or the due dates where those apply."""
     size = sizes["members"]
-    if initial is None and has_beam(problem):
+    if initial is None and sizes["beam"]:
         initial = beam(problem, sizes["beam"])
     elif initial is None and isinstance(problem, Shop) and problem.objective == "tardiness":
         initial = jnp.argsort(problem.due).astype(jnp.int32)[None]  # type: ignore[arg-type]

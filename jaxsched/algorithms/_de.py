@@ -2,16 +2,18 @@
 
 import dataclasses
 import math
+import warnings
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxsched import operators
 from jaxsched.algorithms._ask_tell import AskTell
 from jaxsched.algorithms._base import Rate, chance, first_state, rate, zero_metrics
 from jaxsched.algorithms._state import State
 from jaxsched.kernels import _random
 from jaxsched.kernels._arrays import indices, take
+from jaxsched.operators import _unchecked as operators
 from jaxsched.problems._base import Problem
 
 
@@ -31,6 +33,14 @@ class DE(AskTell):
 
     def _validate(self) -> None:
         self._count("population_size", least=4, why="each member needs three others")
+
+    def _check_start(self, initial: np.ndarray) -> None:
+        if len(initial) >= self.population_size and (initial == initial[0]).all():
+            warnings.warn(
+                "DE moves by the differences between its members, so it cannot leave a start in "
+                "which all are equal: give fewer than population_size, and the rest will be random",
+                stacklevel=4,
+            )
 
     def _init(self, key: Array, problem: Problem, initial: Array | None) -> State:
         state = first_state(key, problem, self.population_size, initial)

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched import operators
 from jaxsched.algorithms._base import (
     Algorithm,
     Rate,
@@ -24,6 +23,7 @@ from jaxsched.algorithms._state import State, share
 from jaxsched.kernels import _random
 from jaxsched.kernels._arrays import at, indices, loop, set_at, take
 from jaxsched.operators import _plans
+from jaxsched.operators import _unchecked as operators
 from jaxsched.operators._settle import settle
 
 _WINDOW = 100

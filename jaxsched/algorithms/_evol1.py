@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsched import operators
 from jaxsched.algorithms._ask_tell import AskTell
 from jaxsched.algorithms._base import Rate, first_state, rate, zero_metrics
 from jaxsched.algorithms._evol1_batch import (
@@ -21,6 +20,7 @@ from jaxsched.algorithms._evol1_batch import (
 from jaxsched.algorithms._state import State, share
 from jaxsched.kernels import _checks, _random
 from jaxsched.kernels._arrays import indices, set_window, take
+from jaxsched.operators import _unchecked as operators
 from jaxsched.operators._duplicates import fingerprints, repeats_earlier
 from jaxsched.operators._mutation import insertion_source
 from jaxsched.operators._selection import ranking
@@ -75,7 +75,7 @@ class Evol1(AskTell):
                 )
 
     def _batch_sizes(self, problem: Problem) -> Sizes:
-        size, swaps = self.population_size, math.comb(problem._shape[0], 2)
+        size, swaps = self.population_size, min(math.comb(problem._shape[0], 2), 2**30)
         batch, mu = self.batch or size // 2, self.mu or max(1, size // 10)
         neighbours = max(1, min(self.neighbours, swaps))
         return Sizes(

@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched import operators
 from jaxsched.algorithms._base import score
 from jaxsched.algorithms._state import State
 from jaxsched.kernels import _random
 from jaxsched.kernels._arrays import indices, largest, loop, scan, take, window
 from jaxsched.kernels._forms import either
+from jaxsched.operators import _unchecked as operators
 from jaxsched.operators._selection import interval_of
 from jaxsched.problems._base import Problem
 

@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched import operators
 from jaxsched.algorithms._base import Algorithm, Rate, chance, first_state, rate, score
 from jaxsched.algorithms._state import State
 from jaxsched.kernels import _checks, _random
 from jaxsched.kernels._arrays import indices, take
+from jaxsched.operators import _unchecked as operators
 from jaxsched.operators._selection import ranking
 
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched import heuristics, operators
+from jaxsched import heuristics
 from jaxsched.algorithms import _insertion_search
 from jaxsched.algorithms._ask_tell import AskTell
 from jaxsched.algorithms._base import (
@@ -17,14 +17,15 @@ from jaxsched.algorithms._base import (
     chance,
     first_population,
     first_state,
-    from_heuristics,
     rate,
     state_of,
     zero_metrics,
 )
 from jaxsched.algorithms._state import State, share
+from jaxsched.heuristics._by_name import from_heuristics
 from jaxsched.kernels import _checks, _random
 from jaxsched.kernels._arrays import set_window, take
+from jaxsched.operators import _unchecked as operators
 from jaxsched.operators._selection import ranking
 from jaxsched.problems._base import Problem
 
@@ -117,6 +118,9 @@ class GA(AskTell):
             return "the section operators need a FlowShop or a ResourceFlowShop"
         return super()._misfit(problem)
 
+    def _without_heuristics(self) -> tuple[Self, Sequence[str]]:
+        return dataclasses.replace(self, heuristics=()), self.heuristics
+
     def _init(self, key: Array, problem: Any, initial: Array | None) -> State:
         if self.heuristics:
             built = from_heuristics(problem, self.heuristics)
@@ -202,7 +206,7 @@ class GA(AskTell):
         moves = self.local_search * _insertion_search.moves_in_pass(problem)
         better = costs < take(state.costs, state._memory["parent"])
         state = state._next(
-            min(len(costs) * (1 + moves), 2**32 - 1),
+            len(costs) * (1 + moves),
             crossover_success=share(better, state._memory["crossed"]),
             mutation_success=share(better, state._memory["mutated"]),
         )._offer(candidates, costs)
@@ -221,7 +225,11 @@ class GA(AskTell):
 
 
 def _function(operator: Operator) -> Callable[..., Array]:
-    return getattr(operators, operator) if isinstance(operator, str) else operator
+    return (
+        getattr(operators, operator)
+        if isinstance(operator, str)
+        else getattr(operator, "unchecked", operator)
+    )
 
 
 def _is_sectional(operator: Operator) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxsched.algorithms._base import score
 from jaxsched.heuristics._orders import is_makespan_shop
@@ -44,17 +44,27 @@ def moves_in_pass(problem: Problem) -> int:
 def for_each_chain(problem: Any, search: Callable[[BestMove, Any], Any], chains: Any) -> Any:
     """`search(best_move, chain)` for every row of `chains`, by the fastest route that fits."""
 
-    def form(target: Target, problem: Problem, chains: Any) -> Any:
+    def form(target: Target, problem: Any, chains: Any) -> Any:
         def one(problem: Problem, chain: Any) -> Any:
             return search(BestMove(problem, target), chain)
 
-        if target == "cpu":
+        def in_turn(narrow: bool, problem: Problem, chains: Any) -> Any:
+            return over_rows(one, problem._prepared()._replace(_fits_16_bits=narrow), chains)
+
+        if target != "cpu":
+            return jax.vmap(one, (None, 0))(problem, chains)
+        if problem._fits_16_bits is not None:
             return over_rows(one, problem, chains)
-        return jax.vmap(one, (None, 0))(problem, chains)
+        # Traced times: half as many bits are twice as fast, which is worth a second program.
+        times = problem.times.astype(jnp.float32)
+        fits = (times.max(0).sum() + times.max(1).sum() < 2**16 - 1) & (times.min() >= 0)
+        return lax.cond(
+            fits, *(functools.partial(in_turn, x) for x in (True, False)), problem, chains
+        )
 
     if not is_makespan_shop(problem):
         return form("wide", problem, chains)
-    return by_target(form, problem, chains)
+    return by_target(form, problem._prepared(), chains)
 
 
 def improve(key: Array, problem: Problem, orders: Array, passes: int) -> Array:

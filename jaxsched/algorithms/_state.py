@@ -72,8 +72,9 @@ class State:
 
     def _next(self, evaluations: Array | int, **metrics: Array) -> Self:
         """Count a generation and its evaluations."""
-        low = self._evaluations[0] + jnp.asarray(evaluations, jnp.uint32)
-        high = self._evaluations[1] + (low < self._evaluations[0])
+        many, few = divmod(evaluations, 2**32) if isinstance(evaluations, int) else (0, evaluations)
+        low = self._evaluations[0] + jnp.asarray(few, jnp.uint32)
+        high = self._evaluations[1] + np.uint32(many) + (low < self._evaluations[0])
         return self._replace(
             generation=self.generation + 1,
             _evaluations=jnp.stack([low, high]),

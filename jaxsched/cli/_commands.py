@@ -18,10 +18,12 @@ from jaxsched.cli import _devices
 from jaxsched.cli._outputs import Outputs
 from jaxsched.io._individuals import read_individuals
 from jaxsched.kernels._devices import on_cpu
-from jaxsched.problems._base import Problem
+from jaxsched.problems._base import Problem, plural
 from jaxsched.problems._networks import profile
 from jaxsched.problems._project import Project
+from jaxsched.search._checkpoint import Stored
 from jaxsched.search._defaults import default_algorithm, default_start
+from jaxsched.search._memory import PopulationTooLarge
 from jaxsched.search._result import as_lines, number
 
 LOAD_OPTIONS: dict[str, tuple[type, str]] = {
@@ -54,7 +56,10 @@ def solve(options: Namespace) -> None:
     settings = {name: getattr(options, name) for name in names}
     if options.algorithm is None and options.population_size is not None:
         settings["initial"] = default_start(problem)
-    result = jaxsched.solve(problem, _algorithm(options, problem), devices=devices, **settings)
+    search = functools.partial(jaxsched.solve, problem, _algorithm(options, problem), **settings)
+    result = (
+        search(devices=devices) if options.devices else _on_most_devices(search, devices, options)
+    )
     levelling = _levelling(problem, result.best) if isinstance(problem, Project) else {}
     if options.json:
         fields = {name: getattr(result, name) for name in _RESULT_FIELDS}
@@ -92,6 +97,20 @@ def info(options: Namespace) -> None:
 def algorithms() -> dict[str, Callable[[], Algorithm]]:
     presets = {name: functools.partial(jaxsched.GA.preset, name) for name in PRESETS}
     return {**{cls.__name__: cls for cls in Algorithm._all}, **presets}
+
+
+def _on_most_devices(search: Callable[..., Any], devices: int, options: Namespace) -> Any:
+    """Cores share one memory, so there may be room for fewer islands than cores."""
+    if stored := Stored.read(options.checkpoint):
+        devices = min(devices, stored.identity.get("device count", devices))
+    while True:
+        try:
+            return search(devices=devices)
+        except PopulationTooLarge:
+            if devices == 1 or stored or not on_cpu():
+                raise
+            devices //= 2
+            print(f"the memory is short: trying {plural(devices, 'island')}", file=sys.stderr)
 
 
 def _levelling(project: Project, starts: np.ndarray) -> dict[str, dict[str, Any]]:

@@ -1,7 +1,9 @@
 """Arguments, and errors as one line with exit status 2."""
 
 import argparse
+import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,17 +13,29 @@ import jaxsched
 from jaxsched.cli import _commands
 from jaxsched.io import _builtin
 
+_OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|out of memory|allocate|start new thread", re.I)
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
+    for stream in (sys.stdout, sys.stderr):  # A name may not fit the terminal's encoding.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             options.command(options)
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (ValueError, OSError, ImportError, MemoryError) as error:
+    except (ValueError, OSError, ImportError) as error:
         print(f"jaxsched: error: {error}", file=sys.stderr)
+        return 2
+    except (MemoryError, RuntimeError) as error:
+        if not isinstance(error, MemoryError) and not _OUT_OF_MEMORY.search(str(error)):
+            raise
+        cause = "".join(f" ({line})" for line in str(error).splitlines()[:1])
+        advice = "use a smaller problem, --population-size or --devices"
+        print(f"jaxsched: error: out of memory{cause}: {advice}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("jaxsched: interrupted before there was a result", file=sys.stderr)

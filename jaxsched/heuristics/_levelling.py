@@ -4,6 +4,7 @@ import collections
 
 import numpy as np
 
+from jaxsched.heuristics._clock import Clock
 from jaxsched.kernels._precedence import levels
 from jaxsched.problems import _networks
 from jaxsched.problems._project import Project
@@ -25,6 +26,10 @@ def burgess(project: Project) -> np.ndarray:
     >>> burgess(Project([2, 1, 1], [1, 2, 2], [])).tolist()
     [0, 0, 1]
     """
+    return burgess_in_time(project, Clock())
+
+
+def burgess_in_time(project: Project, clock: Clock) -> np.ndarray:
     starts = early_start(project)
     durations, pairs = np.asarray(project.durations), np.asarray(project.precedences)
     demands, weights = np.asarray(project.demands, float), np.asarray(project.weights, float)
@@ -40,6 +45,8 @@ def burgess(project: Project) -> np.ndarray:
     while (reached := (use**2).sum(0) @ weights) < squares * (1 - 1e-12):
         squares = reached
         for a in sequence:
+            if clock.is_over():
+                return starts
             first = max([0, *(starts[b] + gap for b, gap in predecessors[a])])
             last = min(
                 [project.deadline - durations[a], *(starts[b] - gap for b, gap in successors[a])]

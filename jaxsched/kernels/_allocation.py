@@ -35,7 +35,9 @@ class Programme(NamedTuple):
     lower: Array
     upper: Array  # No more than the group's budget allows.
     share: Array  # Of its group's spare budget that an operation takes at `upper`.
+    ceiling: Array  # `upper` without the margin that is kept for rounding.
     groups: Array  # `[machines, groups]`, 1 where a machine draws on a group's budget.
+    whole: Array  # `[groups]`: the spare budget without that margin, as a share.
 
 
 class Solution(NamedTuple):
@@ -72,8 +74,8 @@ def allocate(shared: tuple[Programme, Any], orders: Array) -> Solution:
 
 def _solve(unroll: int, shared: tuple[Programme, Any], orders: Array) -> Solution:
     programme, accuracy = shared
-    cells = jax.tree.map(lambda x: take(x, orders).transpose(1, 2, 0), programme[:4])
-    programme = Programme(*cells, programme.groups)  # type: ignore[call-arg]
+    cells = jax.tree.map(lambda x: take(x, orders).transpose(1, 2, 0), programme[:5])
+    programme = Programme._make((*cells, *programme[5:]))
     start, unit = _start(programme, unroll)
 
     def is_open(iterate: _Iterate) -> Array:
@@ -193,11 +195,15 @@ def _certify(
     flow, prices = _grid.path_flow(dual.up / (dual.up + dual.left), unroll), dual.budget * unit
     width = programme.upper - programme.lower
     price = _spread(programme, prices) * programme.share / jnp.where(width > 0, width, 1)
-    r = programme.model.cheapest(flow, price, programme.lower, programme.upper)
-    bound = (flow * programme.model.time(r) + price * (r - programme.lower)).sum(
-        (0, 1)
-    ) - prices.sum(0)
-    return Solution(resources, makespan, bound * (1 - 16 * jnp.finfo(bound.dtype).eps))
+    model, lower = programme.model, programme.lower
+    r = model.cheapest(flow, price, lower, programme.ceiling)
+    spent, budgets = (flow * model.time(r)).sum((0, 1)), (prices * programme.whole[:, None]).sum(0)
+    bound = spent + (price * (r - lower)).sum((0, 1)) - budgets
+    # The flow is rounded at each cell of a path. A time is rounded at the size of its resource's
+    # effect, which may be far above its own.
+    effects = ((flow * model.fall(r) + price) * r).sum((0, 1))
+    rounding = (sum(x.shape[:2]) + 16) * (spent + budgets) + 4 * effects
+    return Solution(resources, makespan, bound - rounding * jnp.finfo(bound.dtype).eps)
 
 
 def _length(values: _Constraints, steps: _Constraints) -> Array:

@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsched.kernels._meshes import on_any_mesh
+
 Carry = TypeVar("Carry")
 Function = TypeVar("Function", bound=Callable[..., Any])
 Index = Array | int
@@ -27,10 +29,14 @@ def lenient(function: Function) -> Function:
 
 
 def compiled(*static: str) -> Callable[[Function], Function]:
-    """`jax.jit` of a `lenient` function, with the named arguments static."""
+    """`jax.jit` of a `lenient` function on any mesh, with the named arguments static."""
 
     def decorate(function: Any) -> Any:
-        return jax.jit(lenient(function), static_argnames=static)
+        @functools.wraps(function)
+        def anywhere(*args: Any, **kwargs: Any) -> Any:
+            return on_any_mesh(function, *args, **kwargs)
+
+        return jax.jit(lenient(anywhere), static_argnames=static)
 
     return decorate
 

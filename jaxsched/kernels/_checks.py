@@ -18,6 +18,11 @@ def is_traced(*values: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
+def is_tracing(*values: Any) -> bool:
+    """Whether a computation on `values` would be traced, as even one on constants is in `jit`."""
+    return is_traced(values) or is_traced(jax.device_put(np.int32(0)))
+
+
 def as_array(name: str, values: Any) -> Numbers:
     """`values` as a JAX or NumPy array of real numbers, with no value changed."""
     if isinstance(values, Array):
@@ -88,14 +93,18 @@ def refuse(name: str, array: Numbers, bad: Numbers, axes: Sequence[str], rule: s
         raise ValueError(f"{name}{f' at {place}' if place else ''} is {array[index]}: it {rule}")
 
 
-def count(name: str, value: Any, least: int = 1, why: str = "") -> int:
-    """`value` as a Python int of at least `least`."""
+def count(
+    name: str, value: Any, least: int = 1, why: str = "", most: int | None = 2**30 - 1
+) -> int:
+    """`value` as a Python int from `least` to `most`, which by default leaves 32 bits some room."""
     try:
         number = operator.index(value)
     except TypeError:
         raise ValueError(f"{name} must be a plain (static) integer, not {value!r}") from None
     if number < least:
         raise ValueError(f"{name} must be at least {least}, not {number}{why and ': '}{why}")
+    if most is not None and number > most:
+        raise ValueError(f"{name} must be at most {most:,}, not {number:,}")
     return number
 
 
@@ -103,35 +112,6 @@ def choice(name: str, value: Any, options: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
     return value
-
-
-def exact_dtype(what: str, bound: float | None, *arrays: Numbers) -> np.dtype:
-    """The dtype in which `what`, computed from `arrays` and at most `bound`, cannot overflow."""
-    floats = [array.dtype for array in arrays if not is_integer(array)]
-    long = any(dtype.itemsize == 8 for dtype in floats or [array.dtype for array in arrays])
-    short_type, long_type = (np.float32, np.float64) if floats else (np.int32, np.int64)
-    short_limit, long_limit = (3e38, 1e308) if floats else (2**31 - 1, 2**63 - 2**32)
-    x64 = jax.dtypes.canonicalize_dtype(long_type) == long_type
-    if bound is None or bound < short_limit:
-        return np.dtype(long_type if long and x64 else short_type)
-    if not bound < long_limit:
-        raise ValueError(
-            f"{what} could reach {bound:.3g} and overflow even with jax_enable_x64: "
-            "use a coarser unit"
-        )
-    if not x64:
-        raise ValueError(
-            f"{what} could reach {bound:.3g} and overflow {np.dtype(short_type)}: call "
-            "jax.config.update('jax_enable_x64', True) first (or set JAX_ENABLE_X64=1), "
-            "or use a coarser unit"
-        )
-    return np.dtype(long_type)
-
-
-def on_device(name: str, array: Numbers) -> Array:
-    """`array` in at least 32 bits, refused if that would change a value."""
-    bound = np.abs(array.astype(float)).max() if isinstance(array, np.ndarray) else None
-    return jnp.asarray(array, exact_dtype(name, bound, array))
 
 
 def individuals(name: str, values: Any, shape: tuple[int, ...]) -> Numbers:
@@ -194,10 +174,10 @@ def permutation_fault(order: np.ndarray, size: int | None = None) -> str | None:
     return None
 
 
-def permutations(values: Any, size: int) -> Array:
+def permutations(values: Any, size: int, name: str = "orders") -> Array:
     """`values` as int32 orders of `size` jobs."""
-    array = individuals("orders", values, (size,))
+    array = individuals(name, values, (size,))
     orders = as_int32(array)
     if not is_traced(array):
-        refuse_rows("orders", array, 1, lambda: is_permutation(orders), permutation_fault)
+        refuse_rows(name, array, 1, lambda: is_permutation(orders), permutation_fault)
     return orders

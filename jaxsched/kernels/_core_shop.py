@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels._arrays import indices, take
+from jaxsched.kernels._arrays import indices, loop, take
 from jaxsched.kernels._profile import interval_profiles
 
 TERMS = ("capacity", "due", "machine", "setup", "assortment")
@@ -32,7 +32,9 @@ class Prices(NamedTuple):
     staff: Any  # For each blower, as are the next two.
     machine: Any
     setup: Any
-    capacities: Any  # `[resources, slots]`, until the last lot can leave the store.
+    capacities: (
+        Any  # `[resources, slots]`, for the calendar or until the last lot can leave the store.
+    )
     weights: Any  # `[terms]`
 
 
@@ -76,8 +78,11 @@ def stages(
     return starts, ends, rested
 
 
-def use(lots: Lots, prices: Prices, plans: Array) -> Array:
-    """`[P, resources, slots]`. The resources lie end to end on the time axis of one profile."""
+def use(lots: Lots, prices: Prices, plans: Array, first: Array | None = None) -> Array:
+    """`[P, resources, slots]`, for the slots of the capacities: all that count, or from `first` on.
+
+    The resources lie end to end on the time axis of one profile.
+    """
     blow = blowing(lots, plans)
     starts, ends, rested = stages(lots, blow.start, blow.end)
     rested[3] = jnp.maximum(rested[3], lots.due)  # An early lot waits in the store.
@@ -85,6 +90,8 @@ def use(lots: Lots, prices: Prices, plans: Array) -> Array:
     spans += [(1, ends[s], rested[s], lots.store) for s in range(4)]
     spans += [(1 + s, starts[s], ends[s], 1) for s in range(1, 4)]
     slots = prices.capacities.shape[1]
+    if first is not None:
+        spans = [(w, *((x - first).clip(0, slots) for x in span), q) for w, *span, q in spans]
     columns = zip(
         *((w * slots + a, w * slots + b, jnp.broadcast_to(q, a.shape)) for w, a, b, q in spans),
         strict=True,
@@ -95,11 +102,30 @@ def use(lots: Lots, prices: Prices, plans: Array) -> Array:
     )
 
 
-def terms(shared: tuple[Lots, Prices], plans: Array, exponents: tuple[Any, ...]) -> Array:
+def last_slot(lots: Lots, slots: int, xp: Any = jnp) -> Any:
+    """Whatever the plan, every lot has left the store by then."""
+    return xp.maximum(slots + (lots.stage_times.sum(1) + lots.rests.sum(1)).max(), lots.due.max())
+
+
+def _slots_over(lots: Lots, prices: Prices, plans: Array, whole: bool) -> Array:
+    """`[P, resources]`. Unless the capacities are `whole`, they repeat as often as the lots need."""
+
+    def over(first: Array | None) -> Array:
+        return (use(lots, prices, plans, first) > prices.capacities).sum(2, dtype=jnp.int32)
+
+    if whole:
+        return over(None)
+    slots, zeros = prices.capacities.shape[1], jnp.zeros((len(plans), len(RESOURCES)), jnp.int32)
+    return loop(-(-last_slot(lots, slots) // slots), lambda i, sums: sums + over(i * slots), zeros)
+
+
+def terms(
+    shared: tuple[Lots, Prices], plans: Array, exponents: tuple[Any, ...], whole: bool
+) -> Array:
     """`[P, terms]`, weighted. `exponents` has one for each resource, then the other terms'."""
     lots, prices = shared
     dtype, blow = prices.weights.dtype, blowing(lots, plans)
-    over = (use(lots, prices, plans) > prices.capacities).sum(2).astype(dtype)
+    over = _slots_over(lots, prices, plans, whole).astype(dtype)
     finish = stages(lots, blow.start, blow.end)[2][3][:, lots.siblings].max(2)
     counts = lots.siblings[:, 0] == indices(len(lots.job))  # A job counts at its first lot.
 

@@ -4,7 +4,8 @@ import itertools
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsched.kernels import _checks, _grid, _grid_blocks
@@ -46,17 +47,23 @@ def sections(times: ArrayLike, orders: ArrayLike) -> Array:
     >>> sections([[1, 1], [1, 1], [9, 9], [1, 1]], [0, 1, 2, 3]).tolist()
     [0, 0, -1, 1]
     """
-    critical = critical_positions(times, orders)
+    return over_batch(_sections, *checked_shop(times, orders)[:2])
+
+
+def _sections(times: Array, orders: Array) -> Array:
+    critical = shop_turns(times, orders)
     return jnp.where(critical, -1, jnp.cumsum(critical, -1, dtype=jnp.int32))
 
 
 def shop_turns(times: Array, orders: Array) -> Array:
+    times, tolerance = _in_whole_units(times)
+
     def wide(times: Array, orders: Array) -> Array:
-        return _wide_turns(times_by_position(times, orders), TOLERANCE)
+        return _wide_turns(times_by_position(times, orders), tolerance)
 
     def gpu(times: Array, orders: Array) -> Array:
         layout = _grid_blocks.layout_of(*times.shape)
-        return _block_turns(Orders.of(layout, times, orders), len(times), times.shape[1], TOLERANCE)
+        return _block_turns(Orders.of(layout, times, orders), len(times), times.shape[1], tolerance)
 
     return by_platform(wide, wide, times, orders, gpu)
 
@@ -77,7 +84,11 @@ def turns(times: Array, tolerance: Any) -> Array:
 
 def _wide_turns(grid: Array, tolerance: Any) -> Array:
     heads, tails = _grid.heads(grid), _grid.tails(grid)
-    return _is_longest(heads[:, :-1] + tails[:, 1:], heads[-1, -1], tolerance).any(1).T
+    return (
+        _is_longest(heads[:, :-1] + tails[:, 1:], heads[-1, -1], tolerance, sum(grid.shape[:2]))
+        .any(1)
+        .T
+    )
 
 
 def _block_turns(source: Source, positions: int, machines: int, tolerance: Any) -> Array:
@@ -87,7 +98,7 @@ def _block_turns(source: Source, positions: int, machines: int, tolerance: Any) 
         for k, i in itertools.product(range(layout.positions), range(layout.stages)):
             length = block.heads[k + 1][i] + block.tails[k][i + 1]
             has_next = block.group * layout.stages + i < machines - 1
-            turns = has_next & _is_longest(length, block.makespan, tolerance)
+            turns = has_next & _is_longest(length, block.makespan, tolerance, positions + machines)
             bits |= turns.astype(jnp.int32) << k
         return bits, None
 
@@ -96,11 +107,15 @@ def _block_turns(source: Source, positions: int, machines: int, tolerance: Any) 
 
 
 def _operations(times: Array, orders: Array) -> Array:
+    times, tolerance = _in_whole_units(times)
+
     def wide(times: Array, orders: Array) -> Array:
         grid = times_by_position(times, orders)
         heads = _grid.heads(grid)
         lengths = heads - grid + _grid.tails(grid)
-        return by_job(_is_longest(lengths, heads[-1, -1], TOLERANCE), inverse(orders))
+        return by_job(
+            _is_longest(lengths, heads[-1, -1], tolerance, sum(times.shape)), inverse(orders)
+        )
 
     def gpu(times: Array, orders: Array) -> Array:
         layout = _grid_blocks.layout_of(*times.shape)
@@ -109,7 +124,12 @@ def _operations(times: Array, orders: Array) -> Array:
             bits = [jnp.zeros_like(block.makespan, jnp.int32)] * layout.positions
             for k, i in itertools.product(range(layout.positions), range(layout.stages)):
                 length = block.heads[k + 1][i] - block.times(k, i) + block.tails[k][i]
-                bits[k] |= _is_longest(length, block.makespan, TOLERANCE).astype(jnp.int32) << i
+                bits[k] |= (
+                    _is_longest(length, block.makespan, tolerance, sum(times.shape)).astype(
+                        jnp.int32
+                    )
+                    << i
+                )
             return None, _grid_blocks.by_position(bits)
 
         source = Orders.of(layout, times, orders)
@@ -127,5 +147,20 @@ def _flags(words: Array, count: int) -> Array:
     return (in_memory(words)[..., None, :] >> indices(count)[:, None]) & 1 > 0
 
 
-def _is_longest(lengths: Array, makespan: Array, tolerance: Any) -> Array:
-    return lengths >= (makespan if _checks.is_integer(makespan) else makespan * (1 - tolerance))
+def _in_whole_units(times: Array) -> tuple[Array, float | None]:
+    """Floats in fixed point, and their tolerance. Float sums along a long path would drift apart."""
+    if _checks.is_integer(times):
+        return times, None
+    times, whole = lax.stop_gradient(times), np.dtype(f"i{times.dtype.itemsize}")
+    longest = times.max(0).sum() + times.max(1).sum()  # At most `machines + 1` makespans.
+    units = jnp.ldexp(times, 8 * whole.itemsize - 2 - jnp.frexp(longest)[1])
+    return jnp.round(units).astype(whole), TOLERANCE
+
+
+def _is_longest(lengths: Array, makespan: Array, tolerance: Any, steps: int) -> Array:
+    """With no tolerance, exactly. Else each of a path's `steps` times may be off by a rounding."""
+    if tolerance is None:
+        return lengths >= makespan
+    rounding = 1 if _checks.is_integer(makespan) else makespan * jnp.finfo(makespan.dtype).eps
+    slack = jnp.maximum(makespan * tolerance, steps * rounding)
+    return lengths >= makespan - slack.astype(makespan.dtype)

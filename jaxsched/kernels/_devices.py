@@ -3,6 +3,8 @@
 from typing import Any
 
 import jax
+import numpy as np
+from jax.sharding import NamedSharding
 
 
 def on_cpu(*arguments: Any) -> bool:
@@ -10,8 +12,32 @@ def on_cpu(*arguments: Any) -> bool:
 
     A traced argument does not show its device.
     """
+    default = jax.config.jax_default_device or jax.default_backend()  # type: ignore[attr-defined]
+    device = _committed_device(arguments) or default
+    return getattr(device, "platform", device) == "cpu"
+
+
+def device_of(*arguments: Any) -> Any:
+    default = jax.config.jax_default_device  # type: ignore[attr-defined]
+    if not isinstance(default, jax.Device):
+        default = jax.local_devices(backend=default)[0]
+    return _committed_device(arguments) or default
+
+
+def on_one_device(tree: Any) -> Any:
+    """`tree` without the meshes that its arrays may be spread over."""
+
+    def gathered(x: Any) -> Any:
+        if not isinstance(x, jax.Array) or not isinstance(x.sharding, NamedSharding):
+            return x
+        is_key = jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key)
+        return jax.device_put(np.asarray(jax.random.key_data(x) if is_key else x))
+
+    return jax.tree.map(gathered, tree)
+
+
+def _committed_device(arguments: Any) -> Any:
     for leaf in jax.tree.leaves(arguments):
         if isinstance(leaf, jax.Array) and not isinstance(leaf, jax.core.Tracer) and leaf.committed:
-            return next(iter(leaf.devices())).platform == "cpu"
-    default = jax.config.jax_default_device or jax.default_backend()  # type: ignore[attr-defined]
-    return getattr(default, "platform", default) == "cpu"
+            return next(iter(leaf.devices()))
+    return None

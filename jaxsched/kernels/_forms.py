@@ -29,10 +29,13 @@ Form = Callable[[Any, Any], Any]
 Target = Literal["cpu", "wide", "gpu"]
 
 
-def by_platform(cpu: Form, wide: Form, shared: Any, rows: Any, gpu: Form | None = None) -> Any:
+def by_platform(
+    cpu: Form, wide: Form, shared: Any, rows: Any, gpu: Form | None = None, paths: bool = False
+) -> Any:
     """`form(shared, rows)` for the form that suits the target; all give one result.
 
-    A `vmap` over rows is merged into them, so it runs as fast as one large population.
+    A `vmap` over rows is merged into them, so it runs as fast as one large population. `paths`
+    says that the result is made of longest paths, and that `shared` is or begins with their times.
     """
     gpu = gpu or wide
     if len(jax.tree.leaves(rows)[0]) == 0:
@@ -56,7 +59,7 @@ def by_platform(cpu: Form, wide: Form, shared: Any, rows: Any, gpu: Form | None 
             result = jax.tree.map(lambda x: x.reshape(size, count, *x.shape[1:]), result)
         return result, jax.tree.map(lambda _: True, result)
 
-    return _with_derivatives(batchable, wide)(shared, rows)
+    return _with_derivatives(batchable, wide, paths)(shared, rows)
 
 
 def by_target(form: Callable[[Target, Any, Any], Any], shared: Any, rows: Any) -> Any:
@@ -81,9 +84,22 @@ def either(plain: Callable[..., Any], gpu: Callable[..., Any], *arguments: Any) 
     return _with_derivatives(batchable, plain)(*arguments)
 
 
-def _with_derivatives(function: Callable[..., Any], of: Callable[..., Any]) -> Callable[..., Any]:
+def _with_derivatives(
+    function: Callable[..., Any], of: Callable[..., Any], paths: bool = False
+) -> Callable[..., Any]:
     differentiable = jax.custom_jvp(lambda *arguments: function(*arguments))
-    differentiable.defjvp(lambda primals, tangents: jax.jvp(lenient(of), primals, tangents))
+
+    @differentiable.defjvp
+    def derivative(primals: Any, tangents: Any) -> tuple[Any, Any]:
+        if not paths:
+            return jax.jvp(lenient(of), primals, tangents)
+        # A path of zero times would tie with the constant 0, which would take half of its slope.
+        (times, *others), structure = jax.tree.flatten(primals)
+        if jnp.issubdtype(times.dtype, jnp.floating):
+            times += jnp.finfo(times.dtype).tiny * 4
+        positive = jax.tree.unflatten(structure, [times, *others])
+        return differentiable(*primals), jax.jvp(lenient(of), positive, tangents)[1]
+
     return differentiable
 
 
@@ -149,6 +165,8 @@ def _lower(platform: str, context: Any, *arguments: Any, forms: _Forms) -> Any:
         split = any(n > 1 and name not in axes.manual_axes for name, n in axes.mesh.shape.items())
     else:
         split = axes.num_devices > 1
+    # An exported program may be called from one that is split.
+    split |= context.module_context.lowering_parameters.for_export
     form, token = forms.by_name[target_of(platform, split)], _split.set(split)
     try:
         return mlir.lower_fun(form, multiple_results=True)(context, *arguments)

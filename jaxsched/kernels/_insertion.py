@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsched.kernels import _checks, _grid, _grid_blocks
-from jaxsched.kernels._arrays import at, columns, indices, loop, scan, set_at, take
+from jaxsched.kernels._arrays import at, columns, compiled, indices, loop, scan, set_at, take
 from jaxsched.kernels._batches import over_batch
 from jaxsched.kernels._block_times import Grid, Orders, Source
 from jaxsched.kernels._forms import Target, by_platform
@@ -44,9 +44,9 @@ def insertion_makespans(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) ->
     new = _checks.individuals("jobs", jobs, ())
     if new.shape not in ((), partial.shape[:-1]):
         raise ValueError(f"jobs must have shape {list(partial.shape[:-1])}, not {list(new.shape)}")
-    xp: Any = jnp if _checks.is_traced(partial, new) else np
-    rows = xp.concatenate([partial, xp.broadcast_to(new, partial.shape[:-1])[..., None]], axis=-1)
-    if xp is np:
+    concrete = not _checks.is_traced(partial, new)
+    if concrete and all(getattr(x, "is_fully_addressable", True) for x in (partial, new)):
+        rows = np.concatenate([partial, np.broadcast_to(new, partial.shape[:-1])[..., None]], -1)
         ordered = np.sort(rows)
         valid = (ordered[..., 0] >= 0) & (ordered[..., -1] < len(table)) & np.diff(ordered).all(-1)
         for index in np.argwhere(~valid)[:1]:
@@ -54,7 +54,12 @@ def insertion_makespans(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) ->
             raise ValueError(
                 f"{_checks.row_name('orders', index)}, with its job appended, is invalid: {fault}"
             )
-    return over_batch(insert_last, table, _checks.as_int32(rows))
+    return over_batch(insert_last, table, _appended(*map(_checks.as_int32, (partial, new))))
+
+
+@compiled()
+def _appended(orders: Array, jobs: Array) -> Array:
+    return jnp.concatenate([orders, jnp.broadcast_to(jobs, orders.shape[:-1])[..., None]], axis=-1)
 
 
 def insert_last(times: Array, rows: Array) -> Array:
@@ -79,7 +84,7 @@ def insert_last(times: Array, rows: Array) -> Array:
         return _by_blocks(source, take(times, rows[:, -1]).T)[: rows.shape[1]].T
 
     cpu = functools.partial(over_tiles, tile, tile=LANES) if machines <= _UNROLL else wide
-    return by_platform(cpu, wide, times, rows, gpu)
+    return by_platform(cpu, wide, times, rows, gpu, paths=True)
 
 
 def reinsertion_makespans(grid: Array, sources: Array, length: Array, target: Target) -> Array:

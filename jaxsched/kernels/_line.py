@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _blocks, _checks, _queue
+from jaxsched.kernels import _blocks, _checks, _dtypes, _queue
 from jaxsched.kernels._arrays import at, column_reader, indices, largest, put_along, scan, take
 from jaxsched.kernels._batches import over_batch
 from jaxsched.kernels._forms import Form, by_platform
@@ -43,9 +43,10 @@ def flow_line(
     table = _checks.numbers("times", times, {"job": None, "stage": None})
     counts = machine_counts(machines, table.shape[1])
     bound = longest_completion(table, counts) if isinstance(table, np.ndarray) else None
+    table = table.astype(_dtypes.exact_dtype("a completion time", bound, table))
     return over_batch(
         line_costs,
-        (jnp.asarray(table, _checks.exact_dtype("a completion time", bound, table)), None),
+        (jnp.asarray(table), None),
         _checks.permutations(orders, len(table)),
         objective="completions",
         machines=counts,
@@ -128,7 +129,8 @@ def _idle(most: int, count: Any, shape: tuple[int, ...], dtype: Any) -> Free:
 def _choose(free: Free, ready: Array, time: Array) -> tuple[Array, Array]:
     """The first machine that is free when the job can start (-1 if it skips), and its end."""
     if isinstance(free, list):
-        start = jnp.maximum(functools.reduce(jnp.minimum, free), ready)
+        earlier = jnp.minimum if _checks.is_integer(ready) else _earlier
+        start = jnp.maximum(functools.reduce(earlier, free), ready)
         machine = jnp.int32(len(free) - 1)
         for v in reversed(range(len(free) - 1)):
             machine = jnp.where(free[v] <= start, v, machine)
@@ -137,6 +139,17 @@ def _choose(free: Free, ready: Array, time: Array) -> tuple[Array, Array]:
         machine = lax.argmin(starts, 0, jnp.int32)
         start = jnp.take_along_axis(starts, machine[None], 0, mode="promise_in_bounds")[0]
     return jnp.where(time > 0, machine, -1), jnp.where(time > 0, start + time, ready)
+
+
+@jax.custom_jvp
+def _earlier(first: Array, second: Array) -> Array:
+    """The minimum. On a tie its slope is that of `first`, the machine that the job takes."""
+    return jnp.minimum(first, second)
+
+
+@_earlier.defjvp
+def _earlier_slope(values: Any, slopes: Any) -> tuple[Array, Array]:
+    return _earlier(*values), jnp.where(values[0] <= values[1], slopes[0], slopes[1])
 
 
 def _occupy(free: Free, machine: Array, end: Array) -> Free:

@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsched.kernels import _checks
-from jaxsched.kernels._arrays import IN_BOUNDS, scan, take
+from jaxsched.kernels._arrays import IN_BOUNDS, compiled, repeat_while, scan, take
 from jaxsched.kernels._batches import over_batch
 from jaxsched.kernels._blocks import settled
 
@@ -21,6 +21,7 @@ class Arcs(NamedTuple):
     """`starts[after] >= starts[before] + gap`, as `[steps, width]` arrays.
 
     No arc depends on one in its own step or a later one. Padding ties activity 0 to itself.
+    Those of a traced network are `[arcs]` arrays in no order, which are applied until all hold.
     """
 
     before: Any
@@ -60,7 +61,14 @@ def delay(arcs: Arcs, starts: Array) -> Array:
         ready = settled(take(starts, arcs.before) + arcs.gap[:, None])
         return starts.at[arcs.after].max(ready, **IN_BOUNDS), None
 
-    return scan(level, starts.T, arcs)[0].T
+    def again(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        moved = level(state[0], arcs)[0]
+        return moved, (moved != state[0]).any(), state[2] + 1
+
+    if arcs.gap.ndim == 2:
+        return scan(level, starts.T, arcs)[0].T
+    first = starts.T, jnp.bool(True), jnp.int32(0)
+    return repeat_while(lambda state: state[1] & (state[2] < starts.shape[1]), again, first)[0].T
 
 
 def advance(arcs: Arcs, starts: Array) -> Array:
@@ -86,7 +94,7 @@ def checked_pairs(precedences: Any, activities: int) -> np.ndarray:
 
 
 def checked_lags(lags: Any, arcs: int) -> _checks.Numbers:
-    if lags is None:
+    if lags is None or (arcs == 0 and np.shape(lags) == (0,)):
         return np.zeros(arcs, np.int32)
     return _checks.whole_numbers("lags", lags, {"precedence": arcs}, signed=True)
 
@@ -122,9 +130,22 @@ def arcs_by_level(pairs: np.ndarray, level: np.ndarray, gaps: _checks.Numbers) -
     offset = width * (steps.cumsum() - steps) - (counts.cumsum() - counts)
     table = np.full(max(1, steps.sum()) * width, len(pairs))
     table[np.arange(len(pairs)) + offset[arc_level[order]]] = order
+    table = table.reshape(-1, width)
     columns = (pairs[:, 0], pairs[:, 1], gaps)
-    padded = ((jnp if _checks.is_traced(x) else np).append(x, 0) for x in columns)
-    return Arcs(*(jnp.asarray(x[table].reshape(-1, width), jnp.int32) for x in padded))
+    laid_out = (
+        _padded(x, table) if _checks.is_traced(x) else np.append(x, 0)[table] for x in columns
+    )
+    return Arcs(*(jnp.asarray(x, jnp.int32) for x in laid_out))
+
+
+@compiled()
+def _padded(values: Array, places: Any) -> Array:
+    return take(jnp.append(values, 0), places)
+
+
+@compiled()
+def _traced_gaps(durations: Any, before: Any, lags: Any) -> Array:
+    return take(durations.astype(jnp.int32), before) + lags.astype(jnp.int32)
 
 
 def _cycle(predecessor: dict[int, int]) -> list[int]:
@@ -140,7 +161,9 @@ def _cycle(predecessor: dict[int, int]) -> list[int]:
 def _checked(durations: Any, precedences: Any, starts: Any, lags: Any) -> tuple[Arcs, Array]:
     durations = _checks.whole_numbers("durations", durations, {"activity": None})
     pairs = checked_pairs(precedences, len(durations))
-    gaps = durations[pairs[:, 0]] + checked_lags(lags, len(pairs))
+    lags, before = checked_lags(lags, len(pairs)), pairs[:, 0]
+    traced = _checks.is_traced(durations, lags)
+    gaps = _traced_gaps(durations, before, lags) if traced else durations[before] + lags
     starts = _checks.individuals("starts", starts, (len(durations),))
     level = levels(pairs, len(durations))
     if not _checks.is_traced(gaps, starts):

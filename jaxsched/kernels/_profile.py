@@ -4,18 +4,20 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks
-from jaxsched.kernels._arrays import IN_BOUNDS, add_window, at, indices, loop, scan
+from jaxsched.kernels import _checks, _dtypes
+from jaxsched.kernels._arrays import IN_BOUNDS, add_window, at, loop, scan
 from jaxsched.kernels._batches import over_batch
 from jaxsched.kernels._forms import by_platform
 from jaxsched.kernels._tiles import over_tiles
 
 PROFILE_TILE = 32  # LLVM does not vectorise the sweep over fewer lanes.
+MAX_CELLS = 2**25  # Periods x resources.
 
 
 def resource_profile(
@@ -103,7 +105,9 @@ def measure_profiles(
         return jnp.moveaxis(jnp.concatenate(parts, axis=-1)[..., :resources], -2, 0)
 
     def tiled(packed: bool, shared: Any, starts: Array) -> Array:
-        return over_tiles(functools.partial(tile, packed), shared, starts, PROFILE_TILE)
+        return over_tiles(
+            functools.partial(tile, packed), shared, starts, _tile(horizon * shared[1].shape[1])
+        )
 
     def cpu(shared: Any, starts: Array) -> Array:
         if packed is not None:
@@ -134,8 +138,12 @@ def interval_profiles(intervals: tuple[Array, ...], horizon: int) -> Array:
         return wide_profiles(rows[0], rows[1], rows[2][..., None], horizon)[..., 0]
 
     return by_platform(
-        functools.partial(over_tiles, tile, tile=PROFILE_TILE), wide, None, intervals
+        functools.partial(over_tiles, tile, tile=_tile(horizon)), wide, None, intervals
     )
+
+
+def _tile(cells: int) -> int:
+    return max(1, min(PROFILE_TILE, MAX_CELLS // cells))
 
 
 def _levels(changes: Array) -> Array:
@@ -169,10 +177,12 @@ def tile_changes(starts: Array, ends: Array, demands: Array, horizon: int) -> Ar
 
 def wide_profiles(starts: Array, ends: Array, demands: Array, horizon: int) -> Array:
     """`[P, horizon, resources]` by a scatter and a parallel running sum."""
-    row, periods = indices(len(starts))[:, None], jnp.concatenate([starts, ends], 1)
-    changes = jnp.zeros((len(starts), horizon + 1, demands.shape[-1]), demands.dtype)
-    steps = jnp.concatenate([demands, -demands], -2)
-    changes = changes.at[row, periods.clip(0, horizon)].add(steps, **IN_BOUNDS)
+    zeros = jnp.zeros((horizon + 1, demands.shape[-1]), demands.dtype)
+    periods = jnp.concatenate([starts, ends], 1).clip(0, horizon)
+    changes = jax.vmap(
+        lambda periods, steps: zeros.at[periods].add(steps, **IN_BOUNDS),
+        (0, 0 if demands.ndim == 3 else None),
+    )(periods, jnp.concatenate([demands, -demands], -2))
     return jnp.cumsum(changes[:, :-1], axis=1, dtype=demands.dtype)
 
 
@@ -189,6 +199,14 @@ def repeatable_profiles(starts: Array, ends: Array, demands: Array, horizon: int
     units = jnp.round(jnp.ldexp(demands, shift)).astype(whole)
     unit = jnp.ldexp(jnp.ones((), demands.dtype), -shift)
     return wide_profiles(starts, ends, units, horizon).astype(demands.dtype) * unit
+
+
+def refuse_large_profile(horizon: int, resources: int) -> None:
+    if horizon * resources > MAX_CELLS:
+        raise ValueError(
+            f"{horizon:,} periods x {resources:,} resources are beyond the limit of {MAX_CELLS:,} "
+            "cells in a profile: use a coarser unit"
+        )
 
 
 def demand_table(demands: Any, activities: int) -> _checks.Numbers:
@@ -213,11 +231,13 @@ def _checked(
     horizon = _checks.count("horizon", horizon)
     durations = _checks.whole_numbers("durations", durations, {"activity": None})
     demands = demand_table(demands, len(durations))
+    refuse_large_profile(horizon, demands.shape[1])
     starts = _checks.individuals("starts", starts, (len(durations),))
-    bound = None
-    if not _checks.is_traced(durations, demands):
+    bound: Any = None
+    if not _checks.is_traced(demands):
         bound = demands.sum(0, dtype=float).max()
-        bound = max(bound, largest_squares(durations, demands).sum()) if squared else bound
+    if squared and not _checks.is_traced(durations, demands):
+        bound = max(bound, largest_squares(durations, demands).sum())
     if not _checks.is_traced(durations, starts):
         values = np.asarray(starts)
         outside = (values < 0) | (values > horizon - durations)
@@ -228,6 +248,7 @@ def _checked(
                 f"{values[tuple(index)]} and lasts {durations[activity]}, which is outside the "
                 f"horizon 0 to {horizon}"
             )
-    dtype = _checks.exact_dtype("the sum of squares" if squared else "the profile", bound, demands)
-    shared = (jnp.asarray(durations, jnp.int32), jnp.asarray(demands, dtype))
+    dtype = _dtypes.exact_dtype("the sum of squares" if squared else "the profile", bound, demands)
+    demands = demands.astype(dtype)
+    shared = (jnp.asarray(durations, jnp.int32), jnp.asarray(demands))
     return shared, _checks.as_int32(starts), {"horizon": horizon, "packed": fits_half_word(demands)}

@@ -5,6 +5,7 @@ place that calls it. A draw here is two rounds of an integer hash of (key, count
 on every platform, with x64 on or off, and can be made inside a fused loop.
 """
 
+import hashlib
 import math
 import operator
 
@@ -13,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsched.kernels._arrays import scan
+from jaxsched.kernels._arrays import compiled, indices, scan
 from jaxsched.kernels._forms import either
 
 Shape = tuple[int, ...]
@@ -27,14 +28,36 @@ def mix(x: Array) -> Array:
 
 
 def key_from(seed: int | Array) -> Array:
-    """`jax.random.key(seed)` with nothing to compile, and all 64 bits kept with x64 off."""
+    """`jax.random.key(seed)` with nothing to compile, and all 64 bits kept with x64 off.
+
+    A seed beyond int64 is hashed, so that it does not share the stream of its low bits.
+    """
     if isinstance(seed, Array) and (seed.ndim or not jnp.issubdtype(seed.dtype, jnp.integer)):
         return seed
     try:
-        words = divmod(operator.index(seed) % 2**64, 2**32)
+        number = operator.index(seed)
     except TypeError:
         raise ValueError(f"seed must be an integer or a JAX key, not {seed!r}") from None
-    return jax.device_put(np.array(words, np.uint32))
+    if not -(2**63) <= number < 2**63:
+        number = int.from_bytes(hashlib.sha256(hex(number).encode()).digest()[:8])
+    return jax.device_put(np.array(divmod(number % 2**64, 2**32), np.uint32))
+
+
+def seed_number(seed: int | Array) -> int:
+    high, low = np.asarray(seed_of(key_from(seed))).tolist()
+    return high << 32 | low
+
+
+@compiled()
+def from_user(key: Array) -> Array:
+    """A key whose first word is hashed. Every key that comes from outside passes through here.
+
+    That word offsets the counter, so keys that differ only a little in it, as the seeds 5 and
+    5 + 2**33 do, would draw the same numbers in another sequence. Keys from `split` are far apart.
+    """
+    high, low = seed_of(key)
+    high = scan(lambda x, _: (mix(x), None), high, indices(2))[0]  # `seeds` says why it is a loop.
+    return jnp.stack([high, low ^ high])
 
 
 def seed_of(key: Array | None) -> Array:
@@ -46,7 +69,7 @@ def seed_of(key: Array | None) -> Array:
         raise ValueError(
             f"key must be one JAX random key, such as jax.random.key(0), not {jax.typeof(key)}"
         )
-    return words if len(words) == 2 else mix(words[:2]) ^ words[-2:]
+    return words if len(words) == 2 else words[:2] ^ mix(words[:2] ^ words[-2:])
 
 
 def draw(seed: Array, counter: Array | int) -> Array:
@@ -78,6 +101,10 @@ def split(key: Array, size: int = 2) -> Array:
 
 
 def bits(key: Array | None, shape: Shape) -> Array:
+    if math.prod(shape) > 2**32:
+        raise ValueError(
+            f"{list(shape)} are over 2**32 random numbers at once: lower population_size"
+        )
     return draw(seed_of(key), jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape))
 
 

@@ -16,6 +16,7 @@ from jaxsched.kernels import _random
 from jaxsched.kernels._arrays import (
     add_window,
     at,
+    fold,
     indices,
     loop,
     put_along,
@@ -218,7 +219,10 @@ def _change(peak: bool, in_tile: bool, weights: Array, old: Array, new: Array) -
         return top * (1 + _NORM_WEIGHT * jnp.sqrt(jnp.sqrt(jnp.sqrt(power))))
 
     if peak:
-        return (weights * (energy(new) - energy(old))).sum()
+        rises = energy(new) - energy(old)
+    else:
+        rises = over_time(jnp.add, lambda a, b: (b - a) * (b + a), len(weights), old, new)
+    # XLA hands a long sum of floats to a library, which a fused loop cannot call.
     return (
-        weights * over_time(jnp.add, lambda a, b: (b - a) * (b + a), len(weights), old, new)
-    ).sum()
+        fold(jnp.add, weights * rises) if in_tile and len(weights) > 16 else (weights * rises).sum()
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _blocks, _checks, _grid, _grid_blocks
+from jaxsched.kernels import _blocks, _checks, _dtypes, _grid, _grid_blocks
 from jaxsched.kernels._arrays import (
     at,
     column_reader,
@@ -94,7 +94,7 @@ def shop_costs(shared: Any, orders: Array, objective: str, per_word: int | None)
         return block_costs(layout, _grid.operate, idle, shared, orders, objective)
 
     wide, gpu = (functools.partial(blocked, cells) for cells in (1, _blocks.CELLS))
-    return by_platform(cpu, wide, shared, orders, gpu)
+    return by_platform(cpu, wide, shared, orders, gpu, paths=True)
 
 
 def times_by_position(times: Array, orders: Array) -> Array:
@@ -116,16 +116,15 @@ def _completion_times(times: Array, orders: Array) -> Array:
         return by_job(_grid_blocks.all_heads(source)[:, : times.shape[1]], rows[1])
 
     rows = orders, inverse(orders)
-    return by_platform(functools.partial(over_tiles, wide), wide, times, rows, gpu)
+    return by_platform(functools.partial(over_tiles, wide), wide, times, rows, gpu, paths=True)
 
 
 def checked_times(times: ArrayLike) -> tuple[Array, int | None]:
     """The times in a dtype that holds any makespan, and how many fit a word."""
     table = _checks.numbers("times", times, {"job": None, "machine": None})
     bound = longest_makespan(table) if isinstance(table, np.ndarray) else None
-    return jnp.asarray(table, _checks.exact_dtype("the makespan", bound, table)), times_per_word(
-        table
-    )
+    table = table.astype(_dtypes.exact_dtype("the makespan", bound, table))
+    return jnp.asarray(table), times_per_word(table)
 
 
 def checked_shop(times: ArrayLike, orders: ArrayLike) -> tuple[Array, Array, int | None]:

@@ -13,8 +13,12 @@ class Linear(NamedTuple):
     def time(self, r: Any) -> Any:
         return self.base - self.slope * r
 
+    def fall(self, r: Any) -> Any:
+        """Minus the derivative."""
+        return self.slope
+
     def derivatives(self, r: Array) -> tuple[Array, Array]:
-        """Minus the first, and the second."""
+        """The fall, and the second derivative."""
         return self.slope, jnp.zeros_like(r)
 
     def cheapest(self, flow: Array, price: Array, low: Array, high: Array) -> Array:
@@ -33,12 +37,15 @@ class Power(NamedTuple):
     def time(self, r: Any) -> Any:
         return (self.work / r) ** self.exponent
 
+    def fall(self, r: Any) -> Any:
+        return self.exponent * self.time(r) / r
+
     def derivatives(self, r: Array) -> tuple[Array, Array]:
-        fall = self.exponent * self.time(r) / r
+        fall = self.fall(r)
         return fall, (self.exponent + 1) * fall / r
 
     def cheapest(self, flow: Array, price: Array, low: Array, high: Array) -> Array:
-        gain = flow * self.derivatives(low)[0] / jnp.maximum(price, 1e-30)
+        gain = flow * self.fall(low) / jnp.maximum(price, 1e-30)
         return (low * gain ** (1 / (self.exponent + 1))).clip(low, high)
 
     def bend(self, r: Array, step: Array) -> Array:

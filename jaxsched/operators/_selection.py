@@ -39,7 +39,9 @@ def roulette(key: Array, costs: Array, count: int, *, gamma: float | Array = 0.0
     """
     costs = comparable(costs)
     finite = jnp.isfinite(costs)
-    margin = jnp.where(finite, costs, costs.min()).max() - costs  # Exact for integers.
+    margin = jnp.where(finite, costs, costs.min()).max() - costs
+    if _checks.is_integer(costs):  # Exact, even where the difference has wrapped.
+        margin = margin.astype(f"u{margin.dtype.itemsize}")
     weights = jnp.where(finite, margin.astype(jnp.float32) + jnp.float32(gamma), 0)
     usable = (weights.sum() > 0) & jnp.isfinite(costs.min())
     return _weighted(key, jnp.where(usable, weights, costs == costs.min()), count)

@@ -58,16 +58,17 @@ def settle(key: Array, lots: Lots, floor: Floor, plans: Array, fallback: Array) 
     """
     size, slots = plans.shape[1], floor.room.shape[2] - 1
     machine, lot = plans[..., 0], indices(size)
-    run, setup = take(lots.run, (lot, machine)), take(lots.setup, (lot, machine))
+    # What is longer than the calendar overflows it anyway, and must not overflow int32.
+    run, setup = (jnp.minimum(take(x, (lot, machine)), slots + 1) for x in (lots.run, lots.setup))
     rank = (2 * plans[..., 1] + run).clip(0, 2 * slots) * size + lot  # By the middle of the run.
     rows = (rank, machine, plans[..., 1], run, setup, _random.below(key, (len(plans),), 2))
 
     def in_sequence(driver: Any, shared: Any, rows: tuple[Array, ...]) -> Array:
         return driver(shared, (jnp.sort(rows[0], stable=False) % size, *rows[1:]))
 
-    cpu, wide = functools.partial(over_rows, _settle_row), jax.vmap(_settle_row, (None, 0))
-    forms = (functools.partial(in_sequence, driver) for driver in (cpu, wide))
-    starts = by_platform(*forms, (lots.job, floor), rows, _settle_blocks)  # type: ignore[call-arg]
+    cpu = functools.partial(in_sequence, functools.partial(over_rows, _settle_row))
+    wide = functools.partial(in_sequence, jax.vmap(_settle_row, (None, 0)))
+    starts = by_platform(cpu, wide, (lots.job, floor), rows, _settle_blocks)
     # The sweeps leave room for a set-up after a started lot. A lot of its job closes that up.
     sequel = take(floor.sequels, (lot, machine))
     follows = floor.movable & (sequel >= 0) & (starts == sequel + setup) & (plans[..., 1] < starts)

@@ -23,7 +23,8 @@ def profiles(problem: Project | Foundry, after: Any, before: Any = None, *, ax: 
         limits: Any = [None] * len(names) if problem.capacities is None else problem.capacities
     else:
         limits = [
-            row if row.max() < 2**30 - 1 else None for row in np.asarray(problem._prices.capacities)
+            row if row.max() < 2**30 - 1 else None
+            for row in np.asarray(problem._prepared()._prices.capacities)
         ]
 
     def use(source: Any) -> np.ndarray:

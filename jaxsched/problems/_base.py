@@ -1,32 +1,31 @@
 """What every problem has."""
 
-import copy
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
-import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks
+from jaxsched.kernels import _checks, _random
 from jaxsched.kernels._batches import over_batch
 from jaxsched.problems._display import table_html
+from jaxsched.problems._pytree import Derives
 from jaxsched.problems._schedule import Schedule
 
 Names = tuple[str, ...] | None
 
 
-class Problem:
+class Problem(Derives):
     """Scores populations. A pytree: its data are leaves, its sizes and choices static.
 
     Labels (`name`, `source`, `best_known` and the names of jobs and machines) are not part of the
     pytree. So they never cause a compilation and no compiled search can read them.
     """
 
-    _leaves: ClassVar[tuple[str, ...]]
-    _static: ClassVar[tuple[str, ...]]
     _kind: ClassVar[str]  # What an individual is; algorithms list the kinds that they take.
+
+    _polishes: ClassVar[bool] = False  # Whether `_polish` computes anything.
 
     objective: str
     name: str | None = None
@@ -35,37 +34,28 @@ class Problem:
     job_names: Names = None
     machine_names: Names = None
 
-    def __init_subclass__(cls) -> None:
-        def flatten(problem: Any) -> tuple[list[Any], tuple[Any, ...]]:
-            leaves = [getattr(problem, name) for name in cls._leaves]
-            return leaves, tuple(getattr(problem, name) for name in cls._static)
-
-        def unflatten(static: tuple[Any, ...], leaves: Any) -> Any:
-            problem = object.__new__(cls)
-            vars(problem).update(zip(cls._static + cls._leaves, (*static, *leaves), strict=True))
-            return problem
-
-        jax.tree_util.register_pytree_node(cls, flatten, unflatten)
-
     def evaluate(self, population: ArrayLike) -> Array:
         """The cost of each individual; leading axes are batch axes.
 
         Raises `ValueError` for the first invalid row. Under a trace it checks only the shape and
         dtype, and an invalid row gets a meaningless cost: mask it with `is_valid`.
         """
-        return over_batch(_costs, self, self._checked(population), len(self._shape))
+        return over_batch(_costs, self._prepared(), self._checked(population), len(self._shape))
 
     def is_valid(self, population: ArrayLike) -> Array:
         """Which individuals are feasible. Traceable."""
         rows = _checks.as_int32(_checks.individuals("population", population, self._shape))
-        return over_batch(_valid, self, rows, len(self._shape))
+        return over_batch(_valid, self._prepared(), rows, len(self._shape))
 
     def sample(self, key: Array, size: int) -> Array:
         """`size` feasible random individuals."""
-        return self._sample(key, _checks.count("size", size, least=0))
+        return self._prepared()._sample(
+            _random.from_user(key), _checks.count("size", size, least=0)
+        )
 
     def schedule(self, individual: ArrayLike) -> Schedule:
         """The operations of one individual, with their machines and times."""
+        self._prepared()  # Checks data that a transform has changed.
         return self._schedule(self._single(individual))
 
     def lower_bound(self) -> int | float | None:
@@ -89,11 +79,6 @@ class Problem:
             )
         return rows
 
-    def _replace(self, **attributes: Any) -> Self:
-        other = copy.copy(self)
-        vars(other).update(attributes)
-        return other
-
     @property
     def _work(self) -> int:
         """Roughly what one evaluation costs, in cells of a flow shop. It sizes default batches."""
@@ -116,9 +101,22 @@ class Problem:
         """
         raise NotImplementedError
 
+    def _amounts(self) -> list[Any]:
+        """The arrays of `_defining` that are integers even if they were given as whole floats."""
+        return []
+
     def _for_search(self) -> Self:
         """The problem that `solve` searches, where a rougher cost is cheaper."""
-        return self
+        return self._prepared()
+
+    def _optimal_at(self) -> int | float | None:
+        """`lower_bound` without its allowance for rounding: a search may stop at this cost."""
+        return self.lower_bound()
+
+    @property
+    def _tolerance(self) -> float:
+        """How far apart, relatively, two float costs of one individual may be."""
+        return 1e-4
 
     def _polish(
         self, best: np.ndarray, cost: Any, population: Any, costs: Any

@@ -2,17 +2,24 @@
 
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 VERSION = 1
+
+
+def _plain(value: Any) -> Any:
+    return dict(value) if isinstance(value, Mapping) else np.asarray(value).tolist()
 
 
 def document_text(kind: str, arguments: dict[str, Any], path: str | os.PathLike[str] | None) -> str:
     """One line for each argument."""
     document = {"format": f"jaxsched-{kind}", "version": VERSION} | arguments
     lines = (
-        f' "{name}": {json.dumps(value, ensure_ascii=False, default=lambda array: array.tolist())}'
+        f' "{name}": {json.dumps(value, ensure_ascii=False, default=_plain)}'
         for name, value in document.items()
         if value is not None
     )

@@ -3,6 +3,7 @@
 import copy
 import heapq
 import inspect
+import math
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -17,10 +18,12 @@ from jaxsched.kernels import _checks, _core_shop
 from jaxsched.kernels._arrays import compiled
 from jaxsched.kernels._batches import over_batch
 from jaxsched.operators import _plans
+from jaxsched.operators._settle import Floor
 from jaxsched.problems import _foundry_data, _placement
 from jaxsched.problems._base import Problem, names, plural
 from jaxsched.problems._documents import document_text
 from jaxsched.problems._foundry_generator import random_arguments
+from jaxsched.problems._pytree import Derived
 from jaxsched.problems._schedule import Schedule
 
 STAGES = ("blowing", "assembling", "sleeking", "drying")
@@ -61,6 +64,15 @@ class Foundry(Problem):
     _kind = "foundry"
     _leaves = ("_lots", "_prices", "_floor", "_open", "_plan")
     _static = ("slots", "_exponents")
+    _derived_static = ("_whole",)
+
+    _lots: _core_shop.Lots
+    _prices: _core_shop.Prices
+    _floor: Floor
+    _open: Array
+    _plan: Array
+    _whole = Derived()  # Whether the prepared capacities run until the last lot can have left.
+    _previous: np.ndarray | None = None  # The plan that `replan` was given.
     objective = "weighted"
 
     def __init__(
@@ -94,7 +106,7 @@ class Foundry(Problem):
         given = dict(locals())
         del given["self"], given["_previous"]
         fields = _foundry_data.job_fields(given)
-        self._arguments = copy.deepcopy(given | fields)
+        self._given = copy.deepcopy(given | fields)
         self.job_names = names("job_names", job_names, len(fields["due"]))
         self.machine_names = names("machine_names", machine_names, fields["run_times"].shape[1])
         calendar = (
@@ -102,7 +114,9 @@ class Foundry(Problem):
             _checks.count("shifts", shifts),
             _checks.count("shift_slots", shift_slots),
         )
-        self.slots = days * shifts * shift_slots
+        self.slots = math.prod(calendar)
+        blowers = fields["run_times"].shape[1]
+        _foundry_data.refuse_large_calendar(int(fields["lots"].sum()), blowers, self.slots)
         table = _foundry_data.lots_of(fields)
         prices, self._exponents = _foundry_data.prices_of(given, table, calendar)
         is_open = _foundry_data.open_cells(
@@ -116,14 +130,29 @@ class Foundry(Problem):
         )
         movable = plan[:, 0] < 0
         _placement.close_started(table, is_open, plan)
-        kept = None if _previous is None else _placement.carry_over(table, is_open, plan, _previous)
+        kept = None
+        if _previous is not None:
+            self._previous = _foundry_data.previous_plan(_previous, table)
+            kept = _placement.carry_over(table, is_open, plan, self._previous)
         plan = _placement.any_plan(table, is_open, plan, self._label) if kept is None else kept
         if fault := _placement.fault(plan, self._label, table, is_open, movable, plan):
             raise ValueError(f"started is invalid: {fault}")
         data = table, prices, _foundry_data.floor_of(table, is_open, movable, plan), is_open, plan
-        self._lots, self._prices, self._floor, self._open, self._plan = jax.tree.map(
-            jnp.asarray, data
-        )
+        vars(self).update(zip(self._leaves, jax.tree.map(jnp.asarray, data), strict=True))
+        whole = jax.tree.map(jnp.asarray, _foundry_data.until_the_end(table, prices))
+        self._keep({"_prices": whole, "_whole": True})
+
+    def _derive(self) -> dict[str, Any]:
+        if _checks.is_traced(self):
+            return {"_whole": False}
+        lots, prices, floor, is_open, plan = jax.tree.map(np.asarray, self._data()[:5])
+        _foundry_data.refuse_unless_whole(lots, prices, is_open, floor.movable)
+        prices = _foundry_data.checked_prices(lots, prices, self._exponents)
+        if fault := _placement.fault(plan, self._label, lots, is_open, floor.movable, plan):
+            raise ValueError(f"this foundry's arrays were changed, and in its first plan {fault}")
+        floor = _foundry_data.floor_of(lots, is_open, floor.movable, plan)
+        derived = {"_prices": _foundry_data.until_the_end(lots, prices), "_floor": floor}
+        return jax.tree.map(jnp.asarray, derived) | {"_whole": True}
 
     @classmethod
     def random(cls, seed: int, jobs: int, machines: int, **options: Any) -> Self:
@@ -137,19 +166,20 @@ class Foundry(Problem):
 
     def breakdown(self, plans: ArrayLike) -> dict[str, Array]:
         """The five weighted terms of each plan's cost, by name."""
-        terms = over_batch(_terms, self, self._checked(plans, "plans"), 2)
+        terms = over_batch(_terms, self._prepared(), self._checked(plans, "plans"), 2)
         return {name: terms[..., i] for i, name in enumerate(_core_shop.TERMS)}
 
     def matrix(self, plans: ArrayLike) -> Array:
         """The job on each blower in each slot, set-ups included, or -1: `[..., slots, machines]`."""
-        return over_batch(Foundry._matrix, self, self._checked(plans, "plans"), 2)
+        return over_batch(Foundry._matrix, self._prepared(), self._checked(plans, "plans"), 2)
 
     def profile(self, plans: ArrayLike) -> Array:
         """The use of staff, store, assembling, sleeking and drying, `[..., slots, 5]`.
 
-        It runs past the calendar, until the last lot can have left the store.
+        It runs past the calendar, until the last lot can have left the store. For a traced
+        foundry, whose times are not known, it is twice the calendar.
         """
-        return over_batch(_use, self, self._checked(plans, "plans"), 2)
+        return over_batch(_use, self._prepared(), self._checked(plans, "plans"), 2)
 
     def replan(
         self,
@@ -192,7 +222,18 @@ class Foundry(Problem):
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """The problem as a document that `js.load` reads, also written to `path` if given."""
-        return document_text("foundry", self._arguments, path)
+        labels = {"job_names": self.job_names, "machine_names": self.machine_names}
+        return document_text(
+            "foundry", self._arguments | labels | {"_previous": self._previous}, path
+        )
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        if "_given" not in vars(self):
+            raise ValueError(
+                "a foundry that has been through a JAX transform has lost its arguments"
+            )
+        return self._given
 
     def _label(self, job: int) -> str:
         return repr(self.job_names[job]) if self.job_names else str(job)
@@ -204,11 +245,14 @@ class Foundry(Problem):
     def _defining(self) -> Any:
         return (
             self._lots,
-            self._prices,
+            self._prepared()._prices,
             self._open,
             self._exponents,
             np.where(self._floor.movable[:, None], -1, self._plan),
         )
+
+    def _amounts(self) -> list[Any]:
+        return [self._prices.machine, self._prices.setup, self._prices.weights]
 
     def _costs(self, rows: Array) -> Array:
         return _terms(self, rows).sum(1, dtype=self._prices.weights.dtype)
@@ -263,10 +307,9 @@ class Foundry(Problem):
         return f"{work}, {plural(machines, 'blower')}, {self.slots} slots"
 
     def _columns(self) -> dict[str, Any]:
-        shown = {
-            name: self._arguments[name].tolist()
-            for name in ("due", "lots", "stage_times", "run_times")
-        }
+        if "_given" not in vars(self):
+            return {"lot": range(self._shape[0]), "job": self.lot_jobs.tolist()}
+        shown = {n: self._given[n].tolist() for n in ("due", "lots", "stage_times", "run_times")}
         return {"job": self.job_names or range(len(shown["due"]))} | shown
 
 
@@ -291,11 +334,17 @@ def _with_jobs(arguments: Mapping[str, Any], new_jobs: Mapping[str, Any]) -> dic
 
 
 def _terms(foundry: Foundry, rows: Array) -> Array:
-    return _core_shop.terms((foundry._lots, foundry._prices), rows, foundry._exponents)
+    foundry = foundry._prepared()
+    return _core_shop.terms(
+        (foundry._lots, foundry._prices), rows, foundry._exponents, foundry._whole
+    )
 
 
 def _use(foundry: Foundry, rows: Array) -> Array:
-    return _core_shop.use(foundry._lots, foundry._prices, rows).swapaxes(1, 2)
+    prices, first = foundry._prices, None
+    if not foundry._whole:
+        prices, first = prices._replace(capacities=jnp.tile(prices.capacities, 2)), jnp.int32(0)
+    return _core_shop.use(foundry._lots, prices, rows, first).swapaxes(1, 2)
 
 
 @compiled("size")

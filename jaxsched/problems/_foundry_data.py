@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from jaxsched.kernels import _checks, _core_shop
+from jaxsched.kernels import _checks, _core_shop, _dtypes
 from jaxsched.kernels._core_shop import RESOURCES, TERMS, Lots, Prices
 from jaxsched.operators._settle import Floor
 
 MAX_SLOTS = 20_000
 MAX_LOTS = 20_000
+# Each lot is compared with its job's other lots, and tried in every cell of the calendar.
+MAX_PAIRS = 2**20
+MAX_CELLS = 2**22
+MAX_PLACES = 2**28
 
 _JOB = ("job",)
 _JOB_MACHINE = ("job", "machine")
@@ -65,15 +69,28 @@ def job_fields(given: Mapping[str, Any]) -> dict[str, np.ndarray]:
         raise ValueError(
             f"there are {fields['lots'].sum():,} lots, beyond the limit of {MAX_LOTS:,}"
         )
+    if (pairs := int(fields["lots"].sum()) * int(fields["lots"].max())) > MAX_PAIRS:
+        raise ValueError(
+            f"all lots x the most lots of one job is {pairs:,}, beyond the limit of {MAX_PAIRS:,}: "
+            "use fewer lots"
+        )
     return fields
+
+
+def refuse_large_calendar(lots: int, machines: int, slots: int) -> None:
+    for what, size, limit in (
+        ("days x shifts x shift_slots", slots, MAX_SLOTS),
+        ("blowers x slots", machines * slots, MAX_CELLS),
+        ("lots x blowers x slots", lots * machines * slots, MAX_PLACES),
+    ):
+        if size > limit:
+            raise ValueError(f"{what} is {size:,}, beyond the limit of {limit:,}: use longer slots")
 
 
 def lots_of(fields: dict[str, np.ndarray]) -> Lots:
     """Split each job into equal lots, whose times round up."""
     counts, due, assortments = fields["lots"], fields["due"], fields["assortments"]
-    job = np.repeat(np.arange(len(counts)), counts)
-    first = (counts.cumsum() - counts)[job]
-    siblings = first[:, None] + np.minimum(np.arange(counts.max()), counts[job, None] - 1)
+    job, siblings = _jobs_and_siblings(counts)
     run, stage_times, store = (
         -(-fields[n][job].T // counts[job]).T for n in ("run_times", "stage_times", "store_needs")
     )
@@ -106,24 +123,12 @@ def prices_of(
     costs = [
         broadcast(name, given[name], each, whole=False) for name in ("machine_costs", "setup_costs")
     ]
-    slots = int(np.prod(calendar))
-    last = max(
-        slots + int((lots.stage_times.sum(1) + lots.rests.sum(1)).max()), int(lots.due.max())
-    )
-    if last > MAX_SLOTS:
-        raise ValueError(
-            f"work or due dates reach slot {last:,}, beyond the limit of {MAX_SLOTS:,}: use longer slots"
-        )
-    if staff.sum(dtype=float) + lots.store.sum(dtype=float) >= 2**30:
-        raise ValueError("machine_staff and store_needs must add up to less than 2**30")
-
     by_shift = dict(zip(("day", "shift"), calendar, strict=False))
     limits = _named("capacities", given["capacities"], RESOURCES, 2**30 - 1)
     tables = [
         broadcast(f"the capacity of {n}", x, by_shift).repeat(calendar[2])
         for n, x in limits.items()
     ]
-    capacities = np.stack([np.resize(table, last) for table in tables])  # The calendar repeats.
 
     weights = _checks.numbers(
         "weights", list(_named("weights", given["weights"], TERMS, 1).values()), {"term": 5}
@@ -136,19 +141,71 @@ def prices_of(
     if (powers <= 0).any():
         raise ValueError(f"exponents must be positive, not {powers.min()}")
     exponents = tuple(int(e) if e == int(e) else float(e) for e in powers)
-    jobs, amounts = lots.job[-1] + 1, (costs[0] * float(slots), costs[1] * float(len(lots.job)))
-    most = [
-        (float(last) ** powers[:5]).sum(),
-        jobs * float(last) ** powers[5],
-        *((x**e).sum() for x, e in zip(amounts, powers[6:8], strict=True)),
-        jobs * float(last) ** powers[8],
-    ]
-    dtype = _checks.exact_dtype(
-        "the cost", np.maximum(weights, 1) @ most, weights, *costs, np.array(exponents)
-    )
-    return Prices(
-        staff, costs[0].astype(dtype), costs[1].astype(dtype), capacities, weights.astype(dtype)
+    return checked_prices(
+        lots, Prices(staff, costs[0], costs[1], np.stack(tables), weights), exponents
     ), exponents
+
+
+def checked_prices(lots: Lots, prices: Prices, exponents: tuple[Any, ...]) -> Prices:
+    """`prices` in a dtype that holds every cost."""
+    slots, powers = prices.capacities.shape[1], np.array(exponents, float)
+    last = int(_core_shop.last_slot(lots, slots, np))
+    if last > MAX_SLOTS:
+        raise ValueError(
+            f"work or due dates reach slot {last:,}, beyond the limit of {MAX_SLOTS:,}: use longer slots"
+        )
+    if prices.staff.sum(dtype=float) + lots.store.sum(dtype=float) >= 2**30:
+        raise ValueError("machine_staff and store_needs must add up to less than 2**30")
+    jobs, amounts = (
+        lots.job[-1] + 1,
+        (prices.machine * float(slots), prices.setup * float(len(lots.job))),
+    )
+    with np.errstate(over="ignore"):
+        most = [
+            (last ** powers[:5]).sum(),
+            jobs * last ** powers[5],
+            *(max((x**e).sum(), x.max()) for x, e in zip(amounts, powers[6:8], strict=True)),
+            jobs * last ** powers[8],
+        ]
+    money = {name: getattr(prices, name) for name in ("machine", "setup", "weights")}
+    bound = max(np.maximum(prices.weights, 1) @ most, prices.weights.max())
+    dtype = _dtypes.exact_dtype("the cost", bound, *money.values(), np.array(exponents))
+    return prices._replace(**{name: x.astype(dtype) for name, x in money.items()})
+
+
+def until_the_end(lots: Lots, prices: Prices) -> Prices:
+    """With the calendar's capacities repeated until the last lot can have left."""
+    last = _core_shop.last_slot(lots, prices.capacities.shape[1], np)
+    return prices._replace(capacities=np.stack([np.resize(x, last) for x in prices.capacities]))
+
+
+def refuse_unless_whole(lots: Lots, prices: Prices, *masks: np.ndarray) -> None:
+    """For arrays that a transform has changed: some of them are indices, and the rest not negative."""
+    if lots.job.ndim != 1:
+        raise ValueError("these are stacked foundries: use them under jax.vmap")
+    counts = np.diff(np.flatnonzero(np.diff(lots.job, prepend=-1, append=-1)))
+    if not (
+        all(x.dtype == bool for x in (lots.lapping, *masks))
+        and all(x.dtype in (bool, np.int32) for x in (*lots, prices.staff, prices.capacities))
+        and all(map(np.array_equal, (lots.job, lots.siblings), _jobs_and_siblings(counts)))
+        and all(np.isfinite(x).all() and x.min() >= 0 for x in (*lots[:-1], *prices))
+    ):
+        raise ValueError(
+            "this foundry's arrays were changed and no longer fit together: build a new Foundry"
+        )
+
+
+def _jobs_and_siblings(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    job = np.repeat(np.arange(len(counts)), counts)
+    first = (counts.cumsum() - counts)[job]
+    return job, first[:, None] + np.minimum(np.arange(counts.max()), counts[job, None] - 1)
+
+
+def previous_plan(plan: Any, lots: Lots) -> np.ndarray:
+    plan = np.asarray(_checks.whole_numbers("_previous", plan, {"lot": None, "field": 2}))
+    if len(plan) > len(lots.job) or plan[:, 0].max() >= lots.run.shape[1]:
+        raise ValueError("_previous must be a plan for the first lots of this foundry")
+    return plan
 
 
 def open_cells(downtime: Any, now: int, machines: int, slots: int) -> np.ndarray:

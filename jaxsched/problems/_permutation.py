@@ -1,5 +1,6 @@
 """Problems whose individual is a permutation."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.kernels import _checks
+from jaxsched.kernels import _checks, _dtypes
 from jaxsched.kernels._permutations import all_present, random_orders
 from jaxsched.problems._base import Problem, names
 from jaxsched.problems._schedule import Schedule
@@ -58,7 +59,7 @@ class PermutationProblem(OrderProblem):
             raise ValueError(f"cost must be a function cost(data, order), not {cost!r:.60}")
         self.cost = cost
         self.size = _checks.count("size", size)
-        self.data = jax.tree.map(_on_device, data)
+        self.data = jax.tree.map(functools.partial(_dtypes.unchanged, "data"), data)
         self.job_names = names("job_names", job_names, self.size)
         result = jax.eval_shape(cost, self.data, jax.ShapeDtypeStruct(self._shape, jnp.int32))
         if getattr(result, "shape", None) != () or not _checks.is_real(result):
@@ -82,11 +83,3 @@ class PermutationProblem(OrderProblem):
 
     def _describe(self) -> str:
         return f"{self.size} items, cost {getattr(self.cost, '__name__', self.cost)}"
-
-
-def _on_device(leaf: Any) -> Array:
-    if not isinstance(leaf, Array):
-        leaf = np.asarray(leaf)
-        if _checks.is_integer(leaf) and leaf.dtype.itemsize == 8 and leaf.size:
-            _checks.exact_dtype("data", np.abs(leaf.astype(float)).max(), leaf)
-    return jnp.asarray(leaf)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from jaxsched.kernels._core_shop import Lots, blowing
-from jaxsched.problems._foundry_data import just_in_time
+from jaxsched.problems._foundry_data import MAX_PLACES, just_in_time
 
 
 class NoRoom(ValueError):
@@ -14,11 +14,17 @@ class NoRoom(ValueError):
 
 
 def place(
-    lots: Lots, is_open: np.ndarray, plan: np.ndarray, sequence: Iterable[int], wanted: np.ndarray
+    lots: Lots,
+    is_open: np.ndarray,
+    plan: np.ndarray,
+    sequence: Iterable[int],
+    wanted: np.ndarray,
+    gives_up: Callable[[], bool] = bool,
 ) -> np.ndarray:
     """`plan` with each lot of `sequence` in the open span nearest to `wanted[lot, machine]`.
 
-    Of equally near spans, it takes the blower that is quickest.
+    Of equally near spans, it takes the blower that is quickest. Raises `NoRoom` also if
+    `gives_up()`.
     """
     is_open, plan, sequence = is_open.copy(), plan.copy(), list(sequence)
     plan[sequence] = -1
@@ -34,7 +40,7 @@ def place(
         before = np.pad(is_open.cumsum(1), ((0, 0), (1, 0)))
         spans = (np.take_along_axis(before, x.clip(0, slots), 1) for x in (start + run, begin))
         fits = (np.subtract(*spans) == need) & (run > 0)
-        if not fits.any():
+        if not fits.any() or gives_up():
             raise NoRoom(lot)
         distance = np.abs(start - wanted[lot, :, None]) + need / (need.max() + 1)
         cell = np.unravel_index(np.where(fits, distance, np.inf).argmin(), (machines, slots))
@@ -60,7 +66,8 @@ def any_plan(
             f"the blowers have {is_open.sum()} open"
         )
     rng, failures = np.random.default_rng(0), np.zeros(len(need))
-    for attempt in range(max(3, min(100, 3000 // max(1, len(todo))))):
+    affordable = MAX_PLACES // (max(1, len(todo)) * is_open.size)
+    for attempt in range(max(2, min(100, affordable, max(3, 3000 // max(1, len(todo)))))):
         # Lots that failed come first, then those with few blowers, then the long ones.
         keys = (
             -need.min(1) * rng.uniform(0.5, 1, len(need))[lots.job],

@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks, _precedence, _profile, _random
+from jaxsched.kernels import _checks, _dtypes, _precedence, _profile, _random
 from jaxsched.kernels._arrays import compiled, take
 from jaxsched.kernels._batches import over_batch
 from jaxsched.problems import _networks
 from jaxsched.problems._base import Names, Problem, names, plural
+from jaxsched.problems._pytree import Derived
 from jaxsched.problems._schedule import Schedule
 
 MAX_HORIZON = 100_000
@@ -38,11 +40,21 @@ class Project(Problem):
     """
 
     _kind = "project"
-    _leaves = (
-        *("durations", "demands", "weights", "precedences", "lags"),
-        *("earliest_start", "latest_start", "_arcs"),
-    )
-    _static = ("objective", "deadline", "critical_path_length", "_packed", "_longest")
+    _leaves = ("durations", "demands", "weights", "precedences", "lags")
+    _static = ("objective", "deadline")
+    _derived_leaves = ("earliest_start", "latest_start", "_arcs")
+    _derived_static = ("_packed", "_longest")
+
+    durations: Array
+    demands: Array
+    weights: Array
+    precedences: Array
+    lags: Array
+    earliest_start = Derived()
+    latest_start = Derived()
+    _arcs = Derived()
+    _packed = Derived()
+    _longest = Derived()
 
     resource_names: Names = None
     capacities: np.ndarray | None = None
@@ -64,41 +76,53 @@ class Project(Problem):
         if _checks.is_traced(durations, demands, lags, weights):
             raise ValueError("a Project needs concrete data; js.kernels takes traced arrays")
         self.objective = _checks.choice("objective", objective, ("squares", "peak", "variance"))
-        lengths = np.asarray(_checks.whole_numbers("durations", durations, {"activity": None}))
-        table = np.asarray(_profile.demand_table(demands, len(lengths)))
-        each: dict[str, int | None] = {"resource": table.shape[1]}
-        weights = np.ones(table.shape[1], np.int32) if weights is None else weights
-        factors = np.asarray(_checks.numbers("weights", weights, each))
+        lengths = _checks.whole_numbers("durations", durations, {"activity": None})
+        resources = _profile.demand_table(demands, len(lengths)).shape[1]
         self.job_names = names("job_names", job_names, len(lengths))
-        self.resource_names = names("resource_names", resource_names, table.shape[1])
+        self.resource_names = names("resource_names", resource_names, resources)
         if capacities is not None:
+            each: dict[str, int | None] = {"resource": resources}
             self.capacities = np.array(_checks.numbers("capacities", capacities, each))
+        weights = np.ones(resources, np.int32) if weights is None else weights
+        attributes = self._attributes(deadline, lengths, demands, weights, precedences, lags)
+        self.deadline = attributes["deadline"]
+        self._set_up(attributes)
 
-        pairs = _precedence.checked_pairs(precedences, len(lengths))
-        lags = _precedence.checked_lags(lags, len(pairs))
+    def _attributes(self, deadline: int | None, *data: Any) -> dict[str, Any]:
+        lengths = np.asarray(_checks.whole_numbers("durations", data[0], {"activity": None}))
+        table = np.asarray(_profile.demand_table(data[1], len(lengths)))
+        factors = np.asarray(_checks.numbers("weights", data[2], {"resource": table.shape[1]}))
+        pairs = _precedence.checked_pairs(data[3], len(lengths))
+        lags = _precedence.checked_lags(data[4], len(pairs))
         gaps = lengths[pairs[:, 0]] + lags
         level = _precedence.levels(pairs, len(lengths), self.job_names)
         earliest, tails = _networks.heads_and_tails(lengths, pairs, np.asarray(gaps), level)
-        self.critical_path_length = int((earliest + lengths).max())
-        self.deadline = _checked_deadline(deadline, self.critical_path_length)
-        latest = self.deadline - tails
+        deadline = _checked_deadline(deadline, int((earliest + lengths).max()))
+        latest, horizon = deadline - tails, max(1, deadline)
+        _profile.refuse_large_profile(horizon, table.shape[1])
 
-        squares = _networks.most_squares(lengths, table, earliest, latest, self._horizon)
-        bound = max(squares.max(), factors @ squares)
-        if objective == "peak":
-            bound = max(table.sum(0, dtype=float).max(), factors @ table.sum(0, dtype=float))
-        exact = objective != "variance" and _checks.is_integer(factors)
-        dtype = _checks.exact_dtype(
-            f"the cost ({objective})", bound, table, factors if exact else factors * 1.0
-        )
-        self.demands = jnp.asarray(table, dtype) if exact else _checks.on_device("demands", table)
-        self.weights = jnp.asarray(factors, dtype)
-        self._packed = exact and _profile.fits_half_word(table)
-        self._longest = max(1, int(lengths.max()))
-        self._arcs = _precedence.arcs_by_level(pairs, level, gaps)
-        self.durations, self.precedences, self.lags, self.earliest_start, self.latest_start = (
-            jnp.asarray(np.asarray(x, np.int32)) for x in (lengths, pairs, lags, earliest, latest)
-        )
+        squares = _networks.most_squares(lengths, table, earliest, latest, horizon)
+        table, factors = _in_cost_dtypes(self.objective, table, factors, squares)
+        whole = {"durations": lengths, "precedences": pairs, "lags": lags}
+        whole |= {"earliest_start": earliest, "latest_start": latest}
+        return {name: jnp.asarray(np.asarray(x, np.int32)) for name, x in whole.items()} | {
+            "demands": jnp.asarray(table),
+            "weights": jnp.asarray(factors),
+            "deadline": deadline,
+            "_arcs": _precedence.arcs_by_level(pairs, level, gaps),
+            "_packed": _checks.is_integer(factors) and _profile.fits_half_word(table),
+            "_longest": max(1, int(lengths.max())),
+        }
+
+    def _derive(self) -> dict[str, Any]:
+        if not _checks.is_traced(self):
+            return self._attributes(self.deadline, *self._data()[: len(self._leaves)])
+        dtype = _dtypes.plain_dtype("the cost", None, self.demands, self.weights)
+        return _windows(self.durations, self.precedences, self.lags, self.deadline) | {
+            "weights": jnp.asarray(self.weights, dtype),
+            "_packed": dtype.kind == "i" and _profile.fits_half_word(self.demands),
+            "_longest": self._horizon,
+        }
 
     @classmethod
     def random(
@@ -114,14 +138,43 @@ class Project(Problem):
         return cls(*_networks.random_network(seed, activities, arcs, resources), **options)
 
     @property
+    def critical_path_length(self) -> Any:
+        """The least deadline: an int, unless the project is traced."""
+        if _checks.is_traced(self):
+            return (self.earliest_start + self.durations).max()
+        with jax.ensure_compile_time_eval():
+            return int(np.add(*map(np.asarray, (self.earliest_start, self.durations))).max())
+
+    @property
     def slack(self) -> Array:
         return self.latest_start - self.earliest_start
 
     def profile(self, starts: ArrayLike) -> Array:
         """The use of each resource in each period, `[..., periods, resources]`."""
-        return over_batch(_measure, self, self._checked(starts, "starts"), measure="profile")
+        return over_batch(
+            _measure, self._prepared(), self._checked(starts, "starts"), measure="profile"
+        )
 
     def lower_bound(self) -> int | float:
+        bound, project = self._optimal_at(), self._prepared()
+        if _checks.is_integer(project.weights):
+            return bound
+        data = [np.asarray(x) for x in (project.demands, project.weights)]
+        if self.objective != "variance" and all(map(_dtypes.is_whole, data)):
+            return bound
+        # A float profile is a running sum, so its error is relative to all the demands.
+        eps, total = float(jnp.finfo(project.weights.dtype).eps), data[0].sum(0, dtype=float)
+        error = eps * total * (1 if _dtypes.is_whole(data[0]) else self._shape[0])
+        if self.objective == "peak":
+            bound -= data[1] @ error
+        else:  # In the norm, whose square is the cost.
+            periods = self._horizon if self.objective == "squares" else 1
+            bound = max(bound**0.5 - (periods * data[1] @ error**2) ** 0.5, 0) ** 2
+        steps = self._horizon + len(total)
+        return float(max(0, _dtypes.below_rounding(bound, steps, project.weights.dtype)))
+
+    def _optimal_at(self) -> int | float:
+        self = self._prepared()
         data = (self.durations, self.demands, self.earliest_start, self.latest_start)
         bounds = _networks.least_costs(self.objective, self._horizon, *map(np.asarray, data))
         return (np.asarray(self.weights) @ bounds).item()
@@ -147,6 +200,9 @@ class Project(Problem):
             self.lags,
             self.deadline,
         )
+
+    def _amounts(self) -> list[Any]:
+        return [self.demands, self.weights]
 
     def _costs(self, rows: Array) -> Array:
         return self._weighted(rows, self.objective)
@@ -207,6 +263,38 @@ class Project(Problem):
             f"{plural(activities, 'activity')}, {plural(self.precedences.shape[-2], 'precedence')}, "
             f"{plural(resources, 'resource')}, deadline {self.deadline}, {self.objective}"
         )
+
+
+@compiled()
+def _windows(durations: Array, precedences: Array, lags: Array, deadline: int) -> dict[str, Any]:
+    """For a traced network, whose levels are not known."""
+    durations, precedences, lags = (x.astype(jnp.int32) for x in (durations, precedences, lags))
+    before, after = precedences.T
+    arcs = _precedence.Arcs(before, after, take(durations, before) + lags)
+    return {"durations": durations, "precedences": precedences, "lags": lags, "_arcs": arcs} | {
+        "earliest_start": _precedence.delay(arcs, jnp.zeros_like(durations)[None])[0],
+        "latest_start": _precedence.advance(arcs, deadline - durations[None])[0],
+    }
+
+
+def _in_cost_dtypes(
+    objective: str, demands: np.ndarray, weights: np.ndarray, squares: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The demands in a dtype that holds every profile, and the weights in that of the cost."""
+    totals, what = demands.sum(0, dtype=float), f"the cost ({objective})"
+    most = totals if objective == "peak" else squares
+    bound, own = (
+        max(most.max(), weights @ most),
+        _dtypes.exact_dtype("the profile", totals.max(), demands),
+    )
+    if objective == "variance":
+        dtype = _dtypes.plain_dtype(what, bound, demands, weights * 1.0)
+        if _dtypes.is_whole(demands):
+            dtype = _dtypes.mixed_dtype("the use of a resource", totals.max(), dtype)
+        return demands.astype(own), weights.astype(dtype)
+    dtype = _dtypes.exact_dtype(what, max(bound, totals.max(), weights.max()), demands, weights)
+    same = dtype.kind == "i" or _checks.is_integer(weights)
+    return demands.astype(dtype if same else own), weights.astype(dtype)
 
 
 def _measure(project: Project, rows: Array, measure: str) -> Array:

@@ -11,18 +11,19 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _allocation, _checks, _critical
-from jaxsched.kernels._arrays import indices, inverse, take
+from jaxsched.kernels import _allocation, _checks, _critical, _dtypes
+from jaxsched.kernels._arrays import inverse, take, take_along
 from jaxsched.kernels._batches import over_batch
 from jaxsched.kernels._time_models import Linear, Power
+from jaxsched.problems import _resource_data
 from jaxsched.problems._base import names, plural
 from jaxsched.problems._bounds import shop_bound
 from jaxsched.problems._documents import document_text
 from jaxsched.problems._permutation import OrderProblem
+from jaxsched.problems._pytree import Derived
 from jaxsched.problems._schedule import Schedule
-from jaxsched.problems._shops import simulate
+from jaxsched.problems._simulation import simulate
 
-_AXES = ("job", "machine")
 _FEW = 8
 
 
@@ -44,17 +45,19 @@ class ResourceFlowShop(OrderProblem):
     ([[1.0, 3.0]], 11.0)
     """
 
-    _leaves = (
-        "_programme",
-        "lower",
-        "upper",
-        "budget",
-        "groups",
-        "times",
-        "accuracy",
-        "search_accuracy",
-    )
-    _static = ()
+    _leaves = ("_model", "lower", "upper", "budget", "groups", "accuracy", "search_accuracy")
+    _derived_leaves = ("_programme", "times")
+
+    _model: Linear | Power
+    lower: Array
+    upper: Array
+    budget: Array
+    groups: Array
+    accuracy: float
+    search_accuracy: float
+    _programme = Derived()
+    times = Derived()  # Under an even allocation.
+    _polishes = True
     objective = "makespan"
 
     def __init__(
@@ -74,41 +77,20 @@ class ResourceFlowShop(OrderProblem):
             raise TypeError("build one with ResourceFlowShop.linear, .power or .random")
         if _checks.is_traced(_model, lower, upper, budget):
             raise ValueError("a ResourceFlowShop needs concrete data")
-        shape = _checks.numbers(_model._fields[0], _model[0], dict.fromkeys(_AXES)).shape
-        model = type(_model)(*(_table(n, x, shape) for n, x in _model._asdict().items()))
-        low, high = _table("lower", lower, shape), _table("upper", upper, shape)
-        _checks.refuse("lower", low, low > high, _AXES, "must not exceed upper")
-        if isinstance(model, Power):
-            _checks.refuse("lower", low, low <= 0, _AXES, "must be positive in the power model")
-        shortest = model.time(high)
-        _checks.refuse(
-            "the time at the upper bound", shortest, shortest <= 0, _AXES, "must stay positive"
-        )
-        dtype = _checks.exact_dtype("the makespan", model.time(low).sum() * 1e3, low)
-        budgets, group_of = _checked_budgets(budget, groups, low)
+        data, dtype = _resource_data.checked(_model, lower, upper, budget, groups)
+        fine = _checked_accuracy("accuracy", accuracy)
+        rough = max(fine, _checked_accuracy("search_accuracy", search_accuracy))
+        gaps = {"accuracy": fine, "search_accuracy": rough}
+        self._set_up(_resource_data.attributes(data, dtype) | gaps | {"_given": data})
+        self.job_names = names("job_names", job_names, self.lower.shape[0])
+        self.machine_names = names("machine_names", machine_names, self.lower.shape[1])
 
-        member = group_of[:, None] == np.arange(len(budgets))
-        # The margin keeps the sum of the rounded resources within the budget.
-        spare = budgets * (1 - 8 * np.finfo(dtype).eps) - low.sum(0) @ member
-        width = np.where(
-            shortest < model.time(low), np.minimum(high - low, spare[group_of].clip(0)), 0
-        )
-        share = width / np.where(spare > 0, spare, 1)[group_of]
-        even = low + width / np.maximum(share.sum(0) @ member, 1)[group_of]
-        programme = _allocation.Programme._make((model, low, low + width, share, member))
-        data = programme, low, high, budgets, model.time(even)
-        self._programme, self.lower, self.upper, self.budget, self.times = jax.tree.map(
-            lambda x: jnp.asarray(x.astype(dtype)), data
-        )
-        self._arguments = {"model": type(model).__name__.lower(), **model._asdict()}
-        self._arguments |= {"lower": low, "upper": high, "budget": budgets, "groups": group_of}
-        self.groups = jnp.asarray(group_of)
-        self.accuracy = _checked_accuracy("accuracy", accuracy)
-        self.search_accuracy = max(
-            self.accuracy, _checked_accuracy("search_accuracy", search_accuracy)
-        )
-        self.job_names = names("job_names", job_names, shape[0])
-        self.machine_names = names("machine_names", machine_names, shape[1])
+    def _derive(self) -> dict[str, Any]:
+        data = tuple(self._data()[:5])
+        if _checks.is_traced(data):
+            return _resource_data.traced_attributes(data, np.dtype(self.lower.dtype))
+        data, dtype = _resource_data.checked(*data)
+        return _resource_data.attributes(data, dtype) | {"_given": data}
 
     @classmethod
     def linear(
@@ -180,30 +162,42 @@ class ResourceFlowShop(OrderProblem):
 
     def processing_times(self, resources: ArrayLike) -> Array:
         """The operations' times under `[..., jobs, machines]` resources."""
-        return self._programme.model.time(jnp.asarray(resources))
+        return self._model.time(jnp.asarray(resources))
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """The problem as a document that `js.load` reads, also written to `path` if given."""
-        labels = {"job_names": self.job_names, "machine_names": self.machine_names}
-        return document_text("resource-flow-shop", self._arguments | labels, path)
+        model, *data = vars(self._prepared())["_given"]  # In float64.
+        arguments = {"model": type(model).__name__.lower(), **model._asdict()}
+        arguments |= zip(("lower", "upper", "budget", "groups"), data, strict=True)
+        for name in ("accuracy", "search_accuracy", "job_names", "machine_names"):
+            arguments[name] = getattr(self, name)
+        return document_text("resource-flow-shop", arguments, path)
 
     def lower_bound(self) -> float:
-        programme = jax.tree.map(np.asarray, self._programme)
-        shortest = programme.model.time(programme.upper)
-        return shop_bound("makespan", shortest, [1] * shortest.shape[1], None, None)
+        programme = jax.tree.map(lambda x: np.asarray(x, float), self._programme)
+        model, r, dtype = programme.model, programme.ceiling, self.lower.dtype
+        rounding = 4 * np.finfo(dtype).eps * (model.time(r) + model.fall(r) * r)
+        shortest = (model.time(r) - rounding).clip(0)
+        bound = shop_bound("makespan", shortest, [1] * shortest.shape[1], None, None)
+        return _dtypes.below_rounding(bound, sum(shortest.shape), dtype)
+
+    @property
+    def _tolerance(self) -> float:
+        return 2 * float(self.accuracy) + 1e-4
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        return (self.times.shape[-2],)
+        return (self.lower.shape[-2],)
 
     @property
     def _work(self) -> int:
-        return 1000 * self._shape[0] * self.times.shape[-1] ** 2
+        return 1000 * self._shape[0] * self.lower.shape[-1] ** 2
 
     def _allocated(self, orders: Array, accuracy: float) -> _allocation.Solution:
         batch, shared = orders.shape[:-1], (self._programme, accuracy)
         count = math.prod(batch)
-        if _checks.is_traced(orders, shared) or not 0 < count <= _FEW:
+        placed = _checks.is_tracing(orders, shared) or len(orders.devices()) > 1
+        if placed or not 0 < count <= _FEW:
             return over_batch(_by_job, shared, orders)
         # One compiled program serves any few orders, so their costs agree to the last bit.
         solution = over_batch(_by_job, shared, jnp.asarray(np.resize(orders, (_FEW, *self._shape))))
@@ -212,11 +206,11 @@ class ResourceFlowShop(OrderProblem):
         )
 
     def _defining(self) -> Any:
-        model = type(self._programme.model).__name__, *self._programme.model
+        model = type(self._model).__name__, *self._model
         return model, self.lower, self.upper, self.budget, self.groups, self.accuracy
 
     def _for_search(self) -> Self:
-        return self._replace(accuracy=self.search_accuracy)
+        return self._prepared()._replace(accuracy=self.search_accuracy)
 
     def _polish(
         self, best: np.ndarray, cost: Any, population: Any, costs: Any
@@ -244,54 +238,15 @@ class ResourceFlowShop(OrderProblem):
         return schedule
 
     def _describe(self) -> str:
-        jobs, machines = self.times.shape[-2:]
-        model = type(self._programme.model).__name__.lower()
+        jobs, machines = self.lower.shape[-2:]
+        model = type(self._model).__name__.lower()
         sizes = plural(jobs, "job"), plural(machines, "machine"), plural(self.budget.size, "budget")
         return f"{', '.join(sizes)}, {model} times"
 
 
 def _by_job(shared: Any, orders: Array) -> _allocation.Solution:
     solution = _allocation.allocate(shared, orders)
-    index = (indices(len(orders))[:, None], inverse(orders))
-    return solution._replace(resources=take(solution.resources, index))
-
-
-def _table(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
-    array = _checks.as_array(name, values)
-    try:
-        array = np.broadcast_to(array, shape)
-    except ValueError:
-        raise ValueError(
-            f"{name} has shape {array.shape}, which does not broadcast to {shape}"
-        ) from None
-    return np.asarray(_checks.numbers(name, array, dict.fromkeys(_AXES)), float)
-
-
-def _checked_budgets(budget: Any, groups: Any, lower: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    machines = lower.shape[1]
-    budgets = np.atleast_1d(_checks.as_array("budget", budget))
-    budgets = np.asarray(_checks.numbers("budget", budgets, {"group": None}), float)
-    if groups is None:
-        if len(budgets) not in (1, machines):
-            raise ValueError(
-                f"{len(budgets)} budgets for {machines} machines need groups=, one index for each machine"
-            )
-        groups = np.arange(machines) % len(budgets)
-    group_of = np.asarray(_checks.whole_numbers("groups", groups, {"machine": machines}))
-    _checks.refuse(
-        "groups",
-        group_of,
-        group_of >= len(budgets),
-        ["machine"],
-        f"must be below the number of budgets, {len(budgets)}",
-    )
-    needed = np.bincount(group_of, lower.sum(0), len(budgets))
-    for group in np.flatnonzero(budgets < needed * (1 - 1e-6)):
-        which = f" of group {group}" if len(budgets) > 1 else ""
-        raise ValueError(
-            f"the budget{which}, {budgets[group]:g}, is below the sum of the lower bounds, {needed[group]:g}"
-        )
-    return budgets, group_of
+    return solution._replace(resources=take_along(solution.resources, inverse(orders)))
 
 
 def _checked_accuracy(name: str, value: Any) -> float:

@@ -1,18 +1,21 @@
 """The permutation flow shop and the flow line."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks, _critical, _line, _shop
+from jaxsched.kernels import _checks, _critical, _dtypes, _line, _shop
 from jaxsched.problems._base import names, plural
 from jaxsched.problems._bounds import shop_bound
 from jaxsched.problems._permutation import OrderProblem
+from jaxsched.problems._pytree import Derived
 from jaxsched.problems._schedule import Schedule
+from jaxsched.problems._simulation import simulate
 
 OBJECTIVES = ("makespan", "flow_time", "tardiness")
 
@@ -22,21 +25,40 @@ class Shop(OrderProblem):
 
     _leaves = ("times", "due", "weights")
 
+    _stage: ClassVar[str]  # What a column of times is called.
+
     times: Array
     due: Array | None
     weights: Array | None
 
     def lower_bound(self) -> int | float:
-        due, weights = (None if x is None else np.asarray(x) for x in (self.due, self.weights))
-        return shop_bound(self.objective, np.asarray(self.times), self._counts, due, weights)
+        bound, shop = self._optimal_at(), self._prepared()
+        data = [np.asarray(x) for x in jax.tree.leaves(shop._shared)]
+        if all(map(_checks.is_integer, data)):
+            return bound
+        dtype, (jobs, stages) = jnp.result_type(*data), data[0].shape
+        if (
+            self.objective == "tardiness"
+        ):  # A job's own length is rounded before its date is taken off.
+            lengths = _dtypes.below_rounding(data[0].sum(1, dtype=float), stages, dtype)
+            bound = float(data[2] @ np.maximum(lengths - data[1], 0))
+        elif _dtypes.sums_are_exact(2 * bound, dtype, data[0]):
+            return bound
+        return _dtypes.below_rounding(bound, 2 * jobs + stages, dtype)
 
-    def _set_data(
-        self, times: _checks.Numbers, longest: float | None, objective: str, due: Any, weights: Any
-    ) -> None:
-        """Store the data in a dtype that holds every cost; no job ends after `longest`."""
-        self.objective = _checks.choice("objective", objective, OBJECTIVES)
+    def _optimal_at(self) -> int | float:
+        shop = self._prepared()
+        due, weights = (None if x is None else np.asarray(x) for x in (shop.due, shop.weights))
+        return shop_bound(self.objective, np.asarray(shop.times), self._counts, due, weights)
+
+    def _derive(self) -> dict[str, Any]:
+        return self._attributes(self.times, self.due, self.weights)
+
+    def _attributes(self, times: Any, due: Any, weights: Any) -> dict[str, Any]:
+        """The data in dtypes that hold every cost, and the facts that speed the kernels up."""
+        times = _checks.numbers("times", times, {"job": None, self._stage: None})
         jobs: dict[str, int | None] = {"job": len(times)}
-        if due is None and objective == "tardiness":
+        if due is None and self.objective == "tardiness":
             raise ValueError('objective "tardiness" needs due dates: pass due=')
         if due is not None:
             due = _checks.numbers("due", due, jobs, signed=True)
@@ -44,20 +66,25 @@ class Shop(OrderProblem):
         if weights is not None:
             weights = _checks.numbers("weights", weights, jobs)
 
-        bound, data = longest, [times]
-        if objective == "flow_time" and longest is not None:
-            bound = longest * len(times)
-        if objective == "tardiness":
-            data = [times, due, weights]
-            if longest is not None and not _checks.is_traced(due, weights):
-                lateness = np.maximum(longest - due.astype(float), 0)
-                bound = max(longest, lateness.max(), weights @ lateness)
-        dtype = _checks.exact_dtype(f"the {objective.replace('_', ' ')}", bound, *data)
-        if _checks.is_integer(times) and dtype.kind == "f":  # Only due dates or weights are floats.
-            dtype = _checks.exact_dtype("a completion time", longest, times)
-        self.times = jnp.asarray(times, dtype)
-        self.due = None if due is None else _checks.on_device("due", due)
-        self.weights = None if weights is None else _checks.on_device("weights", weights)
+        longest = self._longest(times) if isinstance(times, np.ndarray) else None
+        if self.objective == "tardiness":
+            times, due, weights = _for_tardiness(longest, times, due, weights)
+        else:
+            bound = longest and longest * (len(times) if self.objective == "flow_time" else 1)
+            what = f"the {self.objective.replace('_', ' ')}"
+            times = times.astype(_dtypes.exact_dtype(what, bound, times))
+        return self._facts(times, longest) | {
+            "times": jnp.asarray(times),
+            "due": None if due is None else _dtypes.on_device("due", due),
+            "weights": None if weights is None else _dtypes.on_device("weights", weights),
+        }
+
+    def _longest(self, times: np.ndarray) -> float:
+        """No job ends later."""
+        raise NotImplementedError
+
+    def _facts(self, times: _checks.Numbers, longest: float | None) -> dict[str, Any]:
+        raise NotImplementedError
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -70,9 +97,12 @@ class Shop(OrderProblem):
     def _defining(self) -> Any:
         return self._shared, self._counts, getattr(self, "dispatch", None)
 
+    def _amounts(self) -> list[Any]:
+        return [self.times, self.due, self.weights]
+
     def _with_times(self, times: Array) -> Self:
         """The same shop with some times made zero."""
-        return self._replace(times=times, _queued=False)
+        return self._prepared()._replace(times=times, _queued=False)
 
     @property
     def _counts(self) -> tuple[int, ...]:
@@ -97,7 +127,11 @@ class FlowShop(Shop):
     ([8, 6], 6)
     """
 
-    _static = ("objective", "_per_word", "_fits_16_bits")
+    _stage = "machine"
+    _static = ("objective",)
+    _derived_static = ("_per_word", "_fits_16_bits")
+    _per_word = Derived()
+    _fits_16_bits = Derived()  # None if that shows only at run time.
 
     def __init__(
         self,
@@ -109,14 +143,18 @@ class FlowShop(Shop):
         job_names: Sequence[str] | None = None,
         machine_names: Sequence[str] | None = None,
     ) -> None:
-        table = _checks.numbers("times", times, {"job": None, "machine": None})
-        longest = _shop.longest_makespan(table) if isinstance(table, np.ndarray) else None
-        self._set_data(table, longest, objective, due, weights)
-        small = longest is not None and max(longest, len(table)) < 2**16 - 1
-        self._fits_16_bits = small and _checks.is_integer(table)
-        self._per_word = _shop.times_per_word(table)
-        self.job_names = names("job_names", job_names, table.shape[0])
-        self.machine_names = names("machine_names", machine_names, table.shape[1])
+        self.objective = _checks.choice("objective", objective, OBJECTIVES)
+        self._set_up(self._attributes(times, due, weights))
+        self.job_names = names("job_names", job_names, self.times.shape[0])
+        self.machine_names = names("machine_names", machine_names, self.times.shape[1])
+
+    def _longest(self, times: np.ndarray) -> float:
+        return _shop.longest_makespan(times)
+
+    def _facts(self, times: _checks.Numbers, longest: float | None) -> dict[str, Any]:
+        small = _checks.is_integer(times) and len(times) < 2**16 - 1
+        fits = small and (None if longest is None else longest < 2**16 - 1)
+        return {"_per_word": _shop.times_per_word(times), "_fits_16_bits": fits}
 
     def _costs(self, rows: Array) -> Array:
         objective = "last" if self.objective == "makespan" else self.objective
@@ -127,7 +165,7 @@ class FlowShop(Shop):
         return self._costs(rows), _critical.shop_turns(self.times, rows)
 
     def _schedule(self, individual: np.ndarray) -> Schedule:
-        return simulate(self, np.asarray(self.times), self._counts, individual)
+        return simulate(self, np.asarray(self._prepared().times), self._counts, individual)
 
     def _describe(self) -> str:
         jobs, machines = self.times.shape[-2:]
@@ -145,7 +183,10 @@ class FlowLine(Shop):
     6
     """
 
-    _static = ("objective", "machines", "dispatch", "_queued")
+    _stage = "stage"
+    _static = ("objective", "machines", "dispatch")
+    _derived_static = ("_queued",)
+    _queued = Derived()
 
     def __init__(
         self,
@@ -162,12 +203,16 @@ class FlowLine(Shop):
         table = _checks.numbers("times", times, {"job": None, "stage": None})
         self.machines = _line.machine_counts(machines, table.shape[1])
         self.dispatch = _checks.choice("dispatch", dispatch, _line.DISPATCH_RULES)
-        concrete = isinstance(table, np.ndarray)
-        longest = _line.longest_completion(np.asarray(table), self.machines) if concrete else None
-        self._set_data(table, longest, objective, due, weights)
-        self._queued = dispatch == "arrival" and _line.keeps_queue_order(table)
+        self.objective = _checks.choice("objective", objective, OBJECTIVES)
+        self._set_up(self._attributes(table, due, weights))
         self.job_names = names("job_names", job_names, table.shape[0])
         self.machine_names = names("machine_names", machine_names, table.shape[1])
+
+    def _longest(self, times: np.ndarray) -> float:
+        return _line.longest_completion(times, self.machines)
+
+    def _facts(self, times: _checks.Numbers, longest: float | None) -> dict[str, Any]:
+        return {"_queued": self.dispatch == "arrival" and _line.keeps_queue_order(times)}
 
     @property
     def _counts(self) -> tuple[int, ...]:
@@ -178,7 +223,9 @@ class FlowLine(Shop):
         return _line.line_costs(self._shared, rows, *line)
 
     def _schedule(self, individual: np.ndarray) -> Schedule:
-        return simulate(self, np.asarray(self.times), self.machines, individual, self.dispatch)
+        return simulate(
+            self, np.asarray(self._prepared().times), self.machines, individual, self.dispatch
+        )
 
     def _describe(self) -> str:
         return (
@@ -187,37 +234,22 @@ class FlowLine(Shop):
         )
 
 
-def simulate(
-    problem: OrderProblem,
-    times: np.ndarray,
-    machines: Sequence[int],
-    order: np.ndarray,
-    dispatch: str | None = None,
-) -> Schedule:
-    """One order's operations, on the host and in the dtype of `times`, so nothing compiles.
-
-    With no `dispatch` it is a flow shop, in which a zero time does not skip the stage.
-    """
-    zero = times.dtype.type(0)
-    ready = [zero] * len(order)
-    rows = []
-    for stage, count in enumerate(machines):
-        free = [zero] * min(count, len(order))
-        jobs = order.tolist()
-        for job in sorted(jobs, key=ready.__getitem__) if dispatch == "arrival" else jobs:
-            if dispatch is None or times[job, stage] > 0:
-                start = max(min(free), ready[job])
-                machine = next(v for v, time in enumerate(free) if time <= start)
-                free[machine] = ready[job] = start + times[job, stage]
-                rows.append((job, stage, machine, start, ready[job]))
-    wide = float if times.dtype.kind == "f" else int
-    dtypes = {"job": int, "stage": int, "machine": int, "start": wide, "end": wide}
-    columns: dict[str, Any] = {
-        name: np.array([row[i] for row in rows], dtypes[name]) for i, name in enumerate(dtypes)
-    }
-    return Schedule(
-        **columns,
-        job_names=problem.job_names,
-        stage_names=problem.machine_names,
-        kind="line" if dispatch else "shop",
-    )
+def _for_tardiness(longest: float | None, *data: Any) -> list[Any]:
+    """Times, due dates and weights, each in the dtype to compute with."""
+    (times, due, weights), bound = data, longest
+    if longest is not None and not _checks.is_traced(due, weights):
+        lateness = np.maximum(longest - due.astype(float), 0)
+        bound = max(longest, lateness.max(), weights @ lateness)
+    dtype = _dtypes.exact_dtype("the tardiness", bound, *data)
+    if dtype.kind == "i":
+        floats = (x for x in data[1:] if not _checks.is_integer(x))
+        dtype = np.result_type(dtype, *(_dtypes.plain_dtype("due", abs(x).max()) for x in floats))
+        return [
+            times.astype(dtype),
+            *(x if _checks.is_integer(x) else x.astype(dtype) for x in data[1:]),
+        ]
+    if longest is not None and _dtypes.is_whole(times):
+        dtype = _dtypes.mixed_dtype("a completion time", longest, dtype)
+    own = _dtypes.exact_dtype("a completion time", longest, times)
+    wide = (x if _checks.is_integer(x) else x.astype(dtype) for x in data[1:])
+    return [times.astype(own if _checks.is_integer(times) else dtype), *wide]

@@ -1,17 +1,18 @@
 """The stored form of checkpoints and results: a zip of `.npy` arrays and one JSON header.
 
-Nothing is pickled, and zip's checksums catch damage. docs/files.md describes the entries.
+Nothing is pickled, and a digest of the whole file, as the zip's comment, catches damage.
+docs/files.md describes the entries.
 """
 
 import contextlib
 import glob
+import hashlib
 import json
 import os
-import tokenize
 import zipfile
-import zlib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import jax
 import numpy as np
@@ -19,6 +20,8 @@ import numpy as np
 from jaxsched.algorithms._state import State
 
 VERSIONS = {"checkpoint": 2, "result": 1}
+_SEAL = 64  # Hexadecimal digits.
+_MOST_PACKING = 100  # Our files are not compressed at all.
 
 Arrays = dict[str, np.ndarray]
 
@@ -30,15 +33,21 @@ def write(path: Path, kind: str, header: dict[str, Any], arrays: Arrays) -> None
     path = path.resolve()
     if path.exists() and not path.is_file():
         raise OSError(f"{path} is not a regular file")
-    text = json.dumps({"format": f"jaxsched-{kind}", "version": VERSIONS[kind]} | header)
+    text = json.dumps(
+        {"format": f"jaxsched-{kind}", "version": VERSIONS[kind], "sealed": True} | header
+    )
     entries: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8)} | arrays
     partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
     try:
-        with partial.open("wb") as file:
+        with partial.open("w+b") as file:
             np.savez(file, **entries)
+            file.seek(-2, os.SEEK_END)  # A zip ends with the length of its comment.
+            file.write(_SEAL.to_bytes(2, "little"))
+            file.write(_digest(file, file.tell()))
             file.flush()
             os.fsync(file.fileno())
         os.replace(partial, path)
+        _sync_folder(path.parent)
     finally:
         # Also what an earlier process left when it was killed while writing.
         with contextlib.suppress(OSError):
@@ -47,32 +56,82 @@ def write(path: Path, kind: str, header: dict[str, Any], arrays: Arrays) -> None
                     leftover.unlink()
 
 
-def read(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
-    damage = (ValueError, KeyError, EOFError, OSError, RuntimeError, SyntaxError)
-    with path.open("rb") as file:
+def _sync_folder(folder: Path) -> None:
+    """So that the new name outlasts a power cut. Windows and some file systems cannot."""
+    with contextlib.suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
         try:
-            with zipfile.ZipFile(file) as archive:
-                if (name := archive.testzip()) is not None:
-                    raise ValueError(f"{name} fails its checksum")
-                arrays = {
-                    name.removesuffix(".npy"): np.lib.format.read_array(
-                        archive.open(name), allow_pickle=False
-                    )
-                    for name in archive.namelist()
-                }
-            header = json.loads(arrays.pop("header").tobytes())
-            found, version = header["format"], header["version"]
-        except (*damage, zipfile.BadZipFile, zlib.error, tokenize.TokenError) as error:
-            raise ValueError(
-                f"{path} is truncated, damaged or not a jaxsched {kind} ({error})"
-            ) from None
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+@contextlib.contextmanager
+def opened(path: Path, kind: str) -> Iterator[tuple[dict[str, Any], Arrays]]:
+    """The header and the arrays. Whatever goes wrong while they are taken apart counts as damage."""
+    with path.open("rb") as file, _as_damage(path, kind):
+        header, arrays = _contents(file)
+        found, version = header["format"], header["version"]
     if found != f"jaxsched-{kind}":
         raise ValueError(f"{path} is a {found} file, not a {kind}")
     if version not in range(1, VERSIONS[kind] + 1):
         raise ValueError(
             f"{path} has format version {version}, and this jaxsched reads up to {VERSIONS[kind]}: upgrade it"
         )
+    with _as_damage(path, kind):
+        yield header, arrays
+
+
+def read(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
+    with opened(path, kind) as contents:
+        return contents
+
+
+@contextlib.contextmanager
+def _as_damage(path: Path, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # zipfile, zlib and NumPy raise many kinds.
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise ValueError(
+            f"{path} is truncated, damaged or not a jaxsched {kind} ({cause})"
+        ) from None
+
+
+def _contents(file: BinaryIO) -> tuple[dict[str, Any], Arrays]:
+    size = file.seek(0, os.SEEK_END)
+    with zipfile.ZipFile(file) as archive:
+        entries, seal = archive.infolist(), archive.comment
+        # A damaged length in the zip's directory hides entries. Its last record counts them.
+        file.seek(size - len(seal) - 12)
+        if int.from_bytes(file.read(2), "little") != len(entries):
+            raise ValueError("entries are missing")
+        if sum(entry.file_size for entry in entries) > _MOST_PACKING * size + 2**24:
+            raise ValueError(f"it would unpack to over {_MOST_PACKING} times its size")
+        if seal and seal != _digest(file, size - len(seal)):
+            raise ValueError("it fails its digest")
+        if not seal and (name := archive.testzip()) is not None:
+            raise ValueError(f"{name} fails its checksum")
+        arrays = {
+            entry.filename.removesuffix(".npy"): np.lib.format.read_array(
+                archive.open(entry), allow_pickle=False
+            )
+            for entry in entries
+        }
+    header = json.loads(arrays.pop("header").tobytes())
+    if header.get("sealed") and not seal:
+        raise ValueError("its digest is missing")
     return header, arrays
+
+
+def _digest(file: BinaryIO, length: int) -> bytes:
+    """Of the first `length` bytes, after which it leaves the file's position."""
+    digest = hashlib.sha256()
+    file.seek(0)
+    for start in range(0, length, 2**24):
+        digest.update(file.read(min(2**24, length - start)))
+    file.seek(length)
+    return digest.hexdigest().encode()
 
 
 def group(prefix: str, arrays: dict[str, Any]) -> Arrays:

@@ -1,35 +1,34 @@
 """Keeping a run in a file, and resuming from it."""
 
 import dataclasses
-import hashlib
 import os
 import time
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import jax
 import numpy as np
-from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, Sizes
 from jaxsched.algorithms._state import State
 from jaxsched.kernels import _random
 from jaxsched.problems._base import Problem
-from jaxsched.search import _archive
+from jaxsched.search import _archive, _identity, _migrations
 from jaxsched.search._chunks import Engine
 from jaxsched.search._history import History, Run, Summary
-from jaxsched.search._migrations import sizes_of_version_1
 
 _INTERVAL_SECONDS = 3.0
+_RESCORED = 256  # Members that are scored again on resuming, beside the best.
 
 
-class Stored(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Stored:
     """What a checkpoint file holds."""
 
-    identity: dict[str, Any]
+    identity: _identity.Identity
     sizes: Sizes | None  # Version 1 has none.
-    arrays: _archive.Arrays
+    run: Run  # On the host.
 
     @classmethod
     def read(cls, path: str | os.PathLike[str] | None) -> Self | None:
@@ -37,52 +36,77 @@ class Stored(NamedTuple):
             return None
         if not file.is_file():
             raise ValueError(f"the checkpoint {file} is not a file")
-        header, arrays = _archive.read(file, "checkpoint")
-        return cls(header["identity"], header.get("sizes"), arrays)
+        with _archive.opened(file, "checkpoint") as (header, arrays):
+            identity, sizes = dict(header["identity"]), header.get("sizes")
+            if not {"problem", "algorithm", "seed"} <= identity.keys():
+                raise ValueError("its header does not say which run it is")
+            if sizes is not None and not all(type(n) is int and n >= 0 for n in sizes.values()):
+                raise ValueError(f"its sizes are {sizes}")
+            summary = Summary(**dict[str, Any](_archive.ungroup("summary", arrays)))
+            history = History(History(_archive.ungroup("history", arrays)).columns())
+            return cls(identity, sizes, Run(_archive.state_from(arrays), summary, history))
 
     def sizes_for(self, problem: Problem, algorithm: Algorithm) -> Sizes:
-        """Nothing if the file is of another run, which `Checkpoint.resume` will say."""
-        if _difference(self.identity, self.identity | _settings(problem, algorithm)):
+        """Nothing if the file is of another search, which `Checkpoint.resume` will say."""
+        search = self.identity | _identity.of_search(problem, algorithm)
+        if _identity.difference(self.brought_up_to_date(problem, None), search):
             return {}
         if self.sizes is None:
-            return sizes_of_version_1(self.identity, self.arrays, problem)
+            return _migrations.sizes_of_version_1(self.identity, self.run, problem)
         return self.sizes
+
+    def brought_up_to_date(self, problem: Problem, seed: Any) -> _identity.Identity:
+        if self.sizes is None:
+            return _migrations.identity_of_version_1(self.identity, problem, seed)
+        return self.identity
 
 
 class Checkpoint:
     """Does nothing if `path` is None. A failed write is a warning: the search goes on."""
 
     def __init__(
-        self, path: str | os.PathLike[str] | None, engine: Engine, key: Array, layout: State
+        self, path: str | os.PathLike[str] | None, engine: Engine, algorithm: Algorithm, seed: Any
     ) -> None:
         self._path = None if path is None else Path(path).expanduser()
-        self._engine, self._layout = engine, layout
-        self._identity = {} if path is None else _identity(engine, key)
-        self._sizes = engine.algorithm._sizes(engine.problem)
+        self._engine, self._seed = engine, seed
         self._due, self._saved, self._warned = 0.0, -1, False
+        if path is not None:
+            identity = _identity.of_search(engine.problem, algorithm) | {
+                "device count": engine.islands,
+                "migration interval": getattr(engine, "interval", None),
+                "seed": _random.seed_number(seed),
+            }
+            self._header: dict[str, Any] = {
+                "identity": identity,
+                "sizes": algorithm._sizes(engine.problem),
+            }
 
-    def resume(self, stored: Stored | None) -> Run | None:
+    def resume(self, stored: Stored | None, layout: State) -> Run | None:
         if self._path is None:
             return None
-        exists = stored is not None
+        exists, problem = stored is not None, self._engine.problem
         if self._engine.agree(exists, 1)[0] != -self._engine.agree(-exists, 1)[0]:
             raise ValueError(
                 f"only some processes see {self._path}: it must be on a shared file system"
             )
         if stored is None:
             return None
-        arrays = stored.arrays
-        if reason := _difference(stored.identity, self._identity):
+        identity, run = stored.brought_up_to_date(problem, self._seed), stored.run
+        if reason := _identity.difference(identity, self._header["identity"]):
             raise ValueError(f"{self._path} is a checkpoint {reason}. It was left as it is")
-        state = _archive.state_from(arrays)
-        if _shapes(state) != _shapes(self._layout):
+        if stored.sizes is None:
+            run = _migrations.costs_of_version_1(run, layout, problem)
+        if _shapes(run.state) != _shapes(layout):
             raise ValueError(
                 f"{self._path} holds a state of other sizes or dtypes than this run's: was it made "
                 "with another jax_enable_x64? It was left as it is"
             )
-        self._saved = int(state.generation.max())
-        summary = Summary(**dict[str, Any](_archive.ungroup("summary", arrays)))
-        return Run(self._engine.place(state), summary, History(_archive.ungroup("history", arrays)))
+        if reason := _wrong_cost(problem, run):
+            raise ValueError(
+                f"{self._path} does not fit this problem: {reason}. It was left as it is"
+            )
+        self._saved = int(run.state.generation.max())
+        return run._replace(state=self._engine.place(run.state))
 
     def save_if_due(self, run: Run) -> None:
         if (
@@ -99,8 +123,7 @@ class Checkpoint:
         arrays |= _archive.group("history", run.history.columns())
         try:
             if not self._engine.spans_processes or jax.process_index() == 0:
-                header = {"identity": self._identity, "sizes": self._sizes}
-                _archive.write(self._path, "checkpoint", header, arrays)
+                _archive.write(self._path, "checkpoint", self._header, arrays)
         except OSError as error:
             if not self._warned:
                 warnings.warn(
@@ -113,50 +136,26 @@ class Checkpoint:
         self._due = time.perf_counter() + max(_INTERVAL_SECONDS, 9 * (time.perf_counter() - began))
 
 
-def _identity(engine: Engine, key: Array) -> dict[str, Any]:
-    """What must be the same for a run to be the same run."""
-    return _settings(engine.problem, engine.algorithm) | {
-        "device count": engine.islands,
-        "migration interval": getattr(engine, "interval", None),
-        "seed": int(np.asarray(_random.seed_of(key)).astype(object) @ [2**32, 1]),
-    }
-
-
-def _settings(problem: Problem, algorithm: Algorithm) -> dict[str, Any]:
-    digest = hashlib.sha256()
-    for leaf in jax.tree.leaves(problem._defining()):
-        array = np.asarray(_plain(leaf) if callable(leaf) else leaf)
-        digest.update(f"{array.shape}{array.dtype.kind}".encode())
-        digest.update(
-            array.astype({"i": "<i8", "f": "<f8"}.get(array.dtype.kind, array.dtype)).tobytes()
+def _wrong_cost(problem: Problem, run: Run) -> str | None:
+    """A function is stored only by its name, so an edited one shows only in the costs."""
+    members = np.asarray(run.state.population).reshape(-1, *problem._shape)[:_RESCORED]
+    stored = np.append(run.summary.best_cost, np.ravel(run.state.costs)[:_RESCORED])
+    try:
+        costs = np.asarray(problem.evaluate(np.concatenate([run.summary.best[None], members])))
+    except ValueError as error:
+        return str(error)
+    same = costs == stored
+    if not np.issubdtype(costs.dtype, np.integer):
+        costs = np.where(np.isnan(costs), np.inf, costs).astype(float)
+        scale = np.median(np.abs(np.where(np.isfinite(costs), costs, 0)))
+        same = np.isclose(
+            costs, stored.astype(float), problem._tolerance, problem._tolerance * scale
         )
-    settings = {f.name: _plain(getattr(algorithm, f.name)) for f in dataclasses.fields(algorithm)}
-    return {
-        "problem": f"{type(problem).__name__}, {problem.objective}, data {digest.hexdigest()[:16]}",
-        "algorithm": type(algorithm).__name__,
-        **settings,
-    }
-
-
-def _plain(value: Any) -> Any:
-    """A setting as JSON. A function is known only by its name."""
-    if isinstance(value, tuple):
-        return list(map(_plain, value))
-    if callable(value):
-        return getattr(value, "__name__", type(value).__name__)
-    return value.item() if hasattr(value, "item") else value
-
-
-def _difference(stored: dict[str, Any], wanted: dict[str, Any]) -> str | None:
-    # Only stored names count, so a setting that a later release adds does not lock a file out.
-    for name, value in stored.items():
-        if wanted.get(name) != value:
-            what = (
-                name
-                if name in ("problem", "algorithm", "device count", "seed")
-                else f"algorithm setting, {name}"
-            )
-            return f"of another {what}: {value} there, {wanted.get(name)} here"
+    for row in np.flatnonzero(~same):
+        which = "a member" if row else "its best"
+        return (
+            f"{which} cost {stored[row]} and now costs {costs[row]}; was the cost function edited?"
+        )
     return None
 
 

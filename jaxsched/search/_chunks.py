@@ -12,10 +12,12 @@ from jax import Array
 
 from jaxsched.algorithms._base import Algorithm
 from jaxsched.algorithms._state import State
+from jaxsched.kernels import _random
 from jaxsched.kernels._arrays import compiled, repeat_while, set_at
+from jaxsched.kernels._devices import device_of
 from jaxsched.problems._base import Problem
 from jaxsched.search._history import History, Run, Summary, history_row, summary_of
-from jaxsched.search._memory import refuse_if_too_large
+from jaxsched.search._memory import program_bytes, refuse_beyond_capacity, refuse_large_state
 from jaxsched.search._stop import Limits
 
 MAX_GENERATIONS = 1024  # In one chunk.
@@ -66,7 +68,7 @@ def report(state: State) -> tuple[Summary, Row]:
 
 @compiled()
 def _start(problem: Problem, algorithm: Algorithm, key: Array, initial: Array | None) -> Chunk:
-    state = algorithm._init(key, problem, initial)
+    state = algorithm._init(_random.from_user(key), problem, initial)
     return first_chunk(state, *report(state))
 
 
@@ -96,7 +98,8 @@ class Engine:
     def state_layout(self, key: Array, initial: Array | None) -> State:
         """The shapes of a state, once it is known that the device can hold one."""
         layout = self._programs[0].eval_shape(*self._data, key, initial).state
-        refuse_if_too_large(layout, self.devices or jax.local_devices()[:1])
+        refuse_large_state(layout, self._used_devices)
+        self._population_shape = layout.population.shape
         return jax.tree.map(
             lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=self._sharding), layout
         )
@@ -105,7 +108,7 @@ class Engine:
         """The loop compiles on another core while the first population is made."""
         lowered = self._programs[1].lower(*self._data, layout, limits, np.int32(0))
         pool = concurrent.futures.ThreadPoolExecutor(1)
-        self._compiling = pool.submit(lowered.compile)
+        self._compiling = pool.submit(self._fitting, lowered)
         pool.shutdown(wait=False)
 
     def wait_for_compiler(self, seconds: float) -> None:
@@ -115,7 +118,8 @@ class Engine:
             )
 
     def start(self, key: Array, initial: Array | None) -> Run:
-        return self._run(self._programs[0](*self._data, key, initial), None)
+        program = self._fitting(self._programs[0].lower(*self._data, key, initial))
+        return self._run(program(*self._data, key, initial), None)
 
     def advance(self, run: Run, limits: Limits, count: int) -> Run:
         assert self._compiling is not None
@@ -135,8 +139,18 @@ class Engine:
         return jax.device_put(state, self._sharding)
 
     def description(self) -> str:
-        kind = (self.devices or jax.local_devices())[0].device_kind
+        kind = self._used_devices[0].device_kind
         return kind if self.islands == 1 else f"{self.islands} x {kind}"
+
+    @property
+    def _used_devices(self) -> Sequence[Any]:
+        return self.devices or [device_of(self._data)]
+
+    def _fitting(self, lowered: Any) -> Any:
+        """The compiled program, once the compiler has said that it fits the memory."""
+        program = lowered.compile()
+        refuse_beyond_capacity(program_bytes(program), self._population_shape, self._used_devices)
+        return program
 
     def _run(self, chunk: Chunk, history: History | None) -> Run:
         summary, rows, length = jax.device_get(chunk[1:])

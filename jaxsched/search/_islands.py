@@ -87,7 +87,9 @@ def programs(mesh: Any, interval: int) -> tuple[Any, Any]:
 
     def start(problem: Problem, algorithm: Algorithm, key: Array, initial: Array | None) -> Chunk:
         state = algorithm._init(
-            _random.split(key, mesh.size)[lax.axis_index(_AXIS)], problem, initial
+            _random.split(_random.from_user(key), mesh.size)[lax.axis_index(_AXIS)],
+            problem,
+            initial,
         )
         return first_chunk(state, *_joint_report(state))
 

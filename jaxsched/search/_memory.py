@@ -1,49 +1,52 @@
 """Refusing a population that cannot fit, before anything is allocated."""
 
 import math
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import jax
 
-# A step holds the old and the new state, and about as much again four times over while it works.
-_COPIES = 6
-
-
-def tree_bytes(tree: Any) -> int:
-    return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
-
-
-def working_bytes(layout: Any) -> int:
-    return _COPIES * tree_bytes(layout)
-
-
-def refuse_if_too_large(layout: Any, devices: Sequence[Any]) -> None:
-    local = [device for device in devices if device.process_index == jax.process_index()]
-    needed = working_bytes(layout) * len(local) // len(devices)
-    available = _capacity(local) if local else None
-    if available is not None and needed > available:
-        raise PopulationTooLarge(
-            f"a population of shape {layout.population.shape} would need about {needed / 2**30:,.1f} "
-            f"GiB of memory, and there is {available / 2**30:,.1f} GiB: lower population_size"
-        )
+from jaxsched.search import _host
 
 
 class PopulationTooLarge(ValueError, MemoryError):
     pass
 
 
-def _capacity(devices: Sequence[Any]) -> int | None:
-    if devices[0].platform != "cpu":
-        return (
-            sum((device.memory_stats() or {}).get("bytes_limit", 0) for device in devices) or None
+def tree_bytes(tree: Any) -> int:
+    return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
+
+
+def program_bytes(compiled: Any) -> int:
+    """What a compiled program needs on each of its devices, by the compiler's own account."""
+    needs = compiled.memory_analysis()
+    if needs is None:
+        return 0
+    held = needs.argument_size_in_bytes + needs.output_size_in_bytes - needs.alias_size_in_bytes
+    return held + needs.temp_size_in_bytes
+
+
+def capacity(devices: Sequence[Any]) -> float:
+    """The memory for each of this process's `devices`. Those of a CPU share the host's."""
+    local = [device for device in devices if device.process_index == jax.process_index()]
+    if not local:
+        return math.inf
+    if local[0].platform == "cpu":
+        host = _host.memory()
+        return math.inf if host is None else host / len(local)
+    return min((device.memory_stats() or {}).get("bytes_limit", math.inf) for device in local)
+
+
+def refuse_beyond_capacity(needed: int, shape: tuple[int, ...], devices: Sequence[Any]) -> None:
+    """`needed` is for each device, and `shape` is the population's."""
+    if needed > (available := capacity(devices)):
+        each, fewer = (" for each device", " or devices") if len(devices) > 1 else ("", "")
+        raise PopulationTooLarge(
+            f"a population of shape {shape} would need about {needed / 2**30:,.1f} GiB of memory"
+            f"{each}, and there is {available / 2**30:,.1f} GiB: lower population_size{fewer}"
         )
-    try:
-        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):
-        return None
-    container = Path("/sys/fs/cgroup/memory.max")
-    limit = container.read_text().strip() if container.exists() else ""
-    return min(physical, int(limit)) if limit.isdigit() else physical
+
+
+def refuse_large_state(layout: Any, devices: Sequence[Any]) -> None:
+    """A step holds the old and the new state at least. This spares the compiler an absurd size."""
+    refuse_beyond_capacity(2 * tree_bytes(layout) // len(devices), layout.population.shape, devices)

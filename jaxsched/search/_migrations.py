@@ -1,23 +1,76 @@
-"""Bringing the header of an earlier checkpoint up to date. These rules are frozen."""
+"""Bringing an earlier checkpoint up to date. These rules are frozen."""
 
+import itertools
+import numbers
 from typing import Any
 
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsched.algorithms._base import Sizes
 from jaxsched.algorithms._insertion_search import moves_in_pass
+from jaxsched.algorithms._state import State
+from jaxsched.kernels import _random
 from jaxsched.problems._base import Problem
-from jaxsched.search._archive import Arrays
+from jaxsched.search._history import Run
+from jaxsched.search._identity import Identity, of_problem
 
 
-def sizes_of_version_1(
-    identity: dict[str, Any], arrays: Arrays, problem: Problem
-) -> dict[str, int]:
+def identity_of_version_1(identity: Identity, problem: Problem, seed: Any) -> Identity:
+    """Version 1 kept a seed's low 64 bits, and whole floats that are now integers in float32."""
+    if isinstance(seed, numbers.Integral) and identity["seed"] == int(seed) % 2**64:
+        identity = identity | {"seed": _random.seed_number(int(seed))}
+    leaves, amounts = jax.tree.leaves(problem._defining()), problem._amounts()
+    forms = [
+        [x, np.asarray(x, np.float32)] if any(x is amount for amount in amounts) else [x]
+        for x in leaves
+    ]
+    if any(of_problem(problem, list(x)) == identity["problem"] for x in itertools.product(*forms)):
+        return identity | {"problem": of_problem(problem)}
+    return identity
+
+
+def costs_of_version_1(run: Run, layout: State, problem: Problem) -> Run:
+    """If float32 costs are now kept in an exact dtype: `run` with its individuals scored again."""
+    state, dtype = run.state, layout.costs.dtype
+    same = (state._memory.keys(), state.metrics.keys()) == (
+        layout._memory.keys(),
+        layout.metrics.keys(),
+    )
+    if not same or state.costs.dtype != np.float32 or dtype == np.float32:
+        return run
+
+    def converted(old: Any, new: Any) -> Any:
+        if old.dtype != np.float32 or new.dtype == np.float32:
+            return old
+        top = np.inf if jnp.issubdtype(dtype, jnp.floating) else np.iinfo(dtype).max
+        return np.where(np.isinf(old), top, np.where(np.isinf(old), 0, old).astype(dtype)).astype(
+            dtype
+        )
+
+    def scored(rows: Any) -> Any:
+        return np.asarray(problem.evaluate(rows))
+
+    state = jax.tree.map(converted, state, layout)
+    state = state._replace(costs=scored(state.population), best_cost=scored(state.best))
+    if "order" in state._memory:  # Iterated greedy's work in hand, where that is a whole order.
+        whole = state._memory["length"] == problem._shape[0]
+        state = state._remember(
+            cost=np.where(whole, scored(state._memory["order"]), state._memory["cost"])
+        )
+    return run._replace(
+        state=state, summary=run.summary._replace(best_cost=scored(run.summary.best))
+    )
+
+
+def sizes_of_version_1(identity: Identity, run: Run, problem: Problem) -> Sizes:
     """Version 1 did not store sizes. Its population and its count of evaluations show them."""
-    members = arrays["state/costs"].shape[-1]
-    low, high = arrays["state/evaluations"].reshape(-1, 2)[0].tolist()
-    generations = int(arrays["summary/generation"])
+    members, generations = run.state.costs.shape[-1], int(run.summary.generation)
     sizes = {"members": members}
     if not generations:
         return sizes
-    each = (low + (high << 32) - members) // (generations * members)
+    each = (int(np.ravel(run.state.evaluations)[0]) - members) // (generations * members)
     if identity["algorithm"] == "IteratedGreedy":
         sizes["passes"] = each // moves_in_pass(problem)
     if identity["algorithm"] == "Annealing":
@@ -26,7 +79,7 @@ def sizes_of_version_1(
     return sizes
 
 
-def _width_of_version_1(identity: dict[str, Any], chains: int, moves: int) -> int:
+def _width_of_version_1(identity: Identity, chains: int, moves: int) -> int:
     """A CPU tried 128 moves a round over all chains, in at most 64 rounds; a GPU, 128 for each."""
     on_cpu = max(1, 128 // chains)
     if identity["population_size"] is None:

@@ -67,20 +67,20 @@ class Result:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """The result that `save` wrote. Its state holds NumPy arrays."""
-        header, arrays = _archive.read(Path(path), "result")
-        names: dict[str, Any] = {
-            n: header[n] and tuple(header[n]) for n in ("job_names", "stage_names")
-        }
-        columns: dict[str, Any] = _archive.ungroup("schedule", arrays)
-        return cls(
-            **{name: header[name] for name in _SCALARS},
-            best=arrays["best"],
-            schedule=Schedule(
-                **columns, **names, kind=header["kind"], extra=_archive.ungroup("extra", arrays)
-            ),
-            history=_archive.ungroup("history", arrays),
-            state=_archive.state_from(arrays),
-        )
+        with _archive.opened(Path(path), "result") as (header, arrays):
+            names: dict[str, Any] = {
+                n: header[n] and tuple(header[n]) for n in ("job_names", "stage_names")
+            }
+            columns: dict[str, Any] = _archive.ungroup("schedule", arrays)
+            return cls(
+                **{name: header[name] for name in _SCALARS},
+                best=arrays["best"],
+                schedule=Schedule(
+                    **columns, **names, kind=header["kind"], extra=_archive.ungroup("extra", arrays)
+                ),
+                history=_archive.ungroup("history", arrays),
+                state=_archive.state_from(arrays),
+            )
 
     def _facts(self) -> dict[str, str]:
         facts = {"problem": self.problem, "algorithm": self.algorithm, "cost": number(self.cost)}

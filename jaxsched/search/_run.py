@@ -1,12 +1,16 @@
 """A whole run as one pure function."""
 
+import functools
+from typing import Any, cast
+
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, Initial
 from jaxsched.algorithms._state import State
-from jaxsched.kernels import _checks
-from jaxsched.kernels._arrays import compiled, loop
+from jaxsched.kernels import _checks, _random
+from jaxsched.kernels._arrays import Function, compiled, loop
 from jaxsched.kernels._devices import on_cpu
 from jaxsched.problems._base import Problem
 
@@ -29,10 +33,26 @@ def run(
     """
     check_algorithm(algorithm)
     if not _checks.is_traced(generations):
-        generations = _checks.count("generations", generations, least=0)
+        generations = _checks.count("generations", generations, least=0, most=2**31 - 1)
     rows = algorithm._starting_rows(problem, initial)
     sized = algorithm._sized(problem, on_cpu(key, problem, rows))
-    return _run(problem, sized, key, jnp.asarray(generations, jnp.int32), rows)
+    return _run(problem._prepared(), sized, key, jnp.asarray(generations, jnp.int32), rows)
+
+
+def on_the_host(driver: Function) -> Function:
+    """For a driver with a loop on the host: it cannot be traced, and it places its own arrays."""
+
+    @functools.wraps(driver)
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        if _checks.is_tracing(args, kwargs):
+            raise ValueError(
+                f"js.{driver.__name__} runs on the host, so it cannot be inside jit, vmap or "
+                "another JAX transform: use js.run there, which is a pure function"
+            )
+        with jax.set_mesh(None):
+            return driver(*args, **kwargs)
+
+    return cast(Function, wrapper)
 
 
 def check_algorithm(algorithm: object) -> None:
@@ -44,5 +64,5 @@ def check_algorithm(algorithm: object) -> None:
 def _run(
     problem: Problem, algorithm: Algorithm, key: Array, generations: Array, initial: Array | None
 ) -> State:
-    state = algorithm._init(key, problem, initial)
+    state = algorithm._init(_random.from_user(key), problem, initial)
     return loop(generations, lambda _, state: algorithm._step(state, problem), state)

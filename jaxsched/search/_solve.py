@@ -9,23 +9,25 @@ import numpy as np
 from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, Initial
+from jaxsched.heuristics._clock import Clock
 from jaxsched.kernels import _random
-from jaxsched.kernels._devices import on_cpu
+from jaxsched.kernels._devices import on_one_device
 from jaxsched.problems._base import Problem
 from jaxsched.search._checkpoint import Checkpoint, Stored
 from jaxsched.search._chunks import MAX_GENERATIONS, Engine
-from jaxsched.search._defaults import as_stored, default_algorithm, default_start
 from jaxsched.search._history import Run
 from jaxsched.search._islands import Islands, checked_devices
 from jaxsched.search._progress import Progress
 from jaxsched.search._result import Result
-from jaxsched.search._run import check_algorithm
+from jaxsched.search._run import on_the_host
+from jaxsched.search._setup import search_for
 from jaxsched.search._stop import StopRules
 
 # Short enough for Ctrl-C and the clock, long enough that the host costs nothing.
 _CHUNK_SECONDS = 0.1
 
 
+@on_the_host
 def solve(
     problem: Problem,
     algorithm: Algorithm | None = None,
@@ -67,24 +69,17 @@ def solve(
     rules = StopRules(generations, seconds, target, patience)
     stop_at_bound = algorithm is None or (generations is None and patience is None)
     chosen, stored = checked_devices(devices), Stored.read(checkpoint)
-    cpu = chosen[0].platform == "cpu" if chosen else on_cpu(problem, seed, initial)
-    if algorithm is None:
-        algorithm = default_algorithm(problem, cpu)
-        algorithm = as_stored(algorithm, stored.identity) if stored else algorithm
-        initial = default_start(problem) if initial is None else initial
-    check_algorithm(algorithm)
-    rows, key = algorithm._starting_rows(problem, initial), _random.key_from(seed)
-    searched = problem._for_search()
-    algorithm = algorithm._sized(searched, cpu, stored and stored.sizes_for(searched, algorithm))
+    clock = None if rules.seconds is None else Clock(began + rules.seconds)
+    algorithm, searching_with, rows = search_for(problem, algorithm, initial, chosen, stored, clock)
+    searched, key = on_one_device((problem._for_search(), _random.key_from(seed)))
     engine = (
-        Engine(searched, algorithm, chosen)
+        Engine(searched, searching_with, chosen)
         if len(chosen) < 2
-        else Islands(searched, algorithm, chosen, migration_interval)
+        else Islands(searched, searching_with, chosen, migration_interval)
     )
     layout = engine.state_layout(key, rows)
-    bound = problem.lower_bound()
-    limits = rules.limits(layout.costs.dtype, bound if stop_at_bound else None)
-    store = Checkpoint(checkpoint, engine, key, layout)
+    limits = rules.limits(layout.costs.dtype, problem._optimal_at() if stop_at_bound else None)
+    store = Checkpoint(checkpoint, engine, algorithm, seed)
 
     def elapsed() -> float:
         return time.perf_counter() - began
@@ -98,13 +93,13 @@ def solve(
             run.summary.best, run.summary.best_cost.item(), state.population, state.costs
         )
 
-    run, bar = store.resume(stored), Progress(progress, rules)
+    run, bar = store.resume(stored, layout), Progress(progress, rules)
     setup, searching, evaluated, count = None, 0.0, 0, 1
     try:
         if rules.generations != 0 and rules.seconds != 0:
             engine.compile_in_background(layout, limits)
         run = run or engine.start(key, rows)
-        if searched is not problem:
+        if problem._polishes:
             answer(run)  # So that the polish compiles now, and not once the time is up.
         while not (reason := limits.reason(run.summary, algorithm._stop_reason)):
             engine.wait_for_compiler(time_left())
@@ -146,6 +141,6 @@ def solve(
         algorithm=repr(algorithm),
         problem=repr(problem),
         device=engine.description(),
-        lower_bound=bound,
+        lower_bound=problem.lower_bound(),
         best_known=problem.best_known,
     )

@@ -52,9 +52,9 @@ class StopRules:
 
     def __post_init__(self) -> None:
         if self.generations is not None:
-            self.generations = _checks.count("generations", self.generations, least=0)
+            self.generations = _checks.count("generations", self.generations, least=0, most=None)
         if self.patience is not None:
-            self.patience = _checks.count("patience", self.patience)
+            self.patience = _checks.count("patience", self.patience, most=None)
         self.target = _number("target", self.target)
         self.seconds = _number("seconds", self.seconds)
         if self.seconds is not None and self.seconds < 0:

@@ -1,28 +1,22 @@
 """Many runs at once: seeds x settings x instances."""
 
-import collections
 import dataclasses
 import itertools
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import jax
 import numpy as np
-from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, check_problem
 from jaxsched.kernels import _checks, _random
-from jaxsched.kernels._arrays import compiled
-from jaxsched.kernels._devices import on_cpu
 from jaxsched.problems._base import Problem
 from jaxsched.problems._display import table_html
 from jaxsched.problems._schedule import csv_text
-from jaxsched.search._memory import refuse_if_too_large, working_bytes
-from jaxsched.search._run import check_algorithm, run
+from jaxsched.search._batched_runs import best_costs
+from jaxsched.search._run import check_algorithm, on_the_host
 
 Problems = Problem | Sequence[Problem] | Mapping[str, Problem]
-Job = tuple[Problem, Algorithm, Any]  # With the two words of a seed.
 
 
 class Table(dict[str, list[Any]]):
@@ -42,6 +36,7 @@ class Study(Table):
     runs: Table
 
 
+@on_the_host
 def study(
     problems: Problems,
     algorithms: Algorithm | Sequence[Algorithm],
@@ -130,50 +125,6 @@ def named_problems(problems: Problems) -> list[tuple[str, Problem]]:
     if not named:
         raise ValueError("at least one problem is needed")
     return named
-
-
-def best_costs(jobs: Sequence[Job], generations: int, max_bytes: int | None = None) -> list[Any]:
-    """The best cost of each run."""
-    generations = _checks.count("generations", generations, least=0)
-    jobs = [(p, _checked(p, algorithm), key) for p, algorithm, key in jobs]
-    budget = (
-        (2**25 if on_cpu(jobs[0][0]) else 2**31)
-        if max_bytes is None
-        else _checks.count("max_bytes", max_bytes)
-    )
-    groups = collections.defaultdict(list)
-    for index, (problem, algorithm, _) in enumerate(jobs):
-        groups[id(problem), jax.tree.structure(algorithm)].append(index)
-    batches = []
-    for members in groups.values():  # Everything is checked before anything runs.
-        problem, algorithm, key = jobs[members[0]]
-        layout = jax.eval_shape(_first_state, problem, algorithm, key)
-        refuse_if_too_large(layout, jax.local_devices()[:1])
-        count = -(-len(members) // max(1, budget // working_bytes(layout)))
-        # The last batch repeats some runs, so that all have one shape and one compilation.
-        batches += np.resize(members, (count, -(-len(members) // count))).tolist()
-    costs: list[Any] = [None] * len(jobs)
-    for batch in batches:
-        algorithms, keys = jax.tree.map(lambda *x: np.stack(x), *(jobs[i][1:] for i in batch))
-        found = _runs(jobs[batch[0]][0], algorithms, keys, generations).tolist()
-        for index, cost in zip(batch, found, strict=True):
-            costs[index] = cost
-    return costs
-
-
-def _checked(problem: Problem, algorithm: Algorithm) -> Algorithm:
-    algorithm._starting_rows(problem, None)
-    return algorithm._sized(problem, on_cpu(problem))
-
-
-@compiled()
-def _first_state(problem: Problem, algorithm: Algorithm, key: Array) -> Any:
-    return algorithm._init(key, problem, None)
-
-
-@compiled()
-def _runs(problem: Problem, algorithms: Algorithm, keys: Array, generations: int) -> Array:
-    return jax.vmap(lambda a, key: run(problem, a, key, generations).best_cost)(algorithms, keys)
 
 
 def _variants(algorithms: list[Any], settings: Mapping[str, Sequence[Any]]) -> list[Algorithm]:

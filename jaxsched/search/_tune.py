@@ -10,12 +10,14 @@ import numpy as np
 
 from jaxsched.algorithms._base import Algorithm
 from jaxsched.kernels import _checks
-from jaxsched.search._run import check_algorithm
-from jaxsched.search._study import Problems, best_costs, named_problems
+from jaxsched.search._batched_runs import best_costs
+from jaxsched.search._run import check_algorithm, on_the_host
+from jaxsched.search._study import Problems, named_problems
 
 Ranges = Mapping[str, tuple[float, float]]
 
 
+@on_the_host
 def tune(
     problems: Problems,
     algorithm: Algorithm,

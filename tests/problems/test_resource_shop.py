@@ -30,10 +30,7 @@ def test_allocations_are_feasible_and_near_the_optimum(model, jobs, machines, gr
             assert float(shop.evaluate(order)) == pytest.approx(makespan, rel=1e-6)
             best = best_makespan(shop, order)
             assert best * (1 - 1e-6) <= makespan <= best * 1.0003
-            assert (
-                best * 0.9997 <= bounds[row] <= best * (1 + 5e-5)
-                and shop.lower_bound() <= best * 1.00001
-            )
+            assert best * 0.9997 <= bounds[row] <= best and shop.lower_bound() <= best
 
 
 def test_six_jobs_match_enumeration():

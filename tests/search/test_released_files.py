@@ -7,7 +7,7 @@ import pytest
 
 import jaxsched as js
 from tests.helpers import ROOT, assert_same
-from tests.stored_runs import ALGORITHMS, GENERATIONS, PROBLEMS, RUNS
+from tests.stored_runs import ALGORITHMS, GENERATIONS, PROBLEMS, ROUNDED, RUNS
 
 FOLDER = ROOT / "tests" / "fixtures" / "2f57e1c"
 
@@ -27,7 +27,8 @@ def checkpoint(run, tmp_path):
 
 def assert_true_cost(run, result):
     assert result.cost == pytest.approx(
-        PROBLEMS[run.problem]().evaluate(result.best).item(), rel=1e-6
+        PROBLEMS[run.problem]().evaluate(result.best).item(),
+        rel=2e-4 if run.problem in ("resources", "power") else 1e-6,
     )
 
 
@@ -71,3 +72,12 @@ def test_a_checkpoint_resumes_at_its_own_sizes(run, checkpoint):
         assert (resumed.evaluations - first) * stored.generations == resumed.generations * (
             stored.evaluations - first
         )
+
+
+@pytest.mark.parametrize("run", ROUNDED, ids=str)
+def test_a_run_whose_costs_were_rounded_resumes_with_exact_ones(run, checkpoint):
+    problem, stored = PROBLEMS[run.problem](), js.Result.load(FOLDER / f"{run}.result.npz")
+    resumed = run.solve(generations=2 * GENERATIONS, checkpoint=checkpoint)
+    assert isinstance(stored.cost, float) and isinstance(resumed.cost, int)
+    assert resumed.cost == problem.evaluate(resumed.best) <= problem.evaluate(stored.best)
+    assert_same(resumed.state.costs, problem.evaluate(resumed.state.population))

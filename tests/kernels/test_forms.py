@@ -1,4 +1,4 @@
-"""Every kernel under vmap, grad, shard_map and the CUDA lowering."""
+"""Which form a program gets, and what that form costs."""
 
 import subprocess
 import sys
@@ -11,54 +11,10 @@ from jax.sharding import NamedSharding
 from jax.sharding import PartitionSpec as P
 
 from jaxsched import kernels
-from tests.helpers import for_cuda, mesh, random_orders, random_times, wide
+from tests.helpers import mesh, random_orders, random_times, wide
 
-KERNELS = {
-    "makespan": kernels.makespan,
-    "completion_times": kernels.completion_times,
-    "line": lambda times, orders: kernels.flow_line(times, [2, 1, 2], orders),
-    "arrival": lambda times, orders: kernels.flow_line(times, [2, 1, 2], orders, "arrival"),
-    "integral": lambda demands, starts: kernels.profile_integral(
-        [1, 2, 3, 2, 1], demands, starts, 8
-    ),
-}
-each_kernel = pytest.mark.parametrize("kernel", KERNELS.values(), ids=KERNELS)
 TIMES = np.stack([random_times(seed, 5, 3) / 4 for seed in range(2)]).astype(np.float32)
 ORDERS = random_orders(0, 6, 5)
-
-
-@each_kernel
-def test_vmap_over_individuals_and_instances(kernel):
-    expected = np.stack([kernel(times, ORDERS) for times in TIMES])
-    nested = jax.vmap(jax.vmap(kernel, (None, 0)), (0, None))
-    np.testing.assert_array_equal(jax.jit(nested)(TIMES, ORDERS), expected)
-    paired = jax.jit(jax.vmap(kernel))(TIMES, ORDERS[:2])
-    np.testing.assert_array_equal(paired, expected[[0, 1], [0, 1]])
-
-
-@each_kernel
-def test_shard_map_over_individuals_and_instances(kernel):
-    expected = np.stack([kernel(times, ORDERS) for times in TIMES])
-    by_row = jax.shard_map(kernel, mesh=mesh(), in_specs=(P(), P("d")), out_specs=P("d"))
-    np.testing.assert_array_equal(jax.jit(by_row)(TIMES[0], ORDERS), expected[0])
-    instances = jax.vmap(kernel, (0, None))
-    by_instance = jax.shard_map(instances, mesh=mesh(), in_specs=(P("d"), P()), out_specs=P("d"))
-    np.testing.assert_array_equal(jax.jit(by_instance)(TIMES, ORDERS), expected)
-
-
-@each_kernel
-def test_grad_equals_a_finite_difference(kernel, x64):
-    rng = np.random.default_rng(0)
-    times, direction = rng.random((2, 5, 3)) + 0.1
-    total = jax.jit(lambda times: kernel(times, ORDERS).sum())
-    slope = float(total(times + 1e-7 * direction) - total(times)) / 1e-7
-    assert np.vdot(jax.grad(total)(times), direction) == pytest.approx(slope, rel=1e-5)
-
-
-@each_kernel
-def test_lowers_for_cuda_under_strict_promotion(kernel):
-    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
-        assert "func.func public @main" in for_cuda(kernel, TIMES[0], ORDERS)
 
 
 @pytest.mark.parametrize("make_mesh", [mesh, lambda: jax.make_mesh((2,), ("d",))])

@@ -1,0 +1,23 @@
+"""A time limit for a heuristic that starts a search."""
+
+import dataclasses
+import math
+import time
+
+_GRACE_SECONDS = 1.0
+
+
+@dataclasses.dataclass
+class Clock:
+    """A heuristic gets a second at least, so that compilation alone cannot spoil a cheap start."""
+
+    end: float = math.inf  # On `time.perf_counter`.
+    _first_look: float | None = None
+
+    def seconds_left(self) -> float:
+        now = time.perf_counter()
+        self._first_look = self._first_look or now
+        return max(self.end, self._first_look + _GRACE_SECONDS) - now
+
+    def is_over(self) -> bool:
+        return self.seconds_left() <= 0

@@ -1,0 +1,104 @@
+"""Choosing dtypes in which whole numbers stay exact, or refusing."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.kernels._checks import Numbers, is_integer
+
+_X64 = "call jax.config.update('jax_enable_x64', True) first (or set JAX_ENABLE_X64=1)"
+
+
+def exact_dtype(what: str, bound: float | None, *arrays: Numbers) -> np.dtype:
+    """The dtype in which `what`, computed from `arrays` and at most `bound`, cannot overflow.
+
+    Floats that all hold whole numbers count as integers once float32 would round those.
+    """
+    if bound is None or not is_rounded(bound) or not all(map(is_whole, arrays)):
+        return plain_dtype(what, bound, *arrays)
+    if _has_x64() and not all(map(is_integer, arrays)):
+        return np.dtype(np.float64)
+    return plain_dtype(what, bound, *filter(is_integer, arrays))
+
+
+def plain_dtype(what: str, bound: float | None, *arrays: Numbers) -> np.dtype:
+    """As `exact_dtype`, for results that are floats whenever an array is."""
+    floats = [array.dtype for array in arrays if not is_integer(array)]
+    long = any(dtype.itemsize == 8 for dtype in floats or [array.dtype for array in arrays])
+    short_type, long_type = (np.float32, np.float64) if floats else (np.int32, np.int64)
+    short_limit, long_limit = (3e38, 1e308) if floats else (2**31 - 1, 2**63 - 2**32)
+    if bound is None or bound < short_limit:
+        return np.dtype(long_type if long and _has_x64() else short_type)
+    if not bound < long_limit:
+        raise ValueError(
+            f"{what} could reach {bound:.3g} and overflow even with jax_enable_x64: "
+            "use a coarser unit"
+        )
+    if not _has_x64():
+        raise ValueError(
+            f"{what} could reach {bound:.3g} and overflow {np.dtype(short_type)}: {_X64}, "
+            "or use a coarser unit"
+        )
+    return np.dtype(long_type)
+
+
+def mixed_dtype(what: str, bound: float, dtype: np.dtype) -> np.dtype:
+    """`dtype` for whole numbers up to `bound` that will meet fractions in it, or a wider one."""
+    if dtype != np.float32 or not is_rounded(bound):
+        return dtype
+    if not _has_x64():
+        raise ValueError(
+            f"{what} could reach {bound:.3g}, where float32 rounds whole numbers, and other data "
+            f"has fractions: {_X64}, or use whole numbers throughout, or a nearer origin"
+        )
+    return np.dtype(np.float64)
+
+
+def on_device(name: str, array: Numbers) -> Array:
+    """`array` in at least 32 bits, refused if that would wrap a value."""
+    bound = np.abs(array.astype(float)).max() if isinstance(array, np.ndarray) else None
+    return jnp.asarray(array, plain_dtype(name, bound, array))
+
+
+def unchanged(name: str, values: Any) -> Array:
+    """`jnp.asarray(values)`, refused if that would wrap or round whole numbers."""
+    if isinstance(values, Array):
+        return values
+    array = np.asarray(values)
+    if array.dtype.kind in "iuf" and array.dtype.itemsize == 8 and not _has_x64():
+        exact = array[np.abs(array) < 2**53] if array.dtype.kind == "f" else array
+        with np.errstate(all="ignore"):
+            changed = exact[exact.astype(f"{array.dtype.kind}4") != exact]
+        if changed.size and is_whole(exact):
+            raise ValueError(
+                f"{name} holds {changed[0]:.17g}, which would overflow or be rounded in "
+                f"{np.dtype(f'{array.dtype.kind}4')}: {_X64}, or use a coarser unit"
+            )
+    return jnp.asarray(array)
+
+
+def below_rounding(bound: Any, steps: int, dtype: Any) -> Any:
+    """A true lower `bound`, lowered so that it holds for a sum of `steps` terms in `dtype` too."""
+    return bound * (1 - (steps + 1) * float(jnp.finfo(dtype).eps))
+
+
+def sums_are_exact(bound: float, dtype: Any, *arrays: np.ndarray) -> bool:
+    """Whether sums of `arrays` up to `bound` need no rounding, as with whole numbers or halves."""
+    unit = 2.0 ** (np.frexp(bound)[1] - jnp.finfo(dtype).nmant - 1)
+    return all(is_whole(array.astype(float) / unit) for array in arrays)
+
+
+def is_whole(array: Numbers) -> bool:
+    return is_integer(array) or (isinstance(array, np.ndarray) and bool((array % 1 == 0).all()))
+
+
+def is_rounded(bound: float) -> bool:
+    """Beyond 2**53 no float is exact, so a value there is taken for a stand-in for infinity."""
+    return 2**24 < bound < 2**53
+
+
+def _has_x64() -> bool:
+    return jax.dtypes.canonicalize_dtype(np.int64) == np.int64

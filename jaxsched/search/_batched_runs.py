@@ -1,0 +1,75 @@
+"""Many runs, in as few `vmap`s as fit the memory."""
+
+import collections
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxsched.algorithms._base import Algorithm
+from jaxsched.kernels import _checks
+from jaxsched.kernels._arrays import compiled
+from jaxsched.kernels._devices import device_of, on_cpu, on_one_device
+from jaxsched.problems._base import Problem
+from jaxsched.search import _memory
+from jaxsched.search._run import run
+
+Job = tuple[Problem, Algorithm, Any]  # With the two words of a seed.
+
+# A first guess at what a run needs, in states. The compiler then says what it does need.
+_COPIES = 6
+
+
+def best_costs(jobs: Sequence[Job], generations: int, max_bytes: int | None = None) -> list[Any]:
+    """The best cost of each run."""
+    generations = _checks.count("generations", generations, least=0, most=2**31 - 1)
+    if max_bytes is not None:
+        max_bytes = _checks.count("max_bytes", max_bytes, most=None)
+    groups = collections.defaultdict(list)
+    for index, (problem, algorithm, _) in enumerate(jobs):
+        groups[id(problem), jax.tree.structure(algorithm)].append(index)
+    # Everything is checked before anything runs.
+    plans = [_plan([jobs[i] for i in group], generations, max_bytes) for group in groups.values()]
+    costs: dict[int, Any] = {}
+    for group, (program, batches) in zip(groups.values(), plans, strict=True):
+        found = np.concatenate([program(*batch) for batch in batches])
+        costs |= zip(group, found.tolist(), strict=False)
+    return [costs[index] for index in range(len(jobs))]
+
+
+def _plan(jobs: list[Job], generations: int, max_bytes: int | None) -> tuple[Any, list[Any]]:
+    """One compiled program for runs that differ only in rates and seeds, and its arguments."""
+    given, algorithm, key = jobs[0]
+    algorithm._starting_rows(given, None)
+    problem, cpu, devices = on_one_device(given._prepared()), on_cpu(given), [device_of(given)]
+    runs = [(algorithm._sized(problem, cpu), key) for _, algorithm, key in jobs]
+    layout = _first_state.eval_shape(problem, runs[0][0], key)  # type: ignore[attr-defined]
+    _memory.refuse_large_state(layout, devices)
+    allowed = min(max_bytes or np.inf, _memory.capacity(devices) / 2)
+    width = (max_bytes or (2**25 if cpu else 2**31)) // (_COPIES * _memory.tree_bytes(layout))
+    while True:
+        count = -(-len(runs) // max(1, width))
+        width = -(-len(runs) // count)
+        # The last batch repeats some runs, so that all have one shape and one compilation.
+        batches = [
+            (problem, *jax.tree.map(lambda *x: np.stack(x), *(runs[i] for i in batch)), generations)
+            for batch in np.resize(np.arange(len(runs)), (count, width))
+        ]
+        program = _runs.lower(*batches[0]).compile()  # type: ignore[attr-defined]
+        needed = _memory.program_bytes(program)
+        if needed <= allowed or width == 1:
+            _memory.refuse_beyond_capacity(needed, layout.population.shape, devices)
+            return program, batches
+        width = int(width * allowed / needed)
+
+
+@compiled()
+def _first_state(problem: Problem, algorithm: Algorithm, key: Array) -> Any:
+    return algorithm._init(key, problem, None)
+
+
+@compiled()
+def _runs(problem: Problem, algorithms: Algorithm, keys: Array, generations: int) -> Array:
+    return jax.vmap(lambda a, key: run(problem, a, key, generations).best_cost)(algorithms, keys)

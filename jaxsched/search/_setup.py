@@ -1,0 +1,49 @@
+"""Settling what `solve` runs: the algorithm, its sizes and its start."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.algorithms._base import Algorithm, Initial, check_problem
+from jaxsched.heuristics._by_name import from_heuristics
+from jaxsched.heuristics._clock import Clock
+from jaxsched.heuristics._orders import beam_fits
+from jaxsched.kernels._devices import on_cpu, on_one_device
+from jaxsched.problems._base import Problem
+from jaxsched.search._checkpoint import Stored
+from jaxsched.search._defaults import as_stored, default_algorithm, default_start
+from jaxsched.search._run import check_algorithm
+
+
+def search_for(
+    problem: Problem,
+    algorithm: Algorithm | None,
+    initial: Initial,
+    devices: Sequence[Any],
+    stored: Stored | None,
+    clock: Clock | None,
+) -> tuple[Algorithm, Algorithm, Array | None]:
+    """The algorithm to report, the one to run once its heuristics have, and the first rows."""
+    check_problem(problem)
+    cpu = devices[0].platform == "cpu" if devices else on_cpu(problem, initial)
+    if algorithm is None:
+        algorithm = default_algorithm(problem, cpu)
+        algorithm = as_stored(algorithm, stored.identity) if stored else algorithm
+        initial = default_start(problem) if initial is None else initial
+    check_algorithm(algorithm)
+    if len({device.process_index for device in devices}) > 1:
+        clock = None  # Every process must make the same start.
+
+    searched = problem._for_search()
+    sizes = stored.sizes_for(searched, algorithm) if stored else {}
+    if cpu and clock and not beam_fits(problem, Clock(clock.end).seconds_left()):
+        sizes = sizes | {"beam": 0}
+    algorithm = algorithm._sized(searched, cpu, sizes)
+    rest, names = algorithm._without_heuristics()
+    rows = on_one_device(algorithm._starting_rows(problem, None if stored else initial, clock))
+    if names and not stored:
+        built = on_one_device(from_heuristics(problem, names, clock))
+        rows = built if rows is None else jnp.concatenate([rows, built])
+    return algorithm, rest, rows

@@ -1,0 +1,126 @@
+"""Memory and time limits are asked for, not guessed."""
+
+import ctypes
+import types
+
+import jax
+import numpy as np
+import pytest
+
+import jaxsched as js
+from jaxsched.cli import main
+from jaxsched.heuristics import _clock, _orders
+from jaxsched.heuristics._by_name import from_heuristics
+from jaxsched.search import _batched_runs, _host
+from tests.helpers import are_permutations, assert_same, random_times
+
+LINE = js.FlowLine(random_times(0, 100, 3), [2] * 3)
+MEMETIC = js.GA(
+    256, local_search=1
+)  # Its state is 0.1 MiB, and a step needs hundreds of times that.
+
+
+def test_the_compiled_program_says_what_a_step_needs(monkeypatch):
+    monkeypatch.setattr(_host, "memory", lambda: 2**23)
+    with pytest.raises(ValueError, match="would need about .* lower population_size"):
+        js.solve(LINE, MEMETIC, generations=1)
+    with pytest.raises(MemoryError):
+        js.study(LINE, MEMETIC, generations=1, seeds=1)
+    assert js.solve(LINE, MEMETIC, generations=0).generations == 0
+
+
+def test_a_study_keeps_within_max_bytes():
+    jobs = [(LINE, js.GA(16, local_search=1), np.array([0, s], np.uint32)) for s in range(8)]
+    program, batches = _batched_runs._plan(jobs, 1, 2**23)
+    assert len(batches) > 1 and program.memory_analysis().temp_size_in_bytes <= 2**23
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"sys/fs/cgroup/memory.max": "1000", "sys/fs/cgroup/cpu.max": "50000 100000"},
+        {
+            "proc/self/cgroup": "0::/jobs/mine\n",
+            "sys/fs/cgroup/jobs/mine/memory.max": "max",
+            "sys/fs/cgroup/jobs/memory.max": "1000",
+            "sys/fs/cgroup/jobs/mine/cpu.max": "100000 100000",
+        },
+        {
+            "proc/self/cgroup": "4:memory:/mine\n3:cpu,cpuacct:/mine\n",
+            "sys/fs/cgroup/memory/memory.limit_in_bytes": "9223372036854771712",
+            "sys/fs/cgroup/memory/mine/memory.limit_in_bytes": "1000",
+            "sys/fs/cgroup/cpu/cpu.cfs_quota_us": "-1",
+            "sys/fs/cgroup/cpu/cpu.cfs_period_us": "100000",
+            "sys/fs/cgroup/cpu/mine/cpu.cfs_quota_us": "100000",
+            "sys/fs/cgroup/cpu/mine/cpu.cfs_period_us": "100000",
+        },
+    ],
+    ids=["container", "nested", "version 1"],
+)
+def test_control_groups(files, tmp_path, monkeypatch):
+    monkeypatch.setattr(_host, "ROOT", tmp_path)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
+    assert _host.memory() > 2**28 and _host.cores() == 64
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert (_host.memory(), _host.cores()) == (1000, 1)
+
+
+def test_windows_is_asked_for_its_memory(monkeypatch):
+    def fill(status):
+        assert ctypes.sizeof(status) == status[0] == 64
+        status[1] = 12345
+        return 1
+
+    kernel32 = types.SimpleNamespace(GlobalMemoryStatusEx=fill)
+    monkeypatch.setattr(ctypes, "windll", types.SimpleNamespace(kernel32=kernel32), raising=False)
+    assert _host.memory() == 12345
+
+
+def test_the_command_line_runs_as_many_islands_as_fit(monkeypatch, capsys):
+    monkeypatch.setattr(_host, "memory", lambda: 3 * 50_000 * 44)
+    arguments = [
+        "solve",
+        "wala",
+        "--algorithm",
+        "DE",
+        "--population-size",
+        "50000",
+        "--generations",
+        "0",
+    ]
+    assert main(arguments) == 0 and "trying 1 island" in capsys.readouterr().err
+    assert main([*arguments, "--devices", "2"]) == 2 and "or devices" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "error", [MemoryError(), jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory\nstack")]
+)
+def test_exhausted_memory_is_one_line(error, monkeypatch, capsys):
+    def load(*_, **__):
+        raise error
+
+    monkeypatch.setattr(js, "load", load)
+    assert main(["info", "wala"]) == 2
+    assert len(lines := capsys.readouterr().err.splitlines()) == 1 and "out of memory" in lines[0]
+
+
+def test_heuristics_give_what_they_have_when_the_time_is_over(monkeypatch):
+    monkeypatch.setattr(_clock, "_GRACE_SECONDS", 0)
+    monkeypatch.setattr(_orders, "_CELLS_A_SECOND", 1)
+    shop, over = js.FlowShop(random_times(0, 12, 3)), _clock.Clock(0)
+    assert_same(from_heuristics(shop, ["neh"], _clock.Clock())[0], js.heuristics.neh(shop))
+    longest_first = np.argsort(-shop.times.sum(1), stable=True)
+    for start in ({"algorithm": js.GA(2, heuristics="neh")}, {"initial": "beam_search"}):
+        assert_same(js.solve(shop, seconds=0, **start).state.population[0], longest_first)
+    assert are_permutations(js.solve(shop, seconds=0).best)
+    project, foundry = js.Project.random(0, 20), js.Foundry.random(0, 6, 2)
+    assert_same(from_heuristics(project, ["burgess"], over)[0], project.earliest_start)
+    assert_same(from_heuristics(foundry, ["earliest_due_date"], over)[0], foundry._plan)
+
+
+def test_thousands_of_resources_fit_a_fused_loop():
+    project = js.Project.random(0, 6, resources=5000, deadline=40)
+    result = js.solve(project, js.Annealing(moves=32), generations=2)
+    assert result.cost == project.evaluate(result.best) < project.evaluate(project.earliest_start)
