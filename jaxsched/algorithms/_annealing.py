@@ -11,10 +11,11 @@ from jaxsched.algorithms._base import Algorithm, Rate, Sizes, rate, score
 from jaxsched.algorithms._chains import cost_unit, first_chains
 from jaxsched.algorithms._state import State
 from jaxsched.heuristics._orders import beam_width, has_beam
-from jaxsched.kernels import _random, _shifts
-from jaxsched.kernels._arrays import indices, loop, take, take_along
+from jaxsched.kernels import _shifts
 from jaxsched.operators._mutation import insertion_source
 from jaxsched.problems._base import Problem
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import indices, loop, take, take_along
 
 MAX_ACTIVITIES = 2048  # The lists of pushes grow with the square.
 

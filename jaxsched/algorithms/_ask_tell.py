@@ -9,10 +9,10 @@ from jax.typing import ArrayLike
 
 from jaxsched.algorithms._base import Algorithm, Initial, score
 from jaxsched.algorithms._state import State
-from jaxsched.kernels import _checks, _dtypes
-from jaxsched.kernels._arrays import compiled
 from jaxsched.operators._selection import comparable
 from jaxsched.problems._base import Problem
+from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._arrays import compiled
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

@@ -14,11 +14,11 @@ from jax.typing import ArrayLike
 from jaxsched.algorithms._state import State
 from jaxsched.heuristics._by_name import from_heuristics
 from jaxsched.heuristics._clock import Clock
-from jaxsched.kernels import _checks, _random
-from jaxsched.kernels._arrays import compiled, take
-from jaxsched.kernels._devices import on_cpu
 from jaxsched.operators._selection import comparable, ranking
 from jaxsched.problems._base import Problem
+from jaxsched.toolbox import _checks, _random
+from jaxsched.toolbox._arrays import compiled, take
+from jaxsched.toolbox._devices import on_cpu
 
 Rate = float | Array
 Sizes = dict[str, int]

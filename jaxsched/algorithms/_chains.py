@@ -6,11 +6,11 @@ from jax import Array
 from jaxsched.algorithms._base import Sizes, first_state, score, state_of
 from jaxsched.algorithms._state import State
 from jaxsched.heuristics._orders import beam
-from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import indices, take
 from jaxsched.operators._mutation import swap
 from jaxsched.problems._base import Problem
 from jaxsched.problems._shops import Shop
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import indices, take
 
 
 def first_chains(key: Array, problem: Problem, sizes: Sizes, initial: Array | None) -> State:

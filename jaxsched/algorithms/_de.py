@@ -11,10 +11,10 @@ from jax import Array
 from jaxsched.algorithms._ask_tell import AskTell
 from jaxsched.algorithms._base import Rate, chance, first_state, rate, zero_metrics
 from jaxsched.algorithms._state import State
-from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import indices, take
 from jaxsched.operators import _unchecked as operators
 from jaxsched.problems._base import Problem
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import indices, take
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

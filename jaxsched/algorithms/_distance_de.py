@@ -20,11 +20,11 @@ from jaxsched.algorithms._base import (
 )
 from jaxsched.algorithms._de import three_others
 from jaxsched.algorithms._state import State, share
-from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import at, indices, loop, set_at, take
 from jaxsched.operators import _plans
 from jaxsched.operators import _unchecked as operators
 from jaxsched.operators._settle import settle
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import at, indices, loop, set_at, take
 
 _WINDOW = 100
 

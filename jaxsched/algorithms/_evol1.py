@@ -18,13 +18,13 @@ from jaxsched.algorithms._evol1_batch import (
     search,
 )
 from jaxsched.algorithms._state import State, share
-from jaxsched.kernels import _checks, _random
-from jaxsched.kernels._arrays import indices, set_window, take
 from jaxsched.operators import _unchecked as operators
 from jaxsched.operators._duplicates import fingerprints, repeats_earlier
 from jaxsched.operators._mutation import insertion_source
 from jaxsched.operators._selection import ranking
 from jaxsched.problems._base import Problem
+from jaxsched.toolbox import _checks, _random
+from jaxsched.toolbox._arrays import indices, set_window, take
 
 CROSSOVERS = ("pmx", "ox", "cx")
 UNARY = ("m1", "m2", "lo")

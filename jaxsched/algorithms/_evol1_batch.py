@@ -8,12 +8,12 @@ from jax import Array, lax
 
 from jaxsched.algorithms._base import score
 from jaxsched.algorithms._state import State
-from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import indices, largest, loop, scan, take, window
-from jaxsched.kernels._forms import either
 from jaxsched.operators import _unchecked as operators
 from jaxsched.operators._selection import interval_of
 from jaxsched.problems._base import Problem
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import indices, largest, loop, scan, take, window
+from jaxsched.toolbox._forms import either
 
 # The iterations of a step share this many draws of a crossover, so that each pair of parents
 # passes through one crossover and not all three.

@@ -9,10 +9,10 @@ from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, Rate, chance, first_state, rate, score
 from jaxsched.algorithms._state import State
-from jaxsched.kernels import _checks, _random
-from jaxsched.kernels._arrays import indices, take
 from jaxsched.operators import _unchecked as operators
 from jaxsched.operators._selection import ranking
+from jaxsched.toolbox import _checks, _random
+from jaxsched.toolbox._arrays import indices, take
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

@@ -23,11 +23,11 @@ from jaxsched.algorithms._base import (
 )
 from jaxsched.algorithms._state import State, share
 from jaxsched.heuristics._by_name import from_heuristics
-from jaxsched.kernels import _checks, _random
-from jaxsched.kernels._arrays import set_window, take
 from jaxsched.operators import _unchecked as operators
 from jaxsched.operators._selection import ranking
 from jaxsched.problems._base import Problem
+from jaxsched.toolbox import _checks, _random
+from jaxsched.toolbox._arrays import set_window, take
 
 Operator = str | Callable[..., Array]
 

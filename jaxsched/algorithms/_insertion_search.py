@@ -10,13 +10,13 @@ from jax import Array, lax
 
 from jaxsched.algorithms._base import score
 from jaxsched.heuristics._orders import is_makespan_shop
-from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import at, fold, indices, largest, loop, take
-from jaxsched.kernels._forms import Target, by_target
 from jaxsched.kernels._insertion import LANES, reinsertion_makespans
-from jaxsched.kernels._tiles import over_rows
 from jaxsched.operators._mutation import insertion_source
 from jaxsched.problems._base import Problem
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import at, fold, indices, largest, loop, take
+from jaxsched.toolbox._forms import Target, by_target
+from jaxsched.toolbox._tiles import over_rows
 
 
 class BestMove(NamedTuple):

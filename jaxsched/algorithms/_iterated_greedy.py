@@ -14,10 +14,10 @@ from jaxsched.algorithms._base import Algorithm, Rate, Sizes, chance, rate, scor
 from jaxsched.algorithms._chains import cost_unit, first_chains
 from jaxsched.algorithms._state import State
 from jaxsched.heuristics._orders import beam_width, is_makespan_shop
-from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import indices, largest, loop, take
 from jaxsched.operators._mutation import insertion_source
 from jaxsched.problems._base import Problem
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import indices, largest, loop, take
 
 
 class _Chain(NamedTuple):

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.kernels._arrays import at, indices
+from jaxsched.toolbox._arrays import at, indices
 
 
 @jax.tree_util.register_dataclass

@@ -17,7 +17,6 @@ from jaxsched.algorithms._ga import PRESETS
 from jaxsched.cli import _devices
 from jaxsched.cli._outputs import Outputs
 from jaxsched.io._individuals import read_individuals
-from jaxsched.kernels._devices import on_cpu
 from jaxsched.problems._base import Problem, plural
 from jaxsched.problems._networks import profile
 from jaxsched.problems._project import Project
@@ -25,6 +24,7 @@ from jaxsched.search._checkpoint import Stored
 from jaxsched.search._defaults import default_algorithm, default_start
 from jaxsched.search._memory import PopulationTooLarge
 from jaxsched.search._result import as_lines, number
+from jaxsched.toolbox._devices import on_cpu
 
 LOAD_OPTIONS: dict[str, tuple[type, str]] = {
     "objective": (

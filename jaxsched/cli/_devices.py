@@ -5,8 +5,8 @@ import os
 
 import jax
 
-from jaxsched.kernels import _checks
 from jaxsched.search import _host
+from jaxsched.toolbox import _checks
 
 _MOST = 4096  # Each CPU device has threads of its own.
 

@@ -9,8 +9,8 @@ from jax import Array
 from jaxsched import heuristics
 from jaxsched.heuristics import _dispatch, _levelling, _orders
 from jaxsched.heuristics._clock import Clock
-from jaxsched.kernels import _checks
 from jaxsched.problems._base import Problem
+from jaxsched.toolbox import _checks
 
 # Those that can take long. Each gives the best that it has when the time is over.
 _IN_TIME: dict[str, Callable[[Any, Clock], Any]] = {

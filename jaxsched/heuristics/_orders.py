@@ -9,15 +9,16 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsched.heuristics._clock import Clock
-from jaxsched.kernels import _beam, _blocks, _checks
-from jaxsched.kernels._arrays import Function, at, compiled, indices, loop, take
-from jaxsched.kernels._devices import on_cpu
-from jaxsched.kernels._forms import either
+from jaxsched.kernels import _beam
 from jaxsched.kernels._insertion import insert_last
 from jaxsched.operators._mutation import insertion_source
 from jaxsched.problems._base import Problem
 from jaxsched.problems._resource_shop import ResourceFlowShop
 from jaxsched.problems._shops import FlowLine, FlowShop, Shop
+from jaxsched.toolbox import _blocks, _checks
+from jaxsched.toolbox._arrays import Function, at, compiled, indices, loop, take
+from jaxsched.toolbox._devices import on_cpu
+from jaxsched.toolbox._forms import either
 
 _CELLS_A_SECOND = 1.5e9  # On a CPU core, roughly.
 # The best weight of idle time differs between instances, so a beam is run with each of these.

@@ -5,10 +5,10 @@ import inspect
 import json
 
 from jaxsched.io._instance import Instance
-from jaxsched.kernels import _checks
 from jaxsched.problems._documents import VERSION
 from jaxsched.problems._foundry import Foundry
 from jaxsched.problems._resource_shop import ResourceFlowShop
+from jaxsched.toolbox import _checks
 
 _FORMATS = ("jaxsched-resource-flow-shop", "jaxsched-foundry")
 

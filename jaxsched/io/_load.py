@@ -12,8 +12,8 @@ from jaxsched.io import _activity_table, _builtin, _excel, _json, _psplib, _tabl
 from jaxsched.io._instance import Instance
 from jaxsched.io._shop_table import LAYOUTS, read_shop_table
 from jaxsched.io._sized import read_sized
-from jaxsched.kernels import _checks
 from jaxsched.problems._shops import FlowLine, FlowShop
+from jaxsched.toolbox import _checks
 
 
 class UnknownInstance(FileNotFoundError, ValueError):

@@ -19,9 +19,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.kernels import _grid, _laplacian
-from jaxsched.kernels._arrays import indices, repeat_while, take
-from jaxsched.kernels._forms import by_platform
-from jaxsched.kernels._tiles import over_tiles
+from jaxsched.toolbox._arrays import indices, repeat_while, take
+from jaxsched.toolbox._forms import by_platform
+from jaxsched.toolbox._tiles import over_tiles
 
 _MAX_STEPS = 80
 _TO_BOUNDARY = 0.95

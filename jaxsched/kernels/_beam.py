@@ -12,9 +12,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.kernels._arrays import indices, scan, take
-from jaxsched.kernels._blocks import settled
 from jaxsched.kernels._grid import operate
+from jaxsched.toolbox._arrays import indices, scan, take
+from jaxsched.toolbox._blocks import settled
 
 # (nodes, share of jobs placed) -> a guide `[width, jobs]`, and a function (parents, jobs) -> nodes.
 Expand = Callable[[Any, Array], tuple[Array, Callable[[Array, Array], Any]]]

@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels._arrays import at, indices, pad, take
-from jaxsched.kernels._blocks import Layout, Times, in_memory
+from jaxsched.toolbox._arrays import at, indices, pad, take
+from jaxsched.toolbox._blocks import Layout, Times, in_memory
 
 
 class Orders(NamedTuple):

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels._arrays import indices, loop, take
 from jaxsched.kernels._profile import interval_profiles
+from jaxsched.toolbox._arrays import indices, loop, take
 
 TERMS = ("capacity", "due", "machine", "setup", "assortment")
 RESOURCES = ("staff", "store", "assembling", "sleeking", "drying")

@@ -8,14 +8,15 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks, _grid, _grid_blocks
-from jaxsched.kernels._arrays import indices, inverse
-from jaxsched.kernels._batches import over_batch
+from jaxsched.kernels import _grid, _grid_blocks
 from jaxsched.kernels._block_times import Grid, Orders, Source
-from jaxsched.kernels._blocks import in_memory
-from jaxsched.kernels._forms import by_platform
 from jaxsched.kernels._grid_blocks import Block
 from jaxsched.kernels._shop import by_job, checked_shop, times_by_position
+from jaxsched.toolbox import _checks
+from jaxsched.toolbox._arrays import indices, inverse
+from jaxsched.toolbox._batches import over_batch
+from jaxsched.toolbox._blocks import in_memory
+from jaxsched.toolbox._forms import by_platform
 
 # With float times, a path this close to the makespan counts as critical.
 TOLERANCE = 1e-5

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels._arrays import columns, indices, pad, scan, take, window
+from jaxsched.toolbox._arrays import columns, indices, pad, scan, take, window
 
 
 def operate(free: Array, ready: Array, time: Array) -> tuple[Array, Array]:

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels import _blocks
-from jaxsched.kernels._arrays import at, indices, scan, window
 from jaxsched.kernels._block_times import Orders, Source
-from jaxsched.kernels._blocks import Layout, Step, Times, in_memory, run_block, settled
-from jaxsched.kernels._forms import is_split
 from jaxsched.kernels._grid import operate
+from jaxsched.toolbox import _blocks
+from jaxsched.toolbox._arrays import at, indices, scan, window
+from jaxsched.toolbox._blocks import Layout, Step, Times, in_memory, run_block, settled
+from jaxsched.toolbox._forms import is_split
 
 # A block's tails wait in registers for its heads. Square blocks have the shortest edges.
 _SIDE = 10

@@ -9,13 +9,14 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks, _grid, _grid_blocks
-from jaxsched.kernels._arrays import at, columns, compiled, indices, loop, scan, set_at, take
-from jaxsched.kernels._batches import over_batch
+from jaxsched.kernels import _grid, _grid_blocks
 from jaxsched.kernels._block_times import Grid, Orders, Source
-from jaxsched.kernels._forms import Target, by_platform
 from jaxsched.kernels._shop import checked_times, times_by_position
-from jaxsched.kernels._tiles import over_tiles
+from jaxsched.toolbox import _checks
+from jaxsched.toolbox._arrays import at, columns, compiled, indices, loop, scan, set_at, take
+from jaxsched.toolbox._batches import over_batch
+from jaxsched.toolbox._forms import Target, by_platform
+from jaxsched.toolbox._tiles import over_tiles
 
 LANES = 64
 _UNROLL = 64  # With more machines a CPU takes the wide form, which compiles quickly.

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels._arrays import scan
+from jaxsched.toolbox._arrays import scan
 
 
 def solve(up: Array, left: Array, across: Array, right_sides: Array, unroll: int) -> Array:

@@ -10,12 +10,13 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _blocks, _checks, _dtypes, _queue
-from jaxsched.kernels._arrays import at, column_reader, indices, largest, put_along, scan, take
-from jaxsched.kernels._batches import over_batch
-from jaxsched.kernels._forms import Form, by_platform
+from jaxsched.kernels import _queue
 from jaxsched.kernels._objectives import block_costs, reduce_ends
-from jaxsched.kernels._tiles import over_tiles
+from jaxsched.toolbox import _blocks, _checks, _dtypes
+from jaxsched.toolbox._arrays import at, column_reader, indices, largest, put_along, scan, take
+from jaxsched.toolbox._batches import over_batch
+from jaxsched.toolbox._forms import Form, by_platform
+from jaxsched.toolbox._tiles import over_tiles
 
 DISPATCH_RULES = ("order", "arrival")
 

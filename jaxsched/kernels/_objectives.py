@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels import _blocks
-from jaxsched.kernels._arrays import at, fold, indices, loop, put_along, set_at, take
 from jaxsched.kernels._block_times import Orders
-from jaxsched.kernels._blocks import Cell, Layout, Step
+from jaxsched.toolbox import _blocks
+from jaxsched.toolbox._arrays import at, fold, indices, loop, put_along, set_at, take
+from jaxsched.toolbox._blocks import Cell, Layout, Step
 
 # "last" is the makespan where ends never decrease along the order.
 _LARGEST = ("last", "makespan")

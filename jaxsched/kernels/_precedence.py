@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks
-from jaxsched.kernels._arrays import IN_BOUNDS, compiled, repeat_while, scan, take
-from jaxsched.kernels._batches import over_batch
-from jaxsched.kernels._blocks import settled
+from jaxsched.toolbox import _checks
+from jaxsched.toolbox._arrays import IN_BOUNDS, compiled, repeat_while, scan, take
+from jaxsched.toolbox._batches import over_batch
+from jaxsched.toolbox._blocks import settled
 
 Pairs = ArrayLike | Sequence[tuple[int, int]]
 

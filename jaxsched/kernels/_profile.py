@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks, _dtypes
-from jaxsched.kernels._arrays import IN_BOUNDS, add_window, at, loop, scan
-from jaxsched.kernels._batches import over_batch
-from jaxsched.kernels._forms import by_platform
-from jaxsched.kernels._tiles import over_tiles
+from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._arrays import IN_BOUNDS, add_window, at, loop, scan
+from jaxsched.toolbox._batches import over_batch
+from jaxsched.toolbox._forms import by_platform
+from jaxsched.toolbox._tiles import over_tiles
 
 PROFILE_TILE = 32  # LLVM does not vectorise the sweep over fewer lanes.
 MAX_CELLS = 2**25  # Periods x resources.

@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.kernels import _blocks
-from jaxsched.kernels._arrays import at, columns, indices, largest, loop, scan, set_at, take, window
 from jaxsched.kernels._block_times import Orders
 from jaxsched.kernels._objectives import reduce_ends, running_total
+from jaxsched.toolbox import _blocks
+from jaxsched.toolbox._arrays import at, columns, indices, largest, loop, scan, set_at, take, window
 
 # A tag holds a position and a job in one int32.
 _JOB_BITS = 15

@@ -12,8 +12,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import (
+from jaxsched.kernels._precedence import Arcs, delay
+from jaxsched.kernels._profile import repeatable_profiles
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import (
     add_window,
     at,
     fold,
@@ -25,10 +27,8 @@ from jaxsched.kernels._arrays import (
     take,
     window,
 )
-from jaxsched.kernels._forms import by_platform
-from jaxsched.kernels._precedence import Arcs, delay
-from jaxsched.kernels._profile import repeatable_profiles
-from jaxsched.kernels._tiles import over_rows
+from jaxsched.toolbox._forms import by_platform
+from jaxsched.toolbox._tiles import over_rows
 
 _FAR = 2**29
 _PERIODS = 8  # In one row of a profile, so that a row fills whole vectors.

@@ -9,8 +9,11 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _blocks, _checks, _dtypes, _grid, _grid_blocks
-from jaxsched.kernels._arrays import (
+from jaxsched.kernels import _grid, _grid_blocks
+from jaxsched.kernels._block_times import Orders
+from jaxsched.kernels._objectives import block_costs, reduce_ends
+from jaxsched.toolbox import _blocks, _checks, _dtypes
+from jaxsched.toolbox._arrays import (
     at,
     column_reader,
     columns,
@@ -20,11 +23,9 @@ from jaxsched.kernels._arrays import (
     set_at,
     take,
 )
-from jaxsched.kernels._batches import over_batch
-from jaxsched.kernels._block_times import Orders
-from jaxsched.kernels._forms import by_platform
-from jaxsched.kernels._objectives import block_costs, reduce_ends
-from jaxsched.kernels._tiles import over_tiles
+from jaxsched.toolbox._batches import over_batch
+from jaxsched.toolbox._forms import by_platform
+from jaxsched.toolbox._tiles import over_tiles
 
 # Machines unrolled in one loop body, by the number of times in a word. This bounds compilation.
 _UNROLL = {4: 20, 2: 10, 1: 10}

@@ -5,9 +5,9 @@ import functools
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.kernels._arrays import IN_BOUNDS, indices, repeat_while, take
-from jaxsched.kernels._forms import either
-from jaxsched.kernels._random import mix
+from jaxsched.toolbox._arrays import IN_BOUNDS, indices, repeat_while, take
+from jaxsched.toolbox._forms import either
+from jaxsched.toolbox._random import mix
 
 
 def fingerprints(rows: Array) -> Array:

@@ -7,8 +7,8 @@ import chex
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import compiled, indices, take_along
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import compiled, indices, take_along
 
 
 @compiled()

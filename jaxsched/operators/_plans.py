@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import indices, loop, scan, take, take_along
 from jaxsched.kernels._core_shop import Lots
 from jaxsched.operators._settle import Floor, settle
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import indices, loop, scan, take, take_along
 
 
 def exchange(key: Array, lots: Lots, floor: Floor, plans: Array, counts: Array) -> Array:

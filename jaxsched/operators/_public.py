@@ -8,8 +8,8 @@ from typing import Any, cast
 import numpy as np
 from jax import Array
 
-from jaxsched.kernels import _checks, _dtypes, _random
-from jaxsched.kernels._arrays import Function, compiled
+from jaxsched.toolbox import _checks, _dtypes, _random
+from jaxsched.toolbox._arrays import Function, compiled
 
 _STATIC = ("count", "size")
 

@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import compiled, indices, take
 from jaxsched.operators._rows import Steps, row_by_row
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import compiled, indices, take
 
 
 @compiled()

@@ -12,10 +12,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels import _shuffles
-from jaxsched.kernels._arrays import IN_BOUNDS, at, indices, loop, repeat_while, set_at, take
-from jaxsched.kernels._forms import by_platform
-from jaxsched.kernels._tiles import over_rows
+from jaxsched.toolbox import _shuffles
+from jaxsched.toolbox._arrays import IN_BOUNDS, at, indices, loop, repeat_while, set_at, take
+from jaxsched.toolbox._forms import by_platform
+from jaxsched.toolbox._tiles import over_rows
 
 Pick = Callable[[Array], Array]
 

@@ -8,10 +8,10 @@ import chex
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import compiled, indices
 from jaxsched.operators._crossover import position_based
 from jaxsched.operators._mutation import insertion
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import compiled, indices
 
 
 @compiled()

@@ -5,9 +5,9 @@ import functools
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels import _checks, _random
-from jaxsched.kernels._arrays import compiled, loop, take
-from jaxsched.kernels._forms import either
+from jaxsched.toolbox import _checks, _random
+from jaxsched.toolbox._arrays import compiled, loop, take
+from jaxsched.toolbox._forms import either
 
 
 @compiled("count", "size")

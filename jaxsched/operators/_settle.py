@@ -8,8 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.kernels import _blocks, _random
-from jaxsched.kernels._arrays import (
+from jaxsched.kernels._core_shop import Lots
+from jaxsched.toolbox import _blocks, _random
+from jaxsched.toolbox._arrays import (
     at,
     indices,
     loop,
@@ -19,9 +20,8 @@ from jaxsched.kernels._arrays import (
     take,
     take_along,
 )
-from jaxsched.kernels._core_shop import Lots
-from jaxsched.kernels._forms import by_platform
-from jaxsched.kernels._tiles import over_rows
+from jaxsched.toolbox._forms import by_platform
+from jaxsched.toolbox._tiles import over_rows
 
 _BLOCK = 8  # Lots in one GPU kernel.
 _TABLE = 2**24  # Up to this many, searches for room are made beforehand, so that a kernel has none.

@@ -7,11 +7,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks, _random
-from jaxsched.kernels._batches import over_batch
 from jaxsched.problems._display import table_html
 from jaxsched.problems._pytree import Derives
 from jaxsched.problems._schedule import Schedule
+from jaxsched.toolbox import _checks, _random
+from jaxsched.toolbox._batches import over_batch
 
 Names = tuple[str, ...] | None
 

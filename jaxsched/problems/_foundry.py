@@ -14,9 +14,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks, _core_shop
-from jaxsched.kernels._arrays import compiled
-from jaxsched.kernels._batches import over_batch
+from jaxsched.kernels import _core_shop
 from jaxsched.operators import _plans
 from jaxsched.operators._settle import Floor
 from jaxsched.problems import _foundry_data, _placement
@@ -25,6 +23,9 @@ from jaxsched.problems._documents import document_text
 from jaxsched.problems._foundry_generator import random_arguments
 from jaxsched.problems._pytree import Derived
 from jaxsched.problems._schedule import Schedule
+from jaxsched.toolbox import _checks
+from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._batches import over_batch
 
 STAGES = ("blowing", "assembling", "sleeking", "drying")
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxsched.kernels import _checks, _core_shop, _dtypes
+from jaxsched.kernels import _core_shop
 from jaxsched.kernels._core_shop import RESOURCES, TERMS, Lots, Prices
 from jaxsched.operators._settle import Floor
+from jaxsched.toolbox import _checks, _dtypes
 
 MAX_SLOTS = 20_000
 MAX_LOTS = 20_000

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxsched.kernels import _checks
+from jaxsched.toolbox import _checks
 
 _SHIFTS, _SHIFT_SLOTS = 2, 16  # Half-hour slots.
 

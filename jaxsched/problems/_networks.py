@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from jaxsched.kernels import _checks
 from jaxsched.kernels._profile import largest_squares
+from jaxsched.toolbox import _checks
 
 
 def heads_and_tails(

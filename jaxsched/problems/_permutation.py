@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.kernels import _checks, _dtypes
-from jaxsched.kernels._permutations import all_present, random_orders
 from jaxsched.problems._base import Problem, names
 from jaxsched.problems._schedule import Schedule
+from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._permutations import all_present, random_orders
 
 
 class OrderProblem(Problem):

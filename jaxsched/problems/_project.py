@@ -9,13 +9,14 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks, _dtypes, _precedence, _profile, _random
-from jaxsched.kernels._arrays import compiled, take
-from jaxsched.kernels._batches import over_batch
+from jaxsched.kernels import _precedence, _profile
 from jaxsched.problems import _networks
 from jaxsched.problems._base import Names, Problem, names, plural
 from jaxsched.problems._pytree import Derived
 from jaxsched.problems._schedule import Schedule
+from jaxsched.toolbox import _checks, _dtypes, _random
+from jaxsched.toolbox._arrays import compiled, take
+from jaxsched.toolbox._batches import over_batch
 
 MAX_HORIZON = 100_000
 

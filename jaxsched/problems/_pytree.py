@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 import jax
 
-from jaxsched.kernels._checks import is_traced
+from jaxsched.toolbox._checks import is_traced
 
 
 class Derives:

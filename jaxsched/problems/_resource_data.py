@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsched.kernels import _checks, _dtypes
 from jaxsched.kernels._allocation import Programme
-from jaxsched.kernels._arrays import compiled
 from jaxsched.kernels._time_models import Linear, Power
+from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._arrays import compiled
 
 MAX_MACHINES = 256  # A step of `allocate` costs the cube.
 

@@ -11,9 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _allocation, _checks, _critical, _dtypes
-from jaxsched.kernels._arrays import inverse, take, take_along
-from jaxsched.kernels._batches import over_batch
+from jaxsched.kernels import _allocation, _critical
 from jaxsched.kernels._time_models import Linear, Power
 from jaxsched.problems import _resource_data
 from jaxsched.problems._base import names, plural
@@ -23,6 +21,9 @@ from jaxsched.problems._permutation import OrderProblem
 from jaxsched.problems._pytree import Derived
 from jaxsched.problems._schedule import Schedule
 from jaxsched.problems._simulation import simulate
+from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._arrays import inverse, take, take_along
+from jaxsched.toolbox._batches import over_batch
 
 _FEW = 8
 

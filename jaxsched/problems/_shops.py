@@ -9,13 +9,14 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _checks, _critical, _dtypes, _line, _shop
+from jaxsched.kernels import _critical, _line, _shop
 from jaxsched.problems._base import names, plural
 from jaxsched.problems._bounds import shop_bound
 from jaxsched.problems._permutation import OrderProblem
 from jaxsched.problems._pytree import Derived
 from jaxsched.problems._schedule import Schedule
 from jaxsched.problems._simulation import simulate
+from jaxsched.toolbox import _checks, _dtypes
 
 OBJECTIVES = ("makespan", "flow_time", "tardiness")
 

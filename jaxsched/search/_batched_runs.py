@@ -9,12 +9,12 @@ import numpy as np
 from jax import Array
 
 from jaxsched.algorithms._base import Algorithm
-from jaxsched.kernels import _checks
-from jaxsched.kernels._arrays import compiled
-from jaxsched.kernels._devices import device_of, on_cpu, on_one_device
 from jaxsched.problems._base import Problem
 from jaxsched.search import _memory
 from jaxsched.search._run import run
+from jaxsched.toolbox import _checks
+from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._devices import device_of, on_cpu, on_one_device
 
 Job = tuple[Problem, Algorithm, Any]  # With the two words of a seed.
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from jaxsched.algorithms._base import Algorithm, Sizes
 from jaxsched.algorithms._state import State
-from jaxsched.kernels import _random
 from jaxsched.problems._base import Problem
 from jaxsched.search import _archive, _identity, _migrations
 from jaxsched.search._chunks import Engine
 from jaxsched.search._history import History, Run, Summary
+from jaxsched.toolbox import _random
 
 _INTERVAL_SECONDS = 3.0
 _RESCORED = 256  # Members that are scored again on resuming, beside the best.

@@ -12,13 +12,13 @@ from jax import Array
 
 from jaxsched.algorithms._base import Algorithm
 from jaxsched.algorithms._state import State
-from jaxsched.kernels import _random
-from jaxsched.kernels._arrays import compiled, repeat_while, set_at
-from jaxsched.kernels._devices import device_of
 from jaxsched.problems._base import Problem
 from jaxsched.search._history import History, Run, Summary, history_row, summary_of
 from jaxsched.search._memory import program_bytes, refuse_beyond_capacity, refuse_large_state
 from jaxsched.search._stop import Limits
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import compiled, repeat_while, set_at
+from jaxsched.toolbox._devices import device_of
 
 MAX_GENERATIONS = 1024  # In one chunk.
 

@@ -12,12 +12,12 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxsched.algorithms._base import Algorithm
 from jaxsched.algorithms._state import State
-from jaxsched.kernels import _checks, _random
-from jaxsched.kernels._arrays import lenient
 from jaxsched.problems._base import Problem
 from jaxsched.search._chunks import Chunk, Engine, Row, first_chunk, generations, report
 from jaxsched.search._history import Summary
 from jaxsched.search._stop import Limits
+from jaxsched.toolbox import _checks, _random
+from jaxsched.toolbox._arrays import lenient
 
 _AXIS = "island"
 

@@ -11,10 +11,10 @@ import numpy as np
 from jaxsched.algorithms._base import Sizes
 from jaxsched.algorithms._insertion_search import moves_in_pass
 from jaxsched.algorithms._state import State
-from jaxsched.kernels import _random
 from jaxsched.problems._base import Problem
 from jaxsched.search._history import Run
 from jaxsched.search._identity import Identity, of_problem
+from jaxsched.toolbox import _random
 
 
 def identity_of_version_1(identity: Identity, problem: Problem, seed: Any) -> Identity:

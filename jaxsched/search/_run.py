@@ -9,10 +9,10 @@ from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, Initial
 from jaxsched.algorithms._state import State
-from jaxsched.kernels import _checks, _random
-from jaxsched.kernels._arrays import Function, compiled, loop
-from jaxsched.kernels._devices import on_cpu
 from jaxsched.problems._base import Problem
+from jaxsched.toolbox import _checks, _random
+from jaxsched.toolbox._arrays import Function, compiled, loop
+from jaxsched.toolbox._devices import on_cpu
 
 
 def run(

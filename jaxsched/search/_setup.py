@@ -10,11 +10,11 @@ from jaxsched.algorithms._base import Algorithm, Initial, check_problem
 from jaxsched.heuristics._by_name import from_heuristics
 from jaxsched.heuristics._clock import Clock
 from jaxsched.heuristics._orders import beam_fits
-from jaxsched.kernels._devices import on_cpu, on_one_device
 from jaxsched.problems._base import Problem
 from jaxsched.search._checkpoint import Stored
 from jaxsched.search._defaults import as_stored, default_algorithm, default_start
 from jaxsched.search._run import check_algorithm
+from jaxsched.toolbox._devices import on_cpu, on_one_device
 
 
 def search_for(

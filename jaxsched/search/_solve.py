@@ -10,8 +10,6 @@ from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, Initial
 from jaxsched.heuristics._clock import Clock
-from jaxsched.kernels import _random
-from jaxsched.kernels._devices import on_one_device
 from jaxsched.problems._base import Problem
 from jaxsched.search._checkpoint import Checkpoint, Stored
 from jaxsched.search._chunks import MAX_GENERATIONS, Engine
@@ -22,6 +20,8 @@ from jaxsched.search._result import Result
 from jaxsched.search._run import on_the_host
 from jaxsched.search._setup import search_for
 from jaxsched.search._stop import StopRules
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._devices import on_one_device
 
 # Short enough for Ctrl-C and the clock, long enough that the host costs nothing.
 _CHUNK_SECONDS = 0.1

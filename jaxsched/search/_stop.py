@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsched.kernels import _checks
 from jaxsched.search._history import Summary
+from jaxsched.toolbox import _checks
 
 DEFAULT_SECONDS = 10.0
 DEFAULT_PATIENCE = 2000

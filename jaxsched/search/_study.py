@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from jaxsched.algorithms._base import Algorithm, check_problem
-from jaxsched.kernels import _checks, _random
 from jaxsched.problems._base import Problem
 from jaxsched.problems._display import table_html
 from jaxsched.problems._schedule import csv_text
 from jaxsched.search._batched_runs import best_costs
 from jaxsched.search._run import check_algorithm, on_the_host
+from jaxsched.toolbox import _checks, _random
 
 Problems = Problem | Sequence[Problem] | Mapping[str, Problem]
 

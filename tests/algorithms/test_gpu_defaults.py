@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import jaxsched as js
-from jaxsched.kernels import _blocks, _grid_blocks
+from jaxsched.kernels import _grid_blocks
 from jaxsched.operators import _settle
 from jaxsched.search._defaults import default_algorithm
+from jaxsched.toolbox import _blocks
 from tests.helpers import as_gpu, assert_same, random_times
 from tests.reference import shops
 

@@ -13,9 +13,10 @@ from jax.sharding import PartitionSpec as P
 
 import jaxsched as js
 from jaxsched import kernels
-from jaxsched.kernels import _blocks, _critical, _grid_blocks, _shuffles
+from jaxsched.kernels import _critical, _grid_blocks
 from jaxsched.kernels._insertion import reinsertion_makespans
 from jaxsched.operators import _settle
+from jaxsched.toolbox import _blocks, _shuffles
 from tests.helpers import as_gpu, gpu_forms, mesh, random_orders, random_times, seeds
 from tests.reference import shops
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.kernels._meshes import on_any_mesh
+from jaxsched.toolbox._meshes import on_any_mesh
 
 Carry = TypeVar("Carry")
 Function = TypeVar("Function", bound=Callable[..., Any])

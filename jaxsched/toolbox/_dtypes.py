@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.kernels._checks import Numbers, is_integer
+from jaxsched.toolbox._checks import Numbers, is_integer
 
 _X64 = "call jax.config.update('jax_enable_x64', True) first (or set JAX_ENABLE_X64=1)"
 

@@ -14,8 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsched.kernels._arrays import compiled, indices, scan
-from jaxsched.kernels._forms import either
+from jaxsched.toolbox._arrays import compiled, indices, scan
+from jaxsched.toolbox._forms import either
 
 Shape = tuple[int, ...]
 

@@ -9,7 +9,7 @@ import jax
 from jax import Array
 from jax.sharding import NamedSharding, PartitionSpec
 
-from jaxsched.kernels._arrays import compiled, lenient
+from jaxsched.toolbox._arrays import compiled, lenient
 
 
 def over_batch(

@@ -11,6 +11,7 @@ from jax.sharding import NamedSharding
 from jax.sharding import PartitionSpec as P
 
 from jaxsched import kernels
+from jaxsched.toolbox import _tiles
 from tests.helpers import mesh, random_orders, random_times, wide
 
 TIMES = np.stack([random_times(seed, 5, 3) / 4 for seed in range(2)]).astype(np.float32)
@@ -32,13 +33,13 @@ def test_a_cpu_runs_the_fused_form_and_a_split_program_the_wide_one():
     def is_fused(program):
         return 'inlineable="false"' in program.lower(TIMES[0], ORDERS).compile().as_text()
 
-    assert is_fused(jax.jit(kernels.makespan)) == kernels._tiles.FUSE
+    assert is_fused(jax.jit(kernels.makespan)) == _tiles.FUSE
     assert not is_fused(wide(kernels.makespan))
 
 
 def test_a_fused_loop_may_leave_arguments_unused():
     def doubled(unused, rows):
-        return kernels._tiles.over_tiles(lambda _, rows: 2 * rows, unused, rows)
+        return _tiles.over_tiles(lambda _, rows: 2 * rows, unused, rows)
 
     unused = (jnp.full(3, jnp.nan), jnp.ones((0, 2)), jnp.array(True))
     assert jax.jit(doubled)(unused, jnp.arange(3)).tolist() == [0, 2, 4]

@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.kernels import _random, _shuffles
-from jaxsched.kernels._arrays import at, columns, compiled, indices, loop, put_along, set_at
-from jaxsched.kernels._batches import over_batch
-from jaxsched.kernels._forms import by_platform
-from jaxsched.kernels._tiles import over_rows, over_tiles
+from jaxsched.toolbox import _random, _shuffles
+from jaxsched.toolbox._arrays import at, columns, compiled, indices, loop, put_along, set_at
+from jaxsched.toolbox._batches import over_batch
+from jaxsched.toolbox._forms import by_platform
+from jaxsched.toolbox._tiles import over_rows, over_tiles
 
 # A set of jobs as bits costs jobs / 32 per job; beyond this size a scatter is cheaper.
 _BIT_SET_LIMIT = 2048

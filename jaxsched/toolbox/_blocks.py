@@ -16,8 +16,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.kernels._arrays import indices, pad, scan, window
-from jaxsched.kernels._forms import is_split
+from jaxsched.toolbox._arrays import indices, pad, scan, window
+from jaxsched.toolbox._forms import is_split
 
 # Flow-shop cells in one kernel. XLA splits a larger one, and takes much longer to compile it.
 CELLS = 140

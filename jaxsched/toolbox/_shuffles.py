@@ -7,7 +7,7 @@ at the end of a chain of earlier steps, which pointer doubling follows in logari
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.kernels._arrays import IN_BOUNDS, indices, take
+from jaxsched.toolbox._arrays import IN_BOUNDS, indices, take
 
 
 def chain_ends(links: Array) -> Array:

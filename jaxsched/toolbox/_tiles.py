@@ -16,8 +16,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from jaxsched.kernels._arrays import loop, set_window, window
-from jaxsched.kernels._forms import Form
+from jaxsched.toolbox._arrays import loop, set_window, window
+from jaxsched.toolbox._forms import Form
 
 TILE = 128
 

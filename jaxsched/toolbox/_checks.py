@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.kernels._permutations import is_permutation
+from jaxsched.toolbox._permutations import is_permutation
 
 Numbers = np.ndarray | Array
 

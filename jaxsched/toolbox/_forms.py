@@ -21,7 +21,7 @@ from jax import Array, lax
 from jax.extend.core import Primitive, jaxpr_as_fun
 from jax.interpreters import mlir
 
-from jaxsched.kernels._arrays import lenient
+from jaxsched.toolbox._arrays import lenient
 
 # (data that all rows share, arrays with one row per individual) -> arrays with one row each.
 # A form must not close over a traced value.
