@@ -5,16 +5,19 @@ The names below are the public API. Modules and attributes with a leading unders
 
 from importlib.metadata import PackageNotFoundError, version
 
-from jaxsched import heuristics, kernels, operators, plot
+from jaxsched import abilities, heuristics, kernels, operators, plot
 from jaxsched.algorithms._annealing import Annealing
+from jaxsched.algorithms._base import Algorithm
 from jaxsched.algorithms._de import DE
 from jaxsched.algorithms._distance_de import DistanceDE
 from jaxsched.algorithms._evol1 import Evol1
 from jaxsched.algorithms._evolution_program import EvolutionProgram
 from jaxsched.algorithms._ga import GA
 from jaxsched.algorithms._iterated_greedy import IteratedGreedy
+from jaxsched.algorithms._settings import rate
 from jaxsched.algorithms._state import State
 from jaxsched.io._load import load
+from jaxsched.problems._base import Problem
 from jaxsched.problems._foundry import Foundry
 from jaxsched.problems._permutation import PermutationProblem
 from jaxsched.problems._project import Project
@@ -35,6 +38,7 @@ except PackageNotFoundError:
 __all__ = [
     "DE",
     "GA",
+    "Algorithm",
     "Annealing",
     "DistanceDE",
     "Evol1",
@@ -44,16 +48,19 @@ __all__ = [
     "Foundry",
     "IteratedGreedy",
     "PermutationProblem",
+    "Problem",
     "Project",
     "ResourceFlowShop",
     "Result",
     "Schedule",
     "State",
+    "abilities",
     "heuristics",
     "kernels",
     "load",
     "operators",
     "plot",
+    "rate",
     "run",
     "solve",
     "study",

@@ -7,7 +7,9 @@ import jax
 import numpy as np
 
 import jaxsched as js
-from jaxsched.search._defaults import default_algorithm, default_start
+from jaxsched.algorithms._base import sized
+from jaxsched.problems._pytree import prepared
+from jaxsched.search._defaults import default_search
 
 ROWS = 16_384
 
@@ -44,8 +46,8 @@ def problems() -> dict[str, Any]:
 
 def gpu_default(problem: Any) -> tuple[Any, Any]:
     """The algorithm that `solve` runs on a GPU, at its sizes there, and its start."""
-    algorithm = default_algorithm(problem, cpu=False)._sized(problem, cpu=False)
-    return algorithm, algorithm._starting_rows(problem, default_start(problem))
+    algorithm, initial = default_search(problem, cpu=False)
+    return sized(algorithm, problem, cpu=False), initial
 
 
 def cases() -> list[Case]:
@@ -117,18 +119,18 @@ def _kernel(function: Any, problem: Any, rows: int = ROWS, data: Any = None) -> 
 
 
 def _costs(problem: Any) -> Any:
-    return _kernel(lambda problem, rows: problem.evaluate(rows), problem, data=problem)
+    return _kernel(lambda problem, rows: problem.evaluate(rows), problem, data=prepared(problem))
 
 
 def _start(problem: Any) -> Any:
     algorithm = gpu_default(problem)[0]
-    return lambda _: (algorithm.init, jax.random.key(0), problem)
+    return lambda _: (algorithm.init, jax.random.key(0), prepared(problem))
 
 
 def _step(problem: Any, named: Any = None) -> Any:
     def build(real: bool) -> tuple[Any, ...]:
-        algorithm = named or default_algorithm(problem, cpu=False)._sized(problem, cpu=False)
+        algorithm = named or gpu_default(problem)[0]
         state = _made(real, lambda: algorithm.init(jax.random.key(0), problem))
-        return type(algorithm).step, algorithm, state, problem
+        return type(algorithm).step, algorithm, state, prepared(problem)
 
     return build

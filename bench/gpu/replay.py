@@ -15,7 +15,9 @@ from bench._common import header, row, timed
 from bench.gpu import _target
 from bench.gpu._cases import gpu_default, problems, times
 from bench.gpu._count import ROUND_TRIP, count
+from jaxsched.algorithms._base import starting_rows
 from jaxsched.kernels import _allocation
+from jaxsched.problems._inner_abilities import for_search
 from jaxsched.search._chunks import report
 
 # The foundry's open loops make a child's changes: at most two, and one more for an inversion.
@@ -33,14 +35,15 @@ def newton_steps(problem: Any, size: int) -> int:
 
     with mock.patch.object(_allocation, "repeat_while", counted):
         orders = problem.sample(jax.random.key(0), size)
-        jax.block_until_ready(jax.jit(lambda rows: problem._costs(rows))(orders))
+        jax.block_until_ready(jax.jit(lambda rows: problem.costs(rows))(orders))
     return int(max(steps))
 
 
 def modelled(problem: Any) -> tuple[float, float, int]:
     """Seconds for the start and for a generation, and the candidates in a generation."""
-    problem = problem._for_search()
+    problem = for_search(problem)
     (algorithm, initial), key = gpu_default(problem), jax.random.key(0)
+    initial = starting_rows(algorithm, problem, initial)
     allocates = isinstance(problem, js.ResourceFlowShop)
     trips = newton_steps(problem, algorithm.population_size) if allocates else _CHANGES
 
@@ -49,11 +52,11 @@ def modelled(problem: Any) -> tuple[float, float, int]:
 
     def generation(algorithm: Any, state: Any, problem: Any) -> Any:
         state = algorithm.step(state, problem)
-        return state, report(state)
+        return state, report(algorithm, state)
 
     state = algorithm.init(key, problem, initial)
     candidates = algorithm.step(state, problem).evaluations - state.evaluations
-    start = seconds(algorithm._init, key, problem, initial)
+    start = seconds(algorithm.init, key, problem, initial)
     return start, seconds(generation, algorithm, state, problem) + ROUND_TRIP, int(candidates)
 
 

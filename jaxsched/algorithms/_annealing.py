@@ -2,28 +2,41 @@
 
 import dataclasses
 import math
-from typing import Any, ClassVar
+import warnings
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._base import Algorithm, Rate, Sizes, rate, score
+from jaxsched.algorithms._base import Algorithm, Sizes
 from jaxsched.algorithms._chains import cost_unit, first_chains
+from jaxsched.algorithms._population import score
+from jaxsched.algorithms._settings import Rate, rate
 from jaxsched.algorithms._state import State
-from jaxsched.heuristics._orders import beam_width, has_beam
+from jaxsched.heuristics._beam import beam_width
 from jaxsched.kernels import _shifts
 from jaxsched.operators._mutation import insertion_source
-from jaxsched.problems._base import Problem
+from jaxsched.problems._abilities import (
+    Beam,
+    offered,
+    required,
+)
+from jaxsched.problems._base import Problem, work_of
+from jaxsched.problems._inner_abilities import Shifts
 from jaxsched.toolbox import _random
 from jaxsched.toolbox._arrays import indices, loop, take, take_along
 
-MAX_ACTIVITIES = 2048  # The lists of pushes grow with the square.
-
 _FIRST_CYCLE = 100
 # Temperature scales. A beam search's start is so good that more heat would only lose it.
-_PEAK_SCALE = 0.05
 _ORDER_SCALE = 0.1
 _BEAM_SCALE = 0.02
+
+
+class _Own(NamedTuple):
+    unit: Array  # Of temperatures.
+    cycle: Array  # This cycle's moves for each job.
+    done: Array  # Its generations so far.
+    pushes: Array | None  # The tables of `Shifts`.
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -44,8 +57,6 @@ class Annealing(Algorithm):
         longest_cycle: the most moves for each job.
     """
 
-    _kinds: ClassVar[tuple[str, ...]] = ("project", "permutation")
-
     population_size: int | None = None
     _: dataclasses.KW_ONLY
     moves: int | None = None
@@ -58,21 +69,23 @@ class Annealing(Algorithm):
         self._count("population_size")
         self._count("moves")
 
-    def _misfit(self, problem: Problem) -> str | None:
-        if problem._kind == "project" and problem._shape[0] > MAX_ACTIVITIES:
-            return f"Annealing takes at most {MAX_ACTIVITIES} activities"
-        return super()._misfit(problem)
+    def misfit(self, problem: Problem) -> str | None:
+        if problem.is_permutation or offered(problem, Shifts, any_cost=True) is None:
+            return super().misfit(problem)
+        if problem.shape[0] > _shifts.MAX_ACTIVITIES:
+            return f"Annealing takes at most {_shifts.MAX_ACTIVITIES} activities"
+        return None
 
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
         """A generation has `rounds` of `width` moves. On a project, `trials` are tried at once."""
-        project, trials = problem._kind == "project", 1
+        project, trials = not problem.is_permutation, 1
         if cpu:
             chains = members or (1 if project else 4)
             width = _shifts.BLOCK if project else max(1, 128 // chains)
-            fitting = 2**24 // (problem._work * width * chains)
+            fitting = 2**24 // (work_of(problem) * width * chains)
             rounds = max(1, min(16 if project else 64, fitting))
         elif project:
-            chains = members or max(1, min(256, 2**16 // problem._work))
+            chains = members or max(1, min(256, 2**16 // work_of(problem)))
             trials, width, rounds = 128, _shifts.BLOCK, 32
         else:
             chains, width, rounds = members or 256, 64, 16
@@ -81,64 +94,50 @@ class Annealing(Algorithm):
         sizes = {"members": chains, "rounds": rounds, "width": width, "trials": trials}
         return sizes | {"beam": beam_width(problem, cpu)}
 
-    def _init(self, key: Array, problem: Any, initial: Array | None) -> State:
-        if problem._kind == "project":
-            starts = problem.earliest_start[None] if initial is None else initial
-            state = first_chains(key, problem, self._sizes(problem), starts)
-            pushes = _shifts.push_lists(problem._arcs, problem.earliest_start, problem.latest_start)
-            state = state._remember(pushes=pushes, unit=_project_unit(problem))
+    def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
+        state, pushes = first_chains(key, problem, self._sizes(problem), initial), None
+        if problem.is_permutation:
+            scale = _ORDER_SCALE if offered(problem, Beam) is None else _BEAM_SCALE
+            unit = cost_unit(state.key, problem, state) * scale
         else:
-            state = first_chains(key, problem, self._sizes(problem), initial)
-            scale = _BEAM_SCALE if has_beam(problem) else _ORDER_SCALE
-            state = state._remember(unit=cost_unit(state.key, problem, state) * scale)
-        state = state._replace(metrics={"temperature": jnp.float32(self.hot)})
-        return state._remember(cycle=jnp.float32(_FIRST_CYCLE), done=jnp.int32(0))
+            pushes, unit = required(problem, Shifts, any_cost=True).shift_tables()
+            if offered(problem, Shifts) is None:
+                warnings.warn(
+                    f"Annealing reports the costs of {type(problem).__name__}, but chooses its moves "
+                    "by those of the parent class; EvolutionProgram searches by any cost",
+                    stacklevel=2,
+                )
+        own = _Own(unit, jnp.float32(_FIRST_CYCLE), jnp.int32(0), pushes)
+        return state.replace(metrics={"temperature": jnp.float32(self.hot)}, own=own)
 
-    def _step(self, state: State, problem: Any) -> State:
-        size, sizes, memory = len(state.costs), self._sizes(problem), state._memory
+    def advance(self, state: State, problem: Problem) -> State:
+        size, sizes, own = len(state.costs), self._sizes(problem), state.own
         rounds, width = sizes["rounds"], sizes["width"]
         key, chain_key = _random.split(state.key)
-        length = jnp.ceil(memory["cycle"] * problem._shape[0] / (rounds * width)).clip(4)
-        hot, cold, done = jnp.float32(self.hot), jnp.float32(self.cold), memory["done"] + 1
+        length = jnp.ceil(own.cycle * problem.shape[0] / (rounds * width)).clip(4)
+        hot, cold, done = jnp.float32(self.hot), jnp.float32(self.cold), own.done + 1
         ends = done >= length
         # The last generation of a cycle accepts no rise, which settles each chain.
         temperature = jnp.where(ends, 0, hot * (cold / hot) ** ((done - 1) / (length - 2)))
-        state = state._next(size * rounds * width, temperature=temperature)._replace(key=key)
-        walk = _shift_activities if problem._kind == "project" else _move_jobs
-        state = walk(chain_key, state, problem, temperature * memory["unit"], sizes)
-        longer = jnp.minimum(
-            memory["cycle"] * jnp.float32(self.growth), jnp.float32(self.longest_cycle)
+        state = state.next(size * rounds * width, temperature=temperature).replace(key=key)
+        walk = _move_jobs if problem.is_permutation else _shift_activities
+        state = walk(chain_key, state, problem, temperature * own.unit, sizes)
+        longer = jnp.minimum(own.cycle * jnp.float32(self.growth), jnp.float32(self.longest_cycle))
+        state = state.replace_own(
+            cycle=jnp.where(ends, longer, own.cycle), done=jnp.where(ends, 0, done)
         )
-        state = state._remember(
-            cycle=jnp.where(ends, longer, memory["cycle"]), done=jnp.where(ends, 0, done)
-        )
-        return state._welcome(state.best, state.best_cost, ends)
-
-
-def _project_unit(project: Any) -> Array:
-    demands = project.demands.astype(jnp.float32)
-    effects = _PEAK_SCALE * demands if project.objective == "peak" else demands**2
-    effects = (effects * project.weights.astype(jnp.float32)).sum(1) * (project.durations > 0)
-    return effects.sum() / jnp.maximum((effects > 0).sum(dtype=jnp.float32), 1)
+        return state.welcome(state.best, state.best_cost, ends)
 
 
 def _shift_activities(
-    key: Array, state: State, project: Any, temperature: Array, sizes: Sizes
+    key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
 ) -> State:
-    size = len(state.costs)
-    demands, weights = project.demands.astype(jnp.float32), project.weights.astype(jnp.float32)
-    windows = project.earliest_start, project.latest_start
-    network = _shifts.Network(
-        project.durations, demands, weights, *windows, state._memory["pushes"]
-    )
+    size, shifts = len(state.costs), required(problem, Shifts, any_cost=True)
     chains = (state.population, _random.seeds(key, size), jnp.full(size, temperature))
-    peak = project.objective == "peak"
     moves = sizes["rounds"] * sizes["width"]
-    starts = _shifts.anneal(
-        network, chains, moves, sizes["trials"], project._horizon, project._longest, peak
-    )
-    costs = score(project, starts)
-    return state._replace(population=starts, costs=costs)._offer(starts, costs)
+    starts = shifts.shifted(state.own.pushes, chains, moves, sizes["trials"])
+    costs = score(problem, starts)
+    return state.replace(population=starts, costs=costs).offer(starts, costs)
 
 
 def _move_jobs(
@@ -169,6 +168,6 @@ def _move_jobs(
         stays = ~take(fits.ravel(), pick)
         orders = jnp.where(stays[:, None], state.population, take(orders, pick))
         costs = jnp.where(stays, state.costs, take(costs.ravel(), pick))
-        return state._replace(population=orders, costs=costs)._offer(orders, costs)
+        return state.replace(population=orders, costs=costs).offer(orders, costs)
 
     return loop(rounds, one_round, state)

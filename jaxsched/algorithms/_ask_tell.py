@@ -7,10 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.algorithms._base import Algorithm, Initial, score
-from jaxsched.algorithms._state import State
+from jaxsched.algorithms._base import Algorithm, Initial
+from jaxsched.algorithms._population import score
+from jaxsched.algorithms._state import State, evaluation_words
 from jaxsched.operators._selection import comparable
-from jaxsched.problems._base import Problem
+from jaxsched.problems._base import Problem, checked
+from jaxsched.problems._pytree import prepared
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import compiled
 
@@ -31,29 +33,33 @@ class AskTell(Algorithm):
         if scored:
             return state
         costs = jnp.full_like(state.costs, jnp.inf, jnp.float32)
-        return state._replace(costs=costs, best_cost=costs[0], _evaluations=state._evaluations * 0)
+        return state.replace(
+            costs=costs, best_cost=costs[0], _evaluations=evaluation_words(state) * 0
+        )
 
     def ask(self, state: State, problem: Problem) -> tuple[Array, State]:
         """The candidates to score, and the state to pass to `tell` with their costs."""
-        return _ask(self, state, problem._prepared())
+        return self._compiled_ask(state, prepared(problem))
 
     def tell(
         self, state: State, problem: Problem, candidates: ArrayLike, costs: ArrayLike
     ) -> State:
         """The next state. A NaN cost counts as infinite. Float costs make the state's floats."""
-        rows = problem._checked(candidates, "candidates")
+        rows = checked(problem, candidates, "candidates")
         values = _checks.as_array("costs", costs)
-        expected = (self._candidate_count(state, problem), *problem._shape)
+        expected = (self._candidate_count(state, problem), *problem.shape)
         if rows.shape != expected or values.shape != expected[:1]:
             raise ValueError(
                 f"tell needs the {expected[0]} candidates from ask and one cost for each, not "
                 f"shapes {rows.shape} and {values.shape}"
             )
-        return _tell(self, state, problem._prepared(), rows, _dtypes.unchanged("costs", values))
+        return self._compiled_tell(
+            state, prepared(problem), rows, _dtypes.unchanged("costs", values)
+        )
 
-    def _step(self, state: State, problem: Problem) -> State:
-        candidates, state = self._ask(state, problem)
-        return self._tell(state, problem, candidates, score(problem, candidates))
+    def advance(self, state: State, problem: Problem) -> State:
+        candidates, state = self.ask(state, problem)
+        return self.tell(state, problem, candidates, score(problem, candidates))
 
     def _candidate_count(self, state: State, problem: Problem) -> int:
         return len(state.costs)
@@ -64,14 +70,14 @@ class AskTell(Algorithm):
     def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
         raise NotImplementedError
 
+    @compiled()
+    def _compiled_ask(self, state: State, problem: Problem) -> tuple[Array, State]:
+        return self._ask(state, problem)
 
-@compiled()
-def _ask(algorithm: AskTell, state: State, problem: Problem) -> tuple[Array, State]:
-    return algorithm._ask(state, problem)
-
-
-@compiled()
-def _tell(algorithm: AskTell, state: State, problem: Problem, rows: Array, costs: Array) -> State:
-    dtype = jax.dtypes.canonicalize_dtype(jnp.promote_types(state.costs.dtype, costs.dtype))
-    state = state._replace(costs=state.costs.astype(dtype), best_cost=state.best_cost.astype(dtype))
-    return algorithm._tell(state, problem, rows, comparable(costs).astype(dtype))
+    @compiled()
+    def _compiled_tell(self, state: State, problem: Problem, rows: Array, costs: Array) -> State:
+        dtype = jax.dtypes.canonicalize_dtype(jnp.promote_types(state.costs.dtype, costs.dtype))
+        state = state.replace(
+            costs=state.costs.astype(dtype), best_cost=state.best_cost.astype(dtype)
+        )
+        return self._tell(state, problem, rows, comparable(costs).astype(dtype))

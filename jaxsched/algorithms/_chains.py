@@ -3,32 +3,33 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._base import Sizes, first_state, score, state_of
+from jaxsched.algorithms._base import Sizes
+from jaxsched.algorithms._population import first_population, score
 from jaxsched.algorithms._state import State
-from jaxsched.heuristics._orders import beam
 from jaxsched.operators._mutation import swap
+from jaxsched.problems._abilities import Beam, Start, offered
 from jaxsched.problems._base import Problem
-from jaxsched.problems._shops import Shop
 from jaxsched.toolbox import _random
 from jaxsched.toolbox._arrays import indices, take
 
 
 def first_chains(key: Array, problem: Problem, sizes: Sizes, initial: Array | None) -> State:
-    """Chains from `initial`, or else from a beam search or the due dates where those apply."""
-    size = sizes["members"]
-    if initial is None and sizes["beam"]:
-        initial = beam(problem, sizes["beam"])
-    elif initial is None and isinstance(problem, Shop) and problem.objective == "tardiness":
-        initial = jnp.argsort(problem.due).astype(jnp.int32)[None]  # type: ignore[arg-type]
+    """Chains from `initial`, or else from the problem's beam or its start if it has one."""
+    size, search, start = sizes["members"], offered(problem, Beam), offered(problem, Start)
+    if initial is None and search is not None and sizes["beam"]:
+        initial = search.beam(sizes["beam"])
+    elif initial is None and start is not None:
+        initial = start.first_individuals()
     elif initial is None or len(initial) > size:
-        return first_state(key, problem, size, initial)
-    orders = take(initial, indices(size) % len(initial))
-    return state_of(_random.split(key)[0], orders, score(problem, orders))
+        key, rows = first_population(key, problem, size, initial)
+        return State.first(key, rows, score(problem, rows))
+    rows = take(jnp.asarray(initial, jnp.int32), indices(size) % len(initial))
+    return State.first(_random.split(key)[0], rows, score(problem, rows))
 
 
 def cost_unit(key: Array, problem: Problem, state: State) -> Array:
     """The scale of temperatures: the mean change in cost when two neighbouring jobs swap."""
-    size = problem._shape[0]
+    size = problem.shape[0]
     first = _random.below(key, (127, 1), size - 1)
     pairs = jnp.pad(jnp.minimum(first + indices(2), size - 1), ((1, 0), (0, 0)))
     costs = score(problem, swap(None, jnp.tile(state.best, (128, 1)), positions=pairs))

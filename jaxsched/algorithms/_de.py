@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array
 
 from jaxsched.algorithms._ask_tell import AskTell
-from jaxsched.algorithms._base import Rate, chance, first_state, rate, zero_metrics
+from jaxsched.algorithms._population import chance, zero_metrics
+from jaxsched.algorithms._settings import Rate, rate
 from jaxsched.algorithms._state import State
 from jaxsched.operators import _unchecked as operators
 from jaxsched.problems._base import Problem
@@ -42,9 +43,9 @@ class DE(AskTell):
                 stacklevel=4,
             )
 
-    def _init(self, key: Array, problem: Problem, initial: Array | None) -> State:
-        state = first_state(key, problem, self.population_size, initial)
-        return state._replace(metrics=zero_metrics("trial_success"))
+    def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
+        state = super().start(key, problem, initial)
+        return state.replace(metrics=zero_metrics("trial_success"))
 
     def _ask(self, state: State, problem: Problem) -> tuple[Array, State]:
         key, *keys = _random.split(state.key, 5)
@@ -53,11 +54,11 @@ class DE(AskTell):
         mutant = jnp.round(c + jnp.float32(self.f) * (a - b)).clip(-1, jobs).astype(jnp.int32)
         forced = indices(jobs) == _random.below(keys[1], (size, 1), jobs)
         trial = jnp.where(forced | chance(keys[2], (size, jobs), self.cr), mutant, state.population)
-        return operators.repair(keys[3], trial), state._replace(key=key)
+        return operators.repair(keys[3], trial), state.replace(key=key)
 
     def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
-        state = state._next(len(costs), trial_success=(costs < state.costs).mean())
-        return state._replace_unless_worse(candidates, costs)
+        state = state.next(len(costs), trial_success=(costs < state.costs).mean())
+        return state.replace_unless_worse(candidates, costs)
 
 
 def three_others(key: Array, size: int) -> list[Array]:

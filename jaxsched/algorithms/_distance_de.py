@@ -2,31 +2,28 @@
 
 import dataclasses
 import math
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._base import (
-    Algorithm,
-    Rate,
-    Sizes,
-    chance,
-    first_state,
-    rate,
-    score,
-    state_of,
-    zero_metrics,
-)
+from jaxsched.algorithms._base import Algorithm, Sizes
 from jaxsched.algorithms._de import three_others
+from jaxsched.algorithms._order_moves import OrderMoves
+from jaxsched.algorithms._population import chance, score, zero_metrics
+from jaxsched.algorithms._settings import Rate, rate
 from jaxsched.algorithms._state import State, share
-from jaxsched.operators import _plans
-from jaxsched.operators import _unchecked as operators
-from jaxsched.operators._settle import settle
+from jaxsched.problems._abilities import Moves, offered
+from jaxsched.problems._base import Problem
 from jaxsched.toolbox import _random
-from jaxsched.toolbox._arrays import at, indices, loop, set_at, take
+from jaxsched.toolbox._arrays import at, indices, set_at, take
 
 _WINDOW = 100
+
+
+class _Own(NamedTuple):
+    recent: Array  # The best costs of the last generations, in a ring.
+    finished: Array
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -50,8 +47,7 @@ class DistanceDE(Algorithm):
             Many turn a GPU's width into depth.
     """
 
-    _kinds: ClassVar[tuple[str, ...]] = ("foundry", "permutation")
-    _stop_reason: ClassVar[str] = "min_gain"
+    stop_reason: ClassVar[str] = "min_gain"
 
     population_size: int | None = None
     _: dataclasses.KW_ONLY
@@ -69,30 +65,34 @@ class DistanceDE(Algorithm):
         self._count("children")
         self._count("start_changes", least=0)
 
-    def _default_sizes(self, problem: Any, cpu: bool, members: int | None) -> Sizes:
+    def misfit(self, problem: Problem) -> str | None:
+        return super().misfit(problem) if offered(problem, Moves) is None else None
+
+    def finished(self, state: State) -> Array:
+        return state.own.finished
+
+    def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
         return {"members": members or (8 if cpu else 256)}
 
-    def _init(self, key: Array, problem: Any, initial: Array | None) -> State:
-        size = self._sizes(problem)["members"]
+    def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
+        size, moves = self._sizes(problem)["members"], _moves(problem)
         if initial is None or len(initial) >= size:
-            state = first_state(key, problem, size, initial)
+            state = super().start(key, problem, initial)
         else:
             key, *keys = _random.split(key, 3)
             copies = take(initial, indices(size) % len(initial))
-            changed = _exchange(
-                keys[0], problem, copies, jnp.full(size, self.start_changes, jnp.int32)
-            )
-            population = _settle(keys[1], problem, changed, copies).at[: len(initial)].set(initial)
-            state = state_of(key, population, score(problem, population))
-        state = state._replace(
+            changed = moves.exchange(keys[0], copies, jnp.full(size, self.start_changes, jnp.int32))
+            population = moves.settle(keys[1], changed, copies).at[: len(initial)].set(initial)
+            state = State.first(key, population, score(problem, population))
+        state = state.replace(
             metrics=zero_metrics(
                 "changes", "exchange_success", "inversion_success", "recombination_success"
             )
         )
-        return state._remember(recent=jnp.full(_WINDOW, state.best_cost), finished=jnp.bool(False))
+        return state.replace(own=_Own(jnp.full(_WINDOW, state.best_cost), jnp.bool(False)))
 
-    def _step(self, state: State, problem: Any) -> State:
-        key, *keys = _random.split(state.key, 6)
+    def advance(self, state: State, problem: Problem) -> State:
+        (key, *keys), moves = _random.split(state.key, 6), _moves(problem)
         members, size = state.population, len(state.costs) * self.children
         first, second, _ = three_others(keys[0], len(members))
         counts = self._changes(problem, members, first, second)
@@ -104,68 +104,45 @@ class DistanceDE(Algorithm):
         recombines = (stale > 0) & (stale % self.stagnation == 0)
         inverts = chance(keys[1], (size,), self.inversion_rate)
 
-        inverted = _invert(keys[2], problem, parents, counts * inverts)
-        kept = jnp.where(inverts.reshape(-1, *(1,) * len(problem._shape)), inverted, parents)
-        mutants = _exchange(keys[3], problem, kept, counts * ~inverts)
-        cross = _plans.recombine if problem._kind == "foundry" else operators.one_point
-        recombined = cross(keys[2], parents, mates)
-        children = _settle(keys[4], problem, jnp.where(recombines, recombined, mutants), parents)
+        inverted = moves.invert(keys[2], parents, counts * inverts)
+        kept = jnp.where(inverts.reshape(-1, *(1,) * len(problem.shape)), inverted, parents)
+        mutants = moves.exchange(keys[3], kept, counts * ~inverts)
+        recombined = moves.recombine(keys[2], parents, mates)
+        children = moves.settle(keys[4], jnp.where(recombines, recombined, mutants), parents)
         costs = score(problem, children)
         better = costs < parent_costs
         if self.children > 1:
             best = costs.reshape(len(members), -1).argmin(1) + indices(len(members)) * self.children
             children, costs = take(children, best), take(costs, best)
         state = (
-            state._next(
+            state.next(
                 size,
                 changes=counts.astype(jnp.float32).mean(),
                 exchange_success=share(better, ~inverts & ~recombines),
                 inversion_success=share(better, inverts & ~recombines),
                 recombination_success=share(better, jnp.full(size, recombines)),
             )
-            ._replace(key=key)
-            ._replace_unless_worse(children, costs)
+            .replace(key=key)
+            .replace_unless_worse(children, costs)
         )
         if self.min_gain is None:
             return state
-        recent, slot = state._memory["recent"], state.generation % _WINDOW
+        recent, slot = state.own.recent, state.generation % _WINDOW
         finished = (state.generation >= _WINDOW) & (
             at(recent, slot) - state.best_cost < self.min_gain
         )
-        return state._remember(recent=set_at(recent, slot, state.best_cost), finished=finished)
+        return state.replace_own(recent=set_at(recent, slot, state.best_cost), finished=finished)
 
-    def _changes(self, problem: Any, members: Array, first: Array, second: Array) -> Array:
+    def _changes(self, problem: Problem, members: Array, first: Array, second: Array) -> Array:
         if self.fixed_strength is not None:
             wanted = jnp.full(len(members), self.fixed_strength, jnp.float32)
         else:
-            cells = (problem._matrix(members) if problem._kind == "foundry" else members).reshape(
-                len(members), -1
-            )
+            cells = _moves(problem).cells(members).reshape(len(members), -1)
             c_mut = jnp.float32(2 / cells.shape[1] if self.c_mut is None else self.c_mut)
             wanted = c_mut * (take(cells, first) != take(cells, second)).sum(1, dtype=jnp.int32)
-        return jnp.round(wanted).clip(1, problem._shape[0]).astype(jnp.int32)
+        return jnp.round(wanted).clip(1, problem.shape[0]).astype(jnp.int32)
 
 
-def _exchange(key: Array, problem: Any, rows: Array, counts: Array) -> Array:
-    if problem._kind == "foundry":
-        return _plans.exchange(key, problem._lots, problem._floor, rows, counts)
-
-    def swap(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        key, swap_key = _random.split(state[0])
-        return key, jnp.where((i < counts)[:, None], operators.swap(swap_key, state[1]), state[1])
-
-    return loop(counts.max(), swap, (key, rows))[1]
-
-
-def _invert(key: Array, problem: Any, rows: Array, counts: Array) -> Array:
-    if problem._kind == "foundry":
-        return _plans.invert(key, problem._lots, problem._floor, rows, counts)
-    counts = jnp.minimum(counts, rows.shape[1] - 1)
-    low = _random.below(key, counts.shape, rows.shape[1] - counts)
-    return operators.inversion(None, rows, positions=jnp.stack([low, low + counts], axis=1))
-
-
-def _settle(key: Array, problem: Any, rows: Array, fallback: Array) -> Array:
-    if problem._kind == "foundry":
-        return settle(key, problem._lots, problem._floor, rows, fallback)
-    return rows
+def _moves(problem: Problem) -> Moves:
+    own = offered(problem, Moves)
+    return OrderMoves() if own is None else own

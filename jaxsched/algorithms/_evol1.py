@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxsched.algorithms._ask_tell import AskTell
-from jaxsched.algorithms._base import Rate, first_state, rate, zero_metrics
 from jaxsched.algorithms._evol1_batch import (
     Sizes,
     best_staying,
@@ -17,6 +17,8 @@ from jaxsched.algorithms._evol1_batch import (
     score_used,
     search,
 )
+from jaxsched.algorithms._population import zero_metrics
+from jaxsched.algorithms._settings import Rate, rate
 from jaxsched.algorithms._state import State, share
 from jaxsched.operators import _unchecked as operators
 from jaxsched.operators._duplicates import fingerprints, repeats_earlier
@@ -28,6 +30,20 @@ from jaxsched.toolbox._arrays import indices, set_window, take
 
 CROSSOVERS = ("pmx", "ox", "cx")
 UNARY = ("m1", "m2", "lo")
+
+
+class _Own(NamedTuple):
+    prints: Array  # Of the members.
+    tried: Array  # Neighbours that LO has seen since a member last changed.
+    chances: Array  # Of each crossover.
+    counts: Array  # This train's successes and uses of each crossover.
+    trains: Array
+    iterations: Array  # In this train.
+    # What `tell` needs to know about the candidates. A member of -1 marks an unused slot.
+    crossover: Array
+    parent: Array
+    mutated: Array
+    searched: Array
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -75,7 +91,7 @@ class Evol1(AskTell):
                 )
 
     def _batch_sizes(self, problem: Problem) -> Sizes:
-        size, swaps = self.population_size, min(math.comb(problem._shape[0], 2), 2**30)
+        size, swaps = self.population_size, min(math.comb(problem.shape[0], 2), 2**30)
         batch, mu = self.batch or size // 2, self.mu or max(1, size // 10)
         neighbours = max(1, min(self.neighbours, swaps))
         return Sizes(
@@ -86,35 +102,35 @@ class Evol1(AskTell):
         sizes = self._batch_sizes(problem)
         return 2 * sizes.batch + 2 * sizes.mutants + sizes.searches * sizes.neighbours
 
-    def _init(self, key: Array, problem: Problem, initial: Array | None) -> State:
+    def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
         sizes = self._batch_sizes(problem)
-        state = first_state(key, problem, self.population_size, initial)
+        state = super().start(key, problem, initial)
         order = ranking(state.costs)
         population = take(state.population, order)
         chances = jnp.array([self.p_pmx, self.p_ox, 1 - self.p_pmx - self.p_ox], jnp.float32).clip(
             0
         )
         zeros = lambda *shape: jnp.zeros(shape, jnp.int32)  # noqa: E731
-        state = state._replace(population=population, costs=take(state.costs, order))._remember(
-            prints=fingerprints(population),
-            tried=zeros(self.population_size),  # Neighbours that LO has seen since the last change.
-            chances=chances,
-            counts=zeros(2, 3),  # This train's successes and uses of each crossover.
+        own = _Own(
+            fingerprints(population),
+            zeros(self.population_size),
+            chances,
+            counts=zeros(2, 3),
             trains=zeros(),
-            iterations=zeros(),  # In this train.
-            # What `tell` needs to know about the candidates. A member of -1 marks an unused slot.
+            iterations=zeros(),
             crossover=zeros(sizes.batch),
             parent=zeros(sizes.batch),
             mutated=zeros(2 * sizes.mutants),
             searched=zeros(sizes.searches),
         )
+        state = state.replace(population=population, costs=take(state.costs, order), own=own)
         successes = zero_metrics(*(f"{name}_success" for name in CROSSOVERS + UNARY))
-        return state._replace(metrics=successes | self._probabilities(state))
+        return state.replace(metrics=successes | self._probabilities(state))
 
     def _probabilities(self, state: State) -> dict[str, Array]:
         start = jnp.array([self.p_m1, self.p_m2, self.p_lo], jnp.float32)
         slope = jnp.array([self.m1_slope, self.m2_slope, self.lo_slope], jnp.float32)
-        values = (*state._memory["chances"], *(start + slope * state._memory["trains"]).clip(0, 1))
+        values = (*state.own.chances, *(start + slope * state.own.trains).clip(0, 1))
         return {f"p_{name}": p for name, p in zip(CROSSOVERS + UNARY, values, strict=True)}
 
     def _ask(self, state: State, problem: Problem) -> tuple[Array, State]:
@@ -129,31 +145,28 @@ class Evol1(AskTell):
         inserted = operators.insertion(keys[4], take(state.population, members[1]))
         neighbours, searched = search(keys[5], state, sizes, (alpha < p["p_lo"]).sum())
 
-        candidates = jnp.zeros((self._candidate_count(state, problem), *problem._shape), jnp.int32)
+        candidates = jnp.zeros((self._candidate_count(state, problem), *problem.shape), jnp.int32)
         start = 0
         for part in (children, swapped, inserted, neighbours):
             candidates, start = set_window(candidates, start, part), start + len(part)
         mutated = once_each(jnp.where(fires, members, -1).ravel(), size)
-        memory = {
-            "crossover": crossover,
-            "parent": parent,
-            "mutated": mutated,
-            "searched": searched,
-        }
-        return candidates, state._replace(key=key)._remember(**memory)
+        state = state.replace_own(
+            crossover=crossover, parent=parent, mutated=mutated, searched=searched
+        )
+        return candidates, state.replace(key=key)
 
-    def _step(self, state: State, problem: Problem) -> State:
-        candidates, state = self._ask(state, problem)
-        sizes, memory = self._batch_sizes(problem), state._memory
-        used = [jnp.ones(2 * sizes.batch, bool), memory["mutated"] >= 0]
-        used.append((memory["searched"] >= 0).repeat(sizes.neighbours))
+    def advance(self, state: State, problem: Problem) -> State:
+        candidates, state = self.ask(state, problem)
+        sizes, own = self._batch_sizes(problem), state.own
+        used = [jnp.ones(2 * sizes.batch, bool), own.mutated >= 0]
+        used.append((own.searched >= 0).repeat(sizes.neighbours))
         costs = score_used(problem, candidates, jnp.concatenate(used), state.costs.dtype)
-        return self._tell(state, problem, candidates, costs)
+        return self.tell(state, problem, candidates, costs)
 
     def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
-        sizes, size, memory = self._batch_sizes(problem), self.population_size, state._memory
+        sizes, size, own = self._batch_sizes(problem), self.population_size, state.own
         children, first_neighbour = 2 * sizes.batch, 2 * sizes.batch + 2 * sizes.mutants
-        mutated, searched = memory["mutated"], memory["searched"]
+        mutated, searched = own.mutated, own.searched
         neighbour_costs = costs[first_neighbour:].reshape(sizes.searches, sizes.neighbours)
         improved = (searched >= 0) & (neighbour_costs.min(1) < state.costs[searched])
 
@@ -164,16 +177,14 @@ class Evol1(AskTell):
         )
         rows = jnp.concatenate([indices(first_neighbour), first_neighbour + best])
         new, new_costs = take(candidates, rows), take(costs, rows)
-        prints = jnp.concatenate([memory["prints"], fingerprints(new)])
+        prints = jnp.concatenate([own.prints, fingerprints(new)])
         live = jnp.concatenate([jnp.ones(size + children, bool), member >= 0])
         stays = live & ~repeats_earlier(prints, live).at[:size].set(False)
         replaced = jnp.where(stays[size + children :], member, size + len(rows))
         stays = stays.at[replaced].set(False, mode="drop")
 
-        tried = (
-            memory["tried"]
-            .at[jnp.where(searched >= 0, searched, size)]
-            .add(sizes.neighbours, mode="drop")
+        tried = own.tried.at[jnp.where(searched >= 0, searched, size)].add(
+            sizes.neighbours, mode="drop"
         )
         all_costs = jnp.concatenate([state.costs, new_costs])
         order = best_staying(all_costs, stays, size)
@@ -184,8 +195,8 @@ class Evol1(AskTell):
             take(state.population, jnp.minimum(order, size - 1)),
         )
 
-        wins = costs[:children].reshape(2, -1).min(0) < take(state.costs, memory["parent"])
-        uses = memory["crossover"] == indices(3)[:, None]
+        wins = costs[:children].reshape(2, -1).min(0) < take(state.costs, own.parent)
+        uses = own.crossover == indices(3)[:, None]
         gains = (costs[children:first_neighbour] < state.costs[mutated]).reshape(2, -1)
         metrics = [share(wins, used) for used in uses]
         metrics += [
@@ -194,19 +205,19 @@ class Evol1(AskTell):
         ]
         evaluations = children + (mutated >= 0).sum() + sizes.neighbours * (searched >= 0).sum()
         successes = {f"{n}_success": x for n, x in zip(CROSSOVERS + UNARY, metrics, strict=True)}
-        state = state._next(evaluations, **successes)
-        state = state._replace(population=population, costs=take(all_costs, order))._remember(
+        state = state.next(evaluations, **successes)
+        state = state.replace(population=population, costs=take(all_costs, order)).replace_own(
             prints=take(prints, order),
             tried=jnp.where(is_new, 0, take(tried, jnp.minimum(order, size - 1))),
-            counts=memory["counts"] + jnp.stack([uses & wins, uses]).sum(2, dtype=jnp.int32),
+            counts=own.counts + jnp.stack([uses & wins, uses]).sum(2, dtype=jnp.int32),
         )
-        return self._adapt(state._offer(population, state.costs), sizes.batch)
+        return self._adapt(state.offer(population, state.costs), sizes.batch)
 
-    def _receive(
+    def receive(
         self, state: State, problem: Problem, individual: Array, cost: Array, wanted: Array
     ) -> State:
-        memory, marks = state._memory, fingerprints(individual[None])[0]
-        wanted &= (cost < state.costs[-1]) & ~(memory["prints"] == marks).all(1).any()
+        own, marks = state.own, fingerprints(individual[None])[0]
+        wanted &= (cost < state.costs[-1]) & ~(own.prints == marks).all(1).any()
         last = len(state.costs) - 1
         place = jnp.where(wanted, (state.costs <= cost).sum(dtype=jnp.int32), last)
         order = insertion_source(jnp.int32(last), place, indices(last + 1))
@@ -214,25 +225,21 @@ class Evol1(AskTell):
         def sorted_in(rows: Array, new: Array | int) -> Array:
             return take(rows.at[-1].set(jnp.where(wanted, new, rows[-1])), order)
 
-        state = state._replace(
+        state = state.replace(
             population=sorted_in(state.population, individual), costs=sorted_in(state.costs, cost)
         )
-        return state._remember(
-            prints=sorted_in(memory["prints"], marks), tried=sorted_in(memory["tried"], 0)
-        )
+        return state.replace_own(prints=sorted_in(own.prints, marks), tried=sorted_in(own.tried, 0))
 
     def _adapt(self, state: State, batch: int) -> State:
         """Step 6 of the paper, at the end of a train."""
-        memory, train = state._memory, self.train or 10 * self.population_size
-        trains, iterations = divmod(memory["iterations"] + batch, train)
-        successes, uses = memory["counts"].astype(jnp.float32)
-        chances = memory["chances"] * (
-            1 + jnp.float32(self.beta) * successes / jnp.maximum(uses, 1)
-        )
-        state = state._remember(
-            chances=jnp.where(trains > 0, chances / chances.sum(), memory["chances"]),
-            counts=jnp.where(trains > 0, 0, memory["counts"]),
-            trains=memory["trains"] + trains,
+        own, train = state.own, self.train or 10 * self.population_size
+        trains, iterations = divmod(own.iterations + batch, train)
+        successes, uses = own.counts.astype(jnp.float32)
+        chances = own.chances * (1 + jnp.float32(self.beta) * successes / jnp.maximum(uses, 1))
+        state = state.replace_own(
+            chances=jnp.where(trains > 0, chances / chances.sum(), own.chances),
+            counts=jnp.where(trains > 0, 0, own.counts),
+            trains=own.trains + trains,
             iterations=iterations,
         )
-        return state._replace(metrics=state.metrics | self._probabilities(state))
+        return state.replace(metrics=state.metrics | self._probabilities(state))

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.algorithms._base import score
+from jaxsched.algorithms._population import score
 from jaxsched.algorithms._state import State
 from jaxsched.operators import _unchecked as operators
 from jaxsched.operators._selection import interval_of
@@ -35,7 +35,7 @@ def cross(key: Array, state: State, batch: int) -> tuple[Array, Array, Array]:
     width = -(-batch // groups)
     keys = _random.split(key, 3)
     parents = _random.two_distinct(keys[0], groups * width, len(state.costs))
-    edges = jnp.cumsum(state._memory["chances"])
+    edges = jnp.cumsum(state.own.chances)
     drawn = (_random.uniform(keys[1], (groups, 1)) * edges[2] >= edges[:2]).sum(1, dtype=jnp.int32)
     cuts = _random.two_distinct(keys[2], groups * width, state.population.shape[1] + 1)
     crossovers = [
@@ -73,12 +73,12 @@ def cross(key: Array, state: State, batch: int) -> tuple[Array, Array, Array]:
 
 def search(key: Array, state: State, sizes: Sizes, wanted: Array) -> tuple[Array, Array]:
     """The next unseen swap neighbours of some of the best members, and those members."""
-    jobs, tried = state.population.shape[1], state._memory["tried"]
+    jobs, tried = state.population.shape[1], state.own.tried
     open_before = jnp.cumsum(tried[: sizes.mu] < sizes.swaps, dtype=jnp.int32)
     picks = _random.below(key, (sizes.searches,), open_before[-1])
     members = interval_of(open_before, picks).clip(0, sizes.mu - 1)
     # Swap s exchanges position s % jobs with the one s // jobs + 1 further on, cyclically.
-    start = _random.to_range(take(state._memory["prints"], members)[:, 0], sizes.swaps)
+    start = _random.to_range(take(state.own.prints, members)[:, 0], sizes.swaps)
     swap = ((start + take(tried, members))[:, None] + indices(sizes.neighbours)) % max(
         sizes.swaps, 1
     )

@@ -2,17 +2,29 @@
 
 import dataclasses
 import math
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._base import Algorithm, Rate, chance, first_state, rate, score
+from jaxsched.algorithms._base import Algorithm, cannot_run
+from jaxsched.algorithms._population import chance, score
+from jaxsched.algorithms._settings import Rate, rate
 from jaxsched.algorithms._state import State
 from jaxsched.operators import _unchecked as operators
 from jaxsched.operators._selection import ranking
+from jaxsched.problems._abilities import (
+    offered,
+    required,
+)
+from jaxsched.problems._base import Problem
+from jaxsched.problems._inner_abilities import Windows
 from jaxsched.toolbox import _checks, _random
 from jaxsched.toolbox._arrays import indices, take
+
+
+class _Own(NamedTuple):
+    finished: Array
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -28,8 +40,7 @@ class EvolutionProgram(Algorithm):
         peak_target: `solve` stops once the weighted peak of the best schedule is at most this.
     """
 
-    _kinds: ClassVar[tuple[str, ...]] = ("project",)
-    _stop_reason: ClassVar[str] = "peak_target"
+    stop_reason: ClassVar[str] = "peak_target"
 
     population_size: int = 90
     _: dataclasses.KW_ONLY
@@ -48,10 +59,16 @@ class EvolutionProgram(Algorithm):
         if self.selection not in (True, False):
             raise ValueError(f"selection must be True or False, not {self.selection!r}")
 
-    def _init(self, key: Array, problem: Any, initial: Array | None) -> State:
-        return self._note_peak(first_state(key, problem, self.population_size, initial), problem)
+    def misfit(self, problem: Problem) -> str | None:
+        return cannot_run(self, problem) if offered(problem, Windows) is None else None
 
-    def _step(self, state: State, problem: Any) -> State:
+    def finished(self, state: State) -> Array:
+        return super().finished(state) if self.peak_target is None else state.own.finished
+
+    def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
+        return self._note_peak(super().start(key, problem, initial), problem)
+
+    def advance(self, state: State, problem: Problem) -> State:
         size = self.population_size
         key, *keys = _random.split(state.key, 6)
         # Either way the members end up in random sequence, so neighbours are random pairs.
@@ -60,9 +77,11 @@ class EvolutionProgram(Algorithm):
         else:
             members = ranking(_random.bits(keys[0], (size,)))
         starts = self._cross(keys[1], take(state.population, members))
-        starts = problem._repair(keys[3], self._mutate(keys[2], starts, problem))
+        starts = required(problem, Windows).repaired(
+            keys[3], self._mutate(keys[2], starts, problem)
+        )
         costs = score(problem, starts)
-        state = state._next(size)._offer(starts, costs)
+        state = state.next(size).offer(starts, costs)
         places = {
             "best": costs.argmin(),
             "worst": costs.argmax(),
@@ -70,7 +89,7 @@ class EvolutionProgram(Algorithm):
         }
         place = places[self.reinsert]
         starts, costs = starts.at[place].set(state.best), costs.at[place].set(state.best_cost)
-        return self._note_peak(state._replace(key=key, population=starts, costs=costs), problem)
+        return self._note_peak(state.replace(key=key, population=starts, costs=costs), problem)
 
     def _cross(self, key: Array, starts: Array) -> Array:
         size, activities = starts.shape
@@ -85,16 +104,17 @@ class EvolutionProgram(Algorithm):
             from_partner, take(starts, jnp.minimum(indices(size) ^ 1, size - 1)), starts
         )
 
-    def _mutate(self, key: Array, starts: Array, problem: Any) -> Array:
+    def _mutate(self, key: Array, starts: Array, problem: Problem) -> Array:
         keys = _random.split(key, 3)
         later = chance(keys[0], starts.shape, 0.5)
-        room = jnp.where(later, problem.latest_start - starts, starts - problem.earliest_start)
+        earliest, latest = required(problem, Windows).windows()
+        room = jnp.where(later, latest - starts, starts - earliest)
         shift = 1 + _random.below(keys[1], starts.shape, room) if self.mutation == "random" else 1
         happens = chance(keys[2], starts.shape, self.mutation_rate) & (room > 0)
         return starts + jnp.where(happens, jnp.where(later, shift, -shift), 0)
 
-    def _note_peak(self, state: State, problem: Any) -> State:
+    def _note_peak(self, state: State, problem: Problem) -> State:
         if self.peak_target is None:
             return state
-        peak = problem._weighted(state.best[None], "peak")[0].astype(jnp.float32)
-        return state._replace(metrics={"peak": peak})._remember(finished=peak <= self.peak_target)
+        peak = required(problem, Windows).peaks(state.best[None])[0].astype(jnp.float32)
+        return state.replace(metrics={"peak": peak}, own=_Own(peak <= self.peak_target))

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,21 +12,16 @@ from jax import Array
 from jaxsched import heuristics
 from jaxsched.algorithms import _insertion_search
 from jaxsched.algorithms._ask_tell import AskTell
-from jaxsched.algorithms._base import (
-    Rate,
-    chance,
-    first_population,
-    first_state,
-    rate,
-    state_of,
-    zero_metrics,
-)
+from jaxsched.algorithms._population import chance, first_population, score, zero_metrics
+from jaxsched.algorithms._settings import Rate, rate
 from jaxsched.algorithms._state import State, share
 from jaxsched.heuristics._by_name import from_heuristics
 from jaxsched.operators import _unchecked as operators
 from jaxsched.operators._selection import ranking
+from jaxsched.problems._abilities import CriticalPositions, offered
 from jaxsched.problems._base import Problem
-from jaxsched.toolbox import _checks, _random
+from jaxsched.problems._inner_abilities import CostsAndCritical
+from jaxsched.toolbox import _checks, _pytrees, _random
 from jaxsched.toolbox._arrays import set_window, take
 
 Operator = str | Callable[..., Array]
@@ -38,6 +33,15 @@ _NAMES = {
     "mutation": ("swap", "insertion", "inversion", "section_mutation"),
     "selection": ("tournament", "roulette", "rank"),
 }
+
+
+class _Own(NamedTuple):
+    """For each child: its better parent, and what was done to it."""
+
+    parent: Array
+    crossed: Array
+    mutated: Array
+    critical: Array | None  # Each member's critical positions, for the section operators.
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -113,30 +117,36 @@ class GA(AskTell):
     def _uses_sections(self) -> bool:
         return any(map(_is_sectional, self._operators("crossover") + self._operators("mutation")))
 
-    def _misfit(self, problem: Problem) -> str | None:
-        if self._uses_sections and not hasattr(problem, "_costs_and_turns"):
-            return "the section operators need a FlowShop or a ResourceFlowShop"
-        return super()._misfit(problem)
+    def misfit(self, problem: Problem) -> str | None:
+        if self._uses_sections and offered(problem, CriticalPositions) is None:
+            return (
+                "the section operators need a FlowShop, or another problem with CriticalPositions"
+            )
+        return super().misfit(problem)
 
     def _without_heuristics(self) -> tuple[Self, Sequence[str]]:
-        return dataclasses.replace(self, heuristics=()), self.heuristics
+        return _pytrees.with_attributes(self, heuristics=()), self.heuristics
 
-    def _init(self, key: Array, problem: Any, initial: Array | None) -> State:
+    def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
         if self.heuristics:
             built = from_heuristics(problem, self.heuristics)
             initial = built if initial is None else jnp.concatenate([initial, built])
-        if self._uses_sections:
-            key, population = first_population(key, problem, self.population_size, initial)
-            costs, critical = problem._costs_and_turns(population)
-            state = state_of(key, population, costs)._remember(critical=critical)
-        else:
-            state = first_state(key, problem, self.population_size, initial)
+        key, population = first_population(key, problem, self.population_size, initial)
+        costs, critical = self._scored(problem, population)
         unused = jnp.zeros(self.population_size, bool)
+        own = _Own(jnp.zeros(self.population_size, jnp.int32), unused, unused, critical)
         metrics = zero_metrics("crossover_success", "mutation_success")
-        parent = jnp.zeros(self.population_size, jnp.int32)
-        return state._replace(metrics=metrics)._remember(
-            parent=parent, crossed=unused, mutated=unused
-        )
+        return State.first(key, population, costs).replace(metrics=metrics, own=own)
+
+    def _scored(self, problem: Problem, rows: Array) -> tuple[Array, Array | None]:
+        """The costs, and the critical positions if they are needed."""
+        if self._uses_sections and (both := offered(problem, CostsAndCritical)) is not None:
+            return both.costs_and_critical(rows)
+        return score(problem, rows), self._critical(problem, rows)
+
+    def _critical(self, problem: Problem, rows: Array) -> Array | None:
+        paths = offered(problem, CriticalPositions) if self._uses_sections else None
+        return None if paths is None else paths.critical_positions(rows)
 
     def _ask(self, state: State, problem: Problem) -> tuple[Array, State]:
         size = self.population_size
@@ -149,7 +159,7 @@ class GA(AskTell):
 
         crossed = chance(keys[1], (size,), self.crossover_rate)
         # A crossed child is mutated by the sections of its first parent, which costs no evaluation.
-        critical = take(state._memory["critical"], first) if self._uses_sections else None
+        critical = take(state.own.critical, first) if self._uses_sections else None
         children = self._apply("crossover", keys[2], crossed, critical, *parents)
         mutated = chance(keys[3], (size,), self.mutation_rate)
         children = self._apply("mutation", keys[4], mutated, critical, children)
@@ -158,10 +168,12 @@ class GA(AskTell):
 
         second_is_better = crossed & (take(state.costs, second) < take(state.costs, first))
         parent = jnp.where(second_is_better, second, first).astype(jnp.int32)
-        state = state._replace(key=key)._remember(parent=parent, crossed=crossed, mutated=mutated)
+        state = state.replace(key=key).replace_own(parent=parent, crossed=crossed, mutated=mutated)
         return children, state
 
-    def _apply(self, role: str, key: Array, where: Array, critical: Any, *parents: Array) -> Array:
+    def _apply(
+        self, role: str, key: Array, where: Array, critical: Array | None, *parents: Array
+    ) -> Array:
         """Parents are drawn independently, so each operator can take one slice of them."""
         chosen = self._operators(role)
         edges = np.linspace(0, len(where), len(chosen) + 1).astype(int)
@@ -170,7 +182,9 @@ class GA(AskTell):
             part = slice(edges[i], edges[i + 1])
             rows = [parent[part] for parent in parents]
             if len(rows[0]):
-                sections = [critical[part]] if _is_sectional(operator) else []
+                sections = (
+                    [critical[part]] if critical is not None and _is_sectional(operator) else []
+                )
                 new = _function(operator)(keys[i], *rows, *sections)
                 if new.shape != rows[0].shape:
                     raise ValueError(f"the {role} returned {new.shape}, not {rows[0].shape}")
@@ -179,46 +193,52 @@ class GA(AskTell):
                 )
         return children
 
-    def _step(self, state: State, problem: Any) -> State:
-        if not self._uses_sections:
-            return super()._step(state, problem)
-        candidates, state = self._ask(state, problem)
-        return self._survivors(state, problem, candidates, *problem._costs_and_turns(candidates))
+    def advance(self, state: State, problem: Problem) -> State:
+        if not self._uses_sections or _pytrees.overrides(self, "tell"):
+            return super().advance(state, problem)
+        candidates, state = self.ask(state, problem)
+        return self._survivors(state, problem, candidates, *self._scored(problem, candidates))
 
-    def _tell(self, state: State, problem: Any, candidates: Array, costs: Array) -> State:
-        critical = problem._costs_and_turns(candidates)[1] if self._uses_sections else None
-        return self._survivors(state, problem, candidates, costs, critical)
+    def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
+        return self._survivors(
+            state, problem, candidates, costs, self._critical(problem, candidates)
+        )
 
-    def _receive(
-        self, state: State, problem: Any, individual: Array, cost: Array, wanted: Array
+    def receive(
+        self, state: State, problem: Problem, individual: Array, cost: Array, wanted: Array
     ) -> State:
-        received = state._welcome(individual, cost, wanted)
+        received = state.welcome(individual, cost, wanted)
         if not self._uses_sections:
             return received
         # With every position critical, the newcomer's children meet no restriction.
-        return received._remember(
-            critical=state._memory["critical"] | (received.costs != state.costs)[:, None]
+        return received.replace_own(
+            critical=state.own.critical | (received.costs != state.costs)[:, None]
         )
 
     def _survivors(
-        self, state: State, problem: Problem, candidates: Array, costs: Array, critical: Any
+        self,
+        state: State,
+        problem: Problem,
+        candidates: Array,
+        costs: Array,
+        critical: Array | None,
     ) -> State:
         moves = self.local_search * _insertion_search.moves_in_pass(problem)
-        better = costs < take(state.costs, state._memory["parent"])
-        state = state._next(
+        better = costs < take(state.costs, state.own.parent)
+        state = state.next(
             len(costs) * (1 + moves),
-            crossover_success=share(better, state._memory["crossed"]),
-            mutation_success=share(better, state._memory["mutated"]),
-        )._offer(candidates, costs)
+            crossover_success=share(better, state.own.crossed),
+            mutation_success=share(better, state.own.mutated),
+        ).offer(candidates, costs)
         if self.elites == 1:  # The usual case needs no sort.
             elite, worst = jnp.argmin(state.costs)[None], jnp.argmax(costs)[None]
         else:
             elite, worst = ranking(state.costs)[: self.elites], ranking(costs)[::-1][: self.elites]
         if critical is not None:
-            state = state._remember(
-                critical=critical.at[worst].set(take(state._memory["critical"], elite))
+            state = state.replace_own(
+                critical=critical.at[worst].set(take(state.own.critical, elite))
             )
-        return state._replace(
+        return state.replace(
             population=candidates.at[worst].set(take(state.population, elite)),
             costs=costs.at[worst].set(take(state.costs, elite)),
         )

@@ -2,74 +2,113 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
-from jaxsched.algorithms._base import score
-from jaxsched.heuristics._orders import is_makespan_shop
-from jaxsched.kernels._insertion import LANES, reinsertion_makespans
+from jaxsched.algorithms._population import score
+from jaxsched.kernels._insertion import LANES
 from jaxsched.operators._mutation import insertion_source
+from jaxsched.problems._abilities import Insertion, offered
 from jaxsched.problems._base import Problem
+from jaxsched.problems._inner_abilities import FusedInsertion
 from jaxsched.toolbox import _random
 from jaxsched.toolbox._arrays import at, fold, indices, largest, loop, take
 from jaxsched.toolbox._forms import Target, by_target
 from jaxsched.toolbox._tiles import over_rows
 
+Chain = TypeVar("Chain")
+Found = TypeVar("Found")
+
 
 class BestMove(NamedTuple):
-    problem: Any
-    target: Target
+    insertion: Insertion
+    dtype: np.dtype  # Of the problem's costs.
+    in_tile: bool
 
     def __call__(
         self, order: Array, sources: Array, length: Array, seed: Array
     ) -> tuple[Array, Array]:
-        """The order after its best move, and its cost."""
-        return _best_move(*self, order, sources, length, seed)
+        """The best way to put one of the jobs at `sources` elsewhere among the first `length`.
+
+        Returns the order and its cost. Ties are broken at random, so that repeated passes drift
+        across a plateau.
+        """
+        size, costs = len(order), self.insertion.insertion_costs(order, sources, length)
+        place = indices(size + 1)[:, None]
+        if costs.shape != (size + 1, len(sources)):
+            raise ValueError(
+                f"insertion_costs must return {(size + 1, len(sources))}, not {costs.shape}"
+            )
+        allowed = (place <= length) & ((place - (place > sources) != sources) | (sources >= length))
+        costs = jnp.where(allowed, costs, largest(costs.dtype))
+        lane = _least(fold(jnp.minimum, costs) if self.in_tile else costs.min(0), seed)
+        source, column = at(sources, lane), at(costs, lane, axis=1)
+        best = _least(column, ~seed)
+        moved = take(order, insertion_source(source, best - (best > source), indices(size)))
+        cost = at(column, best)
+        is_none = cost == largest(cost.dtype)
+        return moved, jnp.where(is_none, largest(self.dtype), cost.astype(self.dtype))
+
+
+class _InFull(NamedTuple):
+    """`Insertion` for any problem. Jobs that are not placed yet stay at the end, and count."""
+
+    problem: Problem
+
+    def insertion_costs(self, order: Array, sources: Array, length: Array) -> Array:
+        size = len(order)
+        place = indices(size + 1)[:, None]
+        targets = place - (place > sources)
+        moves = insertion_source(sources[:, None], targets[..., None], indices(size))
+        return score(self.problem, take(order, moves).reshape(-1, size)).reshape(targets.shape)
 
 
 def lanes(problem: Problem) -> int:
     """How many jobs one pass tries in every position."""
-    size = problem._shape[0]
-    return LANES if is_makespan_shop(problem) else max(1, min(size, 256 // size))
+    size = problem.shape[0]
+    return max(1, min(size, 256 // size)) if offered(problem, Insertion) is None else LANES
 
 
 def moves_in_pass(problem: Problem) -> int:
-    size = problem._shape[0]
+    size = problem.shape[0]
     return min(lanes(problem), size) * max(1, size - 1)
 
 
-def for_each_chain(problem: Any, search: Callable[[BestMove, Any], Any], chains: Any) -> Any:
+def for_each_chain(
+    problem: Problem, dtype: np.dtype, search: Callable[[BestMove, Chain], Found], chains: Chain
+) -> Found:
     """`search(best_move, chain)` for every row of `chains`, by the fastest route that fits."""
 
-    def form(target: Target, problem: Any, chains: Any) -> Any:
-        def one(problem: Problem, chain: Any) -> Any:
-            return search(BestMove(problem, target), chain)
+    def each(target: Target, chains: Chain, insertion: Insertion) -> Found:
+        def one(insertion: Insertion, chain: Chain) -> Found:
+            return search(BestMove(insertion, dtype, target == "cpu"), chain)
 
-        def in_turn(narrow: bool, problem: Problem, chains: Any) -> Any:
-            return over_rows(one, problem._prepared()._replace(_fits_16_bits=narrow), chains)
+        if target == "cpu":
+            return over_rows(one, insertion, chains)
+        return jax.vmap(functools.partial(one, insertion))(chains)
 
-        if target != "cpu":
-            return jax.vmap(one, (None, 0))(problem, chains)
-        if problem._fits_16_bits is not None:
-            return over_rows(one, problem, chains)
-        # Traced times: half as many bits are twice as fast, which is worth a second program.
-        times = problem.times.astype(jnp.float32)
-        fits = (times.max(0).sum() + times.max(1).sum() < 2**16 - 1) & (times.min() >= 0)
-        return lax.cond(
-            fits, *(functools.partial(in_turn, x) for x in (True, False)), problem, chains
-        )
+    def form(target: Target, fused: FusedInsertion, chains: Chain) -> Found:
+        return fused.in_form(target, functools.partial(each, target, chains))
 
-    if not is_makespan_shop(problem):
-        return form("wide", problem, chains)
-    return by_target(form, problem._prepared(), chains)
+    if (fused := fused_insertion(problem)) is not None:
+        return by_target(form, fused, chains)
+    own = offered(problem, Insertion)
+    return each("wide", chains, _InFull(problem) if own is None else own)
+
+
+def fused_insertion(problem: Problem) -> FusedInsertion | None:
+    """Unless a subclass has an insertion of its own."""
+    is_own = offered(problem, Insertion) is problem
+    return None if is_own else offered(problem, FusedInsertion)
 
 
 def improve(key: Array, problem: Problem, orders: Array, passes: int) -> Array:
     """Each order after `passes` passes, each of which makes its best move unless that is worse."""
-    size, width = problem._shape[0], lanes(problem)
+    size, width = problem.shape[0], lanes(problem)
 
     def search(best_move: BestMove, chain: tuple[Array, Array, Array]) -> Array:
         order, cost, seed = chain
@@ -82,37 +121,9 @@ def improve(key: Array, problem: Problem, orders: Array, passes: int) -> Array:
 
         return loop(passes, one_pass, (order, cost))[0]
 
-    return for_each_chain(
-        problem, search, (orders, score(problem, orders), _random.seeds(key, len(orders)))
-    )
-
-
-def _best_move(
-    problem: Any, target: Target, order: Array, sources: Array, length: Array, seed: Array
-) -> tuple[Array, Array]:
-    """The best way to put one of the jobs at `sources` elsewhere among the first `length`.
-
-    Ties are broken at random, so that repeated passes drift across a plateau.
-    """
-    size = len(order)
-    place = indices(size + 1)[:, None]
-    targets = place - (place > sources)
-    if is_makespan_shop(problem):
-        dtype = problem.times.dtype
-        times = problem.times.astype(jnp.uint16 if problem._fits_16_bits else dtype)
-        costs = reinsertion_makespans(take(times, order), sources, length, target)
-    else:  # Jobs that are not placed yet stay at the end, and count.
-        moves = insertion_source(sources[:, None], targets[..., None], indices(size))
-        costs = score(problem, take(order, moves).reshape(-1, size)).reshape(targets.shape)
-        dtype = costs.dtype
-    allowed = (place <= length) & ((targets != sources) | (sources >= length))
-    costs = jnp.where(allowed, costs, largest(costs.dtype))
-    lane = _least(fold(jnp.minimum, costs) if target == "cpu" else costs.min(0), seed)
-    source, column = at(sources, lane), at(costs, lane, axis=1)
-    best = _least(column, ~seed)
-    moved = take(order, insertion_source(source, best - (best > source), indices(size)))
-    cost = at(column, best)
-    return moved, jnp.where(cost == largest(cost.dtype), largest(dtype), cost.astype(dtype))
+    costs = score(problem, orders)
+    chains = orders, costs, _random.seeds(key, len(orders))
+    return for_each_chain(problem, costs.dtype, search, chains)
 
 
 def _least(values: Array, seed: Array) -> Array:

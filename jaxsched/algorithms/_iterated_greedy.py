@@ -3,28 +3,40 @@
 import dataclasses
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms import _insertion_search
-from jaxsched.algorithms._base import Algorithm, Rate, Sizes, chance, rate, score
+from jaxsched.algorithms._base import Algorithm, Sizes
 from jaxsched.algorithms._chains import cost_unit, first_chains
+from jaxsched.algorithms._population import chance, score
+from jaxsched.algorithms._settings import Rate, rate
 from jaxsched.algorithms._state import State
-from jaxsched.heuristics._orders import beam_width, is_makespan_shop
+from jaxsched.heuristics._beam import beam_width
 from jaxsched.operators._mutation import insertion_source
-from jaxsched.problems._base import Problem
+from jaxsched.problems._abilities import Insertion, offered
+from jaxsched.problems._base import Problem, work_of
 from jaxsched.toolbox import _random
 from jaxsched.toolbox._arrays import indices, largest, loop, take
 
 
-class _Chain(NamedTuple):
+class _Own(NamedTuple):
     order: Array  # The work in hand. Removed jobs wait after the first `length`.
     cost: Array
     length: Array
     idle: Array  # Passes since the last gain.
+    rebuilding: Array
+    unit: Array  # Of temperatures.
+
+
+class _Chain(NamedTuple):
+    order: Array  # As in `_Own`, down to `rebuilding`.
+    cost: Array
+    length: Array
+    idle: Array
     rebuilding: Array
     accepted: Array
     accepted_cost: Array
@@ -34,7 +46,7 @@ class _Chain(NamedTuple):
 
 # A search ends after this many sweeps over all jobs with no gain; they move along plateaus.
 _SWEEPS = 3
-_WORK = ("order", "cost", "length", "idle", "rebuilding")
+_WORK = _Own._fields[:-1]
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -68,67 +80,71 @@ class IteratedGreedy(Algorithm):
             self._count(name)
 
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
-        work = problem._work * _insertion_search.lanes(problem)
-        work *= 1 if is_makespan_shop(problem) else 4 * problem._shape[0]
+        work = work_of(problem) * _insertion_search.lanes(problem)
+        work *= 4 * problem.shape[0] if offered(problem, Insertion) is None else 1
         chains = members or (1 if cpu else max(16, min(1024, 2**25 // work)))
         passes = max(1, min(512, 2**25 // (work * chains))) if cpu else 16
         beam = beam_width(problem, cpu)
         return {"members": chains, "passes": self.passes or passes, "beam": beam}
 
-    def _init(self, key: Array, problem: Any, initial: Array | None) -> State:
+    def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
         size = self._sizes(problem)["members"]
         state = first_chains(key, problem, self._sizes(problem), initial)
-        if is_makespan_shop(problem):
-            unit = problem.times.astype(jnp.float32).mean()
-        else:
-            unit = cost_unit(state.key, problem, state)
+        fused = _insertion_search.fused_insertion(problem)
+        unit = cost_unit(state.key, problem, state) if fused is None else fused.mean_time()
         zeros = jnp.zeros(size, jnp.int32)
-        work = (state.population, state.costs, zeros + problem._shape[0], zeros, zeros > 0)
-        return state._remember(**dict(zip(_WORK, work, strict=True)), unit=unit / 10)
+        work = (state.population, state.costs, zeros + problem.shape[0], zeros, zeros > 0)
+        return state.replace(own=_Own(*work, unit / 10))
 
-    def _step(self, state: State, problem: Problem) -> State:
+    def advance(self, state: State, problem: Problem) -> State:
         size, passes = len(state.costs), self._sizes(problem)["passes"]
         key, chain_key, exchange_key = _random.split(state.key, 3)
         chains = _Chain._make(
-            [state._memory[name] for name in _WORK] + [state.population, state.costs] * 2
+            [getattr(state.own, name) for name in _WORK] + [state.population, state.costs] * 2
         )
-        temperatures = jnp.full(size, jnp.float32(self.temperature) * state._memory["unit"])
+        temperatures = jnp.full(size, jnp.float32(self.temperature) * state.own.unit)
         seeds = _random.seeds(chain_key, size * passes * 2).reshape(size, passes, 2, 2)
         one_pass = functools.partial(
             _one_pass,
             _insertion_search.lanes(problem),
-            min(self.destruction, problem._shape[0] - 1),
+            min(self.destruction, problem.shape[0] - 1),
             self.partial_search,
         )
 
-        def search(best_move: Any, data: tuple[_Chain, Array, Array]) -> _Chain:
+        def search(
+            best_move: _insertion_search.BestMove, data: tuple[_Chain, Array, Array]
+        ) -> _Chain:
             chain, seeds, temperature = data
             return jax.lax.scan(
                 lambda c, s: (one_pass(best_move, temperature, c, s), None), chain, seeds
             )[0]
 
-        chains = _insertion_search.for_each_chain(problem, search, (chains, seeds, temperatures))
-        if jnp.issubdtype(state.costs.dtype, jnp.floating) and is_makespan_shop(problem):
-            # Heads plus tails round differently from `evaluate`, whose costs are the ones to report.
+        chains = _insertion_search.for_each_chain(
+            problem, state.costs.dtype, search, (chains, seeds, temperatures)
+        )
+        is_float = jnp.issubdtype(state.costs.dtype, jnp.floating)
+        fused = _insertion_search.fused_insertion(problem)
+        if offered(problem, Insertion) is not None and (is_float or fused is None):
+            # An insertion may round differently from `evaluate`, whose costs are the ones to report.
             accepted, best = score(
                 problem, jnp.concatenate([chains.accepted, chains.best])
             ).reshape(2, -1)
             chains = chains._replace(accepted_cost=accepted, best_cost=best)
-        state = state._next(size * passes * _insertion_search.moves_in_pass(problem))
-        state = state._replace(key=key, population=chains.accepted, costs=chains.accepted_cost)
-        state = state._remember(**{name: getattr(chains, name) for name in _WORK})._offer(
+        state = state.next(size * passes * _insertion_search.moves_in_pass(problem))
+        state = state.replace(key=key, population=chains.accepted, costs=chains.accepted_cost)
+        state = state.replace_own(**{name: getattr(chains, name) for name in _WORK}).offer(
             chains.best, chains.best_cost
         )
         if size == 1:
             return state
-        return state._welcome(state.best, state.best_cost, chance(exchange_key, (), self.exchange))
+        return state.welcome(state.best, state.best_cost, chance(exchange_key, (), self.exchange))
 
 
 def _one_pass(
     width: int,
     destruction: int,
     partial_search: bool,
-    best_move: Any,
+    best_move: _insertion_search.BestMove,
     temperature: Array,
     chain: _Chain,
     seeds: Array,
@@ -162,7 +178,7 @@ def _one_pass(
         source = _random.to_range(take(words, i + 2), size - i)
         return take(order, insertion_source(source, size - 1 - i, indices(size)))
 
-    if best_move.target == "cpu":
+    if best_move.in_tile:
         order = loop(jnp.where(ends, destruction, 0), remove, jnp.where(ends, accepted, order))
     else:  # Chains run side by side, and a GPU's host would wait for the loop's length.
         order = jnp.where(ends, loop(destruction, remove, accepted, unroll=4), order)

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsched.operators._selection import comparable
+from jaxsched.toolbox import _random
 from jaxsched.toolbox._arrays import at, indices
 
 
@@ -17,7 +19,8 @@ class State:
     """A pytree of arrays.
 
     `best` and `best_cost` are the best ever scored, and `improved_at` is its generation. `metrics`
-    holds the last generation's figures for the history. Fields with an underscore are private.
+    holds the last generation's figures for the history. `own` is None or the algorithm's own named
+    tuple; what the library's algorithms keep there is private.
     """
 
     population: Array
@@ -29,7 +32,20 @@ class State:
     improved_at: Array
     metrics: dict[str, Array]
     _evaluations: Array  # Two uint32 words, low first: a run passes 2**32 within minutes.
-    _memory: dict[str, Any]  # The algorithm's own arrays.
+    own: Any
+
+    @classmethod
+    def first(cls, key: Array, population: Array, costs: Array) -> Self:
+        """Generation 0, with no metrics and nothing of its own."""
+        costs = _safe(costs)
+        best, zero = jnp.argmin(costs), jnp.int32(0)
+        key, evaluations = (
+            _random.typed(_random.seed_of(key)),
+            jnp.array([len(costs), 0], jnp.uint32),
+        )
+        return cls(
+            population, costs, population[best], costs[best], key, zero, zero, {}, evaluations, None
+        )
 
     @property
     def evaluations(self) -> Any:
@@ -37,52 +53,62 @@ class State:
         words = np.asarray(self._evaluations).astype(np.int64)
         return words[..., 0] + (words[..., 1] << 32)
 
-    def _replace(self, **fields: Any) -> Self:
+    def replace(self, **fields: Any) -> Self:
         return dataclasses.replace(self, **fields)
 
-    def _remember(self, **arrays: Any) -> Self:
-        return self._replace(_memory=self._memory | arrays)
+    def replace_own(self, **fields: Any) -> Self:
+        return self.replace(own=self.own._replace(**fields))
 
-    def _offer(self, individuals: Array, costs: Array) -> Self:
+    def next(self, evaluations: Array | int, **metrics: Array) -> Self:
+        """Count a generation and its evaluations, and record figures that `metrics` already has."""
+        many, few = divmod(evaluations, 2**32) if isinstance(evaluations, int) else (0, evaluations)
+        low = self._evaluations[0] + jnp.asarray(few, jnp.uint32)
+        high = self._evaluations[1] + np.uint32(many) + (low < self._evaluations[0])
+        return self.replace(
+            generation=self.generation + 1,
+            _evaluations=jnp.stack([low, high]),
+            metrics=self.metrics
+            | {name: jnp.asarray(x, jnp.float32) for name, x in metrics.items()},
+        )
+
+    def offer(self, individuals: Array, costs: Array) -> Self:
         """Keep the best of `individuals` if it beats the best so far."""
+        costs = _safe(costs)
         index = jnp.argmin(costs)
         cost = at(costs, index)
         better = cost < self.best_cost
-        return self._replace(
+        return self.replace(
             best=jnp.where(better, at(individuals, index), self.best),
             best_cost=jnp.where(better, cost, self.best_cost),
             improved_at=jnp.where(better, self.generation, self.improved_at),
         )
 
-    def _replace_unless_worse(self, trials: Array, costs: Array) -> Self:
-        """One-to-one selection: each trial against the member in its row."""
+    def replace_unless_worse(self, trials: Array, costs: Array) -> Self:
+        """One-to-one selection, each trial against the member in its row; and `offer`."""
         wins = costs <= self.costs
         population = jnp.where(wins.reshape(-1, *(1,) * (trials.ndim - 1)), trials, self.population)
-        state = self._replace(population=population, costs=jnp.where(wins, costs, self.costs))
-        return state._offer(trials, costs)
+        state = self.replace(population=population, costs=jnp.where(wins, costs, self.costs))
+        return state.offer(trials, costs)
 
-    def _welcome(self, individual: Array, cost: Array, wanted: Array) -> Self:
+    def welcome(self, individual: Array, cost: Array, wanted: Array | bool = True) -> Self:
         """If `wanted`, put `individual` in the place of the worst member, if that is worse."""
         worst = jnp.argmax(self.costs)
         here = (indices(len(self.costs)) == worst) & wanted & (cost < self.costs)
         population = jnp.where(
             here.reshape(-1, *(1,) * individual.ndim), individual, self.population
         )
-        return self._replace(population=population, costs=jnp.where(here, cost, self.costs))
+        return self.replace(population=population, costs=jnp.where(here, cost, self.costs))
 
-    def _next(self, evaluations: Array | int, **metrics: Array) -> Self:
-        """Count a generation and its evaluations."""
-        many, few = divmod(evaluations, 2**32) if isinstance(evaluations, int) else (0, evaluations)
-        low = self._evaluations[0] + jnp.asarray(few, jnp.uint32)
-        high = self._evaluations[1] + np.uint32(many) + (low < self._evaluations[0])
-        return self._replace(
-            generation=self.generation + 1,
-            _evaluations=jnp.stack([low, high]),
-            metrics=self.metrics | {name: x.astype(jnp.float32) for name, x in metrics.items()},
-        )
+
+def evaluation_words(state: State) -> Array:
+    return state._evaluations  # noqa: SLF001
 
 
 def share(successes: Array, trials: Array) -> Array:
     """The share of `trials` that are `successes`, and 0 if there were none."""
     count = jnp.maximum(trials.sum(dtype=jnp.float32), 1)
     return (successes & trials).sum(dtype=jnp.float32) / count
+
+
+def _safe(costs: Array) -> Array:
+    return comparable(costs).astype(costs.dtype)

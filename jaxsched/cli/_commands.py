@@ -9,21 +9,18 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 import jaxsched
 from jaxsched.algorithms._base import Algorithm
-from jaxsched.algorithms._ga import PRESETS
 from jaxsched.cli import _devices
 from jaxsched.cli._outputs import Outputs
 from jaxsched.io._individuals import read_individuals
+from jaxsched.problems._abilities import offered
 from jaxsched.problems._base import Problem, plural
-from jaxsched.problems._networks import profile
-from jaxsched.problems._project import Project
+from jaxsched.problems._inner_abilities import Changes
 from jaxsched.search._checkpoint import Stored
-from jaxsched.search._defaults import default_algorithm, default_start
+from jaxsched.search._defaults import algorithms, default_search
 from jaxsched.search._memory import PopulationTooLarge
-from jaxsched.search._result import as_lines, number
+from jaxsched.search._result import as_lines, facts_of, number
 from jaxsched.toolbox._devices import on_cpu
 
 LOAD_OPTIONS: dict[str, tuple[type, str]] = {
@@ -55,12 +52,13 @@ def solve(options: Namespace) -> None:
     names = ("generations", "seconds", "target", "patience", "seed", "checkpoint")
     settings = {name: getattr(options, name) for name in names}
     if options.algorithm is None and options.population_size is not None:
-        settings["initial"] = default_start(problem)
+        settings["initial"] = default_search(problem, on_cpu())[1]
     search = functools.partial(jaxsched.solve, problem, _algorithm(options, problem), **settings)
     result = (
         search(devices=devices) if options.devices else _on_most_devices(search, devices, options)
     )
-    levelling = _levelling(problem, result.best) if isinstance(problem, Project) else {}
+    report = offered(problem, Changes)
+    levelling = {} if report is None else report.before_and_after(result.best)
     if options.json:
         fields = {name: getattr(result, name) for name in _RESULT_FIELDS}
         _print_json(problem, best=result.best.tolist(), **fields, **levelling)
@@ -69,7 +67,7 @@ def solve(options: Namespace) -> None:
             name: "{before} before, {after} after".format(**x) for name, x in levelling.items()
         }
         best = {"starts" if levelling else "best": " ".join(map(str, result.best.ravel()))}
-        print(as_lines(result._facts() | changes | best))
+        print(as_lines(facts_of(result) | changes | best))
     outputs.write(problem, result)  # After printing, so that a failed write loses no result.
 
 
@@ -94,11 +92,6 @@ def info(options: Namespace) -> None:
         print(as_lines({"problem": repr(problem), "source": str(problem.source)} | known))
 
 
-def algorithms() -> dict[str, Callable[[], Algorithm]]:
-    presets = {name: functools.partial(jaxsched.GA.preset, name) for name in PRESETS}
-    return {**{cls.__name__: cls for cls in Algorithm._all}, **presets}
-
-
 def _on_most_devices(search: Callable[..., Any], devices: int, options: Namespace) -> Any:
     """Cores share one memory, so there may be room for fewer islands than cores."""
     if stored := Stored.read(options.checkpoint):
@@ -111,17 +104,6 @@ def _on_most_devices(search: Callable[..., Any], devices: int, options: Namespac
                 raise
             devices //= 2
             print(f"the memory is short: trying {plural(devices, 'island')}", file=sys.stderr)
-
-
-def _levelling(project: Project, starts: np.ndarray) -> dict[str, dict[str, Any]]:
-    """Weighted squares and each resource's peak, for the early-start schedule and for `starts`."""
-    durations, demands = np.asarray(project.durations), np.asarray(project.demands)
-    facts: dict[str, dict[str, Any]] = {"squares": {}, "peaks": {}}
-    for name, times in (("before", np.asarray(project.earliest_start)), ("after", starts)):
-        use = profile(times, times + durations, demands, project._horizon)
-        facts["squares"][name] = ((use.astype(object) ** 2).sum(0) * project.weights.tolist()).sum()
-        facts["peaks"][name] = use.max(0).tolist()
-    return facts
 
 
 def _load(options: Namespace) -> Problem:
@@ -143,7 +125,7 @@ def _algorithm(options: Namespace, problem: Problem) -> Algorithm | None:
         algorithm = classes[wanted]()
     if options.population_size is not None:
         size: dict[str, Any] = {"population_size": options.population_size}
-        algorithm = dataclasses.replace(algorithm or default_algorithm(problem, on_cpu()), **size)
+        algorithm = dataclasses.replace(algorithm or default_search(problem, on_cpu())[0], **size)
     return algorithm
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import jaxsched
 from jaxsched.cli import _commands
 from jaxsched.io import _builtin
+from jaxsched.search._defaults import algorithms
 
 _OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|out of memory|allocate|start new thread", re.I)
 
@@ -73,7 +74,7 @@ def _parser() -> argparse.ArgumentParser:
     solve = command(_commands.solve)
     solve.add_argument(
         "--algorithm",
-        help=f"{', '.join(_commands.algorithms())}; default: the best for the problem",
+        help=f"{', '.join(algorithms())}; default: the best for the problem",
     )
     solve.add_argument("--population-size", type=int, metavar="N")
     solve.add_argument("--seconds", type=float, metavar="S", help="wall time, compilation included")

@@ -5,10 +5,9 @@ from pathlib import Path
 from jaxsched import plot
 from jaxsched.plot._canvas import matplotlib
 from jaxsched.plot._gantt import height_of
-from jaxsched.plot._profiles import resource_names
+from jaxsched.problems._abilities import offered
 from jaxsched.problems._base import Problem
-from jaxsched.problems._foundry import Foundry
-from jaxsched.problems._project import Project
+from jaxsched.problems._inner_abilities import Profiles
 from jaxsched.search._result import Result
 
 
@@ -26,16 +25,15 @@ class Outputs:
             as_json = self._out.suffix.lower() == ".json"
             (result.schedule.to_json if as_json else result.schedule.to_csv)(self._out)
         if self._picture:
-            resources = (
-                len(resource_names(problem)) if isinstance(problem, Project | Foundry) else 0
-            )
+            report = offered(problem, Profiles)
+            resources = 0 if report is None else len(report.resources())
             heights = [height_of(result.schedule), *[1.3] * (resources if resources <= 8 else 1)]
             figure = matplotlib("figure").Figure((10, sum(heights)), layout="constrained")
             axes = figure.subplots(len(heights), height_ratios=heights, sharex=True, squeeze=False)[
                 :, 0
             ]
             plot.gantt(result, ax=axes[0])
-            if isinstance(problem, Project | Foundry):
+            if resources:
                 axes[0].set_xlabel("")
                 plot.profiles(problem, result, ax=axes[1:])
             figure.savefig(self._picture, dpi=120)

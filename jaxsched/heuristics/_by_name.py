@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched import heuristics
-from jaxsched.heuristics import _dispatch, _levelling, _orders
+from jaxsched.heuristics import _beam, _dispatch, _levelling, _orders
 from jaxsched.heuristics._clock import Clock
 from jaxsched.problems._base import Problem
 from jaxsched.toolbox import _checks
@@ -15,7 +15,7 @@ from jaxsched.toolbox import _checks
 # Those that can take long. Each gives the best that it has when the time is over.
 _IN_TIME: dict[str, Callable[[Any, Clock], Any]] = {
     "neh": _orders.neh_in_time,
-    "beam_search": _orders.beam_in_time,
+    "beam_search": _beam.beam_in_time,
     "burgess": _levelling.burgess_in_time,
     "earliest_due_date": _dispatch.earliest_due_date_in_time,
 }

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import time
 
+CELLS_A_SECOND = 1.5e9  # Of a flow shop on a CPU core, roughly.
 _GRACE_SECONDS = 1.0
 
 

@@ -40,7 +40,7 @@ def burgess_in_time(project: Project, clock: Clock) -> np.ndarray:
         predecessors[after].append((before, gap))
         successors[before].append((after, gap))
     sequence = np.lexsort((starts, levels(pairs, len(starts))))[::-1]
-    use = _networks.profile(starts, starts + durations, demands, project._horizon)
+    use = _networks.profile(starts, starts + durations, demands, max(1, project.deadline))
     squares = np.inf
     while (reached := (use**2).sum(0) @ weights) < squares * (1 - 1e-12):
         squares = reached

@@ -33,6 +33,7 @@ from jaxsched.toolbox._tiles import over_rows
 _FAR = 2**29
 _PERIODS = 8  # In one row of a profile, so that a row fills whole vectors.
 _NORM_WEIGHT = 4
+MAX_ACTIVITIES = 2048  # The lists of pushes grow with the square.
 BLOCK = 256  # Moves whose random numbers are drawn together.
 
 

@@ -4,31 +4,29 @@ from typing import Any
 
 import numpy as np
 
-from jaxsched.kernels._core_shop import RESOURCES
 from jaxsched.plot._canvas import legend, literal, new_axes
-from jaxsched.problems._foundry import Foundry
-from jaxsched.problems._project import Project
+from jaxsched.problems._abilities import offered
+from jaxsched.problems._base import Problem
+from jaxsched.problems._inner_abilities import Profiles
 from jaxsched.search._result import Result
 
 
-def profiles(problem: Project | Foundry, after: Any, before: Any = None, *, ax: Any = None) -> Any:
+def profiles(problem: Problem, after: Any, before: Any = None, *, ax: Any = None) -> Any:
     """Each resource's use under `after` and `before`, which are individuals or results.
 
     For a project, `before` is by default the early-start schedule. Capacities are dashed. `ax` is
     one axes for each resource, or one for all.
     """
-    names = resource_names(problem)
-    if isinstance(problem, Project):
-        before = problem.earliest_start if before is None else before
-        limits: Any = [None] * len(names) if problem.capacities is None else problem.capacities
-    else:
-        limits = [
-            row if row.max() < 2**30 - 1 else None
-            for row in np.asarray(problem._prepared()._prices.capacities)
-        ]
+    report = offered(problem, Profiles) if isinstance(problem, Problem) else None
+    if report is None:
+        raise ValueError(
+            f"only a Project or a Foundry has resource profiles, not a {type(problem).__name__}"
+        )
+    names, limits = report.resources(), report.limits()
+    before = report.baseline() if before is None else before
 
     def use(source: Any) -> np.ndarray:
-        return np.asarray(problem.profile(source.best if isinstance(source, Result) else source))
+        return report.use(source.best if isinstance(source, Result) else source)
 
     new, old = use(after), None if before is None else use(before)
     ax = new_axes(1.2 + 1.4 * len(names), len(names)) if ax is None else ax
@@ -59,13 +57,3 @@ def profiles(problem: Project | Foundry, after: Any, before: Any = None, *, ax: 
     panels[-1].set_xlabel("time")
     legend(panels[0], list(keys.values()), list(keys))
     return ax
-
-
-def resource_names(problem: Any) -> tuple[str, ...]:
-    if isinstance(problem, Foundry):
-        return RESOURCES
-    if not isinstance(problem, Project):
-        raise ValueError(
-            f"only a Project or a Foundry has resource profiles, not a {type(problem).__name__}"
-        )
-    return problem.resource_names or tuple(f"resource {r}" for r in range(len(problem.weights)))

@@ -1,11 +1,10 @@
 """Rüttgers' core shop of a foundry."""
 
 import copy
-import heapq
 import inspect
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import jax
@@ -18,16 +17,15 @@ from jaxsched.kernels import _core_shop
 from jaxsched.operators import _plans
 from jaxsched.operators._settle import Floor
 from jaxsched.problems import _foundry_data, _placement
-from jaxsched.problems._base import Problem, names, plural
+from jaxsched.problems._base import Problem, checked, names, one_checked, plural
 from jaxsched.problems._documents import document_text
+from jaxsched.problems._foundry_abilities import CoreShop
 from jaxsched.problems._foundry_generator import random_arguments
-from jaxsched.problems._pytree import Derived
+from jaxsched.problems._foundry_schedule import schedule_of
+from jaxsched.problems._pytree import Derived, prepared
 from jaxsched.problems._schedule import Schedule
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import compiled
 from jaxsched.toolbox._batches import over_batch
-
-STAGES = ("blowing", "assembling", "sleeking", "drying")
 
 
 class Foundry(Problem):
@@ -62,17 +60,21 @@ class Foundry(Problem):
     1
     """
 
-    _kind = "foundry"
+    is_permutation = False
     _leaves = ("_lots", "_prices", "_floor", "_open", "_plan")
     _static = ("slots", "_exponents")
     _derived_static = ("_whole",)
+
+    _labels = (*Problem._labels, "_given", "_previous")  # noqa: SLF001
 
     _lots: _core_shop.Lots
     _prices: _core_shop.Prices
     _floor: Floor
     _open: Array
     _plan: Array
-    _whole = Derived()  # Whether the prepared capacities run until the last lot can have left.
+    _whole = Derived[
+        bool
+    ]()  # Whether the prepared capacities run until the last lot can have left.
     _previous: np.ndarray | None = None  # The plan that `replan` was given.
     objective = "weighted"
 
@@ -167,12 +169,12 @@ class Foundry(Problem):
 
     def breakdown(self, plans: ArrayLike) -> dict[str, Array]:
         """The five weighted terms of each plan's cost, by name."""
-        terms = over_batch(_terms, self._prepared(), self._checked(plans, "plans"), 2)
+        terms = over_batch(Foundry._terms, prepared(self), checked(self, plans, "plans"), 2)
         return {name: terms[..., i] for i, name in enumerate(_core_shop.TERMS)}
 
     def matrix(self, plans: ArrayLike) -> Array:
         """The job on each blower in each slot, set-ups included, or -1: `[..., slots, machines]`."""
-        return over_batch(Foundry._matrix, self._prepared(), self._checked(plans, "plans"), 2)
+        return over_batch(Foundry._matrix, prepared(self), checked(self, plans, "plans"), 2)
 
     def profile(self, plans: ArrayLike) -> Array:
         """The use of staff, store, assembling, sleeking and drying, `[..., slots, 5]`.
@@ -180,7 +182,7 @@ class Foundry(Problem):
         It runs past the calendar, until the last lot can have left the store. For a traced
         foundry, whose times are not known, it is twice the calendar.
         """
-        return over_batch(_use, self._prepared(), self._checked(plans, "plans"), 2)
+        return over_batch(Foundry._use, prepared(self), checked(self, plans, "plans"), 2)
 
     def replan(
         self,
@@ -197,7 +199,7 @@ class Foundry(Problem):
         `new_jobs` holds the job arguments (`run_times`, `due`, ...) of jobs that have arrived; their
         lots come last. `options` replace other arguments, such as `days`.
         """
-        old = self._single(plan)
+        old = one_checked(self, plan)
         arguments: dict[str, Any] = self._arguments | options
         if _checks.count("now", now, 0) < self._arguments["now"]:
             raise ValueError(
@@ -219,7 +221,7 @@ class Foundry(Problem):
             "downtime": [*arguments["downtime"], *downtime],
         }
         foundry = type(self)(**arguments | changes, _previous=old)
-        return foundry, np.array(foundry._plan)
+        return foundry, np.array(foundry._plan)  # noqa: SLF001
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """The problem as a document that `js.load` reads, also written to `path` if given."""
@@ -240,13 +242,13 @@ class Foundry(Problem):
         return repr(self.job_names[job]) if self.job_names else str(job)
 
     @property
-    def _shape(self) -> tuple[int, ...]:
+    def shape(self) -> tuple[int, ...]:
         return self._plan.shape[-2:]
 
     def _defining(self) -> Any:
         return (
             self._lots,
-            self._prepared()._prices,
+            self._derived("_prices"),
             self._open,
             self._exponents,
             np.where(self._floor.movable[:, None], -1, self._plan),
@@ -255,13 +257,28 @@ class Foundry(Problem):
     def _amounts(self) -> list[Any]:
         return [self._prices.machine, self._prices.setup, self._prices.weights]
 
-    def _costs(self, rows: Array) -> Array:
-        return _terms(self, rows).sum(1, dtype=self._prices.weights.dtype)
+    def costs(self, rows: Array) -> Array:
+        terms = self._terms(rows)
+        return terms.sum(1, dtype=terms.dtype)
+
+    def abilities(self) -> Iterable[object]:
+        data = self._lots, self._derived("_floor"), self._open, self._plan
+        return [CoreShop(*data, self._derived("_prices").capacities, self._matrix, self.profile)]
+
+    def _terms(self, rows: Array) -> Array:
+        shared = self._lots, self._derived("_prices")
+        return _core_shop.terms(shared, rows, self._exponents, self._whole)
+
+    def _use(self, rows: Array) -> Array:
+        prices, first = self._prices, None
+        if not self._whole:
+            prices, first = prices._replace(capacities=jnp.tile(prices.capacities, 2)), jnp.int32(0)
+        return _core_shop.use(self._lots, prices, rows, first).swapaxes(1, 2)
 
     def _matrix(self, rows: Array) -> Array:
         return _core_shop.cells(self._lots, rows, self._lots.job + 1, self.slots).swapaxes(1, 2) - 1
 
-    def _valid(self, rows: Array) -> Array:
+    def feasible(self, rows: Array) -> Array:
         inside = rows.clip(0, jnp.array([len(self._open) - 1, self.slots], jnp.int32))
         blow, movable = _core_shop.blowing(self._lots, inside), self._floor.movable
         placed = (blow.end > blow.start) & (blow.begin >= 0) & (blow.end <= self.slots)
@@ -269,47 +286,25 @@ class Foundry(Problem):
         held = _core_shop.cells(self._lots, inside, movable.astype(jnp.int32), self.slots)
         return placed.all(1) & (held <= self._open).all((1, 2))
 
-    def _fault(self, individual: np.ndarray) -> str | None:
+    def fault(self, individual: np.ndarray) -> str | None:
         data = jax.tree.map(np.asarray, (self._lots, self._open, self._floor.movable, self._plan))
         return _placement.fault(individual, self._label, *data)
 
-    def _sample(self, key: Array, size: int) -> Array:
-        return _sample(self, key, size)
+    def draw(self, key: Array, count: int) -> Array:
+        return _plans.scatter(key, self._lots, self._derived("_floor"), self._plan, count)
 
-    def _schedule(self, individual: np.ndarray) -> Schedule:
+    def operations(self, individual: np.ndarray) -> Schedule:
         lots = jax.tree.map(np.asarray, self._lots)
-        blow = _core_shop.blowing(lots, individual, np)
-        starts, ends, _ = (
-            np.array(x, int) for x in _core_shop.stages(lots, blow.start, blow.end, np)
-        )
-        machines = np.array([blow.machine, *map(_stations, starts[1:], ends[1:])], int)
-        stage, lot = where = np.nonzero(ends > starts)
-        extra = {"lot": lot, "setup": (blow.start - blow.begin)[lot] * (stage == 0)}
-        schedule = Schedule(
-            lots.job[lot].astype(int),
-            stage,
-            machines[where],
-            starts[where],
-            ends[where],
-            self.job_names,
-            STAGES,
-            extra,
-            "foundry",
-        )
-        if self.machine_names:
-            extra["machine_name"] = np.where(
-                stage == 0, np.array(self.machine_names)[blow.machine[lot]], ""
-            )
-        return schedule
+        return schedule_of(lots, individual, self.job_names, self.machine_names)
 
     def _describe(self) -> str:
         jobs, machines = int(self._lots.job[-1]) + 1, len(self._open)
-        work = f"{plural(jobs, 'job')} in {plural(self._shape[0], 'lot')}"
+        work = f"{plural(jobs, 'job')} in {plural(self.shape[0], 'lot')}"
         return f"{work}, {plural(machines, 'blower')}, {self.slots} slots"
 
     def _columns(self) -> dict[str, Any]:
         if "_given" not in vars(self):
-            return {"lot": range(self._shape[0]), "job": self.lot_jobs.tolist()}
+            return {"lot": range(self.shape[0]), "job": self.lot_jobs.tolist()}
         shown = {n: self._given[n].tolist() for n in ("due", "lots", "stage_times", "run_times")}
         return {"job": self.job_names or range(len(shown["due"]))} | shown
 
@@ -332,33 +327,3 @@ def _with_jobs(arguments: Mapping[str, Any], new_jobs: Mapping[str, Any]) -> dic
             *new_jobs.get("job_names", numbers[old:]),
         ]
     return joined
-
-
-def _terms(foundry: Foundry, rows: Array) -> Array:
-    foundry = foundry._prepared()
-    return _core_shop.terms(
-        (foundry._lots, foundry._prices), rows, foundry._exponents, foundry._whole
-    )
-
-
-def _use(foundry: Foundry, rows: Array) -> Array:
-    prices, first = foundry._prices, None
-    if not foundry._whole:
-        prices, first = prices._replace(capacities=jnp.tile(prices.capacities, 2)), jnp.int32(0)
-    return _core_shop.use(foundry._lots, prices, rows, first).swapaxes(1, 2)
-
-
-@compiled("size")
-def _sample(foundry: Foundry, key: Array, size: int) -> Array:
-    return _plans.scatter(key, foundry._lots, foundry._floor, foundry._plan, size)
-
-
-def _stations(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """A later stage is a capacity. For the schedule, each lot takes its lowest free station."""
-    stations, free, busy = np.zeros(len(starts), int), [], []  # type: ignore[var-annotated]
-    for lot in sorted(np.flatnonzero(ends > starts), key=starts.__getitem__):
-        while busy and busy[0][0] <= starts[lot]:
-            heapq.heappush(free, heapq.heappop(busy)[1])
-        stations[lot] = heapq.heappop(free) if free else len(busy)
-        heapq.heappush(busy, (ends[lot], stations[lot]))
-    return stations

@@ -1,4 +1,4 @@
-"""Problems whose individual is a permutation."""
+"""A permutation problem from a function."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -6,31 +6,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxsched.problems._base import Problem, names
-from jaxsched.problems._schedule import Schedule
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._permutations import all_present, random_orders
 
 
-class OrderProblem(Problem):
-    """An individual is `order`, where `order[k]` is the job in position k."""
-
-    _kind = "permutation"
-
-    def _valid(self, rows: Array) -> Array:
-        return all_present(None, rows)
-
-    def _fault(self, individual: np.ndarray) -> str | None:
-        return _checks.permutation_fault(individual)
-
-    def _sample(self, key: Array, size: int) -> Array:
-        return random_orders(key, size, self._shape[0])
-
-
-class PermutationProblem(OrderProblem):
+class PermutationProblem(Problem):
     """Minimise your own JAX function `cost(data, order)` over permutations of `size` items.
 
     `data` is any pytree of arrays. It is traced, so new data of the same shape reuses the compiled
@@ -45,7 +27,6 @@ class PermutationProblem(OrderProblem):
 
     _leaves = ("data",)
     _static = ("cost", "size")
-    objective = "cost"
 
     def __init__(
         self,
@@ -61,25 +42,15 @@ class PermutationProblem(OrderProblem):
         self.size = _checks.count("size", size)
         self.data = jax.tree.map(functools.partial(_dtypes.unchanged, "data"), data)
         self.job_names = names("job_names", job_names, self.size)
-        result = jax.eval_shape(cost, self.data, jax.ShapeDtypeStruct(self._shape, jnp.int32))
+        result = jax.eval_shape(cost, self.data, jax.ShapeDtypeStruct(self.shape, jnp.int32))
         if getattr(result, "shape", None) != () or not _checks.is_real(result):
             raise ValueError(f"cost(data, order) must return one real number, not {result}")
-
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return (self.size,)
 
     def _defining(self) -> Any:
         return self.cost, self.size, self.data
 
-    def _costs(self, rows: Array) -> Array:
+    def costs(self, rows: Array) -> Array:
         return jax.vmap(self.cost, (None, 0))(self.data, rows)
-
-    def _schedule(self, individual: np.ndarray) -> Schedule:
-        zeros, start = np.zeros(self.size, int), np.arange(self.size)
-        return Schedule(
-            individual.astype(int), zeros, zeros, start, start + 1, self.job_names, kind="sequence"
-        )
 
     def _describe(self) -> str:
         return f"{self.size} items, cost {getattr(self.cost, '__name__', self.cost)}"

@@ -1,6 +1,7 @@
 """Resource levelling."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import jax
@@ -10,15 +11,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsched.kernels import _precedence, _profile
-from jaxsched.problems import _networks
-from jaxsched.problems._base import Names, Problem, names, plural
-from jaxsched.problems._pytree import Derived
+from jaxsched.problems import _networks, _project_data
+from jaxsched.problems._base import Names, Problem, checked, names, plural
+from jaxsched.problems._project_abilities import Network, Report
+from jaxsched.problems._pytree import Derived, prepared
 from jaxsched.problems._schedule import Schedule
 from jaxsched.toolbox import _checks, _dtypes, _random
-from jaxsched.toolbox._arrays import compiled, take
+from jaxsched.toolbox._arrays import take
 from jaxsched.toolbox._batches import over_batch
-
-MAX_HORIZON = 100_000
 
 
 class Project(Problem):
@@ -40,22 +40,24 @@ class Project(Problem):
     ([0, 1, 1], [26, 18])
     """
 
-    _kind = "project"
+    is_permutation = False
     _leaves = ("durations", "demands", "weights", "precedences", "lags")
     _static = ("objective", "deadline")
     _derived_leaves = ("earliest_start", "latest_start", "_arcs")
     _derived_static = ("_packed", "_longest")
+
+    _labels = (*Problem._labels, "resource_names", "capacities")  # noqa: SLF001
 
     durations: Array
     demands: Array
     weights: Array
     precedences: Array
     lags: Array
-    earliest_start = Derived()
-    latest_start = Derived()
-    _arcs = Derived()
-    _packed = Derived()
-    _longest = Derived()
+    earliest_start = Derived[Array]()
+    latest_start = Derived[Array]()
+    _arcs = Derived[_precedence.Arcs]()
+    _packed = Derived[bool | None]()
+    _longest = Derived[int]()
 
     resource_names: Names = None
     capacities: np.ndarray | None = None
@@ -98,12 +100,12 @@ class Project(Problem):
         gaps = lengths[pairs[:, 0]] + lags
         level = _precedence.levels(pairs, len(lengths), self.job_names)
         earliest, tails = _networks.heads_and_tails(lengths, pairs, np.asarray(gaps), level)
-        deadline = _checked_deadline(deadline, int((earliest + lengths).max()))
+        deadline = _project_data.checked_deadline(deadline, int((earliest + lengths).max()))
         latest, horizon = deadline - tails, max(1, deadline)
         _profile.refuse_large_profile(horizon, table.shape[1])
 
         squares = _networks.most_squares(lengths, table, earliest, latest, horizon)
-        table, factors = _in_cost_dtypes(self.objective, table, factors, squares)
+        table, factors = _project_data.in_cost_dtypes(self.objective, table, factors, squares)
         whole = {"durations": lengths, "precedences": pairs, "lags": lags}
         whole |= {"earliest_start": earliest, "latest_start": latest}
         return {name: jnp.asarray(np.asarray(x, np.int32)) for name, x in whole.items()} | {
@@ -119,7 +121,7 @@ class Project(Problem):
         if not _checks.is_traced(self):
             return self._attributes(self.deadline, *self._data()[: len(self._leaves)])
         dtype = _dtypes.plain_dtype("the cost", None, self.demands, self.weights)
-        return _windows(self.durations, self.precedences, self.lags, self.deadline) | {
+        return _project_data.windows(self.durations, self.precedences, self.lags, self.deadline) | {
             "weights": jnp.asarray(self.weights, dtype),
             "_packed": dtype.kind == "i" and _profile.fits_half_word(self.demands),
             "_longest": self._horizon,
@@ -153,11 +155,11 @@ class Project(Problem):
     def profile(self, starts: ArrayLike) -> Array:
         """The use of each resource in each period, `[..., periods, resources]`."""
         return over_batch(
-            _measure, self._prepared(), self._checked(starts, "starts"), measure="profile"
+            Project._measure, prepared(self), checked(self, starts, "starts"), measure="profile"
         )
 
     def lower_bound(self) -> int | float:
-        bound, project = self._optimal_at(), self._prepared()
+        bound, project = self._optimal_at(), prepared(self)
         if _checks.is_integer(project.weights):
             return bound
         data = [np.asarray(x) for x in (project.demands, project.weights)]
@@ -165,7 +167,7 @@ class Project(Problem):
             return bound
         # A float profile is a running sum, so its error is relative to all the demands.
         eps, total = float(jnp.finfo(project.weights.dtype).eps), data[0].sum(0, dtype=float)
-        error = eps * total * (1 if _dtypes.is_whole(data[0]) else self._shape[0])
+        error = eps * total * (1 if _dtypes.is_whole(data[0]) else self.shape[0])
         if self.objective == "peak":
             bound -= data[1] @ error
         else:  # In the norm, whose square is the cost.
@@ -175,7 +177,7 @@ class Project(Problem):
         return float(max(0, _dtypes.below_rounding(bound, steps, project.weights.dtype)))
 
     def _optimal_at(self) -> int | float:
-        self = self._prepared()
+        self = prepared(self)
         data = (self.durations, self.demands, self.earliest_start, self.latest_start)
         bounds = _networks.least_costs(self.objective, self._horizon, *map(np.asarray, data))
         return (np.asarray(self.weights) @ bounds).item()
@@ -185,12 +187,11 @@ class Project(Problem):
         return max(1, self.deadline)
 
     @property
-    def _shape(self) -> tuple[int, ...]:
+    def shape(self) -> tuple[int, ...]:
         return self.durations.shape[-1:]
 
-    @property
     def _work(self) -> int:
-        return self._horizon * self.weights.shape[-1] + self._shape[0]
+        return self._horizon * self.weights.shape[-1] + self.shape[0]
 
     def _defining(self) -> Any:
         return (
@@ -205,19 +206,26 @@ class Project(Problem):
     def _amounts(self) -> list[Any]:
         return [self.demands, self.weights]
 
-    def _costs(self, rows: Array) -> Array:
+    def costs(self, rows: Array) -> Array:
         return self._weighted(rows, self.objective)
 
     def _weighted(self, rows: Array, measure: str) -> Array:
-        return (_measure(self, rows, measure) * self.weights).sum(1, dtype=self.weights.dtype)
+        weights = prepared(self).weights
+        return (self._measure(rows, measure) * weights).sum(1, dtype=weights.dtype)
 
-    def _valid(self, rows: Array) -> Array:
+    def _measure(self, rows: Array, measure: str) -> Array:
+        project = prepared(self)
+        dtype = (project.demands if measure == "profile" else project.weights).dtype
+        shared = (project.durations, project.demands.astype(dtype))
+        return _profile.measure_profiles(shared, rows, self._horizon, measure, self._packed)
+
+    def feasible(self, rows: Array) -> Array:
         before, after = self.precedences.T
         ready = rows[:, before] + take(self.durations, before) + self.lags
         inside = (rows >= 0) & (rows <= self.deadline - self.durations)
         return inside.all(1) & (rows[:, after] >= ready).all(1)
 
-    def _fault(self, individual: np.ndarray) -> str | None:
+    def fault(self, individual: np.ndarray) -> str | None:
         durations, pairs = np.asarray(self.durations), np.asarray(self.precedences)
         label = [repr(name) for name in self.job_names] if self.job_names else range(len(durations))
         for a in np.flatnonzero((individual < 0) | (individual > self.deadline - durations)):
@@ -234,17 +242,19 @@ class Project(Problem):
             )
         return None
 
-    def _sample(self, key: Array, size: int) -> Array:
-        return _sample(self, key, size)
+    def draw(self, key: Array, count: int) -> Array:
+        start_key, repair_key = _random.split(key)
+        offsets = _random.below(start_key, (count, *self.shape), self.slack + 1)
+        return self._network().repaired(repair_key, self.earliest_start + offsets)
 
-    def _repair(self, key: Array, rows: Array) -> Array:
-        """Forward or backward, with equal chance for each row. Rows must be inside the windows."""
-        forward = _random.uniform(key, (len(rows), 1)) < 0.5
-        return jnp.where(
-            forward, _precedence.delay(self._arcs, rows), _precedence.advance(self._arcs, rows)
-        )
+    def abilities(self) -> Iterable[object]:
+        return self._network(), Report(self)
 
-    def _schedule(self, individual: np.ndarray) -> Schedule:
+    def _network(self) -> Network:
+        peaks = functools.partial(self._weighted, measure="peak")
+        return Network(prepared(self), self._arcs, self._longest, peaks)
+
+    def operations(self, individual: np.ndarray) -> Schedule:
         start, zeros = individual.astype(int), np.zeros(len(individual), int)
         end = start + np.asarray(self.durations)
         return Schedule(
@@ -252,7 +262,7 @@ class Project(Problem):
         )
 
     def _columns(self) -> dict[str, Any]:
-        columns: dict[str, Any] = {"activity": self.job_names or range(self._shape[0])}
+        columns: dict[str, Any] = {"activity": self.job_names or range(self.shape[0])}
         columns |= {"duration": self.durations.tolist(), "slack": self.slack.tolist()}
         for r, demands in enumerate(self.demands.T.tolist()):
             columns[self.resource_names[r] if self.resource_names else f"resource {r}"] = demands
@@ -264,65 +274,3 @@ class Project(Problem):
             f"{plural(activities, 'activity')}, {plural(self.precedences.shape[-2], 'precedence')}, "
             f"{plural(resources, 'resource')}, deadline {self.deadline}, {self.objective}"
         )
-
-
-@compiled()
-def _windows(durations: Array, precedences: Array, lags: Array, deadline: int) -> dict[str, Any]:
-    """For a traced network, whose levels are not known."""
-    durations, precedences, lags = (x.astype(jnp.int32) for x in (durations, precedences, lags))
-    before, after = precedences.T
-    arcs = _precedence.Arcs(before, after, take(durations, before) + lags)
-    return {"durations": durations, "precedences": precedences, "lags": lags, "_arcs": arcs} | {
-        "earliest_start": _precedence.delay(arcs, jnp.zeros_like(durations)[None])[0],
-        "latest_start": _precedence.advance(arcs, deadline - durations[None])[0],
-    }
-
-
-def _in_cost_dtypes(
-    objective: str, demands: np.ndarray, weights: np.ndarray, squares: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The demands in a dtype that holds every profile, and the weights in that of the cost."""
-    totals, what = demands.sum(0, dtype=float), f"the cost ({objective})"
-    most = totals if objective == "peak" else squares
-    bound, own = (
-        max(most.max(), weights @ most),
-        _dtypes.exact_dtype("the profile", totals.max(), demands),
-    )
-    if objective == "variance":
-        dtype = _dtypes.plain_dtype(what, bound, demands, weights * 1.0)
-        if _dtypes.is_whole(demands):
-            dtype = _dtypes.mixed_dtype("the use of a resource", totals.max(), dtype)
-        return demands.astype(own), weights.astype(dtype)
-    dtype = _dtypes.exact_dtype(what, max(bound, totals.max(), weights.max()), demands, weights)
-    same = dtype.kind == "i" or _checks.is_integer(weights)
-    return demands.astype(dtype if same else own), weights.astype(dtype)
-
-
-def _measure(project: Project, rows: Array, measure: str) -> Array:
-    demands = (
-        project.demands if measure == "profile" else project.demands.astype(project.weights.dtype)
-    )
-    shared = (project.durations, demands)
-    return _profile.measure_profiles(shared, rows, project._horizon, measure, project._packed)
-
-
-@compiled("size")
-def _sample(project: Project, key: Array, size: int) -> Array:
-    start_key, repair_key = _random.split(key)
-    offsets = _random.below(start_key, (size, *project._shape), project.slack + 1)
-    return project._repair(repair_key, project.earliest_start + offsets)
-
-
-def _checked_deadline(deadline: Any, critical_path: int) -> int:
-    if deadline is not None:
-        deadline = int(_checks.whole_numbers("deadline", deadline, {}))
-    deadline = critical_path if deadline is None else deadline
-    if deadline < critical_path:
-        raise ValueError(
-            f"the deadline {deadline} is under the critical path, which takes {critical_path}"
-        )
-    if deadline > MAX_HORIZON:
-        raise ValueError(
-            f"the horizon of {deadline:,} periods is beyond the limit of {MAX_HORIZON:,}: use a coarser unit"
-        )
-    return deadline

@@ -1,47 +1,54 @@
 """Problems as pytrees whose derived facts cannot outlive their data."""
 
-import copy
+import functools
 import operator
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Generic, Self, TypeVar, overload
 
 import jax
 
+from jaxsched.toolbox import _dtypes, _pytrees
 from jaxsched.toolbox._checks import is_traced
+from jaxsched.toolbox._pytrees import Names
+
+Value = TypeVar("Value")
+Tree = TypeVar("Tree", bound="Derives")
 
 
 class Derives:
     """A pytree of data alone, so that any transform of its leaves gives another true problem.
 
     What follows from the data (a packing, a time window, a horizon) is derived on demand, and for
-    traced data in a general form. `_prepared()` is a copy whose pytree has those facts too. Only
+    traced data in a general form. `prepared` gives a copy whose pytree has those facts too. Only
     the library's own programs see such copies, and they do not change them.
+
+    A class that derives nothing declares nothing: its attributes are sorted by their values.
     """
 
-    _leaves: ClassVar[tuple[str, ...]]
-    _static: ClassVar[tuple[str, ...]] = ()
-    _derived_leaves: ClassVar[tuple[str, ...]] = ()
-    _derived_static: ClassVar[tuple[str, ...]] = ()
+    _leaves: ClassVar[Names] = ()
+    _static: ClassVar[Names] = ()
+    _derived_leaves: ClassVar[Names] = ()
+    _derived_static: ClassVar[Names] = ()
+    _labels: ClassVar[Names] = ()  # Outside the pytree.
+    _has_own_data: ClassVar[bool] = True  # Whether attributes that are not declared count.
 
     _is_prepared = False
 
     def __init_subclass__(cls) -> None:
-        def flatten(tree: Any) -> tuple[list[Any], tuple[Any, ...]]:
-            leaves, static = cls._names(tree._is_prepared)
-            return [getattr(tree, x) for x in leaves], tuple(getattr(tree, x) for x in static)
+        _pytrees.register(cls, cls._parts)
 
-        def unflatten(static_values: tuple[Any, ...], leaf_values: Any) -> Any:
-            tree, (leaves, static) = object.__new__(cls), cls._names(static_values[0])
-            vars(tree).update(zip(static + leaves, (*static_values, *leaf_values), strict=True))
-            return tree
+    def _parts(self) -> tuple[Names, Names, Names]:
+        leaves, static = self._leaves, ("_is_prepared", *self._static)
+        if self._is_prepared:
+            leaves, static = leaves + self._derived_leaves, static + self._derived_static
+        return leaves, static, self._own_names()
 
-        jax.tree_util.register_pytree_node(cls, flatten, unflatten)
-
-    @classmethod
-    def _names(cls, prepared: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        leaves, static = cls._leaves, ("_is_prepared", *cls._static)
-        if prepared:
-            return leaves + cls._derived_leaves, static + cls._derived_static
-        return leaves, static
+    def _own_names(self) -> Names:
+        if not self._has_own_data:
+            return ()
+        declared = self._leaves + self._static + self._derived_leaves + self._derived_static
+        return _pytrees.attributes_beyond(
+            self, (*declared, *self._labels, "_is_prepared", "_cache")
+        )
 
     def _derive(self) -> dict[str, Any]:
         """The derived attributes, and any leaf in a better form. Concrete data is checked."""
@@ -50,16 +57,21 @@ class Derives:
     def _prepared(self) -> Self:
         if self._is_prepared:
             return self
-        data, prepared = vars(self).get("_cache", (None, None))
-        if data is None or not all(map(operator.is_, data, self._data())):
-            prepared = self._keep(self._derive())
-        return prepared
+        data, ready = vars(self).get("_cache", ((), None))
+        now = self._data()
+        # An attribute of a user's own may be an array or a list that has been changed in place.
+        if ready is None or self._own_names() or not all(map(operator.is_, data, now)):
+            return self._keep(self._derive())
+        return ready
 
     def _keep(self, derived: dict[str, Any]) -> Self:
-        prepared = self._replace(_is_prepared=True, **derived)
-        if not is_traced(prepared):  # A tracer may belong to an inner trace, which will end.
-            vars(self)["_cache"] = self._data(), prepared
-        return prepared
+        for name in self._own_names():
+            if _pytrees.holds_arrays(value := getattr(self, name)):
+                derived[name] = jax.tree.map(functools.partial(_dtypes.unchanged, name), value)
+        ready = _pytrees.with_attributes(self, _is_prepared=True, _cache=None, **derived)
+        if not is_traced(ready):  # A tracer may belong to an inner trace, which will end.
+            vars(self)["_cache"] = self._data(), ready
+        return ready
 
     def _set_up(self, attributes: dict[str, Any]) -> None:
         """For a constructor, which has every leaf and derived attribute at hand."""
@@ -69,18 +81,26 @@ class Derives:
     def _data(self) -> list[Any]:
         return [getattr(self, name) for name in self._leaves + self._static]
 
-    def _replace(self, **attributes: Any) -> Self:
-        other = copy.copy(self)
-        vars(other).pop("_cache", None)
-        vars(other).update(attributes)
-        return other
+    def _derived(self, name: str) -> Any:
+        return vars(self._prepared())[name]
 
 
-class Derived:
+def prepared(tree: Tree, **changes: Any) -> Tree:
+    """The copy for the library's programs, with `changes` that leave the other facts true."""
+    return _pytrees.with_attributes(tree._prepared(), **changes) if changes else tree._prepared()
+
+
+class Derived(Generic[Value]):
     """Declares an attribute that `_derive` gives. A prepared copy holds it in its own `vars`."""
 
     def __set_name__(self, _: type, name: str) -> None:
         self._name = name
 
-    def __get__(self, owner: Any, _: type | None = None) -> Any:
-        return self if owner is None else vars(owner._prepared())[self._name]
+    @overload
+    def __get__(self, tree: None, _: type | None = None) -> Self: ...
+
+    @overload
+    def __get__(self, tree: Derives, _: type | None = None) -> Value: ...
+
+    def __get__(self, tree: Derives | None, _: type | None = None) -> Any:
+        return self if tree is None else tree._derived(self._name)

@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,21 +14,23 @@ from jax.typing import ArrayLike
 from jaxsched.kernels import _allocation, _critical
 from jaxsched.kernels._time_models import Linear, Power
 from jaxsched.problems import _resource_data
-from jaxsched.problems._base import names, plural
+from jaxsched.problems._abilities import Solver
+from jaxsched.problems._base import Problem, checked, names, plural
 from jaxsched.problems._bounds import shop_bound
 from jaxsched.problems._documents import document_text
-from jaxsched.problems._permutation import OrderProblem
-from jaxsched.problems._pytree import Derived
+from jaxsched.problems._pytree import Derived, prepared
 from jaxsched.problems._schedule import Schedule
-from jaxsched.problems._simulation import simulate
-from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.problems._shop_abilities import ShopStages
+from jaxsched.problems._shops import FlowShop
+from jaxsched.problems._simulation import simulate, times_table
+from jaxsched.toolbox import _checks, _dtypes, _pytrees
 from jaxsched.toolbox._arrays import inverse, take, take_along
 from jaxsched.toolbox._batches import over_batch
 
 _FEW = 8
 
 
-class ResourceFlowShop(OrderProblem):
+class ResourceFlowShop(Problem):
     """An order costs its makespan under the best allocation. Build one with `linear` or `power`.
 
     Both take `[jobs, machines]` arrays, or anything that broadcasts to the first, and:
@@ -56,9 +58,9 @@ class ResourceFlowShop(OrderProblem):
     groups: Array
     accuracy: float
     search_accuracy: float
-    _programme = Derived()
-    times = Derived()  # Under an even allocation.
-    _polishes = True
+    _programme = Derived[_allocation.Programme]()
+    times = Derived[Array]()  # Under an even allocation.
+    _labels = (*Problem._labels, "_given")  # noqa: SLF001
     objective = "makespan"
 
     def __init__(
@@ -154,12 +156,14 @@ class ResourceFlowShop(OrderProblem):
         With `return_bound`, also a makespan that no allocation beats for each order, `[...]`.
         """
         gap = self.accuracy if accuracy is None else _checked_accuracy("accuracy", accuracy)
-        solution = self._allocated(self._checked(orders, "orders"), gap)
+        solution = self._allocated(checked(self, orders, "orders"), gap)
         return (solution.resources, solution.bound) if return_bound else solution.resources
 
     def evaluate(self, population: ArrayLike) -> Array:
         """The makespan of each order under the resources that `allocate` gives it."""
-        return self._allocated(self._checked(population), self.accuracy).makespan
+        if _pytrees.overrides(self, "costs"):
+            return super().evaluate(population)
+        return self._allocated(checked(self, population), self.accuracy).makespan
 
     def processing_times(self, resources: ArrayLike) -> Array:
         """The operations' times under `[..., jobs, machines]` resources."""
@@ -167,7 +171,7 @@ class ResourceFlowShop(OrderProblem):
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """The problem as a document that `js.load` reads, also written to `path` if given."""
-        model, *data = vars(self._prepared())["_given"]  # In float64.
+        model, *data = self._derived("_given")  # In float64.
         arguments = {"model": type(model).__name__.lower(), **model._asdict()}
         arguments |= zip(("lower", "upper", "budget", "groups"), data, strict=True)
         for name in ("accuracy", "search_accuracy", "job_names", "machine_names"):
@@ -182,17 +186,15 @@ class ResourceFlowShop(OrderProblem):
         bound = shop_bound("makespan", shortest, [1] * shortest.shape[1], None, None)
         return _dtypes.below_rounding(bound, sum(shortest.shape), dtype)
 
-    @property
     def _tolerance(self) -> float:
         return 2 * float(self.accuracy) + 1e-4
 
     @property
-    def _shape(self) -> tuple[int, ...]:
+    def shape(self) -> tuple[int, ...]:
         return (self.lower.shape[-2],)
 
-    @property
     def _work(self) -> int:
-        return 1000 * self._shape[0] * self.lower.shape[-1] ** 2
+        return 1000 * self.shape[0] * self.lower.shape[-1] ** 2
 
     def _allocated(self, orders: Array, accuracy: float) -> _allocation.Solution:
         batch, shared = orders.shape[:-1], (self._programme, accuracy)
@@ -201,7 +203,7 @@ class ResourceFlowShop(OrderProblem):
         if placed or not 0 < count <= _FEW:
             return over_batch(_by_job, shared, orders)
         # One compiled program serves any few orders, so their costs agree to the last bit.
-        solution = over_batch(_by_job, shared, jnp.asarray(np.resize(orders, (_FEW, *self._shape))))
+        solution = over_batch(_by_job, shared, jnp.asarray(np.resize(orders, (_FEW, *self.shape))))
         return jax.tree.map(
             lambda x: jnp.asarray(np.asarray(x)[:count].reshape(batch + x.shape[1:])), solution
         )
@@ -210,18 +212,17 @@ class ResourceFlowShop(OrderProblem):
         model = type(self._model).__name__, *self._model
         return model, self.lower, self.upper, self.budget, self.groups, self.accuracy
 
-    def _for_search(self) -> Self:
-        return self._prepared()._replace(accuracy=self.search_accuracy)
+    def abilities(self) -> Iterable[object]:
+        even = ShopStages(self.times, "makespan", None, self._even_shop)
+        return even, _Allocating(self, self._costs_and_turns)
 
-    def _polish(
-        self, best: np.ndarray, cost: Any, population: Any, costs: Any
-    ) -> tuple[np.ndarray, Any]:
-        ranked = np.asarray(population).reshape(-1, len(best))[np.argsort(costs, axis=None)]
-        orders = np.array(list(dict.fromkeys(map(tuple, [best, *ranked[:256]])))[:_FEW])
-        polished = np.asarray(self.evaluate(orders))
-        return orders[polished.argmin()], polished.min().item()
+    def _even_shop(self, times: Array | None) -> Problem:
+        return prepared(FlowShop(self.times if times is None else times))
 
-    def _costs(self, rows: Array) -> Array:
+    def _columns(self) -> dict[str, Any]:
+        return times_table(self, self.times)
+
+    def costs(self, rows: Array) -> Array:
         return _allocation.allocate((self._programme, self.accuracy), rows).makespan
 
     def _costs_and_turns(self, rows: Array) -> tuple[Array, Array]:
@@ -231,7 +232,7 @@ class ResourceFlowShop(OrderProblem):
         )
         return solution.makespan, _critical.turns(times, self.accuracy / 4)
 
-    def _schedule(self, individual: np.ndarray) -> Schedule:
+    def operations(self, individual: np.ndarray) -> Schedule:
         resources = np.asarray(self.allocate(individual))
         times = jax.tree.map(np.asarray, self._programme.model).time(resources)
         schedule = simulate(self, times, [1] * times.shape[1], individual)
@@ -243,6 +244,28 @@ class ResourceFlowShop(OrderProblem):
         model = type(self._model).__name__.lower()
         sizes = plural(jobs, "job"), plural(machines, "machine"), plural(self.budget.size, "budget")
         return f"{', '.join(sizes)}, {model} times"
+
+
+class _Allocating(NamedTuple):
+    """`Rough`, `CriticalPositions`, `CostsAndCritical` and `DefaultSolver`."""
+
+    shop: ResourceFlowShop
+    costs_and_critical: Callable[[Array], tuple[Array, Array]]
+
+    def critical_positions(self, rows: Array) -> Array:
+        return self.costs_and_critical(rows)[1]
+
+    def default_solver(self, on_cpu: bool) -> Solver:
+        return Solver("GA3", {"population_size": 64 if on_cpu else 4096})
+
+    def for_search(self) -> Problem:
+        return prepared(self.shop, accuracy=self.shop.search_accuracy)
+
+    def polished(self, best: np.ndarray, population: Any, costs: Any) -> tuple[np.ndarray, float]:
+        ranked = np.asarray(population).reshape(-1, len(best))[np.argsort(costs, axis=None)]
+        orders = np.array(list(dict.fromkeys(map(tuple, [best, *ranked[:256]])))[:_FEW])
+        polished = np.asarray(self.shop.evaluate(orders))
+        return orders[polished.argmin()], polished.min().item()
 
 
 def _by_job(shared: Any, orders: Array) -> _allocation.Solution:

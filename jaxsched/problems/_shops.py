@@ -1,6 +1,6 @@
 """The permutation flow shop and the flow line."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Self
 
 import jax
@@ -9,23 +9,24 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _critical, _line, _shop
-from jaxsched.problems._base import names, plural
+from jaxsched.kernels import _line, _shop
+from jaxsched.problems._base import Problem, names, plural
 from jaxsched.problems._bounds import shop_bound
-from jaxsched.problems._permutation import OrderProblem
-from jaxsched.problems._pytree import Derived
+from jaxsched.problems._pytree import Derived, prepared
 from jaxsched.problems._schedule import Schedule
-from jaxsched.problems._simulation import simulate
+from jaxsched.problems._shop_abilities import ByDueDate, ShopBeam, ShopStages, Taillard, Turns
+from jaxsched.problems._simulation import simulate, times_table
 from jaxsched.toolbox import _checks, _dtypes
 
 OBJECTIVES = ("makespan", "flow_time", "tardiness")
 
 
-class Shop(OrderProblem):
+class Shop(Problem):
     """Jobs that pass through the same stages."""
 
     _leaves = ("times", "due", "weights")
 
+    _with_zeros: ClassVar[dict[str, Any]] = {}  # The facts that change when times become zero.
     _stage: ClassVar[str]  # What a column of times is called.
 
     times: Array
@@ -33,14 +34,13 @@ class Shop(OrderProblem):
     weights: Array | None
 
     def lower_bound(self) -> int | float:
-        bound, shop = self._optimal_at(), self._prepared()
-        data = [np.asarray(x) for x in jax.tree.leaves(shop._shared)]
+        bound, shop = self._optimal_at(), prepared(self)
+        data = [np.asarray(x) for x in jax.tree.leaves(self._cost_data(shop))]
         if all(map(_checks.is_integer, data)):
             return bound
         dtype, (jobs, stages) = jnp.result_type(*data), data[0].shape
-        if (
-            self.objective == "tardiness"
-        ):  # A job's own length is rounded before its date is taken off.
+        if self.objective == "tardiness":
+            # A job's own length is rounded before its date is taken off.
             lengths = _dtypes.below_rounding(data[0].sum(1, dtype=float), stages, dtype)
             bound = float(data[2] @ np.maximum(lengths - data[1], 0))
         elif _dtypes.sums_are_exact(2 * bound, dtype, data[0]):
@@ -48,7 +48,7 @@ class Shop(OrderProblem):
         return _dtypes.below_rounding(bound, 2 * jobs + stages, dtype)
 
     def _optimal_at(self) -> int | float:
-        shop = self._prepared()
+        shop = prepared(self)
         due, weights = (None if x is None else np.asarray(x) for x in (shop.due, shop.weights))
         return shop_bound(self.objective, np.asarray(shop.times), self._counts, due, weights)
 
@@ -88,32 +88,38 @@ class Shop(OrderProblem):
         raise NotImplementedError
 
     @property
-    def _shape(self) -> tuple[int, ...]:
+    def shape(self) -> tuple[int, ...]:
         return (self.times.shape[-2],)
 
-    @property
     def _work(self) -> int:
-        return self._shape[0] * sum(self._counts)
+        return self.shape[0] * sum(self._counts)
 
     def _defining(self) -> Any:
-        return self._shared, self._counts, getattr(self, "dispatch", None)
+        return self._cost_data(self), self._counts, getattr(self, "dispatch", None)
 
     def _amounts(self) -> list[Any]:
         return [self.times, self.due, self.weights]
 
-    def _with_times(self, times: Array) -> Self:
-        """The same shop with some times made zero."""
-        return self._prepared()._replace(times=times, _queued=False)
+    def abilities(self) -> Iterable[object]:
+        shop = prepared(self)
+        yield ShopStages(shop.times, self.objective, shop.due, self._with_times)
+        if self.objective == "tardiness" and shop.due is not None:
+            yield ByDueDate(shop.due)
+
+    def _with_times(self, times: Array | None) -> Self:
+        return prepared(self) if times is None else prepared(self, times=times, **self._with_zeros)
+
+    def _columns(self) -> dict[str, Any]:
+        return times_table(self, self.times)
 
     @property
     def _counts(self) -> tuple[int, ...]:
         """The machines in each stage."""
         return (1,) * self.times.shape[-1]
 
-    @property
-    def _shared(self) -> tuple[Array, Any]:
-        """What the kernels take."""
-        return self.times, (self.due, self.weights) if self.objective == "tardiness" else None
+    def _cost_data(self, shop: Self) -> tuple[Array, Any]:
+        """What the kernels take, from this shop as it was given or as it was prepared."""
+        return shop.times, (shop.due, shop.weights) if self.objective == "tardiness" else None
 
 
 class FlowShop(Shop):
@@ -131,8 +137,8 @@ class FlowShop(Shop):
     _stage = "machine"
     _static = ("objective",)
     _derived_static = ("_per_word", "_fits_16_bits")
-    _per_word = Derived()
-    _fits_16_bits = Derived()  # None if that shows only at run time.
+    _per_word = Derived[int | None]()
+    _fits_16_bits = Derived[bool | None]()  # None if that shows only at run time.
 
     def __init__(
         self,
@@ -157,16 +163,21 @@ class FlowShop(Shop):
         fits = small and (None if longest is None else longest < 2**16 - 1)
         return {"_per_word": _shop.times_per_word(times), "_fits_16_bits": fits}
 
-    def _costs(self, rows: Array) -> Array:
+    def costs(self, rows: Array) -> Array:
         objective = "last" if self.objective == "makespan" else self.objective
-        return _shop.shop_costs(self._shared, rows, objective, self._per_word)
+        return _shop.shop_costs(self._cost_data(prepared(self)), rows, objective, self._per_word)
 
-    def _costs_and_turns(self, rows: Array) -> tuple[Array, Array]:
-        """With the critical positions."""
-        return self._costs(rows), _critical.shop_turns(self.times, rows)
+    def abilities(self) -> Iterable[object]:
+        yield from super().abilities()
+        times = prepared(self).times
+        yield Turns(times)
+        if self.objective != "tardiness":
+            yield ShopBeam(times, self.objective)
+        if self.objective == "makespan":
+            yield Taillard(times, self._fits_16_bits)
 
-    def _schedule(self, individual: np.ndarray) -> Schedule:
-        return simulate(self, np.asarray(self._prepared().times), self._counts, individual)
+    def operations(self, individual: np.ndarray) -> Schedule:
+        return simulate(self, np.asarray(prepared(self).times), self._counts, individual)
 
     def _describe(self) -> str:
         jobs, machines = self.times.shape[-2:]
@@ -185,9 +196,10 @@ class FlowLine(Shop):
     """
 
     _stage = "stage"
+    _with_zeros: ClassVar[dict[str, Any]] = {"_queued": False}
     _static = ("objective", "machines", "dispatch")
     _derived_static = ("_queued",)
-    _queued = Derived()
+    _queued = Derived[bool | None]()
 
     def __init__(
         self,
@@ -219,18 +231,18 @@ class FlowLine(Shop):
     def _counts(self) -> tuple[int, ...]:
         return self.machines
 
-    def _costs(self, rows: Array) -> Array:
+    def costs(self, rows: Array) -> Array:
         line = (self.objective, self.machines, self.dispatch, self._queued)
-        return _line.line_costs(self._shared, rows, *line)
+        return _line.line_costs(self._cost_data(prepared(self)), rows, *line)
 
-    def _schedule(self, individual: np.ndarray) -> Schedule:
+    def operations(self, individual: np.ndarray) -> Schedule:
         return simulate(
-            self, np.asarray(self._prepared().times), self.machines, individual, self.dispatch
+            self, np.asarray(prepared(self).times), self.machines, individual, self.dispatch
         )
 
     def _describe(self) -> str:
         return (
-            f"{plural(self._shape[0], 'job')}, stages of {list(self.machines)} machines, "
+            f"{plural(self.shape[0], 'job')}, stages of {list(self.machines)} machines, "
             f"{self.objective}, dispatch by {self.dispatch}"
         )
 

@@ -1,16 +1,24 @@
-"""One order's operations in a shop or a line, on the host."""
+"""A shop or a line on the host: its table of times, and one order's operations."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxsched.problems._permutation import OrderProblem
+from jaxsched.problems._base import Problem
 from jaxsched.problems._schedule import Schedule
 
 
+def times_table(problem: Problem, times: Any) -> dict[str, Any]:
+    """For a notebook."""
+    columns: dict[str, Any] = {"job": problem.job_names or range(len(times))}
+    for i, column in enumerate(np.asarray(times).T.tolist()):
+        columns[problem.machine_names[i] if problem.machine_names else f"machine {i}"] = column
+    return columns
+
+
 def simulate(
-    problem: OrderProblem,
+    problem: Problem,
     times: np.ndarray,
     machines: Sequence[int],
     order: np.ndarray,

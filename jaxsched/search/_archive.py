@@ -4,10 +4,13 @@ Nothing is pickled, and a digest of the whole file, as the zip's comment, catche
 docs/files.md describes the entries.
 """
 
+import collections
 import contextlib
+import functools
 import glob
 import hashlib
 import json
+import keyword
 import os
 import zipfile
 from collections.abc import Iterator
@@ -17,7 +20,8 @@ from typing import Any, BinaryIO
 import jax
 import numpy as np
 
-from jaxsched.algorithms._state import State
+from jaxsched.algorithms._state import State, evaluation_words
+from jaxsched.toolbox import _random
 
 VERSIONS = {"checkpoint": 2, "result": 1}
 _SEAL = 64  # Hexadecimal digits.
@@ -146,8 +150,44 @@ def ungroup(prefix: str, arrays: Arrays) -> Arrays:
 
 def state_arrays(state: State) -> Arrays:
     fields = {name: getattr(state, name) for name in _PLAIN_FIELDS}
-    fields |= {"key": jax.random.key_data(state.key), "evaluations": state._evaluations}
-    return group("state", fields) | group("metrics", state.metrics) | group("memory", state._memory)
+    fields |= {"key": jax.random.key_data(state.key), "evaluations": evaluation_words(state)}
+    own = {name: _words(x) for name, x in own_arrays(state).items()}
+    return group("state", fields) | group("metrics", state.metrics) | group("memory", own)
+
+
+def own_arrays(state: State) -> dict[str, Any]:
+    """The leaves of `state.own`, by their paths."""
+    paths = jax.tree_util.tree_leaves_with_path(state.own)
+    return {jax.tree_util.keystr(path, simple=True, separator="/"): x for path, x in paths}
+
+
+def as_laid_out(state: State, layout: State) -> State:
+    """A stored `state`, with `own` in its algorithm's own types if it has the arrays for that."""
+    stored, wanted = own_arrays(state), own_arrays(layout)
+    if stored.keys() != wanted.keys():
+        return state
+    leaves = [_random.typed(stored[n]) if _is_key(x) else stored[n] for n, x in wanted.items()]
+    return state.replace(own=jax.tree.unflatten(jax.tree.structure(layout.own), leaves))
+
+
+def _own_from(arrays: Arrays) -> Any:
+    """A named tuple that stands in for the algorithm's own, or a dict if the paths are no names."""
+    if not all(x.isidentifier() and x[0] != "_" and not keyword.iskeyword(x) for x in arrays):
+        return arrays
+    return _stand_in(tuple(arrays))(**arrays) if arrays else None
+
+
+@functools.cache
+def _stand_in(names: tuple[str, ...]) -> Any:
+    return collections.namedtuple("Own", names)
+
+
+def _is_key(array: Any) -> bool:
+    return jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key)
+
+
+def _words(array: Any) -> Any:
+    return jax.random.key_data(array) if _is_key(array) else array
 
 
 def state_from(arrays: Arrays) -> State:
@@ -155,8 +195,8 @@ def state_from(arrays: Arrays) -> State:
     fields: dict[str, Any] = ungroup("state", arrays)
     return State(
         **{name: fields[name] for name in _PLAIN_FIELDS},
-        key=jax.random.wrap_key_data(fields["key"], impl="threefry2x32"),
+        key=_random.typed(fields["key"]),
         metrics=dict[str, Any](ungroup("metrics", arrays)),
         _evaluations=fields["evaluations"],
-        _memory=ungroup("memory", arrays),
+        own=_own_from(ungroup("memory", arrays)),
     )

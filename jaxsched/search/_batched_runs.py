@@ -8,8 +8,9 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxsched.algorithms._base import Algorithm
+from jaxsched.algorithms._base import Algorithm, sized, starting_rows
 from jaxsched.problems._base import Problem
+from jaxsched.problems._pytree import prepared
 from jaxsched.search import _memory
 from jaxsched.search._run import run
 from jaxsched.toolbox import _checks
@@ -42,9 +43,9 @@ def best_costs(jobs: Sequence[Job], generations: int, max_bytes: int | None = No
 def _plan(jobs: list[Job], generations: int, max_bytes: int | None) -> tuple[Any, list[Any]]:
     """One compiled program for runs that differ only in rates and seeds, and its arguments."""
     given, algorithm, key = jobs[0]
-    algorithm._starting_rows(given, None)
-    problem, cpu, devices = on_one_device(given._prepared()), on_cpu(given), [device_of(given)]
-    runs = [(algorithm._sized(problem, cpu), key) for _, algorithm, key in jobs]
+    starting_rows(algorithm, given, None)
+    problem, cpu, devices = on_one_device(prepared(given)), on_cpu(given), [device_of(given)]
+    runs = [(sized(algorithm, problem, cpu), key) for _, algorithm, key in jobs]
     layout = _first_state.eval_shape(problem, runs[0][0], key)  # type: ignore[attr-defined]
     _memory.refuse_large_state(layout, devices)
     allowed = min(max_bytes or np.inf, _memory.capacity(devices) / 2)
@@ -67,7 +68,7 @@ def _plan(jobs: list[Job], generations: int, max_bytes: int | None) -> tuple[Any
 
 @compiled()
 def _first_state(problem: Problem, algorithm: Algorithm, key: Array) -> Any:
-    return algorithm._init(key, problem, None)
+    return algorithm.init(key, problem, None)
 
 
 @compiled()

@@ -10,9 +10,9 @@ from typing import Any, Self
 import jax
 import numpy as np
 
-from jaxsched.algorithms._base import Algorithm, Sizes
+from jaxsched.algorithms._base import Algorithm, Sizes, sizes_of
 from jaxsched.algorithms._state import State
-from jaxsched.problems._base import Problem
+from jaxsched.problems._base import Problem, tolerance_of
 from jaxsched.search import _archive, _identity, _migrations
 from jaxsched.search._chunks import Engine
 from jaxsched.search._history import History, Run, Summary
@@ -78,7 +78,7 @@ class Checkpoint:
             }
             self._header: dict[str, Any] = {
                 "identity": identity,
-                "sizes": algorithm._sizes(engine.problem),
+                "sizes": sizes_of(algorithm, engine.problem),
             }
 
     def resume(self, stored: Stored | None, layout: State) -> Run | None:
@@ -94,6 +94,7 @@ class Checkpoint:
         identity, run = stored.brought_up_to_date(problem, self._seed), stored.run
         if reason := _identity.difference(identity, self._header["identity"]):
             raise ValueError(f"{self._path} is a checkpoint {reason}. It was left as it is")
+        run = run._replace(state=_archive.as_laid_out(run.state, layout))
         if stored.sizes is None:
             run = _migrations.costs_of_version_1(run, layout, problem)
         if _shapes(run.state) != _shapes(layout):
@@ -138,7 +139,7 @@ class Checkpoint:
 
 def _wrong_cost(problem: Problem, run: Run) -> str | None:
     """A function is stored only by its name, so an edited one shows only in the costs."""
-    members = np.asarray(run.state.population).reshape(-1, *problem._shape)[:_RESCORED]
+    members = np.asarray(run.state.population).reshape(-1, *problem.shape)[:_RESCORED]
     stored = np.append(run.summary.best_cost, np.ravel(run.state.costs)[:_RESCORED])
     try:
         costs = np.asarray(problem.evaluate(np.concatenate([run.summary.best[None], members])))
@@ -149,7 +150,7 @@ def _wrong_cost(problem: Problem, run: Run) -> str | None:
         costs = np.where(np.isnan(costs), np.inf, costs).astype(float)
         scale = np.median(np.abs(np.where(np.isfinite(costs), costs, 0)))
         same = np.isclose(
-            costs, stored.astype(float), problem._tolerance, problem._tolerance * scale
+            costs, stored.astype(float), tolerance_of(problem), tolerance_of(problem) * scale
         )
     for row in np.flatnonzero(~same):
         which = "a member" if row else "its best"

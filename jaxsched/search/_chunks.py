@@ -1,6 +1,7 @@
 """The compiled pieces that `solve` calls from the host, on one device."""
 
 import concurrent.futures
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -10,13 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.algorithms._base import Algorithm
+from jaxsched.algorithms._base import Algorithm, stepped
 from jaxsched.algorithms._state import State
 from jaxsched.problems._base import Problem
 from jaxsched.search._history import History, Run, Summary, history_row, summary_of
 from jaxsched.search._memory import program_bytes, refuse_beyond_capacity, refuse_large_state
 from jaxsched.search._stop import Limits
-from jaxsched.toolbox import _random
 from jaxsched.toolbox._arrays import compiled, repeat_while, set_at
 from jaxsched.toolbox._devices import device_of
 
@@ -62,21 +62,22 @@ def first_chunk(state: State, summary: Summary, row: Row) -> Chunk:
     return Chunk(state, summary, jax.tree.map(lambda x: x[None], row), jnp.int32(1))
 
 
-def report(state: State) -> tuple[Summary, Row]:
-    return summary_of(state), history_row(state)
+def report(algorithm: Algorithm, state: State) -> tuple[Summary, Row]:
+    return summary_of(state, jnp.asarray(algorithm.finished(state), bool)), history_row(state)
 
 
 @compiled()
 def _start(problem: Problem, algorithm: Algorithm, key: Array, initial: Array | None) -> Chunk:
-    state = algorithm._init(_random.from_user(key), problem, initial)
-    return first_chunk(state, *report(state))
+    state = algorithm.init(key, problem, initial)
+    return first_chunk(state, *report(algorithm, state))
 
 
 @compiled()
 def _advance(
     problem: Problem, algorithm: Algorithm, state: State, limits: Limits, count: Array
 ) -> Chunk:
-    return generations(lambda state: algorithm._step(state, problem), report, state, limits, count)
+    step = functools.partial(stepped, algorithm, problem=problem)
+    return generations(step, functools.partial(report, algorithm), state, limits, count)
 
 
 class Engine:

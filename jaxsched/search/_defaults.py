@@ -1,30 +1,36 @@
-"""What `solve` uses when no algorithm is named."""
+"""Algorithms by name, and what `solve` uses when none is named."""
 
 import dataclasses
+import functools
+from collections.abc import Callable
 from typing import Any
 
-from jaxsched.algorithms._annealing import Annealing
-from jaxsched.algorithms._base import Algorithm, Initial, check_problem
-from jaxsched.algorithms._distance_de import DistanceDE
-from jaxsched.algorithms._evolution_program import EvolutionProgram
-from jaxsched.algorithms._ga import GA
-from jaxsched.algorithms._iterated_greedy import IteratedGreedy
-from jaxsched.heuristics._orders import is_makespan_shop
-from jaxsched.problems._base import Problem
-from jaxsched.problems._foundry import Foundry
-from jaxsched.problems._resource_shop import ResourceFlowShop
+from jaxsched.algorithms._base import BUILT_IN, Algorithm, Initial, check_algorithm
+from jaxsched.algorithms._ga import GA, PRESETS
+from jaxsched.problems._abilities import DefaultSolver, Insertion, Solver, offered
+from jaxsched.problems._base import Problem, check_problem
+from jaxsched.toolbox import _checks
 
 
-def default_algorithm(problem: Problem, cpu: bool = True) -> Algorithm:
-    """Those with no population size choose one for the problem and the device."""
+def algorithms() -> dict[str, Callable[[], Algorithm]]:
+    presets = {name: functools.partial(GA.preset, name) for name in PRESETS}
+    return {**{cls.__name__: cls for cls in BUILT_IN}, **presets}
+
+
+def default_search(problem: Problem, cpu: bool = True) -> tuple[Algorithm, Initial]:
+    """The problem's own choice, or else the best that its abilities allow; and where it starts."""
     check_problem(problem)
-    if is_makespan_shop(problem):
-        return IteratedGreedy()
-    if isinstance(problem, ResourceFlowShop):
-        return GA.preset("GA3", 64 if cpu else 4096)
-    if isinstance(problem, Foundry):
-        return DistanceDE() if cpu else DistanceDE(8, children=256)
-    return EvolutionProgram(90 if cpu else 2048) if Annealing()._misfit(problem) else Annealing()
+    own = offered(problem, DefaultSolver)
+    solvers = [] if own is None else [own.default_solver(cpu)]
+    if offered(problem, Insertion) is not None:
+        solvers.append(Solver("IteratedGreedy"))
+    for solver in (*solvers, Solver("Annealing"), Solver("DistanceDE")):
+        if not (algorithm := _built(solver)).misfit(problem):
+            return algorithm, solver.initial
+    raise ValueError(
+        f"no algorithm of ours fits a {type(problem).__name__}: name one of your own, or give the "
+        "problem the ability Moves"
+    )
 
 
 def as_stored(default: Algorithm, identity: dict[str, Any]) -> Algorithm:
@@ -32,11 +38,13 @@ def as_stored(default: Algorithm, identity: dict[str, Any]) -> Algorithm:
     if identity["algorithm"] != type(default).__name__:
         return default
     fields = [f for f in dataclasses.fields(default) if f.name in ("population_size", "children")]
-    return dataclasses.replace(default, **{f.name: identity.get(f.name, f.default) for f in fields})
+    sizes = {f.name: identity.get(f.name, f.default) for f in fields}
+    return dataclasses.replace(default, **sizes) if sizes else default
 
 
-def default_start(problem: Problem) -> Initial:
-    """For the default algorithms that would otherwise start at random."""
-    if isinstance(problem, Foundry):
-        return "earliest_due_date"
-    return "burgess" if isinstance(default_algorithm(problem), EvolutionProgram) else None
+def _built(solver: Solver) -> Algorithm:
+    algorithm, named = solver.algorithm, algorithms()
+    if isinstance(algorithm, str):
+        algorithm = named[_checks.choice("a default solver", algorithm, list(named))]()
+    check_algorithm(algorithm)
+    return dataclasses.replace(algorithm, **solver.settings) if solver.settings else algorithm

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.algorithms._state import State
+from jaxsched.algorithms._state import State, evaluation_words
 
 Columns = dict[str, np.ndarray]
 
@@ -24,9 +24,8 @@ class Summary(NamedTuple):
     evaluations: Any  # `[islands, 2]`, as in `State`.
 
 
-def summary_of(state: State) -> Summary:
-    finished = state._memory.get("finished", jnp.bool(False))
-    counters = state.generation, state.improved_at, finished, state._evaluations[None]
+def summary_of(state: State, finished: Array) -> Summary:
+    counters = state.generation, state.improved_at, finished, evaluation_words(state)[None]
     return Summary(state.best, state.best_cost, *counters)
 
 

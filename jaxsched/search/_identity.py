@@ -1,27 +1,28 @@
 """What must be the same for a stored run to be this run."""
 
-import dataclasses
 import hashlib
 from typing import Any
 
-import jax
 import numpy as np
 
-from jaxsched.algorithms._base import Algorithm
-from jaxsched.problems._base import Problem
+from jaxsched.algorithms._base import Algorithm, settings_of
+from jaxsched.problems._base import Problem, defining
 
 Identity = dict[str, Any]
 
 
 def of_search(problem: Problem, algorithm: Algorithm) -> Identity:
-    settings = {f.name: _plain(getattr(algorithm, f.name)) for f in dataclasses.fields(algorithm)}
+    settings = {name: _plain(value) for name, value in settings_of(algorithm).items()}
     return {"problem": of_problem(problem), "algorithm": type(algorithm).__name__, **settings}
 
 
 def of_problem(problem: Problem, leaves: list[Any] | None = None) -> str:
     digest = hashlib.sha256()
-    for leaf in jax.tree.leaves(problem._defining()) if leaves is None else leaves:
-        array = np.asarray(_plain(leaf) if callable(leaf) else leaf)
+    declared, own, _ = defining(problem)
+    for leaf in declared + own if leaves is None else leaves:
+        is_array = hasattr(leaf, "dtype") and leaf.dtype != object and not callable(leaf)
+        array = np.asarray(leaf if is_array else _plain(leaf))
+        array = array.astype(str) if array.dtype == object else array
         digest.update(f"{array.shape}{array.dtype.kind}".encode())
         digest.update(
             array.astype({"i": "<i8", "f": "<f8"}.get(array.dtype.kind, array.dtype)).tobytes()
@@ -40,9 +41,13 @@ def difference(stored: Identity, wanted: Identity) -> str | None:
 
 
 def _plain(value: Any) -> Any:
-    """A setting as JSON. A function is known only by its name."""
-    if isinstance(value, tuple):
+    """A setting as JSON. A function is known only by its name, and any other object by its class."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, tuple | list):
         return list(map(_plain, value))
-    if callable(value):
-        return getattr(value, "__name__", type(value).__name__)
-    return value.item() if hasattr(value, "item") else value
+    if isinstance(value, dict):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, int | float | str | None):
+        return value
+    return getattr(value, "__name__", type(value).__name__)

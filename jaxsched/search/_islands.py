@@ -10,13 +10,13 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxsched.algorithms._base import Algorithm
+from jaxsched.algorithms._base import Algorithm, stepped
 from jaxsched.algorithms._state import State
 from jaxsched.problems._base import Problem
 from jaxsched.search._chunks import Chunk, Engine, Row, first_chunk, generations, report
 from jaxsched.search._history import Summary
 from jaxsched.search._stop import Limits
-from jaxsched.toolbox import _checks, _random
+from jaxsched.toolbox import _checks, _pytrees, _random
 from jaxsched.toolbox._arrays import lenient
 
 _AXIS = "island"
@@ -53,11 +53,12 @@ class Islands(Engine):
         )
 
     def place(self, state: State) -> State:
-        words = jax.tree.map(
-            functools.partial(_from_host, self._sharding),
-            state._replace(key=jax.random.key_data(state.key)),
-        )
-        return words._replace(key=jax.random.wrap_key_data(words.key, impl="threefry2x32"))
+        def placed(array: Any) -> Array:
+            if jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key):
+                return _random.typed(placed(jax.random.key_data(array)))
+            return _from_host(self._sharding, array)
+
+        return jax.tree.map(placed, state)
 
 
 def checked_devices(devices: Any) -> Sequence[Any]:
@@ -86,32 +87,31 @@ def programs(mesh: Any, interval: int) -> tuple[Any, Any]:
     split, shared = PartitionSpec(_AXIS), PartitionSpec()
 
     def start(problem: Problem, algorithm: Algorithm, key: Array, initial: Array | None) -> Chunk:
-        state = algorithm._init(
-            _random.split(_random.from_user(key), mesh.size)[lax.axis_index(_AXIS)],
-            problem,
-            initial,
-        )
-        return first_chunk(state, *_joint_report(state))
+        key = _random.split(_random.from_user(key), mesh.size)[lax.axis_index(_AXIS)]
+        begin = algorithm.init if _pytrees.overrides(algorithm, "init") else algorithm.start
+        state = begin(key, problem, initial)
+        return first_chunk(state, *_joint_report(algorithm, state))
 
     def advance(
         problem: Problem, algorithm: Algorithm, state: State, limits: Limits, count: Array
     ) -> Chunk:
         def step(state: State) -> State:
-            state = algorithm._step(state, problem)
+            state = stepped(algorithm, state, problem)
             # One individual is so small that sending it every time is cheaper than a branch.
             guest, cost, found = lax.ppermute(
                 (state.best, state.best_cost, state.improved_at), _AXIS, ring
             )
             due = state.generation % interval == 0
             leads = due & (cost < state.best_cost)
-            state = state._replace(
+            state = state.replace(
                 best=jnp.where(leads, guest, state.best),
                 best_cost=jnp.where(leads, cost, state.best_cost),
                 improved_at=jnp.where(leads, found, state.improved_at),
             )
-            return algorithm._receive(state, problem, guest, cost, due)
+            return algorithm.receive(state, problem, guest, cost, due)
 
-        return generations(step, _joint_report, jax.tree.map(lambda x: x[0], state), limits, count)
+        joint = functools.partial(_joint_report, algorithm)
+        return generations(step, joint, jax.tree.map(lambda x: x[0], state), limits, count)
 
     def on_islands(function: Any, in_specs: tuple[Any, ...]) -> Any:
         def local(*args: Any) -> Chunk:
@@ -130,9 +130,9 @@ def programs(mesh: Any, interval: int) -> tuple[Any, Any]:
     )
 
 
-def _joint_report(state: State) -> tuple[Summary, Row]:
+def _joint_report(algorithm: Algorithm, state: State) -> tuple[Summary, Row]:
     """The same on every island. All figures travel as one array, in one collective."""
-    leaves, structure = jax.tree.flatten(report(state))
+    leaves, structure = jax.tree.flatten(report(algorithm, state))
     words = [_to_words(leaf) for leaf in leaves]
     gathered = lax.all_gather(jnp.concatenate(words), _AXIS)
     parts = jnp.split(gathered, np.cumsum([len(w) for w in words])[:-1], axis=1)

@@ -11,17 +11,21 @@ import numpy as np
 from jaxsched.algorithms._base import Sizes
 from jaxsched.algorithms._insertion_search import moves_in_pass
 from jaxsched.algorithms._state import State
-from jaxsched.problems._base import Problem
+from jaxsched.problems._base import Problem, defining
+from jaxsched.search._archive import own_arrays
 from jaxsched.search._history import Run
 from jaxsched.search._identity import Identity, of_problem
 from jaxsched.toolbox import _random
 
 
 def identity_of_version_1(identity: Identity, problem: Problem, seed: Any) -> Identity:
-    """Version 1 kept a seed's low 64 bits, and whole floats that are now integers in float32."""
+    """Version 1 kept a seed's low 64 bits, and whole floats that are now integers in float32.
+
+    It knew nothing of a subclass's own attributes.
+    """
     if isinstance(seed, numbers.Integral) and identity["seed"] == int(seed) % 2**64:
         identity = identity | {"seed": _random.seed_number(int(seed))}
-    leaves, amounts = jax.tree.leaves(problem._defining()), problem._amounts()
+    leaves, _, amounts = defining(problem)
     forms = [
         [x, np.asarray(x, np.float32)] if any(x is amount for amount in amounts) else [x]
         for x in leaves
@@ -34,9 +38,9 @@ def identity_of_version_1(identity: Identity, problem: Problem, seed: Any) -> Id
 def costs_of_version_1(run: Run, layout: State, problem: Problem) -> Run:
     """If float32 costs are now kept in an exact dtype: `run` with its individuals scored again."""
     state, dtype = run.state, layout.costs.dtype
-    same = (state._memory.keys(), state.metrics.keys()) == (
-        layout._memory.keys(),
-        layout.metrics.keys(),
+    same = (
+        own_arrays(state).keys() == own_arrays(layout).keys()
+        and state.metrics.keys() == layout.metrics.keys()
     )
     if not same or state.costs.dtype != np.float32 or dtype == np.float32:
         return run
@@ -53,12 +57,10 @@ def costs_of_version_1(run: Run, layout: State, problem: Problem) -> Run:
         return np.asarray(problem.evaluate(rows))
 
     state = jax.tree.map(converted, state, layout)
-    state = state._replace(costs=scored(state.population), best_cost=scored(state.best))
-    if "order" in state._memory:  # Iterated greedy's work in hand, where that is a whole order.
-        whole = state._memory["length"] == problem._shape[0]
-        state = state._remember(
-            cost=np.where(whole, scored(state._memory["order"]), state._memory["cost"])
-        )
+    state = state.replace(costs=scored(state.population), best_cost=scored(state.best))
+    if "order" in own_arrays(state):  # Iterated greedy's work in hand, where that is a whole order.
+        whole = state.own.length == problem.shape[0]
+        state = state.replace_own(cost=np.where(whole, scored(state.own.order), state.own.cost))
     return run._replace(
         state=state, summary=run.summary._replace(best_cost=scored(run.summary.best))
     )
@@ -74,7 +76,7 @@ def sizes_of_version_1(identity: Identity, run: Run, problem: Problem) -> Sizes:
     if identity["algorithm"] == "IteratedGreedy":
         sizes["passes"] = each // moves_in_pass(problem)
     if identity["algorithm"] == "Annealing":
-        width = 256 if problem._kind == "project" else _width_of_version_1(identity, members, each)
+        width = _width_of_version_1(identity, members, each) if problem.is_permutation else 256
         sizes |= {"rounds": -(-each // width), "width": min(width, each), "trials": 1}
     return sizes
 

@@ -103,6 +103,10 @@ class Result:
         return as_lines(self._facts())
 
 
+def facts_of(result: Result) -> dict[str, str]:
+    return result._facts()  # noqa: SLF001
+
+
 def as_lines(facts: dict[str, str]) -> str:
     width = max(map(len, facts))
     return "\n".join(f"{name:<{width}}  {value}" for name, value in facts.items())

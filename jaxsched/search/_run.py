@@ -7,10 +7,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._base import Algorithm, Initial
+from jaxsched.algorithms._base import (
+    Algorithm,
+    Initial,
+    check_algorithm,
+    sized,
+    starting_rows,
+    stepped,
+)
 from jaxsched.algorithms._state import State
 from jaxsched.problems._base import Problem
-from jaxsched.toolbox import _checks, _random
+from jaxsched.problems._pytree import prepared
+from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import Function, compiled, loop
 from jaxsched.toolbox._devices import on_cpu
 
@@ -34,9 +42,10 @@ def run(
     check_algorithm(algorithm)
     if not _checks.is_traced(generations):
         generations = _checks.count("generations", generations, least=0, most=2**31 - 1)
-    rows = algorithm._starting_rows(problem, initial)
-    sized = algorithm._sized(problem, on_cpu(key, problem, rows))
-    return _run(problem._prepared(), sized, key, jnp.asarray(generations, jnp.int32), rows)
+    rows = starting_rows(algorithm, problem, initial)
+    problem = prepared(problem)
+    algorithm = sized(algorithm, problem, on_cpu(key, problem, rows))
+    return _run(problem, algorithm, key, jnp.asarray(generations, jnp.int32), rows)
 
 
 def on_the_host(driver: Function) -> Function:
@@ -55,14 +64,9 @@ def on_the_host(driver: Function) -> Function:
     return cast(Function, wrapper)
 
 
-def check_algorithm(algorithm: object) -> None:
-    if not isinstance(algorithm, Algorithm):
-        raise TypeError(f"algorithm must be an instance such as js.GA(), not {algorithm!r:.60}")
-
-
 @compiled()
 def _run(
     problem: Problem, algorithm: Algorithm, key: Array, generations: Array, initial: Array | None
 ) -> State:
-    state = algorithm._init(_random.from_user(key), problem, initial)
-    return loop(generations, lambda _, state: algorithm._step(state, problem), state)
+    state = algorithm.init(key, problem, initial)
+    return loop(generations, lambda _, state: stepped(algorithm, state, problem), state)

@@ -6,14 +6,21 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._base import Algorithm, Initial, check_problem
+from jaxsched.algorithms._base import (
+    Algorithm,
+    Initial,
+    check_algorithm,
+    sized,
+    starting_rows,
+    without_heuristics,
+)
+from jaxsched.heuristics._beam import beam_fits
 from jaxsched.heuristics._by_name import from_heuristics
 from jaxsched.heuristics._clock import Clock
-from jaxsched.heuristics._orders import beam_fits
-from jaxsched.problems._base import Problem
+from jaxsched.problems._base import Problem, check_problem
+from jaxsched.problems._inner_abilities import for_search
 from jaxsched.search._checkpoint import Stored
-from jaxsched.search._defaults import as_stored, default_algorithm, default_start
-from jaxsched.search._run import check_algorithm
+from jaxsched.search._defaults import as_stored, default_search
 from jaxsched.toolbox._devices import on_cpu, on_one_device
 
 
@@ -29,20 +36,20 @@ def search_for(
     check_problem(problem)
     cpu = devices[0].platform == "cpu" if devices else on_cpu(problem, initial)
     if algorithm is None:
-        algorithm = default_algorithm(problem, cpu)
+        algorithm, start = default_search(problem, cpu)
         algorithm = as_stored(algorithm, stored.identity) if stored else algorithm
-        initial = default_start(problem) if initial is None else initial
+        initial = start if initial is None else initial
     check_algorithm(algorithm)
     if len({device.process_index for device in devices}) > 1:
         clock = None  # Every process must make the same start.
 
-    searched = problem._for_search()
+    searched = for_search(problem)
     sizes = stored.sizes_for(searched, algorithm) if stored else {}
     if cpu and clock and not beam_fits(problem, Clock(clock.end).seconds_left()):
         sizes = sizes | {"beam": 0}
-    algorithm = algorithm._sized(searched, cpu, sizes)
-    rest, names = algorithm._without_heuristics()
-    rows = on_one_device(algorithm._starting_rows(problem, None if stored else initial, clock))
+    algorithm = sized(algorithm, searched, cpu, sizes)
+    rest, names = without_heuristics(algorithm)
+    rows = on_one_device(starting_rows(algorithm, problem, None if stored else initial, clock))
     if names and not stored:
         built = on_one_device(from_heuristics(problem, names, clock))
         rows = built if rows is None else jnp.concatenate([rows, built])

@@ -10,7 +10,9 @@ from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, Initial
 from jaxsched.heuristics._clock import Clock
-from jaxsched.problems._base import Problem
+from jaxsched.problems._abilities import offered
+from jaxsched.problems._base import Problem, optimal_at
+from jaxsched.problems._inner_abilities import Rough, for_search
 from jaxsched.search._checkpoint import Checkpoint, Stored
 from jaxsched.search._chunks import MAX_GENERATIONS, Engine
 from jaxsched.search._history import Run
@@ -71,15 +73,15 @@ def solve(
     chosen, stored = checked_devices(devices), Stored.read(checkpoint)
     clock = None if rules.seconds is None else Clock(began + rules.seconds)
     algorithm, searching_with, rows = search_for(problem, algorithm, initial, chosen, stored, clock)
-    searched, key = on_one_device((problem._for_search(), _random.key_from(seed)))
+    searched, key = on_one_device((for_search(problem), _random.key_from(seed)))
     engine = (
         Engine(searched, searching_with, chosen)
         if len(chosen) < 2
         else Islands(searched, searching_with, chosen, migration_interval)
     )
     layout = engine.state_layout(key, rows)
-    limits = rules.limits(layout.costs.dtype, problem._optimal_at() if stop_at_bound else None)
-    store = Checkpoint(checkpoint, engine, algorithm, seed)
+    limits = rules.limits(layout.costs.dtype, optimal_at(problem) if stop_at_bound else None)
+    store, rough = Checkpoint(checkpoint, engine, algorithm, seed), offered(problem, Rough)
 
     def elapsed() -> float:
         return time.perf_counter() - began
@@ -88,10 +90,9 @@ def solve(
         return np.inf if rules.seconds is None else rules.seconds - elapsed()
 
     def answer(run: Run) -> tuple[np.ndarray, Any]:
-        state = run.state
-        return problem._polish(
-            run.summary.best, run.summary.best_cost.item(), state.population, state.costs
-        )
+        if rough is None:
+            return np.array(run.summary.best), run.summary.best_cost.item()
+        return rough.polished(run.summary.best, run.state.population, run.state.costs)
 
     run, bar = store.resume(stored, layout), Progress(progress, rules)
     setup, searching, evaluated, count = None, 0.0, 0, 1
@@ -99,9 +100,9 @@ def solve(
         if rules.generations != 0 and rules.seconds != 0:
             engine.compile_in_background(layout, limits)
         run = run or engine.start(key, rows)
-        if problem._polishes:
+        if rough is not None:
             answer(run)  # So that the polish compiles now, and not once the time is up.
-        while not (reason := limits.reason(run.summary, algorithm._stop_reason)):
+        while not (reason := limits.reason(run.summary, algorithm.stop_reason)):
             engine.wait_for_compiler(time_left())
             left, count = engine.agree(time_left(), count)
             if left <= 0:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxsched.algorithms._base import Algorithm, check_problem
-from jaxsched.problems._base import Problem
+from jaxsched.algorithms._base import Algorithm, check_algorithm, settings_of
+from jaxsched.problems._base import Problem, check_problem
 from jaxsched.problems._display import table_html
 from jaxsched.problems._schedule import csv_text
 from jaxsched.search._batched_runs import best_costs
-from jaxsched.search._run import check_algorithm, on_the_host
+from jaxsched.search._run import on_the_host
 from jaxsched.toolbox import _checks, _random
 
 Problems = Problem | Sequence[Problem] | Mapping[str, Problem]
@@ -75,7 +75,7 @@ def study(
     jobs = list(itertools.product([problem for _, problem in named], variants, keys))
     costs = iter(best_costs(jobs, generations, max_bytes))
 
-    everything = [{f.name: getattr(v, f.name) for f in dataclasses.fields(v)} for v in variants]
+    everything = list(map(settings_of, variants))
     varying = [
         name
         for name in dict.fromkeys(itertools.chain(settings or {}, *everything))
@@ -138,7 +138,11 @@ def _variants(algorithms: list[Any], settings: Mapping[str, Sequence[Any]]) -> l
     grid = [
         dict(zip(settings, values, strict=True)) for values in itertools.product(*settings.values())
     ]
-    return [dataclasses.replace(algorithm, **values) for algorithm in algorithms for values in grid]
+    return [
+        dataclasses.replace(algorithm, **values) if values else algorithm
+        for algorithm in algorithms
+        for values in grid
+    ]
 
 
 def _columns(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:

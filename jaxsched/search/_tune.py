@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxsched.algorithms._base import Algorithm
+from jaxsched.algorithms._base import Algorithm, check_algorithm
 from jaxsched.search._batched_runs import best_costs
-from jaxsched.search._run import check_algorithm, on_the_host
+from jaxsched.search._run import on_the_host
 from jaxsched.search._study import Problems, named_problems
 from jaxsched.toolbox import _checks
 

@@ -8,6 +8,7 @@ on every platform, with x64 on or off, and can be made inside a fused loop.
 import hashlib
 import math
 import operator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -57,7 +58,7 @@ def from_user(key: Array) -> Array:
     """
     high, low = seed_of(key)
     high = scan(lambda x, _: (mix(x), None), high, indices(2))[0]  # `seeds` says why it is a loop.
-    return jnp.stack([high, low ^ high])
+    return typed(jnp.stack([high, low ^ high]))
 
 
 def seed_of(key: Array | None) -> Array:
@@ -97,7 +98,11 @@ def seeds(key: Array, size: int) -> Array:
 
 
 def split(key: Array, size: int = 2) -> Array:
-    return jax.random.wrap_key_data(seeds(key, size), impl="threefry2x32")
+    return typed(seeds(key, size))
+
+
+def typed(words: Any) -> Array:
+    return jax.random.wrap_key_data(words, impl="threefry2x32")
 
 
 def bits(key: Array | None, shape: Shape) -> Array:

@@ -31,11 +31,9 @@ def test_a_step_equals_a_plain_merge():
             for c, x in ((costs, candidates), (state.costs, state.population))
         )
         changes = [(-1, new[0]), (-1, new[1])]
-        changes += [
-            (m, new[2 + i]) for i, m in enumerate(asked._memory["mutated"].tolist()) if m >= 0
-        ]
+        changes += [(m, new[2 + i]) for i, m in enumerate(asked.own.mutated.tolist()) if m >= 0]
         assert all(member >= 2 for member, _ in changes[2:])
-        (searched,) = asked._memory["searched"].tolist()
+        (searched,) = asked.own.searched.tolist()
         neighbour = min(new[4:], key=lambda entry: entry[0])
         if searched >= 0 and neighbour[0] < old[searched][0]:
             changes.append((searched, neighbour))
@@ -55,7 +53,7 @@ def test_lo_sees_every_swap_once_and_then_leaves_the_member():
     state, seen = algorithm.init(KEY, SHOP), []
     for _ in range(10):
         candidates, state = algorithm.ask(state, SHOP)
-        seen += rows(candidates[4:]) if state._memory["searched"][0] == 0 else []
+        seen += rows(candidates[4:]) if state.own.searched[0] == 0 else []
         state = algorithm.tell(state, SHOP, candidates, np.full(18, 10**6))
     swaps = itertools.combinations(range(8), 2)
     assert sorted(seen) == sorted(
@@ -71,9 +69,9 @@ def test_probabilities_follow_step_6():
         uses, wins = np.zeros((2, 3))
         for _ in range(20):
             candidates, state = algorithm.ask(state, SHOP)
-            costs, used = SHOP.evaluate(candidates), state._memory["crossover"][0]
+            costs, used = SHOP.evaluate(candidates), state.own.crossover[0]
             uses[used] += 1
-            wins[used] += costs[:2].min() < state.costs[state._memory["parent"][0]]
+            wins[used] += costs[:2].min() < state.costs[state.own.parent[0]]
             state = algorithm.tell(state, SHOP, candidates, costs)
         chances *= 1 + 0.8 * wins / np.maximum(uses, 1)
         chances /= chances.sum()

@@ -9,7 +9,7 @@ import pytest
 import jaxsched as js
 from jaxsched.kernels import _grid_blocks
 from jaxsched.operators import _settle
-from jaxsched.search._defaults import default_algorithm
+from jaxsched.search._defaults import default_search
 from jaxsched.toolbox import _blocks
 from tests.helpers import as_gpu, assert_same, random_times
 from tests.reference import shops
@@ -45,7 +45,7 @@ def test_a_gpu_gets_the_run_that_a_cpu_replays(monkeypatch, problem, algorithm):
     monkeypatch.setattr(_blocks, "CELLS", 8)
     monkeypatch.setattr(_grid_blocks, "_SIDE", 2)
     monkeypatch.setattr(_settle, "_BLOCK", 2)
-    algorithm = algorithm or default_algorithm(problem, cpu=False)
+    algorithm = algorithm or default_search(problem, cpu=False)[0]
     with gpu_host():
         first = as_gpu(lambda key: algorithm.init(key, problem))(KEY)
         state = as_gpu(algorithm.step)(first, problem)

@@ -67,7 +67,7 @@ def test_a_memetic_child_has_no_better_insertion():
 def test_the_presets_keep_each_members_critical_positions():
     shop = js.FlowShop(TIMES)
     state = js.run(shop, js.GA.preset("GA1", 16), KEY, 5)
-    assert_same(state._memory["critical"], js.kernels.critical_positions(TIMES, state.population))
+    assert_same(state.own.critical, js.kernels.critical_positions(TIMES, state.population))
     sectional = [
         ("section" in ga.crossover, "section" in ga.mutation)
         for ga in map(js.GA.preset, ("GA2", "GA3", "GA4"))

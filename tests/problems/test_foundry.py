@@ -63,9 +63,7 @@ def test_validity_agrees_with_the_simulation(seed):
     rng, plans = np.random.default_rng(seed), np.array(FOUNDRY.sample(jax.random.key(seed), 8))
     plans[np.arange(8), rng.integers(0, 14, 8)] += rng.integers(-1, 2, (8, 2))
     expected = [simulate(ARGUMENTS, plan) is not None for plan in plans.tolist()]
-    assert (
-        FOUNDRY.is_valid(plans).tolist() == expected == [FOUNDRY._fault(p) is None for p in plans]
-    )
+    assert FOUNDRY.is_valid(plans).tolist() == expected == [FOUNDRY.fault(p) is None for p in plans]
 
 
 def test_a_tiny_foundry_reaches_the_optimum():

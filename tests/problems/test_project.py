@@ -194,12 +194,12 @@ def test_the_reference_schedules_have_their_values():
     rows = table("projects/reference/levelling_best_known.csv")
     loaded = [js.load(next(DATA.glob(f"projects/*/{row['file']}"))) for row in rows]
     assert [project.deadline for project in loaded] == [int(row["deadline"]) for row in rows]
-    for size in {project._shape for project in loaded}:  # One horizon a size compiles once.
-        group = [(p, r) for p, r in zip(loaded, rows, strict=True) if p._shape == size]
+    for size in {project.shape for project in loaded}:  # One horizon a size compiles once.
+        group = [(p, r) for p, r in zip(loaded, rows, strict=True) if p.shape == size]
         horizon = max(project.deadline for project, _ in group)
         for project, row in group:
             starts = np.array([project.earliest_start.tolist(), row["starts"].split()], int)
-            assert project._fault(starts[1]) is None and project.lower_bound() <= int(
+            assert project.fault(starts[1]) is None and project.lower_bound() <= int(
                 row["best_squares"]
             )
             squares = js.kernels.profile_integral(

@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxsched as js
-from jaxsched.algorithms._base import state_of
 from tests.helpers import random_times, seeds
 from tests.reference import shops
 
@@ -155,8 +154,8 @@ def test_roulette_over_the_whole_range():
 
 def test_counters_and_told_costs():
     key, shop, de = jax.random.key(0), js.FlowShop(random_times(0, 4, 2)), js.DE(4)
-    state = state_of(key, np.zeros((2, 1), int), np.zeros(2))
-    assert state._next(2**33 - 1)._next(5).evaluations == 2**33 + 6
+    state = js.State.first(key, np.zeros((2, 1), int), np.zeros(2, np.int32))
+    assert state.next(2**33 - 1).next(5).evaluations == 2**33 + 6
     with pytest.raises(ValueError, match="generations must be at most"):
         js.run(shop, de, key, 2**31)
     candidates, state = de.ask(de.init(key, shop, scored=False), shop)

@@ -62,14 +62,14 @@ def test_evol1_sorts_its_guests_in():
     algorithm = js.Evol1(8)
     state = algorithm.init(KEY, WALA)
     guest = np.array([1, 3, 0, 6, 5, 7, 2, 8, 4, 9])
-    once = algorithm._receive(state, WALA, guest, 196, True)
+    once = algorithm.receive(state, WALA, guest, 196, True)
     assert (
         once.costs.tolist()
         == [196, *state.costs.tolist()[:-1]]
         == WALA.evaluate(once.population).tolist()
     )
-    assert_same(once, algorithm._receive(once, WALA, guest, 196, True))
-    assert_same(state, algorithm._receive(state, WALA, guest, 196, False))
+    assert_same(once, algorithm.receive(once, WALA, guest, 196, True))
+    assert_same(state, algorithm.receive(state, WALA, guest, 196, False))
 
 
 def island_program(problem, algorithm):

@@ -9,7 +9,7 @@ import pytest
 
 import jaxsched as js
 from jaxsched.cli import main
-from jaxsched.heuristics import _clock, _orders
+from jaxsched.heuristics import _beam, _clock, _orders
 from jaxsched.heuristics._by_name import from_heuristics
 from jaxsched.search import _batched_runs, _host
 from tests.helpers import are_permutations, assert_same, random_times
@@ -108,7 +108,8 @@ def test_exhausted_memory_is_one_line(error, monkeypatch, capsys):
 
 def test_heuristics_give_what_they_have_when_the_time_is_over(monkeypatch):
     monkeypatch.setattr(_clock, "_GRACE_SECONDS", 0)
-    monkeypatch.setattr(_orders, "_CELLS_A_SECOND", 1)
+    for module in (_orders, _beam):
+        monkeypatch.setattr(module, "CELLS_A_SECOND", 1)
     shop, over = js.FlowShop(random_times(0, 12, 3)), _clock.Clock(0)
     assert_same(from_heuristics(shop, ["neh"], _clock.Clock())[0], js.heuristics.neh(shop))
     longest_first = np.argsort(-shop.times.sum(1), stable=True)

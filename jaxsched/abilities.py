@@ -1,0 +1,23 @@
+"""What a problem can offer an algorithm, as protocols. See docs/extending.md."""
+
+from jaxsched.problems._abilities import (
+    Beam,
+    CriticalPositions,
+    DefaultSolver,
+    Insertion,
+    Moves,
+    Solver,
+    Start,
+    offered,
+)
+
+__all__ = [
+    "Beam",
+    "CriticalPositions",
+    "DefaultSolver",
+    "Insertion",
+    "Moves",
+    "Solver",
+    "Start",
+    "offered",
+]

@@ -1,0 +1,56 @@
+"""A beam search as a start, at a width that suits the device and the time."""
+
+from jax import Array
+
+from jaxsched.heuristics._clock import CELLS_A_SECOND, Clock
+from jaxsched.heuristics._orders import neh_in_time, stages_of
+from jaxsched.problems._abilities import Beam, offered
+from jaxsched.problems._base import Problem
+from jaxsched.problems._pytree import prepared
+from jaxsched.toolbox import _checks
+from jaxsched.toolbox._devices import on_cpu
+
+
+def beam_search(problem: Problem, width: int | None = None) -> Array:
+    """The best of a beam of `width` partial orders, for a flow shop's makespan or flow time.
+
+    It takes O(width x jobs² x machines). The default width keeps that under a second.
+
+    >>> import jaxsched as js
+    >>> js.load("ta001").evaluate(beam_search(js.load("ta001"))).item() < 1300
+    True
+    """
+    problem, search = _with_beam(problem)
+    width = _width(search, problem.shape[0], on_cpu(problem)) if width is None else width
+    return search.beam(_checks.count("width", width))[0]
+
+
+def beam_in_time(problem: Problem, clock: Clock) -> Array:
+    fits = beam_fits(_with_beam(problem)[0], clock.seconds_left())
+    return beam_search(problem) if fits else neh_in_time(problem, clock)
+
+
+def beam_fits(problem: Problem, seconds: float) -> bool:
+    """With many thousands of jobs even the narrowest beam takes long, and it cannot be cut short."""
+    search = offered(problem, Beam)
+    return search is None or search.beam_work() <= CELLS_A_SECOND * max(seconds, 1)
+
+
+def beam_width(problem: Problem, cpu: bool) -> int:
+    """For about half a second of a CPU core, or a modelled fifth on a GPU; 0 if there is no beam."""
+    search = offered(problem, Beam)
+    return 0 if search is None else _width(search, problem.shape[0], cpu)
+
+
+def _width(search: Beam, jobs: int, cpu: bool) -> int:
+    cells = max(1, search.beam_work())
+    limits = (1024, 8 * jobs, 8e8 // cells) if cpu else (8192, 128 * jobs, 1e11 // cells)
+    return int(max(1, min(limits)))
+
+
+def _with_beam(problem: Problem) -> tuple[Problem, Beam]:
+    if not isinstance(problem, Problem) or offered(problem, Beam, any_cost=True) is None:
+        problem = stages_of(problem).with_times(None)
+    if (search := offered(prepared(problem), Beam, any_cost=True)) is None:
+        raise ValueError("beam_search needs a flow shop with the objective makespan or flow_time")
+    return problem, search

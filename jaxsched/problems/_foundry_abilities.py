@@ -1,0 +1,66 @@
+"""What a foundry offers an algorithm, a heuristic and a plot."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxsched.kernels import _core_shop
+from jaxsched.operators import _plans, _settle
+from jaxsched.problems import _placement
+from jaxsched.problems._abilities import Solver
+from jaxsched.problems._foundry_data import just_in_time
+
+
+class CoreShop(NamedTuple):
+    """`Moves`, `Dispatch`, `Profiles` and `DefaultSolver`."""
+
+    lots: _core_shop.Lots
+    floor: _settle.Floor
+    is_open: Array
+    plan: Array  # Any feasible one.
+    capacities: Array
+    cells: Callable[[Array], Array]
+    profile: Callable[[Any], Array]
+
+    def exchange(self, key: Array, rows: Array, counts: Array) -> Array:
+        return _plans.exchange(key, self.lots, self.floor, rows, counts)
+
+    def invert(self, key: Array, rows: Array, counts: Array) -> Array:
+        return _plans.invert(key, self.lots, self.floor, rows, counts)
+
+    def recombine(self, key: Array, first: Array, second: Array) -> Array:
+        return _plans.recombine(key, first, second)
+
+    def settle(self, key: Array, rows: Array, fallback: Array) -> Array:
+        return _settle.settle(key, self.lots, self.floor, rows, fallback)
+
+    def default_solver(self, on_cpu: bool) -> Solver:
+        settings = {} if on_cpu else {"population_size": 8, "children": 256}
+        return Solver("DistanceDE", settings, "earliest_due_date")
+
+    def by_due_date(self, gives_up: Callable[[], bool]) -> np.ndarray:
+        data = (self.lots, self.is_open, self.plan, self.floor.movable)
+        lots, is_open, plan, movable = jax.tree.map(np.asarray, data)
+        sequence = [lot for lot in np.argsort(lots.due, kind="stable") if movable[lot]]
+        for lead in (0, 0.05, 0.1, 0.2, 0.4, 1):
+            wanted = just_in_time(lots) - lead * is_open.shape[1]
+            try:
+                return _placement.place(lots, is_open, plan, sequence, wanted, gives_up)
+            except _placement.NoRoom:
+                continue
+        return np.array(plan)
+
+    def resources(self) -> Sequence[str]:
+        return _core_shop.RESOURCES
+
+    def limits(self) -> Sequence[Any]:
+        return [row if row.max() < 2**30 - 1 else None for row in np.asarray(self.capacities)]
+
+    def use(self, individual: Any) -> np.ndarray:
+        return np.asarray(self.profile(individual))
+
+    def baseline(self) -> None:
+        return None

@@ -1,0 +1,96 @@
+"""What a project offers an algorithm, a plot and the command line."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.kernels import _precedence, _shifts
+from jaxsched.problems import _networks
+from jaxsched.problems._abilities import Solver, offered
+from jaxsched.problems._inner_abilities import Shifts
+from jaxsched.toolbox import _random
+
+if TYPE_CHECKING:
+    from jaxsched.problems._project import Project
+
+_PEAK_SCALE = 0.05  # Of temperatures, beside the demands.
+
+
+class Network(NamedTuple):
+    """`Start`, `Windows`, `Shifts` and `DefaultSolver`."""
+
+    project: "Project"
+    arcs: _precedence.Arcs
+    longest: int  # No activity lasts longer.
+    peaks: Callable[[Array], Array]
+
+    def first_individuals(self) -> Array:
+        return self.project.earliest_start[None]
+
+    def windows(self) -> tuple[Array, Array]:
+        return self.project.earliest_start, self.project.latest_start
+
+    def repaired(self, key: Array, rows: Array) -> Array:
+        """Forward or backward, with equal chance for each row."""
+        forward = _random.uniform(key, (len(rows), 1)) < 0.5
+        return jnp.where(
+            forward, _precedence.delay(self.arcs, rows), _precedence.advance(self.arcs, rows)
+        )
+
+    def shift_tables(self) -> tuple[Array, Array]:
+        project, (demands, weights) = self.project, self._floats()
+        effects = _PEAK_SCALE * demands if project.objective == "peak" else demands**2
+        effects = (effects * weights).sum(1) * (project.durations > 0)
+        unit = effects.sum() / jnp.maximum((effects > 0).sum(dtype=jnp.float32), 1)
+        return _shifts.push_lists(self.arcs, *self.windows()), unit
+
+    def shifted(
+        self, tables: Array, chains: tuple[Array, Array, Array], moves: int, trials: int
+    ) -> Array:
+        project = self.project
+        network = _shifts.Network(project.durations, *self._floats(), *self.windows(), tables)
+        horizon, peak = max(1, project.deadline), project.objective == "peak"
+        return _shifts.anneal(network, chains, moves, trials, horizon, self.longest, peak)
+
+    def default_solver(self, on_cpu: bool) -> Solver:
+        if self.project.shape[0] <= _shifts.MAX_ACTIVITIES and offered(self.project, Shifts):
+            return Solver("Annealing")
+        return Solver("EvolutionProgram", {"population_size": 90 if on_cpu else 2048}, "burgess")
+
+    def _floats(self) -> tuple[Array, Array]:
+        return self.project.demands.astype(jnp.float32), self.project.weights.astype(jnp.float32)
+
+
+class Report(NamedTuple):
+    """`Profiles` and `Changes`."""
+
+    project: "Project"
+
+    def resources(self) -> Sequence[str]:
+        numbers = range(len(self.project.weights))
+        return self.project.resource_names or [f"resource {r}" for r in numbers]
+
+    def limits(self) -> Sequence[Any]:
+        capacities = self.project.capacities
+        return [None] * len(self.project.weights) if capacities is None else list(capacities)
+
+    def use(self, individual: Any) -> np.ndarray:
+        return np.asarray(self.project.profile(individual))
+
+    def baseline(self) -> Any:
+        return self.project.earliest_start
+
+    def before_and_after(self, individual: np.ndarray) -> dict[str, dict[str, Any]]:
+        """Weighted squares and each resource's peak."""
+        project = self.project
+        durations, demands = np.asarray(project.durations), np.asarray(project.demands)
+        facts: dict[str, dict[str, Any]] = {"squares": {}, "peaks": {}}
+        for name, starts in (("before", np.asarray(self.baseline())), ("after", individual)):
+            use = _networks.profile(starts, starts + durations, demands, max(1, project.deadline))
+            squares = (use.astype(object) ** 2).sum(0)
+            facts["squares"][name] = (squares * project.weights.tolist()).sum()
+            facts["peaks"][name] = use.max(0).tolist()
+        return facts

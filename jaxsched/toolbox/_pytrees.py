@@ -1,0 +1,105 @@
+"""Objects as pytrees, and which of their methods a subclass has replaced."""
+
+import functools
+import numbers
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+import numpy as np
+
+Names = tuple[str, ...]
+
+_ARRAYS = "_own_arrays"  # Remembers which attributes are leaves, whatever a transform puts in them.
+_PLAIN = (int, float, str, type(None))
+
+
+def register(cls: type, parts: Callable[[Any], tuple[Names, Names, Names]]) -> None:
+    """`parts(object)` names its leaves, its static attributes, and those to be sorted by value.
+
+    Of the last, what holds arrays becomes a leaf, and anything else is static.
+    """
+
+    def flatten(tree: Any) -> tuple[list[Any], Any]:
+        (leaves, static, own), known = parts(tree), vars(tree).get(_ARRAYS, ())
+        arrays = tuple(x for x in own if x in known or holds_arrays(getattr(tree, x)))
+        leaves, static = leaves + arrays, static + tuple(x for x in own if x not in arrays)
+        values = tuple(_hashable(getattr(tree, name)) for name in static)
+        return [getattr(tree, name) for name in leaves], (leaves, static, values, arrays)
+
+    def unflatten(layout: Any, leaf_values: Iterable[Any]) -> Any:
+        tree: Any = object.__new__(cls)
+        leaves, static, values, vars(tree)[_ARRAYS] = layout
+        plain = (x.value if isinstance(x, _Unhashable) else x for x in values)
+        vars(tree).update(zip(leaves + static, (*leaf_values, *plain), strict=True))
+        return tree
+
+    jax.tree_util.register_pytree_node(cls, flatten, unflatten)
+
+
+def attributes_beyond(tree: Any, known: Iterable[str]) -> Names:
+    """The attributes that a user's class has set, without those that it only caches."""
+    others = sorted(vars(tree).keys() - {*known, _ARRAYS})
+    cached = functools.cached_property
+    return tuple(x for x in others if not isinstance(getattr(type(tree), x, None), cached))
+
+
+def holds_arrays(value: Any) -> bool:
+    def is_array(x: Any) -> bool:
+        return isinstance(x, jax.Array) or (isinstance(x, np.ndarray) and x.dtype.kind in "biufc")
+
+    leaves = [] if isinstance(value, _PLAIN) else jax.tree.leaves(value)
+    return any(map(is_array, leaves)) and all(
+        is_array(x) or isinstance(x, numbers.Number) for x in leaves
+    )
+
+
+def with_attributes(tree: Any, **attributes: Any) -> Any:
+    """A shallow copy, also of a frozen object."""
+    other = object.__new__(type(tree))
+    vars(other).update(vars(tree), **attributes)
+    return other
+
+
+def owner(cls: type, name: str) -> type | None:
+    """The class from which `cls` gets the attribute `name`."""
+    return next((base for base in cls.__mro__ if name in vars(base)), None)
+
+
+def is_ours(cls: type | None) -> bool:
+    return cls is not None and cls.__module__.startswith("jaxsched.")
+
+
+def overrides(instance: object, name: str) -> bool:
+    """Whether a user's class has replaced the method `name`."""
+    return not is_ours(owner(type(instance), name))
+
+
+class _Unhashable:
+    """Compares by the contents that `value` had when it was flattened."""
+
+    def __init__(self, value: Any) -> None:
+        self.value, self.key = value, _frozen(value)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Unhashable) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+
+def _hashable(value: Any) -> Any:
+    try:
+        hash(value)
+    except TypeError:
+        return _Unhashable(value)
+    return value
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, np.ndarray | jax.Array):
+        return value.dtype, _frozen(value.tolist())
+    if isinstance(value, list | tuple | set | dict):
+        items = value.items() if isinstance(value, dict) else value
+        return type(value), tuple(map(_frozen, items))
+    return value if type(value).__hash__ else id(value)
