@@ -1,27 +1,27 @@
 """Individuals as they are given on the command line."""
 
-import json
 import math
+import os
 import re
 from pathlib import Path
 
 import numpy as np
 
-from jaxsched.io import _text
+from jaxsched.io import _json, _text
 from jaxsched.problems._base import Problem
 
 
 def read_individuals(words: list[str], problem: Problem) -> np.ndarray:
     """From numbers, or from a file with one individual a line or the output of `solve --json`."""
     lines = {"ORDERS": " ".join(words)}
-    if not re.fullmatch(r"[-\d\s,;.\[\]]*", lines["ORDERS"]) or Path(words[0][:200]).is_file():
+    if not re.fullmatch(r"[-\d\s,;.\[\]]*", lines["ORDERS"]) or os.path.isfile(words[0]):
         path = Path(lines["ORDERS"])
-        if not path.exists():
+        if not os.path.exists(path) or path.is_dir():  # `Path.exists` fails on a long name.
             raise ValueError(f"ORDERS {str(path)!r:.60} is neither a list of integers nor a file")
         text = _text.decode(_text.read_bytes(path), None)[0]
         if text.lstrip().startswith("{"):
             try:
-                text = str(json.loads(text)["best"])
+                text = str(_json.parse(text)["best"])
             except (KeyError, ValueError):
                 raise ValueError(f"{path} is not the output of solve --json") from None
         numbered = enumerate((line.partition("#")[0] for line in text.split("\n")), 1)

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import json
+from typing import Any
 
 from jaxsched.io._instance import Instance
 from jaxsched.kernels import _checks
@@ -11,18 +12,46 @@ from jaxsched.problems._foundry import Foundry
 from jaxsched.problems._resource_shop import ResourceFlowShop
 
 _FORMATS = ("jaxsched-resource-flow-shop", "jaxsched-foundry")
+_MAPPINGS = ("capacities", "weights", "exponents")
+_SINGLE = ("days", "shifts", "shift_slots", "now", "accuracy", "search_accuracy")
+_ARGUMENTS = {  # `load` refuses any other name, and lists these.
+    name
+    for build in (Foundry, ResourceFlowShop, ResourceFlowShop.linear, ResourceFlowShop.power)
+    for name in inspect.signature(build).parameters
+}
+
+MAX_DEPTH = 16
 
 
-def read(text: str) -> Instance:
+def parse(text: str) -> dict[str, Any]:
+    """The object in `text`, which begins with a brace."""
+    too_deep = ValueError(f"the JSON is nested deeper than the limit of {MAX_DEPTH} levels")
     try:
         data = json.loads(text)
     except json.JSONDecodeError as error:
         raise ValueError(
             f"line {error.lineno}, column {error.colno}: {error.msg}; is the JSON truncated?"
         ) from None
+    except RecursionError:
+        raise too_deep from None
+    except ValueError:  # Python's own limit on the digits of an int.
+        raise ValueError("the JSON holds a number that does not fit in 64 bits") from None
+    level = [data]
+    for _ in range(MAX_DEPTH):
+        members = (x for node in level for x in (node.values() if type(node) is dict else node))
+        level = [x for x in members if type(x) in (list, dict)]
+    if level:
+        raise too_deep
+    return data
+
+
+def read(text: str) -> Instance:
+    data = parse(text)
     kind = _checks.choice('"format"', data.pop("format", None), _FORMATS)
     if (version := data.pop("version", None)) != VERSION:
         raise ValueError(f'"version" is {version}, and this jaxsched reads version {VERSION}')
+    for name, value in data.items():
+        _check_argument(name, value)
     if kind == "jaxsched-foundry":
         return Instance(Foundry, data, "foundry document")
     model = _checks.choice('"model"', data.pop("model", None), ("linear", "power"))
@@ -37,3 +66,41 @@ def read(text: str) -> Instance:
     ]
     build.__signature__ = inspect.Signature(own + keywords)  # type: ignore[attr-defined]
     return Instance(build, data, f"resource flow shop document, {model} model")
+
+
+def _check_argument(name: str, value: Any) -> None:
+    """Refuse a value of the wrong type. Shapes and ranges are the constructor's to check."""
+    place = f'"{name:.40}"'
+    if name.startswith("_"):
+        raise ValueError(f"{place} does not apply to this problem")
+    if name in ("job_names", "machine_names"):
+        _require(place, value, isinstance(value, list | dict | None), "a list of names")
+    elif name in _MAPPINGS:
+        _require(place, value, isinstance(value, dict | None), "an object")
+        for key, member in (value or {}).items():
+            _check_numbers(f'{place}["{key:.40}"]', member)
+    elif name in _SINGLE:
+        _require(place, value, isinstance(value, int | float), "a number")
+        _check_numbers(place, value)
+    elif name == "downtime":
+        _require(place, value, isinstance(value, list), "a list of [machine, start, end]")
+        _check_numbers(place, value)
+    elif name in _ARGUMENTS:
+        _check_numbers(place, value)
+
+
+def _check_numbers(place: str, value: Any) -> None:
+    if isinstance(value, list):
+        for index, member in enumerate(value):
+            if type(member) is not float and not (type(member) is int and abs(member) <= 2**53):
+                _check_numbers(f"{place}[{index}]", member)
+    elif isinstance(value, int):  # Beside a float, NumPy would round it without a word.
+        if abs(value) >= 2**63 or float(value) != value:
+            raise ValueError(f"{place} is {value!r:.40}: beyond 2**53, it cannot be held exactly")
+    else:
+        _require(place, value, value is None or isinstance(value, float), "a number")
+
+
+def _require(place: str, value: Any, holds: bool, kind: str) -> None:
+    if not holds:
+        raise ValueError(f"{place} must be {kind}, not {json.dumps(value):.40}")

@@ -43,6 +43,10 @@ def read(text: str, network_format: str) -> Instance:
         raise ValueError(
             f"its demands and its {network.num_resources} capacities do not match; is it truncated?"
         )
+    stated = {f"activity {n}": [x.duration, *x.demands] for n, x in enumerate(modes, 1)}
+    for place, values in (stated | {"a capacity": [r.capacity for r in network.resources]}).items():
+        if any(abs(value) >= 2**63 for value in values):  # NumPy would round it to a float.
+            raise ValueError(f"{place} has a number that does not fit in 64 bits")
     data = {
         "durations": [mode.duration for mode in modes],
         "demands": [[mode.demands[r] for r in renewable] for mode in modes],
