@@ -2,45 +2,67 @@
 
 import collections
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import numpy as np
+
+from jaxsched.io._cells import are_numbers, is_number
 from jaxsched.io._headings import corner, names_one, role
-from jaxsched.io._table import Row, Table, holds_units, is_number
+from jaxsched.io._table import Locate, Row, Table, grid, holds_units
 
 _HEAD_ROWS = 40  # The header is among these.
 
 
-class Line(NamedTuple):
-    """A column of the file, or a row where machines are rows: one cell for each job."""
+class Lines(NamedTuple):
+    """The columns of the file, or its rows where machines are rows: one cell for each job."""
 
-    heading: str | None
-    cells: list[tuple[Row, int]]
+    headings: list[str | None]
+    cells: np.ndarray  # Strings, `[lines, jobs]`.
+    locate: Locate
 
-    @property
-    def texts(self) -> list[str]:
-        return [row.cell(column) for row, column in self.cells]
+    def texts(self, line: int) -> list[str]:
+        return self.cells[line].tolist()
+
+    def is_text(self, line: int) -> bool:
+        cells = self.cells[line]
+        return 2 * int(np.count_nonzero(cells[~are_numbers(cells)])) > len(cells)
+
+    def numbers(self, table: Table, lines: list[int], meaning: str) -> np.ndarray:
+        """`[lines, jobs]`."""
+        return table.numbers(
+            self.cells[lines],
+            lambda line, job: self.locate(lines[line], job),
+            "due date" if meaning == "due" else meaning,
+            signed=meaning == "due",
+        )
 
 
-def body(table: Table) -> tuple[list[str] | None, list[Row], list[int]]:
-    """The headings if any, the rows of data, and the columns in use."""
-    numeric = [row for row in table.rows if any(map(is_number, row.cells))]
+def body(table: Table) -> tuple[Lines, list[Row]]:
+    """The columns in use, whose headings are None if there is no header, and the rows of data."""
+    numeric = [row for row in table.rows if any(map(is_number, reversed(row.cells)))]
     if not numeric:
         raise ValueError("it holds no numbers")
     lengths = collections.Counter(len(row.cells) for row in numeric)
     width = max(lengths, key=lambda n: (lengths[n], n))
     sample = [row for row in numeric if len(row.cells) == width][-200:]
-    values = [
-        c for c in range(width) if 2 * sum(is_number(row.cell(c)) for row in sample) >= len(sample)
-    ]
-    labelled = any(sample[-1].cell(c) for c in range(width) if c not in values)
+    numerous = 2 * are_numbers(grid(sample, width)).sum(0) >= len(sample)
+    values, last = np.flatnonzero(numerous), grid(sample[-1:], width)[0].astype(bool)
+    labelled, leftmost = last[~numerous].any(), int(np.argmax(last | numerous))
+
+    def in_values(row: Row) -> np.ndarray:
+        """The cells that the row has in the columns of numbers."""
+        return np.array(row.cells, object)[values[: np.searchsorted(values, len(row.cells))]]
+
+    def numbers_in(row: Row) -> list[str]:
+        cells = in_values(row)
+        return cells[are_numbers(cells)].tolist()
 
     def is_heading(row: Row) -> bool:
-        numbers = [row.cell(c) for c in values if is_number(row.cell(c))]
         if len(row.cells) < width - (table.form == "spaces") or (
             len(row.cells) == 1 and role(row.text) is None and " " in row.text
         ):
             return False
-        first = row.cell(next(c for c in range(width) if sample[-1].cell(c) or c in values))
+        first, numbers = row.cell(leftmost), numbers_in(row)
         if not numbers:
             return table.form != "spaces" or len(row.cells) <= width
         unnamed = not is_number(first) and (role(first) or corner(first)) is not None
@@ -52,16 +74,15 @@ def body(table: Table) -> tuple[list[str] | None, list[Row], list[int]]:
 
     head = list(
         itertools.takewhile(
-            lambda r: is_heading(r) or not _is_clean(r, values), table.rows[:_HEAD_ROWS]
+            lambda r: is_heading(r) or len(numbers_in(r)) < len(values), table.rows[:_HEAD_ROWS]
         )
     )
-    known = [
-        (sum(bool(c and (role(c) or names_one(c))) for c in row.cells), i)
-        for i, row in enumerate(head)
-        if is_heading(row) and not holds_units(row)
-    ]
-    if known:
-        start = max(known)[1] + 1
+
+    def familiar(index: int) -> tuple[int, int]:
+        return sum(bool(c and (names_one(c) or role(c))) for c in head[index].cells), index
+
+    if known := [i for i, row in enumerate(head) if is_heading(row) and not holds_units(row)]:
+        start = (max(known, key=familiar) if len(known) > 1 else known[0]) + 1
         header = table.rows[start - 1].cells
         header = [""] * (width - len(header)) + header
     else:  # A title is short or wordy, and does not begin with a number.
@@ -80,16 +101,17 @@ def body(table: Table) -> tuple[list[str] | None, list[Row], list[int]]:
             raise ValueError(
                 f"{row.place(width)}: this row has {len(row.cells)} cells, and the header {width}"
             )
-    columns = [
-        c for c in range(width) if (header and header[c]) or any(row.cell(c) for row in rows)
-    ]
-    if header is None and (gaps := sorted(set(range(columns[0], width)) - set(columns))):
-        raise ValueError(f"{rows[0].place(gaps[0])}: the time is missing")
-    return header and [header[c] for c in columns], rows, columns
-
-
-def _is_clean(row: Row, values: list[int]) -> bool:
-    return all(is_number(row.cell(c)) for c in values)
+    cells = grid(rows, width).T
+    used = cells.astype(bool).any(1)
+    columns = np.flatnonzero(used | np.array(header, object).astype(bool) if header else used)
+    if header is None and len(columns) < width - columns[0]:
+        gap = int(columns[0] + np.argmin(used[columns[0] :]))
+        raise ValueError(f"{rows[0].place(gap)}: the time is missing")
+    headings: list[str | None] = [None] * len(columns)
+    if header:
+        headings = [header[c] for c in columns.tolist()]
+    cells = cells if len(columns) == width else cells[columns]
+    return Lines(headings, cells, lambda line, job: (rows[job], int(columns[line]))), rows
 
 
 def _is_note(row: Row, width: int, form: str) -> bool:
@@ -115,14 +137,4 @@ def _is_total(row: Row) -> bool:
 
 
 def counts_up(texts: list[str]) -> bool:
-    return any(texts == [str(first + i) for i in range(len(texts))] for first in (0, 1))
-
-
-def is_text(line: Line) -> bool:
-    texts = line.texts
-    return 2 * sum(bool(text) and not is_number(text) for text in texts) > len(texts)
-
-
-def numbers_of(table: Table, line: Line, meaning: str) -> list[Any]:
-    what = "due date" if meaning == "due" else meaning
-    return [table.number(row, column, what, signed=meaning == "due") for row, column in line.cells]
+    return any(all(x == str(i) for i, x in enumerate(texts, first)) for first in (0, 1))

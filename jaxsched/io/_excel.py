@@ -2,59 +2,92 @@
 
 import io
 import warnings
-import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from jaxsched.io._table import Table, rows_of
+from jaxsched.io._archive import Archive, BeyondLimit
+from jaxsched.io._split import rows_of
+from jaxsched.io._table import Table
 from jaxsched.io._text import MAX_BYTES
 
-_MAX_UNPACKED = 4 * MAX_BYTES
-_MAX_CELLS = MAX_BYTES // 2
+MAX_CELLS = MAX_BYTES // 2
+MAX_ROWS, MAX_CELL_LENGTH = 2**20, 2**15 - 1  # As in Excel.
+FREE_CHARACTERS, CHARACTERS_PER_BYTE = 2_000_000, 32
 
 
 def read(data: bytes, sheet: str | int | None, decimal: str | None) -> tuple[Table, list[str]]:
     try:
-        import openpyxl
+        import openpyxl  # noqa: F401
     except ImportError:
         raise ImportError(
             "reading xlsx needs openpyxl: pip install openpyxl (the extra 'excel')"
         ) from None
     try:
-        if (
-            sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            > _MAX_UNPACKED
-        ):
-            raise OverflowError(
-                f"unpacked, it is larger than the limit of {_MAX_UNPACKED >> 20} MiB"
-            )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and other things that hold no data.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {page.title: page for page in book.worksheets}
-            filled = [title for title, page in sheets.items() if next(rows_of(_cells(page)), None)]
+            sheets, cells = {page.title: page for page in _sheets(data)}, _Cells(len(data))
+            filled = [t for t, page in sheets.items() if next(rows_of(cells.of(page)), None)]
             names = {t.lower(): t for t in sheets} | {
                 str(i): t for i, t in enumerate(sheets) if str(i) not in sheets
             }
             title = (filled or list(sheets))[0] if sheet is None else names.get(str(sheet).lower())
-            rows = list(rows_of(_cells(sheets[title]))) if title else []
-    except OverflowError as error:
+            rows = list(rows_of(_Cells(len(data)).of(sheets[title]))) if title else []
+    except BeyondLimit as error:
         raise ValueError(str(error)) from None
     except Exception as error:  # openpyxl raises many kinds for a damaged file.
-        raise ValueError(f"it is not a whole xlsx workbook ({error})") from None
+        raise ValueError(f"it is not a whole xlsx workbook ({error!s:.200})") from None
     if title is None:
         raise ValueError(f"it has no sheet {sheet!r}; its sheets are {', '.join(sheets)}")
     doubt = f"it has the sheets {', '.join(filled)} and the first was read; pick one with sheet="
     return Table(rows, f"sheet {title}", decimal), [doubt] * (sheet is None and len(filled) > 1)
 
 
-def _cells(page: Any) -> Iterator[tuple[int, list[str]]]:
-    page.reset_dimensions()  # What a file states about its extent is often wrong.
-    seen = 0
-    for number, values in enumerate(page.iter_rows(values_only=True), 1):
-        if (seen := seen + 1 + len(values)) > _MAX_CELLS:
-            raise OverflowError(f"it has more than the limit of {_MAX_CELLS:,} cells")
-        yield number, list(map(_text, values))
+def _sheets(data: bytes) -> list[Any]:
+    """The steps of `load_workbook` that cells depend on, from an archive that keeps count."""
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.styles.stylesheet import apply_stylesheet
+
+    reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    reader.archive = Archive(data)
+    reader.read_manifest()
+    reader.read_strings()
+    reader.read_workbook()
+    apply_stylesheet(reader.archive, reader.wb)  # Styles tell dates from numbers.
+    reader.read_worksheets()
+    return reader.wb.worksheets
+
+
+class _Cells:
+    """Reads sheets within one allowance: a few bytes can name a far cell or a long shared text."""
+
+    def __init__(self, size: int) -> None:
+        self._cells = self._characters = 0
+        self._most = min(FREE_CHARACTERS + CHARACTERS_PER_BYTE * size, 4 * MAX_BYTES)
+
+    def of(self, page: Any) -> Iterator[tuple[int, list[str]]]:
+        page.reset_dimensions()  # What a file states about its extent is often wrong.
+        for number, values in enumerate(page.iter_rows(values_only=True), 1):
+            self._cells += 1 + len(values)
+            if number > MAX_ROWS:
+                raise _beyond(page, number, f"{MAX_ROWS:,} rows")
+            if self._cells > MAX_CELLS:
+                raise _beyond(page, number, f"{MAX_CELLS:,} cells")
+            if values.count(None) == len(values):
+                continue
+            end = len(values)
+            while values[end - 1] is None:
+                end -= 1
+            texts = list(map(_text, values[:end]))
+            if max(map(len, texts)) > MAX_CELL_LENGTH:
+                raise _beyond(page, number, f"{MAX_CELL_LENGTH:,} characters in a cell")
+            self._characters += end + sum(map(len, texts))
+            if self._characters > self._most:
+                raise _beyond(page, number, f"{self._most:,} characters for a workbook of its size")
+            yield number, texts
+
+
+def _beyond(page: Any, row: int, limit: str) -> BeyondLimit:
+    return BeyondLimit(f"sheet {page.title:.40}, row {row}: it has more than the limit of {limit}")
 
 
 def _text(value: Any) -> str:

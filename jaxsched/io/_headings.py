@@ -1,5 +1,6 @@
 """What the words in a table's headings mean."""
 
+import functools
 import re
 import unicodedata
 
@@ -19,25 +20,44 @@ _ROLES = {
     "predecessors": ".*(predecess|predeces|preced|depend|prerequisit|vorganger|poprzednik).*|preds?|after",
     "successors": ".*(successor|nachfolger).*|succs?",
 }
+_ROLE = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _ROLES.items()))
+_ONE = re.compile(rf"(.* )?((?P<job>j|{_JOB})|m|{_MACHINE}) ?\d+")
+_USUAL = re.compile(r"(?:(?P<job>[Jj]|[Jj]ob)|[Mm]|[Mm]achine)[ _]?[0-9]+")  # A short cut to _ONE.
+# Spaces and open brackets match too, and are kept: to fail on each of a long run is quadratic.
+_BRACKET = re.compile(r"\s*+[(\[][^)\]\n]*+(?P<closed>[)\]])?|\s+")
 
 
 def plain(heading: str) -> str:
     """Lower case, without accents, punctuation or a unit in brackets."""
-    text = unicodedata.normalize("NFKD", re.sub(r"\s*[(\[].*?[)\]]", "", heading).lower())
-    text = "".join(c for c in text if not unicodedata.combining(c))
+    if heading.isascii() and heading.isalnum():
+        return heading.lower()
+    text = _BRACKET.sub(lambda match: "" if match["closed"] else match[0], heading).lower()
+    if not text.isascii():
+        text = "".join(map(_unaccented, text))  # `normalize` is quadratic in a run of accents.
     return " ".join(re.findall(r"[^\W_]+", text))
 
 
+@functools.lru_cache(4096)
+def _unaccented(character: str) -> str:
+    parts = unicodedata.normalize("NFKD", character)
+    if len(parts) > 4:  # A phrase in one sign, which would only multiply the text.
+        return character
+    return "".join(part for part in parts if not unicodedata.combining(part))
+
+
 def role(heading: str) -> str | None:
+    if _USUAL.fullmatch(heading):
+        return None
     words = plain(heading)
-    if names_one(heading) and not words.startswith("unnamed"):
+    if _ONE.fullmatch(words) and not words.startswith("unnamed"):
         return None  # "Time M1" is a machine's column.
-    return next((name for name, pattern in _ROLES.items() if re.fullmatch(pattern, words)), None)
+    match = _ROLE.fullmatch(words)
+    return match and match.lastgroup
 
 
 def names_one(label: str) -> str | None:
     """ "job" for labels such as J3 and Job 3, "machine" for M3 and p_machine3, else None."""
-    match = re.fullmatch(rf"(.* )?((?P<job>j|{_JOB})|m|{_MACHINE}) ?\d+", plain(label))
+    match = _USUAL.fullmatch(label) or _ONE.fullmatch(plain(label))
     return match and ("job" if match["job"] else "machine")
 
 

@@ -1,17 +1,21 @@
 """`load`: from a name or a file to a problem."""
 
+import contextlib
 import dataclasses
+import gc
 import inspect
 import operator
 import os
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from jaxsched.io import _activity_table, _builtin, _excel, _json, _psplib, _table, _text
+from jaxsched.io import _activity_table, _builtin, _excel, _json, _psplib, _split, _text
 from jaxsched.io._instance import Instance
 from jaxsched.io._shop_table import LAYOUTS, read_shop_table
 from jaxsched.io._sized import read_sized
+from jaxsched.io._table import Table
 from jaxsched.kernels import _checks
 from jaxsched.problems._shops import FlowLine, FlowShop
 
@@ -58,6 +62,18 @@ def load(
     return problem
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Python's collector would walk a large table's rows again and again, and find no cycle."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 def _read(path: Path, options: dict[str, Any]) -> tuple[list[Instance], list[str]]:
     """The file's instances and what is in doubt. Takes the reading options out of `options`."""
     if path.is_dir():
@@ -77,7 +93,16 @@ def _read(path: Path, options: dict[str, Any]) -> tuple[list[Instance], list[str
             return [_json.read(text)], doubts
         if network_format := _psplib.format_of(path, text):
             return [_psplib.read(text, network_format)], doubts
-        table = _table.parse(text, separator, decimal)
+        with _collector_paused():
+            table = _split.parse(text, separator, decimal)
+    with _collector_paused():
+        instances = _read_table(table, layout, resources)
+        form = table.form
+        del table  # Before the collector's next walk.
+    return [dataclasses.replace(x, reading=f"{x.reading}; {form}") for x in instances], doubts
+
+
+def _read_table(table: Table, layout: str | None, resources: Any) -> list[Instance]:
     if not table.rows:
         raise ValueError("the file is empty")
     if (header := _activity_table.find_header(table)) is not None:
@@ -85,7 +110,7 @@ def _read(path: Path, options: dict[str, Any]) -> tuple[list[Instance], list[str
     elif not (instances := read_sized(table, layout)):
         _activity_table.refuse_headless(table)
         instances = [read_shop_table(table, layout)]
-    return [dataclasses.replace(x, reading=f"{x.reading}; {table.form}") for x in instances], doubts
+    return instances
 
 
 def _pick(instances: list[Instance], wanted: str | int | None) -> int:

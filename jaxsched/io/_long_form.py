@@ -2,28 +2,29 @@
 
 import itertools
 import re
+from decimal import Decimal
 from typing import Any
 
-from jaxsched.io._columns import Line, counts_up, is_text, numbers_of
+from jaxsched.io._columns import Lines, counts_up
 from jaxsched.io._headings import names_one, role
 from jaxsched.io._table import Table
 
 
-def is_long(lines: list[Line], doubts: list[str]) -> bool:
-    roles = [role(line.heading) for line in lines if line.heading is not None]
+def is_long(lines: Lines, doubts: list[str]) -> bool:
+    roles = [role(heading) for heading in lines.headings if heading is not None]
     if {"job", "machine"} <= set(roles) and roles.count("time") == 1:
         return True
-    if len(lines) != 3 or any(names_one(line.heading or "") for line in lines):
+    if len(lines.headings) != 3 or any(names_one(heading or "") for heading in lines.headings):
         return False
-    jobs, machines = lines[0].texts, lines[1].texts
+    jobs, machines = lines.texts(0), lines.texts(1)
     sizes = len(set(jobs)), len(set(machines))
-    ids = all(is_text(line) or counts_up(_distinct(line.texts)) for line in lines[:2])
     complete = (
-        ids
-        and min(sizes) > 1
-        and len(set(zip(jobs, machines, strict=True))) == len(jobs) == sizes[0] * sizes[1]
+        min(sizes) > 1
+        and len(jobs) == sizes[0] * sizes[1]
+        and all(lines.is_text(line) or counts_up(_distinct(lines.texts(line))) for line in (0, 1))
+        and len(set(zip(jobs, machines, strict=True))) == len(jobs)
     )
-    if complete and not is_text(lines[1]):
+    if complete and not lines.is_text(1):
         doubts.append("it was read as job, machine and time; if it is a matrix, pass layout='jobs'")
     return complete
 
@@ -33,35 +34,35 @@ def _distinct(labels: list[str]) -> list[str]:
     unique = list(dict.fromkeys(labels))
     parts = [re.fullmatch(r"(\D*)(\d+)", label) for label in unique]
     if all(parts) and len({part[1] for part in parts if part}) == 1:
-        return sorted(unique, key=lambda label: int(re.sub(r"\D", "", label)))
+        return sorted(unique, key=lambda label: Decimal(re.sub(r"\D", "", label)))  # Any length.
     return unique
 
 
-def read_long(table: Table, lines: list[Line]) -> dict[str, Any]:
-    by_role = {role(line.heading or "-x"): line for line in lines[::-1] if line.heading != ""}
-    for line in lines:  # A machine column counts before one that numbers the operations.
-        if role(line.heading or "-x") == "machine" and "oper" not in str(line.heading).lower():
+def read_long(table: Table, lines: Lines) -> dict[str, Any]:
+    roles = [(role(heading) if heading else None, i) for i, heading in enumerate(lines.headings)]
+    by_role = dict(roles[::-1])
+    for meaning, line in roles:  # A machine column counts before one that numbers the operations.
+        if meaning == "machine" and "oper" not in str(lines.headings[line]).lower():
             by_role["machine"] = line
     if not {"job", "machine", "time"} <= by_role.keys():
-        if len(lines) != 3:
+        if len(roles) != 3:
             raise ValueError("the long form needs the columns job, machine and time")
-        by_role = dict(zip(("job", "machine", "time"), lines, strict=True))
-    cells = by_role["time"].cells
-    for name in ("job", "machine"):
-        if "" in by_role[name].texts:
-            row, column = by_role[name].cells[by_role[name].texts.index("")]
+        by_role = {"job": 0, "machine": 1, "time": 2}
+    labels = {name: lines.texts(by_role[name]) for name in ("job", "machine")}
+    for name, texts in labels.items():
+        if "" in texts:
+            row, column = lines.locate(by_role[name], texts.index(""))
             raise ValueError(f"{row.place(column)}: the {name} is missing")
-    keys = list(zip(by_role["job"].texts, by_role["machine"].texts, strict=True))
+    times = lines.numbers(table, [by_role["time"]], "time")[0].tolist()
     found: dict[tuple[str, str], Any] = {}
-    for key, time, (row, _) in zip(
-        keys, numbers_of(table, by_role["time"], "time"), cells, strict=True
-    ):
+    for index, key in enumerate(zip(labels["job"], labels["machine"], strict=True)):
         if key in found:
+            row = lines.locate(0, index)[0]
             raise ValueError(
                 f"row {row.number}: job {key[0]} has a second time on machine {key[1]}"
             )
-        found[key] = time
-    jobs, machines = _distinct(by_role["job"].texts), _distinct(by_role["machine"].texts)
+        found[key] = times[index]
+    jobs, machines = _distinct(labels["job"]), _distinct(labels["machine"])
     for key in itertools.product(jobs, machines):
         if key not in found:
             raise ValueError(
@@ -74,16 +75,16 @@ def read_long(table: Table, lines: list[Line]) -> dict[str, Any]:
     }
     for meaning, name in (("due", "due"), ("weight", "weights")):
         if meaning in by_role:
-            values: dict[str, Any] = {}
-            for (job, _), value, (row, column) in zip(
-                keys,
-                numbers_of(table, by_role[meaning], meaning),
-                by_role[meaning].cells,
-                strict=True,
-            ):
-                if values.setdefault(job, value) != value:
+            line = by_role[meaning]
+            values = lines.numbers(table, [line], meaning)[0].tolist()
+            first: dict[str, int] = {}
+            for index, job in enumerate(labels["job"]):
+                if values[first.setdefault(job, index)] != values[index]:
+                    row, column = lines.locate(line, index)
+                    one = table.number(*lines.locate(line, first[job]), signed=True)
                     raise ValueError(
-                        f"{row.place(column)}: job {job} has two different values, {values[job]} and {value}"
+                        f"{row.place(column)}: job {job} has two different values, {one} and "
+                        f"{table.number(row, column, signed=True)}"
                     )
-            data[name] = [values[job] for job in jobs]
+            data[name] = [values[first[job]] for job in jobs]
     return data

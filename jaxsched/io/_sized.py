@@ -6,10 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxsched.io import _builtin, _taillard
+from jaxsched.io._cells import as_count, is_number
 from jaxsched.io._instance import Instance
 from jaxsched.io._shop_table import read_shop_table
-from jaxsched.io._table import Number, Row, Table, is_number, is_numeric
+from jaxsched.io._table import Row, Table, grid, is_numeric
 from jaxsched.problems._shops import FlowLine, FlowShop
+
+MAX_INSTANCES = 100_000
 
 
 def read_sized(table: Table, layout: str | None) -> list[Instance]:
@@ -34,12 +37,14 @@ def read_sized(table: Table, layout: str | None) -> list[Instance]:
     size, starts = [row.cells for row in rows[: 3 - width]], [0]
     for i in range(2, len(rows)):  # Another instance begins where the size stands again.
         if (
-            len(rows[i - 1].cells) > width
+            rows[i].cells == size[0]
+            and len(rows[i - 1].cells) > width
             and [row.cells for row in rows[i : i + 3 - width]] == size
         ):
             starts.append(i)
+    blocks = _blocks(rows, starts)
     try:
-        return [_read_block(table, block, layout) for block in _blocks(rows, starts)]
+        return [_read_block(table, block, layout) for block in blocks]
     except ValueError as error:
         if len({len(row.cells) for row in rows[1:]}) > 1 or len(rows[-1].cells) != width + 1:
             raise
@@ -62,7 +67,7 @@ def matrix(table: Table, rows: Sequence[Row], count: int, width: int, after: Row
         raise ValueError(
             f"expected {count} rows of times after row {after.number}, found {len(rows)}{hint}"
         )
-    return np.array([[table.number(row, column) for column in range(width)] for row in rows])
+    return table.numbers(grid(rows, width), lambda row, column: (rows[row], column))
 
 
 def pair_base(rows: Sequence[Row]) -> int | None:
@@ -100,6 +105,11 @@ def _read_labelled(table: Table, rows: list[Row], layout: str | None) -> Instanc
 
 
 def _blocks(rows: list[Row], starts: list[int]) -> list[list[Row]]:
+    if len(starts) > MAX_INSTANCES:
+        raise ValueError(
+            f"row {rows[starts[MAX_INSTANCES]].number}: the file holds more than the limit of "
+            f"{MAX_INSTANCES:,} instances"
+        )
     return [rows[a:b] for a, b in zip(starts, [*starts[1:], len(rows)], strict=True)]
 
 
@@ -109,6 +119,10 @@ def _is_taillard_title(row: Row) -> bool:
 
 def _is_orlib_title(row: Row) -> bool:
     return len(row.cells) == 2 and row.cells[0].lower() == "instance"
+
+
+def _is_reldue(row: Row) -> bool:
+    return row.cells[-1].lower() == "reldue" and not any(row.cells[:-1])
 
 
 def _size(table: Table, rows: Sequence[Row], after: Row) -> tuple[int, int]:
@@ -129,8 +143,7 @@ def _read_taillard(table: Table, block: list[Row]) -> Instance:
     rows = [row for row in block[2:] if "processing times" not in row.text.lower()]
     times = matrix(table, rows, machines, jobs, block[1]).T
     instance = Instance(FlowShop, {"times": times}, "Taillard format")
-    seed = block[1].cell(2)
-    index = _taillard.INDEX.get((jobs, machines, int(seed))) if seed.isdigit() else None
+    index = _taillard.INDEX.get((jobs, machines, as_count(block[1].cell(2)) or 0))
     if index is not None:
         known = _builtin.taillard(index)
         if np.array_equal(known.data["times"], times):
@@ -153,7 +166,7 @@ def _read_orlib(table: Table, block: list[Row]) -> Instance:
 def _read_block(table: Table, block: list[Row], layout: str | None) -> Instance:
     jobs, machines = _size(table, block, block[0])
     head, *rows = block[2 - len(block[0].cells) :]
-    if marks := [i for i, row in enumerate(rows) if row.text.lower() == "reldue"]:
+    if marks := [i for i, row in enumerate(rows) if _is_reldue(row)]:
         # After the times, each job has a row of release date, due date, a spare, and weight.
         instance = _read_block(table, block[: len(block) - len(rows) + marks[0]], layout)
         dates = list(filter(is_numeric, rows[marks[0] + 1 :]))
@@ -161,10 +174,7 @@ def _read_block(table: Table, block: list[Row], layout: str | None) -> Instance:
             raise ValueError(
                 f"expected {jobs} due dates after row {rows[marks[0]].number}, found {len(dates)}"
             )
-        extra = {
-            name: [table.number(row, c, name) for row in dates]
-            for name, c in (("due", 1), ("weights", 3))
-        }
+        extra = {name: _column(table, dates, c, name) for name, c in (("due", 1), ("weights", 3))}
         return Instance(
             FlowShop, instance.data | extra, f"{instance.reading}, with due dates and weights"
         )
@@ -199,13 +209,18 @@ def _read_block(table: Table, block: list[Row], layout: str | None) -> Instance:
     return Instance(FlowShop, {"times": times.T if by_machine else times}, reading, doubts=doubts)
 
 
+def _column(table: Table, rows: list[Row], column: int, what: str) -> np.ndarray:
+    cells = np.array([[row.cell(column) for row in rows]], object)
+    return table.numbers(cells, lambda _, row: (rows[row], column), what)[0]
+
+
 def _could_count_machines(table: Table, row: Row, jobs: int) -> bool:
-    return all(cell.isdigit() and int(cell) <= max(jobs, 10) for cell in row.cells)
+    return all(n is not None and n <= max(jobs, 10) for n in map(as_count, row.cells))
 
 
 def _counts_stand_out(table: Table, rows: list[Row], jobs: int) -> bool:
     """A hybrid file that lacks its last row must not pass for a flow shop."""
-    later: list[Number] = [int(cell) for row in rows[1:] for cell in row.cells if cell.isdigit()]
+    later = (n for row in rows[1:] for n in map(as_count, row.cells) if n is not None)
     return _could_count_machines(table, rows[0], 0) and max(later, default=99) > 20
 
 

@@ -1,25 +1,24 @@
-"""The one reader of tables: any file becomes numbered rows of trimmed cells."""
+"""A table: numbered rows of trimmed cells, and their values as numbers."""
 
-import csv
 import dataclasses
 import functools
+import itertools
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-Number = int | float
+import numpy as np
 
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_SAMPLE_LINES = 400
-# Not comments: the header "#,M1,M2", and a row such as "#17,5,9" or "#DIV/0!,5,9".
-_COMMENT = re.compile(r"\s*(//|%|```|#( |#|$)|#(?![,;|\t])(?!.*[,;|\t ]-?[\d.]+[,;|\s]*$))")
+from jaxsched.io import _cells
+from jaxsched.io._cells import Number, is_number
+
+MAX_MISSING = 4_000_000
+
 _UNIT = re.compile(
     r"[\[(]?(in )?(-|s|secs?|mins?|minutes|h|hrs?|hours|d|days|weeks|units?)?[\])]?", re.I
 )
-_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’\xa0\u202f]\d{3})+([.,]\d+)?")
-_LABEL = re.compile(r"(?<!\S)(?:job|task|machine|stage) \d+(?!\S)", re.IGNORECASE)
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_MARKED = re.compile(r"[+-]?([\d.,]*)([.,])(\d+)")
 
 
 class Row(NamedTuple):
@@ -37,6 +36,9 @@ class Row(NamedTuple):
         return f"row {self.number}, column {column + 1}"
 
 
+Locate = Callable[[int, int], tuple[Row, int]]  # From a grid's indices to a row and a column.
+
+
 @dataclasses.dataclass
 class Table:
     rows: list[Row]  # None is empty.
@@ -45,18 +47,57 @@ class Table:
 
     def number(self, row: Row, column: int, what: str = "time", signed: bool = False) -> Number:
         """The cell as a number (an int if whole), or an error with its place."""
-        cell = row.cell(column)
-        if cell.isascii() and cell.isdigit():
+        return self._value(row.cell(column), row, column, what, signed)
+
+    def _value(self, cell: str, row: Row, column: int, what: str, signed: bool) -> Number:
+        if cell.isascii() and cell.isdigit() and len(cell) < 19:
             return int(cell)
         if not cell:
             raise ValueError(f"{row.place(column)}: the {what} is missing")
-        digits = _ungrouped(cell)
-        value = self._parse(digits, row.place(column)) if _NUMBER.fullmatch(digits) else None
-        if value is None or abs(value) == float("inf"):
+        text = self._standard(_cells.ungrouped(cell), row.place(column))
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.inf
+        if math.isinf(value) and not text.isdigit():
             raise ValueError(f"{row.place(column)}: the {what} {cell!r:.40} is not a number")
         if value < 0 and not signed:
-            raise ValueError(f"{row.place(column)}: the {what} {cell} is negative")
-        return int(value) if value == int(value) and abs(value) < 2**53 else value
+            raise ValueError(f"{row.place(column)}: the {what} {cell:.40} is negative")
+        if (number := _cells.exact(text, value)) is None:
+            raise ValueError(
+                f"{row.place(column)}: the {what} {cell:.40} does not fit in 64 bits; use another unit"
+            )
+        return number
+
+    def numbers(
+        self, cells: np.ndarray, locate: Locate, what: str = "time", signed: bool = False
+    ) -> np.ndarray:
+        """`number` of every cell of a grid, as int64 if all are whole; errors come in C order."""
+        values, large = np.empty(cells.size), {}
+        for start, batch in _cells.batches(cells):
+            if (plain := self._plain(batch)) is not None:
+                values[start : start + len(batch)] = plain
+                continue
+            known: dict[str, Number] = {}
+            for index, cell in enumerate(batch, start):
+                if cell not in known:
+                    row, column = locate(*divmod(index, cells.shape[1]))
+                    known[cell] = self._value(cell, row, column, what, signed)
+                values[index] = known[cell]
+                if abs(known[cell]) >= 2**53:
+                    large[index] = known[cell]
+        if (values == np.floor(values)).all() and all(type(x) is int for x in large.values()):
+            values[list(large)] = 0
+            values = values.astype(np.int64)
+            values[list(large)] = list(large.values())
+        for index, value in large.items():
+            if values[index].item() != value:
+                row, column = locate(*divmod(index, cells.shape[1]))
+                raise ValueError(
+                    f"{row.place(column)}: the {what} {value} is beyond 2**53, and would be "
+                    "rounded because others have decimals; use another unit"
+                )
+        return values.reshape(cells.shape)
 
     def integer(self, row: Row, column: int, what: str, signed: bool = False) -> int:
         value = self.number(row, column, what, signed)
@@ -64,36 +105,66 @@ class Table:
             raise ValueError(f"{row.place(column)}: the {what} {value} is not a whole number")
         return value
 
-    def _parse(self, digits: str, place: str) -> float | None:
+    def _plain(self, cells: list[str]) -> np.ndarray | None:
+        """The values of cells that have no sign or grouping, or None."""
+        if (marks := _cells.marks_of(cells, also=b"eE+-")) is None:
+            return None
+        mark = (self.decimal or self._evident_mark) if marks else "."
+        if mark is None and self.form != "semicolons":
+            mark = "."
+        return _cells.plain_values(cells, mark) if mark and marks <= {mark} else None
+
+    def _standard(self, digits: str, place: str) -> str:
+        """The number as Python writes it, or "" if it is none."""
+        if not _cells.NUMBER.fullmatch(digits):
+            return ""
         mark = self.decimal or self._evident_mark
         if mark is None and re.search(r"[.,]" if self.form == "semicolons" else ",", digits):
             raise ValueError(
-                f"{place}: the mark in {digits} may separate decimals or thousands; pass "
+                f"{place}: the mark in {digits:.40} may separate decimals or thousands; pass "
                 "decimal=',' or decimal='.'"
             )
         mark, group = (",", ".") if mark == "," else (".", ",")
         whole = digits.partition(mark)[0]
         if group in digits and not re.fullmatch(rf"[+-]?\d{{1,3}}(\{group}\d{{3}})+", whole):
-            return None
-        try:
-            return float(digits.replace(group, "").replace(mark, "."))
-        except ValueError:
-            return None
+            return ""
+        return digits.replace(group, "").replace(mark, ".")
 
     @functools.cached_property
     def _evident_mark(self) -> str | None:
-        """The decimal mark, if some cell shows it: 1,5 does, and 1,500 does not."""
-        votes = {".": 0, ",": 0}
-        for cell in (cell for row in self.rows for cell in row.cells if not cell.isdigit()):
-            match = re.fullmatch(r"[+-]?([\d.,]*)([.,])(\d+)", _ungrouped(cell))
-            if match and match[2] not in match[1]:
-                thousands = len(match[3]) == 3 and re.fullmatch(r"[1-9]\d{0,2}", match[1])
-                votes[match[2]] += not thousands
-        return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+        """The decimal mark that most cells show, if any does: 1,5 does, and 1,500 does not."""
+        mark = None
+        for point, comma in itertools.zip_longest(self._showing("."), self._showing(",")):
+            if not (point and comma):  # One has run out, so the other need not be counted on.
+                return "." if point else ","
+            mark = "."
+        return mark
+
+    def _showing(self, mark: str) -> Iterator[str]:
+        for cell in (cell for row in self.rows for cell in row.cells if mark in cell):
+            match = _MARKED.fullmatch(_cells.ungrouped(cell))
+            last = match and match[2] == mark and mark not in match[1]
+            if (
+                match
+                and last
+                and not (len(match[3]) == 3 and re.fullmatch(r"[1-9]\d{0,2}", match[1]))
+            ):
+                yield cell
 
 
-def is_number(cell: str) -> bool:
-    return cell.isdigit() or bool(_NUMBER.fullmatch(_ungrouped(cell)))
+def grid(rows: Sequence[Row], width: int) -> np.ndarray:
+    """The cells as `[rows, width]`, with "" where a row ends early. No row is longer."""
+    present = sum(len(row.cells) for row in rows)
+    missing = len(rows) * width - present
+    if missing > max(MAX_MISSING, present):
+        short = next(row for row in rows if len(row.cells) < width)
+        raise ValueError(
+            f"{short.place(len(short.cells))}: this row and others end before column {width}, and "
+            f"lack more than the limit of {MAX_MISSING:,} cells"
+        )
+    full = (row.cells + [""] * (width - len(row.cells)) if missing else row.cells for row in rows)
+    cells = np.fromiter(itertools.chain.from_iterable(full), object, len(rows) * width)
+    return cells.reshape(len(rows), width)
 
 
 def is_numeric(row: Row) -> bool:
@@ -103,71 +174,3 @@ def is_numeric(row: Row) -> bool:
 def holds_units(row: Row) -> bool:
     """Whether this is a row such as "-, min, min" under the header."""
     return all(map(_UNIT.fullmatch, row.cells))
-
-
-def parse(text: str, separator: str | None = None, decimal: str | None = None) -> Table:
-    """Split `text` into rows, dropping comments and empty rows."""
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
-    lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
-    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
-        separator, lines[0] = separator or declared[1], ""
-    if separator is None:
-        sample = [line for line in lines if line.strip()][:_SAMPLE_LINES]
-        fits = {name: _fit(sample, name) for name in _SEPARATORS}
-        separator = max(fits, key=fits.__getitem__) if any(fits.values()) else " "
-    if len(separator) != 1:
-        raise ValueError(f"separator must be one character, not {separator!r}")
-    form = _SEPARATORS.get(separator, repr(separator))
-    try:
-        return Table(list(rows_of(_split(lines, separator))), form, decimal)
-    except csv.Error as error:
-        raise ValueError(f"it is not a table separated by {form}: {error}") from None
-
-
-def rows_of(numbered: Iterator[tuple[int, Sequence[str]]]) -> Iterator[Row]:
-    for number, raw in numbered:
-        cells = [cell.strip().strip("\ufeff\u200b") for cell in raw]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells and not cells[0].startswith(("# ", "//")):
-            yield Row(number, cells)
-
-
-def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
-    if separator == " ":
-        # "Job 1" is one label where that pattern recurs; alone, it begins the header "Job 1 2 3".
-        labels = sum(len(_LABEL.findall(line)) for line in lines[:_SAMPLE_LINES]) > 1
-        for number, line in enumerate(lines, 1):
-            line = _LABEL.sub(r'"\g<0>"', line) if labels and '"' not in line else line
-            words = _WORD.findall(line.partition(" #")[0])
-            yield number, [quoted or bare for quoted, bare in words]
-    else:
-        reader = csv.reader(
-            (f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True
-        )
-        for cells in reader:
-            yield reader.line_num, cells
-
-
-def _fit(lines: list[str], separator: str) -> int:
-    """How many lines `separator` splits into several cells that include a clean number."""
-
-    def fits(cells: list[str]) -> bool:
-        cells = [cell.strip() for cell in cells]
-        others = [cell for cell in cells if not is_number(cell)]
-        if len(cells) < 2 or len(others) == len(cells):
-            return False
-        if separator == " ":
-            return not any(re.search(r"\d[,;|]|[,;|]\d|^[,;|]$", cell) for cell in others)
-        return not any(re.fullmatch(r"[\d.,]+(\s+[\d.,]+)+", cell) for cell in others)
-
-    try:
-        return sum(fits(cells) for _, cells in _split(lines, separator))
-    except csv.Error:
-        return 0
-
-
-def _ungrouped(cell: str) -> str:
-    cell = cell.replace("\u2212", "-")
-    return re.sub(r"[ '’\xa0\u202f]", "", cell) if _GROUPED.fullmatch(cell) else cell
