@@ -115,7 +115,8 @@ def levels(pairs: np.ndarray, activities: int, names: Sequence[str] | None = Non
                 ready.append(after)
     if len(ready) < activities:
         cycle = _cycle({after: before for before, after in pairs.tolist() if waiting[before]})
-        path = " -> ".join(names[a] if names else str(a) for a in cycle)
+        steps = [names[a] if names else str(a) for a in cycle]
+        path = " -> ".join(steps if len(steps) <= 30 else [*steps[:20], "...", *steps[-2:]])
         raise ValueError(f"the precedences form a cycle: {path}")
     return np.array(level)
 

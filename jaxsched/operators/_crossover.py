@@ -20,6 +20,7 @@ def ox(key: Array | None, first: Array, second: Array, *, cuts: Array | None = N
     The child keeps `first[a:b]`. The other jobs follow from position b on, wrapping around, in the
     sequence in which `second` has them from its position b on.
 
+    >>> import jax.numpy as jnp
     >>> first, second = jnp.array([[0, 1, 2, 3, 4]]), jnp.array([[3, 2, 4, 0, 1]])
     >>> ox(None, first, second, cuts=jnp.array([[1, 3]])).tolist()
     [[4, 1, 2, 0, 3]]
@@ -40,6 +41,7 @@ def pmx(key: Array | None, first: Array, second: Array, *, cuts: Array | None = 
     The child keeps `first[a:b]` and has `second` elsewhere. A job that this would repeat is
     replaced by the one that `second` has where `first` has that job, until it is new.
 
+    >>> import jax.numpy as jnp
     >>> first, second = jnp.array([[0, 1, 2, 3, 4]]), jnp.array([[3, 2, 4, 0, 1]])
     >>> pmx(None, first, second, cuts=jnp.array([[1, 3]])).tolist()
     [[3, 1, 2, 0, 4]]
@@ -59,6 +61,7 @@ def cx(key: Array | None, first: Array, second: Array) -> Array:
 
     The child has `first` on the cycle of positions through position 0, and `second` elsewhere.
 
+    >>> import jax.numpy as jnp
     >>> cx(None, jnp.array([[0, 1, 2, 3, 4]]), jnp.array([[3, 2, 4, 0, 1]])).tolist()
     [[0, 2, 4, 3, 1]]
     """
@@ -76,6 +79,7 @@ def one_point(
 ) -> Array:
     """`first[:cut]`, then the other jobs in the sequence of `second`. `cuts` is `[P]`.
 
+    >>> import jax.numpy as jnp
     >>> first, second = jnp.array([[0, 1, 2, 3, 4]]), jnp.array([[3, 2, 4, 0, 1]])
     >>> one_point(None, first, second, cuts=jnp.array([2])).tolist()
     [[0, 1, 3, 2, 4]]
@@ -100,6 +104,7 @@ def position_based(
 
     The child has `first` where `keep` holds, and the other jobs in the sequence of `second`.
 
+    >>> import jax.numpy as jnp
     >>> first, second = jnp.array([[0, 1, 2, 3, 4]]), jnp.array([[3, 2, 4, 0, 1]])
     >>> position_based(None, first, second, keep=jnp.array([[1, 0, 0, 0, 1]])).tolist()
     [[0, 3, 2, 1, 4]]

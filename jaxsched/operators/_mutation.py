@@ -15,6 +15,7 @@ from jaxsched.kernels._arrays import compiled, indices, take_along
 def swap(key: Array | None, population: Array, *, positions: Array | None = None) -> Array:
     """Exchange the jobs at two positions.
 
+    >>> import jax.numpy as jnp
     >>> swap(None, jnp.array([[0, 1, 2, 3]]), positions=jnp.array([[0, 2]])).tolist()
     [[2, 1, 0, 3]]
     """
@@ -27,6 +28,7 @@ def swap(key: Array | None, population: Array, *, positions: Array | None = None
 def insertion(key: Array | None, population: Array, *, positions: Array | None = None) -> Array:
     """Move the job at the first position to the second; those between close the gap.
 
+    >>> import jax.numpy as jnp
     >>> insertion(None, jnp.array([[0, 1, 2, 3]]), positions=jnp.array([[0, 2]])).tolist()
     [[1, 2, 0, 3]]
     """
@@ -38,6 +40,7 @@ def insertion(key: Array | None, population: Array, *, positions: Array | None =
 def inversion(key: Array | None, population: Array, *, positions: Array | None = None) -> Array:
     """Reverse the jobs from one position to the other, both included.
 
+    >>> import jax.numpy as jnp
     >>> inversion(None, jnp.array([[0, 1, 2, 3]]), positions=jnp.array([[3, 0]])).tolist()
     [[3, 2, 1, 0]]
     """

@@ -16,6 +16,7 @@ def repair(key: Array, population: Array) -> Array:
     A value out of range becomes a random job. Then each repeat, from the left, becomes one of the
     missing jobs, taken in random order.
 
+    >>> import jax, jax.numpy as jnp
     >>> repair(jax.random.key(0), jnp.array([[2, 0, 2]])).tolist()
     [[2, 0, 1]]
     """

@@ -14,7 +14,7 @@ from jaxsched.kernels._forms import either
 def tournament(key: Array, costs: Array, count: int, *, size: int = 2) -> Array:
     """The best of `size` members drawn with replacement, `count` times.
 
-    >>> import jax
+    >>> import jax, jax.numpy as jnp
     >>> tournament(jax.random.key(0), jnp.array([5, 1, 3]), 4, size=64).tolist()
     [1, 1, 1, 1]
     """

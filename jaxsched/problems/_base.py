@@ -167,7 +167,8 @@ def names(what: str, values: Sequence[Any] | None, size: int) -> Names:
         return None
     if isinstance(values, str) or not hasattr(values, "__len__") or len(values) != size:
         raise ValueError(f"{what} must be a sequence of {size} names, not {values!r:.60}")
-    return tuple(map(str, values))
+    # Half of a surrogate pair, which JSON can hold, could not be written to any file.
+    return tuple(str(name).encode(errors="backslashreplace").decode() for name in values)
 
 
 def plural(number: int, noun: str) -> str:

@@ -86,11 +86,8 @@ def programs(mesh: Any, interval: int) -> tuple[Any, Any]:
     split, shared = PartitionSpec(_AXIS), PartitionSpec()
 
     def start(problem: Problem, algorithm: Algorithm, key: Array, initial: Array | None) -> Chunk:
-        state = algorithm._init(
-            _random.split(_random.from_user(key), mesh.size)[lax.axis_index(_AXIS)],
-            problem,
-            initial,
-        )
+        key = _random.split(_random.from_user(key), mesh.size)[lax.axis_index(_AXIS)]
+        state = algorithm._init(_random.from_user(key), problem, initial)
         return first_chunk(state, *_joint_report(state))
 
     def advance(

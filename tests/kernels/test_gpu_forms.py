@@ -102,7 +102,7 @@ def test_flow_lines(small_blocks, dispatch, jobs, machines):
 @pytest.mark.parametrize(("jobs", "machines"), [(1, 1), (7, 4)])
 def test_critical_paths_match_enumeration(small_blocks, jobs, machines):
     def everything(times, order):
-        from_grid = _critical.turns(times[order][None], 0)[0]
+        from_grid = _critical.turns(times[order][None], None)[0]
         return (
             kernels.critical_path(times, order),
             kernels.critical_positions(times, order),

@@ -46,7 +46,14 @@ def test_a_result_opens_whole(run):
     assert_true_cost(run, result)
 
 
-@pytest.mark.parametrize("run", RUNS, ids=str)
+@pytest.mark.parametrize(
+    "run",
+    [
+        pytest.param(x, marks=pytest.mark.slow if x.problem in ("resources", "power") else ())
+        for x in RUNS
+    ],
+    ids=str,
+)
 def test_a_checkpoint_opens_whole(run, checkpoint):
     stored = js.Result.load(FOLDER / f"{run}.result.npz")
     opened = run.solve(seconds=0, checkpoint=checkpoint)
