@@ -30,7 +30,11 @@ def mutation_strength() -> None:
     ):
         columns = []
         for foundry in foundries:
-            cells = foundry.slots * len(foundry._open) if setting == "c_mut" else 1
+            cells = (
+                foundry.matrix(js.heuristics.earliest_due_date(foundry)).size
+                if setting == "c_mut"
+                else 1
+            )
             settings = {setting: np.divide(values, cells).tolist()}
             table = js.study(foundry, js.DistanceDE(), settings=settings, seeds=5, generations=5000)
             columns.append(

@@ -67,7 +67,8 @@ def speed() -> None:
 def operator_successes(shop: Any, ga: Any, state: Any) -> list[float]:
     """Shares of children that beat one parent and both, and of mutants that beat their original."""
     first, second = state.population, state.population[::-1]
-    costs, critical = shop._costs_and_turns(first)
+    paths = js.abilities.offered(shop, js.abilities.CriticalPositions)
+    costs, critical = shop.evaluate(first), paths.critical_positions(first)
 
     def costs_after(name: str, *parents: Any) -> Any:
         operator = getattr(js.operators, name)

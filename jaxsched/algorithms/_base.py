@@ -1,7 +1,6 @@
 """What every algorithm has, and the library's side of it."""
 
 import dataclasses
-import functools
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -106,7 +105,7 @@ class Algorithm:
     # Finer points, for the library's own classes.
 
     def _parts(self) -> tuple[Names, Names, Names]:
-        rates, others = _fields(type(self))
+        rates, others = _fields(self)
         own = _pytrees.attributes_beyond(self, (*rates, *others, "_fixed_sizes"))
         return rates, ("_fixed_sizes",), others + own
 
@@ -180,7 +179,7 @@ def starting_rows(
         others = ", ".join(cls.__name__ for cls in BUILT_IN if not cls().misfit(problem))
         fitting = f"Algorithms that fit a {type(problem).__name__}: {others or 'none of ours'}"
         raise ValueError(f"{reason}. {fitting}")
-    for name in _fields(type(algorithm))[0]:
+    for name in _fields(algorithm)[0]:
         if any(np.ndim(leaf) for leaf in jax.tree.leaves(getattr(algorithm, name))):
             raise ValueError(f"{name} must be one number; sweep over several with jax.vmap")
     if initial is None:
@@ -201,10 +200,9 @@ def stepped(algorithm: Algorithm, state: State, problem: Problem) -> State:
     return algorithm.step(state, problem).replace(generation=state.generation + 1)
 
 
-@functools.lru_cache(1024)
-def _fields(cls: type[Algorithm]) -> tuple[Names, Names]:
+def _fields(algorithm: Algorithm) -> tuple[Names, Names]:
     """The rates, and the other fields."""
-    fields = dataclasses.fields(cls)
+    fields = dataclasses.fields(algorithm)
     rates = tuple(field.name for field in fields if "range" in field.metadata)
     return rates, tuple(field.name for field in fields if field.name not in rates)
 

@@ -9,6 +9,7 @@ from jaxsched.kernels._insertion import insertion_makespans
 from jaxsched.kernels._line import flow_line
 from jaxsched.kernels._precedence import backward_repair, forward_repair
 from jaxsched.kernels._profile import profile_integral, resource_profile
+from jaxsched.kernels._scan_orders import scan_orders
 from jaxsched.kernels._shop import completion_times, makespan
 
 __all__ = [
@@ -22,5 +23,6 @@ __all__ = [
     "makespan",
     "profile_integral",
     "resource_profile",
+    "scan_orders",
     "sections",
 ]

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 from jax import Array
 
@@ -96,12 +96,13 @@ def offered(problem: Problem, ability: type[Ability], *, any_cost: bool = False)
 
     A subclass that replaces the cost does not inherit `Insertion` or `Beam`, unless `any_cost`.
     """
-    cls, strict = type(problem), ability in _NEEDS_THE_COST and not any_cost
-    if _follows(cls, ability) and not (strict and _is_stale(cls, _members(ability))):
-        return problem  # type: ignore[return-value]
+    cls: Any = type(problem)
+    strict = ability in _NEEDS_THE_COST and not any_cost
+    if _follows(problem, ability) and not (strict and _is_stale(cls, _members(cast(Any, ability)))):
+        return cast(Ability, problem)
     if strict and _is_stale(cls, ("abilities",)):
         return None
-    return next((x for x in problem.abilities() if _follows(type(x), ability)), None)  # type: ignore[misc]
+    return next((cast(Ability, x) for x in problem.abilities() if _follows(x, ability)), None)
 
 
 def required(problem: Problem, ability: type[Ability], *, any_cost: bool = False) -> Ability:
@@ -111,13 +112,13 @@ def required(problem: Problem, ability: type[Ability], *, any_cost: bool = False
     return found
 
 
-def _members(protocol: type) -> tuple[str, ...]:
+@functools.cache
+def _members(protocol: Any) -> tuple[str, ...]:
     return tuple(name for name in dir(protocol) if name[0] != "_")
 
 
-@functools.lru_cache(1024)
-def _follows(cls: type, protocol: type) -> bool:
-    return all(hasattr(cls, name) for name in _members(protocol))
+def _follows(candidate: object, protocol: Any) -> bool:
+    return all(hasattr(type(candidate), name) for name in _members(protocol))
 
 
 @functools.lru_cache(1024)

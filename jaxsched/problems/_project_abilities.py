@@ -56,7 +56,8 @@ class Network(NamedTuple):
         return _shifts.anneal(network, chains, moves, trials, horizon, self.longest, peak)
 
     def default_solver(self, on_cpu: bool) -> Solver:
-        if self.project.shape[0] <= _shifts.MAX_ACTIVITIES and offered(self.project, Shifts):
+        shifts = offered(self.project, Shifts)
+        if shifts is not None and self.project.shape[0] <= _shifts.MAX_ACTIVITIES:
             return Solver("Annealing")
         return Solver("EvolutionProgram", {"population_size": 90 if on_cpu else 2048}, "burgess")
 

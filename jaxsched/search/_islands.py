@@ -16,7 +16,7 @@ from jaxsched.problems._base import Problem
 from jaxsched.search._chunks import Chunk, Engine, Row, first_chunk, generations, report
 from jaxsched.search._history import Summary
 from jaxsched.search._stop import Limits
-from jaxsched.toolbox import _checks, _pytrees, _random
+from jaxsched.toolbox import _checks, _random
 from jaxsched.toolbox._arrays import lenient
 
 _AXIS = "island"
@@ -88,8 +88,7 @@ def programs(mesh: Any, interval: int) -> tuple[Any, Any]:
 
     def start(problem: Problem, algorithm: Algorithm, key: Array, initial: Array | None) -> Chunk:
         key = _random.split(_random.from_user(key), mesh.size)[lax.axis_index(_AXIS)]
-        begin = algorithm.init if _pytrees.overrides(algorithm, "init") else algorithm.start
-        state = begin(key, problem, initial)
+        state = algorithm.init(key, problem, initial)
         return first_chunk(state, *_joint_report(algorithm, state))
 
     def advance(

@@ -1,0 +1,158 @@
+"""A user's step over the jobs of many orders, as CPU tiles or GPU blocks."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsched.toolbox import _blocks
+from jaxsched.toolbox._arrays import column_reader, indices, loop, scan, take, window
+from jaxsched.toolbox._forms import by_platform
+from jaxsched.toolbox._hoisting import Core, hoisted
+from jaxsched.toolbox._tiles import over_tiles
+
+Carry = list[Array]
+
+
+class _Data(NamedTuple):
+    first: Carry
+    constants: list[Array]
+    tables: list[Array]
+
+
+def scan_rows(
+    shared: tuple[Any, Any], orders: Array, step: Callable[[Any, Any, Array], Any]
+) -> Any:
+    """The last carry for `[P, jobs]` orders, unchecked; `shared` is `(init, data)`."""
+    first, one = _typed(functools.partial(step, shared[1]), shared[0])
+    core, constants, tables = hoisted(one, first, orders.shape[1])
+    leaves, structure = jax.tree.flatten(first)
+    cpu, wide, gpu = (functools.partial(form, core) for form in (_in_tiles, _by_steps, _in_blocks))
+    last = by_platform(cpu, wide, _Data(leaves, constants, tables), orders, gpu)
+    return jax.tree.unflatten(structure, last)
+
+
+def _typed(step: Callable[[Any, Array], Any], init: Any) -> tuple[Any, Callable[[Any, Array], Any]]:
+    """`init` in the dtypes that `step` makes of it, and a step that keeps them."""
+
+    def like(results: Any, carry: Any) -> Any:
+        return jax.tree.map(lambda x, to: jnp.asarray(x).astype(to.dtype), results, carry)
+
+    carry = like(init, jax.eval_shape(lambda x: x, init))
+    for _ in range(len(jax.tree.leaves(init)) + 1):  # A float may take a step to reach each leaf.
+        after = jax.eval_shape(step, carry, jnp.int32(0))
+        shapes = [
+            jax.tree.map(lambda x: f"[{', '.join(map(str, x.shape))}]", x) for x in (carry, after)
+        ]
+        if shapes[0] != shapes[1]:
+            raise ValueError(
+                f"step must return a carry shaped like init, {shapes[0]}, not {shapes[1]}"
+            )
+        wider = jax.tree.map(
+            lambda x, y: x.astype(jnp.promote_types(x.dtype, y.dtype)), carry, after
+        )
+        if all(jax.tree.leaves(jax.tree.map(lambda x, y: x.dtype == y.dtype, carry, wider))):
+            break
+        carry = wider
+    return carry, lambda carry, job: like(step(carry, job), carry)
+
+
+def _advance(core: Core, data: _Data, carry: Carry, values: list[Array]) -> Carry:
+    def one(values: list[Array], carry: Carry) -> Carry:
+        return list(core.run(*data.constants, *values, *carry))
+
+    return jax.vmap(one)(values, carry)
+
+
+def _for_lanes(first: Carry, lanes: int) -> Carry:
+    return [jnp.broadcast_to(x, (lanes, *x.shape)) for x in first]
+
+
+def _by_steps(core: Core, data: _Data, orders: Array) -> Carry:
+    def position(carry: Carry, jobs: Array) -> tuple[Carry, None]:
+        return _advance(core, data, carry, [take(table, jobs) for table in data.tables]), None
+
+    return scan(position, _for_lanes(data.first, len(orders)), orders.T)[0]
+
+
+def _in_tiles(core: Core, data: _Data, orders: Array) -> Carry:
+    """Gathers dominate, so integers that turn out to be below 256 come four to a word."""
+    small = [i for i, x in enumerate(data.tables) if x.ndim == 1 and x.dtype.kind in "iu"]
+
+    def tile(packed: list[int], shared: tuple[_Data, list[Array]], orders: Array) -> Carry:
+        (data, words), jobs_at = shared, column_reader(orders)
+
+        def position(k: Array, carry: Carry) -> Carry:
+            values = [take(table, jobs_at(k)) for table in data.tables]
+            gathered = [take(word, jobs_at(k)) for word in words]
+            for place, i in enumerate(packed):
+                values[i] = ((gathered[place // 4] >> 8 * (place % 4)) & 255).astype(
+                    values[i].dtype
+                )
+            return _advance(core, data, carry, values)
+
+        return loop(orders.shape[1], position, _for_lanes(data.first, len(orders)))
+
+    def tiled(packed: list[int]) -> Carry:
+        fields = [data.tables[i].astype(jnp.uint32) << 8 * (n % 4) for n, i in enumerate(packed)]
+        words = [sum(fields[n : n + 4]) for n in range(0, len(fields), 4)]
+        return over_tiles(functools.partial(tile, packed), (data, words), orders, fuse=core.fusible)
+
+    if len(small) < 4 or not core.fusible:
+        return tiled([])
+    fits = jnp.stack([(data.tables[i] >> 8 == 0).all() for i in small]).all()
+    return lax.cond(fits, lambda: tiled(small), lambda: tiled([]))
+
+
+def _in_blocks(core: Core, data: _Data, orders: Array) -> Carry:
+    """No job leaves every carry as it is, so the positions that fill no pair of blocks come last."""
+    (lanes, size), most = orders.shape, 2 * _blocks.CELLS // max(1, core.operations)
+    most = max(1, min(most, _blocks.WORDS))
+    positions = min(range(most, most * 2 // 3, -1), key=lambda n: _launches(size, n))
+    jobs = _blocks.in_memory(orders.astype(jnp.uint8 if size <= 2**8 else jnp.int32).T)
+    look_up = _table_reader(data.tables)
+
+    def block(carry: Carry, rows: Array) -> Carry:
+        for row in rows:
+            carry = _advance(core, data, carry, look_up(row.astype(jnp.int32)))
+        return _blocks.settled(carry[::-1])[::-1]
+
+    def in_loop(carry: Carry, number: Array) -> tuple[Carry, None]:
+        return block(carry, window(jobs, number * positions, positions)), None
+
+    scalars = all(x.ndim == 0 for x in data.first)
+    carry = _blocks.apart(data.first, (lanes,)) if scalars else _for_lanes(data.first, lanes)
+    if blocks := size // (2 * positions) * 2:
+        carry = scan(in_loop, carry, indices(blocks), unroll=2)[0]
+    for start in range(blocks * positions, size, positions):
+        carry = block(carry, jobs[start : start + positions])
+    return carry
+
+
+def _launches(size: int, positions: int) -> float:
+    """Roughly, with the positions left over counted double: they must be compiled too."""
+    pairs, rest = divmod(size, 2 * positions)
+    return 3 * pairs + 2 * -(-rest // positions)
+
+
+def _table_reader(tables: list[Array]) -> Callable[[Array], list[Array]]:
+    """A kernel takes few arrays, so the tables of scalars of one dtype are joined."""
+    members: dict[Any, list[int]] = {}
+    for i, table in enumerate(tables):
+        if table.ndim == 1:
+            members.setdefault(table.dtype, []).append(i)
+    joined = {
+        dtype: _blocks.settled(jnp.concatenate([tables[i] for i in group]))
+        for dtype, group in members.items()
+    }
+
+    def read(i: int, jobs: Array) -> Array:
+        table = tables[i]
+        if table.ndim > 1:
+            return take(table, jobs)
+        return take(joined[table.dtype], jobs + members[table.dtype].index(i) * len(table))
+
+    return lambda jobs: [read(i, jobs) for i in range(len(tables))]
