@@ -10,6 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+
+import jaxsched as js
 
 DATA = Path(os.environ.get("JAXSCHED_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -41,6 +44,19 @@ def interleaved(functions: dict[str, Callable[[], Any]], rounds: int = 5) -> dic
             while time.perf_counter() - began < 0.05:
                 best[name] = min(best[name], timed(function)[1])
     return best
+
+
+def makespan_by_scan_orders(times: jax.Array, orders: jax.Array) -> jax.Array:
+    """The makespan as a user would write it."""
+    return js.kernels.scan_orders(_one_job, (0,) * times.shape[1], times, orders)[-1]
+
+
+def _one_job(times: jax.Array, front: tuple[jax.Array, ...], job: jax.Array) -> tuple[Any, ...]:
+    end, ends = jnp.int32(0), []
+    for machine, free in enumerate(front):
+        end = jnp.maximum(end, free) + times[job, machine]
+        ends.append(end)
+    return tuple(ends)
 
 
 def machine() -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 import jaxsched as js
 from bench import _baselines
-from bench._common import header, interleaved, row, timed
+from bench._common import header, interleaved, makespan_by_scan_orders, row, timed
 
 SIZES = ((20, 5), (50, 20), (100, 20), (500, 20), (800, 60))
 POPULATIONS = (64, 1024, 16_384, 1_000_000)
@@ -90,6 +90,18 @@ def other_kernels_table() -> None:
             row([name, f"{size:,}", f"{1e3 * seconds['ours']:.1f}", ratio, *cells])
 
 
+def scan_orders_table() -> None:
+    header("A makespan written with scan_orders, 16,384 orders", "size", "speed over the built-in")
+    built_in, written = jax.jit(js.kernels.makespan), jax.jit(makespan_by_scan_orders)
+    for jobs, machines in SIZES[:4]:
+        times = jnp.asarray(np.random.default_rng(0).integers(1, 100, (jobs, machines), np.int32))
+        data = times, js.FlowShop(times).sample(jax.random.key(0), 16_384)
+        np.testing.assert_array_equal(built_in(*data), written(*data))
+        rivals = {"built-in": built_in, "written": written}
+        seconds = interleaved({n: functools.partial(f, *data) for n, f in rivals.items()}, 5)
+        row([f"{jobs}x{machines}", f"{seconds['built-in'] / seconds['written']:.2f}"])
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -100,3 +112,4 @@ if __name__ == "__main__":
     )
     makespan_table(parser.parse_args().max_operations)
     other_kernels_table()
+    scan_orders_table()

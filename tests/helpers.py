@@ -1,9 +1,11 @@
 import contextlib
 import csv
+import re
 from pathlib import Path
 from unittest import mock
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import strategies as st
@@ -20,6 +22,21 @@ def table(name):
         return list(csv.DictReader(file))
 
 
+def examples(page):
+    return re.findall(
+        r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def run_examples(path, blocks):
+    """The names that they define."""
+    assert blocks
+    names = {"__name__": "__main__"}
+    for number, block in enumerate(blocks, 1):
+        exec(compile(block, f"{path.name}, block {number}", "exec"), names)
+    return names
+
+
 def random_times(seed, jobs, machines, high=100, low=1):
     return np.random.default_rng(seed).integers(low, high, (jobs, machines))
 
@@ -31,6 +48,15 @@ def random_orders(seed, count, jobs):
 def are_permutations(rows):
     rows = np.asarray(rows)
     return bool((np.sort(rows, axis=-1) == np.arange(rows.shape[-1])).all())
+
+
+def shop_step(times, front, job):
+    """A flow shop, as a user would write it for `scan_orders`."""
+    end, ends = 0.0 if times.dtype.kind == "f" else 0, []
+    for machine, free in enumerate(front):
+        end = jnp.maximum(end, free) + times[job, machine]
+        ends.append(end)
+    return tuple(ends)
 
 
 def mesh():

@@ -9,7 +9,7 @@ from jax.sharding import PartitionSpec as P
 
 import jaxsched as js
 from jaxsched import kernels, operators
-from tests.helpers import as_gpu, for_cuda, mesh, random_orders, random_times, wide
+from tests.helpers import as_gpu, for_cuda, mesh, random_orders, random_times, shop_step, wide
 from tests.reference import shops
 
 TIMES = np.stack([random_times(seed, 5, 3) / 4 for seed in range(2)]).astype(np.float32)
@@ -38,6 +38,10 @@ KERNELS = {
     ),
     "critical_path": (kernels.critical_path, TIMES),
     "critical_positions": (kernels.critical_positions, TIMES),
+    "scan_orders": (
+        lambda t, rows: kernels.scan_orders(shop_step, (0.0,) * 3, t, rows)[-1],
+        TIMES,
+    ),
     "sections": (kernels.sections, TIMES),
     "resource_profile": (lambda t, rows: kernels.resource_profile(LENGTHS[0], t, rows, 8), TIMES),
     "profile_integral": (lambda t, rows: kernels.profile_integral(LENGTHS[0], t, rows, 8), TIMES),

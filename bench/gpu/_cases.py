@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 import jaxsched as js
+from bench._common import makespan_by_scan_orders
 from jaxsched.algorithms._base import sized
 from jaxsched.problems._pytree import prepared
 from jaxsched.search._defaults import default_search
@@ -76,6 +77,7 @@ def cases() -> list[Case]:
     waits = {"resource shop 20x5": 2, "foundry 200x16": 4}
     return [
         Case("makespan 100x20", _kernel(kernels.makespan, shop), 50, megabytes=100),
+        Case("written with `scan_orders`", _kernel(makespan_by_scan_orders, shop), 60),
         Case("1,024 orders", _kernel(kernels.makespan, shop, 1024), 50),
         Case("1,048,576 orders", _kernel(kernels.makespan, shop, 2**20), 50, megabytes=4500),
         Case("103 jobs", _costs(js.FlowShop(times(103, 20))), 50, megabytes=100),

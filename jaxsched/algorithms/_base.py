@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxsched.algorithms._population import first_population, score
 from jaxsched.algorithms._settings import checked_rate
-from jaxsched.algorithms._state import State
+from jaxsched.algorithms._state import State, check_follows
 from jaxsched.heuristics._by_name import from_heuristics
 from jaxsched.heuristics._clock import Clock
 from jaxsched.problems._base import Problem, check_problem, checked
@@ -197,7 +197,9 @@ def starting_rows(
 
 def stepped(algorithm: Algorithm, state: State, problem: Problem) -> State:
     """`step`, for a driver: a step of a user's own that counts no generation would never end."""
-    return algorithm.step(state, problem).replace(generation=state.generation + 1)
+    after = algorithm.step(state, problem)
+    check_follows(type(algorithm).__name__, state, after)
+    return after.replace(generation=state.generation + 1)
 
 
 def _fields(algorithm: Algorithm) -> tuple[Names, Names]:

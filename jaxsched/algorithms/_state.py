@@ -104,6 +104,25 @@ def evaluation_words(state: State) -> Array:
     return state._evaluations  # noqa: SLF001
 
 
+def check_follows(name: str, before: State, after: object) -> None:
+    """A step runs in a compiled loop, whose own complaint would not name the algorithm."""
+    if not isinstance(after, State):
+        raise TypeError(f"a step of {name} must return a State, not {after!r:.60}")
+    old, new = _types(before), _types(after)
+    for path in old | new:
+        if old.get(path) != new.get(path):
+            raise TypeError(
+                f"a step of {name} changed state{path} from {old.get(path, 'nothing')} to "
+                f"{new.get(path, 'nothing')}: it must keep the shapes and dtypes that start gave"
+            )
+
+
+def _types(state: State) -> dict[str, str]:
+    leaves = jax.tree_util.tree_leaves_with_path(state)
+    types = {jax.tree_util.keystr(path): jax.typeof(leaf) for path, leaf in leaves}
+    return {path: f"{x.dtype}{list(x.shape)}" for path, x in types.items()}
+
+
 def share(successes: Array, trials: Array) -> Array:
     """The share of `trials` that are `successes`, and 0 if there were none."""
     count = jnp.maximum(trials.sum(dtype=jnp.float32), 1)

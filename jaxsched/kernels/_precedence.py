@@ -140,7 +140,7 @@ def arcs_by_level(pairs: np.ndarray, level: np.ndarray, gaps: _checks.Numbers) -
 
 
 @compiled()
-def _padded(values: Array, places: Any) -> Array:
+def _padded(values: Array | np.ndarray, places: Any) -> Array:
     return take(jnp.append(values, 0), places)
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import jax
@@ -102,4 +102,4 @@ def _frozen(value: Any) -> Any:
     if isinstance(value, list | tuple | set | dict):
         items = value.items() if isinstance(value, dict) else value
         return type(value), tuple(map(_frozen, items))
-    return value if type(value).__hash__ else id(value)
+    return value if isinstance(value, Hashable) else id(value)

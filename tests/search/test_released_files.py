@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import jaxsched as js
+from jaxsched.search._archive import state_arrays
 from tests.helpers import ROOT, assert_same
 from tests.stored_runs import ALGORITHMS, GENERATIONS, PROBLEMS, ROUNDED, RUNS
 
@@ -58,7 +59,8 @@ def test_a_checkpoint_opens_whole(run, checkpoint):
     stored = js.Result.load(FOLDER / f"{run}.result.npz")
     opened = run.solve(seconds=0, checkpoint=checkpoint)
     assert (opened.generations, opened.evaluations) == (stored.generations, stored.evaluations)
-    assert_same((opened.state, opened.history), (stored.state, stored.history))
+    assert_same(state_arrays(opened.state), state_arrays(stored.state))
+    assert_same(opened.history, stored.history)
 
 
 @pytest.mark.parametrize(
