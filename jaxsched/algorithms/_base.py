@@ -94,7 +94,7 @@ class Algorithm:
         return jnp.bool(False)
 
     def __repr__(self) -> str:
-        def show(value: Any) -> str:
+        def show(value: object) -> str:
             if isinstance(value, tuple):
                 return f"({', '.join(map(show, value))})"
             return getattr(value, "__name__", None) or repr(value)
@@ -125,7 +125,7 @@ class Algorithm:
     def _without_heuristics(self) -> tuple[Self, Sequence[str]]:
         return self, ()
 
-    def _set(self, name: str, value: Any) -> None:
+    def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
     def _count(self, name: str, least: int = 1, why: str = "") -> None:

@@ -1,10 +1,11 @@
 """Many of EVOL-1's iterations at once, in arrays of fixed size."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxsched.algorithms._population import score
 from jaxsched.algorithms._state import State
@@ -89,7 +90,7 @@ def search(key: Array, state: State, sizes: Sizes, wanted: Array) -> tuple[Array
     return operators.swap(None, origins, positions=positions), searched
 
 
-def score_used(problem: Problem, candidates: Array, used: Array, dtype: Any) -> Array:
+def score_used(problem: Problem, candidates: Array, used: Array, dtype: DTypeLike) -> Array:
     """Costs of the used rows. A CPU scores them in blocks, and spends little on the others."""
     block = -(-len(used) // 16)
 

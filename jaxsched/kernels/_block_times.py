@@ -3,11 +3,12 @@
 A gather of rows would make XLA choose other layouts, and transpose inside the loop.
 """
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxsched.toolbox._arrays import at, indices, pad, take
 from jaxsched.toolbox._blocks import Layout, Times, in_memory
@@ -105,5 +106,5 @@ class Grid(NamedTuple):
 Source = Orders | Grid
 
 
-def _narrowest(most: int) -> Any:
+def _narrowest(most: int) -> DTypeLike:
     return jnp.uint8 if most < 2**8 else jnp.uint16 if most < 2**16 else jnp.uint32

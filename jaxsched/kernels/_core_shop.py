@@ -1,5 +1,6 @@
 """The cost of plans for a foundry's core shop. A plan is `[lots, 2]`: a blower and a start slot."""
 
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import jax
@@ -48,7 +49,7 @@ class Blowing(NamedTuple):
     sets_up: Any
 
 
-def blowing(lots: Lots, plans: Any, xp: Any = jnp) -> Blowing:
+def blowing(lots: Lots, plans: Any, xp: ModuleType = jnp) -> Blowing:
     """A lot needs a set-up unless a lot of its job ends on its blower just as it starts."""
     machine, start, lot = plans[..., 0], plans[..., 1], xp.arange(len(lots.job))
     end = start + lots.run[lot, machine]
@@ -60,7 +61,7 @@ def blowing(lots: Lots, plans: Any, xp: Any = jnp) -> Blowing:
 
 
 def stages(
-    lots: Lots, start: Any, end: Any, xp: Any = jnp
+    lots: Lots, start: Any, end: Any, xp: ModuleType = jnp
 ) -> tuple[list[Any], list[Any], list[Any]]:
     """Starts, ends, and ends of the rests after them, for the four stages.
 
@@ -102,7 +103,7 @@ def use(lots: Lots, prices: Prices, plans: Array, first: Array | None = None) ->
     )
 
 
-def last_slot(lots: Lots, slots: int, xp: Any = jnp) -> Any:
+def last_slot(lots: Lots, slots: int, xp: ModuleType = jnp) -> Any:
     """Whatever the plan, every lot has left the store by then."""
     return xp.maximum(slots + (lots.stage_times.sum(1) + lots.rests.sum(1)).max(), lots.due.max())
 

@@ -69,13 +69,13 @@ def shop_turns(times: Array, orders: Array) -> Array:
     return by_platform(wide, wide, times, orders, gpu)
 
 
-def turns(times: Array, tolerance: Any) -> Array:
+def turns(times: Array, tolerance: Array | float) -> Array:
     """`[P, positions]` critical positions of `[P, positions, machines]` times."""
 
-    def wide(tolerance: Any, times: Array) -> Array:
+    def wide(tolerance: Array | float, times: Array) -> Array:
         return _wide_turns(times.transpose(1, 2, 0), tolerance)
 
-    def gpu(tolerance: Any, times: Array) -> Array:
+    def gpu(tolerance: Array | float, times: Array) -> Array:
         layout = _grid_blocks.layout_of(*times.shape[1:])
         source = Grid.of(layout, times.transpose(1, 2, 0))
         return _block_turns(source, times.shape[1], times.shape[2], tolerance)

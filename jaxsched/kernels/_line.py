@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxsched.kernels import _queue
-from jaxsched.kernels._objectives import block_costs, reduce_ends
+from jaxsched.kernels._objectives import Shared, block_costs, reduce_ends
 from jaxsched.toolbox import _blocks, _checks, _dtypes
 from jaxsched.toolbox._arrays import at, column_reader, indices, largest, put_along, scan, take
 from jaxsched.toolbox._batches import over_batch
@@ -87,11 +87,11 @@ def line_costs(
     jobs = orders.shape[1]
     counts = np.minimum(machines, jobs).astype(np.int32)
 
-    def form(ends_of: Any, in_tile: bool, shared: Any, orders: Array) -> Any:
+    def form(ends_of: Callable[..., Any], in_tile: bool, shared: Shared, orders: Array) -> Array:
         ends, jobs = ends_of(shared[0], counts, orders)
         return reduce_ends(objective, shared[1], ends, jobs, in_tile)
 
-    def tiled(ends_of: Any) -> Form:
+    def tiled(ends_of: Callable[..., Any]) -> Form:
         return functools.partial(over_tiles, functools.partial(form, ends_of, True))
 
     def blocked(costs: Any) -> list[Form]:
@@ -110,18 +110,18 @@ def line_costs(
         wide, gpu = blocked(_queue.by_blocks)
         return by_platform(tiled(_queue.by_stage), wide, shared, orders, gpu)
 
-    def either(shared: Any, orders: Array) -> Any:
+    def either(shared: Shared, orders: Array) -> Array:
         return lax.cond(_all_positive(shared[0]), tiled(_queue.by_stage), wide, shared, orders)
 
     return by_platform(either, wide, shared, orders, gpu)
 
 
-def _all_positive(times: _checks.Numbers) -> Any:
+def _all_positive(times: _checks.Numbers) -> bool | Array:
     # A float that is tiny beside the clock would vanish in `start + time`.
     return times.min() > (0 if _checks.is_integer(times) else times.sum() * 2.0**-22)
 
 
-def _idle(most: int, count: Any, shape: tuple[int, ...], dtype: Any) -> Free:
+def _idle(most: int, count: Any, shape: tuple[int, ...], dtype: DTypeLike) -> Free:
     """`most` machines, of which `count` are free from time 0 and the others never."""
     free = [jnp.broadcast_to(jnp.where(v < count, 0, largest(dtype)), shape) for v in range(most)]
     return free if most <= _UNROLL else jnp.stack(free)
@@ -196,7 +196,9 @@ def _cells(most: int) -> int:
     return _blocks.CELLS * 3 // (4 * most) if most <= _UNROLL else 1
 
 
-def _by_blocks(cells: int, objective: str, counts: np.ndarray, shared: Any, orders: Array) -> Array:
+def _by_blocks(
+    cells: int, objective: str, counts: np.ndarray, shared: Shared, orders: Array
+) -> Array:
     most, dtype = int(counts.max()), shared[0].dtype
     layout = _blocks.Layout.of(
         orders.shape[1], len(counts), min(cells, _cells(most)), _blocks.WORDS // most
@@ -206,7 +208,9 @@ def _by_blocks(cells: int, objective: str, counts: np.ndarray, shared: Any, orde
     return block_costs(layout, _assign, idle, shared, orders, objective)
 
 
-def _by_sorting(stage: Any, times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Array]:
+def _by_sorting(
+    stage: Callable[..., Any], times: Array, counts: np.ndarray, orders: Array
+) -> tuple[Array, Array]:
     along = jax.vmap(take, 1, 1)
 
     def one_stage(ready: Array, data: tuple[Array, Array]) -> tuple[Array, None]:

@@ -1,4 +1,4 @@
-"""From the completions of all jobs to one result per order. `data` is `(due, weights)` or None."""
+"""From the completions of all jobs to one result per order."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,11 +12,14 @@ from jaxsched.toolbox import _blocks
 from jaxsched.toolbox._arrays import at, fold, indices, loop, put_along, set_at, take
 from jaxsched.toolbox._blocks import Cell, Layout, Step
 
+DueData = tuple[Array, Array] | None  # Due dates and weights, for tardiness.
+Shared = tuple[Array, DueData]  # With the times first.
+
 # "last" is the makespan where ends never decrease along the order.
 _LARGEST = ("last", "makespan")
 
 
-def reduce_ends(objective: str, data: Any, ends: Array, jobs: Array, in_tile: bool) -> Array:
+def reduce_ends(objective: str, data: DueData, ends: Array, jobs: Array, in_tile: bool) -> Array:
     """Apply `objective` to `ends[k, p]`, the completion of job `jobs[k, p]` under order `p`."""
     if objective == "last":
         return ends[-1]
@@ -31,13 +34,13 @@ def reduce_ends(objective: str, data: Any, ends: Array, jobs: Array, in_tile: bo
 
 
 def block_costs(
-    layout: Layout, cell: Cell, idle: list[Any], shared: Any, orders: Array, objective: str
+    layout: Layout, cell: Cell, idle: list[Any], shared: Shared, orders: Array, objective: str
 ) -> Array:
     """`objective` by blocks, for a `cell` that hands on ends; `shared` is `(times, data)`."""
     times, data = shared
     source, zero = Orders.of(layout, times, orders), jnp.zeros((), times.dtype)
 
-    def sweep(observe: Any, total: Any = None) -> tuple[Any, Any]:
+    def sweep(observe: Callable[..., Any], total: Any = None) -> tuple[Any, Any]:
         return _blocks.sweep(layout, len(orders), cell, idle, zero, source.in_step, observe, total)
 
     if objective == "completions" or not layout.is_blocked:
@@ -51,7 +54,9 @@ def block_costs(
     return sweep(observe, total)[0]
 
 
-def running_total(objective: str, data: Any, times: Array) -> tuple[Callable[..., Array], Array]:
+def running_total(
+    objective: str, data: DueData, times: Array
+) -> tuple[Callable[..., Array], Array]:
     """`add(total, ends, jobs)` for lists of those, and the first total. Added jobs do not count."""
 
     def add(total: Array, ends: list[Array], jobs: list[Array]) -> Array:
@@ -63,8 +68,8 @@ def running_total(objective: str, data: Any, times: Array) -> tuple[Callable[...
     return add, jnp.zeros((), jnp.result_type(times, *jax.tree.leaves(data)))
 
 
-def _term(objective: str, data: Any, ends: Array, jobs: Array) -> Array:
-    if objective != "tardiness":
+def _term(objective: str, data: DueData, ends: Array, jobs: Array) -> Array:
+    if objective != "tardiness" or data is None:
         return ends
     due, weights = data
     return take(weights, jobs) * jnp.maximum(ends - take(due, jobs), 0)

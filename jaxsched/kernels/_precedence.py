@@ -13,6 +13,7 @@ from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import IN_BOUNDS, compiled, repeat_while, scan, take
 from jaxsched.toolbox._batches import over_batch
 from jaxsched.toolbox._blocks import settled
+from jaxsched.toolbox._checks import Numbers
 
 Pairs = ArrayLike | Sequence[tuple[int, int]]
 
@@ -24,9 +25,9 @@ class Arcs(NamedTuple):
     Those of a traced network are `[arcs]` arrays in no order, which are applied until all hold.
     """
 
-    before: Any
-    after: Any
-    gap: Any
+    before: Numbers
+    after: Numbers
+    gap: Numbers
 
 
 def forward_repair(
@@ -93,7 +94,7 @@ def checked_pairs(precedences: Any, activities: int) -> np.ndarray:
     return pairs
 
 
-def checked_lags(lags: Any, arcs: int) -> _checks.Numbers:
+def checked_lags(lags: ArrayLike, arcs: int) -> _checks.Numbers:
     if lags is None or (arcs == 0 and np.shape(lags) == (0,)):
         return np.zeros(arcs, np.int32)
     return _checks.whole_numbers("lags", lags, {"precedence": arcs}, signed=True)
@@ -140,7 +141,7 @@ def arcs_by_level(pairs: np.ndarray, level: np.ndarray, gaps: _checks.Numbers) -
 
 
 @compiled()
-def _padded(values: Array | np.ndarray, places: Any) -> Array:
+def _padded(values: Array | np.ndarray, places: Numbers) -> Array:
     return take(jnp.append(values, 0), places)
 
 

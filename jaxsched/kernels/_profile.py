@@ -67,7 +67,7 @@ def fits_half_word(demands: _checks.Numbers) -> bool | None:
 
 
 def measure_profiles(
-    shared: Any, starts: Array, horizon: int, measure: str, packed: bool | None
+    shared: tuple[Array, Array], starts: Array, horizon: int, measure: str, packed: bool | None
 ) -> Array:
     """For `[P, activities]` starts, unchecked; `shared` is `(durations, demands)`.
 
@@ -75,7 +75,7 @@ def measure_profiles(
     On a CPU those keep only a few profiles in memory at a time.
     """
 
-    def tile(packed: bool, shared: Any, starts: Array) -> Array:
+    def tile(packed: bool, shared: tuple[Array, Array], starts: Array) -> Array:
         durations, demands = shared
         resources = demands.shape[1]
         if packed:  # Half the additions. Borrows between the halves cancel in the running sum.
@@ -104,18 +104,20 @@ def measure_profiles(
         parts = [part.reshape(*part.shape[:-1], len(starts), -1) for part in parts]
         return jnp.moveaxis(jnp.concatenate(parts, axis=-1)[..., :resources], -2, 0)
 
-    def tiled(packed: bool, shared: Any, starts: Array) -> Array:
+    def tiled(packed: bool, shared: tuple[Array, Array], starts: Array) -> Array:
         return over_tiles(
             functools.partial(tile, packed), shared, starts, _tile(horizon * shared[1].shape[1])
         )
 
-    def cpu(shared: Any, starts: Array) -> Array:
+    def cpu(shared: tuple[Array, Array], starts: Array) -> Array:
         if packed is not None:
             return tiled(packed, shared, starts)
         branches = (functools.partial(tiled, True), functools.partial(tiled, False))
         return lax.cond(_fits_half_word(shared[1]), *branches, shared, starts)
 
-    def measured(profiles_of: Any, shared: Any, starts: Array) -> Array:
+    def measured(
+        profiles_of: Callable[..., Any], shared: tuple[Array, Array], starts: Array
+    ) -> Array:
         profiles = profiles_of(starts, starts + shared[0], shared[1], horizon)
         if measure == "profile":
             return profiles
@@ -209,18 +211,18 @@ def refuse_large_profile(horizon: int, resources: int) -> None:
         )
 
 
-def demand_table(demands: Any, activities: int) -> _checks.Numbers:
+def demand_table(demands: ArrayLike, activities: int) -> _checks.Numbers:
     """`demands` as `[activities, resources]`."""
     table = _checks.as_array("demands", demands)
     table = table[:, None] if table.ndim == 1 else table
     return _checks.numbers("demands", table, {"activity": activities, "resource": None})
 
 
-def _fits_half_word(demands: _checks.Numbers) -> Any:
+def _fits_half_word(demands: _checks.Numbers) -> bool | Array:
     return (demands.astype("float32").sum(0).max() < 2**15) & (demands.min() >= 0)
 
 
-def _integral(shared: Any, starts: Array, **static: Any) -> Array:
+def _integral(shared: tuple[Array, Array], starts: Array, **static: Any) -> Array:
     squares = measure_profiles(shared, starts, measure="squares", **static)
     return squares.sum(1, dtype=squares.dtype)
 

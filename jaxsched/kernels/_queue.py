@@ -12,9 +12,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxsched.kernels._block_times import Orders
-from jaxsched.kernels._objectives import reduce_ends, running_total
+from jaxsched.kernels._objectives import Shared, reduce_ends, running_total
 from jaxsched.toolbox import _blocks
 from jaxsched.toolbox._arrays import at, columns, indices, largest, loop, scan, set_at, take, window
 
@@ -41,7 +42,7 @@ def _serve(
     return [*moved, stays[-1]], queue[0]
 
 
-def _empty(most: int, count: Array, dtype: Any, tag: Array) -> list[Entry]:
+def _empty(most: int, count: Array, dtype: DTypeLike, tag: Array) -> list[Entry]:
     """Blanks on `count` machines that are free from time 0; the others are never free."""
     return [
         (jnp.where(v < count, jnp.zeros_like(tag, dtype), largest(dtype)), tag) for v in range(most)
@@ -77,7 +78,9 @@ def by_stage(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Ar
     return ends, tags & MOST_JOBS
 
 
-def by_blocks(cells: int, objective: str, counts: np.ndarray, shared: Any, orders: Array) -> Array:
+def by_blocks(
+    cells: int, objective: str, counts: np.ndarray, shared: Shared, orders: Array
+) -> Array:
     """`objective`, with all stages at work at once on one stream of jobs.
 
     Each stage puts its blanks ahead of the stream. Jobs that never end follow it, and push it out.
@@ -100,7 +103,7 @@ def by_blocks(cells: int, objective: str, counts: np.ndarray, shared: Any, order
     def times_of(_: Array) -> _blocks.Times:
         return lambda _, i: lambda job: source.time_of(indices(layout.groups), i, job)
 
-    def sweep(observe: Any, total: Any = None) -> tuple[Any, Any]:
+    def sweep(observe: Callable[..., Any], total: Any = None) -> tuple[Any, Any]:
         lanes = len(orders)
         return _blocks.sweep(layout, lanes, _serve, idle, blank, times_of, observe, total, entering)
 

@@ -6,6 +6,7 @@ many moves of one chain at once, and makes one of them.
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -110,7 +111,9 @@ def anneal(
     return by_platform(serial if trials == 1 else wide, wide, shared, rows)
 
 
-def _chain(attempt: Any, moves: int, trials: int, peak: bool, shared: Any, chain: Any) -> Array:
+def _chain(
+    attempt: Callable[..., Any], moves: int, trials: int, peak: bool, shared: Any, chain: Any
+) -> Array:
     network, load, (movable, movable_count) = shared
     starts, seed, temperature, profile = chain
     trials = min(trials, moves)
@@ -195,7 +198,13 @@ def _patched(
     return loop(count, push, (starts, profile))
 
 
-def _over_time(in_tile: bool, combine: Any, term: Any, resources: int, *profiles: Array) -> Array:
+def _over_time(
+    in_tile: bool,
+    combine: Callable[..., Any],
+    term: Callable[..., Any],
+    resources: int,
+    *profiles: Array,
+) -> Array:
     """For each resource, `term` of the profiles' values combined over all periods."""
     width = _PERIODS * resources
     reduce = jnp.sum if combine is jnp.add else jnp.max

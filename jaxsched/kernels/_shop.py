@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxsched.kernels import _grid, _grid_blocks
 from jaxsched.kernels._block_times import Orders
-from jaxsched.kernels._objectives import block_costs, reduce_ends
+from jaxsched.kernels._objectives import Shared, block_costs, reduce_ends
 from jaxsched.toolbox import _blocks, _checks, _dtypes
 from jaxsched.toolbox._arrays import (
     at,
@@ -70,19 +70,19 @@ def times_per_word(times: _checks.Numbers) -> int | None:
     return 4 if times.max() < 2**8 else 2 if times.max() < 2**16 else 1
 
 
-def shop_costs(shared: Any, orders: Array, objective: str, per_word: int | None) -> Any:
+def shop_costs(shared: Shared, orders: Array, objective: str, per_word: int | None) -> Array:
     """`objective` for `[P, jobs]` orders, unchecked; `shared` is `(times, objective's data)`."""
 
-    def packed(per_word: int, shared: Any, orders: Array) -> Any:
+    def packed(per_word: int, shared: Shared, orders: Array) -> Array:
         times, data = shared
 
-        def tile(shared: Any, orders: Array) -> Any:
+        def tile(shared: Shared, orders: Array) -> Array:
             ends = _tile_ends(shared[0], orders, times.shape[1], per_word, times.dtype)
             return reduce_ends(objective, shared[1], ends, columns(orders), in_tile=True)
 
         return over_tiles(tile, (_pack(times, per_word), data), orders)
 
-    def cpu(shared: Any, orders: Array) -> Any:
+    def cpu(shared: Shared, orders: Array) -> Array:
         if per_word is not None:
             return packed(per_word, shared, orders)
         # Each packing compiles on its own, so unknown times get only the best and the plainest.
@@ -149,7 +149,9 @@ def _pack(times: Array, per_word: int) -> Array:
     return padded.T.reshape(blocks, words, jobs)
 
 
-def _tile_ends(packed: Array, orders: Array, machines: int, per_word: int, dtype: Any) -> Array:
+def _tile_ends(
+    packed: Array, orders: Array, machines: int, per_word: int, dtype: DTypeLike
+) -> Array:
     """Ends on the last machine by position, `[jobs, tile]`, one lane for each order."""
     jobs_at, shape = column_reader(orders), orders.shape[::-1]
     width = 32 // per_word

@@ -63,7 +63,7 @@ def settle(key: Array, lots: Lots, floor: Floor, plans: Array, fallback: Array) 
     rank = (2 * plans[..., 1] + run).clip(0, 2 * slots) * size + lot  # By the middle of the run.
     rows = (rank, machine, plans[..., 1], run, setup, _random.below(key, (len(plans),), 2))
 
-    def in_sequence(driver: Any, shared: Any, rows: tuple[Array, ...]) -> Array:
+    def in_sequence(driver: Callable[..., Array], shared: Any, rows: tuple[Array, ...]) -> Array:
         return driver(shared, (jnp.sort(rows[0], stable=False) % size, *rows[1:]))
 
     cpu = functools.partial(in_sequence, functools.partial(over_rows, _settle_row))

@@ -1,7 +1,10 @@
 """What all charts share. matplotlib is imported only when one is drawn."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def matplotlib(module: str) -> Any:
@@ -19,13 +22,13 @@ def new_axes(height: float, rows: int = 1) -> Any:
     )[1]
 
 
-def literal(text: Any, longest: int = 40) -> str:
+def literal(text: object, longest: int = 40) -> str:
     """`text` so that matplotlib shows it as it is, and not as mathematics."""
     text = str(text)
     return (text if len(text) <= longest else f"{text[: longest - 1]}…").replace("$", r"\$")
 
 
-def legend(ax: Any, handles: list[Any], labels: list[str]) -> None:
+def legend(ax: "Axes", handles: list[Any], labels: list[str]) -> None:
     """Above the right corner, where it hides nothing."""
     ax.legend(
         handles,

@@ -1,18 +1,28 @@
 """Gantt charts."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from jax.typing import ArrayLike
 
 from jaxsched.plot._canvas import legend, literal, matplotlib, new_axes
 from jaxsched.problems._base import Problem
 from jaxsched.problems._schedule import Schedule
 from jaxsched.search._result import Result
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
 _MOST_LABELS = 60
 
 
-def gantt(source: Result | Schedule | Problem, individual: Any = None, *, ax: Any = None) -> Any:
+def gantt(
+    source: Result | Schedule | Problem,
+    individual: ArrayLike | None = None,
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """The chart of a result, a schedule, or a problem and one of its individuals.
 
     Shops and lines have a row for each machine and show one critical path. Projects have a row for
@@ -61,7 +71,7 @@ def gantt(source: Result | Schedule | Problem, individual: Any = None, *, ax: An
             schedule.start[instant], rows[instant], "D", color="black", markersize=4, clip_on=False
         )
     elif len(labels) <= _MOST_LABELS and len(schedule) <= 1200:
-        points = 0.85 * ax.figure.get_figwidth() * ax.get_position().width * 72 / span
+        points = 0.85 * ax.figure.figure.get_figwidth() * ax.get_position().width * 72 / span
         for job, row, start, end in zip(
             schedule.job, rows, schedule.start, schedule.end, strict=True
         ):
@@ -133,7 +143,7 @@ def _rows(schedule: Schedule) -> tuple[np.ndarray, list[str]]:
     return rows.ravel(), labels
 
 
-def _bars(ax: Any, rows: np.ndarray, starts: np.ndarray, ends: np.ndarray, **style: Any) -> None:
+def _bars(ax: "Axes", rows: np.ndarray, starts: np.ndarray, ends: np.ndarray, **style: Any) -> None:
     corners = [(starts, rows - 0.4), (starts, rows + 0.4), (ends, rows + 0.4), (ends, rows - 0.4)]
     ax.add_collection(
         matplotlib("collections").PolyCollection(np.array(corners).transpose(2, 0, 1), **style)

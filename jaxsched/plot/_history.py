@@ -1,16 +1,20 @@
 """How searches went."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jaxsched.algorithms._evol1 import CROSSOVERS, UNARY
 from jaxsched.plot._canvas import legend, literal, new_axes
 from jaxsched.search._result import Result
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
 Runs = Result | Sequence[Result]
 
 
-def convergence(results: Runs | Mapping[str, Runs], *, ax: Any = None) -> Any:
+def convergence(results: Runs | Mapping[str, Runs], *, ax: "Axes | None" = None) -> "Axes":
     """The best cost by generation. Runs under one label, or of one algorithm, share a colour."""
     groups: dict[str, list[Result]] = {}
     if isinstance(results, Mapping):
@@ -22,7 +26,7 @@ def convergence(results: Runs | Mapping[str, Runs], *, ax: Any = None) -> Any:
     keys = {}
     for index, (label, runs) in enumerate(groups.items()):
         for run in runs:
-            style = {
+            style: dict[str, Any] = {
                 "color": f"C{index % 10}",
                 "alpha": 1 if len(runs) == 1 else 0.6,
                 "where": "post",
@@ -31,14 +35,14 @@ def convergence(results: Runs | Mapping[str, Runs], *, ax: Any = None) -> Any:
                 run.history["generation"], run.history["best"], **style
             )
     known = {run.best_known for runs in groups.values() for run in runs}
-    if len(known) == 1 and None not in known:
-        keys["best known"] = ax.axhline(known.pop(), color="0.3", linestyle="--", linewidth=1)
+    if len(known) == 1 and (value := known.pop()) is not None:
+        keys["best known"] = ax.axhline(value, color="0.3", linestyle="--", linewidth=1)
     ax.set(xlabel="generation", ylabel="best cost")
     legend(ax, list(keys.values()), list(keys))
     return ax
 
 
-def operator_probabilities(result: Result, *, ax: Any = None) -> Any:
+def operator_probabilities(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     """EVOL-1's self-adapting crossover probabilities, and its scheduled ones dashed."""
     history, names = result.history, CROSSOVERS + UNARY
     if "p_pmx" not in history:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxsched.kernels import _core_shop
 from jaxsched.operators import _plans, _settle
@@ -59,7 +60,7 @@ class CoreShop(NamedTuple):
     def limits(self) -> Sequence[Any]:
         return [row if row.max() < 2**30 - 1 else None for row in np.asarray(self.capacities)]
 
-    def use(self, individual: Any) -> np.ndarray:
+    def use(self, individual: ArrayLike) -> np.ndarray:
         return np.asarray(self.profile(individual))
 
     def baseline(self) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from jax.typing import ArrayLike
 
 from jaxsched.kernels import _core_shop
 from jaxsched.kernels._core_shop import RESOURCES, TERMS, Lots, Prices
@@ -202,7 +203,7 @@ def _jobs_and_siblings(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return job, first[:, None] + np.minimum(np.arange(counts.max()), counts[job, None] - 1)
 
 
-def previous_plan(plan: Any, lots: Lots) -> np.ndarray:
+def previous_plan(plan: ArrayLike, lots: Lots) -> np.ndarray:
     plan = np.asarray(_checks.whole_numbers("_previous", plan, {"lot": None, "field": 2}))
     if len(plan) > len(lots.job) or plan[:, 0].max() >= lots.run.shape[1]:
         raise ValueError("_previous must be a plan for the first lots of this foundry")

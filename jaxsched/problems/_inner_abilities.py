@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxsched.problems._abilities import Insertion, needs_the_cost, offered
 from jaxsched.problems._base import Problem
@@ -90,7 +91,7 @@ class Profiles(Protocol):
     def limits(self) -> Sequence[Any]:
         """For each resource a number, one for each period, or None."""
 
-    def use(self, individual: Any) -> np.ndarray:
+    def use(self, individual: ArrayLike) -> np.ndarray:
         """`[periods, resources]`."""
 
     def baseline(self) -> Any:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxsched.kernels import _precedence, _shifts
 from jaxsched.problems import _networks
@@ -78,7 +79,7 @@ class Report(NamedTuple):
         capacities = self.project.capacities
         return [None] * len(self.project.weights) if capacities is None else list(capacities)
 
-    def use(self, individual: Any) -> np.ndarray:
+    def use(self, individual: ArrayLike) -> np.ndarray:
         return np.asarray(self.project.profile(individual))
 
     def baseline(self) -> Any:

@@ -45,7 +45,7 @@ def in_cost_dtypes(
     return demands.astype(dtype if same else own), weights.astype(dtype)
 
 
-def checked_deadline(deadline: Any, critical_path: int) -> int:
+def checked_deadline(deadline: object, critical_path: int) -> int:
     if deadline is not None:
         deadline = int(_checks.whole_numbers("deadline", deadline, {}))
     deadline = critical_path if deadline is None else deadline

@@ -1,10 +1,12 @@
 """From a resource flow shop's arguments to the programme that `allocate` solves."""
 
+from types import ModuleType
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxsched.kernels._allocation import Programme
 from jaxsched.kernels._time_models import Linear, Power
@@ -35,10 +37,10 @@ def checked(model: Linear | Power, lower: Any, upper: Any, budget: Any, groups: 
     return (model, low, high, *_checked_budgets(budget, groups, low)), dtype
 
 
-def attributes(data: tuple[Any, ...], dtype: Any) -> dict[str, Any]:
+def attributes(data: tuple[Any, ...], dtype: DTypeLike) -> dict[str, Any]:
     """The leaves and what follows from them, for NumPy or traced `data` as `checked` gives it."""
     model, low, high, budgets, group_of = data
-    xp: Any = jnp if _checks.is_traced(data) else np
+    xp: ModuleType = jnp if _checks.is_traced(data) else np
     member = (group_of[:, None] == np.arange(len(budgets))).astype(low.dtype)
 
     def by_group(values: Any) -> Any:
@@ -73,7 +75,9 @@ def _table(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
     return np.asarray(_checks.numbers(name, array, dict.fromkeys(_AXES)), float)
 
 
-def _checked_budgets(budget: Any, groups: Any, lower: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _checked_budgets(
+    budget: ArrayLike, groups: ArrayLike, lower: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     machines = lower.shape[1]
     budgets = np.atleast_1d(_checks.as_array("budget", budget))
     budgets = np.asarray(_checks.numbers("budget", budgets, {"group": None}), float)

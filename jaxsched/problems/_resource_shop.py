@@ -273,7 +273,7 @@ def _by_job(shared: Any, orders: Array) -> _allocation.Solution:
     return solution._replace(resources=take_along(solution.resources, inverse(orders)))
 
 
-def _checked_accuracy(name: str, value: Any) -> float:
+def _checked_accuracy(name: str, value: object) -> float:
     gap = float(_checks.numbers(name, value, {}))
     if not 0 < gap < 1:
         raise ValueError(f"{name} is a relative gap between 0 and 1, not {gap}")

@@ -77,7 +77,7 @@ def csv_text(table: dict[str, list[Any]], path: str | os.PathLike[str] | None) -
     return _write(text.getvalue(), path, "utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def _as_text(value: Any) -> Any:
+def _as_text(value: object) -> Any:
     """Keep a spreadsheet from running a name as a formula."""
     formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if formula else value

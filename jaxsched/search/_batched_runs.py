@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, sized, starting_rows
+from jaxsched.algorithms._state import State
 from jaxsched.problems._base import Problem
 from jaxsched.problems._pytree import prepared
 from jaxsched.search import _memory
@@ -67,7 +68,7 @@ def _plan(jobs: list[Job], generations: int, max_bytes: int | None) -> tuple[Any
 
 
 @compiled()
-def _first_state(problem: Problem, algorithm: Algorithm, key: Array) -> Any:
+def _first_state(problem: Problem, algorithm: Algorithm, key: Array) -> State:
     return algorithm.init(key, problem, None)
 
 

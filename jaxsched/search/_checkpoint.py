@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import jax
 import numpy as np
+from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, Sizes, sizes_of
 from jaxsched.algorithms._state import State
@@ -65,7 +66,11 @@ class Checkpoint:
     """Does nothing if `path` is None. A failed write is a warning: the search goes on."""
 
     def __init__(
-        self, path: str | os.PathLike[str] | None, engine: Engine, algorithm: Algorithm, seed: Any
+        self,
+        path: str | os.PathLike[str] | None,
+        engine: Engine,
+        algorithm: Algorithm,
+        seed: int | Array,
     ) -> None:
         self._path = None if path is None else Path(path).expanduser()
         self._engine, self._seed = engine, seed

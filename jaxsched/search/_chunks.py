@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, Device
+from jax.stages import Compiled, Lowered
 
 from jaxsched.algorithms._base import Algorithm, stepped
 from jaxsched.algorithms._state import State
@@ -85,7 +86,7 @@ class Engine:
 
     spans_processes = False
 
-    def __init__(self, problem: Problem, algorithm: Algorithm, devices: Sequence[Any]) -> None:
+    def __init__(self, problem: Problem, algorithm: Algorithm, devices: Sequence[Device]) -> None:
         self.problem, self.algorithm, self.devices = problem, algorithm, devices
         self.islands = max(1, len(devices))
         self._sharding: Any = None
@@ -144,10 +145,10 @@ class Engine:
         return kind if self.islands == 1 else f"{self.islands} x {kind}"
 
     @property
-    def _used_devices(self) -> Sequence[Any]:
+    def _used_devices(self) -> Sequence[Device]:
         return self.devices or [device_of(self._data)]
 
-    def _fitting(self, lowered: Any) -> Any:
+    def _fitting(self, lowered: Lowered) -> Compiled:
         """The compiled program, once the compiler has said that it fits the memory."""
         program = lowered.compile()
         refuse_beyond_capacity(program_bytes(program), self._population_shape, self._used_devices)

@@ -40,7 +40,7 @@ def difference(stored: Identity, wanted: Identity) -> str | None:
     return None
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     """A setting as JSON. A function is known only by its name, and any other object by its class."""
     if hasattr(value, "tolist"):
         value = value.tolist()

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array, Device, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxsched.algorithms._base import Algorithm, stepped
@@ -26,7 +26,7 @@ class Islands(Engine):
     """Every array of the state gains a leading axis of islands, sharded over the devices."""
 
     def __init__(
-        self, problem: Problem, algorithm: Algorithm, devices: Sequence[Any], interval: int
+        self, problem: Problem, algorithm: Algorithm, devices: Sequence[Device], interval: int
     ) -> None:
         super().__init__(problem, algorithm, devices)
         self.interval = _checks.count("migration_interval", interval)
@@ -61,7 +61,7 @@ class Islands(Engine):
         return jax.tree.map(placed, state)
 
 
-def checked_devices(devices: Any) -> Sequence[Any]:
+def checked_devices(devices: Any) -> Sequence[Device]:
     if devices is None:
         return ()
     if isinstance(devices, jax.Device):
@@ -81,7 +81,7 @@ def checked_devices(devices: Any) -> Sequence[Any]:
 
 
 @functools.lru_cache(maxsize=16)
-def programs(mesh: Any, interval: int) -> tuple[Any, Any]:
+def programs(mesh: Mesh, interval: int) -> tuple[Any, Any]:
     """The island forms of `_chunks._start` and `_chunks._advance`."""
     ring = [(i, (i + 1) % mesh.size) for i in range(mesh.size)]
     split, shared = PartitionSpec(_AXIS), PartitionSpec()

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import jax
+from jax import Device
+from jax.stages import Compiled
 
 from jaxsched.search import _host
 
@@ -13,11 +15,11 @@ class PopulationTooLarge(ValueError, MemoryError):
     pass
 
 
-def tree_bytes(tree: Any) -> int:
+def tree_bytes(tree: object) -> int:
     return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
 
 
-def program_bytes(compiled: Any) -> int:
+def program_bytes(compiled: Compiled) -> int:
     """What a compiled program needs on each of its devices, by the compiler's own account."""
     needs = compiled.memory_analysis()
     if needs is None:
@@ -26,7 +28,7 @@ def program_bytes(compiled: Any) -> int:
     return held + needs.temp_size_in_bytes
 
 
-def capacity(devices: Sequence[Any]) -> float:
+def capacity(devices: Sequence[Device]) -> float:
     """The memory for each of this process's `devices`. Those of a CPU share the host's."""
     local = [device for device in devices if device.process_index == jax.process_index()]
     if not local:
@@ -37,7 +39,7 @@ def capacity(devices: Sequence[Any]) -> float:
     return min((device.memory_stats() or {}).get("bytes_limit", math.inf) for device in local)
 
 
-def refuse_beyond_capacity(needed: int, shape: tuple[int, ...], devices: Sequence[Any]) -> None:
+def refuse_beyond_capacity(needed: int, shape: tuple[int, ...], devices: Sequence[Device]) -> None:
     """`needed` is for each device, and `shape` is the population's."""
     if needed > (available := capacity(devices)):
         each, fewer = (" for each device", " or devices") if len(devices) > 1 else ("", "")
@@ -47,6 +49,6 @@ def refuse_beyond_capacity(needed: int, shape: tuple[int, ...], devices: Sequenc
         )
 
 
-def refuse_large_state(layout: Any, devices: Sequence[Any]) -> None:
+def refuse_large_state(layout: Any, devices: Sequence[Device]) -> None:
     """A step holds the old and the new state at least. This spares the compiler an absurd size."""
     refuse_beyond_capacity(2 * tree_bytes(layout) // len(devices), layout.population.shape, devices)

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxsched.algorithms._base import Sizes
 from jaxsched.algorithms._insertion_search import moves_in_pass
@@ -18,7 +19,7 @@ from jaxsched.search._identity import Identity, of_problem
 from jaxsched.toolbox import _random
 
 
-def identity_of_version_1(identity: Identity, problem: Problem, seed: Any) -> Identity:
+def identity_of_version_1(identity: Identity, problem: Problem, seed: int | Array) -> Identity:
     """Version 1 kept a seed's low 64 bits, and whole floats that are now integers in float32.
 
     It knew nothing of a subclass's own attributes.

@@ -1,10 +1,9 @@
 """Settling what `solve` runs: the algorithm, its sizes and its start."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, Device
 
 from jaxsched.algorithms._base import (
     Algorithm,
@@ -28,7 +27,7 @@ def search_for(
     problem: Problem,
     algorithm: Algorithm | None,
     initial: Initial,
-    devices: Sequence[Any],
+    devices: Sequence[Device],
     stored: Stored | None,
     clock: Clock | None,
 ) -> tuple[Algorithm, Algorithm, Array | None]:

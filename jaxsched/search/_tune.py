@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxsched.algorithms._base import Algorithm, check_algorithm
+from jaxsched.algorithms._base import Algorithm, Some, check_algorithm
 from jaxsched.search._batched_runs import best_costs
 from jaxsched.search._run import on_the_host
 from jaxsched.search._study import Problems, named_problems
@@ -20,7 +20,7 @@ Ranges = Mapping[str, tuple[float, float]]
 @on_the_host
 def tune(
     problems: Problems,
-    algorithm: Algorithm,
+    algorithm: Some,
     ranges: Ranges | None = None,
     *,
     generations: int,
@@ -29,7 +29,7 @@ def tune(
     seeds: int = 4,
     seed: int = 0,
     max_bytes: int | None = None,
-) -> Any:
+) -> Some:
     """`algorithm` with the rates that did best in runs of `generations` on `problems`.
 
     `ranges` gives the lowest and highest value of each rate to tune; by default every rate that has
@@ -46,7 +46,7 @@ def tune(
     candidates, seeds = _checks.count("candidates", candidates, 4), _checks.count("seeds", seeds)
     rng = np.random.default_rng(seed)
 
-    def decoded(point: np.ndarray) -> Algorithm | None:
+    def decoded(point: np.ndarray) -> Some | None:
         values = zip(ranges.items(), point, strict=True)
         rates: dict[str, Any] = {n: _between(low, high, x) for (n, (low, high)), x in values}
         try:
@@ -72,7 +72,8 @@ def tune(
         blend = first + rng.uniform(-0.5, 1.5, first.shape) * (second - first)
         points = np.concatenate([parents, (blend + rng.normal(0, 0.05, first.shape)).clip(0, 1)])
     final = scores(points, seeds) + scores(points, seeds)
-    return decoded(points[final.argmin()]) if final.min() < 0 else algorithm
+    winner = decoded(points[final.argmin()]) if final.min() < 0 else None
+    return winner or algorithm
 
 
 def _between(low: float, high: float, share: float) -> float:

@@ -7,10 +7,12 @@ from typing import Any, TypeVar, cast
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxsched.toolbox._meshes import on_any_mesh
 
 Carry = TypeVar("Carry")
+Tree = TypeVar("Tree")
 Function = TypeVar("Function", bound=Callable[..., Any])
 Index = Array | int
 
@@ -55,7 +57,7 @@ def take_along(rows: Array, index: Array) -> Array:
     return jax.vmap(take)(rows, index)
 
 
-def put_along(rows: Array, index: Array, values: Any) -> Array:
+def put_along(rows: Array, index: Array, values: ArrayLike) -> Array:
     """A copy of `rows` with `out[p, index[p, k]] = values[p, k]`."""
     values = jnp.broadcast_to(values, index.shape).astype(rows.dtype)
     return jax.vmap(lambda row, i, v: row.at[i].set(v, **IN_BOUNDS))(rows, index, values)
@@ -110,18 +112,18 @@ def add_window(array: Array, start: Index, values: Array) -> Array:
     return set_window(array, start, window(array, start, len(values)) + values)
 
 
-def set_at(array: Array, index: Index, value: Any) -> Array:
+def set_at(array: Array, index: Index, value: ArrayLike) -> Array:
     """A copy of `array` with `value` in row `index`."""
     return set_window(array, index, jnp.asarray(value)[None])
 
 
-def pad(array: Array, before: int, after: int, fill: Any = 0) -> Array:
+def pad(array: Array, before: int, after: int, fill: ArrayLike = 0) -> Array:
     """Along the first axis."""
     widths = [(before, after, 0)] + [(0, 0, 0)] * (array.ndim - 1)
     return lax.pad(array, jnp.asarray(fill, array.dtype), widths)
 
 
-def largest(dtype: Any) -> Array:
+def largest(dtype: DTypeLike) -> Array:
     """The value of `dtype` that no cost or time exceeds."""
     floating = jnp.issubdtype(dtype, jnp.floating)
     return jnp.asarray(jnp.inf if floating else jnp.iinfo(dtype).max, dtype)

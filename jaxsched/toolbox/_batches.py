@@ -35,7 +35,7 @@ def _layout(population: Array, rank: int, shared: Any) -> Any:
     return sharding.mesh, PartitionSpec(*axes[:split])
 
 
-def _sharding(value: Any) -> Any:
+def _sharding(value: object) -> Any:
     traced = isinstance(value, jax.core.Tracer)
     return jax.typeof(value).sharding if traced else getattr(value, "sharding", None)
 

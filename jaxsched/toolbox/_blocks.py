@@ -15,8 +15,9 @@ from typing import Any, NamedTuple, Self
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-from jaxsched.toolbox._arrays import indices, pad, scan, window
+from jaxsched.toolbox._arrays import Tree, indices, pad, scan, window
 from jaxsched.toolbox._forms import is_split
 
 # Flow-shop cells in one kernel. XLA splits a larger one, and takes much longer to compile it.
@@ -52,12 +53,12 @@ class Layout(NamedTuple):
     def is_blocked(self) -> bool:
         return self.positions * self.stages > 1
 
-    def by_group(self, values: Array, fill: Any = 0) -> Array:
+    def by_group(self, values: Array, fill: ArrayLike = 0) -> Array:
         """From `[stages of the shop, ...]` to `[groups, stages, ...]`."""
         padded = pad(values, 0, self.groups * self.stages - len(values), fill)
         return padded.reshape(self.groups, self.stages, *values.shape[1:])
 
-    def by_block(self, values: Array, fill: Any = 0) -> Array:
+    def by_block(self, values: Array, fill: ArrayLike = 0) -> Array:
         """From `[length, ...]` to `[blocks, positions, ...]`, between blocks for groups that wait."""
         margin = (self.groups - 1) * self.positions
         padded = pad(values, margin, margin + self.blocks * self.positions - len(values), fill)
@@ -152,12 +153,12 @@ def in_sequence(layout: Layout, seen: Array) -> Array:
     return seen[layout.groups - 1 :].reshape(-1, seen.shape[-1])
 
 
-def settled(tree: Any) -> Any:
+def settled(tree: Tree) -> Tree:
     """`tree` in memory. XLA would otherwise compute it again in each kernel or step that reads it."""
     return lax.optimization_barrier(tree)
 
 
-def in_memory(tree: Any) -> Any:
+def in_memory(tree: Tree) -> Tree:
     """`settled`, in row-major order. XLA treats a transpose as a layout, but a flat array has one."""
     if is_split():  # Flattening would mix the devices' lanes.
         return settled(tree)
@@ -165,7 +166,7 @@ def in_memory(tree: Any) -> Any:
     return jax.tree.map(lambda x, like: x.reshape(like.shape), flat, tree)
 
 
-def apart(tree: Any, shape: tuple[int, ...]) -> Any:
+def apart(tree: Tree, shape: tuple[int, ...]) -> Tree:
     """Each leaf broadcast to an array of its own, in one launch. Equal carries cost a copy each."""
     leaves, structure = jax.tree.flatten(tree)
     zeros = settled(jnp.zeros(shape, jnp.int16))

@@ -14,16 +14,16 @@ from jaxsched.toolbox._permutations import is_permutation
 Numbers = np.ndarray | Array
 
 
-def is_traced(*values: Any) -> bool:
+def is_traced(*values: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
-def is_tracing(*values: Any) -> bool:
+def is_tracing(*values: object) -> bool:
     """Whether a computation on `values` would be traced, as even one on constants is in `jit`."""
     return is_traced(values) or is_traced(jax.device_put(np.int32(0)))
 
 
-def as_array(name: str, values: Any) -> Numbers:
+def as_array(name: str, values: object) -> Numbers:
     """`values` as a JAX or NumPy array of real numbers, with no value changed."""
     if isinstance(values, Array):
         array: Numbers = values
@@ -49,7 +49,9 @@ def is_real(array: Any) -> bool:
     return is_integer(array) or bool(jnp.issubdtype(array.dtype, jnp.floating))
 
 
-def numbers(name: str, values: Any, axes: dict[str, int | None], signed: bool = False) -> Numbers:
+def numbers(
+    name: str, values: object, axes: dict[str, int | None], signed: bool = False
+) -> Numbers:
     """Finite numbers with the given axes: a NumPy array, unless `values` is traced.
 
     `axes` maps what each axis counts (singular) to its length, or to None for any length from 1.
@@ -72,7 +74,7 @@ def numbers(name: str, values: Any, axes: dict[str, int | None], signed: bool = 
 
 
 def whole_numbers(
-    name: str, values: Any, axes: dict[str, int | None], signed: bool = False
+    name: str, values: object, axes: dict[str, int | None], signed: bool = False
 ) -> Numbers:
     """As `numbers`, for counts and time slots: 3.0 passes and 2.5 does not."""
     array = numbers(name, values, axes, signed)
@@ -108,13 +110,13 @@ def count(
     return number
 
 
-def choice(name: str, value: Any, options: Sequence[str]) -> str:
+def choice(name: str, value: object, options: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
     return value
 
 
-def individuals(name: str, values: Any, shape: tuple[int, ...]) -> Numbers:
+def individuals(name: str, values: object, shape: tuple[int, ...]) -> Numbers:
     """An integer array whose last axes are `shape`."""
     array = as_array(name, values)
     if array.shape[max(array.ndim - len(shape), 0) :] != shape:
@@ -174,7 +176,7 @@ def permutation_fault(order: np.ndarray, size: int | None = None) -> str | None:
     return None
 
 
-def permutations(values: Any, size: int, name: str = "orders") -> Array:
+def permutations(values: object, size: int, name: str = "orders") -> Array:
     """`values` as int32 orders of `size` jobs."""
     array = individuals(name, values, (size,))
     orders = as_int32(array)

@@ -7,7 +7,7 @@ import numpy as np
 from jax.sharding import NamedSharding
 
 
-def on_cpu(*arguments: Any) -> bool:
+def on_cpu(*arguments: object) -> bool:
     """By JAX's rule: the device that an argument is committed to, or else the default device.
 
     A traced argument does not show its device.
@@ -17,17 +17,17 @@ def on_cpu(*arguments: Any) -> bool:
     return getattr(device, "platform", device) == "cpu"
 
 
-def device_of(*arguments: Any) -> Any:
+def device_of(*arguments: object) -> Any:
     default = jax.config.jax_default_device  # type: ignore[attr-defined]
     if not isinstance(default, jax.Device):
         default = jax.local_devices(backend=default)[0]
     return _committed_device(arguments) or default
 
 
-def on_one_device(tree: Any) -> Any:
+def on_one_device(tree: object) -> Any:
     """`tree` without the meshes that its arrays may be spread over."""
 
-    def gathered(x: Any) -> Any:
+    def gathered(x: object) -> Any:
         if not isinstance(x, jax.Array) or not isinstance(x.sharding, NamedSharding):
             return x
         is_key = jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key)
@@ -36,7 +36,7 @@ def on_one_device(tree: Any) -> Any:
     return jax.tree.map(gathered, tree)
 
 
-def _committed_device(arguments: Any) -> Any:
+def _committed_device(arguments: object) -> Any:
     for leaf in jax.tree.leaves(arguments):
         if isinstance(leaf, jax.Array) and not isinstance(leaf, jax.core.Tracer) and leaf.committed:
             return next(iter(leaf.devices()))

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxsched.toolbox._checks import Numbers, is_integer
 
@@ -80,12 +81,12 @@ def unchanged(name: str, values: Any) -> Array:
     return jnp.asarray(array)
 
 
-def below_rounding(bound: Any, steps: int, dtype: Any) -> Any:
+def below_rounding(bound: Any, steps: int, dtype: DTypeLike) -> Any:
     """A true lower `bound`, lowered so that it holds for a sum of `steps` terms in `dtype` too."""
     return bound * (1 - (steps + 1) * float(jnp.finfo(dtype).eps))
 
 
-def sums_are_exact(bound: float, dtype: Any, *arrays: np.ndarray) -> bool:
+def sums_are_exact(bound: float, dtype: DTypeLike, *arrays: np.ndarray) -> bool:
     """Whether sums of `arrays` up to `bound` need no rounding, as with whole numbers or halves."""
     unit = 2.0 ** (np.frexp(bound)[1] - jnp.finfo(dtype).nmant - 1)
     return all(is_whole(array.astype(float) / unit) for array in arrays)

@@ -8,6 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxsched.toolbox._arrays import Tree
+
 Names = tuple[str, ...]
 
 _ARRAYS = "_own_arrays"  # Remembers which attributes are leaves, whatever a transform puts in them.
@@ -20,7 +22,7 @@ def register(cls: type, parts: Callable[[Any], tuple[Names, Names, Names]]) -> N
     Of the last, what holds arrays becomes a leaf, and anything else is static.
     """
 
-    def flatten(tree: Any) -> tuple[list[Any], Any]:
+    def flatten(tree: object) -> tuple[list[Any], Any]:
         (leaves, static, own), known = parts(tree), vars(tree).get(_ARRAYS, ())
         arrays = tuple(x for x in own if x in known or holds_arrays(getattr(tree, x)))
         leaves, static = leaves + arrays, static + tuple(x for x in own if x not in arrays)
@@ -28,7 +30,7 @@ def register(cls: type, parts: Callable[[Any], tuple[Names, Names, Names]]) -> N
         return [getattr(tree, name) for name in leaves], (leaves, static, values, arrays)
 
     def unflatten(layout: Any, leaf_values: Iterable[Any]) -> Any:
-        tree: Any = object.__new__(cls)
+        tree: object = object.__new__(cls)
         leaves, static, values, vars(tree)[_ARRAYS] = layout
         plain = (x.value if isinstance(x, _Unhashable) else x for x in values)
         vars(tree).update(zip(leaves + static, (*leaf_values, *plain), strict=True))
@@ -37,15 +39,15 @@ def register(cls: type, parts: Callable[[Any], tuple[Names, Names, Names]]) -> N
     jax.tree_util.register_pytree_node(cls, flatten, unflatten)
 
 
-def attributes_beyond(tree: Any, known: Iterable[str]) -> Names:
+def attributes_beyond(tree: object, known: Iterable[str]) -> Names:
     """The attributes that a user's class has set, without those that it only caches."""
     others = sorted(vars(tree).keys() - {*known, _ARRAYS})
     cached = functools.cached_property
     return tuple(x for x in others if not isinstance(getattr(type(tree), x, None), cached))
 
 
-def holds_arrays(value: Any) -> bool:
-    def is_array(x: Any) -> bool:
+def holds_arrays(value: object) -> bool:
+    def is_array(x: object) -> bool:
         return isinstance(x, jax.Array) or (isinstance(x, np.ndarray) and x.dtype.kind in "biufc")
 
     leaves = [] if isinstance(value, _PLAIN) else jax.tree.leaves(value)
@@ -54,7 +56,7 @@ def holds_arrays(value: Any) -> bool:
     )
 
 
-def with_attributes(tree: Any, **attributes: Any) -> Any:
+def with_attributes(tree: Tree, **attributes: Any) -> Tree:
     """A shallow copy, also of a frozen object."""
     other = object.__new__(type(tree))
     vars(other).update(vars(tree), **attributes)
@@ -78,7 +80,7 @@ def overrides(instance: object, name: str) -> bool:
 class _Unhashable:
     """Compares by the contents that `value` had when it was flattened."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: object) -> None:
         self.value, self.key = value, _frozen(value)
 
     def __eq__(self, other: object) -> bool:
@@ -88,7 +90,7 @@ class _Unhashable:
         return hash(self.key)
 
 
-def _hashable(value: Any) -> Any:
+def _hashable(value: object) -> Any:
     try:
         hash(value)
     except TypeError:
@@ -96,7 +98,7 @@ def _hashable(value: Any) -> Any:
     return value
 
 
-def _frozen(value: Any) -> Any:
+def _frozen(value: object) -> Any:
     if isinstance(value, np.ndarray | jax.Array):
         return value.dtype, _frozen(value.tolist())
     if isinstance(value, list | tuple | set | dict):
