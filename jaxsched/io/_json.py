@@ -71,7 +71,7 @@ def read(text: str) -> Instance:
 def _check_argument(name: str, value: Any) -> None:
     """Refuse a value of the wrong type. Shapes and ranges are the constructor's to check."""
     place = f'"{name:.40}"'
-    if name.startswith("_"):
+    if name.startswith("_") and name != "_previous":  # `to_json` writes that one.
         raise ValueError(f"{place} does not apply to this problem")
     if name in ("job_names", "machine_names"):
         _require(place, value, isinstance(value, list | dict | None), "a list of names")

@@ -18,6 +18,7 @@ class PermutationProblem(Problem):
     `data` is any pytree of arrays. It is traced, so new data of the same shape reuses the compiled
     search. `schedule` puts the items on one machine, one unit of time each.
 
+    >>> import numpy as np
     >>> def tour_length(distance, tour):
     ...     return distance[tour, jnp.roll(tour, -1)].sum()
     >>> tsp = PermutationProblem(tour_length, 3, np.array([[0, 1, 9], [9, 0, 1], [1, 9, 0]]))
