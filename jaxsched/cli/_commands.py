@@ -33,6 +33,10 @@ LOAD_OPTIONS: dict[str, tuple[type, str]] = {
     "layout": (str, "for a table of times: jobs, machines, numbered, long or pairs"),
     "sheet": (str, "for a workbook: a name, or an index from 0"),
     "resources": (str, "for an activity table: the columns of demands, separated by commas"),
+    "period": (str, "for a plan: the length of a period, such as 1d or 4h; times are rounded up"),
+    "week": (str, "for a plan: working days from Monday, such as 6, or days such as Sun-Thu"),
+    "hours_per_day": (str, "for a plan: by default the file's, or 8"),
+    "start_date": (str, "for a plan: such as 2027-01-31; --out then has dates"),
     "encoding": (str, "such as cp1250; detected by default"),
     "separator": (str, "one character; detected by default"),
     "decimal": (str, "the decimal mark, . or ,"),
@@ -108,9 +112,21 @@ def _on_most_devices(search: Callable[..., Any], devices: int, options: Namespac
 
 def _load(options: Namespace) -> Problem:
     given = {name: value for name in LOAD_OPTIONS if (value := getattr(options, name)) is not None}
+    if options.column:
+        given["columns"] = _columns(options.column)
     problem = jaxsched.load(options.source, options.instance, **given)
     print(f"read {problem!r}: {problem.source}", file=sys.stderr)
     return problem
+
+
+def _columns(flags: list[str]) -> dict[str, list[str]]:
+    columns: dict[str, list[str]] = {}
+    for flag in flags:
+        role, equals, heading = flag.partition("=")
+        if not equals:
+            raise ValueError(f"--column takes ROLE=HEADING, such as duration=Dauer, not {flag!r}")
+        columns.setdefault(role.strip(), []).append(heading)
+    return columns
 
 
 def _algorithm(options: Namespace, problem: Problem) -> Algorithm | None:

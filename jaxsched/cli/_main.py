@@ -12,6 +12,7 @@ from typing import Any
 import jaxsched
 from jaxsched.cli import _commands
 from jaxsched.io import _builtin
+from jaxsched.io._options import ROLES
 from jaxsched.search._defaults import algorithms
 
 _OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|out of memory|allocate|start new thread", re.I)
@@ -56,8 +57,14 @@ def _parser() -> argparse.ArgumentParser:
     reading.add_argument(
         "--instance", help="which one of a file of many: a name, or an index from 0"
     )
+    reading.add_argument(
+        "--column",
+        action="append",
+        metavar="ROLE=HEADING",
+        help=f"for a table, by heading or number from 1; may be repeated. Roles: {', '.join(ROLES)}",
+    )
     for name, (kind, description) in _commands.LOAD_OPTIONS.items():
-        reading.add_argument(f"--{name}", type=kind, help=description)
+        reading.add_argument(f"--{name.replace('_', '-')}", type=kind, help=description)
 
     parser = argparse.ArgumentParser(prog="jaxsched", description="Score and evolve schedules.")
     parser.add_argument("--version", action="version", version=f"jaxsched {jaxsched.__version__}")

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsched.io._cells import are_numbers, is_number
+from jaxsched.io._header import HEAD_ROWS
 from jaxsched.io._headings import corner, names_one, role
 from jaxsched.io._table import Locate, Row, Table, grid, holds_units
-
-_HEAD_ROWS = 40  # The header is among these.
 
 
 class Lines(NamedTuple):
@@ -19,9 +18,20 @@ class Lines(NamedTuple):
     headings: list[str | None]
     cells: np.ndarray  # Strings, `[lines, jobs]`.
     locate: Locate
+    across: bool = False  # Whether the lines are rows.
 
     def texts(self, line: int) -> list[str]:
         return self.cells[line].tolist()
+
+    def position(self, line: int) -> int:
+        """Of the line in the file, from 0."""
+        row, column = self.locate(line, 0)
+        return row.number - 1 if self.across else column
+
+    def title(self, line: int) -> str:
+        return (
+            self.headings[line] or f"{'row' if self.across else 'column'} {self.position(line) + 1}"
+        )
 
     def is_text(self, line: int) -> bool:
         cells = self.cells[line]
@@ -74,7 +84,7 @@ def body(table: Table) -> tuple[Lines, list[Row]]:
 
     head = list(
         itertools.takewhile(
-            lambda r: is_heading(r) or len(numbers_in(r)) < len(values), table.rows[:_HEAD_ROWS]
+            lambda r: is_heading(r) or len(numbers_in(r)) < len(values), table.rows[:HEAD_ROWS]
         )
     )
 

@@ -1,5 +1,6 @@
-"""One sheet of an xlsx workbook, as a table."""
+"""The sheets of an xlsx workbook, as tables."""
 
+import contextlib
 import io
 import warnings
 from collections.abc import Iterator
@@ -15,31 +16,51 @@ MAX_ROWS, MAX_CELL_LENGTH = 2**20, 2**15 - 1  # As in Excel.
 FREE_CHARACTERS, CHARACTERS_PER_BYTE = 2_000_000, 32
 
 
-def read(data: bytes, sheet: str | int | None, decimal: str | None) -> tuple[Table, list[str]]:
-    try:
-        import openpyxl  # noqa: F401
-    except ImportError:
-        raise ImportError(
-            "reading xlsx needs openpyxl: pip install openpyxl (the extra 'excel')"
-        ) from None
+class Book:
+    def __init__(self, data: bytes, decimal: str | None) -> None:
+        try:
+            import openpyxl  # noqa: F401
+        except ImportError:
+            raise ImportError(
+                "reading xlsx needs openpyxl: pip install openpyxl (the extra 'excel')"
+            ) from None
+        with _reading():
+            self._pages = {page.title: page for page in _sheets(data)}
+        self.titles = list(self._pages)
+        self._decimal, self._glances, self._cells = decimal, _Cells(len(data)), _Cells(len(data))
+
+    def title_of(self, sheet: str | int) -> str:
+        names = {title.lower(): title for title in self.titles}
+        names |= {str(i): title for i, title in enumerate(self.titles) if str(i) not in self._pages}
+        if str(sheet).lower() not in names:
+            raise ValueError(f"it has no sheet {sheet!r}; its sheets are {', '.join(self.titles)}")
+        return names[str(sheet).lower()]
+
+    def filled(self) -> list[str]:
+        """The titles of the sheets that hold anything, hidden ones last."""
+        titles = sorted(self.titles, key=lambda title: self._pages[title].sheet_state != "visible")
+        return list(filter(self.first_row, titles))
+
+    def first_row(self, title: str) -> list[str]:
+        with _reading():
+            return next((row.cells for row in rows_of(self._glances.of(self._pages[title]))), [])
+
+    def table(self, title: str) -> Table:
+        with _reading():
+            rows = list(rows_of(self._cells.of(self._pages[title])))
+        return Table(rows, f"sheet {title}", self._decimal)
+
+
+@contextlib.contextmanager
+def _reading() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and other things that hold no data.
-            sheets, cells = {page.title: page for page in _sheets(data)}, _Cells(len(data))
-            filled = [t for t, page in sheets.items() if next(rows_of(cells.of(page)), None)]
-            names = {t.lower(): t for t in sheets} | {
-                str(i): t for i, t in enumerate(sheets) if str(i) not in sheets
-            }
-            title = (filled or list(sheets))[0] if sheet is None else names.get(str(sheet).lower())
-            rows = list(rows_of(_Cells(len(data)).of(sheets[title]))) if title else []
+            yield
     except BeyondLimit as error:
         raise ValueError(str(error)) from None
     except Exception as error:  # openpyxl raises many kinds for a damaged file.
         raise ValueError(f"it is not a whole xlsx workbook ({error!s:.200})") from None
-    if title is None:
-        raise ValueError(f"it has no sheet {sheet!r}; its sheets are {', '.join(sheets)}")
-    doubt = f"it has the sheets {', '.join(filled)} and the first was read; pick one with sheet="
-    return Table(rows, f"sheet {title}", decimal), [doubt] * (sheet is None and len(filled) > 1)
 
 
 def _sheets(data: bytes) -> list[Any]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from jaxsched.problems._base import Problem
+from jaxsched.problems._planner import Planner
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,3 +18,4 @@ class Instance:
     name: str | None = None
     best_known: dict[str, int] = dataclasses.field(default_factory=dict)  # By objective.
     doubts: tuple[str, ...] = ()  # What the file left open; each becomes a warning.
+    planner: Planner | None = None  # For a project.

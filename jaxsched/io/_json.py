@@ -23,8 +23,8 @@ _ARGUMENTS = {  # `load` refuses any other name, and lists these.
 MAX_DEPTH = 16
 
 
-def parse(text: str) -> dict[str, Any]:
-    """The object in `text`, which begins with a brace."""
+def parse(text: str) -> Any:
+    """The object or list in `text`."""
     too_deep = ValueError(f"the JSON is nested deeper than the limit of {MAX_DEPTH} levels")
     try:
         data = json.loads(text)
@@ -45,11 +45,21 @@ def parse(text: str) -> dict[str, Any]:
     return data
 
 
-def read(text: str) -> Instance:
-    data = parse(text)
+def is_document(data: object) -> bool:
+    return isinstance(data, dict) and bool(
+        str(data.get("format")).startswith("jaxsched") or data.keys() & {"run_times", "budget"}
+    )
+
+
+def read(data: dict[str, Any]) -> Instance:
     kind = _checks.choice('"format"', data.pop("format", None), _FORMATS)
     if (version := data.pop("version", None)) != VERSION:
-        raise ValueError(f'"version" is {version}, and this jaxsched reads version {VERSION}')
+        found = (
+            f"the text {json.dumps(version):.40}"
+            if isinstance(version, str)
+            else f"{version!s:.40}"
+        )
+        raise ValueError(f'"version" is {found}, and this jaxsched reads the number {VERSION}')
     for name, value in data.items():
         _check_argument(name, value)
     if kind == "jaxsched-foundry":
@@ -78,22 +88,22 @@ def _check_argument(name: str, value: Any) -> None:
     elif name in _MAPPINGS:
         _require(place, value, isinstance(value, dict | None), "an object")
         for key, member in (value or {}).items():
-            _check_numbers(f'{place}["{key:.40}"]', member)
+            check_numbers(f'{place}["{key:.40}"]', member)
     elif name in _SINGLE:
         _require(place, value, isinstance(value, int | float), "a number")
-        _check_numbers(place, value)
+        check_numbers(place, value)
     elif name == "downtime":
         _require(place, value, isinstance(value, list), "a list of [machine, start, end]")
-        _check_numbers(place, value)
+        check_numbers(place, value)
     elif name in _ARGUMENTS:
-        _check_numbers(place, value)
+        check_numbers(place, value)
 
 
-def _check_numbers(place: str, value: Any) -> None:
+def check_numbers(place: str, value: Any) -> None:
     if isinstance(value, list):
         for index, member in enumerate(value):
             if type(member) is not float and not (type(member) is int and abs(member) <= 2**53):
-                _check_numbers(f"{place}[{index}]", member)
+                check_numbers(f"{place}[{index}]", member)
     elif isinstance(value, int):  # Beside a float, NumPy would round it without a word.
         if abs(value) >= 2**63 or float(value) != value:
             raise ValueError(f"{place} is {value!r:.40}: beyond 2**53, it cannot be held exactly")

@@ -1,7 +1,6 @@
 """`load`: from a name or a file to a problem."""
 
 import contextlib
-import dataclasses
 import gc
 import inspect
 import operator
@@ -11,13 +10,25 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from jaxsched.io import _activity_table, _builtin, _excel, _json, _psplib, _split, _text
+from jaxsched.io import (
+    _builtin,
+    _detect,
+    _json,
+    _json_data,
+    _ms_project,
+    _psplib,
+    _split,
+    _text,
+    _workbook,
+    _xer,
+)
 from jaxsched.io._instance import Instance
-from jaxsched.io._shop_table import LAYOUTS, read_shop_table
-from jaxsched.io._sized import read_sized
+from jaxsched.io._options import PLAN_OPTIONS, Reading
+from jaxsched.io._plan import as_instance
 from jaxsched.io._table import Table
+from jaxsched.io._tables import read_table
+from jaxsched.problems._project import keep_planner
 from jaxsched.problems._shops import FlowLine, FlowShop
-from jaxsched.toolbox import _checks
 
 
 class UnknownInstance(FileNotFoundError, ValueError):
@@ -29,11 +40,11 @@ def load(
 ) -> Any:
     """The problem with a built-in name (`ta001` to `ta120`, `wala`) or in a file.
 
-    `instance` picks one from a file of many, by name or by index from 0. `layout`,
-    `encoding`, `separator`, `decimal`, `sheet` and `resources` say how to read a table (see
-    docs/files.md). Other `options` go to the problem's constructor; `machines=` makes a flow shop a
-    flow line. The problem's `source` says
-    how the file was read, and what the file leaves open is reported as a warning.
+    `instance` picks one from a file of many, by name or by index from 0. `columns`, `layout`,
+    `encoding`, `separator`, `decimal`, `sheet` and `resources` say how to read a table, and `period`,
+    `week`, `hours_per_day` and `start_date` how to count a plan's time (see docs/files.md). Other
+    `options` go to the problem's constructor; `machines=` makes a flow shop a flow line. The problem's
+    `source` says how the file was read, and what the file leaves open is reported as a warning.
 
     >>> load("ta051", objective="flow_time")
     FlowShop(ta051: 50 jobs, 20 machines, flow_time)
@@ -43,9 +54,13 @@ def load(
     if known is None and not path.exists():
         raise UnknownInstance(f"{path}: no such file, nor a built-in name ({_builtin.SUMMARY})")
     try:
-        instances, doubts = ([known], []) if known else _read(path, options)
+        of_plans = [name for name in PLAN_OPTIONS if options.get(name) is not None]
+        with _collector_paused():
+            instances, doubts = ([known], []) if known else _read(path, Reading.taken_from(options))
         index = _pick(instances, instance)
         chosen = instances[index]
+        if of_plans and chosen.planner is None:
+            raise ValueError(f"{of_plans[0]}= is for activity tables and planning tools' files")
         problem = _build(chosen, options)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -74,43 +89,36 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _read(path: Path, options: dict[str, Any]) -> tuple[list[Instance], list[str]]:
-    """The file's instances and what is in doubt. Takes the reading options out of `options`."""
+def _read(path: Path, reading: Reading) -> tuple[list[Instance], list[str]]:
+    """The file's instances and what is in doubt."""
     if path.is_dir():
         raise ValueError("it is a folder, not a file")
-    names = ("layout", "encoding", "separator", "decimal", "sheet", "resources")
-    layout, encoding, separator, decimal, sheet, resources = (
-        options.pop(name, None) for name in names
-    )
-    if layout is not None:
-        _checks.choice("layout", layout, LAYOUTS)
     data = _text.read_bytes(path)
-    if data.startswith(b"PK\x03\x04"):
-        table, doubts = _excel.read(data, sheet, decimal)
-    else:
-        text, doubts = _text.decode(data, encoding)
-        if text.lstrip().startswith("{"):
-            return [_json.read(text)], doubts
-        if network_format := _psplib.format_of(path, text):
-            return [_psplib.read(text, network_format)], doubts
-        with _collector_paused():
-            table = _split.parse(text, separator, decimal)
-    with _collector_paused():
-        instances = _read_table(table, layout, resources)
-        form = table.form
-        del table  # Before the collector's next walk.
-    return [dataclasses.replace(x, reading=f"{x.reading}; {form}") for x in instances], doubts
+    if (kind := _detect.of_bytes(path, data)) == "xlsx":
+        return _workbook.read(data, reading)
+    data = data.replace(b"\0", b"") if kind == "xer" else data  # P6 leaves some in its notes.
+    text, doubts = _text.decode(data, reading.encoding or _detect.declared_encoding(data))
+    found = _parsed(_detect.of_text(path, text), text, reading)
+    if isinstance(found, Table):
+        return read_table(found, reading), doubts
+    if reading.columns:
+        raise ValueError(f"columns= is for tables, and this is {found[0].reading}")
+    return found, doubts
 
 
-def _read_table(table: Table, layout: str | None, resources: Any) -> list[Instance]:
-    if not table.rows:
-        raise ValueError("the file is empty")
-    if (header := _activity_table.find_header(table)) is not None:
-        instances = [_activity_table.read_activity_table(table, header, resources)]
-    elif not (instances := read_sized(table, layout)):
-        _activity_table.refuse_headless(table)
-        instances = [read_shop_table(table, layout)]
-    return instances
+def _parsed(kind: _detect.Format, text: str, reading: Reading) -> list[Instance] | Table:
+    if kind == "json":
+        data = _json.parse(text)
+        return (
+            [_json.read(data)] if _json.is_document(data) else _json_data.read(data, reading.layout)
+        )
+    if kind == "ms project":
+        return [as_instance(_ms_project.read(text, reading.week), reading)]
+    if kind == "xer":
+        return [as_instance(plan, reading) for plan in _xer.read(text, reading.week)]
+    if kind in ("psplib", "patterson"):
+        return [_psplib.read(text, kind)]
+    return _split.parse(text, reading.separator, reading.decimal)
 
 
 def _pick(instances: list[Instance], wanted: str | int | None) -> int:
@@ -142,7 +150,19 @@ def _build(instance: Instance, options: dict[str, Any]) -> Any:
     for name, parameter in accepted.items():
         if parameter.default is parameter.empty and name not in data:
             raise ValueError(f"{name} is missing")
-    problem = build(**data)
+    try:
+        problem: Any = build(**data)
+    except ValueError as error:
+        advice = ""
+        if instance.planner is not None and "coarser unit" in str(error):
+            advice = ", with period="
+        elif instance.reading.startswith("an activity table") and "cycle" in str(error):
+            advice = (
+                f". It was read as {instance.reading}; columns= or --column names other columns"
+            )
+        raise ValueError(f"{error}{advice}") from None
+    if instance.planner is not None and "durations" not in options:
+        keep_planner(problem, instance.planner)
     if not options.keys() & {"times", "machines"}:
         problem.best_known = instance.best_known.get(problem.objective)
     return problem

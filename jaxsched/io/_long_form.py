@@ -9,6 +9,8 @@ from jaxsched.io._columns import Lines, counts_up
 from jaxsched.io._headings import names_one, role
 from jaxsched.io._table import Table
 
+_ROLES = {"id": "job", "name": "job", "duration": "time", "times": "time"}
+
 
 def is_long(lines: Lines, doubts: list[str]) -> bool:
     roles = [role(heading) for heading in lines.headings if heading is not None]
@@ -38,15 +40,22 @@ def _distinct(labels: list[str]) -> list[str]:
     return unique
 
 
-def read_long(table: Table, lines: Lines) -> dict[str, Any]:
-    roles = [(role(heading) if heading else None, i) for i, heading in enumerate(lines.headings)]
-    by_role = dict(roles[::-1])
-    for meaning, line in roles:  # A machine column counts before one that numbers the operations.
-        if meaning == "machine" and "oper" not in str(lines.headings[line]).lower():
+def read_long(
+    table: Table, lines: Lines, stated: dict[int, str]
+) -> tuple[dict[str, Any], dict[str, list[int]]]:
+    """The shop's arguments, and the line of each role."""
+    headings = [(x, i) for i, x in enumerate(lines.headings) if x and i not in stated]
+    by_role = {role(heading): line for heading, line in headings[::-1]}
+    for (
+        heading,
+        line,
+    ) in headings:  # A machine column counts before one that numbers the operations.
+        if role(heading) == "machine" and "oper" not in heading.lower():
             by_role["machine"] = line
+    by_role |= {_ROLES.get(name, name): line for line, name in stated.items()}
     if not {"job", "machine", "time"} <= by_role.keys():
-        if len(roles) != 3:
-            raise ValueError("the long form needs the columns job, machine and time")
+        if len(lines.headings) != 3 or stated:
+            raise ValueError("the long form needs columns for the roles id, machine and duration")
         by_role = {"job": 0, "machine": 1, "time": 2}
     labels = {name: lines.texts(by_role[name]) for name in ("job", "machine")}
     for name, texts in labels.items():
@@ -87,4 +96,14 @@ def read_long(table: Table, lines: Lines) -> dict[str, Any]:
                         f"{table.number(row, column, signed=True)}"
                     )
             data[name] = [values[first[job]] for job in jobs]
-    return data
+    names = {
+        "id": "job",
+        "machine": "machine",
+        "duration": "time",
+        "due": "due",
+        "weight": "weight",
+    }
+    roles = {name: [by_role[meaning]] for name, meaning in names.items() if meaning in by_role}
+    return data, roles | {
+        "ignored": sorted(set(range(len(lines.headings))).difference(*roles.values()))
+    }

@@ -9,12 +9,6 @@ from jaxsched.problems._project import Project
 _TITLES = {"psplib": "PSPLIB", "patterson": "Patterson"}
 
 
-def format_of(path: Path, text: str) -> str | None:
-    if path.suffix.lower() in (".sm", ".mm") or "PRECEDENCE RELATIONS:" in text[:4000]:
-        return "psplib"
-    return "patterson" if path.suffix.lower() == ".rcp" else None
-
-
 def read(text: str, network_format: str) -> Instance:
     import psplib
 

@@ -1,60 +1,69 @@
 """Shops as people keep them: a matrix with or without labels, pairs, or one row per operation."""
 
-import re
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from jaxsched.io import _shop_columns
 from jaxsched.io._cells import as_count, is_number
 from jaxsched.io._columns import Lines, body, counts_up
 from jaxsched.io._headings import corner, names_one, role
 from jaxsched.io._instance import Instance
 from jaxsched.io._long_form import is_long, read_long
+from jaxsched.io._options import Columns
 from jaxsched.io._table import Table
 from jaxsched.problems._shops import FlowShop
 
-LAYOUTS = ("jobs", "machines", "numbered", "long", "pairs")
 
-
-def read_shop_table(table: Table, layout: str | None) -> Instance:
+def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Instance:
     lines, rows = body(table)
     header = None if lines.headings[0] is None else [h or "" for h in lines.headings]
     doubts: list[str] = []
     if header is None and layout is None and len(lines.cells) == 2 and rows[0].cells[1:] == ["2"]:
-        stated, number = rows[0].cells[0], rows[0].number
-        if stated == str(len(rows) - 1) != "0":
+        size, number = rows[0].cells[0], rows[0].number
+        if size == str(len(rows) - 1) != "0":
             rows, locate = rows[1:], lines.locate
             lines = Lines(lines.headings, lines.cells[:, 1:], lambda i, job: locate(i, job + 1))
             doubts.append(f"row {number} was read as the size; if it is a job, pass layout='jobs'")
-        elif table.form == "spaces" and (as_count(stated) or 0) >= len(rows):
+        elif table.form == "spaces" and (as_count(size) or 0) >= len(rows):
             doubts.append(
                 f"row {number} was read as a job; if it is the size, the file is truncated"
             )
-    if layout == "long" or (layout is None and is_long(lines, doubts)):
-        return Instance(
-            FlowShop, read_long(table, lines), "one row for each operation", doubts=tuple(doubts)
-        )
+    if (
+        layout == "long"
+        or columns.keys() & {"machine", "duration"}
+        or (layout is None and "times" not in columns and is_long(lines, doubts))
+    ):
+        data, roles = read_long(table, lines, _shop_columns.stated_roles(lines, columns))
+        reading = f"one row for each operation{_shop_columns.described(lines, roles)}"
+        return Instance(FlowShop, data, reading, doubts=tuple(doubts))
 
     form = "jobs as rows"
-    if (layout or _orientation(lines, doubts)) == "machines":
+    if (layout or _orientation(lines, [] if columns else doubts)) == "machines":
         lines, form = _transposed(lines), "machines as rows"
-    data: dict[str, Any] = {}
-    times = []
-    for line, meaning in enumerate(_meanings(lines, layout, doubts)):
-        if meaning == "time":
-            times.append(line)
-        elif meaning == "label" and (
-            "job_names" not in data or all(map(is_number, data["job_names"]))
+    stated = _shop_columns.stated_roles(lines, columns)
+    meanings = _shop_columns.meanings(lines, layout, stated, doubts)
+    data, roles = {}, {}
+    for line, meaning in enumerate(meanings):
+        if meaning == "label" and (
+            not roles.get("id")
+            or stated.get(line) == "name"
+            or all(map(is_number, data["job_names"]))
         ):
-            data["job_names"] = lines.texts(line)
+            data["job_names"], roles["id"] = lines.texts(line), [line]
         elif meaning in ("due", "weight"):
             name = "weights" if meaning == "weight" else "due"
-            data[name] = lines.numbers(table, [line], meaning)[0]
+            data[name], roles[meaning] = lines.numbers(table, [line], meaning)[0], [line]
+    times = [line for line, name in stated.items() if name == "times"]
+    times = times or [line for line, meaning in enumerate(meanings) if meaning == "time"]
+    roles["times"] = times
+    roles["ignored"] = sorted(set(range(len(meanings))).difference(*roles.values()))
     if not times:
         raise ValueError("it has no column of times")
     values = lines.numbers(table, times, "time").T
-    if layout == "pairs" or (layout is None and _is_pairs(values, header)):
+    if layout == "pairs" or (
+        layout is None and "times" not in columns and _is_pairs(values, header)
+    ):
         if not _is_pairs(values, None, least=1):
             raise ValueError(
                 "it is not machine/time pairs with the machines of every job in sequence from 0 or 1"
@@ -66,12 +75,15 @@ def read_shop_table(table: Table, layout: str | None) -> Instance:
         doubts.append(
             f"row {rows[0].number} counts up but was read as a job's times; layout='jobs' confirms that"
         )
+    if layout is None and "times" not in columns and len(times) == values.shape[1]:
+        doubts += _shop_columns.doubtful(lines, times, values)
     extras = "".join(
         f", with {name}"
         for key, name in (("due", "due dates"), ("weights", "weights"))
         if key in data
     )
-    return Instance(FlowShop, data | {"times": values}, form + extras, doubts=tuple(doubts))
+    reading = form + extras + _shop_columns.described(lines, roles)
+    return Instance(FlowShop, data | {"times": values}, reading, doubts=tuple(doubts))
 
 
 def _orientation(lines: Lines, doubts: list[str]) -> str:
@@ -104,68 +116,10 @@ def _transposed(lines: Lines) -> Lines:
     names: list[Any] = lines.texts(0) if labelled else [None] * lines.cells.shape[1]
     if first is None:
         cells = lines.cells[int(labelled) :].T
-        return Lines(names, cells, lambda line, job: lines.locate(job + labelled, line))
+        return Lines(names, cells, lambda line, job: lines.locate(job + labelled, line), True)
     jobs = [i for i in range(labelled, len(headings)) if role(headings[i] or "-x") != "total"]
     cells = np.vstack([np.array(headings, object)[jobs], lines.cells[jobs].T])
-    return Lines(["job", *names], cells, lambda line, job: lines.locate(jobs[job], line - 1))
-
-
-def _meanings(lines: Lines, layout: str | None, doubts: list[str]) -> Iterator[str]:
-    """For each line, one of time, label, due, weight and ignored."""
-    patterned = sum(bool(re.fullmatch(r"\D+\d+", x or "")) for x in lines.headings[:8]) >= 2
-    beside_labels = True
-    for index, heading in enumerate(lines.headings):
-        if index and heading is None:
-            yield "time"
-        else:
-            yield _meaning(lines, index, layout, patterned, beside_labels, doubts)
-            beside_labels = beside_labels and not names_one(heading or "")
-
-
-def _meaning(
-    lines: Lines,
-    index: int,
-    layout: str | None,
-    patterned: bool,
-    beside_labels: bool,
-    doubts: list[str],
-) -> str:
-    heading, (count, jobs) = lines.headings[index], lines.cells.shape
-    meaning = (
-        None if heading is None else role(heading) or (corner(heading) if index == 0 else None)
-    )
-    if meaning in ("due", "weight"):
-        return meaning
-    if meaning == "release":
-        doubts.append(f"the column {heading!r} was ignored: release dates are not modelled")
-    if meaning in ("release", "total"):
-        return "ignored"
-    if heading and names_one(heading) == "machine":
-        return "time"
-    short = heading is not None and len(heading) == 1 and heading != "#"  # Machines A to N.
-    if (meaning == "job" and (index == 0 or (heading and not short))) or (
-        index == 0 and layout == "numbered"
-    ):
-        return "label"
-    if count > 1 and lines.is_text(index):
-        return "label" if beside_labels else "ignored"
-    if index == 0 and count > 1 and layout is None and counts_up(lines.texts(0)):
-        if heading is not None and (patterned or jobs >= 4):
-            return "label"
-        doubt = (
-            "the first column counts up: pass layout='numbered' if it numbers the jobs, or "
-            "layout='jobs' if it holds times"
-        )
-        if jobs >= 5:
-            raise ValueError(doubt)
-        doubts += [f"{doubt}, as it was read"] * (jobs >= 3)
-    elif patterned and layout is None and not re.search(r"\d", heading or ""):
-        raise ValueError(
-            f"the column {heading!r} is not named like the machines: remove it, or pass "
-            "layout='jobs' to read "
-            "it as a machine, or layout='numbered' if it is the first and names the jobs"
-        )
-    return "time"
+    return Lines(["job", *names], cells, lambda line, job: lines.locate(jobs[job], line - 1), True)
 
 
 def _is_pairs(values: np.ndarray, header: list[str] | None, least: int = 2) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxsched.io import _builtin, _taillard
 from jaxsched.io._cells import as_count, is_number
 from jaxsched.io._instance import Instance
+from jaxsched.io._options import Columns
 from jaxsched.io._shop_table import read_shop_table
 from jaxsched.io._table import Row, Table, grid, is_numeric
 from jaxsched.problems._shops import FlowLine, FlowShop
@@ -19,9 +20,9 @@ def read_sized(table: Table, layout: str | None) -> list[Instance]:
     """Every instance in the file; none if it does not begin with a size."""
     rows = table.rows
     if starts := [i for i, row in enumerate(rows) if _is_taillard_title(row)]:
-        return [_read_taillard(table, block) for block in _blocks(rows, starts)]
+        return [_read_taillard(table, block) for block in blocks_at(rows, starts)]
     if starts := [i for i, row in enumerate(rows) if _is_orlib_title(row)]:
-        return [_read_orlib(table, block) for block in _blocks(rows, starts)]
+        return [_read_orlib(table, block) for block in blocks_at(rows, starts)]
     rows = rows[
         next(
             (i for i, row in enumerate(rows[:40]) if _has_times(row) or is_number(row.cells[0])), 0
@@ -42,7 +43,7 @@ def read_sized(table: Table, layout: str | None) -> list[Instance]:
             and [row.cells for row in rows[i : i + 3 - width]] == size
         ):
             starts.append(i)
-    blocks = _blocks(rows, starts)
+    blocks = blocks_at(rows, starts)
     try:
         return [_read_block(table, block, layout) for block in blocks]
     except ValueError as error:
@@ -63,7 +64,8 @@ def matrix(table: Table, rows: Sequence[Row], count: int, width: int, after: Row
                 f"found {len(row.cells)}"
             )
     if len(rows) != count:
-        hint = "; is the file truncated?" if len(rows) < count else ""
+        hint = "; is the file truncated?"
+        hint = f"; row {rows[count].number} is the first too many" if len(rows) > count else hint
         raise ValueError(
             f"expected {count} rows of times after row {after.number}, found {len(rows)}{hint}"
         )
@@ -95,7 +97,7 @@ def _has_times(row: Row) -> bool:
 
 
 def _read_labelled(table: Table, rows: list[Row], layout: str | None) -> Instance:
-    instance = read_shop_table(dataclasses.replace(table, rows=rows[1:]), layout)
+    instance = read_shop_table(dataclasses.replace(table, rows=rows[1:]), layout, Columns())
     stated, found = _size(table, rows, rows[0]), np.shape(instance.data["times"])
     if sorted(stated) != sorted(found):
         raise ValueError(
@@ -104,7 +106,7 @@ def _read_labelled(table: Table, rows: list[Row], layout: str | None) -> Instanc
     return instance
 
 
-def _blocks(rows: list[Row], starts: list[int]) -> list[list[Row]]:
+def blocks_at(rows: list[Row], starts: list[int]) -> list[list[Row]]:
     if len(starts) > MAX_INSTANCES:
         raise ValueError(
             f"row {rows[starts[MAX_INSTANCES]].number}: the file holds more than the limit of "

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from jaxsched.io._cells import is_number, marks_of
+from jaxsched.io._header import is_quantity
 from jaxsched.io._table import Row, Table
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -37,6 +38,11 @@ def parse(text: str, separator: str | None = None, decimal: str | None = None) -
     if separator is None:
         sample = list(itertools.islice(filter(str.strip, lines), _SAMPLE_LINES))
         fits = {name: _fit(sample, name) for name in _SEPARATORS}
+        if not any(
+            fits.values()
+        ):  # What its first two lines have in common, if they hold no number.
+            heads = [line for line in sample[:2] if not re.search(r"\d", line)]
+            fits = {name: len(heads) == 2 and min(x.count(name) for x in heads) for name in fits}
         separator = max(fits, key=fits.__getitem__) if any(fits.values()) else " "
     if len(separator) != 1:
         raise ValueError(f"separator must be one character, not {separator!r}")
@@ -79,18 +85,21 @@ def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
 def _fit(lines: list[str], separator: str) -> int:
     """How many lines `separator` splits into several cells that include a clean number."""
 
+    is_value = is_number if separator == " " else is_quantity
+
     def fits(cells: list[str]) -> bool:
         if len(cells) < 2:
             return False
         if marks_of(cells[1:]) is not None:
             cells = cells[:2]  # The further numbers of a wide row change nothing.
         distinct = {cell.strip() for cell in set(cells)}
-        others = [cell for cell in distinct if not is_number(cell)]
+        others = [cell for cell in distinct if not is_value(cell)]
         if len(others) == len(distinct):
             return False
         if separator == " ":
             return not any(re.search(r"\d[,;|]|[,;|]\d|^[,;|]$", cell) for cell in others)
-        return not any(re.fullmatch(r"[\d.,]+(\s+[\d.,]+)+", cell) for cell in others)
+        lists = [cell for cell in others if re.fullmatch(r"[\d.,]+(\s+[\d.,]+)+", cell)]
+        return not lists or (len(lists) == 1 < len(others) and len(cells) > 3)  # An activity's links.
 
     try:
         return sum(fits(cells) for _, cells in _split(lines, separator))

@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from jaxsched.kernels import _precedence, _profile
 from jaxsched.problems import _networks, _project_data
 from jaxsched.problems._base import Names, Problem, checked, names, plural
+from jaxsched.problems._planner import Planner
 from jaxsched.problems._project_abilities import Network, Report
 from jaxsched.problems._pytree import Derived, prepared
 from jaxsched.problems._schedule import Schedule
@@ -46,7 +47,7 @@ class Project(Problem):
     _derived_leaves = ("earliest_start", "latest_start", "_arcs")
     _derived_static = ("_packed", "_longest")
 
-    _labels = (*Problem._labels, "resource_names", "capacities")  # noqa: SLF001
+    _labels = (*Problem._labels, "resource_names", "capacities", "_planner")  # noqa: SLF001
 
     durations: Array
     demands: Array
@@ -61,6 +62,7 @@ class Project(Problem):
 
     resource_names: Names = None
     capacities: np.ndarray | None = None
+    _planner: Planner | None = None
 
     def __init__(
         self,
@@ -257,9 +259,9 @@ class Project(Problem):
     def operations(self, individual: np.ndarray) -> Schedule:
         start, zeros = individual.astype(int), np.zeros(len(individual), int)
         end = start + np.asarray(self.durations)
-        return Schedule(
-            np.arange(len(start)), zeros, zeros, start, end, self.job_names, kind="project"
-        )
+        extra = self._planner.columns(start, end) if self._planner else {}
+        jobs = np.arange(len(start))
+        return Schedule(jobs, zeros, zeros, start, end, self.job_names, extra=extra, kind="project")
 
     def _columns(self) -> dict[str, Any]:
         columns: dict[str, Any] = {"activity": self.job_names or range(self.shape[0])}
@@ -274,3 +276,7 @@ class Project(Problem):
             f"{plural(activities, 'activity')}, {plural(self.precedences.shape[-2], 'precedence')}, "
             f"{plural(resources, 'resource')}, deadline {self.deadline}, {self.objective}"
         )
+
+
+def keep_planner(project: Project, planner: Planner) -> None:
+    project._planner = planner  # noqa: SLF001

@@ -45,6 +45,10 @@ class Schedule:
         for column, names in (("job", self.job_names), ("stage", self.stage_names)):
             if names is not None:
                 table[f"{column}_name"] = [names[index] for index in table[column]]
+        if (
+            self.kind == "project"
+        ):  # A planner's own columns come after those that all projects have.
+            table.update({name: table.pop(name) for name in self.extra})
         return table
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:

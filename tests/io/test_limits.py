@@ -1,5 +1,6 @@
 """Files that are small but costly, numbers that are too long, and tables of many batches."""
 
+import functools
 import gc
 import json
 import zipfile
@@ -20,12 +21,8 @@ NETWORK = "Task,Days,Predecessors\n"
 
 
 @pytest.fixture
-def load(tmp_path):
-    def load(content, name="file", **options):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return js.load(tmp_path / name, **options)
-
-    return load
+def load(load):
+    return functools.partial(load, name="file", quiet=False)
 
 
 def test_the_sample_workbook_reads(load):

@@ -1,5 +1,4 @@
 import sys
-import warnings
 
 import numpy as np
 import openpyxl
@@ -13,18 +12,6 @@ TIMES = [[51, 32, 7], [43, 24, 90], [35, 66, 18], [12, 80, 41]]
 BARE = "51,32,7\n43,24,90\n35,66,18\n12,80,41\n"
 SHOP = "Job,Saw,Drill,Öl,Due date\nA,51,32,7,100\nB,43,24,90,200\nC,35,66,18,150\nD,12,80,41,90\n"
 NETWORK = 'Activity,Duration,Predecessors,Crew\nA,3,-,2\nB,2,A,1\nC,4,A,3\nD,1,"B,C",2\n'
-
-
-@pytest.fixture
-def load(tmp_path):
-    def load(content, quiet=True, **options):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        with warnings.catch_warnings():
-            warnings.simplefilter("error" if quiet else "always")
-            return js.load(path, **options)
-
-    return load
 
 
 def separated(text, separator):
@@ -144,7 +131,7 @@ def test_links_become_finish_to_start_lags(load):
         (NETWORK.replace("C,4", "B,4"), "row 4, column 1: activity 'B' is in row 3 too"),
         (NETWORK.replace('"', ""), "row 5.*in quotes"),
         (NETWORK.partition("\n")[2], "no header"),
-        (NETWORK.replace("4", "4.5"), "not a whole number"),
+        (NETWORK.replace("4", "4.13"), "row 4, column 2.*not a whole number.*period="),
         ("job,machine,time\n1,1,5\n1,2,6\n2,1,7\n", "job 2 has no time on machine 2"),
         (b"PK\x03\x04junk", "not a whole xlsx"),
         ("Job,M1,M2\nA,5,3\nB,x,y\n", "row 3, column 2"),

@@ -1,0 +1,141 @@
+"""The options of `load` that say how to read a file."""
+
+import dataclasses
+import datetime
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from jaxsched.io import _spans
+from jaxsched.io._cells import as_count
+from jaxsched.io._headings import plain
+from jaxsched.io._spans import Span, Week
+from jaxsched.toolbox import _checks
+
+LAYOUTS = ("jobs", "machines", "numbered", "long", "pairs")
+LISTS = ("times", "ignore", "resources", "predecessors", "successors")
+ROLES = ("id", "name", "duration", "level", "due", "weight", "release", "machine", *LISTS)
+PLAN_OPTIONS = ("period", "week", "hours_per_day", "start_date")
+
+_DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+class Columns(dict[str, list[str | int]]):
+    """For each role, headings or numbers from 1."""
+
+    @classmethod
+    def checked(cls, given: object) -> Self:
+        if not isinstance(given, Mapping | None):
+            raise ValueError(f"columns must be a dict from roles to headings, not {given!r:.60}")
+        columns = cls()
+        for role, value in (given or {}).items():
+            _checks.choice("a role in columns", role, ROLES)
+            columns[role] = list(value) if isinstance(value, list | tuple | range) else [value]
+            for x in columns[role]:
+                if not isinstance(x, str | numbers.Integral) or isinstance(x, bool):
+                    raise ValueError(f"columns: {x!r:.40} is not a heading or a column number")
+            if role not in LISTS and len(columns[role]) != 1:
+                raise ValueError(f"columns: the role {role!r} takes one column")
+        return columns
+
+    def among(self, headings: Mapping[int, str]) -> dict[int, str]:
+        """The role of each column named, in the sequence given. Here columns count from 0."""
+        roles: dict[int, str] = {}
+        for role, wanted in self.items():
+            for name in wanted:
+                if not (found := _matching(name, headings, role in LISTS)):
+                    count = " (columns count from 1)" * (name in (0, "0"))
+                    raise ValueError(f"it has no column {name!r} for the role {role!r}{count}")
+                for column in found:
+                    if roles.setdefault(column, role) != role:
+                        raise ValueError(
+                            f"column {column + 1} cannot be both {roles[column]!r} and {role!r}"
+                        )
+        return roles
+
+
+def _matching(name: str | int, headings: Mapping[int, str], several: bool) -> list[int]:
+    if isinstance(name, str):
+        for same in (str.strip, str.casefold, plain):
+            wanted = same(name.strip())
+            if wanted and (found := [c for c, x in headings.items() if same(x) == wanted]):
+                return found[:1]
+        if several and "," in name:
+            parts = [_matching(part, headings, False) for part in name.split(",")]
+            return [part[0] for part in parts] if all(parts) else []
+        name = as_count(name.strip()) or 0
+    return [int(name) - 1] if name - 1 in headings else []
+
+
+@dataclasses.dataclass(frozen=True)
+class Reading:
+    layout: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | int | None = None
+    resources: str | Sequence[str] | None = None
+    columns: Columns = dataclasses.field(default_factory=Columns)
+    period: Span | None = None
+    week: Week = Week()
+    start_date: datetime.date | None = None
+
+    @classmethod
+    def taken_from(cls, options: dict[str, Any]) -> Self:
+        """Takes its options out of `options`."""
+        given = {field.name: options.pop(field.name, None) for field in dataclasses.fields(cls)}
+        if given["layout"] is not None:
+            _checks.choice("layout", given["layout"], LAYOUTS)
+        given["columns"] = Columns.checked(given["columns"])
+        given["period"], given["start_date"] = _period(given["period"]), _date(given["start_date"])
+        given["week"] = Week(_days(given["week"]), _hours(options.pop("hours_per_day", None)))
+        return cls(**given)
+
+
+def _period(given: object) -> Span | None:
+    if given is None:
+        return None
+    text = str(given).strip()
+    match = _spans.QUANTITY.fullmatch(f"1 {text}" if text.isalpha() else text)
+    span = match and _spans.span_of(_spans.amount(match["number"]) or 0, match["unit"])
+    if not span or span.value <= 0 or span.unit in ("%", "elapsed"):
+        raise ValueError(f"period must be a length such as '1d', '4h' or 0.5, not {given!r:.40}")
+    return span
+
+
+def _hours(given: object) -> _spans.Amount | None:
+    if given is not None and not 0 < (_spans.amount(str(given)) or 0) <= 24:
+        raise ValueError(f"hours_per_day must be above 0 and at most 24, not {given!r:.40}")
+    return _spans.amount(str(given))
+
+
+def _days(given: object) -> tuple[bool, ...] | None:
+    if given is None:
+        return None
+    if 1 <= (count := as_count(str(given)) or 0) <= 7:
+        return tuple(day < count for day in range(7))
+    days: set[int] = set()
+    for part in str(given).lower().replace(",", " ").split() or [""]:
+        ends = [word[:3] for word in part.split("-")]
+        if len(ends) > 2 or not set(ends) <= set(_DAYS):
+            raise ValueError(
+                f"week must be 1 to 7 days from Monday, or days such as 'Sun-Thu', not {given!r:.40}"
+            )
+        first, last = _DAYS.index(ends[0]), _DAYS.index(ends[-1])
+        days.update((first + i) % 7 for i in range((last - first) % 7 + 1))
+    return tuple(day in days for day in range(7))
+
+
+def _date(given: object) -> datetime.date | None:
+    if given is not None and (date_in(str(given)) is None or isinstance(given, int | np.integer)):
+        raise ValueError(f"start_date must be a date such as '2027-01-31', not {given!r:.40}")
+    return date_in(str(given))
+
+
+def date_in(text: str) -> datetime.date | None:
+    try:
+        return datetime.date.fromisoformat(text[:10])
+    except ValueError:
+        return None

@@ -1,0 +1,55 @@
+"""From a table, of any origin, to its instances."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+
+from jaxsched.io import _primavera
+from jaxsched.io._activity_header import Header, find_header, refuse_headless
+from jaxsched.io._activity_table import read_activity_table
+from jaxsched.io._block_formats import read_blocks
+from jaxsched.io._header import advised
+from jaxsched.io._instance import Instance
+from jaxsched.io._options import Reading
+from jaxsched.io._plan import as_instance
+from jaxsched.io._shop_table import read_shop_table
+from jaxsched.io._side_tables import first_table
+from jaxsched.io._sized import read_sized
+from jaxsched.io._table import Table
+
+
+def read_table(table: Table, reading: Reading) -> list[Instance]:
+    if not table.rows:
+        raise ValueError("the file is empty")
+    if not reading.columns and _primavera.is_sheet(table.rows[0].cells):
+        tables = {"TASK": _primavera.records_of(table)}
+        plans = _primavera.plans(tables, "a Primavera sheet", "task_code", reading.week)
+        return [as_instance(plan, reading) for plan in plans]
+    first, doubts = first_table(table, reading.columns)
+    with _advising(table):
+        header = find_header(first, reading.columns, reading.layout)
+    instances: list[Instance] = []
+    if header is None and not reading.columns:
+        instances = read_blocks(table, reading.layout) or read_sized(table, reading.layout)
+    if not instances:
+        with _advising(table):
+            instance = _read(first, header, reading)
+        advice = tuple(advised(doubt, table) for doubt in (*doubts, *instance.doubts))
+        instances = [dataclasses.replace(instance, doubts=advice)]
+    return [dataclasses.replace(x, reading=f"{x.reading}; {table.form}") for x in instances]
+
+
+@contextlib.contextmanager
+def _advising(table: Table) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(advised(str(error), table)) from None
+
+
+def _read(table: Table, header: Header | None, reading: Reading) -> Instance:
+    if header is not None:
+        return as_instance(read_activity_table(table, header, reading.resources), reading)
+    if not reading.columns:
+        refuse_headless(table)
+    return read_shop_table(table, reading.layout, reading.columns)

@@ -1,0 +1,53 @@
+"""Finding the data in a workbook: one sheet, or Primavera's several."""
+
+import numpy as np
+
+from jaxsched.io import _primavera
+from jaxsched.io._excel import Book
+from jaxsched.io._header import is_quantity, listed
+from jaxsched.io._instance import Instance
+from jaxsched.io._options import Reading
+from jaxsched.io._plan import as_instance
+from jaxsched.io._tables import read_table
+
+
+def read(data: bytes, reading: Reading) -> tuple[list[Instance], list[str]]:
+    book = Book(data, reading.decimal)
+    wanted = book.filled() if reading.sheet is None else [book.title_of(reading.sheet)]
+    if "TASK" in wanted and not reading.columns and _primavera.is_sheet(book.first_row("TASK")):
+        sheets = {"TASK", "TASKPRED", "TASKRSRC"}.intersection(book.titles)
+        tables = {name: _primavera.records_of(book.table(name)) for name in sorted(sheets)}
+        plans = _primavera.plans(tables, "a Primavera workbook", "task_code", reading.week)
+        return [as_instance(plan, reading) for plan in plans], []
+    if not wanted:
+        raise ValueError("the file is empty")
+    title, instances = _best_sheet(book, wanted, reading)
+    doubt = f"it has the sheets {listed(wanted)}, and {title} was read; pick one with sheet="
+    return instances, [doubt] * (len(wanted) > 1)
+
+
+def _best_sheet(book: Book, titles: list[str], reading: Reading) -> tuple[str, list[Instance]]:
+    """The first that is plainly a problem, or else the largest: a cover sheet may hold numbers."""
+    outcomes: dict[str, list[Instance] | str] = {}
+    sizes = {}
+    for title in titles:
+        table = book.table(title)
+        sizes[title] = sum(sum(map(is_quantity, row.cells[:50])) for row in table.rows[:1000])
+        try:
+            outcomes[title] = instances = read_table(table, reading)
+        except ValueError as error:
+            outcomes[title] = str(error)
+            continue
+        if _is_plain(instances[0]):
+            return title, instances
+    outcome = outcomes[title := max(sizes, key=sizes.__getitem__)]
+    if isinstance(outcome, str):
+        where = f"sheet {title}, the fullest of {listed(titles)} (pick one with sheet=): "
+        raise ValueError(where * (len(titles) > 1) + outcome)
+    return title, outcome
+
+
+def _is_plain(instance: Instance) -> bool:
+    if "times" in instance.data:
+        return min(np.shape(instance.data["times"])) > 1 and not instance.doubts
+    return bool(instance.data["precedences"])
