@@ -170,6 +170,10 @@ def _duration(table: Table, row: Row, column: int) -> Span:
     word = None
     if not row.cell(column).isdigit() and (match := _spans.QUANTITY.fullmatch(row.cell(column))):
         row, word = Row(row.number, [*row.cells[:column], match["number"]]), match["unit"]
+        if word and table.decimal is None and re.fullmatch(r"\d+[.,]\d\d?", match["number"]):
+            table = Table(
+                [], table.form, "," if "," in match["number"] else "."
+            )  # It shows its mark.
     value = table.number(row, column, "duration")
     # A spreadsheet's third is not quite one.
     exact = value if isinstance(value, int) else Fraction(value).limit_denominator(10**6)

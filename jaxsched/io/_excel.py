@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -39,11 +40,12 @@ class Book:
     def filled(self) -> list[str]:
         """The titles of the sheets that hold anything, hidden ones last."""
         titles = sorted(self.titles, key=lambda title: self._pages[title].sheet_state != "visible")
-        return list(filter(self.first_row, titles))
+        return [title for title in titles if self.head(title, 1).rows]
 
-    def first_row(self, title: str) -> list[str]:
+    def head(self, title: str, count: int = 10) -> Table:
         with _reading():
-            return next((row.cells for row in rows_of(self._glances.of(self._pages[title]))), [])
+            rows = itertools.islice(rows_of(self._glances.of(self._pages[title])), count)
+            return Table(list(rows), f"sheet {title}")
 
     def table(self, title: str) -> Table:
         with _reading():

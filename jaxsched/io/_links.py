@@ -8,7 +8,7 @@ from jaxsched.io._spans import Span, amount, span_of
 from jaxsched.io._table import Row
 
 _SEPARATORS = (re.compile(r"[;|&\n]| and "), re.compile(","), re.compile(r"\s+"))
-_NONE = re.compile(r"[-–—_/]*|none|nil|null|n/?a|nan|0|start", re.IGNORECASE)
+_NONE = re.compile(r"[-–—_/]*|none|nil|null|n/?a|nan|0(\.0)?|start", re.IGNORECASE)
 # As MS Project writes them in English, Spanish, German, French and Portuguese.
 _KINDS = {
     word: kind

@@ -17,6 +17,7 @@ MAX_PROJECTS = 1000
 
 _NOT_ACTIVITIES = dict.fromkeys(("TT_LOE", "Level of Effort"), "level-of-effort activities")
 _NOT_ACTIVITIES |= dict.fromkeys(("TT_WBS", "WBS Summary"), "WBS summaries")
+_OWN_FIELDS = {"target_drtn_hr_cnt", "status_code", "pred_task_id", "rsrc_id"}
 _DAY = re.compile(r"\(0\|\|([1-7])\(\)\(\W{0,40}?(\(0\|\|\d|\)\))")
 _DETAIL = re.compile(r"(?P<id>[^:]++)(:\s*+(?P<kind>[FS]{2})\s*+(?P<lag>.*))?")
 
@@ -49,17 +50,24 @@ class Record(NamedTuple):
 Tables = Mapping[str, list[Record]]
 
 
-def is_sheet(first_row: list[str]) -> bool:
-    return "task_code" in first_row and bool({"target_drtn_hr_cnt", "status_code"} & set(first_row))
+def fields_at(table: Table) -> int | None:
+    """The index of the row that names the fields, if this is one of P6's sheets."""
+    for index, row in enumerate(table.rows[:10]):
+        names = {cell.lower().replace(" ", "_") for cell in row.cells[:200]}
+        if names & {"task_code", "task_id"} and names & _OWN_FIELDS:
+            return index
+    return None
 
 
 def records_of(table: Table) -> list[Record]:
-    """Of an exported sheet, whose row 1 names the fields and row 2 has their captions."""
-    if len(rows := table.rows) < 2:
+    """Of an exported sheet. The row under the fields has their captions."""
+    if (index := fields_at(table)) is None:
+        raise ValueError(f"{table.form} lacks Primavera's first row of fields, such as task_id")
+    if len(rows := table.rows[index:]) < 2:
         return []
     refuse_many(len(rows), "rows")
     sheet = f"{table.form}, " * table.form.startswith("sheet")
-    columns = {field: column for column, field in enumerate(rows[0].cells)}
+    columns = {x.lower().replace(" ", "_"): column for column, x in enumerate(rows[0].cells)}
     units = {field: unit_in(rows[1].cell(column)) for field, column in columns.items()}
     for field in ("target_drtn_hr_cnt", "lag_hr_cnt"):
         if field in columns and units[field] is None:
@@ -162,11 +170,13 @@ class _Reader:
         details = own["TASKPRED"] or rows[0].columns.keys() & {"pred_details", "succ_details"}
         if stated and not details:
             unlinked.append("its links have no details, so all are finish to start, without lags")
+        work = {x.units.get("target_qty") or "" for x in own["TASKRSRC"][:1]}
+        assumed = self._stated.assumptions(work - {rows[0].units.get("target_drtn_hr_cnt")})
         return Plan(
             tasks,
             links,
             f"{self._form} with {counted(len(rows), len(stated))}",
-            left_out(omitted) + unlinked,
+            left_out(omitted) + unlinked + assumed,
             from_tool=True,
             week=week,
             start=date_in(project.text("plan_start_date")),

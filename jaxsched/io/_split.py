@@ -99,7 +99,9 @@ def _fit(lines: list[str], separator: str) -> int:
         if separator == " ":
             return not any(re.search(r"\d[,;|]|[,;|]\d|^[,;|]$", cell) for cell in others)
         lists = [cell for cell in others if re.fullmatch(r"[\d.,]+(\s+[\d.,]+)+", cell)]
-        return not lists or (len(lists) == 1 < len(others) and len(cells) > 3)  # An activity's links.
+        return not lists or (
+            len(lists) == 1 < len(others) and len(cells) > 3
+        )  # An activity's links.
 
     try:
         return sum(fits(cells) for _, cells in _split(lines, separator))

@@ -21,7 +21,7 @@ from jaxsched.io._table import Table
 def read_table(table: Table, reading: Reading) -> list[Instance]:
     if not table.rows:
         raise ValueError("the file is empty")
-    if not reading.columns and _primavera.is_sheet(table.rows[0].cells):
+    if not reading.columns and _primavera.fields_at(table) is not None and _has_captions(table):
         tables = {"TASK": _primavera.records_of(table)}
         plans = _primavera.plans(tables, "a Primavera sheet", "task_code", reading.week)
         return [as_instance(plan, reading) for plan in plans]
@@ -37,6 +37,11 @@ def read_table(table: Table, reading: Reading) -> list[Instance]:
         advice = tuple(advised(doubt, table) for doubt in (*doubts, *instance.doubts))
         instances = [dataclasses.replace(instance, doubts=advice)]
     return [dataclasses.replace(x, reading=f"{x.reading}; {table.form}") for x in instances]
+
+
+def _has_captions(table: Table) -> bool:
+    """A table of someone's own may have a Task ID and a Status Code too."""
+    return any("Activity ID" in row.cells for row in table.rows[1:12])
 
 
 @contextlib.contextmanager

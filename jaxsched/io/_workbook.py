@@ -14,9 +14,13 @@ from jaxsched.io._tables import read_table
 def read(data: bytes, reading: Reading) -> tuple[list[Instance], list[str]]:
     book = Book(data, reading.decimal)
     wanted = book.filled() if reading.sheet is None else [book.title_of(reading.sheet)]
-    if "TASK" in wanted and not reading.columns and _primavera.is_sheet(book.first_row("TASK")):
-        sheets = {"TASK", "TASKPRED", "TASKRSRC"}.intersection(book.titles)
-        tables = {name: _primavera.records_of(book.table(name)) for name in sorted(sheets)}
+    if (
+        "TASK" in wanted
+        and not reading.columns
+        and _primavera.fields_at(book.head("TASK")) is not None
+    ):
+        sheets = [name for name in book.filled() if name in ("TASK", "TASKPRED", "TASKRSRC")]
+        tables = {name: _primavera.records_of(book.table(name)) for name in sheets}
         plans = _primavera.plans(tables, "a Primavera workbook", "task_code", reading.week)
         return [as_instance(plan, reading) for plan in plans], []
     if not wanted:

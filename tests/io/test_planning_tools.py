@@ -107,8 +107,10 @@ TASKRSRC = ["rsrc_id|task_id|target_qty", "Resource|Activity|Units(h)", "Crew|2|
 
 def test_a_primavera_workbook(load, doubting):
     bare = [row.rpartition("|")[0] for row in TASK]
-    assert_the_hut(load(workbook(TASK=bare, TASKPRED=TASKPRED, TASKRSRC=TASKRSRC)))
-    assert_the_hut(load(workbook(TASK=TASK, TASKRSRC=TASKRSRC)))
+    assert_the_hut(load(workbook(TASK=bare, TASKPRED=TASKPRED, TASKRSRC=TASKRSRC), hours_per_day=8))
+    assert_the_hut(
+        doubting("8 hours", workbook(TASK=["Title", TASK[0].upper(), *TASK[1:]], TASKRSRC=TASKRSRC))
+    )
     as_csv = doubting("no resources", "\n".join(TASK).replace("|", ";"))
     assert as_csv.earliest_start.tolist() == [0, 1, 4, 6]
 

@@ -128,6 +128,11 @@ def test_units_of_time(load, doubting, lengths, options, doubt, durations):
     assert project.durations.tolist() == durations
 
 
+def test_a_decimal_comma_before_a_unit(load):
+    text = "Nr.;Dauer;Vorgänger;Kolonne\n1;1,5 Tage;;1\n2;2 Tage;1EA+0,5 Tage;1\n"
+    assert load(text, period="0.5d").earliest_start.tolist() == [0, 4]
+
+
 def test_a_heading_gives_the_unit_of_bare_numbers(load):
     text = table((2, ""), (1, "1+4h"), duration="Duration (days)")
     assert load(text, period="4h", hours_per_day=8).earliest_start.tolist() == [0, 5]
