@@ -68,7 +68,7 @@ def of_text(path: Path, text: str) -> Format:
     head, suffix = text[:100_000].lstrip()[:4000], path.suffix.lower()
     if head.startswith("{") or re.match(r"\[\s*[\[{]", head):
         return "json"
-    if head.startswith("ERMHDR"):
+    if re.search(r"^\s?ERMHDR\b", head, re.MULTILINE):
         return "xer"
     if re.match(r"<(\?xml|!|[\w:]+(\s[^<>]*)?>\s*<)", head):
         root = match["name"] if (match := _ROOT.match(text[:100_000])) else ""

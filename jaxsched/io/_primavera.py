@@ -9,8 +9,9 @@ from typing import NamedTuple
 from jaxsched.io._options import date_in
 from jaxsched.io._outline import Link
 from jaxsched.io._plan import Plan, Task, counted, left_out, refuse_many
-from jaxsched.io._spans import QUANTITY, Amount, Span, Week, amount, span_of, unit_in
+from jaxsched.io._spans import QUANTITY, Amount, Span, Week, amount, some_of, span_of, unit_in
 from jaxsched.io._table import Table
+from jaxsched.problems._project_data import MAX_HORIZON
 
 TABLES = ("PROJECT", "CALENDAR", "TASK", "TASKPRED", "RSRC", "RSRCRATE", "TASKRSRC")
 MAX_PROJECTS = 1000
@@ -172,6 +173,11 @@ class _Reader:
             unlinked.append("its links have no details, so all are finish to start, without lags")
         work = {x.units.get("target_qty") or "" for x in own["TASKRSRC"][:1]}
         assumed = self._stated.assumptions(work - {rows[0].units.get("target_drtn_hr_cnt")})
+        if vast := [row.place for row in rows if _ran_away(row)]:
+            assumed.append(
+                f"started activities that are planned at over {MAX_HORIZON:,} hours were given their "
+                f"remaining duration{some_of(vast)}"
+            )
         return Plan(
             tasks,
             links,
@@ -210,9 +216,19 @@ class _Reader:
 
 
 def _duration(task: Record) -> Span:
-    if (span := task.span("target_drtn_hr_cnt")).value < 0:
+    if (
+        span := task.span("remain_drtn_hr_cnt" if _ran_away(task) else "target_drtn_hr_cnt")
+    ).value < 0:
         raise ValueError(f"{task.place}: the duration is negative")
     return span
+
+
+def _ran_away(task: Record) -> bool:
+    """Real files have started activities whose planned duration has grown to centuries."""
+    started = task.text("status_code") in ("TK_Active", "TK_Complete") and task.text(
+        "remain_drtn_hr_cnt"
+    )
+    return bool(started) and task.span("target_drtn_hr_cnt").value > MAX_HORIZON
 
 
 def _in_days(span: Span, week: Week) -> Span:

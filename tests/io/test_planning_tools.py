@@ -83,6 +83,12 @@ def test_the_largest_project_of_an_xer_comes_first(doubting):
     assert doubting("no relationships", text, instance=1).job_names == ("X Other",)
 
 
+def test_a_planned_duration_of_centuries_gives_way_to_the_remaining_one(doubting):
+    rows = ["task_id|status_code|target_drtn_hr_cnt|remain_drtn_hr_cnt", "1|TK_Active|5000000|9"]
+    project = doubting(r"remaining duration \(line 4\)", xer(TASK=[*rows, "2|TK_Active|8|3"]))
+    assert project.durations.tolist() == [9, 8]
+
+
 def workbook(**sheets):
     book = openpyxl.Workbook()
     for title, rows in sheets.items():
