@@ -20,6 +20,7 @@ from jax import Array
 
 from jaxsched.kernels import _grid, _laplacian
 from jaxsched.toolbox._arrays import indices, repeat_while, take
+from jaxsched.toolbox._blocks import settled
 from jaxsched.toolbox._forms import by_platform
 from jaxsched.toolbox._tiles import over_tiles
 
@@ -172,6 +173,10 @@ def _newton(programme: Programme, unit: Array, iterate: _Iterate, unroll: int) -
     )
     bounds = ideal.low - weight.low * dx - dual.low, ideal.high + weight.high * dx - dual.high
     dual_step = _Constraints(flow_up - dual.up, flow_left - dual.left, *bounds, price_step)
+    if (
+        unroll > 1
+    ):  # On a GPU, a kernel that made the steps and their lengths would spill registers.
+        slack_step, dual_step = settled((slack_step, dual_step))
     primal_length, dual_length = _length(slack, slack_step), _length(dual, dual_step)
     return iterate._replace(
         slack=jax.tree.map(lambda s, step: s + primal_length * step, slack, slack_step),
