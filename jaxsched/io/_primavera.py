@@ -4,13 +4,12 @@ import collections
 import re
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from typing import NamedTuple
 
 from jaxsched.io._options import date_in
 from jaxsched.io._outline import Link
-from jaxsched.io._plan import Plan, Task, counted, left_out, refuse_many
-from jaxsched.io._spans import QUANTITY, Amount, Span, Week, amount, some_of, span_of, unit_in
-from jaxsched.io._table import Table
+from jaxsched.io._plan import Plan, Task, counted, left_out
+from jaxsched.io._primavera_records import Record
+from jaxsched.io._spans import Amount, Span, Week, some_of
 from jaxsched.problems._project_data import MAX_HORIZON
 
 TABLES = ("PROJECT", "CALENDAR", "TASK", "TASKPRED", "RSRC", "RSRCRATE", "TASKRSRC")
@@ -18,65 +17,13 @@ MAX_PROJECTS = 1000
 
 _NOT_ACTIVITIES = dict.fromkeys(("TT_LOE", "Level of Effort"), "level-of-effort activities")
 _NOT_ACTIVITIES |= dict.fromkeys(("TT_WBS", "WBS Summary"), "WBS summaries")
-_OWN_FIELDS = {"target_drtn_hr_cnt", "status_code", "pred_task_id", "rsrc_id"}
+_NOT_STARTED = ("", "TK_NotStart", "Not Started")
 _DAY = re.compile(r"\(0\|\|([1-7])\(\)\(\W{0,40}?(\(0\|\|\d|\)\))")
 _DETAIL = re.compile(r"(?P<id>[^:]++)(:\s*+(?P<kind>[FS]{2})\s*+(?P<lag>.*))?")
 
 
-class Record(NamedTuple):
-    place: str
-    columns: Mapping[str, int]
-    cells: list[str]
-    units: Mapping[str, str | None]  # A workbook names them in its captions. XER has hours.
-
-    def text(self, field: str) -> str:
-        column = self.columns.get(field, len(self.cells))
-        return self.cells[column].strip() if column < len(self.cells) else ""
-
-    def number(self, field: str) -> Amount | None:
-        if (value := amount(text := self.text(field))) is None and text:
-            raise ValueError(f"{self.place}: the {field} {text!r:.40} is not a number")
-        return value
-
-    def span(self, field: str, text: str | None = None) -> Span:
-        text = self.text(field) if text is None else text
-        match = QUANTITY.fullmatch(text.removeprefix("+") or "0")
-        value = amount(match["number"]) if match else None
-        span = match and span_of(value or 0, match["unit"] or self.units.get(field) or "hour")
-        if not span or value is None or span.unit == "%":
-            raise ValueError(f"{self.place}: the {field} {text!r:.40} is not a length of time")
-        return span
-
-
 Tables = Mapping[str, list[Record]]
-
-
-def fields_at(table: Table) -> int | None:
-    """The index of the row that names the fields, if this is one of P6's sheets."""
-    for index, row in enumerate(table.rows[:10]):
-        names = {cell.lower().replace(" ", "_") for cell in row.cells[:200]}
-        if names & {"task_code", "task_id"} and names & _OWN_FIELDS:
-            return index
-    return None
-
-
-def records_of(table: Table) -> list[Record]:
-    """Of an exported sheet. The row under the fields has their captions."""
-    if (index := fields_at(table)) is None:
-        raise ValueError(f"{table.form} lacks Primavera's first row of fields, such as task_id")
-    if len(rows := table.rows[index:]) < 2:
-        return []
-    refuse_many(len(rows), "rows")
-    sheet = f"{table.form}, " * table.form.startswith("sheet")
-    columns = {x.lower().replace(" ", "_"): column for column, x in enumerate(rows[0].cells)}
-    units = {field: unit_in(rows[1].cell(column)) for field, column in columns.items()}
-    for field in ("target_drtn_hr_cnt", "lag_hr_cnt"):
-        if field in columns and units[field] is None:
-            raise ValueError(
-                f"{sheet}{rows[1].place(columns[field])}: Primavera's caption must name the unit, as "
-                "in Original Duration(d)"
-            )
-    return [Record(f"{sheet}row {row.number}", columns, row.cells, units) for row in rows[2:]]
+Stated = tuple[str, str, str, Span, str]  # A link's two activities, kind, lag and place.
 
 
 def plans(tables: Tables, form: str, key: str, stated: Week) -> list[Plan]:
@@ -104,7 +51,8 @@ def plans(tables: Tables, form: str, key: str, stated: Week) -> list[Plan]:
             groups[next(iter(groups)) if own is None else own][name].append(record)
     by_size = sorted(groups.items(), key=lambda group: -len(group[1]["TASK"]))
     reader = _Reader(tables, form, key, stated)
-    return [reader.plan(project, own) for project, own in by_size]
+    found = [reader.plan(project, own) for project, own in by_size]
+    return [plan for plan in found if not all(task.left_out for task in plan.tasks)] or found
 
 
 class _Reader:
@@ -158,37 +106,38 @@ class _Reader:
         ]
         omitted = {
             "calendars' holidays and hours": len(
-                {x.text("clndr_id") for x in rows} & self._weeks.keys()
+                self._weeks.keys() & {x.text("clndr_id") for x in rows}
             ),
             "date constraints": sum(bool(x.text("cstr_type")) for x in rows),
-            "progress": sum(
-                x.text("status_code") not in ("", "TK_NotStart", "Not Started") for x in rows
-            ),
+            "progress": sum(x.text("status_code") not in _NOT_STARTED for x in rows),
             "materials": materials,
             "links to activities outside this project": len(stated) - len(links),
         }
-        unlinked = ["it holds no relationships, so no activity waits for another"] * (not stated)
-        details = own["TASKPRED"] or rows[0].columns.keys() & {"pred_details", "succ_details"}
-        if stated and not details:
-            unlinked.append("its links have no details, so all are finish to start, without lags")
-        work = {x.units.get("target_qty") or "" for x in own["TASKRSRC"][:1]}
-        assumed = self._stated.assumptions(work - {rows[0].units.get("target_drtn_hr_cnt")})
-        if vast := [row.place for row in rows if _ran_away(row)]:
-            assumed.append(
-                f"started activities that are planned at over {MAX_HORIZON:,} hours were given their "
-                f"remaining duration{some_of(vast)}"
-            )
         return Plan(
             tasks,
             links,
             f"{self._form} with {counted(len(rows), len(stated))}",
-            left_out(omitted) + unlinked + assumed,
+            left_out(omitted) + self._doubts(own, linked=bool(stated)),
             from_tool=True,
             week=week,
             start=date_in(project.text("plan_start_date")),
             capacities=self._capacities,
             name=project.text("proj_short_name") or None,
         )
+
+    def _doubts(self, own: Tables, linked: bool) -> list[str]:
+        first, work = own["TASK"][0], {x.units.get("target_qty") or "" for x in own["TASKRSRC"][:1]}
+        doubts = self._stated.assumptions(work - {first.units.get("target_drtn_hr_cnt")})
+        if not linked:
+            doubts.append("it holds no relationships, so no activity waits for another")
+        elif not own["TASKPRED"] and not first.columns.keys() & {"pred_details", "succ_details"}:
+            doubts.append("its links have no details, so all are finish to start, without lags")
+        if vast := [row.place for row in own["TASK"] if _ran_away(row)]:
+            doubts.append(
+                f"started activities that are planned at over {MAX_HORIZON:,} hours were given their "
+                f"remaining duration{some_of(vast)}"
+            )
+        return doubts
 
     def _name(self, record: Record) -> str:
         resource, role = record.text("rsrc_id"), record.text("role_id")
@@ -246,9 +195,6 @@ def _units(assignment: Record, duration: Span, week: Week) -> Amount:
         x.value * week.in_days(x.unit or "") for x in (assignment.span("target_qty"), duration)
     )
     return work / length
-
-
-Stated = tuple[str, str, str, Span, str]
 
 
 def _link(record: Record) -> Stated:

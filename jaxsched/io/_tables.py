@@ -12,6 +12,7 @@ from jaxsched.io._header import advised
 from jaxsched.io._instance import Instance
 from jaxsched.io._options import Reading
 from jaxsched.io._plan import as_instance
+from jaxsched.io._primavera_records import fields_at, records_of
 from jaxsched.io._shop_table import read_shop_table
 from jaxsched.io._side_tables import first_table
 from jaxsched.io._sized import read_sized
@@ -21,8 +22,8 @@ from jaxsched.io._table import Table
 def read_table(table: Table, reading: Reading) -> list[Instance]:
     if not table.rows:
         raise ValueError("the file is empty")
-    if not reading.columns and _primavera.fields_at(table) is not None and _has_captions(table):
-        tables = {"TASK": _primavera.records_of(table)}
+    if not reading.columns and fields_at(table) is not None and _has_captions(table):
+        tables = {"TASK": records_of(table)}
         plans = _primavera.plans(tables, "a Primavera sheet", "task_code", reading.week)
         return [as_instance(plan, reading) for plan in plans]
     first, doubts = first_table(table, reading.columns)

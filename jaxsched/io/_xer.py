@@ -2,7 +2,7 @@
 
 from jaxsched.io import _primavera
 from jaxsched.io._plan import Plan, refuse_many
-from jaxsched.io._primavera import Record
+from jaxsched.io._primavera_records import Record
 from jaxsched.io._spans import Week
 
 
