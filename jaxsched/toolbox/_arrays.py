@@ -173,9 +173,18 @@ def _as_varying(body: Callable[[Carry], Carry], init: Carry) -> Carry:
     axes = jax.sharding.get_abstract_mesh().manual_axes
     if not axes or not _varying(jax.typeof(lax.axis_index(axes[0]))):
         return init  # Outside shard_map, or inside one that does not track variance.
-    needed = frozenset().union(*map(_varying, jax.tree.leaves(jax.eval_shape(body, init))))
+    return varying_like(jax.eval_shape(body, init), init)
+
+
+def varying_like(others: object, tree: Tree) -> Tree:
+    """Inside `shard_map`: `tree`, marked as varying over every mesh axis that any of `others` does."""
+    types = (
+        x if isinstance(x, jax.ShapeDtypeStruct) else jax.typeof(x) for x in jax.tree.leaves(others)
+    )
+    if not (needed := frozenset().union(*map(_varying, types))):
+        return tree
     return jax.tree.map(
-        lambda x: lax.pcast(x, tuple(needed - _varying(jax.typeof(x))), to="varying"), init
+        lambda x: lax.pcast(x, tuple(needed - _varying(jax.typeof(x))), to="varying"), tree
     )
 
 

@@ -5,17 +5,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun, jaxprs_in_params
-
-from jaxsched.toolbox._arrays import indices
 
 # What stays elementwise, or a gather, under `vmap`. `_tiles.py` says what a fused loop cannot hold.
 _FUSIBLE = frozenset(
     """abs add and broadcast_in_dim ceil clamp concatenate convert_element_type custom_jvp_call div
     dynamic_slice eq exp floor gather ge gt integer_pow iota jit le log lt max min mul ne neg not or
-    pow rem reshape round select_n shift_left shift_right_arithmetic shift_right_logical sign slice
+    pow pvary rem reshape round select_n shift_left shift_right_arithmetic shift_right_logical sign slice
     sqrt square squeeze stack sub unstack xor""".split()  # noqa: SIM905
 )
 
@@ -30,10 +27,10 @@ class Core:
 
 
 def hoisted(
-    step: Callable[[Any, Array], Any], carry: Any, jobs: int
+    step: Callable[[Any, Array], Any], carry: Any, jobs: Array
 ) -> tuple[Core, list[Array], list[Array]]:
     """The core of `step(carry, job)`, its constants, and its values as `[jobs, ...]` tables."""
-    traced = jax.make_jaxpr(step)(carry, jnp.int32(0))
+    traced = jax.make_jaxpr(step)(carry, jobs[0])
     jaxpr, (*carried, job) = traced.jaxpr, traced.jaxpr.invars
     serial, by_job, before, core = set(carried), {job}, [], []
     for equation in jaxpr.eqns:
@@ -58,7 +55,7 @@ def hoisted(
 
     prepare = part([*jaxpr.constvars, job], before, constants + values)
     axes = [None] * len(constants) + [0] * len(values)
-    found = jax.vmap(lambda job: prepare(*traced.consts, job), out_axes=axes)(indices(jobs))
+    found = jax.vmap(lambda job: prepare(*traced.consts, job), out_axes=axes)(jobs)
     run = part(constants + values + carried, core, jaxpr.outvars)
     names = [name for equation in core for name in _primitives(equation)]
     summary = Core(run, len(names), _FUSIBLE.issuperset(names))

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsched.toolbox import _blocks
-from jaxsched.toolbox._arrays import column_reader, indices, loop, scan, take, window
+from jaxsched.toolbox._arrays import column_reader, indices, loop, scan, take, varying_like, window
 from jaxsched.toolbox._forms import by_platform
 from jaxsched.toolbox._hoisting import Core, hoisted
 from jaxsched.toolbox._tiles import over_tiles
@@ -28,7 +28,10 @@ def scan_rows(
 ) -> Any:
     """The last carry for `[P, jobs]` orders, unchecked; `shared` is `(init, data)`."""
     first, one = _typed(functools.partial(step, shared[1]), shared[0])
-    core, constants, tables = hoisted(one, first, orders.shape[1])
+    # The step is traced once, so its arguments must already vary as they will in the loop.
+    varying = functools.partial(varying_like, (shared, orders))
+    first, jobs = varying((first, indices(orders.shape[1])))
+    core, constants, tables = hoisted(lambda *state: varying(one(*state)), first, jobs)
     leaves, structure = jax.tree.flatten(first)
     cpu, wide, gpu = (functools.partial(form, core) for form in (_in_tiles, _by_steps, _in_blocks))
     last = by_platform(cpu, wide, _Data(leaves, constants, tables), orders, gpu)
