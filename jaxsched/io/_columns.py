@@ -112,7 +112,7 @@ def body(table: Table) -> tuple[Lines, list[Row]]:
                 f"{row.place(width)}: this row has {len(row.cells)} cells, and the header {width}"
             )
     cells = grid(rows, width).T
-    used = cells.astype(bool).any(1)
+    used = np.asarray(cells.astype(bool).any(1))
     columns = np.flatnonzero(used | np.array(header, object).astype(bool) if header else used)
     if header is None and len(columns) < width - columns[0]:
         gap = int(columns[0] + np.argmin(used[columns[0] :]))
