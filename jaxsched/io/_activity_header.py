@@ -98,11 +98,12 @@ def _reads_as_header(row: Row, index: int) -> bool:
 
 def _stated(table: Table, columns: Columns) -> Header:
     found = header_index(table)
-    for index in [found] * (found is not None) + list(range(len(table.rows[:HEAD_ROWS]))):
-        row = table.rows[index or 0]
+    head = range(min(len(table.rows), HEAD_ROWS))
+    for index in head if found is None else (found, *head):
+        row = table.rows[index]
         if found is not None or not any(map(is_quantity, row.cells)):
             with contextlib.suppress(ValueError):
-                return _with_references(_header(row, table.rows[(index or 0) + 1 :], columns), True)
+                return _with_references(_header(row, table.rows[index + 1 :], columns), sure=True)
     if found is not None:
         return _header(table.rows[found], [], columns)  # Raises, with the column that is missing.
     width = max(len(row.cells) for row in table.rows)
@@ -139,9 +140,8 @@ def _with_references(header: Header, sure: bool) -> Header:
                 f"the column {cells[found[0]]!r} refers to rows, so it was read as {found[1]}"
             )
     if "duration" not in roles.values() and (sure or doubts):
-        for column in [c for c in free[1:] if c not in roles and holds_quantities(header.rows, c)][
-            :1
-        ]:
+        numeric = (c for c in free[1:] if c not in roles and holds_quantities(header.rows, c))
+        if (column := next(numeric, None)) is not None:
             roles[column] = "duration"
             doubts.append(f"the column {cells[column]!r} was read as the duration")
     complete = sure or "duration" in roles.values()

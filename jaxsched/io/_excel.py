@@ -1,6 +1,7 @@
 """The sheets of an xlsx workbook, as tables."""
 
 import contextlib
+import functools
 import io
 import itertools
 import warnings
@@ -37,6 +38,7 @@ class Book:
             raise ValueError(f"it has no sheet {sheet!r}; its sheets are {', '.join(self.titles)}")
         return names[str(sheet).lower()]
 
+    @functools.cached_property
     def filled(self) -> list[str]:
         """The titles of the sheets that hold anything, hidden ones last."""
         titles = sorted(self.titles, key=lambda title: self._pages[title].sheet_state != "visible")

@@ -14,9 +14,9 @@ from jaxsched.io._tables import read_table
 
 def read(data: bytes, reading: Reading) -> tuple[list[Instance], list[str]]:
     book = Book(data, reading.decimal)
-    wanted = book.filled() if reading.sheet is None else [book.title_of(reading.sheet)]
+    wanted = book.filled if reading.sheet is None else [book.title_of(reading.sheet)]
     if "TASK" in wanted and not reading.columns and fields_at(book.head("TASK")) is not None:
-        sheets = [name for name in book.filled() if name in ("TASK", "TASKPRED", "TASKRSRC")]
+        sheets = [name for name in book.filled if name in ("TASK", "TASKPRED", "TASKRSRC")]
         tables = {name: records_of(book.table(name)) for name in sheets}
         plans = _primavera.plans(tables, "a Primavera workbook", "task_code", reading.week)
         return [as_instance(plan, reading) for plan in plans], []
