@@ -32,6 +32,8 @@ def read(text: str, network_format: str) -> Instance:
             if not 0 <= successor < network.num_activities:
                 raise ValueError(f"activity {number} has the unknown successor {successor + 1}")
     renewable = [index for index, resource in enumerate(network.resources) if resource.renewable]
+    if not renewable:
+        raise ValueError("it has no renewable resource, so there is nothing to level or to limit")
     modes = [activity.modes[0] for activity in network.activities]
     if any(len(mode.demands) != network.num_resources for mode in modes):
         raise ValueError(

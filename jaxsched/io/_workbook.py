@@ -28,9 +28,13 @@ def read(data: bytes, reading: Reading) -> tuple[list[Instance], list[str]]:
 
 
 def _best_sheet(book: Book, titles: list[str], reading: Reading) -> tuple[str, list[Instance]]:
-    """The first that is plainly a problem, or else the largest: a cover sheet may hold numbers."""
+    """The first that holds a problem, or else the fullest: a cover sheet may hold numbers too.
+
+    A list of resources may pass for times, with a doubt, so it gives way to linked activities.
+    """
     outcomes: dict[str, list[Instance] | str] = {}
-    sizes = {}
+    sizes: dict[str, int] = {}
+    first = None
     for title in titles:
         table = book.table(title)
         sizes[title] = sum(sum(map(is_quantity, row.cells[:50])) for row in table.rows[:1000])
@@ -39,16 +43,14 @@ def _best_sheet(book: Book, titles: list[str], reading: Reading) -> tuple[str, l
         except ValueError as error:
             outcomes[title] = str(error)
             continue
-        if _is_plain(instances[0]):
-            return title, instances
-    outcome = outcomes[title := max(sizes, key=sizes.__getitem__)]
+        data, doubts = instances[0].data, instances[0].doubts
+        if data.get("precedences") or (first is None and ("times" not in data or not doubts)):
+            if sizes[title] > 1 or "times" not in data:
+                return title, instances
+        elif first is None and min(np.shape(data["times"])) > 1:
+            first = title
+    outcome = outcomes[title := first or max(sizes, key=sizes.__getitem__)]
     if isinstance(outcome, str):
         where = f"sheet {title}, the fullest of {listed(titles)} (pick one with sheet=): "
         raise ValueError(where * (len(titles) > 1) + outcome)
     return title, outcome
-
-
-def _is_plain(instance: Instance) -> bool:
-    if "times" in instance.data:
-        return min(np.shape(instance.data["times"])) > 1 and not instance.doubts
-    return bool(instance.data["precedences"])

@@ -5,6 +5,7 @@ import io
 import openpyxl
 import pytest
 
+import jaxsched as js
 from jaxsched.cli import main
 
 TIMES = [[3, 1], [1, 4], [2, 2]]
@@ -222,3 +223,29 @@ def test_the_sheet_with_the_data_is_found(doubting, cover):
         sheet.append(row)
     book.save(file := io.BytesIO())
     assert doubting("Times was read", file.getvalue()).times.tolist() == TIMES
+
+
+NAMED = [["", "Saw", "Drill"], ["axle", 3, 1], ["bolt", 1, 4]]
+PLAIN = [["M1", "M2", "M3"], *[[1, 2, 3]] * 9]
+LINKED = [["Task", "Days", "Predecessors"], ["a", 2, "-"], ["b", 3, "a"]]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("sheets", "read"),
+    [
+        ([NAMED, PLAIN], 0),
+        ([[["Job", "M1"], ["J1", 3], ["J2", 5]], PLAIN], 0),
+        ([[LINKED[0], LINKED[1], ["b", 3, "-"]], LINKED], 0),
+        ([[[2027]], PLAIN], 1),
+        ([NAMED, LINKED], 1),
+    ],
+)
+def test_a_first_sheet_that_holds_a_problem_is_the_one_read(tmp_path, sheets, read):
+    book = openpyxl.Workbook()
+    for number, rows in enumerate(sheets):
+        sheet = book.create_sheet(f"S{number}", number)
+        for row in rows:
+            sheet.append(row)
+    book.save(path := tmp_path / "book.xlsx")
+    assert f"sheet S{read}" in js.load(path).source
