@@ -36,3 +36,17 @@ def cost_unit(key: Array, problem: Problem, state: State) -> Array:
     changes = jnp.abs(costs.astype(jnp.float32) - costs[0].astype(jnp.float32))
     counts = jnp.isfinite(changes) & (changes > 0)
     return jnp.where(counts, changes, 0).sum() / jnp.maximum(counts.sum(dtype=jnp.float32), 1)
+
+
+def after_duels(key: Array, state: State, duels: int) -> State:
+    """About `duels` chains each meet another, and take its individual if that is better.
+
+    A GPU's chains are many and short. This turns some of their width into depth.
+    """
+    if not duels:
+        return state
+    size = len(state.costs)
+    turns, rivals = _random.below(_random.split(key)[0], (2, size), size)
+    loses = (turns < duels) & (take(state.costs, rivals) < state.costs)
+    source = jnp.where(loses, rivals, indices(size))
+    return state.replace(population=take(state.population, source), costs=take(state.costs, source))

@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxsched.algorithms import _insertion_search
 from jaxsched.algorithms._base import Algorithm, Sizes
-from jaxsched.algorithms._chains import cost_unit, first_chains
+from jaxsched.algorithms._chains import after_duels, cost_unit, first_chains
 from jaxsched.algorithms._population import chance, score
 from jaxsched.algorithms._settings import Rate, rate
 from jaxsched.algorithms._state import State
@@ -84,8 +84,8 @@ class IteratedGreedy(Algorithm):
         work *= 4 * problem.shape[0] if offered(problem, Insertion) is None else 1
         chains = members or (1 if cpu else max(16, min(1024, 2**25 // work)))
         passes = max(1, min(512, 2**25 // (work * chains))) if cpu else 16
-        beam = beam_width(problem, cpu)
-        return {"members": chains, "passes": self.passes or passes, "beam": beam}
+        sizes = {"members": chains, "passes": self.passes or passes}
+        return sizes | {"beam": beam_width(problem, cpu), "duels": 0 if cpu else chains // 12}
 
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
         size = self._sizes(problem)["members"]
@@ -97,7 +97,8 @@ class IteratedGreedy(Algorithm):
         return state.replace(own=_Own(*work, unit / 10))
 
     def advance(self, state: State, problem: Problem) -> State:
-        size, passes = len(state.costs), self._sizes(problem)["passes"]
+        size, sizes = len(state.costs), self._sizes(problem)
+        passes = sizes["passes"]
         key, chain_key, exchange_key = _random.split(state.key, 3)
         chains = _Chain._make(
             [getattr(state.own, name) for name in _WORK] + [state.population, state.costs] * 2
@@ -137,6 +138,7 @@ class IteratedGreedy(Algorithm):
         )
         if size == 1:
             return state
+        state = after_duels(exchange_key, state, sizes["duels"])
         return state.welcome(state.best, state.best_cost, chance(exchange_key, (), self.exchange))
 
 

@@ -3,10 +3,12 @@
 from unittest import mock
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxsched as js
+from jaxsched.algorithms._chains import after_duels
 from jaxsched.kernels import _grid_blocks
 from jaxsched.operators import _settle
 from jaxsched.search._defaults import default_search
@@ -95,3 +97,11 @@ def test_more_children_do_more_in_a_generation():
     one, many = (js.run(FOUNDRY, js.DistanceDE(4, children=n), KEY, 5) for n in (1, 64))
     assert (one.evaluations, many.evaluations) == (4 + 5 * 4, 4 + 5 * 256)
     assert many.costs.max() < one.costs.min()
+
+
+def test_duels_spread_good_individuals_and_lose_none():
+    costs = jnp.arange(600)
+    state = js.State.first(jax.random.key(0), costs[:, None] * 2, costs)
+    after = after_duels(jax.random.key(1), state, 300)
+    assert (after.costs <= costs).all() and (after.population[:, 0] == 2 * after.costs).all()
+    assert 120 < (after.costs < costs).sum() < 180  # Half of those that meet another lose.
