@@ -18,12 +18,13 @@ from jaxsched.algorithms._settings import rate
 from jaxsched.algorithms._state import State
 from jaxsched.io._load import load
 from jaxsched.problems._base import Problem
+from jaxsched.problems._flow_line import FlowLine
+from jaxsched.problems._flow_shop import FlowShop
 from jaxsched.problems._foundry import Foundry
 from jaxsched.problems._permutation import PermutationProblem
 from jaxsched.problems._project import Project
 from jaxsched.problems._resource_shop import ResourceFlowShop
 from jaxsched.problems._schedule import Schedule
-from jaxsched.problems._shops import FlowLine, FlowShop
 from jaxsched.search._result import Result
 from jaxsched.search._run import run
 from jaxsched.search._solve import solve

@@ -18,6 +18,10 @@ KEYS = np.array([[0, 1], [7, 2]], np.uint32)
 ORDERS, PAIRS = random_orders(0, 6, 5), [(0, 2), (2, 3), (1, 3)]
 
 
+def options(times):
+    return {"setups": times[:, :1] + times[None, :, 1], "release": 2 * times[:, 2]}
+
+
 def crossing(operator):
     return lambda key, rows: operator(key, rows, 4 - rows)
 
@@ -32,6 +36,15 @@ KERNELS = {
     "completion_times": (kernels.completion_times, TIMES),
     "flow_line": (lambda t, rows: kernels.flow_line(t, [2, 1, 2], rows), TIMES),
     "flow_line, arrival": (lambda t, rows: kernels.flow_line(t, [2, 1, 2], rows, "arrival"), TIMES),
+    "flow_line, rules": (
+        lambda t, rows: kernels.flow_line(t, [2, 1, 2], rows, **options(t), speeds=[1, 2, 1, 4, 1]),
+        TIMES,
+    ),
+    "flow_shop": (lambda t, rows: kernels.flow_shop(t, rows, flow="blocking", **options(t)), TIMES),
+    "makespan, no waiting": (
+        lambda t, rows: kernels.makespan(t, rows, flow="no_wait", **options(t)),
+        TIMES,
+    ),
     "insertion_makespans": (
         lambda t, rows: kernels.insertion_makespans(t, rows[..., 1:], rows[..., 0]),
         TIMES,

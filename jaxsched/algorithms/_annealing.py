@@ -22,7 +22,7 @@ from jaxsched.problems._abilities import (
     required,
 )
 from jaxsched.problems._base import Problem, work_of
-from jaxsched.problems._inner_abilities import Shifts
+from jaxsched.problems._inner_abilities import Segments, Shifts
 from jaxsched.toolbox import _random
 from jaxsched.toolbox._arrays import indices, loop, take, take_along
 
@@ -36,7 +36,7 @@ class _Own(NamedTuple):
     unit: Array  # Of temperatures.
     cycle: Array  # This cycle's moves for each job.
     done: Array  # Its generations so far.
-    pushes: Array | None  # The tables of `Shifts`.
+    pushes: Array | None  # The tables of `Shifts` or `Segments`.
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -45,7 +45,8 @@ class Annealing(Algorithm):
 
     On a project a move shifts one activity and pushes its neighbours along. On orders it is an
     insertion or a swap; a chain scores many at once and takes the one that is most acceptable.
-    On a GPU a project's chain does so too.
+    On a GPU a project's chain does so too. For the makespan with no waiting, a move exchanges two
+    neighbouring parts of the order, and is scored from three delays.
 
     Args:
         population_size: chains; by default 1 for a project and 4 for orders on a CPU, and
@@ -79,7 +80,10 @@ class Annealing(Algorithm):
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
         """A generation has `rounds` of `width` moves. On a project, `trials` are tried at once."""
         project, trials = not problem.is_permutation, 1
-        if cpu:
+        if offered(problem, Segments) is not None:
+            chains = members or (1 if cpu else max(16, min(1024, 2**17 // problem.shape[0])))
+            width, rounds = (64, 1024) if cpu else (512, 64)
+        elif cpu:
             chains = members or (1 if project else 4)
             width = _shifts.BLOCK if project else max(1, 128 // chains)
             fitting = 2**24 // (work_of(problem) * width * chains)
@@ -96,7 +100,9 @@ class Annealing(Algorithm):
 
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
         state, pushes = first_chains(key, problem, self._sizes(problem), initial), None
-        if problem.is_permutation:
+        if (segments := offered(problem, Segments)) is not None:
+            pushes, unit = segments.segment_tables()
+        elif problem.is_permutation:
             scale = _ORDER_SCALE if offered(problem, Beam) is None else _BEAM_SCALE
             unit = cost_unit(state.key, problem, state) * scale
         else:
@@ -120,7 +126,8 @@ class Annealing(Algorithm):
         # The last generation of a cycle accepts no rise, which settles each chain.
         temperature = jnp.where(ends, 0, hot * (cold / hot) ** ((done - 1) / (length - 2)))
         state = state.next(size * rounds * width, temperature=temperature).replace(key=key)
-        walk = _move_jobs if problem.is_permutation else _shift_activities
+        whole = problem.is_permutation and offered(problem, Segments) is None
+        walk = _move_jobs if whole else _move_parts
         state = walk(chain_key, state, problem, temperature * own.unit, sizes)
         longer = jnp.minimum(own.cycle * jnp.float32(self.growth), jnp.float32(self.longest_cycle))
         state = state.replace_own(
@@ -129,15 +136,24 @@ class Annealing(Algorithm):
         return state.welcome(state.best, state.best_cost, ends)
 
 
-def _shift_activities(
+def _move_parts(
     key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
 ) -> State:
-    size, shifts = len(state.costs), required(problem, Shifts, any_cost=True)
+    """By the problem's own moves, which score only what they change."""
+    size, tables, rounds, width = (
+        len(state.costs),
+        state.own.pushes,
+        sizes["rounds"],
+        sizes["width"],
+    )
     chains = (state.population, _random.seeds(key, size), jnp.full(size, temperature))
-    moves = sizes["rounds"] * sizes["width"]
-    starts = shifts.shifted(state.own.pushes, chains, moves, sizes["trials"])
-    costs = score(problem, starts)
-    return state.replace(population=starts, costs=costs).offer(starts, costs)
+    if problem.is_permutation:
+        rows = required(problem, Segments).rejoined(tables, chains, rounds, width)
+    else:
+        shifts = required(problem, Shifts, any_cost=True)
+        rows = shifts.shifted(tables, chains, rounds * width, sizes["trials"])
+    costs = score(problem, rows)
+    return state.replace(population=rows, costs=costs).offer(rows, costs)
 
 
 def _move_jobs(

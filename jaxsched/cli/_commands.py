@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import json
 import math
+import re
 import sys
 from argparse import Namespace
 from collections.abc import Callable
@@ -17,19 +18,33 @@ from jaxsched.io._individuals import read_individuals
 from jaxsched.problems._abilities import offered
 from jaxsched.problems._base import Problem, plural
 from jaxsched.problems._inner_abilities import Changes
+from jaxsched.problems._shop_data import OBJECTIVES
 from jaxsched.search._checkpoint import Stored
 from jaxsched.search._defaults import algorithms, default_search
 from jaxsched.search._memory import PopulationTooLarge
 from jaxsched.search._result import as_lines, facts_of, number
 from jaxsched.toolbox._devices import on_cpu
 
-LOAD_OPTIONS: dict[str, tuple[type, str]] = {
-    "objective": (
-        str,
-        "makespan, flow_time or tardiness; for a project: squares, peak or variance",
-    ),
+
+def counts(text: str) -> list[int]:
+    return [int(word) for word in text.replace(",", " ").split()]
+
+
+def numbers(text: str) -> list[float]:
+    words = re.sub("[,;]", " ", text).split()
+    return [int(word) if word.isdecimal() else float(word) for word in words]
+
+
+LOAD_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
+    "objective": (str, f"{', '.join(OBJECTIVES)}; for a project: squares, peak or variance"),
+    "flow": (str, "for a flow shop: buffered, blocking or no_wait"),
+    "setups": (str, "a file of set-up times, a sheet of this workbook, or book.xlsx:Sheet"),
+    "release": (numbers, "a date for each job, such as 0,0,30, unless the file has a column"),
+    "machines": (counts, "the machines in each stage, such as 2,1,3; makes a flow line"),
+    "dispatch": (str, "for a flow line: order, arrival or order_then_arrival"),
+    "assign": (str, "for a flow line: earliest_start, earliest_free or earliest_end"),
+    "speeds": (numbers, "for a flow line: a factor for each machine, stage by stage"),
     "deadline": (int, "for a project; by default the length of the critical path"),
-    "dispatch": (str, "for a flow line: order or arrival"),
     "layout": (str, "for a table of times: jobs, machines, numbered, long or pairs"),
     "sheet": (str, "for a workbook: a name, or an index from 0"),
     "resources": (str, "for an activity table: the columns of demands, separated by commas"),

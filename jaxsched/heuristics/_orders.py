@@ -13,6 +13,7 @@ from jaxsched.operators._mutation import insertion_source
 from jaxsched.problems._abilities import offered
 from jaxsched.problems._base import Problem, work_of
 from jaxsched.problems._inner_abilities import FusedInsertion, Stages
+from jaxsched.problems._shop_abilities import Taillard
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import Function, Index, at, compiled, indices, loop, take
 
@@ -73,9 +74,9 @@ def cds(problem: Problem) -> Array:
 def neh(problem: Problem) -> Array:
     """Nawaz, Enscore and Ham: insert jobs, longest first, each at its first best position.
 
-    The makespan of a flow shop takes O(jobs² x machines) by Taillard's acceleration, and any other
-    cost `jobs` times as much. For flow time the shortest job comes first, for tardiness the one due
-    first.
+    A flow shop's makespan or largest lateness takes O(jobs² x machines) by heads and tails, and any
+    other cost `jobs` times as much. For flow time the shortest job comes first, and with due dates
+    the one due first.
 
     >>> import jaxsched as js
     >>> js.load("ta001").evaluate(neh(js.load("ta001"))).item()
@@ -111,8 +112,10 @@ def _inserted(shop: Problem, order: Array, first: Index, count: Index) -> Array:
     def insert(k: Array, order: Array) -> Array:
         # The jobs after position k are still to come. With zero times they change no cost.
         times = take(stages.stage_times(), order) * (position <= k)[:, None]
-        if offered(shop, FusedInsertion):
+        if isinstance(fused := offered(shop, FusedInsertion), Taillard):
             costs = insert_last(times, insertion_source(k, size - 1, position)[None])[0]
+        elif fused is not None:
+            costs = fused.insertion_costs(order, k[None], k)[:-1, 0]
         else:
             partial = stages.with_times(jnp.zeros_like(times).at[order].set(times))
             places = insertion_source(k, jnp.minimum(position, k)[:, None], position)

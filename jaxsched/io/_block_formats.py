@@ -9,7 +9,7 @@ from jaxsched.io._cells import as_count
 from jaxsched.io._instance import Instance
 from jaxsched.io._sized import blocks_at, matrix, read_sized
 from jaxsched.io._table import Row, Table, is_numeric
-from jaxsched.problems._shops import FlowShop
+from jaxsched.problems._flow_shop import FlowShop
 
 
 def read_blocks(table: Table, layout: str | None) -> list[Instance]:

@@ -4,9 +4,10 @@ import re
 
 from jaxsched.io import _taillard
 from jaxsched.io._instance import Instance
+from jaxsched.problems._flow_line import FlowLine
+from jaxsched.problems._flow_shop import FlowShop
 from jaxsched.problems._foundry import Foundry
 from jaxsched.problems._foundry_generator import random_arguments
-from jaxsched.problems._shops import FlowLine, FlowShop
 
 SUMMARY = "ta001 to ta120, wala, foundry"
 

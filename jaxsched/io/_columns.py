@@ -42,7 +42,7 @@ class Lines(NamedTuple):
         return table.numbers(
             self.cells[lines],
             lambda line, job: self.locate(lines[line], job),
-            "due date" if meaning == "due" else meaning,
+            f"{meaning} date" if meaning in ("due", "release") else meaning,
             signed=meaning == "due",
         )
 

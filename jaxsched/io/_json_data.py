@@ -10,7 +10,7 @@ from jaxsched.io._json import check_numbers
 from jaxsched.io._sized import MAX_INSTANCES
 from jaxsched.io._split import rows_of
 from jaxsched.io._table import MAX_MISSING, Table
-from jaxsched.problems._shops import FlowShop
+from jaxsched.problems._flow_shop import FlowShop
 
 _TIMES = (
     "times",
@@ -25,7 +25,9 @@ _TIMES = (
 _OTHERS = {
     **dict.fromkeys(("due", "duedates", "deadlines"), "due"),
     **dict.fromkeys(("weights", "weight"), "weights"),
-    **{"jobnames": "job_names", "machinenames": "machine_names"},
+    **dict.fromkeys(("release", "releases", "releasedates", "releasetimes"), "release"),
+    **dict.fromkeys(("setups", "setuptimes"), "setups"),
+    **{"firstsetups": "first_setups", "jobnames": "job_names", "machinenames": "machine_names"},
 }
 _COUNTS = {
     **dict.fromkeys(("jobs", "n", "njobs", "numjobs", "nbjobs", "numberofjobs"), 0),

@@ -17,6 +17,7 @@ from jaxsched.io import (
     _json_data,
     _ms_project,
     _psplib,
+    _setups,
     _split,
     _text,
     _workbook,
@@ -27,8 +28,11 @@ from jaxsched.io._options import PLAN_OPTIONS, Reading
 from jaxsched.io._plan import as_instance
 from jaxsched.io._table import Table
 from jaxsched.io._tables import read_table
+from jaxsched.problems._flow_line import FlowLine
+from jaxsched.problems._flow_shop import FlowShop
 from jaxsched.problems._project import keep_planner
-from jaxsched.problems._shops import FlowLine, FlowShop
+
+_CHANGE_THE_COST = ("times", "machines", "setups", "first_setups", "release")
 
 
 class UnknownInstance(FileNotFoundError, ValueError):
@@ -43,7 +47,8 @@ def load(
     `instance` picks one from a file of many, by name or by index from 0. `columns`, `layout`,
     `encoding`, `separator`, `decimal`, `sheet` and `resources` say how to read a table, and `period`,
     `week`, `hours_per_day` and `start_date` how to count a plan's time (see docs/files.md). Other
-    `options` go to the problem's constructor; `machines=` makes a flow shop a flow line. The problem's
+    `options` go to the problem's constructor; `machines=` makes a flow shop a flow line, and
+    `setups=` may name a file, a sheet of this workbook, or "book.xlsx:Sheet". The problem's
     `source` says how the file was read, and what the file leaves open is reported as a warning.
 
     >>> load("ta051", objective="flow_time")
@@ -55,12 +60,15 @@ def load(
         raise UnknownInstance(f"{path}: no such file, nor a built-in name ({_builtin.SUMMARY})")
     try:
         of_plans = [name for name in PLAN_OPTIONS if options.get(name) is not None]
+        reading = Reading() if known else Reading.taken_from(options)
         with _collector_paused():
-            instances, doubts = ([known], []) if known else _read(path, Reading.taken_from(options))
+            instances, doubts = ([known], []) if known else _read(path, reading)
         index = _pick(instances, instance)
         chosen = instances[index]
         if of_plans and chosen.planner is None:
             raise ValueError(f"{of_plans[0]}= is for activity tables and planning tools' files")
+        if isinstance(options.get("setups"), str | os.PathLike):
+            chosen = _with_setups(chosen, os.fspath(options.pop("setups")), path, reading)
         problem = _build(chosen, options)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -104,6 +112,27 @@ def _read(path: Path, reading: Reading) -> tuple[list[Instance], list[str]]:
     if reading.columns:
         raise ValueError(f"columns= is for tables, and this is {found[0].reading}")
     return found, doubts
+
+
+def _with_setups(instance: Instance, source: str, beside: Path, reading: Reading) -> Instance:
+    name, _, sheet = source.rpartition(":")
+    places = [(Path(source), None), (Path(name), sheet)]
+    places += [(beside, source)] * (beside.suffix.lower() in (".xlsx", ".xlsm"))
+    try:
+        found = [(path.expanduser(), x) for path, x in places if path.expanduser().is_file()]
+        if not found:
+            raise ValueError("no such file")
+        data = _text.read_bytes(found[0][0])
+        if _detect.of_bytes(found[0][0], data) == "xlsx":
+            table = _workbook.table_of(data, found[0][1], reading.decimal)
+        else:
+            text = _text.decode(data, reading.encoding)[0]
+            table = _split.parse(text, reading.separator, reading.decimal)
+        if not table.rows:
+            raise ValueError("it is empty")
+        return _setups.with_setups(instance, table)
+    except ValueError as error:
+        raise ValueError(f"the set-ups {source}: {error}") from None
 
 
 def _parsed(kind: _detect.Format, text: str, reading: Reading) -> list[Instance] | Table:
@@ -163,6 +192,7 @@ def _build(instance: Instance, options: dict[str, Any]) -> Any:
         raise ValueError(f"{error}{advice}") from None
     if instance.planner is not None and "durations" not in options:
         keep_planner(problem, instance.planner)
-    if not options.keys() & {"times", "machines"}:
+    changes = {name for name in _CHANGE_THE_COST if options.get(name) is not None}
+    if not changes and options.get("flow", "buffered") == "buffered":
         problem.best_known = instance.best_known.get(problem.objective)
     return problem

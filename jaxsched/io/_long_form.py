@@ -5,6 +5,7 @@ import re
 from decimal import Decimal
 from typing import Any
 
+from jaxsched.io._cells import are_numbers
 from jaxsched.io._columns import Lines, counts_up
 from jaxsched.io._headings import names_one, role
 from jaxsched.io._table import Table
@@ -52,6 +53,8 @@ def read_long(
     ) in headings:  # A machine column counts before one that numbers the operations.
         if role(heading) == "machine" and "oper" not in heading.lower():
             by_role["machine"] = line
+    if "release" in by_role and not are_numbers(lines.cells[by_role["release"]]).all():
+        del by_role["release"]  # Calendar dates.
     by_role |= {_ROLES.get(name, name): line for line, name in stated.items()}
     if not {"job", "machine", "time"} <= by_role.keys():
         if len(lines.headings) != 3 or stated:
@@ -82,7 +85,7 @@ def read_long(
         "job_names": jobs,
         "machine_names": machines,
     }
-    for meaning, name in (("due", "due"), ("weight", "weights")):
+    for meaning, name in (("due", "due"), ("weight", "weights"), ("release", "release")):
         if meaning in by_role:
             line = by_role[meaning]
             values = lines.numbers(table, [line], meaning)[0].tolist()
@@ -102,6 +105,7 @@ def read_long(
         "duration": "time",
         "due": "due",
         "weight": "weight",
+        "release": "release",
     }
     roles = {name: [by_role[meaning]] for name, meaning in names.items() if meaning in by_role}
     return data, roles | {

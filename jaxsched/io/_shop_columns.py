@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from jaxsched.io._cells import are_numbers
 from jaxsched.io._columns import Lines, counts_up
 from jaxsched.io._header import listed
 from jaxsched.io._headings import corner, names_one, plain, role
@@ -40,7 +41,7 @@ def stated_roles(lines: Lines, columns: Columns) -> dict[int, str]:
 def meanings(
     lines: Lines, layout: str | None, stated: dict[int, str], doubts: list[str]
 ) -> list[str]:
-    """For each line, one of time, label, due, weight and ignored."""
+    """For each line, one of time, label, due, weight, release and ignored."""
     patterned = sum(bool(re.fullmatch(r"\D+\d+", x or "")) for x in lines.headings[:8]) >= 2
     found, beside_labels, given = [], True, set(stated.values())
     for index, heading in enumerate(lines.headings):
@@ -56,13 +57,17 @@ def meanings(
         else:
             meaning = _meaning(lines, index, layout, patterned, beside_labels, doubts)
         taken = meaning in given or (meaning == "label" and given & {"id", "name"})
-        if meaning == "release":
+        if (
+            meaning == "release"
+            and index not in stated
+            and not are_numbers(lines.cells[index]).all()
+        ):
             doubts.append(
-                f"the column {lines.title(index)!r} was ignored: release dates are not modelled"
+                f"the column {lines.title(index)!r} was ignored: release dates must all be numbers, "
+                "in the unit of the times"
             )
-        found.append(
-            "ignored" if meaning == "release" or (taken and index not in stated) else meaning
-        )
+            meaning = "ignored"
+        found.append("ignored" if taken and index not in stated else meaning)
         beside_labels = beside_labels and not names_one(heading or "")
     return found
 
@@ -114,8 +119,8 @@ def _meaning(
             )
             return "weight"
         raise ValueError(
-            f"the column {heading!r} is not named like the machines: give it the role id, due, weight "
-            "or ignore, or pass layout='jobs' to read it as a machine"
+            f"the column {heading!r} is not named like the machines: give it the role id, due, weight, "
+            "release or ignore, or pass layout='jobs' to read it as a machine"
         )
     return "time"
 

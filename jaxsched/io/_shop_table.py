@@ -12,7 +12,7 @@ from jaxsched.io._instance import Instance
 from jaxsched.io._long_form import is_long, read_long
 from jaxsched.io._options import Columns
 from jaxsched.io._table import Table
-from jaxsched.problems._shops import FlowShop
+from jaxsched.problems._flow_shop import FlowShop
 
 
 def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Instance:
@@ -51,8 +51,8 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
             or all(map(is_number, data["job_names"]))
         ):
             data["job_names"], roles["id"] = lines.texts(line), [line]
-        elif meaning in ("due", "weight"):
-            name = "weights" if meaning == "weight" else "due"
+        elif meaning in ("due", "weight", "release"):
+            name = "weights" if meaning == "weight" else meaning
             data[name], roles[meaning] = lines.numbers(table, [line], meaning)[0], [line]
     times = [line for line, name in stated.items() if name == "times"]
     times = times or [line for line, meaning in enumerate(meanings) if meaning == "time"]
@@ -79,7 +79,11 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
         doubts += _shop_columns.doubtful(lines, times, values)
     extras = "".join(
         f", with {name}"
-        for key, name in (("due", "due dates"), ("weights", "weights"))
+        for key, name in (
+            ("due", "due dates"),
+            ("weights", "weights"),
+            ("release", "release dates"),
+        )
         if key in data
     )
     reading = form + extras + _shop_columns.described(lines, roles)

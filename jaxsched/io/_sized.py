@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxsched.io import _builtin, _taillard
+from jaxsched.io import _builtin, _setups, _taillard
 from jaxsched.io._cells import as_count, is_number
 from jaxsched.io._instance import Instance
 from jaxsched.io._options import Columns
 from jaxsched.io._shop_table import read_shop_table
 from jaxsched.io._table import Row, Table, grid, is_numeric
-from jaxsched.problems._shops import FlowLine, FlowShop
+from jaxsched.problems._flow_line import FlowLine
+from jaxsched.problems._flow_shop import FlowShop
 
 MAX_INSTANCES = 100_000
 
@@ -168,6 +169,9 @@ def _read_orlib(table: Table, block: list[Row]) -> Instance:
 def _read_block(table: Table, block: list[Row], layout: str | None) -> Instance:
     jobs, machines = _size(table, block, block[0])
     head, *rows = block[2 - len(block[0].cells) :]
+    if (start := _setups_at(rows, jobs, machines)) is not None:
+        instance = _read_block(table, block[: len(block) - len(rows) + start], layout)
+        return _setups.with_setups(instance, dataclasses.replace(table, rows=rows[start:]))
     if marks := [i for i, row in enumerate(rows) if _is_reldue(row)]:
         # After the times, each job has a row of release date, due date, a spare, and weight.
         instance = _read_block(table, block[: len(block) - len(rows) + marks[0]], layout)
@@ -177,9 +181,13 @@ def _read_block(table: Table, block: list[Row], layout: str | None) -> Instance:
                 f"expected {jobs} due dates after row {rows[marks[0]].number}, found {len(dates)}"
             )
         extra = {name: _column(table, dates, c, name) for name, c in (("due", 1), ("weights", 3))}
-        return Instance(
-            FlowShop, instance.data | extra, f"{instance.reading}, with due dates and weights"
-        )
+        reading = f"{instance.reading}, with due dates and weights"
+        if (release := _column(table, dates, 0, "release date", signed=True)).max() > 0:
+            extra["release"], reading = (
+                release.clip(0),
+                f"{reading} and release dates",
+            )  # -1 is none.
+        return Instance(FlowShop, instance.data | extra, reading)
     widths = [len(row.cells) for row in rows]
     if not rows:
         raise ValueError(f"no times follow the size in row {head.number}; is the file truncated?")
@@ -197,6 +205,11 @@ def _read_block(table: Table, block: list[Row], layout: str | None) -> Instance:
         elif head is not block[0] and _counts_stand_out(table, rows, jobs):
             return _read_line(table, rows, jobs, machines, by_stage)
 
+    if layout is None and _has_due_dates(table, rows, jobs, machines):
+        data = {"due": matrix(table, rows[:1], 1, jobs, head)[0], "objective": "tardiness"}
+        data["times"] = matrix(table, rows[1:], jobs, machines, rows[0])
+        return Instance(FlowShop, data, "a size, due dates, then one row for each job")
+
     doubts: tuple[str, ...] = ()
     by_machine = layout == "machines" or (layout is None and widths[0] == jobs != machines)
     if layout is None and head is not block[0] and widths[0] == machines > jobs:
@@ -211,9 +224,35 @@ def _read_block(table: Table, block: list[Row], layout: str | None) -> Instance:
     return Instance(FlowShop, {"times": times.T if by_machine else times}, reading, doubts=doubts)
 
 
-def _column(table: Table, rows: list[Row], column: int, what: str) -> np.ndarray:
+def _setups_at(rows: list[Row], jobs: int, machines: int) -> int | None:
+    """Where a matrix for each machine begins: after Ruiz's mark, or right after the times."""
+    if len(rows) <= jobs + 1 or any(_is_reldue(row) for row in rows[jobs : jobs + 2]):
+        return None
+    if rows[jobs].text.upper() == "SSD":
+        return jobs
+    widths = [len(rows[i].cells) for i in (0, jobs - 1, jobs, jobs + 1)]
+    is_whole = len(rows) == jobs * (1 + machines)
+    fits = widths == [machines, machines, jobs, jobs] and (is_whole or jobs != machines)
+    return jobs if fits else None
+
+
+def _has_due_dates(table: Table, rows: list[Row], jobs: int, machines: int) -> bool:
+    """Vallada's instances. Where rows are all as wide, dates show by being longer than any time."""
+    if [len(row.cells) for row in rows[:2]] != [jobs, machines]:
+        return False
+    if jobs != machines:
+        return len(rows) == jobs + 1 or (len(rows) > 2 and len(rows[2].cells) == machines)
+    if len(rows) != jobs + 1 or not all(map(is_numeric, rows)):
+        return False
+    values = matrix(table, rows, jobs + 1, jobs, rows[0])
+    return bool(np.median(values[0]) > 2 * values[1:].max())
+
+
+def _column(
+    table: Table, rows: list[Row], column: int, what: str, signed: bool = False
+) -> np.ndarray:
     cells = np.array([[row.cell(column) for row in rows]], object)
-    return table.numbers(cells, lambda _, row: (rows[row], column), what)[0]
+    return table.numbers(cells, lambda _, row: (rows[row], column), what, signed)[0]
 
 
 def _could_count_machines(table: Table, row: Row, jobs: int) -> bool:

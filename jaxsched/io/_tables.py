@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 from collections.abc import Iterator
 
-from jaxsched.io import _primavera
+from jaxsched.io import _primavera, _setups
 from jaxsched.io._activity_header import Header, find_header, refuse_headless
 from jaxsched.io._activity_table import read_activity_table
 from jaxsched.io._block_formats import read_blocks
@@ -33,8 +33,11 @@ def read_table(table: Table, reading: Reading) -> list[Instance]:
     if header is None and not reading.columns:
         instances = read_blocks(table, reading.layout) or read_sized(table, reading.layout)
     if not instances:
-        with _advising(table):
+        times, matrices = (table, []) if header else _setups.split_off(table)
+        first, doubts = first_table(times, reading.columns) if matrices else (first, doubts)
+        with _advising(times):
             instance = _read(first, header, reading)
+        instance = _setups.with_setups(instance, table, matrices) if matrices else instance
         advice = tuple(advised(doubt, table) for doubt in (*doubts, *instance.doubts))
         instances = [dataclasses.replace(instance, doubts=advice)]
     return [dataclasses.replace(x, reading=f"{x.reading}; {table.form}") for x in instances]

@@ -9,6 +9,7 @@ from jaxsched.io._instance import Instance
 from jaxsched.io._options import Reading
 from jaxsched.io._plan import as_instance
 from jaxsched.io._primavera_records import fields_at, records_of
+from jaxsched.io._table import Table
 from jaxsched.io._tables import read_table
 
 
@@ -25,6 +26,16 @@ def read(data: bytes, reading: Reading) -> tuple[list[Instance], list[str]]:
     title, instances = _best_sheet(book, wanted, reading)
     doubt = f"it has the sheets {listed(wanted)}, and {title} was read; pick one with sheet="
     return instances, [doubt] * (len(wanted) > 1)
+
+
+def table_of(data: bytes, sheet: str | None, decimal: str | None) -> Table:
+    """The sheet that is named, or else the only one."""
+    book = Book(data, decimal)
+    if sheet is None and len(book.filled) != 1:
+        raise ValueError(
+            f"it has the sheets {listed(book.filled)}: name one, as in book.xlsx:Sheet"
+        )
+    return book.table(book.filled[0] if sheet is None else book.title_of(sheet))
 
 
 def _best_sheet(book: Book, titles: list[str], reading: Reading) -> tuple[str, list[Instance]]:

@@ -10,7 +10,7 @@ from jaxsched.kernels._line import flow_line
 from jaxsched.kernels._precedence import backward_repair, forward_repair
 from jaxsched.kernels._profile import profile_integral, resource_profile
 from jaxsched.kernels._scan_orders import scan_orders
-from jaxsched.kernels._shop import completion_times, makespan
+from jaxsched.kernels._shop import completion_times, flow_shop, makespan
 
 __all__ = [
     "backward_repair",
@@ -18,6 +18,7 @@ __all__ = [
     "critical_path",
     "critical_positions",
     "flow_line",
+    "flow_shop",
     "forward_repair",
     "insertion_makespans",
     "makespan",

@@ -10,15 +10,17 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxsched.kernels import _queue
+from jaxsched.kernels import _line_rules, _queue
+from jaxsched.kernels._line_rules import Rules
 from jaxsched.kernels._objectives import Shared, block_costs, reduce_ends
+from jaxsched.kernels._timing import Timing
 from jaxsched.toolbox import _blocks, _checks, _dtypes
 from jaxsched.toolbox._arrays import at, column_reader, indices, largest, put_along, scan, take
 from jaxsched.toolbox._batches import over_batch
 from jaxsched.toolbox._forms import Form, by_platform
 from jaxsched.toolbox._tiles import over_tiles
 
-DISPATCH_RULES = ("order", "arrival")
+DISPATCH_RULES = ("order", "arrival", "order_then_arrival")
 
 # Up to this many machines in a stage, each has a vector of its own; beyond, they share an array.
 _UNROLL = 10
@@ -27,47 +29,76 @@ Free = list[Array] | Array
 
 
 def flow_line(
-    times: ArrayLike, machines: Sequence[int], orders: ArrayLike, dispatch: str = "order"
+    times: ArrayLike,
+    machines: Sequence[int],
+    orders: ArrayLike,
+    dispatch: str = "order",
+    *,
+    setups: ArrayLike | None = None,
+    first_setups: ArrayLike | None = None,
+    release: ArrayLike | None = None,
+    assign: str = "earliest_start",
+    speeds: Sequence[Any] | ArrayLike | None = None,
 ) -> Array:
     """Each job's completion, `[..., jobs]`, indexed by job.
 
-    `times` is `[jobs, stages]`, `machines` the static number of machines in each stage and `orders`
-    `[..., jobs]`. A job takes the machine v that minimises `start = max(free[v], ready)`, the lowest
-    on a tie, and ends at `start + time`. A zero time skips the stage. With `dispatch="order"` every
-    stage takes jobs in the given order; with `"arrival"`, by ready time and then in that order.
+    On machine v a job has `start = max(free[v] + setup, ready)` and `end = start + time / speed`.
+
+    Args:
+        times: `[jobs, stages]`. A zero time skips the stage.
+        machines: the static number of machines in each stage.
+        orders: `[..., jobs]`.
+        dispatch: with "order" every stage takes jobs in the given order; with "arrival", by ready
+            time and then in that order. Release dates then rule the first stage, so
+            "order_then_arrival" keeps the given order there.
+        setups, first_setups, release: as in `js.FlowShop`, with stages for machines.
+        assign: a job takes the machine with the "earliest_start", "earliest_end" or, whatever the
+            job, "earliest_free" time; the lowest on a tie.
+        speeds: static; for each stage, a factor for each machine. They do not shorten set-ups.
 
     >>> flow_line([[4, 2], [1, 2], [1, 0]], [2, 1], [0, 1, 2]).tolist()
     [6, 8, 2]
     >>> flow_line([[4, 2], [1, 2], [1, 0]], [2, 1], [0, 1, 2], "arrival").tolist()
     [6, 3, 2]
     """
-    table = _checks.numbers("times", times, {"job": None, "stage": None})
-    counts = machine_counts(machines, table.shape[1])
-    bound = longest_completion(table, counts) if isinstance(table, np.ndarray) else None
-    table = table.astype(_dtypes.exact_dtype("a completion time", bound, table))
+    timing = Timing.checked("stage", times, setups, first_setups, release)
+    rules = checked_rules(timing.times.shape[1], machines, dispatch, assign, speeds)
+    bound = None if _checks.is_traced(timing) else longest_completion(timing, rules)
+    values = _line_rules.clock_values(rules.speeds, timing, bound)
+    timing = timing.in_dtype(_dtypes.exact_dtype("a completion time", bound, values))
+    rows = _checks.permutations(orders, len(timing.times))
+    if (tables := _line_rules.device_tables(timing, rules, bound)) is not None:
+        costs = _line_rules.ruled_costs
+        return over_batch(costs, (tables, None), rows, objective="completions", rules=rules)
     return over_batch(
         line_costs,
-        (jnp.asarray(table), None),
-        _checks.permutations(orders, len(table)),
+        (jnp.asarray(timing.times), None),
+        rows,
         objective="completions",
-        machines=counts,
-        dispatch=_checks.choice("dispatch", dispatch, DISPATCH_RULES),
-        queued=keeps_queue_order(table),
+        machines=rules.machines,
+        dispatch=rules.dispatch,
+        queued=keeps_queue_order(timing.times),
     )
 
 
-def machine_counts(machines: Any, stages: int) -> tuple[int, ...]:
+def checked_rules(stages: int, machines: Any, dispatch: str, assign: str, speeds: Any) -> Rules:
     if _checks.is_traced(machines):
         raise ValueError("machines must be a static sequence, not a traced value")
     counts = _checks.whole_numbers("machines", machines, {"stage": stages})
     _checks.refuse("machines", counts, counts < 1, ["stage"], "must be at least 1")
-    return tuple(counts.tolist())
+    return Rules(
+        tuple(counts.tolist()),
+        _checks.choice("dispatch", dispatch, DISPATCH_RULES),
+        _checks.choice("assign", assign, _line_rules.ASSIGN_RULES),
+        _line_rules.checked_speeds(speeds, tuple(counts.tolist())),
+    )
 
 
-def longest_completion(times: np.ndarray, machines: Sequence[int]) -> float:
+def longest_completion(timing: Timing, rules: Rules) -> float:
     """No job ends later: Graham's bound on list scheduling, stage by stage."""
-    times = times.astype(float)
-    return float(min(times.sum(), (times.sum(0) / machines + times.max(0)).sum()))
+    times = timing.times * rules.paces(1).max(1) + timing.longest_setups()
+    graham = (times.sum(0) / rules.machines + times.max(0)).sum()
+    return float(min(times.sum(), graham) + timing.latest_release())
 
 
 def keeps_queue_order(times: _checks.Numbers) -> bool | None:

@@ -9,14 +9,14 @@ from jax import Array
 
 from jaxsched.kernels._block_times import Orders
 from jaxsched.toolbox import _blocks
-from jaxsched.toolbox._arrays import at, fold, indices, loop, put_along, set_at, take
+from jaxsched.toolbox._arrays import at, fold, indices, largest, loop, put_along, set_at, take
 from jaxsched.toolbox._blocks import Cell, Layout, Step
 
-DueData = tuple[Array, Array] | None  # Due dates and weights, for tardiness.
+DueData = tuple[Any, Any] | None  # Due dates and weights, or None for what the objective lacks.
 Shared = tuple[Array, DueData]  # With the times first.
 
 # "last" is the makespan where ends never decrease along the order.
-_LARGEST = ("last", "makespan")
+_LARGEST = ("last", "makespan", "max_lateness")
 
 
 def reduce_ends(objective: str, data: DueData, ends: Array, jobs: Array, in_tile: bool) -> Array:
@@ -65,14 +65,17 @@ def running_total(
             total = jnp.where(job < len(times), _combine(objective)(total, term), total)
         return total
 
-    return add, jnp.zeros((), jnp.result_type(times, *jax.tree.leaves(data)))
+    dtype = jax.eval_shape(lambda: _term(objective, data, times.ravel()[0], jnp.int32(0))).dtype
+    return add, -largest(dtype) if objective == "max_lateness" else jnp.zeros((), dtype)
 
 
 def _term(objective: str, data: DueData, ends: Array, jobs: Array) -> Array:
-    if objective != "tardiness" or data is None:
-        return ends
-    due, weights = data
-    return take(weights, jobs) * jnp.maximum(ends - take(due, jobs), 0)
+    due, weights = data or (None, None)
+    if objective == "tardy_jobs":
+        return (ends > take(due, jobs)).astype(jnp.int32)
+    terms = ends if due is None else ends - take(due, jobs)
+    terms = jnp.maximum(terms, 0) if objective == "tardiness" else terms
+    return terms if weights is None else take(weights, jobs) * terms
 
 
 def _combine(objective: str) -> Callable[[Array, Array], Array]:

@@ -5,13 +5,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxsched.kernels import _grid, _grid_blocks
+from jaxsched.kernels import _grid, _grid_blocks, _variants
 from jaxsched.kernels._block_times import Orders
 from jaxsched.kernels._objectives import Shared, block_costs, reduce_ends
+from jaxsched.kernels._timing import Timing
 from jaxsched.toolbox import _blocks, _checks, _dtypes
 from jaxsched.toolbox._arrays import (
     at,
@@ -25,24 +25,69 @@ from jaxsched.toolbox._arrays import (
 )
 from jaxsched.toolbox._batches import over_batch
 from jaxsched.toolbox._forms import by_platform
+from jaxsched.toolbox._packing import field, packed, per_word_of
 from jaxsched.toolbox._tiles import over_tiles
 
 # Machines unrolled in one loop body, by the number of times in a word. This bounds compilation.
 _UNROLL = {4: 20, 2: 10, 1: 10}
 
 
-def makespan(times: ArrayLike, orders: ArrayLike) -> Array:
+def makespan(
+    times: ArrayLike,
+    orders: ArrayLike,
+    *,
+    setups: ArrayLike | None = None,
+    first_setups: ArrayLike | None = None,
+    release: ArrayLike | None = None,
+    flow: str = "buffered",
+) -> Array:
     """The makespan of each order: `times` is `[jobs, machines]` and `orders` is `[..., jobs]`.
 
     With `C[k, i]` the end of the job in position k on machine i, the result is the last of
 
         C[k, i] = max(C[k - 1, i], C[k, i - 1]) + times[order[k], i].
 
+    The options are those of `js.FlowShop`; `flow` is static.
+
     >>> makespan([[3, 1], [1, 4]], [[0, 1], [1, 0]]).tolist()
     [8, 6]
+    >>> makespan([[3, 1], [1, 4]], [[0, 1], [1, 0]], release=[0, 3]).tolist()
+    [8, 9]
     """
-    times, orders, per_word = checked_shop(times, orders)
-    return over_batch(shop_costs, (times, None), orders, objective="last", per_word=per_word)
+    return _of_shop("last", orders, flow, times, setups, first_setups, release)
+
+
+def flow_shop(
+    times: ArrayLike,
+    orders: ArrayLike,
+    *,
+    setups: ArrayLike | None = None,
+    first_setups: ArrayLike | None = None,
+    release: ArrayLike | None = None,
+    flow: str = "buffered",
+) -> Array:
+    """Each job's completion, `[..., jobs]`, indexed by job. See `makespan`.
+
+    >>> flow_shop([[1, 5], [1, 1], [4, 1]], [0, 1, 2], flow="blocking").tolist()
+    [6, 7, 11]
+    """
+    return _of_shop("completions", orders, flow, times, setups, first_setups, release)
+
+
+def _of_shop(objective: str, orders: ArrayLike, flow: str, *data: Any) -> Array:
+    timing, flow = Timing.checked("machine", *data), _checks.choice("flow", flow, _variants.FLOWS)
+    timing = _in_exact_dtype(timing, flow)
+    rows = _checks.permutations(orders, len(timing.times))
+    if timing.is_plain and flow == "buffered":
+        shared, per_word = (jnp.asarray(timing.times), None), per_word_of(timing.times)
+        return over_batch(shop_costs, shared, rows, objective=objective, per_word=per_word)
+    tables = _variants.Tables.of(timing, flow)
+    return over_batch(_variants.variant_costs, (tables, None), rows, objective=objective)
+
+
+def _in_exact_dtype(timing: Timing, flow: str = "buffered") -> Timing:
+    bound = None if _checks.is_traced(timing) else _variants.longest_makespan(timing, flow)
+    return timing.in_dtype(_dtypes.exact_dtype("the makespan", bound, timing.values()))
 
 
 def completion_times(times: ArrayLike, orders: ArrayLike) -> Array:
@@ -55,25 +100,10 @@ def completion_times(times: ArrayLike, orders: ArrayLike) -> Array:
     return over_batch(_completion_times, times, orders)
 
 
-def longest_makespan(times: np.ndarray) -> float:
-    """No order takes longer: a path enters each job and each machine once."""
-    times = times.astype(float)
-    return float(min(times.sum(), times.max(0).sum() + times.max(1).sum()))
-
-
-def times_per_word(times: _checks.Numbers) -> int | None:
-    """How many times fit a 32-bit word; None if that shows only at run time."""
-    if not _checks.is_integer(times):
-        return 1
-    if _checks.is_traced(times):
-        return None
-    return 4 if times.max() < 2**8 else 2 if times.max() < 2**16 else 1
-
-
 def shop_costs(shared: Shared, orders: Array, objective: str, per_word: int | None) -> Array:
     """`objective` for `[P, jobs]` orders, unchecked; `shared` is `(times, objective's data)`."""
 
-    def packed(per_word: int, shared: Shared, orders: Array) -> Array:
+    def tiled(per_word: int, shared: Shared, orders: Array) -> Array:
         times, data = shared
 
         def tile(shared: Shared, orders: Array) -> Array:
@@ -84,10 +114,10 @@ def shop_costs(shared: Shared, orders: Array, objective: str, per_word: int | No
 
     def cpu(shared: Shared, orders: Array) -> Array:
         if per_word is not None:
-            return packed(per_word, shared, orders)
+            return tiled(per_word, shared, orders)
         # Each packing compiles on its own, so unknown times get only the best and the plainest.
         small = (shared[0].min() >= 0) & (shared[0].max() < 2**8)
-        return lax.cond(small, *(functools.partial(packed, n) for n in (4, 1)), shared, orders)
+        return lax.cond(small, *(functools.partial(tiled, n) for n in (4, 1)), shared, orders)
 
     def blocked(cells: int, shared: Any, orders: Array) -> Any:
         layout = _blocks.Layout.of(len(shared[0]), shared[0].shape[1], cells)
@@ -122,10 +152,8 @@ def _completion_times(times: Array, orders: Array) -> Array:
 
 def checked_times(times: ArrayLike) -> tuple[Array, int | None]:
     """The times in a dtype that holds any makespan, and how many fit a word."""
-    table = _checks.numbers("times", times, {"job": None, "machine": None})
-    bound = longest_makespan(table) if isinstance(table, np.ndarray) else None
-    table = table.astype(_dtypes.exact_dtype("the makespan", bound, table))
-    return jnp.asarray(table), times_per_word(table)
+    table = _in_exact_dtype(Timing.checked("machine", times)).times
+    return jnp.asarray(table), per_word_of(table)
 
 
 def checked_shop(times: ArrayLike, orders: ArrayLike) -> tuple[Array, Array, int | None]:
@@ -142,20 +170,15 @@ def _pack(times: Array, per_word: int) -> Array:
     blocks = -(-machines // _UNROLL[per_word])
     words = -(-machines // (blocks * per_word))
     padded = jnp.pad(times, ((0, 0), (0, blocks * words * per_word - machines)))
-    if per_word > 1:
-        shifts = jnp.arange(0, 32, 32 // per_word, dtype=jnp.uint32)
-        fields = padded.astype(jnp.uint32).reshape(jobs, -1, per_word) << shifts
-        padded = fields.sum(2, dtype=jnp.uint32)
-    return padded.T.reshape(blocks, words, jobs)
+    return packed(padded.T, per_word).reshape(blocks, words, jobs)
 
 
 def _tile_ends(
-    packed: Array, orders: Array, machines: int, per_word: int, dtype: DTypeLike
+    table: Array, orders: Array, machines: int, per_word: int, dtype: DTypeLike
 ) -> Array:
     """Ends on the last machine by position, `[jobs, tile]`, one lane for each order."""
     jobs_at, shape = column_reader(orders), orders.shape[::-1]
-    width = 32 // per_word
-    unrolled = min(machines, packed.shape[1] * per_word)
+    unrolled = min(machines, table.shape[1] * per_word)
 
     def block(ready: Array, words: Array) -> tuple[Array, None]:
         def position(k: Array, carry: tuple[Array, list[Array]]) -> tuple[Array, list[Array]]:
@@ -163,13 +186,11 @@ def _tile_ends(
             gathered = [take(word, jobs_at(k)) for word in words]
             end, ends = at(ready, k), []
             for i in range(unrolled):
-                time = gathered[i // per_word]
-                if per_word > 1:
-                    time = ((time >> width * (i % per_word)) & (2**width - 1)).astype(dtype)
+                time = field(gathered[i // per_word], i, per_word).astype(dtype)
                 end = _grid.operate(free[i], end, time)[1]
                 ends.append(end)
             return set_at(ready, k, end), ends
 
         return loop(shape[0], position, (ready, [jnp.zeros_like(ready[0])] * unrolled))[0], None
 
-    return scan(block, jnp.zeros(shape, dtype), packed)[0]
+    return scan(block, jnp.zeros(shape, dtype), table)[0]

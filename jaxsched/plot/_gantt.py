@@ -25,8 +25,9 @@ def gantt(
 ) -> "Axes":
     """The chart of a result, a schedule, or a problem and one of its individuals.
 
-    Shops and lines have a row for each machine and show one critical path. Projects have a row for
-    each activity, by start. Foundries show set-ups in grey.
+    Shops and lines have a row for each machine, and show a critical path if one runs through
+    operations and set-ups alone. Projects have a row for each activity, by start. Set-ups are grey,
+    and the time for which a job blocks its machine is hatched.
     """
     if isinstance(source, Problem):
         if individual is None:
@@ -59,8 +60,11 @@ def gantt(
             linewidths=0,
         )
         keys["set-up"] = matplotlib("patches").Patch(facecolor="0.35")
-    if schedule.kind in ("shop", "line") and len(schedule):
-        path = critical_chain(schedule)
+    if "blocked" in schedule.extra:
+        style = {"facecolor": "0.93", "edgecolor": "0.5", "hatch": "////", "linewidth": 0}
+        _bars(ax, rows, schedule.end, schedule.end + schedule.extra["blocked"], **style)
+        keys["blocked"] = matplotlib("patches").Patch(**style)
+    if schedule.kind in ("shop", "line") and (path := critical_chain(schedule)):
         times = np.column_stack([schedule.start[path], schedule.end[path]]).ravel()
         (keys["critical path"],) = ax.plot(
             times, rows[path].repeat(2) + 0.3, color="black", linewidth=1.5
@@ -99,18 +103,29 @@ def height_of(schedule: Schedule) -> float:
 
 
 def critical_chain(schedule: Schedule) -> list[int]:
-    """Operations, first to last, each of which starts when the one before it ends."""
-    previous: list[list[int]] = [[] for _ in range(len(schedule))]
+    """Operations, first to last, each of which starts as soon as the one before it allows.
+
+    None are given if the chain breaks: blocking and no waiting delay a job for one that is later.
+    """
+    if not len(schedule):
+        return []
+    setups, release = (schedule.extra.get(x, 0 * schedule.start) for x in ("setup", "release"))
+    previous: list[dict[int, Any]] = [{} for _ in range(len(schedule))]
     by_job = (schedule.stage, schedule.job)
     by_machine = (np.arange(len(schedule)), schedule.machine, schedule.stage)
     for keys in (by_job, by_machine):
         order = np.lexsort(keys)
         same = np.all([key[order[1:]] == key[order[:-1]] for key in keys[1:]], axis=0)
         for before, after in zip(order[:-1][same], order[1:][same], strict=True):
-            previous[after].append(before)
-    chain = [int(schedule.end.argmax())]
-    while previous[chain[-1]] and schedule.start[chain[-1]] > 0:
-        chain.append(max(previous[chain[-1]], key=schedule.end.__getitem__))
+            previous[after][before] = schedule.end[before] + setups[after] * (keys is by_machine)
+    chain, exactly = [int(schedule.end.argmax())], 1 - 1e-6 * (schedule.start.dtype.kind == "f")
+    while (start := schedule.start[chain[-1]] * exactly) > max(
+        setups[chain[-1]], release[chain[-1]]
+    ):
+        limits = previous[chain[-1]]
+        if max(limits.values(), default=0) < start:
+            return []
+        chain.append(max(limits, key=limits.__getitem__))
     return chain[::-1]
 
 

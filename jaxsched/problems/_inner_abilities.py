@@ -56,6 +56,17 @@ class Shifts(Protocol):
         """See `kernels._shifts.anneal`."""
 
 
+@needs_the_cost
+class Segments(Protocol):
+    """Chains of annealing moves that exchange two neighbouring parts of an order."""
+
+    def segment_tables(self) -> tuple[Array, Array]:
+        """What `rejoined` needs, and a typical move's effect."""
+
+    def rejoined(self, tables: Array, chains: tuple[Array, ...], rounds: int, width: int) -> Array:
+        """See `kernels._segments.anneal`."""
+
+
 class Windows(Protocol):
     """Start times within windows, for `EvolutionProgram`."""
 

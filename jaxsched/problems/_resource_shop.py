@@ -13,16 +13,17 @@ from jax.typing import ArrayLike
 
 from jaxsched.kernels import _allocation, _critical
 from jaxsched.kernels._time_models import Linear, Power
+from jaxsched.kernels._timing import Timing
 from jaxsched.problems import _resource_data
 from jaxsched.problems._abilities import Solver
 from jaxsched.problems._base import Problem, checked, names, plural
 from jaxsched.problems._bounds import shop_bound
 from jaxsched.problems._documents import document_text
+from jaxsched.problems._flow_shop import FlowShop
 from jaxsched.problems._pytree import Derived, prepared
 from jaxsched.problems._schedule import Schedule
 from jaxsched.problems._shop_abilities import ShopStages
-from jaxsched.problems._shops import FlowShop
-from jaxsched.problems._simulation import simulate, times_table
+from jaxsched.problems._simulation import shop_schedule, times_table
 from jaxsched.toolbox import _checks, _dtypes, _pytrees
 from jaxsched.toolbox._arrays import inverse, take, take_along
 from jaxsched.toolbox._batches import over_batch
@@ -183,7 +184,7 @@ class ResourceFlowShop(Problem):
         model, r, dtype = programme.model, programme.ceiling, self.lower.dtype
         rounding = 4 * np.finfo(dtype).eps * (model.time(r) + model.fall(r) * r)
         shortest = (model.time(r) - rounding).clip(0)
-        bound = shop_bound("makespan", shortest, [1] * shortest.shape[1], None, None)
+        bound = shop_bound("makespan", Timing(shortest), [1] * shortest.shape[1])
         return _dtypes.below_rounding(bound, sum(shortest.shape), dtype)
 
     def _tolerance(self) -> float:
@@ -235,7 +236,7 @@ class ResourceFlowShop(Problem):
     def operations(self, individual: np.ndarray) -> Schedule:
         resources = np.asarray(self.allocate(individual))
         times = jax.tree.map(np.asarray, self._programme.model).time(resources)
-        schedule = simulate(self, times, [1] * times.shape[1], individual)
+        schedule = shop_schedule(self, Timing(times), individual)
         schedule.extra["resource"] = resources[schedule.job, schedule.stage].astype(float)
         return schedule
 

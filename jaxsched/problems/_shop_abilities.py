@@ -7,11 +7,16 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxsched.kernels import _beam, _critical
+from jaxsched.kernels import _beam, _critical, _segments
 from jaxsched.kernels._insertion import reinsertion_makespans
-from jaxsched.problems._abilities import Insertion
+from jaxsched.kernels._objectives import DueData
+from jaxsched.kernels._timing import Timing
+from jaxsched.kernels._variant_insertion import reinsertion_costs
+from jaxsched.kernels._variants import Tables
+from jaxsched.problems._abilities import Insertion, Solver
 from jaxsched.problems._base import Problem
 from jaxsched.toolbox import _blocks
 from jaxsched.toolbox._arrays import compiled, take
@@ -51,6 +56,61 @@ class Taillard:
         return lax.cond(fits, lambda: form(True), lambda: form(False))
 
 
+@functools.partial(
+    jax.tree_util.register_dataclass,
+    data_fields=["times", "tables", "due"],
+    meta_fields=["narrow", "target"],
+)
+@dataclasses.dataclass(frozen=True)
+class HeadsAndTails:
+    """`FusedInsertion` for the makespan of any flow shop, or with `due` its largest lateness."""
+
+    times: Array
+    tables: Tables | None  # None for a plain shop.
+    due: Array | None
+    narrow: bool
+    target: Target = "wide"
+
+    def insertion_costs(self, order: Array, sources: Array, length: Array) -> Array:
+        tables = self.tables or Tables.of(Timing(self.times), "buffered")
+        dtype = jnp.result_type(tables.dtype, *jax.tree.leaves(self.due))
+        tables = dataclasses.replace(tables, dtype=np.dtype(np.uint16) if self.narrow else dtype)
+        unroll = 1 if self.target != "gpu" else max(1, _blocks.CELLS // (3 * tables.machines))
+        if self.due is None:
+            return reinsertion_costs(tables, None, order, sources, length, unroll)
+        # Counted from the latest date, a due date is a delivery time. Sums may wrap beyond 2**31.
+        due = self.due.astype(dtype)
+        if dtype.kind == "i":
+            tables = dataclasses.replace(tables, dtype=np.dtype(f"u{dtype.itemsize}"))
+        costs = reinsertion_costs(tables, due.max() - due, order, sources, length, unroll)
+        return costs.astype(dtype) - due.max()
+
+    def mean_time(self) -> Array:
+        return self.times.astype(jnp.float32).mean()
+
+    def in_form(self, target: Target, run: Callable[[Insertion], Any]) -> Any:
+        return run(dataclasses.replace(self, target=target))
+
+
+class Tour(NamedTuple):
+    """`Segments` and `DefaultSolver` for the makespan with no waiting, which is a tour's length."""
+
+    tables: Tables
+
+    def segment_tables(self) -> tuple[Array, Array]:
+        return _segments.neighbours(self._delays())
+
+    def rejoined(self, tables: Array, chains: tuple[Array, ...], rounds: int, width: int) -> Array:
+        return _segments.anneal(self._delays(), tables, chains, rounds, width)
+
+    def default_solver(self, on_cpu: bool) -> Solver:
+        return Solver("Annealing")
+
+    def _delays(self) -> Array:
+        assert self.tables.setups is not None
+        return self.tables.setups.words.reshape(self.tables.jobs + 1, -1)
+
+
 class Turns(NamedTuple):
     times: Array
 
@@ -80,15 +140,19 @@ class ByDueDate(NamedTuple):
 class ShopStages(NamedTuple):
     times: Array
     objective: str
-    due: Any
+    dates: DueData
     with_times: Callable[[Array | None], Problem]
 
     def stage_times(self) -> Array:
         return self.times
 
     def priorities(self) -> Array:
-        lengths = self.times.sum(1)
-        return {"makespan": -lengths, "flow_time": lengths, "tardiness": self.due}[self.objective]
+        lengths, (due, weights) = self.times.sum(1), self.dates or (None, None)
+        if due is not None:
+            return due
+        if weights is not None:
+            return -weights / jnp.maximum(lengths, 1e-30)
+        return -lengths if self.objective == "makespan" else lengths
 
 
 @compiled("objective", "width")

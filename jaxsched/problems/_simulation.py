@@ -1,10 +1,14 @@
-"""A shop or a line on the host: its table of times, and one order's operations."""
+"""A shop or a line on the host: its table of times, and one order's operations.
 
-from collections.abc import Sequence
+All is in the dtype of the times, so that it rounds as the kernels do, and nothing compiles.
+"""
+
 from typing import Any
 
 import numpy as np
 
+from jaxsched.kernels._line_rules import LineTables, Rules
+from jaxsched.kernels._timing import Timing
 from jaxsched.problems._base import Problem
 from jaxsched.problems._schedule import Schedule
 
@@ -17,37 +21,66 @@ def times_table(problem: Problem, times: Any) -> dict[str, Any]:
     return columns
 
 
-def simulate(
-    problem: Problem,
-    times: np.ndarray,
-    machines: Sequence[int],
-    order: np.ndarray,
-    dispatch: str | None = None,
+def shop_schedule(
+    problem: Problem, timing: Timing, order: np.ndarray, flow: str = "buffered"
 ) -> Schedule:
-    """One order's operations, on the host and in the dtype of `times`, so nothing compiles.
+    """A zero time does not skip its machine."""
+    times, zero = timing.times[order], timing.times.dtype.type(0)
+    setups, starts, free = np.zeros_like(times), np.zeros_like(times), np.zeros_like(times[0])
+    if timing.has_setups:
+        setups += timing.setup_table()[:, np.append(len(order), order[:-1]), order].T
+    for k, job in enumerate(order):
+        ready, available = zero if timing.release is None else timing.release[job], free + setups[k]
+        if flow == "no_wait":
+            ready = max(ready, (available - (times[k].cumsum(dtype=zero.dtype) - times[k])).max())
+        for i, time in enumerate(times[k]):
+            starts[k, i] = ready = max(ready, available[i])
+            free[i] = ready = ready + time
+        if flow == "blocking":
+            free[:-1] = starts[k, 1:]
+    ends, (stage, position) = starts + times, np.indices(times.T.shape)
+    columns = {"job": order[position], "stage": stage, "machine": 0 * stage}
+    columns |= {"start": starts.T, "end": ends.T, "setup": setups.T}
+    if flow == "blocking":
+        columns["blocked"] = (np.column_stack([starts[:, 1:], ends[:, -1]]) - ends).T
+    return _schedule(problem, timing, columns, "shop")
 
-    With no `dispatch` it is a flow shop, in which a zero time does not skip the stage.
-    """
-    zero = times.dtype.type(0)
-    ready = [zero] * len(order)
-    rows = []
-    for stage, count in enumerate(machines):
-        free = [zero] * min(count, len(order))
-        jobs = order.tolist()
-        for job in sorted(jobs, key=ready.__getitem__) if dispatch == "arrival" else jobs:
-            if dispatch is None or times[job, stage] > 0:
-                start = max(min(free), ready[job])
-                machine = next(v for v, time in enumerate(free) if time <= start)
-                free[machine] = ready[job] = start + times[job, stage]
-                rows.append((job, stage, machine, start, ready[job]))
-    wide = float if times.dtype.kind == "f" else int
-    dtypes = {"job": int, "stage": int, "machine": int, "start": wide, "end": wide}
-    columns: dict[str, Any] = {
-        name: np.array([row[i] for row in rows], dtypes[name]) for i, name in enumerate(dtypes)
-    }
-    return Schedule(
-        **columns,
-        job_names=problem.job_names,
-        stage_names=problem.machine_names,
-        kind="line" if dispatch else "shop",
-    )
+
+def line_schedule(
+    problem: Problem, timing: Timing, tables: LineTables, rules: Rules, order: np.ndarray
+) -> Schedule:
+    """A zero time skips its stage."""
+    size, zero, rows = len(order), tables.durations.dtype.type(0), []
+    ready = [zero] * size if tables.release is None else list(tables.release)
+    for stage, count in enumerate(rules.machines):
+        count = count if rules.speeds else min(count, size)
+        free, previous = np.full(count, zero), np.full(count, size)
+        durations, jobs = tables.durations[stage, :count], order.tolist()
+        if rules.dispatch == "arrival" or (stage and rules.dispatch != "order"):
+            jobs.sort(key=ready.__getitem__)
+        for job in (job for job in jobs if durations[0, job] > 0):
+            setups = np.zeros_like(free)
+            if tables.setups is not None:
+                setups = tables.setups[stage % len(tables.setups), previous, job]
+            starts = np.maximum(free + setups, ready[job])
+            ends = starts + durations[:, job]
+            keys = {"earliest_start": starts, "earliest_free": free, "earliest_end": ends}
+            v = keys[rules.assign].argmin()
+            free[v], previous[v], ready[job] = ends[v], job, ends[v]
+            rows.append((job, stage, v, starts[v], ends[v], setups[v]))
+    columns = {}
+    for i, name in enumerate(("job", "stage", "machine", "start", "end", "setup")):
+        column = np.array([row[i] for row in rows], int if i < 3 else zero.dtype)
+        columns[name] = column if i < 3 else tables.in_units(column)
+    return _schedule(problem, timing, columns, "line")
+
+
+def _schedule(problem: Problem, timing: Timing, columns: dict[str, Any], kind: str) -> Schedule:
+    if not timing.has_setups:
+        del columns["setup"]
+    if timing.release is not None:
+        columns["release"] = timing.release[columns["job"]]
+    wide = {n: x.ravel().astype(float if x.dtype.kind == "f" else int) for n, x in columns.items()}
+    extra = {name: wide.pop(name) for name in ("setup", "blocked", "release") if name in wide}
+    names: dict[str, Any] = {"job_names": problem.job_names, "stage_names": problem.machine_names}
+    return Schedule(**wide, **names, extra=extra, kind=kind)

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.toolbox import _blocks
-from jaxsched.toolbox._arrays import column_reader, indices, loop, scan, take, varying_like, window
+from jaxsched.toolbox import _blocks, _positions
+from jaxsched.toolbox._arrays import column_reader, indices, loop, scan, take, varying_like
 from jaxsched.toolbox._forms import by_platform
 from jaxsched.toolbox._hoisting import Core, hoisted
 from jaxsched.toolbox._tiles import over_tiles
@@ -111,34 +111,16 @@ def _in_tiles(core: Core, data: _Data, orders: Array) -> Carry:
 
 
 def _in_blocks(core: Core, data: _Data, orders: Array) -> Carry:
-    """No job leaves every carry as it is, so the positions that fill no pair of blocks come last."""
-    (lanes, size), most = orders.shape, 2 * _blocks.CELLS // max(1, core.operations)
-    most = max(1, min(most, _blocks.WORDS))
-    positions = min(range(most, most * 2 // 3, -1), key=lambda n: _launches(size, n))
-    jobs = _blocks.in_memory(orders.astype(jnp.uint8 if size <= 2**8 else jnp.int32).T)
-    look_up = _table_reader(data.tables)
+    look_up, lanes = _table_reader(data.tables), len(orders)
 
-    def block(carry: Carry, rows: Array) -> Carry:
-        for row in rows:
-            carry = _advance(core, data, carry, look_up(row.astype(jnp.int32)))
-        return _blocks.settled(carry[::-1])[::-1]
-
-    def in_loop(carry: Carry, number: Array) -> tuple[Carry, None]:
-        return block(carry, window(jobs, number * positions, positions)), None
+    def step(carry: Carry, jobs: Array) -> tuple[Carry, None]:
+        return _advance(core, data, carry, look_up(jobs)), None
 
     scalars = all(x.ndim == 0 for x in data.first)
     carry = _blocks.apart(data.first, (lanes,)) if scalars else _for_lanes(data.first, lanes)
-    if blocks := size // (2 * positions) * 2:
-        carry = scan(in_loop, carry, indices(blocks), unroll=2)[0]
-    for start in range(blocks * positions, size, positions):
-        carry = block(carry, jobs[start : start + positions])
-    return carry
-
-
-def _launches(size: int, positions: int) -> float:
-    """Roughly, with the positions left over counted double: they must be compiled too."""
-    pairs, rest = divmod(size, 2 * positions)
-    return 3 * pairs + 2 * -(-rest // positions)
+    return _positions.in_blocks(step, carry, orders, 2 * _blocks.CELLS // max(1, core.operations))[
+        0
+    ]
 
 
 def _table_reader(tables: list[Array]) -> Callable[[Array], list[Array]]:

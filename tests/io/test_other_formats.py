@@ -29,7 +29,7 @@ def test_json_matrices(load, data):
 
 def test_json_beside_the_times(load, doubting):
     shop = doubting(
-        "the keys setups were left out", json.dumps({"p": TIMES, "due": [9, 5, 7], "setups": [1]})
+        "the keys colours were left out", json.dumps({"p": TIMES, "due": [9, 5, 7], "colours": [1]})
     )
     assert shop.due.tolist() == [9, 5, 7]
     assert load(json.dumps(ACROSS), layout="machines").times.tolist() == TIMES

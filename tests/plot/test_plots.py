@@ -74,3 +74,16 @@ def test_the_command_line_draws_a_foundry(tmp_path, capsys, monkeypatch):
     )
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     assert main(arguments) == 2 and "pip install matplotlib" in capsys.readouterr().err
+
+
+def test_a_gantt_chart_shows_set_ups_and_blocked_time():
+    times, setups = [[1, 5], [1, 1], [4, 1]], np.ones((3, 3), int)
+    shop = js.FlowShop(times, setups=setups, flow="blocking")
+    ax = js.plot.gantt(shop, [0, 1, 2])
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["set-up", "blocked"]
+    spans = [
+        (x.vertices[:, 0].min(), x.vertices[:, 0].max()) for x in ax.collections[2].get_paths()
+    ]
+    assert [span for span in spans if span[1] > span[0]] == [(3, 7)]
+    late = js.FlowShop(times, setups=setups, release=[0, 9, 0]).schedule([0, 1, 2])
+    assert [(late.job[i], late.stage[i]) for i in critical_chain(late)] == [(1, 0), (2, 0), (2, 1)]

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 
 import jaxsched as js
+from jaxsched.kernels._timing import Timing
 from jaxsched.problems._bounds import shop_bound
 from tests.helpers import Compilations, random_orders, random_times, seeds, wide
 from tests.reference import shops
@@ -48,7 +49,7 @@ def test_the_values_of_walas_case():
     line, identity = js.load("wala"), np.arange(10)
     flow = js.load("wala", objective="flow_time")
     times = np.asarray(line.times)
-    assert shop_bound("makespan", times, [10] * 5, None, None) == 142
+    assert shop_bound("makespan", Timing(times), [10] * 5) == 142
     assert line.lower_bound() == 180
     assert (line.evaluate(identity), flow.evaluate(identity)) == (222, 1690)
     assert line.evaluate([1, 3, 0, 6, 5, 7, 2, 8, 4, 9]) == 196

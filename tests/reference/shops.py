@@ -45,4 +45,9 @@ def flow_line(times, machines, order, dispatch="order"):
 def objective(name, ends, due=None, weights=None):
     if name == "tardiness":
         return sum(w * max(0, c - d) for c, d, w in zip(ends, due, weights, strict=True))
+    if name == "weighted_flow_time":
+        return sum(w * c for c, w in zip(ends, weights, strict=True))
+    if name in ("max_lateness", "tardy_jobs"):
+        lateness = [c - d for c, d in zip(ends, due, strict=True)]
+        return max(lateness) if name == "max_lateness" else sum(x > 0 for x in lateness)
     return max(ends) if name == "makespan" else sum(ends)
