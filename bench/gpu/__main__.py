@@ -53,12 +53,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", action="store_true", help="fail if a count is over its limit")
     parser.add_argument("--spills", action="store_true", help="count spilled registers too")
-    parser.add_argument("--only", default="", help="the programs whose names contain this")
+    parser.add_argument(
+        "--only", nargs="+", default=[""], help="the programs whose names contain any of these"
+    )
     options = parser.parse_args()
     measure = _target.has_gpu() and not options.check
-    chosen = [case for case in cases() if options.only in case.name]
+    chosen = [case for case in cases() if any(x in case.name for x in options.only)]
     if not chosen:
-        parser.error(f"no program's name contains {options.only!r}")
+        parser.error(f"no program's name contains {' or '.join(options.only)}")
     faults = census(chosen, measure, options.spills)
     if options.check and faults:
         sys.exit("\n".join(faults))

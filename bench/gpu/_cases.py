@@ -1,5 +1,6 @@
 """The programs of the census, and what each may ask of a GPU."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -35,6 +36,9 @@ def problems() -> dict[str, Any]:
         "shop 100x20": js.FlowShop(table),
         "flow time": js.FlowShop(table, objective="flow_time"),
         "tardiness": js.FlowShop(table, objective="tardiness", due=table.sum(1) * 3),
+        "set-ups": js.FlowShop(table, setups=_setups(20)),
+        "blocking": js.FlowShop(table, flow="blocking"),
+        "no waiting": js.FlowShop(table, flow="no_wait"),
         "line by order": js.FlowLine(times(100, 10), [4] * 10),
         "line by arrival": js.FlowLine(times(100, 10), [4] * 10, dispatch="arrival"),
         "tour of 100": js.PermutationProblem(_tour_length, 100, times(100, 100)),
@@ -62,10 +66,20 @@ def cases() -> list[Case]:
     def insertions(times: Any, orders: Any) -> Any:
         return kernels.insertion_makespans(times, orders[:, 1:], orders[:, 0])
 
+    def blocked(times: Any, orders: Any) -> Any:
+        return kernels.flow_shop(times, orders, flow="blocking")
+
+    extras: dict[str, Any] = {"setups": _setups(20), "release": 3 * table.sum(1)}
+    everything = js.FlowShop(table, flow="blocking", objective="weighted_flow_time", **extras)
+    extras |= {"setups": _setups(10), "speeds": [[1, 1, 1.5, 2]] * 10, "assign": "earliest_end"}
+    ruled = functools.partial(js.FlowLine, line.times, line.machines, **extras)
     default_steps = {
         "shop 100x20": 1600,
         "flow time": 1000,
         "tardiness": 1000,
+        "set-ups": 9000,
+        "blocking": 8000,
+        "no waiting": 1000,
         "line by order": 1400,
         "line by arrival": 2600,
         "tour of 100": 400,
@@ -84,6 +98,14 @@ def cases() -> list[Case]:
         Case("flow time", _costs(named["flow time"]), 50, megabytes=100),
         Case("tardiness, floats", _costs(floats), 50, megabytes=100),
         Case("makespan 800x60", _costs(js.FlowShop(times(800, 60))), 500),
+        *(Case(name, _costs(named[name]), 100) for name in ("set-ups", "blocking", "no waiting")),
+        Case(
+            "no waiting, release dates",
+            _costs(js.FlowShop(table, flow="no_wait", release=table[:, 0])),
+            50,
+        ),
+        Case("blocking, set-ups, release dates, weights", _costs(everything), 100),
+        Case("`flow_shop`, blocking", _kernel(blocked, shop), 100),
         Case("completion times 100x20", _kernel(kernels.completion_times, shop), 80),
         Case("insertions", _kernel(insertions, shop), 100),
         Case("critical positions", _kernel(kernels.critical_positions, shop), 100),
@@ -91,6 +113,8 @@ def cases() -> list[Case]:
         Case("line, 100 jobs, 10 stages of 4", _costs(line), 80),
         Case("by arrival", _costs(named["line by arrival"]), 160),
         Case("by arrival, times not known to be positive", _kernel(by_arrival, line), 300),
+        Case("with set-ups, release dates and speeds", _costs(ruled()), 200),
+        Case("with those, by arrival", _costs(ruled(dispatch="arrival")), 1500),
         Case("project of 120, 4 resources", _costs(named["project of 120"]), 10),
         Case("`allocate` 20x5, one step", _costs(named["resource shop 20x5"]), 650, 2),
         Case("step of `GA(16384)`", _step(shop, js.GA(ROWS)), 90),
@@ -102,6 +126,10 @@ def cases() -> list[Case]:
             for name, most in default_steps.items()
         ),
     ]
+
+
+def _setups(machines: int) -> np.ndarray:
+    return times(machines * 100, 100).reshape(machines, 100, 100)
 
 
 def _tour_length(distance: jax.Array, tour: jax.Array) -> jax.Array:

@@ -12,7 +12,7 @@ from jaxsched.toolbox._devices import on_cpu
 
 
 def beam_search(problem: Problem, width: int | None = None) -> Array:
-    """The best of a beam of `width` partial orders, for a flow shop's makespan or flow time.
+    """The best of a beam of `width` partial orders, for a flow shop.
 
     It takes O(width x jobs² x machines). The default width keeps that under a second.
 
@@ -52,5 +52,7 @@ def _with_beam(problem: Problem) -> tuple[Problem, Beam]:
     if not isinstance(problem, Problem) or offered(problem, Beam, any_cost=True) is None:
         problem = stages_of(problem).with_times(None)
     if (search := offered(prepared(problem), Beam, any_cost=True)) is None:
-        raise ValueError("beam_search needs a flow shop with the objective makespan or flow_time")
+        raise ValueError(
+            "beam_search needs a flow shop in which jobs may wait, and no max_lateness"
+        )
     return problem, search

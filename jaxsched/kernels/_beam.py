@@ -1,125 +1,257 @@
-"""Beam searches that build flow-shop orders, after Libralesso, Focke, Secardin and Jost.
+"""A beam search over orders that can stop after any level, and whose width is not static.
 
-Each level extends `width` partial orders by every open job and keeps the best by a guide. Early on
-the guide leans on idle time; by the last level it is the cost. All is float32: it only ranks.
-The constants were fitted on the second and third instance of Taillard's size groups.
-`unroll` is how many machines one step of a scan takes: 1 on a CPU, and a kernel's worth on a GPU.
+Each level extends every partial order by every job that it lacks, and keeps those that a guide
+rates best. A CPU takes tiles of nodes, one to a vector lane, and pays only for the width in use. A
+GPU takes all nodes and jobs at once.
 """
 
-from collections.abc import Callable
-from typing import Any
+import functools
+from typing import Any, NamedTuple, Protocol, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.kernels._grid import operate
-from jaxsched.toolbox._arrays import indices, scan, take
-from jaxsched.toolbox._blocks import settled
+from jaxsched.toolbox import _blocks
+from jaxsched.toolbox._arrays import at, indices, loop, repeat_while, scan, set_at, take, window
+from jaxsched.toolbox._forms import by_platform
+from jaxsched.toolbox._least import Stream, least_places, ranks
+from jaxsched.toolbox._tiles import fused
 
-# (nodes, share of jobs placed) -> a guide `[width, jobs]`, and a function (parents, jobs) -> nodes.
-Expand = Callable[[Any, Array], tuple[Array, Callable[[Array, Array], Any]]]
+TILE = 32
 
 
-def makespan_beam(times: Array, width: int, unroll: int, emphasis: Array) -> tuple[Array, Array]:
-    """`[width, jobs]` orders and their makespans, grown at the front and at the back in turn.
+class Level(Protocol):
+    """A guide at one depth. A node is a column of float32 values; they only rank."""
 
-    The guide mixes the one-machine bound with each machine's idle share at both ends. The bound is
-    sharp when jobs far outnumber machines, so idle time then counts for little.
-    """
-    times = times.astype(jnp.float32)
-    jobs, machines = times.shape
-    idle_weight = emphasis * 10 * (machines / jobs) ** 3 / machines
+    # If not None, a node's merit includes the sum of these over the jobs that it lacks.
+    @property
+    def potentials(self) -> Array | None: ...
 
-    def expand(nodes: Any, placed: Array) -> tuple[Array, Any]:
-        # The end being extended comes first. Mirroring the machines swaps the ends.
-        table, (front, work), (back, back_work), left = nodes
+    def parents(self, nodes: Array) -> Any:
+        """What `merits` needs of `[values, lanes]` nodes."""
 
-        def machine(state: Any, data: Any) -> tuple[Any, None]:
-            (end, bound, idle), (time, free, done, rest) = state, data
-            start = jnp.maximum(end, free[:, None])
-            idle += (start - done[:, None]) / (start + time + 1e-9)
-            return (start + time, jnp.maximum(bound, start + rest[:, None]), idle), None
+    def merits(self, parents: Any, job: Array) -> Array:
+        """Of each node's child by `job`, which is a scalar or `[jobs, 1]`. Lower is better."""
 
-        zeros = jnp.zeros((width, jobs), jnp.float32)
-        (_, bound, idle), _ = scan(
-            machine, (zeros,) * 3, (table, front, work, left + back), unroll=unroll
-        )
-        idle += ((back - back_work) / (back + 1e-9)).sum(0)[:, None]
+    def children(self, nodes: Array, jobs: Array) -> Array: ...
 
-        def children(parents: Array, chosen: Array) -> Any:
-            time = table[:, chosen]
-            grown = (
-                _appended(front[:, parents], time, unroll)[::-1],
-                (work[:, parents] + time)[::-1],
+
+class Guide(Protocol):
+    """A pytree that knows one problem."""
+
+    @property
+    def jobs(self) -> int: ...
+
+    @property
+    def spreads(self) -> tuple[float, ...]:
+        """For each of its weights, how far from 0 a trial may go. Zeros are the defaults."""
+
+    def survey(self) -> Array:
+        """Whatever `level` needs that is worth computing only once."""
+
+    def root(self) -> Array: ...
+
+    def level(self, run: "Run", depth: Array, node: Array, in_tile: bool) -> Level:
+        """`node` is any one at that depth."""
+
+    def costs(self, nodes: Array) -> Array:
+        """Of whole orders, roughly."""
+
+    def order(self, chosen: Array) -> Array:
+        """From `[P, jobs]` jobs in the sequence in which they were chosen."""
+
+
+class Beam(NamedTuple):
+    nodes: Array  # `[values, capacity]`
+    lacking: Array  # `[words, capacity]`, a bit for each job.
+    history: Array  # `[jobs, capacity]`: `parent * jobs + job`.
+    size: Array  # The nodes in use.
+    depth: Array
+
+    @classmethod
+    def empty(cls, guide: Guide, width: int) -> Self:
+        # An odd number of tiles keeps the rows out of each other's places in a cache.
+        capacity, zero = (-(-width // TILE) | 1) * TILE, jnp.int32(0)
+        return cls(
+            jnp.zeros((len(guide.root()), capacity), jnp.float32),
+            jnp.zeros((-(-guide.jobs // 32), capacity), jnp.uint32),
+            jnp.zeros((guide.jobs, capacity), jnp.int32),
+            zero,
+            zero,
+        ).begun(guide, jnp.bool(True))
+
+    def begun(self, guide: Guide, when: Array) -> Self:
+        """If `when`, back at the root."""
+        bits = (guide.jobs - 32 * indices(len(self.lacking))).astype(jnp.uint32)
+        nodes, lacking = (
+            _put(old, 0, jnp.where(when, new[:, None], old[:, :1]))
+            for old, new in (
+                (self.nodes, guide.root()),
+                (self.lacking, (jnp.uint32(1) << bits) - 1),
             )
-            other = back[::-1, parents], back_work[::-1, parents]
-            return table[::-1], other, grown, (left[:, parents] - time)[::-1]
-
-        return bound * (placed + (1 - placed) * idle * idle_weight), children
-
-    zeros = jnp.zeros((machines, width), jnp.float32)
-    root = times.T, (zeros, zeros), (zeros, zeros), zeros + times.sum(0)[:, None]
-    sequence, costs = _search(expand, root, width, jobs, unroll)
-    return jnp.concatenate([sequence[:, ::2], sequence[:, 1::2][:, ::-1]], axis=1), costs
-
-
-def flow_time_beam(times: Array, width: int, unroll: int, emphasis: Array) -> tuple[Array, Array]:
-    """`[width, jobs]` orders and their flow times, grown at the front.
-
-    The guide is the completions so far, plus what the machines' idle time will cost the jobs still
-    to come. Idle time weighs a little more on early machines.
-    """
-    table = times.astype(jnp.float32).T
-    machines, jobs = table.shape
-
-    def expand(nodes: Any, placed: Array) -> tuple[Array, Any]:
-        front, work, total = nodes
-        weights = 1 + 0.1 * placed * (machines - 1 - indices(machines))
-
-        def machine(state: Any, data: Any) -> tuple[Any, None]:
-            (end, idle), (time, free, done, weight) = state, data
-            start = jnp.maximum(end, free[:, None])
-            return (start + time, idle + weight * (start - done[:, None])), None
-
-        zeros = jnp.zeros((width, jobs), jnp.float32)
-        (end, idle), _ = scan(
-            machine, (zeros, zeros), (table, front, work, weights / weights.sum()), unroll=unroll
         )
+        size, depth = jnp.where(when, 1, self.size), jnp.where(when, 0, self.depth)
+        return type(self)(nodes, lacking, self.history, size, depth)
 
-        def children(parents: Array, chosen: Array) -> Any:
-            grown = _appended(front[:, parents], table[:, chosen], unroll)
-            return grown, work[:, parents] + table[:, chosen], total[parents] + grown[-1]
+    def best_orders(self, guide: Guide, count: int) -> Array:
+        """`[count, jobs]` at the last depth, best first. If there are fewer, the best is repeated."""
+        costs = jnp.nan_to_num(guide.costs(self.nodes), nan=1e37).clip(None, 1e37)
+        costs = jnp.where(indices(len(costs)) < self.size, costs, jnp.inf)
+        best = costs.argmin()[None] if count == 1 else lax.top_k(-costs, count)[1]
+        best = jnp.where(indices(count) < self.size, best, best[0]).astype(jnp.int32)
 
-        return total[:, None] + end + (1 - placed) * jobs * 1.7 * emphasis * idle, children
+        def back(node: Array, depth: Array) -> tuple[Array, Array]:
+            code = take(self.history, (depth, node))
+            return lax.div(code, jnp.int32(guide.jobs)), lax.rem(code, jnp.int32(guide.jobs))
 
-    zeros = jnp.zeros((machines, width), jnp.float32)
-    return _search(expand, (zeros, zeros, zeros[0]), width, jobs, unroll)
-
-
-def _search(expand: Expand, root: Any, width: int, jobs: int, unroll: int) -> tuple[Array, Array]:
-    """The jobs of each last node in the sequence in which they were chosen, and its guide."""
-
-    def level(state: Any, depth: Array) -> tuple[Any, tuple[Array, Array]]:
-        nodes, is_open, values = state
-        guide, children = expand(nodes, (depth + 1).astype(jnp.float32) / jobs)
-        # Until there are `width` real nodes the rest are repeats, which rank behind all real ones.
-        guide = jnp.where(values[:, None] < 2e37, jnp.nan_to_num(guide).clip(None, 1e37), 2e37)
-        merit, best = lax.top_k(jnp.where(is_open, -guide, -jnp.inf).ravel(), width)
-        parents, chosen = best // jobs, best % jobs
-        is_open = take(is_open, parents) & (indices(jobs) != chosen[:, None])
-        return (children(parents, chosen), is_open, -merit), (parents, chosen)
-
-    def trace_back(node: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
-        return take(step[0], node), take(step[1], node)
-
-    values = jnp.full(width, 2e37, jnp.float32).at[0].set(0)
-    last, steps = scan(level, (root, jnp.ones((width, jobs), bool), values), indices(jobs))
-    return scan(trace_back, indices(width), steps, reverse=True)[1].T, last[2]
+        chosen = scan(back, best, indices(guide.jobs), reverse=True, unroll=4)[1]
+        return guide.order(chosen.T)
 
 
-def _appended(front: Array, times: Array, unroll: int) -> Array:
-    def machine(end: Array, data: tuple[Array, Array]) -> tuple[Array, Array]:
-        free, end = operate(data[0], end, data[1])
-        return end, free if unroll == 1 else settled(free)
+class Run(NamedTuple):
+    survey: Array
+    weights: Array
+    width: Array
+    levels: Array  # To go down now, at most.
 
-    return scan(machine, jnp.zeros_like(front[0]), (front, times), unroll=unroll)[1]
+
+def bytes_of_a_node(guide: Guide) -> int:
+    return 4 * (jax.eval_shape(lambda x: x.root(), guide).size + guide.jobs + guide.jobs // 32 + 1)
+
+
+def searched(guide: Guide, width: int) -> Array:
+    """`[width, jobs]` orders from one whole search with the default weights, best first."""
+    weights = jnp.zeros(len(guide.spreads), jnp.float32)
+    run = Run(guide.survey(), weights, jnp.int32(width), jnp.int32(guide.jobs))
+    return descended(guide, Beam.empty(guide, width), run, guide.jobs).best_orders(guide, width)
+
+
+def descended(guide: Guide, beam: Beam, run: Run, most_levels: int) -> Beam:
+    """`beam` some levels further down. A GPU always takes the time of `most_levels`."""
+
+    def one(form: Any, guide: Guide, rows: Any) -> Any:
+        found = form(guide, *jax.tree.map(lambda x: x[0], rows))
+        return jax.tree.map(lambda x: x[None], found)
+
+    def cpu(guide: Guide, rows: Any) -> Any:
+        if len(rows[0].size) == 1:
+            return one(_in_tiles, guide, rows)
+        return lax.map(lambda row: _in_tiles(guide, *row), rows)
+
+    def wide(guide: Guide, rows: Any) -> Any:
+        return jax.vmap(functools.partial(_at_once, most_levels, guide))(*rows)
+
+    rows = jax.tree.map(lambda x: x[None], (beam, run))
+    return jax.tree.map(lambda x: x[0], by_platform(cpu, wide, guide, rows))
+
+
+def _put(rows: Array, start: Array | int, tile: Array) -> Array:
+    return lax.dynamic_update_slice_in_dim(rows, tile, jnp.asarray(start).astype(jnp.uint32), 1)
+
+
+def _lacks(words: Array, job: Array) -> Array:
+    return (words >> (job & 31).astype(jnp.uint32)) & 1 > 0
+
+
+def _children(level: Level, beam: Beam, codes: Array) -> tuple[Array, Array]:
+    size = jnp.int32(len(beam.history))
+    parents, jobs = lax.div(codes, size), lax.rem(codes, size)
+    nodes, lacking = (
+        take(x.ravel(), indices(len(x))[:, None] * x.shape[1] + parents) for x in beam[:2]
+    )
+    bit = jnp.uint32(1) << (jobs - 32 * indices(len(lacking))[:, None]).astype(jnp.uint32)
+    return level.children(nodes, jobs), lacking & ~bit
+
+
+def _at_once(most_levels: int, guide: Guide, beam: Beam, run: Run) -> Beam:
+    (size, capacity), jobs = beam.history.shape, indices(guide.jobs)[:, None]
+
+    def one_level(number: Array, beam: Beam) -> Beam:
+        depth, goes = jnp.minimum(beam.depth, size - 1), (beam.depth < size) & (number < run.levels)
+        level = guide.level(run, depth, beam.nodes[:, 0], False)
+        lacks = _lacks(take(beam.lacking, jobs[:, 0] >> 5), jobs)
+        merits = level.merits(_blocks.settled(level.parents(beam.nodes)), jobs)
+        if level.potentials is not None:
+            merits += jnp.where(lacks, level.potentials[:, None], 0).sum(0)
+        places, count = least_places(
+            merits, lacks & (indices(capacity) < beam.size), run.width, capacity
+        )
+        codes = places % capacity * size + places // capacity
+        new = *_children(level, beam, codes), codes, count
+        old = *beam[:2], at(beam.history, depth), beam.size
+        nodes, lacking, codes, count = jax.tree.map(functools.partial(jnp.where, goes), new, old)
+        return Beam(nodes, lacking, set_at(beam.history, depth, codes), count, beam.depth + goes)
+
+    return loop(most_levels, one_level, beam)
+
+
+def _in_tiles(guide: Guide, beam: Beam, run: Run) -> Beam:
+    def levels(zero: Array | int, data: tuple[Guide, Beam, Run]) -> Beam:
+        guide, beam, run = data
+        count = jnp.minimum(run.levels, guide.jobs - beam.depth) + zero
+        first = beam, Stream.with_room(beam.nodes.shape[1]), jax.tree.map(jnp.zeros_like, beam[:2])
+        return loop(count, lambda _, state: _one_level(guide, run, *state), first)[0]
+
+    return fused(levels, (guide, beam, run))
+
+
+def _one_level(
+    guide: Guide, run: Run, beam: Beam, stream: Stream, spare: tuple[Array, ...]
+) -> tuple[Beam, Stream, tuple[Array, ...]]:
+    level = guide.level(run, beam.depth, beam.nodes[:, 0], True)
+    expand = functools.partial(_expanded, level, beam, run.width)
+    stream = loop((beam.size + TILE - 1) // TILE, expand, stream.emptied())
+    stream = stream.cut_to(run.width, jnp.bool(True))
+    tiles = (stream.size + TILE - 1) // TILE
+
+    def grow(tile: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        start = tile * TILE
+        codes = jnp.where(start + indices(TILE) < stream.size, window(stream.codes, start, TILE), 0)
+        grown = (
+            _put(x, start, new)
+            for x, new in zip(state, _children(level, beam, codes), strict=False)
+        )
+        place = beam.depth.astype(jnp.uint32), start.astype(jnp.uint32)
+        return *grown, lax.dynamic_update_slice(state[2], codes[None], place)
+
+    *spare, history = loop(tiles, grow, (*spare, beam.history))  # type: ignore[assignment]
+
+    def copy(tile: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        pairs = zip(state, spare, strict=True)
+        return tuple(_put(x, tile * TILE, window(new, tile * TILE, TILE, 1)) for x, new in pairs)
+
+    nodes, lacking = loop(tiles, copy, beam[:2])
+    return Beam(nodes, lacking, history, stream.size, beam.depth + 1), stream, tuple(spare)
+
+
+def _expanded(level: Level, beam: Beam, width: Array, tile: Array, stream: Stream) -> Stream:
+    """Nodes side by side are near relatives, so few jobs are lacked by some of them and not all."""
+    start, size = tile * TILE, len(beam.history)
+    lacking = jnp.where(start + indices(TILE) < beam.size, window(beam.lacking, start, TILE, 1), 0)
+    parents = level.parents(window(beam.nodes, start, TILE, 1))
+    any_lacks = lax.reduce(lacking, jnp.uint32(0), lax.bitwise_or, (1,))
+
+    def note(job: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        return set_at(state[0], state[1], job), state[1] + _lacks(at(any_lacks, job >> 5), job)
+
+    jobs, count = loop(size, note, (jnp.zeros(size, jnp.int32), jnp.int32(0)))
+    base = jnp.zeros(TILE, jnp.float32)
+    if (potentials := level.potentials) is not None:
+
+        def add(i: Array, total: Array) -> Array:
+            job = at(jobs, i)
+            return total + jnp.where(_lacks(at(lacking, job >> 5), job), at(potentials, job), 0)
+
+        base = loop(count, add, base)
+
+    def offer(state: tuple[Array, Stream]) -> tuple[Array, Stream]:
+        job = at(jobs, state[0])
+        keys, lacks = ranks(level.merits(parents, job) + base), _lacks(at(lacking, job >> 5), job)
+        return state[0] + 1, state[1].offered(keys, lacks, start * size + job, size)
+
+    def fill(state: tuple[Array, Stream]) -> tuple[Array, Stream]:
+        done, stream = repeat_while(lambda x: (x[0] < count) & x[1].has_room(width), offer, state)
+        return done, stream.cut_to(width, ~stream.has_room(width))
+
+    return repeat_while(lambda state: state[0] < count, fill, (jnp.int32(0), stream))[1]

@@ -27,7 +27,7 @@ def reduce_ends(objective: str, data: DueData, ends: Array, jobs: Array, in_tile
         if in_tile:
             return _by_job(ends, jobs)
         return put_along(jnp.zeros_like(ends.T), jobs.T, ends.T)
-    terms = _term(objective, data, ends, jobs)
+    terms = term_of(objective, data, ends, jobs)
     if in_tile:
         return fold(_combine(objective), terms)
     return terms.max(0) if objective in _LARGEST else terms.sum(0, dtype=terms.dtype)
@@ -61,15 +61,15 @@ def running_total(
 
     def add(total: Array, ends: list[Array], jobs: list[Array]) -> Array:
         for end, job in zip(ends, jobs, strict=True):
-            term = _term(objective, data, end, jnp.minimum(job, len(times) - 1))
+            term = term_of(objective, data, end, jnp.minimum(job, len(times) - 1))
             total = jnp.where(job < len(times), _combine(objective)(total, term), total)
         return total
 
-    dtype = jax.eval_shape(lambda: _term(objective, data, times.ravel()[0], jnp.int32(0))).dtype
+    dtype = jax.eval_shape(lambda: term_of(objective, data, times.ravel()[0], jnp.int32(0))).dtype
     return add, -largest(dtype) if objective == "max_lateness" else jnp.zeros((), dtype)
 
 
-def _term(objective: str, data: DueData, ends: Array, jobs: Array) -> Array:
+def term_of(objective: str, data: DueData, ends: Array, jobs: Array) -> Array:
     due, weights = data or (None, None)
     if objective == "tardy_jobs":
         return (ends > take(due, jobs)).astype(jnp.int32)

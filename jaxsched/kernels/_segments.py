@@ -18,7 +18,7 @@ from jaxsched.toolbox._tiles import over_rows
 
 _NEIGHBOURS = 32
 _PRICINGS = 60
-_SCALE = 0.25  # Of temperatures.
+_SCALE = 0.4  # Of temperatures.
 
 
 def neighbours(delays: Array) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from jax import Array
 
 from jaxsched.kernels._variants import Tables, advance
 from jaxsched.toolbox._arrays import indices, pad, scan, take
+from jaxsched.toolbox._blocks import settled
 
 
 class _Side(NamedTuple):
@@ -22,7 +23,7 @@ class _Side(NamedTuple):
 
 
 def reinsertion_costs(
-    tables: Tables, delivery: Array | None, order: Array, sources: Array, length: Array, unroll: int
+    tables: Tables, delivery: Array | None, order: Array, sources: Array, length: Array, gpu: bool
 ) -> Array:
     """`out[k, l]`: the latest end plus delivery, with `order[sources[l]]` just before position k.
 
@@ -50,12 +51,16 @@ def reinsertion_costs(
     def passed(side: _Side, k: Array, job: Array, times: Any, back: bool) -> _Side:
         absent = sources.astype(tables.dtype) == k.astype(tables.dtype)
         keep = functools.partial(jnp.where, absent | (k >= length))
-        return jax.tree.map(keep, side, grown(side, job, times, back))
+        side = jax.tree.map(keep, side, grown(side, job, list(times), back))
+        if gpu:  # With the last machine first, XLA makes one kernel of a position.
+            side = settled(side._replace(free=side.free[::-1]))
+        return side._replace(free=side.free[:: -1 if gpu else 1])
 
     def backward(side: _Side, position: Any) -> tuple[_Side, Any]:
         side = passed(side, *position, back=True)
         between = setups(side, moved, back=True)
-        return side, ([q + s for q, s in zip(side.free[::-1], between, strict=True)], side.longest)
+        tails = [q + s for q, s in zip(side.free[::-1], between, strict=True)]
+        return side, (jnp.stack(tails) if gpu else tails, side.longest)
 
     def forward(side: _Side, data: Any) -> tuple[_Side, Array]:
         position, (tails, after) = data
@@ -76,6 +81,6 @@ def reinsertion_costs(
     times = [
         jnp.broadcast_to(jnp.asarray(x, tables.dtype), jobs.shape) for x in tables.times_of(jobs)
     ]
-    positions = indices(len(jobs)), jobs, times
+    positions, unroll = (indices(len(jobs)), jobs, jnp.stack(times, 1)), 1 + gpu
     tails = scan(backward, empty(tables.release), positions, reverse=True, unroll=unroll)[1]
     return scan(forward, empty(delivery), (positions, tails), unroll=unroll)[1]

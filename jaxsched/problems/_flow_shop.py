@@ -101,8 +101,8 @@ class FlowShop(Shop):
         yield from super().abilities()
         shop, tables = prepared(self), self._tables
         yield Turns(shop.times)
-        if tables is None and self.objective in ("makespan", "flow_time"):
-            yield ShopBeam(shop.times, self.objective)
+        if self.flow != "no_wait" and self.objective != "max_lateness":
+            yield ShopBeam(shop.times, tables, self.objective, self._due_data(shop))
         if self.objective == "makespan" and tables is None:
             yield Taillard(shop.times, self._fits_16_bits)
         elif self.objective in ("makespan", "max_lateness"):

@@ -12,18 +12,16 @@ from jax import Array, lax
 
 from jaxsched.kernels import _beam, _critical, _segments
 from jaxsched.kernels._insertion import reinsertion_makespans
+from jaxsched.kernels._makespan_guide import MakespanGuide
 from jaxsched.kernels._objectives import DueData
+from jaxsched.kernels._sum_guide import SumGuide
 from jaxsched.kernels._timing import Timing
 from jaxsched.kernels._variant_insertion import reinsertion_costs
 from jaxsched.kernels._variants import Tables
 from jaxsched.problems._abilities import Insertion, Solver
 from jaxsched.problems._base import Problem
-from jaxsched.toolbox import _blocks
 from jaxsched.toolbox._arrays import compiled, take
-from jaxsched.toolbox._forms import Target, either
-
-# The best weight of idle time differs between instances, so a beam is run with each of these.
-_EMPHASES = {"makespan": (0.3, 1.0, 3.0), "flow_time": (0.8, 1.25)}
+from jaxsched.toolbox._forms import Target
 
 
 @functools.partial(
@@ -75,14 +73,14 @@ class HeadsAndTails:
         tables = self.tables or Tables.of(Timing(self.times), "buffered")
         dtype = jnp.result_type(tables.dtype, *jax.tree.leaves(self.due))
         tables = dataclasses.replace(tables, dtype=np.dtype(np.uint16) if self.narrow else dtype)
-        unroll = 1 if self.target != "gpu" else max(1, _blocks.CELLS // (3 * tables.machines))
+        gpu = self.target == "gpu"
         if self.due is None:
-            return reinsertion_costs(tables, None, order, sources, length, unroll)
+            return reinsertion_costs(tables, None, order, sources, length, gpu)
         # Counted from the latest date, a due date is a delivery time. Sums may wrap beyond 2**31.
         due = self.due.astype(dtype)
         if dtype.kind == "i":
             tables = dataclasses.replace(tables, dtype=np.dtype(f"u{dtype.itemsize}"))
-        costs = reinsertion_costs(tables, due.max() - due, order, sources, length, unroll)
+        costs = reinsertion_costs(tables, due.max() - due, order, sources, length, gpu)
         return costs.astype(dtype) - due.max()
 
     def mean_time(self) -> Array:
@@ -119,15 +117,28 @@ class Turns(NamedTuple):
 
 
 class ShopBeam(NamedTuple):
+    """`Beam` and `Guided`."""
+
     times: Array
+    tables: Tables | None  # None for a plain shop.
     objective: str
+    dates: DueData
 
     def beam_work(self) -> int:
         jobs, machines = self.times.shape
-        return len(_EMPHASES[self.objective]) * jobs * jobs * (machines + 5)
+        return jobs * jobs * (machines + 5) // 2
 
     def beam(self, width: int) -> Array:
-        return _best_of_beams(self.times, self.objective, width)
+        return _searched(self.guide(), width)
+
+    def guide(self) -> _beam.Guide:
+        tables = self.tables or Tables.of(Timing(self.times), "buffered")
+        if self.objective == "makespan":
+            return MakespanGuide(tables, self.times)
+        return SumGuide(tables, self.times, self.dates, self.objective)
+
+
+_searched = compiled("width")(_beam.searched)
 
 
 class ByDueDate(NamedTuple):
@@ -153,17 +164,3 @@ class ShopStages(NamedTuple):
         if weights is not None:
             return -weights / jnp.maximum(lengths, 1e-30)
         return -lengths if self.objective == "makespan" else lengths
-
-
-@compiled("objective", "width")
-def _best_of_beams(times: Array, objective: str, width: int) -> Array:
-    search = _beam.makespan_beam if objective == "makespan" else _beam.flow_time_beam
-
-    def in_turn(times: Array, emphases: Array) -> tuple[Array, Array]:
-        return lax.map(functools.partial(search, times, width, 1), emphases)
-
-    def at_once(times: Array, emphases: Array) -> tuple[Array, Array]:
-        return jax.vmap(functools.partial(search, times, width, _blocks.WORDS))(emphases)
-
-    orders, costs = either(in_turn, at_once, times, jnp.array(_EMPHASES[objective], jnp.float32))
-    return take(orders.reshape(-1, len(times)), lax.top_k(-costs.ravel(), width)[1])

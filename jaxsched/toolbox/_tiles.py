@@ -2,7 +2,7 @@
 
 XLA's CPU runtime dispatches every operation of a loop body on its own, which costs more than the
 operation does on data that fits the L1 cache. It compiles a call marked `xla_cpu_small_call` to a
-single function instead, loops included. `_fused` sets that mark. Inside such a call there may be no
+single function instead, loops included. `fused` sets that mark. Inside such a call there may be no
 scatter, no sort, no collective and, on JAX 0.10, no reduction of floats (use `fold`). So
 `by_platform` keeps `vmap`, `grad` and the automatic partitioner, which would add them, out of it.
 """
@@ -26,12 +26,14 @@ _CHECKED_RELEASE = jax.__version_info__ < (0, 13)
 FUSE = os.environ.get("JAXSCHED_FUSE", "1" if _CHECKED_RELEASE else "0") != "0"
 
 
-def _fused(function: Callable[[Array, Any], Any], data: Any) -> Any:
+def fused(function: Callable[[Any, Any], Any], data: Any) -> Any:
     """`function(zero, data)`, compiled as one CPU function. It must add `zero` to a loop's bound.
 
     JAX 0.10 aborts the process if such a function has an unused argument, which simplification can
     bring about at any time. So `zero` is computed from every argument, in a way XLA cannot fold.
     """
+    if not FUSE:
+        return function(0, data)
     leaves, structure = jax.tree.flatten(data)
 
     def call(*arguments: Array) -> Any:
@@ -66,7 +68,7 @@ def over_tiles(form: Form, shared: Any, rows: Any, tile: int = TILE, fuse: bool 
         out = jax.tree.map(lambda x: jnp.zeros((size, *x.shape[1:]), x.dtype), shapes)
         return loop(zero - (-size // tile), write, out)
 
-    return _fused(all_tiles, (shared, rows)) if fuse and FUSE else all_tiles(0, (shared, rows))
+    return fused(all_tiles, (shared, rows)) if fuse else all_tiles(0, (shared, rows))
 
 
 def over_rows(function: Form, shared: Any, rows: Any) -> Any:

@@ -1,0 +1,49 @@
+"""The variants of the flow shop and the line as one would write them in Numba."""
+
+import numba
+import numpy as np
+
+_LANES = 64
+
+
+@numba.njit(parallel=True)
+def with_machines(
+    times: np.ndarray, setups: np.ndarray, release: np.ndarray, blocking: bool, orders: np.ndarray
+) -> np.ndarray:
+    """Orders side by side in vector lanes, which is several times as fast as one after another.
+
+    `times` is `[machines, jobs]` and `setups` is `[machines, previous * (jobs + 1) + next]` or None.
+    """
+    (machines, jobs), out = times.shape, np.empty(len(orders), np.int32)
+    for block in numba.prange(len(orders) // _LANES):
+        free, end = np.zeros((machines + 1, _LANES), np.int32), np.zeros(_LANES, np.int32)
+        job, pair = np.full(_LANES, jobs, np.uint32), np.empty(_LANES, np.uint32)
+        for k in range(jobs):
+            for p in range(_LANES):
+                new = orders[block * _LANES + p, k]
+                pair[p], job[p] = job[p] * (jobs + 1) + new, new
+                end[p] = 0 if release is None else release[new]
+            for i in range(machines):
+                own, row = free[i + 1], times[i]
+                for p in range(_LANES):
+                    setup = 0 if setups is None else setups[i, pair[p]]
+                    start = max(end[p], np.int32(own[p] + setup))
+                    own[p] = end[p] = start + row[job[p]]
+                    if blocking:
+                        free[i, p] = start
+        out[block * _LANES : (block + 1) * _LANES] = end
+    return out
+
+
+@numba.njit(parallel=True)
+def no_wait(delays: np.ndarray, release: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    """`delays` are between completions, and `release` is the earliest completion."""
+    out = np.empty(len(orders), np.int32)
+    for p in numba.prange(len(orders)):
+        end, previous = 0, np.uint32(orders.shape[1])
+        for k in range(orders.shape[1]):
+            job = np.uint32(orders[p, k])
+            end += delays[previous, job]
+            end, previous = end if release is None else max(end, release[job]), job
+        out[p] = end
+    return out
