@@ -45,10 +45,10 @@ def split_off(table: Table) -> tuple[Table, list[Matrix]]:
             for column in (*matrix.columns, *[matrix.labels] * own):
                 cells[row.number][column : column + 1] = [""] * (column < len(row.cells))
     rows = []
-    for number, row in cells.items():
-        while row and not row[-1]:
-            row.pop()
-        rows += [Row(number, row)] * bool(row)
+    for number, left in cells.items():
+        while left and not left[-1]:
+            left.pop()
+        rows += [Row(number, left)] * bool(left)
     numeric = [row.number for row in rows if any(map(is_number, row.cells))]
     if not numeric:
         return table, []
@@ -152,7 +152,7 @@ def _labelled(table: Table, matrices: list[Matrix], jobs: int, *names: Any) -> n
                 f"times for {listed(names[0]) if names[0] else f'{jobs} jobs'}"
             )
         columns = {matrix.header.cell(column): column for column in matrix.columns}
-        setups.append(_values(table, *([x[job] for job in sequence] for x in (rows, columns))))
+        setups.append(_values(table, [rows[x] for x in sequence], [columns[x] for x in sequence]))
     words = [[f" {plain(title)} " for title in matrix.titles] for matrix in matrices]
     own = [
         [i for i, titles in enumerate(words) if any(f" {plain(name)} " in x for x in titles)]

@@ -217,7 +217,7 @@ def _one_level(
 
     *spare, history = loop(tiles, grow, (*spare, beam.history))  # type: ignore[assignment]
 
-    def copy(tile: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def copy(tile: Array, state: Any) -> Any:
         pairs = zip(state, spare, strict=True)
         return tuple(_put(x, tile * TILE, window(new, tile * TILE, TILE, 1)) for x, new in pairs)
 

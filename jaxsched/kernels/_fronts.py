@@ -73,11 +73,11 @@ class Side(NamedTuple):
         """The fronts after these jobs, and their times."""
         size = self.times.shape[1]
         times = take(self.times.ravel(), indices(len(fronts))[:, None] * size + jobs)
-        rows = fronts, times, jnp.broadcast_to(self.setups(last, jobs), fronts.shape)
+        setups = jnp.broadcast_to(self.setups(last, jobs), fronts.shape)
         ready = jnp.broadcast_to(self.ready(jobs), jobs.shape)
         if self.in_tile or len(fronts) > UNROLL:
-            return advance(rows[0], ready, *rows[1:], self.tables.blocking), times
-        free = advance(list(rows[0]), ready, *map(list, rows[1:]), self.tables.blocking)
+            return advance(fronts, ready, times, setups, self.tables.blocking), times
+        free = advance(list(fronts), ready, list(times), list(setups), self.tables.blocking)
         return jnp.stack(settled(free[::-1])[::-1]), times
 
     def rated(

@@ -52,7 +52,7 @@ _BLOCKING = (
 
 
 # The change from a width of 16 to one of 256.
-_WIDER = np.float32([0.2, 1.1, -0.3, -0.1, -0.15, 0.35, 0, 0.28, 0, 0.18, 0.1])
+_WIDER = np.array([0.2, 1.1, -0.3, -0.1, -0.15, 0.35, 0, 0.28, 0, 0.18, 0.1], np.float32)
 
 
 class _MakespanLevel(NamedTuple):
@@ -127,7 +127,9 @@ class MakespanGuide:
 
     def root(self) -> Array:
         work = self.times.astype(jnp.float32).sum(0)
-        return jnp.concatenate([0 * work, 0 * work, work, jnp.float32([0, self.jobs, self.jobs])])
+        return jnp.concatenate(
+            [0 * work, 0 * work, work, jnp.array([0, self.jobs, self.jobs], jnp.float32)]
+        )
 
     def level(self, run: Run, depth: Array, node: Array, in_tile: bool) -> Any:
         (jobs, machines), survey, count = self.times.shape, run.survey, len(run.weights)
@@ -157,7 +159,7 @@ class MakespanGuide:
         bonus = w.length * lengths + w.roughness * roughness
         by_job = bonus + total(own.slope[:, None] * times, in_tile)
         bound = 1 / (1 + jnp.exp(-w.bound) * to_go**0.2)
-        arrays = times, shares, (own, opposite), bonus, by_job, bound, w.spread
+        arrays: Any = times, shares, (own, opposite), bonus, by_job, bound, w.spread
         times, *rest = arrays if in_tile else settled(arrays)
         return _MakespanLevel(Side(self.tables, times, back, in_tile), *rest)
 

@@ -70,7 +70,8 @@ def running_total(
 
 
 def term_of(objective: str, data: DueData, ends: Array, jobs: Array) -> Array:
-    due, weights = data or (None, None)
+    dates: Any = data or (None, None)
+    due, weights = dates
     if objective == "tardy_jobs":
         return (ends > take(due, jobs)).astype(jnp.int32)
     terms = ends if due is None else ends - take(due, jobs)

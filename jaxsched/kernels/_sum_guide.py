@@ -42,8 +42,8 @@ class _Weights(NamedTuple):
 
 
 # With due dates and without: the weights fitted on random shops, and the softness of prices.
-_DATED = np.float32([-0.2, 0, -2.4, 1.0, 1.0, 0.3, -3, 0.25, 0.3, 0.1]), 3.5
-_UNDATED = np.float32([0, -0.1, -2.8, 0.1, 0.75, 0.25, -3.8, 0.2, 0, -0.2]), 1.0
+_DATED = np.array([-0.2, 0, -2.4, 1.0, 1.0, 0.3, -3, 0.25, 0.3, 0.1], np.float32), 3.5
+_UNDATED = np.array([0, -0.1, -2.8, 0.1, 0.75, 0.25, -3.8, 0.2, 0, -0.2], np.float32), 1.0
 
 
 class _SumLevel(NamedTuple):
@@ -152,7 +152,7 @@ class SumGuide:
         # The potentials have priced each job's own time once already.
         own = shares * (row[-1] / (price + 1e-30) - w.length) - shape.slope
         by_job = price * total(own[:, None] * times, in_tile) - row[:-1]
-        arrays = times, shares - shape.slope, shape, price, by_job, row[:-1]
+        arrays: Any = times, shares - shape.slope, shape, price, by_job, row[:-1]
         times, *rest = arrays if in_tile else settled(arrays)
         return _SumLevel(self, Side(self.tables, times, None, in_tile), *rest)
 

@@ -48,7 +48,8 @@ def reinsertion_costs(
         longest = None if leave is None else jnp.maximum(side.longest, free[-1] + leave)  # type: ignore[arg-type]
         return _Side(free, None if side.neighbour is None else job, longest)
 
-    def passed(side: _Side, k: Array, job: Array, times: Any, back: bool) -> _Side:
+    def passed(side: _Side, position: Any, back: bool) -> _Side:
+        k, job, times = position
         absent = sources.astype(tables.dtype) == k.astype(tables.dtype)
         keep = functools.partial(jnp.where, absent | (k >= length))
         side = jax.tree.map(keep, side, grown(side, job, list(times), back))
@@ -57,7 +58,7 @@ def reinsertion_costs(
         return side._replace(free=side.free[:: -1 if gpu else 1])
 
     def backward(side: _Side, position: Any) -> tuple[_Side, Any]:
-        side = passed(side, *position, back=True)
+        side = passed(side, position, back=True)
         between = setups(side, moved, back=True)
         tails = [q + s for q, s in zip(side.free[::-1], between, strict=True)]
         return side, (jnp.stack(tails) if gpu else tails, side.longest)
@@ -71,7 +72,7 @@ def reinsertion_costs(
             after,
         ]
         cost = functools.reduce(jnp.maximum, [x for x in paths if x is not None])
-        return passed(side, *position, back=False), cost
+        return passed(side, position, back=False), cost
 
     def empty(ends: Array | None) -> _Side:
         nobody = None if tables.setups is None else jnp.full_like(sources, tables.jobs)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import Any, Self
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -67,7 +67,7 @@ class Tables:
     dtype: np.dtype
 
     @classmethod
-    def of(cls, timing: Timing, flow: str) -> Self:
+    def of(cls, timing: Timing, flow: str) -> "Tables":
         if flow == "no_wait":
             refuse_many_pairs("the delays of a no-wait shop", len(timing.times))
         setups = [per_word_of(x) or 1 for x in timing[1:3] if x is not None]
@@ -147,7 +147,7 @@ def variant_costs(shared: tuple[Tables, DueData], orders: Array, objective: str)
             return (free, previous, total), free[-1] if objective == "completions" else None
 
         counts = objective not in ("last", "completions")
-        first = tables.idle(()), jnp.int32(size), total if counts else None
+        first: Any = tables.idle(()), jnp.int32(size), total if counts else None
         if target == "gpu":
             cells = _blocks.CELLS // (1 + (tables.setups is not None))
             most = cells // tables.machines

@@ -10,7 +10,7 @@ import numpy as np
 from jaxsched.kernels._line_rules import LineTables, Rules
 from jaxsched.kernels._timing import Timing
 from jaxsched.problems._base import Problem
-from jaxsched.problems._schedule import Schedule
+from jaxsched.problems._schedule import COLUMNS, Schedule
 
 
 def times_table(problem: Problem, times: Any) -> dict[str, Any]:
@@ -81,6 +81,6 @@ def _schedule(problem: Problem, timing: Timing, columns: dict[str, Any], kind: s
     if timing.release is not None:
         columns["release"] = timing.release[columns["job"]]
     wide = {n: x.ravel().astype(float if x.dtype.kind == "f" else int) for n, x in columns.items()}
-    extra = {name: wide.pop(name) for name in ("setup", "blocked", "release") if name in wide}
+    extra = {name: wide.pop(name) for name in list(wide) if name not in COLUMNS}
     names: dict[str, Any] = {"job_names": problem.job_names, "stage_names": problem.machine_names}
     return Schedule(**wide, **names, extra=extra, kind=kind)

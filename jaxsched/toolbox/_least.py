@@ -1,6 +1,6 @@
 """The least of many values, without a sort: a stream for a fused loop, and thresholds for a GPU."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -69,7 +69,7 @@ class Stream(NamedTuple):
             top = jnp.maximum(state[1], jnp.where(tile < _TOP, tile, state[1]))
             return jnp.minimum(state[0], tile), top
 
-        def halve(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def halve(state: Any) -> Any:
             low, high, below = state  # `below` keys are under `low`, and enough up to `high`.
             middle = (low & high) + ((low ^ high) >> 1)
             count = loop(
@@ -86,7 +86,7 @@ class Stream(NamedTuple):
         first = low.min(), high.max(), jnp.int32(0)
         limit, _, below = repeat_while(lambda x: (x[0] < x[1]) & (x[2] < wanted), halve, first)
 
-        def keep(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def keep(i: Array, state: Any) -> Any:
             # The next entry is read one step ahead, which lets both writes happen in place.
             keys, codes, size, ties, key, code = state
             tie = (key == limit) & (ties > 0)

@@ -1,0 +1,72 @@
+"""The beam search's two forms, and the selections under them."""
+
+import itertools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxsched as js
+from jaxsched.abilities import Beam, offered
+from jaxsched.toolbox._least import Stream, least_places, ranks
+from tests.helpers import are_permutations, as_gpu, random_times, seeds
+from tests.problems.test_variants import drawn
+
+
+@jax.jit
+def streamed(values, counts, wanted):
+    def offer(row, stream):
+        stream = stream.offered(ranks(values[row]), counts[row], 32 * row, 1)
+        return stream.cut_to(wanted, ~stream.has_room(wanted))
+
+    stream = jax.lax.fori_loop(0, len(values), offer, Stream.with_room(50))
+    return stream.cut_to(wanted, jnp.bool(True))[1:3]
+
+
+@pytest.mark.parametrize("select", [streamed, jax.jit(lambda *x: least_places(*x, 50))])
+@given(seed=seeds, high=st.sampled_from([1, 3, 5000]), wanted=st.integers(1, 50))
+def test_the_least_are_selected(select, seed, high, wanted):
+    rng = np.random.default_rng(seed)
+    values = (rng.integers(-high, high, (20, 32)) / 4).astype(np.float32)
+    counts = rng.random(values.shape) < rng.random() ** 2
+    places, size = select(values, counts, wanted)
+    places = np.asarray(places)[: int(size)]
+    assert counts.ravel()[places].all() and len(set(places)) == len(places)
+    assert sorted(values.ravel()[places]) == sorted(values[counts])[:wanted]
+
+
+@pytest.mark.parametrize(
+    ("objective", "flow", "extras", "machines"),
+    [
+        ("makespan", "blocking", "Sf", 3),
+        ("tardiness", "buffered", "sr", 3),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in [
+                ("makespan", "buffered", "", 1),
+                ("makespan", "buffered", "Sr", 66),
+                ("weighted_flow_time", "blocking", "F", 2),
+                ("tardy_jobs", "buffered", "", 2),
+            ]
+        ),
+    ],
+)
+def test_a_beam_that_holds_every_order_ranks_them_by_cost(objective, flow, extras, machines):
+    times, options, dates = drawn(0, 5, machines, extras, 50)
+    shop = js.FlowShop(times, objective=objective, flow=flow, **options, **dates)
+    expected = sorted(shop.evaluate(list(itertools.permutations(range(5)))).tolist())
+    for form in (jax.jit, as_gpu):
+        orders = form(lambda shop: offered(shop, Beam).beam(130))(shop)
+        assert len(np.unique(orders, axis=0)) == 120
+        assert shop.evaluate(orders).tolist() == expected + expected[:1] * 10
+
+
+@pytest.mark.parametrize("objective", ["makespan", "flow_time"])
+def test_a_narrow_beam_beats_neh(objective):
+    shop = js.FlowShop(random_times(0, 70, 8), objective=objective)
+    order = js.heuristics.beam_search(shop, 40)
+    assert are_permutations(order)
+    assert shop.evaluate(order) < shop.evaluate(js.heuristics.neh(shop))
