@@ -80,3 +80,41 @@ def _with_makespan(model: Any, ends: list[Any], first: int) -> Any:
     model.add_max_equality(makespan, ends)
     model.minimize(makespan)
     return model
+
+
+def project_makespan(project: Any, seconds: float) -> float:
+    model, durations = _model(), project.durations.tolist()
+    plan = js.solve(project, js.ForwardBackwardGA(2), generations=0).schedule
+    starts = [model.new_int_var(0, plan.makespan, "") for _ in durations]
+    spans = [model.new_fixed_size_interval_var(*x, "") for x in zip(starts, durations, strict=True)]
+    for start, first in zip(starts, plan.start.tolist(), strict=True):
+        model.add_hint(start, first)
+    for (a, b), lag in zip(project.precedences.tolist(), project.lags.tolist(), strict=True):
+        model.add(starts[b] >= starts[a] + durations[a] + lag)
+    for demands, capacity in zip(
+        project.demands.T.tolist(), project.capacities.tolist(), strict=True
+    ):
+        model.add_cumulative(spans, demands, capacity)
+    ends = [span.end_expr() for span in spans]
+    return _solved(_with_makespan(model, ends, plan.makespan), seconds, plan.makespan)
+
+
+def line_makespan(line: Any, seconds: float) -> float:
+    """Any sequence at any stage, so it may find schedules that no dispatch rule gives."""
+    model, times = _model(), line.times.tolist()
+    plan = line.schedule(js.heuristics.neh(line))
+    spans: dict[tuple[int, int], Any] = {}
+    for job, stage, first in zip(
+        *(x.tolist() for x in (plan.job, plan.stage, plan.start)), strict=True
+    ):
+        start = model.new_int_var(0, plan.makespan, "")
+        model.add_hint(start, first)
+        spans[job, stage] = model.new_fixed_size_interval_var(start, times[job][stage], "")
+    for before, after in itertools.pairwise(sorted(spans)):
+        if before[0] == after[0]:
+            model.add(spans[after].start_expr() >= spans[before].end_expr())
+    for stage, count in enumerate(line.machines):
+        own = [span for (_, i), span in spans.items() if i == stage]
+        model.add_cumulative(own, [1] * len(own), count)
+    ends = [span.end_expr() for span in spans.values()]
+    return _solved(_with_makespan(model, ends, plan.makespan), seconds, plan.makespan)

@@ -47,3 +47,51 @@ def no_wait(delays: np.ndarray, release: np.ndarray, orders: np.ndarray) -> np.n
             end, previous = end if release is None else max(end, release[job]), job
         out[p] = end
     return out
+
+
+@numba.njit(parallel=True)
+def serial_starts(
+    durations: np.ndarray,
+    demands: np.ndarray,
+    first: np.ndarray,
+    after: np.ndarray,
+    capacities: np.ndarray,
+    orders: np.ndarray,
+) -> np.ndarray:
+    """Activity a's successors are `after[first[a] : first[a + 1]]`. There are four resources."""
+    size, out, counts = len(durations), np.zeros(orders.shape, np.int32), np.bincount(after)
+    for block in numba.prange(len(orders) // _LANES):
+        room = np.empty((durations.sum() + 1, 4), np.int32)
+        waiting, ranks, used = np.zeros(size, np.int32), np.empty(size, np.int32), len(room)
+        for p in range(block * _LANES, (block + 1) * _LANES):
+            order, starts, k = orders[p], out[p], 0
+            for t in range(used):
+                for r in range(4):
+                    room[t, r] = capacities[r]
+            for a in range(size):
+                waiting[a], ranks[order[a]], used = counts[a] if a < len(counts) else 0, a, 0
+            for _ in range(size):
+                while waiting[np.uint32(order[k])]:
+                    k += 1
+                a = np.uint32(order[k])
+                start, need = np.int64(starts[a]), demands[a]
+                t = start + durations[a] - 1
+                known = start  # Periods are read from the last, so that a short one skips the most.
+                while t >= known:
+                    left = 0
+                    for r in range(4):
+                        left |= room[np.uint32(t), r] - need[r]
+                    if left < 0:
+                        known, start = start + durations[a], t + 1
+                        t = start + durations[a]
+                    t -= 1
+                end = start + durations[a]
+                for t in range(start, end):
+                    for r in range(4):
+                        room[np.uint32(t), r] -= need[r]
+                starts[a], waiting[a], used = start, -1, max(used, end)
+                for arc in range(first[a], first[a + 1]):
+                    b = np.uint32(after[arc])
+                    starts[b], waiting[b] = max(starts[b], end), waiting[b] - 1
+                    k = min(k, ranks[b]) if waiting[b] == 0 else k
+    return out

@@ -6,18 +6,22 @@ The names below are the public API. Modules and attributes with a leading unders
 from importlib.metadata import PackageNotFoundError, version
 
 from jaxsched import abilities, heuristics, kernels, operators, plot
+from jaxsched.algorithms._alternating import AlternatingSearch
 from jaxsched.algorithms._annealing import Annealing
 from jaxsched.algorithms._base import Algorithm
+from jaxsched.algorithms._beam_search import BeamSearch
 from jaxsched.algorithms._de import DE
 from jaxsched.algorithms._distance_de import DistanceDE
 from jaxsched.algorithms._evol1 import Evol1
 from jaxsched.algorithms._evolution_program import EvolutionProgram
+from jaxsched.algorithms._forward_backward import ForwardBackwardGA
 from jaxsched.algorithms._ga import GA
 from jaxsched.algorithms._iterated_greedy import IteratedGreedy
 from jaxsched.algorithms._settings import rate
 from jaxsched.algorithms._state import State
 from jaxsched.io._load import load
 from jaxsched.problems._base import Problem
+from jaxsched.problems._constrained_project import ConstrainedProject
 from jaxsched.problems._flow_line import FlowLine
 from jaxsched.problems._flow_shop import FlowShop
 from jaxsched.problems._foundry import Foundry
@@ -40,12 +44,16 @@ __all__ = [
     "DE",
     "GA",
     "Algorithm",
+    "AlternatingSearch",
     "Annealing",
+    "BeamSearch",
+    "ConstrainedProject",
     "DistanceDE",
     "Evol1",
     "EvolutionProgram",
     "FlowLine",
     "FlowShop",
+    "ForwardBackwardGA",
     "Foundry",
     "IteratedGreedy",
     "PermutationProblem",

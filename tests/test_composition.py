@@ -22,6 +22,10 @@ def options(times):
     return {"setups": times[:, :1] + times[None, :, 1], "release": 2 * times[:, 2]}
 
 
+def within_capacities(kernel):
+    return lambda durations, rows: kernel(durations, durations % 2 + 1, PAIRS, 3, rows)
+
+
 def crossing(operator):
     return lambda key, rows: operator(key, rows, 4 - rows)
 
@@ -58,6 +62,8 @@ KERNELS = {
     "sections": (kernels.sections, TIMES),
     "resource_profile": (lambda t, rows: kernels.resource_profile(LENGTHS[0], t, rows, 8), TIMES),
     "profile_integral": (lambda t, rows: kernels.profile_integral(LENGTHS[0], t, rows, 8), TIMES),
+    "serial_schedule": (within_capacities(kernels.serial_schedule), LENGTHS),
+    "forward_backward": (within_capacities(kernels.forward_backward), LENGTHS),
     "forward_repair": (lambda t, rows: kernels.forward_repair(t, PAIRS, rows), LENGTHS),
     "backward_repair": (lambda t, rows: kernels.backward_repair(t, PAIRS, rows), LENGTHS),
 }

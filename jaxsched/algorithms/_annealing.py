@@ -1,4 +1,4 @@
-"""Simulated annealing, for start times and for orders."""
+"""Simulated annealing, for orders, start times and plans."""
 
 import dataclasses
 import math
@@ -10,21 +10,19 @@ from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, Sizes
 from jaxsched.algorithms._chains import cost_unit, first_chains
-from jaxsched.algorithms._population import score
 from jaxsched.algorithms._settings import Rate, rate
 from jaxsched.algorithms._state import State
+from jaxsched.algorithms._walks import walk_for
 from jaxsched.heuristics._beam import beam_width
 from jaxsched.kernels import _shifts
-from jaxsched.operators._mutation import insertion_source
 from jaxsched.problems._abilities import (
     Beam,
     offered,
     required,
 )
 from jaxsched.problems._base import Problem, work_of
-from jaxsched.problems._inner_abilities import Segments, Shifts
+from jaxsched.problems._inner_abilities import LotMoves, Segments, Shifts, Sweeps
 from jaxsched.toolbox import _random
-from jaxsched.toolbox._arrays import indices, loop, take, take_along
 
 _FIRST_CYCLE = 100
 # Temperature scales. A beam search's start is so good that more heat would only lose it.
@@ -37,19 +35,21 @@ class _Own(NamedTuple):
     cycle: Array  # This cycle's moves for each job.
     done: Array  # Its generations so far.
     pushes: Array | None  # The tables of `Shifts` or `Segments`.
+    drafts: Array | None  # For `LotMoves`.
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Annealing(Algorithm):
     """Chains of small moves, cooled again and again in longer cycles.
 
-    On a project a move shifts one activity and pushes its neighbours along. On orders it is an
-    insertion or a swap; a chain scores many at once and takes the one that is most acceptable.
-    On a GPU a project's chain does so too. For the makespan with no waiting, a move exchanges two
-    neighbouring parts of the order, and is scored from three delays.
+    On orders a move is an insertion or a swap; a chain scores many at once and takes the one that
+    is most acceptable. On a CPU, a flow shop's sums are scored only from the first change on. For
+    the makespan with no waiting, a move exchanges two neighbouring parts of the order. On a project
+    it shifts one activity and pushes its neighbours along, and in a foundry it lifts one lot and
+    draws a new place for it.
 
     Args:
-        population_size: chains; by default 1 for a project and 4 for orders on a CPU, and
+        population_size: chains; by default on a CPU 1, or 4 where moves are scored in full, and
             elsewhere as many as fill the device.
         moves: for each chain in one generation; by default as many as take some milliseconds.
         hot, cold: a cycle's first and last temperature, as multiples of a typical move's effect.
@@ -71,6 +71,8 @@ class Annealing(Algorithm):
         self._count("moves")
 
     def misfit(self, problem: Problem) -> str | None:
+        if offered(problem, LotMoves) is not None:
+            return None
         if problem.is_permutation or offered(problem, Shifts, any_cost=True) is None:
             return super().misfit(problem)
         if problem.shape[0] > _shifts.MAX_ACTIVITIES:
@@ -80,7 +82,14 @@ class Annealing(Algorithm):
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
         """A generation has `rounds` of `width` moves. On a project, `trials` are tried at once."""
         project, trials = not problem.is_permutation, 1
-        if offered(problem, Segments) is not None:
+        sweeps = cpu and offered(problem, Sweeps) is not None
+        if offered(problem, LotMoves) is not None:
+            chains = members or (1 if cpu else 128)
+            width, rounds = (1, 4096) if cpu else (max(1, min(32, problem.shape[0] // 12)), 32)
+        elif sweeps:
+            chains, width = members or 1, 32
+            rounds = max(16, min(2048, 2**26 // ((work_of(problem) + 500) * width * chains)))
+        elif offered(problem, Segments) is not None:
             chains = members or (1 if cpu else max(16, min(1024, 2**17 // problem.shape[0])))
             width, rounds = (64, 1024) if cpu else (512, 64)
         elif cpu:
@@ -96,11 +105,13 @@ class Annealing(Algorithm):
         if self.moves is not None:
             rounds, width = -(-self.moves // width), min(width, self.moves)
         sizes = {"members": chains, "rounds": rounds, "width": width, "trials": trials}
-        return sizes | {"beam": beam_width(problem, cpu)}
+        return sizes | {"beam": beam_width(problem, cpu), "sweeps": int(sweeps)}
 
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
         state, pushes = first_chains(key, problem, self._sizes(problem), initial), None
-        if (segments := offered(problem, Segments)) is not None:
+        if (lots := offered(problem, LotMoves)) is not None:
+            unit = lots.typical_effect(state.population)
+        elif (segments := offered(problem, Segments)) is not None:
             pushes, unit = segments.segment_tables()
         elif problem.is_permutation:
             scale = _ORDER_SCALE if offered(problem, Beam) is None else _BEAM_SCALE
@@ -113,7 +124,13 @@ class Annealing(Algorithm):
                     "by those of the parent class; EvolutionProgram searches by any cost",
                     stacklevel=2,
                 )
-        own = _Own(unit, jnp.float32(_FIRST_CYCLE), jnp.int32(0), pushes)
+        own = _Own(
+            unit,
+            jnp.float32(_FIRST_CYCLE),
+            jnp.int32(0),
+            pushes,
+            state.population if lots else None,
+        )
         return state.replace(metrics={"temperature": jnp.float32(self.hot)}, own=own)
 
     def advance(self, state: State, problem: Problem) -> State:
@@ -126,64 +143,9 @@ class Annealing(Algorithm):
         # The last generation of a cycle accepts no rise, which settles each chain.
         temperature = jnp.where(ends, 0, hot * (cold / hot) ** ((done - 1) / (length - 2)))
         state = state.next(size * rounds * width, temperature=temperature).replace(key=key)
-        whole = problem.is_permutation and offered(problem, Segments) is None
-        walk = _move_jobs if whole else _move_parts
-        state = walk(chain_key, state, problem, temperature * own.unit, sizes)
+        state = walk_for(problem, sizes)(chain_key, state, problem, temperature * own.unit, sizes)
         longer = jnp.minimum(own.cycle * jnp.float32(self.growth), jnp.float32(self.longest_cycle))
         state = state.replace_own(
             cycle=jnp.where(ends, longer, own.cycle), done=jnp.where(ends, 0, done)
         )
         return state.welcome(state.best, state.best_cost, ends)
-
-
-def _move_parts(
-    key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
-) -> State:
-    """By the problem's own moves, which score only what they change."""
-    size, tables, rounds, width = (
-        len(state.costs),
-        state.own.pushes,
-        sizes["rounds"],
-        sizes["width"],
-    )
-    chains = (state.population, _random.seeds(key, size), jnp.full(size, temperature))
-    if problem.is_permutation:
-        rows = required(problem, Segments).rejoined(tables, chains, rounds, width)
-    else:
-        shifts = required(problem, Shifts, any_cost=True)
-        rows = shifts.shifted(tables, chains, rounds * width, sizes["trials"])
-    costs = score(problem, rows)
-    return state.replace(population=rows, costs=costs).offer(rows, costs)
-
-
-def _move_jobs(
-    key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
-) -> State:
-    (size, jobs), rounds, width = state.population.shape, sizes["rounds"], sizes["width"]
-    words = _random.bits(key, (4, rounds, size, width))
-    sources = _random.to_range(words[0], jobs)
-    # Log-uniform distances, reflected at the ends: most moves are short.
-    distances = (jobs ** _random.to_unit(words[1])).astype(jnp.int32)
-    targets = sources + jnp.where(words[2] & 1, distances, -distances)
-    targets = jnp.where((targets < 0) | (targets >= jobs), 2 * sources - targets, targets).clip(
-        0, jobs - 1
-    )
-    swaps = words[2] & 6 == 0
-    allowances = temperature * _random.to_exponential(words[3])
-
-    def one_round(r: Array, state: State) -> State:
-        i, j, k = sources[r][..., None], targets[r][..., None], indices(jobs)
-        exchanged = jnp.where(k == i, j, jnp.where(k == j, i, k))
-        places = jnp.where(swaps[r][..., None], exchanged, insertion_source(i, j, k))
-        orders = take_along(state.population, places.reshape(size, -1)).reshape(-1, jobs)
-        costs = score(problem, orders).reshape(size, width)
-        rises = costs.astype(jnp.float32) - state.costs[:, None].astype(jnp.float32)
-        fits = (costs <= state.costs[:, None]) | (rises <= allowances[r])
-        merit = jnp.where(costs < state.costs[:, None], rises, jnp.where(fits, 0, 1))
-        pick = indices(size) * width + merit.argmin(1)
-        stays = ~take(fits.ravel(), pick)
-        orders = jnp.where(stays[:, None], state.population, take(orders, pick))
-        costs = jnp.where(stays, state.costs, take(costs.ravel(), pick))
-        return state.replace(population=orders, costs=costs).offer(orders, costs)
-
-    return loop(rounds, one_round, state)

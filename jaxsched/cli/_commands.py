@@ -14,10 +14,11 @@ import jaxsched
 from jaxsched.algorithms._base import Algorithm
 from jaxsched.cli import _devices
 from jaxsched.cli._outputs import Outputs
+from jaxsched.io._header import listed
 from jaxsched.io._individuals import read_individuals
 from jaxsched.problems._abilities import offered
 from jaxsched.problems._base import Problem, plural
-from jaxsched.problems._inner_abilities import Changes
+from jaxsched.problems._inner_abilities import Changes, Profiles
 from jaxsched.problems._shop_data import OBJECTIVES
 from jaxsched.search._checkpoint import Stored
 from jaxsched.search._defaults import algorithms, default_search
@@ -35,8 +36,16 @@ def numbers(text: str) -> list[float]:
     return [int(word) if word.isdecimal() else float(word) for word in words]
 
 
+def capacities(text: str) -> list[float] | dict[str, float]:
+    pairs = (part.rpartition("=") for part in text.split(","))
+    return {name.strip(): float(x) for name, _, x in pairs} if "=" in text else numbers(text)
+
+
 LOAD_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
-    "objective": (str, f"{', '.join(OBJECTIVES)}; for a project: squares, peak or variance"),
+    "objective": (
+        str,
+        f"{', '.join(OBJECTIVES)}; for a project: squares, peak, variance, or makespan within its capacities",
+    ),
     "flow": (str, "for a flow shop: buffered, blocking or no_wait"),
     "setups": (str, "a file of set-up times, a sheet of this workbook, or book.xlsx:Sheet"),
     "release": (numbers, "a date for each job, such as 0,0,30, unless the file has a column"),
@@ -44,6 +53,10 @@ LOAD_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "dispatch": (str, "for a flow line: order, arrival or order_then_arrival"),
     "assign": (str, "for a flow line: earliest_start, earliest_free or earliest_end"),
     "speeds": (numbers, "for a flow line: a factor for each machine, stage by stage"),
+    "capacities": (
+        capacities,
+        "for a project: such as 4,2 or Crew=4,Crane=1; by default the file's",
+    ),
     "deadline": (int, "for a project; by default the length of the critical path"),
     "layout": (str, "for a table of times: jobs, machines, numbered, long or pairs"),
     "sheet": (str, "for a workbook: a name, or an index from 0"),
@@ -56,6 +69,10 @@ LOAD_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "separator": (str, "one character; detected by default"),
     "decimal": (str, "the decimal mark, . or ,"),
 }
+
+_ADVICE = (
+    "--enforce-capacities levels within them, and --objective makespan ends soonest within them"
+)
 
 _RESULT_FIELDS = (
     *("cost", "gap", "lower_bound", "best_known", "algorithm", "generations", "evaluations"),
@@ -87,7 +104,19 @@ def solve(options: Namespace) -> None:
         }
         best = {"starts" if levelling else "best": " ".join(map(str, result.best.ravel()))}
         print(as_lines(facts_of(result) | changes | best))
+    if exceeded := _exceeded(problem, levelling):
+        print(f"jaxsched: warning: this plan exceeds {exceeded}. {_ADVICE}", file=sys.stderr)
     outputs.write(problem, result)  # After printing, so that a failed write loses no result.
+
+
+def _exceeded(problem: Problem, levelling: dict[str, Any]) -> str:
+    if not levelling or (report := offered(problem, Profiles)) is None:
+        return ""
+    rows = zip(report.resources(), levelling["peaks"]["after"], report.limits(), strict=True)
+    over = [
+        f"{n} ({x:g} of {most:g})" for n, x, most in rows if most is not None and x > most * 1.00001
+    ]
+    return listed(over) and f"the capacity of {listed(over)}"
 
 
 def evaluate(options: Namespace) -> None:
@@ -127,6 +156,8 @@ def _on_most_devices(search: Callable[..., Any], devices: int, options: Namespac
 
 def _load(options: Namespace) -> Problem:
     given = {name: value for name in LOAD_OPTIONS if (value := getattr(options, name)) is not None}
+    if options.enforce_capacities:
+        given["enforce_capacities"] = True
     if options.column:
         given["columns"] = _columns(options.column)
     problem = jaxsched.load(options.source, options.instance, **given)

@@ -66,6 +66,10 @@ def _parser() -> argparse.ArgumentParser:
     for name, (kind, description) in _commands.LOAD_OPTIONS.items():
         reading.add_argument(f"--{name.replace('_', '-')}", type=kind, help=description)
 
+    reading.add_argument(
+        "--enforce-capacities", action="store_true", help="level a project within its capacities"
+    )
+
     parser = argparse.ArgumentParser(prog="jaxsched", description="Score and evolve schedules.")
     parser.add_argument("--version", action="version", version=f"jaxsched {jaxsched.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

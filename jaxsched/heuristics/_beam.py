@@ -4,6 +4,7 @@ from jax import Array
 
 from jaxsched.heuristics._clock import CELLS_A_SECOND, Clock
 from jaxsched.heuristics._orders import neh_in_time, stages_of
+from jaxsched.kernels._beam import TILE
 from jaxsched.problems._abilities import Beam, offered
 from jaxsched.problems._base import Problem
 from jaxsched.problems._pytree import prepared
@@ -33,7 +34,7 @@ def beam_in_time(problem: Problem, clock: Clock) -> Array:
 def beam_fits(problem: Problem, seconds: float) -> bool:
     """With many thousands of jobs even the narrowest beam takes long, and it cannot be cut short."""
     search = offered(problem, Beam)
-    return search is None or search.beam_work() <= CELLS_A_SECOND * max(seconds, 1)
+    return search is None or TILE * search.beam_work() <= 2 * CELLS_A_SECOND * max(seconds, 1)
 
 
 def beam_width(problem: Problem, cpu: bool) -> int:

@@ -7,14 +7,14 @@ import numpy as np
 from jaxsched.heuristics._clock import Clock
 from jaxsched.kernels._precedence import levels
 from jaxsched.problems import _networks
-from jaxsched.problems._project import Project
+from jaxsched.problems._project import Project, enforced_capacities
 
 
 def early_start(project: Project) -> np.ndarray:
-    """Every activity as early as its predecessors allow."""
+    """Every activity as early as its predecessors allow; with enforced capacities, the first plan."""
     if not isinstance(project, Project):
         raise ValueError(f"this heuristic needs a Project, not a {type(project).__name__}")
-    return np.array(project.earliest_start)
+    return np.array(project.earliest_start if project.first_plan is None else project.first_plan)
 
 
 def burgess(project: Project) -> np.ndarray:
@@ -29,6 +29,14 @@ def burgess(project: Project) -> np.ndarray:
     return burgess_in_time(project, Clock())
 
 
+def _capacities_of(project: Project) -> np.ndarray | None:
+    """With a little of the allowance that fractions have."""
+    if (enforced := enforced_capacities(project)) is None:
+        return None
+    limits, whole = np.asarray(enforced, float), (np.asarray(project.demands) % 1 == 0).all(0)
+    return np.where(whole, limits, limits * (1 + 2e-7))
+
+
 def burgess_in_time(project: Project, clock: Clock) -> np.ndarray:
     starts = early_start(project)
     durations, pairs = np.asarray(project.durations), np.asarray(project.precedences)
@@ -41,7 +49,7 @@ def burgess_in_time(project: Project, clock: Clock) -> np.ndarray:
         successors[before].append((after, gap))
     sequence = np.lexsort((starts, levels(pairs, len(starts))))[::-1]
     use = _networks.profile(starts, starts + durations, demands, max(1, project.deadline))
-    squares = np.inf
+    squares, limits = np.inf, _capacities_of(project)
     while (reached := (use**2).sum(0) @ weights) < squares * (1 - 1e-12):
         squares = reached
         for a in sequence:
@@ -56,6 +64,12 @@ def burgess_in_time(project: Project, clock: Clock) -> np.ndarray:
                 0, (use[first : last + durations[a]] @ (weights * demands[a])).cumsum()
             )
             by_start = overlap[durations[a] :] - overlap[: last - first + 1]
+            if limits is not None:
+                load, need = use[first : last + durations[a]], demands[a]
+                short = np.append(0, ((load + need > limits) & (need > 0)).any(1).cumsum())
+                fits = short[durations[a] :] == short[: last - first + 1]
+                fits[starts[a] - first] = True
+                by_start = np.where(fits, by_start, np.inf)
             starts[a] = last - by_start[::-1].argmin()
             use[starts[a] : starts[a] + durations[a]] += demands[a]
     return starts

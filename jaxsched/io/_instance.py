@@ -1,7 +1,7 @@
 """What a reader returns."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from jaxsched.problems._base import Problem
@@ -18,4 +18,5 @@ class Instance:
     name: str | None = None
     best_known: dict[str, int] = dataclasses.field(default_factory=dict)  # By objective.
     doubts: tuple[str, ...] = ()  # What the file left open; each becomes a warning.
+    capacities: Mapping[str, float] = dataclasses.field(default_factory=dict)  # By resource.
     planner: Planner | None = None  # For a project.

@@ -12,6 +12,7 @@ from typing import Any
 
 from jaxsched.io import (
     _builtin,
+    _capacities,
     _detect,
     _json,
     _json_data,
@@ -48,7 +49,8 @@ def load(
     `encoding`, `separator`, `decimal`, `sheet` and `resources` say how to read a table, and `period`,
     `week`, `hours_per_day` and `start_date` how to count a plan's time (see docs/files.md). Other
     `options` go to the problem's constructor; `machines=` makes a flow shop a flow line, and
-    `setups=` may name a file, a sheet of this workbook, or "book.xlsx:Sheet". The problem's
+    `setups=` may name a file, a sheet of this workbook, or "book.xlsx:Sheet".
+    `objective="makespan"` makes a project a `ConstrainedProject`. The problem's
     `source` says how the file was read, and what the file leaves open is reported as a warning.
 
     >>> load("ta051", objective="flow_time")
@@ -69,6 +71,7 @@ def load(
             raise ValueError(f"{of_plans[0]}= is for activity tables and planning tools' files")
         if isinstance(options.get("setups"), str | os.PathLike):
             chosen = _with_setups(chosen, os.fspath(options.pop("setups")), path, reading)
+        chosen = _capacities.as_asked(chosen, options)
         problem = _build(chosen, options)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None

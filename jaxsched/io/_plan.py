@@ -98,6 +98,7 @@ def as_instance(plan: Plan, reading: Reading) -> Instance:
         "; ".join(facts),
         plan.name,
         doubts=tuple(dict.fromkeys(doubts)),
+        capacities=plan.capacities,
         planner=Planner(labels if any(labels["activity_name"]) or plan.from_tool else {}, calendar),
     )
 

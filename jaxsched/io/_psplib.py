@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+from jaxsched.io import _capacities
 from jaxsched.io._instance import Instance
 from jaxsched.problems._project import Project
 
@@ -51,5 +52,4 @@ def read(text: str, network_format: str) -> Instance:
         "job_names": [str(number + 1) for number in range(len(modes))],
         "resource_names": [f"R{r + 1}" for r in renewable],
     }
-    note = "capacities are not constraints here: levelling keeps the deadline and may exceed them"
-    return Instance(Project, data, f"{title} format", doubts=(note,))
+    return Instance(Project, data, f"{title} format", doubts=(_capacities.NOT_KEPT,))

@@ -10,6 +10,7 @@ from jaxsched.kernels._line import flow_line
 from jaxsched.kernels._precedence import backward_repair, forward_repair
 from jaxsched.kernels._profile import profile_integral, resource_profile
 from jaxsched.kernels._scan_orders import scan_orders
+from jaxsched.kernels._serial import forward_backward, serial_schedule
 from jaxsched.kernels._shop import completion_times, flow_shop, makespan
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "critical_positions",
     "flow_line",
     "flow_shop",
+    "forward_backward",
     "forward_repair",
     "insertion_makespans",
     "makespan",
@@ -26,4 +28,5 @@ __all__ = [
     "resource_profile",
     "scan_orders",
     "sections",
+    "serial_schedule",
 ]

@@ -116,10 +116,6 @@ class Run(NamedTuple):
     levels: Array  # To go down now, at most.
 
 
-def bytes_of_a_node(guide: Guide) -> int:
-    return 4 * (jax.eval_shape(lambda x: x.root(), guide).size + guide.jobs + guide.jobs // 32 + 1)
-
-
 def searched(guide: Guide, width: int) -> Array:
     """`[width, jobs]` orders from one whole search with the default weights, best first."""
     weights = jnp.zeros(len(guide.spreads), jnp.float32)

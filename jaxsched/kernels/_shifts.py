@@ -45,6 +45,7 @@ class Network(NamedTuple):
     earliest: Array
     latest: Array
     pushes: Array
+    capacities: Array | None = None  # A move that exceeds one is refused.
 
 
 class _Move(NamedTuple):
@@ -154,7 +155,7 @@ def _one_trial(
 ) -> tuple[Array, Chain]:
     move = _Move(*(x[0] for x in moves))
     trial = _patched(network, load, *state, *_aim(move, at(state[0], move.activity), len(load)))
-    return _change(peak, True, network.weights, state[1], trial[1]) <= move.allowance, trial
+    return _change(peak, True, network, state[1], trial[1]) <= move.allowance, trial
 
 
 def _best_trial(
@@ -164,7 +165,7 @@ def _best_trial(
     starts = sign * jnp.maximum(sign * state[0], start + take(gaps, row[:, 0]))
     periods, ends = len(state[1]) // len(network.weights), starts + network.durations
     profiles = repeatable_profiles(starts, ends, network.demands, periods).reshape(len(starts), -1)
-    rises = jax.vmap(functools.partial(_change, peak, False, network.weights, state[1]))(profiles)
+    rises = jax.vmap(functools.partial(_change, peak, False, network, state[1]))(profiles)
     excess = rises - moves.allowance
     best = excess.argmin()
     return at(excess, best) <= 0, (at(starts, best), at(profiles, best))
@@ -218,9 +219,9 @@ def _over_time(
     return functools.reduce(combine, jnp.split(lanes, _PERIODS))
 
 
-def _change(peak: bool, in_tile: bool, weights: Array, old: Array, new: Array) -> Array:
+def _change(peak: bool, in_tile: bool, network: Network, old: Array, new: Array) -> Array:
     """The rise in energy. A peak alone is flat under most moves, so the 8-norm is added to it."""
-    over_time = functools.partial(_over_time, in_tile)
+    over_time, weights = functools.partial(_over_time, in_tile), network.weights
 
     def energy(profile: Array) -> Array:
         top = over_time(jnp.maximum, lambda x: x, len(weights), profile)
@@ -233,6 +234,9 @@ def _change(peak: bool, in_tile: bool, weights: Array, old: Array, new: Array) -
     else:
         rises = over_time(jnp.add, lambda a, b: (b - a) * (b + a), len(weights), old, new)
     # XLA hands a long sum of floats to a library, which a fused loop cannot call.
-    return (
-        fold(jnp.add, weights * rises) if in_tile and len(weights) > 16 else (weights * rises).sum()
-    )
+    is_long = in_tile and len(weights) > 16
+    rise = fold(jnp.add, weights * rises) if is_long else (weights * rises).sum()
+    if network.capacities is None:
+        return rise
+    exceeds = over_time(jnp.maximum, lambda x: x, len(weights), new) > network.capacities
+    return jnp.where(exceeds.any(), jnp.inf, rise)

@@ -67,11 +67,12 @@ class Tables:
     dtype: np.dtype
 
     @classmethod
-    def of(cls, timing: Timing, flow: str) -> "Tables":
+    def of(cls, timing: Timing, flow: str, per_word: int | None = None) -> "Tables":
+        """`per_word` is for traced times that are known to be small."""
         if flow == "no_wait":
             refuse_many_pairs("the delays of a no-wait shop", len(timing.times))
         setups = [per_word_of(x) or 1 for x in timing[1:3] if x is not None]
-        return _tables(timing, flow, per_word_of(timing.times), min(setups, default=1))
+        return _tables(timing, flow, per_word or per_word_of(timing.times), min(setups, default=1))
 
     @property
     def machines(self) -> int:

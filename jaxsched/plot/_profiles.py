@@ -20,7 +20,7 @@ def profiles(problem: Problem, after: Any, before: Any = None, *, ax: Any = None
     report = offered(problem, Profiles) if isinstance(problem, Problem) else None
     if report is None:
         raise ValueError(
-            f"only a Project or a Foundry has resource profiles, not a {type(problem).__name__}"
+            f"only a project or a Foundry has resource profiles, not a {type(problem).__name__}"
         )
     names, limits = report.resources(), report.limits()
     before = report.baseline() if before is None else before

@@ -14,7 +14,14 @@ from jaxsched.problems._base import names, plural
 from jaxsched.problems._pytree import Derived, prepared
 from jaxsched.problems._schedule import Schedule
 from jaxsched.problems._shop import Shop, timing_of
-from jaxsched.problems._shop_abilities import HeadsAndTails, ShopBeam, Taillard, Tour, Turns
+from jaxsched.problems._shop_abilities import (
+    HeadsAndTails,
+    ShopBeam,
+    ShopSweeps,
+    Taillard,
+    Tour,
+    Turns,
+)
 from jaxsched.problems._shop_data import OBJECTIVES
 from jaxsched.problems._simulation import shop_schedule
 from jaxsched.toolbox import _checks
@@ -103,9 +110,12 @@ class FlowShop(Shop):
         yield Turns(shop.times)
         if self.flow != "no_wait" and self.objective != "max_lateness":
             yield ShopBeam(shop.times, tables, self.objective, self._due_data(shop))
-        if self.objective == "makespan" and tables is None:
+        if self.objective not in ("makespan", "max_lateness"):
+            dates = self._due_data(shop)
+            yield ShopSweeps(shop.times, tables, self.objective, dates, self._per_word)
+        elif self.objective == "makespan" and tables is None:
             yield Taillard(shop.times, self._fits_16_bits)
-        elif self.objective in ("makespan", "max_lateness"):
+        else:
             due = shop.due if self.objective == "max_lateness" else None
             if self.flow == "no_wait" or shop.times.shape[1] <= _variants.UNROLL:
                 narrow = bool(self._fits_16_bits) and due is None

@@ -13,13 +13,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _core_shop
+from jaxsched.kernels import _core_shop, _lot_moves
 from jaxsched.operators import _plans
 from jaxsched.operators._settle import Floor
 from jaxsched.problems import _foundry_data, _placement
 from jaxsched.problems._base import Problem, checked, names, one_checked, plural
 from jaxsched.problems._documents import document_text
-from jaxsched.problems._foundry_abilities import CoreShop
+from jaxsched.problems._foundry_abilities import CoreShop, LotAnnealing
 from jaxsched.problems._foundry_generator import random_arguments
 from jaxsched.problems._foundry_schedule import schedule_of
 from jaxsched.problems._pytree import Derived, prepared
@@ -63,7 +63,7 @@ class Foundry(Problem):
     is_permutation = False
     _leaves = ("_lots", "_prices", "_floor", "_open", "_plan")
     _static = ("slots", "_exponents")
-    _derived_static = ("_whole",)
+    _derived_static = ("_whole", "_span")
 
     _labels = (*Problem._labels, "_given", "_previous")  # noqa: SLF001
 
@@ -75,6 +75,7 @@ class Foundry(Problem):
     _whole = Derived[
         bool
     ]()  # Whether the prepared capacities run until the last lot can have left.
+    _span = Derived[int]()  # No lot takes longer, from its set-up to the end of its last rest.
     _previous: np.ndarray | None = None  # The plan that `replan` was given.
     objective = "weighted"
 
@@ -143,11 +144,11 @@ class Foundry(Problem):
         data = table, prices, _foundry_data.floor_of(table, is_open, movable, plan), is_open, plan
         vars(self).update(zip(self._leaves, jax.tree.map(jnp.asarray, data), strict=True))
         whole = jax.tree.map(jnp.asarray, _foundry_data.until_the_end(table, prices))
-        self._keep({"_prices": whole, "_whole": True})
+        self._keep({"_prices": whole, "_whole": True, "_span": _span_of(table)})
 
     def _derive(self) -> dict[str, Any]:
         if _checks.is_traced(self):
-            return {"_whole": False}
+            return {"_whole": False, "_span": self.slots}
         lots, prices, floor, is_open, plan = jax.tree.map(np.asarray, self._data()[:5])
         _foundry_data.refuse_unless_whole(lots, prices, is_open, floor.movable)
         prices = _foundry_data.checked_prices(lots, prices, self._exponents)
@@ -155,7 +156,7 @@ class Foundry(Problem):
             raise ValueError(f"this foundry's arrays were changed, and in its first plan {fault}")
         floor = _foundry_data.floor_of(lots, is_open, floor.movable, plan)
         derived = {"_prices": _foundry_data.until_the_end(lots, prices), "_floor": floor}
-        return jax.tree.map(jnp.asarray, derived) | {"_whole": True}
+        return jax.tree.map(jnp.asarray, derived) | {"_whole": True, "_span": _span_of(lots)}
 
     @classmethod
     def random(cls, seed: int, jobs: int, machines: int, **options: Any) -> Self:
@@ -263,7 +264,10 @@ class Foundry(Problem):
 
     def abilities(self) -> Iterable[object]:
         data = self._lots, self._derived("_floor"), self._open, self._plan
-        return [CoreShop(*data, self._derived("_prices").capacities, self._matrix, self.profile)]
+        prices = self._derived("_prices")
+        shop = _lot_moves.Shop(self._lots, prices, self._open, *data[1][2:5])
+        core = CoreShop(*data, prices.capacities, self._matrix, self.profile)
+        return LotAnnealing(self, shop, self._exponents, self._span), core
 
     def _terms(self, rows: Array) -> Array:
         shared = self._lots, self._derived("_prices")
@@ -307,6 +311,12 @@ class Foundry(Problem):
             return {"lot": range(self.shape[0]), "job": self.lot_jobs.tolist()}
         shown = {n: self._given[n].tolist() for n in ("due", "lots", "stage_times", "run_times")}
         return {"job": self.job_names or range(len(shown["due"]))} | shown
+
+
+def _span_of(lots: _core_shop.Lots) -> int:
+    """Rounded up, so that like foundries share a program."""
+    times = lots.run.max(1).astype(int) + (lots.setup * (lots.run > 0)).max(1)
+    return -(-int((times + lots.stage_times.sum(1) + lots.rests.sum(1)).max()) // 16) * 16
 
 
 def _with_jobs(arguments: Mapping[str, Any], new_jobs: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,15 +8,38 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.kernels import _core_shop
+from jaxsched.kernels import _core_shop, _lot_moves
 from jaxsched.operators import _plans, _settle
 from jaxsched.problems import _placement
-from jaxsched.problems._abilities import Solver
+from jaxsched.problems._abilities import Solver, offered
+from jaxsched.problems._base import Problem
 from jaxsched.problems._foundry_data import just_in_time
+from jaxsched.problems._inner_abilities import LotMoves
+
+
+class LotAnnealing(NamedTuple):
+    """`LotMoves` and `DefaultSolver`."""
+
+    foundry: Problem
+    shop: _lot_moves.Shop
+    exponents: tuple[Any, ...]
+    span: int
+
+    def typical_effect(self, plans: Array) -> Array:
+        return _lot_moves.typical_effect(self.shop, self.exponents, plans)
+
+    def replaced(self, chains: tuple[Array, ...], steps: int, together: int) -> Array:
+        return _lot_moves.anneal(self.shop, self.exponents, self.span, chains, steps, together)
+
+    def default_solver(self, on_cpu: bool) -> Solver:
+        if offered(self.foundry, LotMoves) is not None:
+            return Solver("Annealing", {"longest_cycle": 1e6}, "earliest_due_date")
+        settings = {} if on_cpu else {"population_size": 8, "children": 256}
+        return Solver("DistanceDE", settings, "earliest_due_date")
 
 
 class CoreShop(NamedTuple):
-    """`Moves`, `Dispatch`, `Profiles` and `DefaultSolver`."""
+    """`Moves`, `Dispatch` and `Profiles`."""
 
     lots: _core_shop.Lots
     floor: _settle.Floor
@@ -37,10 +60,6 @@ class CoreShop(NamedTuple):
 
     def settle(self, key: Array, rows: Array, fallback: Array) -> Array:
         return _settle.settle(key, self.lots, self.floor, rows, fallback)
-
-    def default_solver(self, on_cpu: bool) -> Solver:
-        settings = {} if on_cpu else {"population_size": 8, "children": 256}
-        return Solver("DistanceDE", settings, "earliest_due_date")
 
     def by_due_date(self, gives_up: Callable[[], bool]) -> np.ndarray:
         data = (self.lots, self.is_open, self.plan, self.floor.movable)

@@ -7,7 +7,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.problems._abilities import Insertion, needs_the_cost, offered
+from jaxsched.kernels._beam import Guide
+from jaxsched.kernels._works import Works
+from jaxsched.problems._abilities import Beam, Insertion, needs_the_cost, offered
 from jaxsched.problems._base import Problem
 from jaxsched.problems._pytree import prepared
 from jaxsched.toolbox._forms import Target
@@ -22,6 +24,41 @@ class FusedInsertion(Insertion, Protocol):
 
     def in_form(self, target: Target, run: Callable[[Insertion], Any]) -> Any:
         """`run` of the insertion for `target`. Its costs may be in fewer bits than the problem's."""
+
+
+@needs_the_cost
+class Guided(Beam, Protocol):
+    """For `BeamSearch`."""
+
+    def guide(self) -> Guide: ...
+
+    def node_bytes(self) -> int:
+        """On the host: what each unit of width takes."""
+
+
+@needs_the_cost
+class Sweeps(Protocol):
+    """Chains of annealing moves that reuse the part of an order before them."""
+
+    def swept(self, chains: tuple[Array, ...], rounds: int, width: int) -> tuple[Array, Array]:
+        """See `kernels._sweeps.anneal`."""
+
+
+@needs_the_cost
+class LotMoves(Protocol):
+    """Chains of annealing moves on plans, which may be infeasible on the way."""
+
+    def typical_effect(self, plans: Array) -> Array:
+        """The scale of temperatures."""
+
+    def replaced(self, chains: tuple[Array, ...], steps: int, together: int) -> Array:
+        """See `kernels._lot_moves.anneal`."""
+
+
+@needs_the_cost
+class Allocation(Protocol):
+    def allocated(self, rows: Array) -> tuple[Array, Array]:
+        """The costs, and the `[P, jobs, machines]` times that give them."""
 
 
 @needs_the_cost
@@ -65,6 +102,14 @@ class Segments(Protocol):
 
     def rejoined(self, tables: Array, chains: tuple[Array, ...], rounds: int, width: int) -> Array:
         """See `kernels._segments.anneal`."""
+
+
+@needs_the_cost
+class Serial(Protocol):
+    """A makespan by the serial scheme, for `ForwardBackwardGA`."""
+
+    def network(self) -> tuple[Works, Array]:
+        """With the least time from each activity's start to the project's end."""
 
 
 class Windows(Protocol):

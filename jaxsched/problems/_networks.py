@@ -1,10 +1,13 @@
 """Arithmetic on one project network, on the host: windows, bounds and random networks."""
 
+import itertools
 import math
 
 import numpy as np
 
+from jaxsched.kernels._precedence import levels
 from jaxsched.kernels._profile import largest_squares
+from jaxsched.kernels._works import Data
 from jaxsched.toolbox import _checks
 
 
@@ -19,6 +22,34 @@ def heads_and_tails(
     for before, after, gap in reversed(arcs):
         tails[before] = max(tails[before], tails[after] + gap)
     return np.array(heads), np.array(tails)
+
+
+def paths(data: Data) -> tuple[np.ndarray, np.ndarray]:
+    """`heads_and_tails` of a project with capacities."""
+    durations, pairs = data.durations, data.precedences
+    gaps = durations[pairs[:, 0]] + data.lags
+    return heads_and_tails(durations, pairs, gaps, levels(pairs, len(durations)))
+
+
+def least_makespan(data: Data) -> int:
+    """The critical path, or what one resource needs for the activities with long heads or tails.
+
+    Beside its work, a resource bounds time by those that need over half of it, or over a third.
+    """
+    (heads, tails), durations = paths(data), data.durations.astype(np.int64)
+    bound, tails = int(tails.max()), tails - durations
+    for needs, room in zip(*(x.T.astype(np.int64) for x in data.in_units()), strict=True):
+        weighings = (needs, room), (2 * needs > room, 1), (3 * needs > room, 2)
+        for (weights, capacity), (first, last) in itertools.product(
+            weighings, ((heads, tails), (tails, heads))
+        ):
+            order = (users := np.flatnonzero(weights))[np.argsort(-first[users])]
+            if len(order):
+                length = -(-(weights * durations)[order].cumsum() // capacity)
+                bound = max(
+                    bound, int((first[order] + length + np.minimum.accumulate(last[order])).max())
+                )
+    return bound
 
 
 def profile(starts: np.ndarray, ends: np.ndarray, demands: np.ndarray, horizon: int) -> np.ndarray:

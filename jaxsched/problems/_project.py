@@ -11,8 +11,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsched.kernels import _precedence, _profile
-from jaxsched.problems import _networks, _project_data
+from jaxsched.kernels._works import Data
+from jaxsched.problems import _capacities, _networks, _project_data
 from jaxsched.problems._base import Names, Problem, checked, names, plural
+from jaxsched.problems._capacities import Limits
 from jaxsched.problems._planner import Planner
 from jaxsched.problems._project_abilities import Network, Report
 from jaxsched.problems._pytree import Derived, prepared
@@ -30,11 +32,16 @@ class Project(Problem):
         demands: `[activities]` or `[activities, resources]`, per period.
         precedences: `(before, after)` pairs, in any order.
         lags: the least time from each `before`'s finish to its `after`'s start; may be negative.
-        deadline: by default the length of the critical path. At most 100,000.
+        deadline: by default the length of the critical path, or if capacities are enforced that
+            of the first plan. At most 100,000.
         objective: the weighted sum over resources of "squares" (the sum of R(t)²), "peak", or
             "variance" (the mean square deviation of R(t) from its average).
         weights: one for each resource.
-        capacities: one for each resource. They appear in plots and are not constraints.
+        capacities: one for each resource. They appear in plots.
+        enforce_capacities: whether they are constraints too. The constructor then searches for a
+            plan that keeps them, for some seconds at most, and raises `ValueError` if it finds none
+            by the deadline.
+        first_plan: start times that spare it that search.
 
     >>> project = Project([2, 1, 1], [1, 2, 2], [])
     >>> project.slack.tolist(), project.evaluate([[0, 0, 0], [0, 0, 1]]).tolist()
@@ -42,9 +49,9 @@ class Project(Problem):
     """
 
     is_permutation = False
-    _leaves = ("durations", "demands", "weights", "precedences", "lags")
+    _leaves = ("durations", "demands", "weights", "precedences", "lags", "_enforced", "first_plan")
     _static = ("objective", "deadline")
-    _derived_leaves = ("earliest_start", "latest_start", "_arcs")
+    _derived_leaves = ("earliest_start", "latest_start", "_arcs", "_limits")
     _derived_static = ("_packed", "_longest")
 
     _labels = (*Problem._labels, "resource_names", "capacities", "_planner")  # noqa: SLF001
@@ -54,6 +61,9 @@ class Project(Problem):
     weights: Array
     precedences: Array
     lags: Array
+    _enforced: Array | None = None  # The capacities, if they are constraints.
+    first_plan: Array | None = None
+    _limits = Derived[Limits | None]()
     earliest_start = Derived[Array]()
     latest_start = Derived[Array]()
     _arcs = Derived[_precedence.Arcs]()
@@ -75,21 +85,33 @@ class Project(Problem):
         objective: str = "squares",
         weights: ArrayLike | None = None,
         capacities: ArrayLike | None = None,
+        enforce_capacities: bool = False,
+        first_plan: ArrayLike | None = None,
         job_names: Sequence[str] | None = None,
         resource_names: Sequence[str] | None = None,
     ) -> None:
         if _checks.is_traced(durations, demands, lags, weights):
             raise ValueError("a Project needs concrete data; js.kernels takes traced arrays")
         self.objective = _checks.choice("objective", objective, ("squares", "peak", "variance"))
-        lengths = _checks.whole_numbers("durations", durations, {"activity": None})
-        resources = _profile.demand_table(demands, len(lengths)).shape[1]
-        self.job_names = names("job_names", job_names, len(lengths))
+        activities, resources = _project_data.sizes(durations, demands)
+        self.job_names = names("job_names", job_names, activities)
         self.resource_names = names("resource_names", resource_names, resources)
         if capacities is not None:
             each: dict[str, int | None] = {"resource": resources}
             self.capacities = np.array(_checks.numbers("capacities", capacities, each))
         weights = np.ones(resources, np.int32) if weights is None else weights
-        attributes = self._attributes(deadline, lengths, demands, weights, precedences, lags)
+        if enforce_capacities not in (True, False):
+            raise ValueError(
+                f"enforce_capacities must be True or False, not {enforce_capacities!r}"
+            )
+        if enforce_capacities and capacities is None:
+            raise ValueError("enforce_capacities needs capacities: give one for each resource")
+        if first_plan is not None and not enforce_capacities:
+            raise ValueError("first_plan is for enforce_capacities=True; solve takes initial=")
+        limits = capacities if enforce_capacities else None, first_plan
+        attributes = self._attributes(
+            deadline, durations, demands, weights, precedences, lags, *limits
+        )
         self.deadline = attributes["deadline"]
         self._set_up(attributes)
 
@@ -102,6 +124,11 @@ class Project(Problem):
         gaps = lengths[pairs[:, 0]] + lags
         level = _precedence.levels(pairs, len(lengths), self.job_names)
         earliest, tails = _networks.heads_and_tails(lengths, pairs, np.asarray(gaps), level)
+        limits = dict.fromkeys(("_enforced", "first_plan", "_limits"))
+        if data[5] is not None:
+            given = lengths, table, pairs, lags, data[5]
+            network = Data.checked(*given, labels=self.job_names, names=self.resource_names)
+            deadline, limits = _capacities.planned(network, deadline, data[6], self.resource_names)
         deadline = _project_data.checked_deadline(deadline, int((earliest + lengths).max()))
         latest, horizon = deadline - tails, max(1, deadline)
         _profile.refuse_large_profile(horizon, table.shape[1])
@@ -110,24 +137,41 @@ class Project(Problem):
         table, factors = _project_data.in_cost_dtypes(self.objective, table, factors, squares)
         whole = {"durations": lengths, "precedences": pairs, "lags": lags}
         whole |= {"earliest_start": earliest, "latest_start": latest}
-        return {name: jnp.asarray(np.asarray(x, np.int32)) for name, x in whole.items()} | {
-            "demands": jnp.asarray(table),
-            "weights": jnp.asarray(factors),
-            "deadline": deadline,
-            "_arcs": _precedence.arcs_by_level(pairs, level, gaps),
-            "_packed": _checks.is_integer(factors) and _profile.fits_half_word(table),
-            "_longest": max(1, int(lengths.max())),
-        }
+        return (
+            limits
+            | {name: jnp.asarray(np.asarray(x, np.int32)) for name, x in whole.items()}
+            | {
+                "demands": jnp.asarray(table),
+                "weights": jnp.asarray(factors),
+                "deadline": deadline,
+                "_arcs": _precedence.arcs_by_level(pairs, level, gaps),
+                "_packed": _checks.is_integer(factors) and _profile.fits_half_word(table),
+                "_longest": max(1, int(lengths.max())),
+            }
+        )
 
     def _derive(self) -> dict[str, Any]:
         if not _checks.is_traced(self):
             return self._attributes(self.deadline, *self._data()[: len(self._leaves)])
         dtype = _dtypes.plain_dtype("the cost", None, self.demands, self.weights)
-        return _project_data.windows(self.durations, self.precedences, self.lags, self.deadline) | {
+        network = _project_data.windows(self.durations, self.precedences, self.lags, self.deadline)
+        limits = None
+        if self._enforced is not None:
+            whole = {name: network[name] for name in ("durations", "precedences", "lags")}
+            limits = Limits.of(self._with_capacities()._replace(**whole), self.deadline)
+        return network | {
+            "_limits": limits,
             "weights": jnp.asarray(self.weights, dtype),
             "_packed": dtype.kind == "i" and _profile.fits_half_word(self.demands),
             "_longest": self._horizon,
         }
+
+    def _with_capacities(self) -> Data:
+        return Data(self.durations, self.demands, self.precedences, self.lags, self._enforced)
+
+    @property
+    def enforce_capacities(self) -> bool:
+        return self._enforced is not None
 
     @classmethod
     def random(
@@ -203,6 +247,7 @@ class Project(Problem):
             self.precedences,
             self.lags,
             self.deadline,
+            self._enforced,
         )
 
     def _amounts(self) -> list[Any]:
@@ -225,7 +270,8 @@ class Project(Problem):
         before, after = self.precedences.T
         ready = rows[:, before] + take(self.durations, before) + self.lags
         inside = (rows >= 0) & (rows <= self.deadline - self.durations)
-        return inside.all(1) & (rows[:, after] >= ready).all(1)
+        valid = inside.all(1) & (rows[:, after] >= ready).all(1)
+        return valid if self._limits is None else valid & self._limits.hold(rows, self._horizon)
 
     def fault(self, individual: np.ndarray) -> str | None:
         durations, pairs = np.asarray(self.durations), np.asarray(self.precedences)
@@ -242,7 +288,10 @@ class Project(Problem):
                 f"activity {label[b]} starts at {individual[b]}, but its predecessor {label[a]} "
                 f"does not allow that before {ready[arc]}"
             )
-        return None
+        if self._enforced is None:
+            return None
+        network = jax.tree.map(np.asarray, self._with_capacities())
+        return _capacities.excess(network, individual, self.resource_names)
 
     def draw(self, key: Array, count: int) -> Array:
         start_key, repair_key = _random.split(key)
@@ -254,29 +303,27 @@ class Project(Problem):
 
     def _network(self) -> Network:
         peaks = functools.partial(self._weighted, measure="peak")
-        return Network(prepared(self), self._arcs, self._longest, peaks)
+        return Network(prepared(self), self._arcs, self._longest, peaks, self._limits)
 
     def operations(self, individual: np.ndarray) -> Schedule:
-        start, zeros = individual.astype(int), np.zeros(len(individual), int)
-        end = start + np.asarray(self.durations)
-        extra = self._planner.columns(start, end) if self._planner else {}
-        jobs = np.arange(len(start))
-        return Schedule(jobs, zeros, zeros, start, end, self.job_names, extra=extra, kind="project")
+        return _project_data.schedule(individual, self.durations, self.job_names, self._planner)
 
     def _columns(self) -> dict[str, Any]:
-        columns: dict[str, Any] = {"activity": self.job_names or range(self.shape[0])}
-        columns |= {"duration": self.durations.tolist(), "slack": self.slack.tolist()}
-        for r, demands in enumerate(self.demands.T.tolist()):
-            columns[self.resource_names[r] if self.resource_names else f"resource {r}"] = demands
-        return columns
+        return _project_data.columns(self, {"slack": self.slack.tolist()})
 
     def _describe(self) -> str:
         activities, resources = self.demands.shape[-2:]
         return (
             f"{plural(activities, 'activity')}, {plural(self.precedences.shape[-2], 'precedence')}, "
             f"{plural(resources, 'resource')}, deadline {self.deadline}, {self.objective}"
+            + " within capacities"
+            * self.enforce_capacities
         )
 
 
-def keep_planner(project: Project, planner: Planner) -> None:
+def keep_planner(project: Any, planner: Planner) -> None:
     project._planner = planner  # noqa: SLF001
+
+
+def enforced_capacities(project: Project) -> Array | None:
+    return project._enforced  # noqa: SLF001

@@ -11,7 +11,9 @@ from jax.typing import ArrayLike
 from jaxsched.kernels import _precedence, _shifts
 from jaxsched.problems import _networks
 from jaxsched.problems._abilities import Solver, offered
+from jaxsched.problems._capacities import Limits
 from jaxsched.problems._inner_abilities import Shifts
+from jaxsched.problems._pytree import prepared
 from jaxsched.toolbox import _random
 
 if TYPE_CHECKING:
@@ -27,9 +29,11 @@ class Network(NamedTuple):
     arcs: _precedence.Arcs
     longest: int  # No activity lasts longer.
     peaks: Callable[[Array], Array]
+    limits: Limits | None
 
     def first_individuals(self) -> Array:
-        return self.project.earliest_start[None]
+        plan = self.project.first_plan
+        return (self.project.earliest_start if plan is None else plan)[None]
 
     def windows(self) -> tuple[Array, Array]:
         return self.project.earliest_start, self.project.latest_start
@@ -37,9 +41,12 @@ class Network(NamedTuple):
     def repaired(self, key: Array, rows: Array) -> Array:
         """Forward or backward, with equal chance for each row."""
         forward = _random.uniform(key, (len(rows), 1)) < 0.5
-        return jnp.where(
+        rows = jnp.where(
             forward, _precedence.delay(self.arcs, rows), _precedence.advance(self.arcs, rows)
         )
+        if self.limits is None:
+            return rows
+        return self.limits.repaired(rows, ~forward, self.project.deadline, self.first_individuals())
 
     def shift_tables(self) -> tuple[Array, Array]:
         project, (demands, weights) = self.project, self._floats()
@@ -52,9 +59,20 @@ class Network(NamedTuple):
         self, tables: Array, chains: tuple[Array, Array, Array], moves: int, trials: int
     ) -> Array:
         project = self.project
-        network = _shifts.Network(project.durations, *self._floats(), *self.windows(), tables)
+        room = None if self.limits is None else self._room(self.limits)
+        network = _shifts.Network(project.durations, *self._floats(), *self.windows(), tables, room)
         horizon, peak = max(1, project.deadline), project.objective == "peak"
-        return _shifts.anneal(network, chains, moves, trials, horizon, self.longest, peak)
+        starts = _shifts.anneal(network, chains, moves, trials, horizon, self.longest, peak)
+        if self.limits is None:
+            return starts
+        # Moves are checked in floats, so the exact check has the last word.
+        return jnp.where(self.limits.hold(starts, horizon)[:, None], starts, chains[0])
+
+    def _room(self, limits: Limits) -> Array:
+        """The capacities in the unit of the demands, with an allowance for sums that round."""
+        demands = self._floats()[0] * (self.project.durations > 0)[:, None]
+        needs = limits.needs.max(0)
+        return jnp.where(needs > 0, limits.room * (1 + 1e-5) * demands.max(0) / needs, jnp.inf)
 
     def default_solver(self, on_cpu: bool) -> Solver:
         shifts = offered(self.project, Shifts)
@@ -80,7 +98,11 @@ class Report(NamedTuple):
         return [None] * len(self.project.weights) if capacities is None else list(capacities)
 
     def use(self, individual: ArrayLike) -> np.ndarray:
-        return np.asarray(self.project.profile(individual))
+        """Also of a plan that exceeds the capacities, such as the baseline."""
+        project = self.project
+        if project.enforce_capacities:
+            project = prepared(project, _enforced=None, _limits=None)
+        return np.asarray(project.profile(individual))
 
     def baseline(self) -> Any:
         return self.project.earliest_start

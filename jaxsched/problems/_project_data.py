@@ -1,4 +1,4 @@
-"""From a project's arguments to its deadline, its windows and its dtypes."""
+"""From a project's arguments to its deadline, its windows, its dtypes and its tables."""
 
 from typing import Any
 
@@ -6,7 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.kernels import _precedence
+from jaxsched.kernels import _precedence, _profile
+from jaxsched.problems._base import Names
+from jaxsched.problems._planner import Planner
+from jaxsched.problems._schedule import Schedule
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import compiled, take
 
@@ -58,3 +61,29 @@ def checked_deadline(deadline: object, critical_path: int) -> int:
             f"the horizon of {deadline:,} periods is beyond the limit of {MAX_HORIZON:,}: use a coarser unit"
         )
     return deadline
+
+
+def sizes(durations: Any, demands: Any) -> tuple[int, ...]:
+    """The numbers of activities and of resources."""
+    activities = len(_checks.whole_numbers("durations", durations, {"activity": None}))
+    return _profile.demand_table(demands, activities).shape
+
+
+def schedule(
+    starts: np.ndarray, durations: Array, names: Names, planner: Planner | None
+) -> Schedule:
+    start, zeros = starts.astype(int), np.zeros(len(starts), int)
+    end = start + np.asarray(durations)
+    extra = planner.columns(start, end) if planner else {}
+    return Schedule(
+        np.arange(len(start)), zeros, zeros, start, end, names, extra=extra, kind="project"
+    )
+
+
+def columns(project: Any, more: dict[str, Any]) -> dict[str, Any]:
+    """For a notebook."""
+    table = {"activity": project.job_names or range(project.shape[0])}
+    table |= {"duration": project.durations.tolist()} | more
+    for r, demands in enumerate(project.demands.T.tolist()):
+        table[project.resource_names[r] if project.resource_names else f"resource {r}"] = demands
+    return table

@@ -15,11 +15,12 @@ from jaxsched.kernels import _allocation, _critical
 from jaxsched.kernels._time_models import Linear, Power
 from jaxsched.kernels._timing import Timing
 from jaxsched.problems import _resource_data
-from jaxsched.problems._abilities import Solver
+from jaxsched.problems._abilities import Solver, offered
 from jaxsched.problems._base import Problem, checked, names, plural
 from jaxsched.problems._bounds import shop_bound
 from jaxsched.problems._documents import document_text
 from jaxsched.problems._flow_shop import FlowShop
+from jaxsched.problems._inner_abilities import Allocation
 from jaxsched.problems._pytree import Derived, prepared
 from jaxsched.problems._schedule import Schedule
 from jaxsched.problems._shop_abilities import ShopStages
@@ -215,7 +216,7 @@ class ResourceFlowShop(Problem):
 
     def abilities(self) -> Iterable[object]:
         even = ShopStages(self.times, "makespan", None, self._even_shop)
-        return even, _Allocating(self, self._costs_and_turns)
+        return even, _Allocating(self, self._costs_and_turns, self._costs_and_times)
 
     def _even_shop(self, times: Array | None) -> Problem:
         return prepared(FlowShop(self.times if times is None else times))
@@ -233,6 +234,10 @@ class ResourceFlowShop(Problem):
         )
         return solution.makespan, _critical.turns(times, self.accuracy / 4)
 
+    def _costs_and_times(self, rows: Array) -> tuple[Array, Array]:
+        solution = _by_job((self._programme, self.accuracy), rows)
+        return solution.makespan, self._programme.model.time(solution.resources)
+
     def operations(self, individual: np.ndarray) -> Schedule:
         resources = np.asarray(self.allocate(individual))
         times = jax.tree.map(np.asarray, self._programme.model).time(resources)
@@ -248,15 +253,18 @@ class ResourceFlowShop(Problem):
 
 
 class _Allocating(NamedTuple):
-    """`Rough`, `CriticalPositions`, `CostsAndCritical` and `DefaultSolver`."""
+    """`Rough`, `CriticalPositions`, `CostsAndCritical`, `Allocation` and `DefaultSolver`."""
 
     shop: ResourceFlowShop
     costs_and_critical: Callable[[Array], tuple[Array, Array]]
+    allocated: Callable[[Array], tuple[Array, Array]]
 
     def critical_positions(self, rows: Array) -> Array:
         return self.costs_and_critical(rows)[1]
 
     def default_solver(self, on_cpu: bool) -> Solver:
+        if offered(self.shop, Allocation) is not None:
+            return Solver("AlternatingSearch")
         return Solver("GA3", {"population_size": 64 if on_cpu else 4096})
 
     def for_search(self) -> Problem:

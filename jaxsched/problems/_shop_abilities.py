@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsched.kernels import _beam, _critical, _segments
+from jaxsched.kernels import _beam, _critical, _segments, _sweeps
 from jaxsched.kernels._insertion import reinsertion_makespans
 from jaxsched.kernels._makespan_guide import MakespanGuide
 from jaxsched.kernels._objectives import DueData
@@ -117,7 +117,7 @@ class Turns(NamedTuple):
 
 
 class ShopBeam(NamedTuple):
-    """`Beam` and `Guided`."""
+    """`Guided`."""
 
     times: Array
     tables: Tables | None  # None for a plain shop.
@@ -131,6 +131,11 @@ class ShopBeam(NamedTuple):
     def beam(self, width: int) -> Array:
         return _searched(self.guide(), width)
 
+    def node_bytes(self) -> int:
+        jobs, machines = self.times.shape
+        values = (machines + 1) * (3 if self.objective == "makespan" else 1) + 1
+        return 4 * (values + jobs + jobs // 32 + 1)
+
     def guide(self) -> _beam.Guide:
         tables = self.tables or Tables.of(Timing(self.times), "buffered")
         if self.objective == "makespan":
@@ -139,6 +144,18 @@ class ShopBeam(NamedTuple):
 
 
 _searched = compiled("width")(_beam.searched)
+
+
+class ShopSweeps(NamedTuple):
+    times: Array
+    tables: Tables | None
+    objective: str
+    dates: DueData
+    per_word: int | None
+
+    def swept(self, chains: tuple[Array, ...], rounds: int, width: int) -> tuple[Array, Array]:
+        tables = self.tables or Tables.of(Timing(self.times), "buffered", self.per_word)
+        return _sweeps.anneal((tables, self.dates), self.objective, chains, rounds, width)
 
 
 class ByDueDate(NamedTuple):

@@ -9,7 +9,7 @@ from jaxsched.toolbox import _checks, _dtypes
 
 NEEDS_DUE = ("tardiness", "max_lateness", "tardy_jobs")
 WEIGHTED = ("tardiness", "weighted_flow_time")
-OBJECTIVES = ("makespan", "flow_time", "weighted_flow_time", *NEEDS_DUE)
+OBJECTIVES = ("makespan", "flow_time", "tardiness", "weighted_flow_time", *NEEDS_DUE[1:])
 
 
 def checked_dates(objective: str, jobs: int, due: Any, weights: Any) -> tuple[Any, Any]:

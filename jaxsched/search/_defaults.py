@@ -11,6 +11,8 @@ from jaxsched.problems._abilities import DefaultSolver, Insertion, Solver, offer
 from jaxsched.problems._base import Problem, check_problem
 from jaxsched.toolbox import _checks
 
+_EARLIER = ("IteratedGreedy", "Annealing", "GA3", "DistanceDE")
+
 
 def algorithms() -> dict[str, Callable[[], Algorithm]]:
     presets = {name: functools.partial(GA.preset, name) for name in PRESETS}
@@ -22,6 +24,7 @@ def default_search(problem: Problem, cpu: bool = True) -> tuple[Algorithm, Initi
     check_problem(problem)
     own = offered(problem, DefaultSolver)
     solvers = [] if own is None else [own.default_solver(cpu)]
+    solvers.append(Solver("BeamSearch", {"local_search": True}))
     if offered(problem, Insertion) is not None:
         solvers.append(Solver("IteratedGreedy"))
     for solver in (*solvers, Solver("Annealing"), Solver("DistanceDE")):
@@ -34,7 +37,11 @@ def default_search(problem: Problem, cpu: bool = True) -> tuple[Algorithm, Initi
 
 
 def as_stored(default: Algorithm, identity: dict[str, Any]) -> Algorithm:
-    """`default` at the sizes of a checkpoint, which another kind of device may have made."""
+    """The default that made a checkpoint, perhaps in an earlier release or on another device."""
+    earlier = (_built(Solver(name)) for name in _EARLIER)
+    default = next(
+        (x for x in (default, *earlier) if type(x).__name__ == identity["algorithm"]), default
+    )
     if identity["algorithm"] != type(default).__name__:
         return default
     fields = [f for f in dataclasses.fields(default) if f.name in ("population_size", "children")]

@@ -78,7 +78,7 @@ def sizes_of_version_1(identity: Identity, run: Run, problem: Problem) -> Sizes:
         sizes |= {"passes": each // moves_in_pass(problem), "duels": 0}
     if identity["algorithm"] == "Annealing":
         width = _width_of_version_1(identity, members, each) if problem.is_permutation else 256
-        sizes |= {"rounds": -(-each // width), "width": min(width, each), "trials": 1}
+        sizes |= {"rounds": -(-each // width), "width": min(width, each), "trials": 1, "sweeps": 0}
     return sizes
 
 

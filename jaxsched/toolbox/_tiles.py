@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from jaxsched.toolbox._arrays import loop, set_window, window
+from jaxsched.toolbox._arrays import Tree, loop, set_window, window
 from jaxsched.toolbox._forms import Form
 
 TILE = 128
@@ -79,3 +79,11 @@ def over_rows(function: Form, shared: Any, rows: Any) -> Any:
         return jax.tree.map(lambda x: x[None], result)
 
     return over_tiles(single, shared, rows, 1)
+
+
+def stored(tree: Tree, zero: Array) -> Tree:
+    """`tree` in memory, inside a fused loop. `zero` must be one that XLA cannot know.
+
+    XLA would compute it again for each reader, but it fuses nothing across a loop, even of no steps.
+    """
+    return loop(zero, lambda _, tree: jax.tree.map(lambda x: x * x, tree), tree)

@@ -1,0 +1,87 @@
+"""A search for shops whose times depend on a resource, in which orders and allocations take turns."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.algorithms._base import Algorithm, Sizes, cannot_run, sized
+from jaxsched.algorithms._chains import first_chains
+from jaxsched.algorithms._iterated_greedy import IteratedGreedy
+from jaxsched.algorithms._settings import Rate, rate
+from jaxsched.algorithms._state import State
+from jaxsched.operators import _unchecked as operators
+from jaxsched.operators._selection import comparable
+from jaxsched.problems._abilities import offered, required
+from jaxsched.problems._base import Problem
+from jaxsched.problems._inner_abilities import Allocation, Stages
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import indices, take
+
+
+class _Own(NamedTuple):
+    times: Array  # Under each member's allocation.
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class AlternatingSearch(Algorithm):
+    """Iterated greedy under fixed times proposes orders, and `allocate` gives their true costs.
+
+    An allocation fits its own order so well that every move looks bad under it. So the fixed times
+    lie at a random point between the member's own and those of an even allocation.
+
+    Args:
+        population_size: by default 8 on a CPU, and elsewhere as many as fill the device.
+        passes: of `IteratedGreedy` for each allocation; by default about as long as that takes.
+        selection: the probability in each generation that a member takes a better one's order.
+    """
+
+    population_size: int | None = None
+    _: dataclasses.KW_ONLY
+    passes: int | None = None
+    selection: Rate = rate(0.01)
+
+    def _validate(self) -> None:
+        self._count("population_size")
+        self._count("passes")
+
+    def misfit(self, problem: Problem) -> str | None:
+        return cannot_run(self, problem) if offered(problem, Allocation) is None else None
+
+    def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
+        jobs, machines = required(problem, Stages).stage_times().shape
+        members = members or (8 if cpu else max(16, min(2048, 2**18 // (jobs * machines))))
+        passes = self.passes or (max(4, min(256, jobs * machines // 10)) if cpu else 16)
+        return {"members": members, "passes": passes, "beam": 32}
+
+    def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
+        even = required(problem, Stages).with_times(None)
+        state = first_chains(key, even, self._sizes(problem), initial)
+        costs, times = required(problem, Allocation).allocated(state.population)
+        return State.first(state.key, state.population, comparable(costs)).replace(own=_Own(times))
+
+    def advance(self, state: State, problem: Problem) -> State:
+        size, stages, sizes = len(state.costs), required(problem, Stages), self._sizes(problem)
+        key, luck_key, move_key, search_key = _random.split(state.key, 4)
+        luck, even = _random.uniform(luck_key, (3, size)), stages.stage_times()
+        blends = even + luck[0, :, None, None] * (state.own.times - even)
+
+        def proposal(key: Array, times: Array, order: Array) -> Array:
+            shop = stages.with_times(times)
+            search = sized(IteratedGreedy(1), shop, True, {"passes": sizes["passes"]})
+            return search.advance(search.start(key, shop, order[None]), shop).best
+
+        starts = operators.insertion(move_key, state.population)
+        orders = jax.vmap(proposal)(_random.split(search_key, size), blends, starts)
+        costs, times = required(problem, Allocation).allocated(orders)
+        costs = comparable(costs)
+        times = jnp.where((costs <= state.costs)[:, None, None], times, state.own.times)
+        state = state.next(size).replace_unless_worse(orders, costs)
+
+        rivals = (luck[1] * size).astype(jnp.int32)
+        loses = (luck[2] < jnp.float32(self.selection)) & (take(state.costs, rivals) < state.costs)
+        rows = state.population, state.costs, times
+        orders, costs, times = (take(x, jnp.where(loses, rivals, indices(size))) for x in rows)
+        return state.replace(key=key, population=orders, costs=costs, own=_Own(times))

@@ -1,0 +1,166 @@
+"""The shortest schedule within capacities."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.kernels import _precedence, _serial, _works
+from jaxsched.kernels._works import Data, Works
+from jaxsched.problems import _networks, _project_data
+from jaxsched.problems._abilities import Solver
+from jaxsched.problems._base import Names, Problem, checked, names, plural
+from jaxsched.problems._planner import Planner
+from jaxsched.problems._pytree import Derived, prepared
+from jaxsched.problems._schedule import Schedule
+from jaxsched.toolbox import _checks
+from jaxsched.toolbox._batches import over_batch
+
+
+class ConstrainedProject(Problem):
+    """Finish a project as soon as its precedences and capacities allow.
+
+    An individual is any permutation of the activities, read as priorities by
+    `kernels.serial_schedule`. The arguments are those of `Project`, and `capacities` has one for
+    each resource. With negative lags, the shortest schedule may be one that no priorities give.
+
+    >>> project = ConstrainedProject([2, 1, 1], [1, 1, 2], [(1, 2)], [2])
+    >>> project.evaluate([0, 1, 2]).item(), project.starts([0, 1, 2]).tolist()
+    (3, [0, 0, 2])
+    """
+
+    objective = "makespan"
+    _leaves = Data._fields
+    _derived_leaves = ("_works", "_tails")
+    _labels = (*Problem._labels, "resource_names", "_planner")  # noqa: SLF001
+
+    durations: Array
+    demands: Array
+    precedences: Array
+    lags: Array
+    capacities: Array
+    _works = Derived[Works]()
+    _tails = Derived[Array]()  # The least time from each activity's start to the project's end.
+
+    resource_names: Names = None
+    _planner: Planner | None = None
+
+    def __init__(
+        self,
+        durations: ArrayLike,
+        demands: ArrayLike,
+        precedences: _precedence.Pairs,
+        capacities: ArrayLike,
+        *,
+        lags: ArrayLike | None = None,
+        job_names: Sequence[str] | None = None,
+        resource_names: Sequence[str] | None = None,
+    ) -> None:
+        if _checks.is_traced(durations, demands, capacities, lags):
+            raise ValueError(
+                "a ConstrainedProject needs concrete data; js.kernels takes traced arrays"
+            )
+        sizes = _project_data.sizes(durations, demands)
+        self.job_names = names("job_names", job_names, sizes[0])
+        self.resource_names = names("resource_names", resource_names, sizes[1])
+        self._set_up(self._attributes(durations, demands, precedences, lags, capacities))
+
+    def _attributes(self, *given: Any) -> dict[str, Any]:
+        data = Data.checked(*given, labels=self.job_names, names=self.resource_names)
+        tails = jnp.asarray(_networks.paths(data)[1], jnp.int32)
+        return _works.on_device(data) | {"_works": Works.of(data), "_tails": tails}
+
+    def _derive(self) -> dict[str, Any]:
+        if not _checks.is_traced(self):
+            return self._attributes(*self._data())
+        network = _project_data.windows(self.durations, self.precedences, self.lags, 0)
+        whole = {name: network[name] for name in ("durations", "precedences", "lags")}
+        works = Works.of(Data(*self._data())._replace(**whole))
+        return whole | {"_works": works, "_tails": -network["latest_start"]}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.durations.shape[-1:]
+
+    @property
+    def critical_path_length(self) -> int:
+        """The makespan if there were no capacities. Not traceable."""
+        return int(np.asarray(self._tails).max())
+
+    def starts(self, orders: ArrayLike) -> Array:
+        """Each activity's start, `[..., activities]`."""
+        return over_batch(_serial.starts_of, self._works, checked(self, orders, "orders"))
+
+    def profile(self, orders: ArrayLike) -> np.ndarray:
+        """The use of each resource, `[..., periods, resources]`, up to the last end. Not traceable."""
+        starts, demands = np.asarray(self.starts(orders)), np.asarray(self.demands)
+        ends = starts + np.asarray(self.durations)
+        use = np.vectorize(_networks.profile, excluded={2, 3}, signature="(a),(a)->(p,r)")
+        return use(starts, ends, demands, max(1, int(ends.max())))
+
+    def costs(self, rows: Array) -> Array:
+        return _serial.makespans(self._works, _serial.starts_of(self._works, rows))
+
+    def lower_bound(self) -> int:
+        return _networks.least_makespan(Data(*jax.tree.map(np.asarray, prepared(self)._data())))  # noqa: SLF001
+
+    def _work(self) -> int:
+        return 200 * self.shape[0]
+
+    def _defining(self) -> Any:
+        return self._data()
+
+    def abilities(self) -> Iterable[object]:
+        return _Search(self._works, self._tails), _Report(self)
+
+    def operations(self, individual: np.ndarray) -> Schedule:
+        starts = np.asarray(self.starts(individual))
+        return _project_data.schedule(starts, self.durations, self.job_names, self._planner)
+
+    def _columns(self) -> dict[str, Any]:
+        return _project_data.columns(self, {})
+
+    def _describe(self) -> str:
+        activities, resources = self.demands.shape[-2:]
+        return (
+            f"{plural(activities, 'activity')}, {plural(self.precedences.shape[-2], 'precedence')}, "
+            f"{plural(resources, 'resource')}, makespan within capacities"
+        )
+
+
+class _Search(NamedTuple):
+    """`Serial`, `Start` and `DefaultSolver`."""
+
+    works: Works
+    tails: Array
+
+    def network(self) -> tuple[Works, Array]:
+        return self.works, self.tails
+
+    def first_individuals(self) -> Array:
+        return jnp.argsort(-self.tails).astype(jnp.int32)[None]
+
+    def default_solver(self, on_cpu: bool) -> Solver:
+        return Solver("ForwardBackwardGA")
+
+
+class _Report(NamedTuple):
+    """`Profiles`."""
+
+    project: ConstrainedProject
+
+    def resources(self) -> Sequence[str]:
+        return self.project.resource_names or [f"resource {r}" for r in range(len(self.limits()))]
+
+    def limits(self) -> Sequence[Any]:
+        return self.project.capacities.tolist()
+
+    def use(self, individual: ArrayLike) -> np.ndarray:
+        return self.project.profile(individual)
+
+    def baseline(self) -> None:
+        return None
