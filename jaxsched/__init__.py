@@ -29,11 +29,13 @@ from jaxsched.problems._permutation import PermutationProblem
 from jaxsched.problems._project import Project
 from jaxsched.problems._resource_shop import ResourceFlowShop
 from jaxsched.problems._schedule import Schedule
+from jaxsched.search._cache import cache_programs
 from jaxsched.search._result import Result
 from jaxsched.search._run import run
 from jaxsched.search._solve import solve
 from jaxsched.search._study import study
 from jaxsched.search._tune import tune
+from jaxsched.toolbox._threads import limit_threads
 
 try:
     __version__ = version("jaxsched")
@@ -64,8 +66,10 @@ __all__ = [
     "Schedule",
     "State",
     "abilities",
+    "cache_programs",
     "heuristics",
     "kernels",
+    "limit_threads",
     "load",
     "operators",
     "plot",

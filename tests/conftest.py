@@ -1,7 +1,10 @@
+import os
+
 import jax
 import pytest
 from hypothesis import HealthCheck, settings
 
+os.environ["JAXSCHED_CACHE"] = "off"  # Tests leave the user's cache alone.
 jax.config.update("jax_num_cpu_devices", 2)
 
 settings.register_profile(

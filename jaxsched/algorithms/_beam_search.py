@@ -20,12 +20,14 @@ from jaxsched.algorithms._widening import Course
 from jaxsched.kernels import _beam
 from jaxsched.problems._abilities import Insertion, offered, required
 from jaxsched.problems._base import Problem
-from jaxsched.problems._inner_abilities import Guided
+from jaxsched.problems._inner_abilities import Guided, Stages
 from jaxsched.toolbox import _checks, _random
 from jaxsched.toolbox._arrays import indices
 
 # Cells of a beam: on a CPU about what a generation of local search takes, and on a GPU one level.
 _CPU_CELLS, _GPU_CELLS = 2**24, 2**27
+_FIRST_CELLS = 2**30  # A CPU's first generation may be this long, so as to end its first run.
+_FINALISTS = 512  # Only so many whole orders are compared by their costs.
 _GPU_LEVELS = 32  # In a generation, at most.
 
 
@@ -82,7 +84,8 @@ class BeamSearch(Algorithm):
         widest = widest if self.width and self.max_bytes is None else min(widest, room)
         widest = max(1, min(widest, 2**31 // jobs - 4 * _beam.TILE))
         narrowest = min(widest, _beam.TILE) if cpu else widest
-        sizes = {"members": members or 1, "beam": min(narrowest, 1024)}
+        # A beam in the start would be compiled a second time, which a CPU has no time for.
+        sizes = {"members": members or 1, "beam": 0 if cpu else min(narrowest, 1024)}
         if self.local_search:
             local = sized(
                 self._local(problem), problem, cpu, {"members": members} if members else {}
@@ -100,15 +103,19 @@ class BeamSearch(Algorithm):
         return sized(self._local(problem), problem, True, self._sizes(problem))
 
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
-        sizes, guide = self._sizes(problem), required(problem, Guided).guide()
-        key, course_key = _random.split(key)
+        sizes, search = self._sizes(problem), required(problem, Guided)
+        guide, (key, course_key) = search.guide(), _random.split(key)
+        if initial is None and not sizes["beam"]:
+            initial = _by_rule(problem)
         if self.local_search:
             state = self._sized_local(problem).start(key, problem, initial)
         else:
             state = first_chains(key, problem, sizes, initial)
-        course = Course.begun(course_key, guide, min(4 * sizes["narrowest"], sizes["widest"]))
-        beam, share = _beam.Beam.empty(guide, sizes["widest"]), Share.begun(state.best_cost)
-        own = _Own(beam, guide.survey(), course, jnp.float32(0), share, state.own)
+        width = min(max(sizes["narrowest"], min(256, 2**26 // search.beam_work())), sizes["widest"])
+        course, share = Course.begun(course_key, guide, width), Share.begun()
+        credit = jnp.float32(_FIRST_CELLS * guide.jobs / (width * search.beam_work()))
+        beam = _beam.Beam.empty(guide, sizes["widest"])
+        own = _Own(beam, guide.survey(), course, credit, share, state.own)
         metrics = {"width": jnp.float32(sizes["beam"])} | state.metrics
         if self.local_search:
             metrics["beam_share"] = share.ratio / (1 + share.ratio)
@@ -132,7 +139,7 @@ class BeamSearch(Algorithm):
             cells = jnp.maximum(width, _beam.TILE) * jnp.float32(search.beam_work() / guide.jobs)
             credit = own.credit + own.share.ratio * _CPU_CELLS / cells
         levels = jnp.minimum(credit, guide.jobs).astype(jnp.int32)
-        run = _beam.Run(own.survey, own.course.weights(), width, levels)
+        run = _beam.Run(own.survey, own.course.weights(), width, levels, jnp.int32(_FINALISTS))
         beam = _beam.descended(guide, own.beam, run, sizes["levels"] or guide.jobs)
         rated = (
             (beam.depth - own.beam.depth)
@@ -141,7 +148,7 @@ class BeamSearch(Algorithm):
         )
 
         ends = beam.depth == guide.jobs
-        order = jnp.where(ends, beam.best_orders(guide, 1), state.best)
+        order = jnp.where(ends, beam.best_orders(guide, 1, _FINALISTS), state.best)
         cost = score(problem, order)[0]
         share, takes = own.share.after_run(cost, state.best_cost, own.course.is_wide)
         course = own.course.after(course_key, guide, cost, sizes["widest"])
@@ -159,5 +166,15 @@ class BeamSearch(Algorithm):
         state = state.next(rated, **metrics).offer(order, cost[None]).replace(key=key)
         credit = jnp.where(ends, 0, credit % 1)
         return state.replace_own(
-            beam=beam.begun(guide, ends), course=course, credit=credit, share=share
+            beam=beam._replace(depth=beam.depth * ~ends), course=course, credit=credit, share=share
         )
+
+
+def _by_rule(problem: Problem) -> Array:
+    """One order by a sort: for the makespan, by Palmer's slopes."""
+    stages = required(problem, Stages)
+    keys = stages.priorities()
+    if problem.objective == "makespan":
+        times = stages.stage_times().astype(jnp.float32)
+        keys = (times * jnp.linspace(1, -1, times.shape[1], dtype=jnp.float32)).sum(1)
+    return jnp.argsort(keys).astype(jnp.int32)[None]

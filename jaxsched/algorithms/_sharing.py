@@ -20,9 +20,9 @@ class Share(NamedTuple):
     local_gain: Array  # The same, without the polish: that needs no more time.
 
     @classmethod
-    def begun(cls, cost: Array) -> Self:
+    def begun(cls) -> Self:
         zero = jnp.float32(0)
-        return cls(zero + 2 * _USUAL, cost.astype(jnp.float32), zero, jnp.int32(0), zero, zero)
+        return cls(zero + _MOST, zero + jnp.inf, zero, jnp.int32(0), zero, zero)
 
     def after_local(self, gain: Array) -> Self:
         fresh = self.age < _POLISH
@@ -38,7 +38,7 @@ class Share(NamedTuple):
         takes = (cost < best) | ((cost < self.own_best) & (cost - self.polish < best))
         # A beam that is far behind must catch up before its gains count.
         behind = jnp.maximum(cost - self.polish - best, 0)
-        gain = self.beam_gain + jnp.maximum(self.own_best - cost - behind / 2, 0)
+        gain = self.beam_gain + jnp.nan_to_num(self.own_best - cost - behind / 2, posinf=0).clip(0)
         lead = jnp.sign(gain - self.ratio * self.local_gain)
         lead = jnp.where(lead == 0, jnp.sign(_USUAL - self.ratio), lead)
         share = type(self)(

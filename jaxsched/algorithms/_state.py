@@ -104,6 +104,10 @@ def evaluation_words(state: State) -> Array:
     return state._evaluations  # noqa: SLF001
 
 
+def with_evaluations(state: State, words: Array) -> State:
+    return state.replace(_evaluations=words)
+
+
 def check_follows(name: str, before: State, after: object) -> None:
     """A step runs in a compiled loop, whose own complaint would not name the algorithm."""
     if not isinstance(after, State):

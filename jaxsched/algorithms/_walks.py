@@ -15,7 +15,7 @@ from jaxsched.problems._inner_abilities import LotMoves, Segments, Shifts, Sweep
 from jaxsched.toolbox import _random
 from jaxsched.toolbox._arrays import indices, loop, take, take_along
 
-OVERLAP = [2.0, 0.5]
+_OVERLAP = 8  # The price of one slot of overlap at a temperature of 1.
 
 
 def walk_for(
@@ -34,7 +34,7 @@ def _move_lots(
 ) -> State:
     """A chain keeps a draft, in which lots may overlap. Its member is that draft made feasible."""
     size, (key, settle_key), unit = len(state.costs), _random.split(key), state.own.unit
-    overlap = OVERLAP[0] * unit * (unit / jnp.maximum(temperature, unit / 1000)) ** OVERLAP[1]
+    overlap = _OVERLAP * unit * jnp.sqrt(unit / jnp.maximum(temperature, unit / 1000))
     chains = (
         state.own.drafts,
         _random.seeds(key, size),

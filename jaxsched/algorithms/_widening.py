@@ -2,6 +2,7 @@
 
 A round is some pairs of narrow trials, each pair on opposite sides of the present weights, and then
 one wide run. Each pair moves the weights towards its better side, and each round doubles the widths.
+The first round has no trials.
 """
 
 from typing import NamedTuple, Self
@@ -15,10 +16,9 @@ from jaxsched.toolbox import _random
 
 _TRIALS = 8
 _NARROWING = 16
-_STEP = 0.25
-_MEMORY = (
-    0.9  # What a round keeps of the weights. Narrow runs are noisy, and the defaults are good.
-)
+_STEP = 0.35
+# What a round keeps of the weights. Narrow runs are noisy, and the defaults are good.
+_MEMORY = 0.9
 
 
 class Course(NamedTuple):
@@ -32,7 +32,7 @@ class Course(NamedTuple):
     @classmethod
     def begun(cls, key: Array, guide: Guide, width: int) -> Self:
         offset, zero = _offset(key, guide), jnp.float32(0)
-        return cls(0 * offset, offset, zero, zero, jnp.int32(0), jnp.int32(width))
+        return cls(0 * offset, offset, zero, zero, jnp.int32(_TRIALS), jnp.int32(width))
 
     @property
     def is_wide(self) -> Array:
@@ -54,7 +54,7 @@ class Course(NamedTuple):
         centre = self.centre + _STEP * jnp.tanh(gain / (contrast + 1e-30)) * self.offset
         return type(self)(
             jnp.where(self.is_wide, _MEMORY * centre, centre),
-            jnp.where(is_second, _offset(key, guide), self.offset),
+            jnp.where(is_second | self.is_wide, _offset(key, guide), self.offset),
             cost,
             jnp.where(is_second, contrast, self.contrast),
             (self.turn + 1) % (_TRIALS + 1),

@@ -12,8 +12,10 @@ from typing import Any
 
 import jaxsched
 from jaxsched.algorithms._base import Algorithm
+from jaxsched.algorithms._ga import PRESETS
 from jaxsched.cli import _devices
 from jaxsched.cli._outputs import Outputs
+from jaxsched.cli._report import as_text, in_words, printable, report
 from jaxsched.io._header import listed
 from jaxsched.io._individuals import read_individuals
 from jaxsched.problems._abilities import offered
@@ -23,7 +25,7 @@ from jaxsched.problems._shop_data import OBJECTIVES
 from jaxsched.search._checkpoint import Stored
 from jaxsched.search._defaults import algorithms, default_search
 from jaxsched.search._memory import PopulationTooLarge
-from jaxsched.search._result import as_lines, facts_of, number
+from jaxsched.search._result import Result, number
 from jaxsched.toolbox._devices import on_cpu
 
 
@@ -82,7 +84,15 @@ _RESULT_FIELDS = (
 
 def solve(options: Namespace) -> None:
     """Search for a good schedule."""
-    devices = _devices.configure(options.devices)
+    stored = Stored.read(options.checkpoint)
+    islands = options.devices
+    if islands is None and stored:
+        islands = stored.identity.get("device count")
+    # The default shares the cores by itself, and a number of generations gives one result anywhere.
+    named = options.algorithm is not None or options.population_size is not None
+    timed = any((options.seconds, options.target is None and options.patience is None))
+    devices = _devices.configure(islands, options.generations is None and (named or not timed))
+    del stored
     problem = _load(options)
     outputs = Outputs(options.out, options.plot, options.source)
     names = ("generations", "seconds", "target", "patience", "seed", "checkpoint")
@@ -90,29 +100,36 @@ def solve(options: Namespace) -> None:
     if options.algorithm is None and options.population_size is not None:
         settings["initial"] = default_search(problem, on_cpu())[1]
     search = functools.partial(jaxsched.solve, problem, _algorithm(options, problem), **settings)
-    result = (
-        search(devices=devices) if options.devices else _on_most_devices(search, devices, options)
-    )
-    report = offered(problem, Changes)
-    levelling = {} if report is None else report.before_and_after(result.best)
+    if options.devices or (islands and devices > 1):
+        result = search(devices=devices)
+    else:
+        result = _on_most_devices(search, devices)
+    changes = offered(problem, Changes)
+    levelling = {} if changes is None else changes.before_and_after(result.best)
     if options.json:
         fields = {name: getattr(result, name) for name in _RESULT_FIELDS}
         _print_json(problem, best=result.best.tolist(), **fields, **levelling)
     else:
-        changes = {
-            name: "{before} before, {after} after".format(**x) for name, x in levelling.items()
-        }
-        best = {"starts" if levelling else "best": " ".join(map(str, result.best.ravel()))}
-        print(as_lines(facts_of(result) | changes | best))
+        print(report(problem, result, _method(options, result), levelling, options.out))
     if exceeded := _exceeded(problem, levelling):
         print(f"jaxsched: warning: this plan exceeds {exceeded}. {_ADVICE}", file=sys.stderr)
     outputs.write(problem, result)  # After printing, so that a failed write loses no result.
 
 
+def _method(options: Namespace, result: Result) -> str:
+    name = result.algorithm.partition("(")[0]
+    if options.algorithm is None:
+        name += " with local search" * (name == "BeamSearch") + " (the default)"
+    elif options.algorithm.upper() in PRESETS:
+        name = options.algorithm.upper()
+    members = result.state.costs.shape[-1]
+    return f"{name}{f', population {members:,}' * (members > 1)}, seed {options.seed}"
+
+
 def _exceeded(problem: Problem, levelling: dict[str, Any]) -> str:
-    if not levelling or (report := offered(problem, Profiles)) is None:
+    if not levelling or (use := offered(problem, Profiles)) is None:
         return ""
-    rows = zip(report.resources(), levelling["peaks"]["after"], report.limits(), strict=True)
+    rows = zip(use.resources(), levelling["peaks"]["after"], use.limits(), strict=True)
     over = [
         f"{n} ({x:g} of {most:g})" for n, x, most in rows if most is not None and x > most * 1.00001
     ]
@@ -137,18 +154,16 @@ def info(options: Namespace) -> None:
         _print_json(problem, **bounds)
     else:
         known = {name.replace("_", " "): number(x) for name, x in bounds.items() if x is not None}
-        print(as_lines({"problem": repr(problem), "source": str(problem.source)} | known))
+        print(as_text({"problem": in_words(problem), "source": str(problem.source)} | known))
 
 
-def _on_most_devices(search: Callable[..., Any], devices: int, options: Namespace) -> Any:
+def _on_most_devices(search: Callable[..., Any], devices: int) -> Any:
     """Cores share one memory, so there may be room for fewer islands than cores."""
-    if stored := Stored.read(options.checkpoint):
-        devices = min(devices, stored.identity.get("device count", devices))
     while True:
         try:
-            return search(devices=devices)
+            return search(devices=devices if devices > 1 else None)
         except PopulationTooLarge:
-            if devices == 1 or stored or not on_cpu():
+            if devices == 1 or not on_cpu():
                 raise
             devices //= 2
             print(f"the memory is short: trying {plural(devices, 'island')}", file=sys.stderr)
@@ -161,7 +176,7 @@ def _load(options: Namespace) -> Problem:
     if options.column:
         given["columns"] = _columns(options.column)
     problem = jaxsched.load(options.source, options.instance, **given)
-    print(f"read {problem!r}: {problem.source}", file=sys.stderr)
+    print(printable(f"read {in_words(problem)}; {problem.source}"), file=sys.stderr)
     return problem
 
 

@@ -1,6 +1,7 @@
 """Arguments, and errors as one line with exit status 2."""
 
 import argparse
+import contextlib
 import io
 import os
 import re
@@ -13,6 +14,7 @@ import jaxsched
 from jaxsched.cli import _commands
 from jaxsched.io import _builtin
 from jaxsched.io._options import ROLES
+from jaxsched.search import _cache
 from jaxsched.search._defaults import algorithms
 
 _OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|out of memory|allocate|start new thread", re.I)
@@ -24,8 +26,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), contextlib.ExitStack() as settings:
             warnings.showwarning = _show_warning
+            if options.threads is not None:
+                settings.enter_context(jaxsched.limit_threads(options.threads))
+            if not options.no_cache:
+                settings.enter_context(_cache.caching())
             options.command(options)
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -46,13 +52,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _show_warning(message: object, *_: Any, **__: Any) -> None:
-    print(f"jaxsched: warning: {message}", file=sys.stderr)
+    if not _cache.mend(str(message)):
+        print(f"jaxsched: warning: {message}", file=sys.stderr)
 
 
 def _parser() -> argparse.ArgumentParser:
     common = argparse.ArgumentParser(add_help=False)
     common.add_argument("source", metavar="INSTANCE", help=f"a file, or {_builtin.SUMMARY}")
     common.add_argument("--json", action="store_true", help="print one JSON object")
+    common.add_argument("--threads", type=int, metavar="N", help="CPU cores to use; default: all")
+    common.add_argument(
+        "--no-cache", action="store_true", help="neither keep nor reuse compiled programs"
+    )
     reading = common.add_argument_group("reading the problem")
     reading.add_argument(
         "--instance", help="which one of a file of many: a name, or an index from 0"
@@ -88,7 +99,12 @@ def _parser() -> argparse.ArgumentParser:
         help=f"{', '.join(algorithms())}; default: the best for the problem",
     )
     solve.add_argument("--population-size", type=int, metavar="N")
-    solve.add_argument("--seconds", type=float, metavar="S", help="wall time, compilation included")
+    solve.add_argument(
+        "--seconds",
+        type=float,
+        metavar="S",
+        help="wall time, compilation included; with no stop rule, 10 after it",
+    )
     solve.add_argument("--generations", type=int, metavar="G")
     solve.add_argument("--target", type=float, metavar="COST", help="stop at this cost or lower")
     solve.add_argument(
@@ -100,9 +116,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument(
         "--checkpoint", metavar="FILE", help="keep the run in FILE, and resume from it if it exists"
     )
-    solve.add_argument(
-        "--devices", type=int, metavar="N", help="islands; default: one for each core or GPU"
-    )
+    solve.add_argument("--devices", type=int, metavar="N", help="islands, each on a GPU or a core")
     command(_commands.evaluate).add_argument(
         "orders",
         metavar="ORDERS",

@@ -67,7 +67,7 @@ class Beam(NamedTuple):
     lacking: Array  # `[words, capacity]`, a bit for each job.
     history: Array  # `[jobs, capacity]`: `parent * jobs + job`.
     size: Array  # The nodes in use.
-    depth: Array
+    depth: Array  # At 0 a run begins, whatever the arrays hold.
 
     @classmethod
     def empty(cls, guide: Guide, width: int) -> Self:
@@ -79,24 +79,17 @@ class Beam(NamedTuple):
             jnp.zeros((guide.jobs, capacity), jnp.int32),
             zero,
             zero,
-        ).begun(guide, jnp.bool(True))
-
-    def begun(self, guide: Guide, when: Array) -> Self:
-        """If `when`, back at the root."""
-        bits = (guide.jobs - 32 * indices(len(self.lacking))).astype(jnp.uint32)
-        nodes, lacking = (
-            _put(old, 0, jnp.where(when, new[:, None], old[:, :1]))
-            for old, new in (
-                (self.nodes, guide.root()),
-                (self.lacking, (jnp.uint32(1) << bits) - 1),
-            )
         )
-        size, depth = jnp.where(when, 1, self.size), jnp.where(when, 0, self.depth)
-        return type(self)(nodes, lacking, self.history, size, depth)
 
-    def best_orders(self, guide: Guide, count: int) -> Array:
+    def at_root(self, guide: Guide) -> Self:
+        bits = (guide.jobs - 32 * indices(len(self.lacking))).astype(jnp.uint32)
+        nodes = _put(self.nodes, 0, guide.root()[:, None])
+        lacking = _put(self.lacking, 0, (jnp.uint32(1) << bits[:, None]) - 1)
+        return self._replace(nodes=nodes, lacking=lacking, size=jnp.ones_like(self.size))
+
+    def best_orders(self, guide: Guide, count: int, among: int) -> Array:
         """`[count, jobs]` at the last depth, best first. If there are fewer, the best is repeated."""
-        costs = jnp.nan_to_num(guide.costs(self.nodes), nan=1e37).clip(None, 1e37)
+        costs = jnp.nan_to_num(guide.costs(self.nodes[:, :among]), nan=1e37).clip(None, 1e37)
         costs = jnp.where(indices(len(costs)) < self.size, costs, jnp.inf)
         best = costs.argmin()[None] if count == 1 else lax.top_k(-costs, count)[1]
         best = jnp.where(indices(count) < self.size, best, best[0]).astype(jnp.int32)
@@ -114,13 +107,19 @@ class Run(NamedTuple):
     weights: Array
     width: Array
     levels: Array  # To go down now, at most.
+    finalists: Array  # The width of the last level, if that is less.
+
+    def width_at(self, depth: Array, jobs: int) -> Array:
+        return jnp.where(depth == jobs - 1, jnp.minimum(self.finalists, self.width), self.width)
 
 
 def searched(guide: Guide, width: int) -> Array:
     """`[width, jobs]` orders from one whole search with the default weights, best first."""
     weights = jnp.zeros(len(guide.spreads), jnp.float32)
-    run = Run(guide.survey(), weights, jnp.int32(width), jnp.int32(guide.jobs))
-    return descended(guide, Beam.empty(guide, width), run, guide.jobs).best_orders(guide, width)
+    run = Run(guide.survey(), weights, jnp.int32(width), jnp.int32(guide.jobs), jnp.int32(width))
+    return descended(guide, Beam.empty(guide, width), run, guide.jobs).best_orders(
+        guide, width, width
+    )
 
 
 def descended(guide: Guide, beam: Beam, run: Run, most_levels: int) -> Beam:
@@ -171,7 +170,7 @@ def _at_once(most_levels: int, guide: Guide, beam: Beam, run: Run) -> Beam:
         if level.potentials is not None:
             merits += jnp.where(lacks, level.potentials[:, None], 0).sum(0)
         places, count = least_places(
-            merits, lacks & (indices(capacity) < beam.size), run.width, capacity
+            merits, lacks & (indices(capacity) < beam.size), run.width_at(depth, size), capacity
         )
         codes = places % capacity * size + places // capacity
         new = *_children(level, beam, codes), codes, count
@@ -179,6 +178,7 @@ def _at_once(most_levels: int, guide: Guide, beam: Beam, run: Run) -> Beam:
         nodes, lacking, codes, count = jax.tree.map(functools.partial(jnp.where, goes), new, old)
         return Beam(nodes, lacking, set_at(beam.history, depth, codes), count, beam.depth + goes)
 
+    beam = jax.tree.map(functools.partial(jnp.where, beam.depth == 0), beam.at_root(guide), beam)
     return loop(most_levels, one_level, beam)
 
 
@@ -186,6 +186,7 @@ def _in_tiles(guide: Guide, beam: Beam, run: Run) -> Beam:
     def levels(zero: Array | int, data: tuple[Guide, Beam, Run]) -> Beam:
         guide, beam, run = data
         count = jnp.minimum(run.levels, guide.jobs - beam.depth) + zero
+        beam = loop((beam.depth == 0).astype(jnp.int32), lambda _, x: x.at_root(guide), beam)
         first = beam, Stream.with_room(beam.nodes.shape[1]), jax.tree.map(jnp.zeros_like, beam[:2])
         return loop(count, lambda _, state: _one_level(guide, run, *state), first)[0]
 
@@ -196,9 +197,10 @@ def _one_level(
     guide: Guide, run: Run, beam: Beam, stream: Stream, spare: tuple[Array, ...]
 ) -> tuple[Beam, Stream, tuple[Array, ...]]:
     level = guide.level(run, beam.depth, beam.nodes[:, 0], True)
-    expand = functools.partial(_expanded, level, beam, run.width)
+    width = run.width_at(beam.depth, guide.jobs)
+    expand = functools.partial(_expanded, level, beam, width)
     stream = loop((beam.size + TILE - 1) // TILE, expand, stream.emptied())
-    stream = stream.cut_to(run.width, jnp.bool(True))
+    stream = stream.cut_to(width, jnp.bool(True))
     tiles = (stream.size + TILE - 1) // TILE
 
     def grow(tile: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:

@@ -61,7 +61,7 @@ def typical_effect(shop: Shop, exponents: tuple[Any, ...], plans: Array) -> Arra
     dates = weights[1] * 3.0 ** exponents[5] + weights[4] * 3.0 ** exponents[8]
     return (rates.excess.mean() + rates.machine.mean() + rates.setup.mean() + dates).astype(
         jnp.float32
-    ) / 2
+    ) / 5
 
 
 def anneal(

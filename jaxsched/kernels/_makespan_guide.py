@@ -38,7 +38,7 @@ class _Weights(NamedTuple):
 
 # Each weight's default at 20 machines, and its change with the logarithm of their number.
 _PLAIN = (
-    (-0.7, 1.37, -1.35, 0.7, 1.0, 1.23, -1.1, 0.1, 0.1, 0, 0.25),
+    (0.2, 1.2, -1.35, 0.7, 1.0, 1.23, -1.1, 0.1, 0.1, 0, 0.25),
     (-2, 1.3, 0.65, 0.4, 0, 0.2, 0, 0.44, 0, 0.05, 0),
 )
 _SETUPS = (
@@ -126,7 +126,7 @@ class MakespanGuide:
         return jnp.concatenate([weights, unit[None], *features])
 
     def root(self) -> Array:
-        work = self.times.astype(jnp.float32).sum(0)
+        work = total(self.times.astype(jnp.float32), True)
         return jnp.concatenate(
             [0 * work, 0 * work, work, jnp.array([0, self.jobs, self.jobs], jnp.float32)]
         )

@@ -75,7 +75,9 @@ def forward_backward(
 
 def _of_orders(function: Any, orders: ArrayLike, *given: Any) -> Array:
     works = Works.of(Data.checked(*given))
-    return over_batch(function, works, _checks.permutations(orders, works.size))
+    return over_batch(
+        function, works, _checks.permutations(orders, works.size), 1, 200 * works.size
+    )
 
 
 def _improved(works: Works, orders: Array) -> Array:

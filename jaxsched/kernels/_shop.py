@@ -23,9 +23,10 @@ from jaxsched.toolbox._arrays import (
     set_at,
     take,
 )
-from jaxsched.toolbox._batches import over_batch
+from jaxsched.toolbox._batches import if_large, over_batch
 from jaxsched.toolbox._forms import by_platform
 from jaxsched.toolbox._packing import field, packed, per_word_of
+from jaxsched.toolbox._permutations import all_present
 from jaxsched.toolbox._tiles import over_tiles
 
 # Machines unrolled in one loop body, by the number of times in a word. This bounds compilation.
@@ -77,12 +78,18 @@ def flow_shop(
 def _of_shop(objective: str, orders: ArrayLike, flow: str, *data: Any) -> Array:
     timing, flow = Timing.checked("machine", *data), _checks.choice("flow", flow, _variants.FLOWS)
     timing = _in_exact_dtype(timing, flow)
-    rows = _checks.permutations(orders, len(timing.times))
+    jobs, static = len(timing.times), dict[str, Any](objective=objective)
+    array, work = _checks.individuals("orders", orders, (jobs,)), timing.times.size
+    function: Any = shop_costs
     if timing.is_plain and flow == "buffered":
-        shared, per_word = (jnp.asarray(timing.times), None), per_word_of(timing.times)
-        return over_batch(shop_costs, shared, rows, objective=objective, per_word=per_word)
-    tables = _variants.Tables.of(timing, flow)
-    return over_batch(_variants.variant_costs, (tables, None), rows, objective=objective)
+        shared: Any = jnp.asarray(timing.times), None
+        static["per_word"] = per_word_of(timing.times)
+    else:
+        function, shared = _variants.variant_costs, (_variants.Tables.of(timing, flow), None)
+        work = 4 * jobs if flow == "no_wait" else work
+    if (costs := if_large(function, all_present, shared, array, 1, work, **static)) is not None:
+        return costs
+    return over_batch(function, shared, _checks.permutations(array, jobs), 1, work, **static)
 
 
 def _in_exact_dtype(timing: Timing, flow: str = "buffered") -> Timing:
@@ -97,7 +104,7 @@ def completion_times(times: ArrayLike, orders: ArrayLike) -> Array:
     [[4, 6], [1, 5]]
     """
     times, orders, _ = checked_shop(times, orders)
-    return over_batch(_completion_times, times, orders)
+    return over_batch(_completion_times, times, orders, work=8 * times.size)
 
 
 def shop_costs(shared: Shared, orders: Array, objective: str, per_word: int | None) -> Array:

@@ -130,7 +130,7 @@ class SumGuide:
         return jnp.concatenate([jnp.stack([unit, first, step]), shares, table.ravel()])
 
     def root(self) -> Array:
-        return jnp.zeros(self.times.shape[1] + 2, jnp.float32).at[-1].set(self.jobs)
+        return jnp.array([0] * (self.times.shape[1] + 1) + [self.jobs], jnp.float32)
 
     def level(self, run: Run, depth: Array, node: Array, in_tile: bool) -> Any:
         (jobs, machines), w = self.times.shape, _Weights(*(self._defaults[0] + run.weights))

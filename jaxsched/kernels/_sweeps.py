@@ -5,6 +5,7 @@ of a round differ only within a window from there. After the window they share t
 nothing is gathered.
 """
 
+import dataclasses
 import functools
 from typing import Any, NamedTuple
 
@@ -53,10 +54,11 @@ def _source(place: Array, first: Array, last: Array, kind: Array) -> Array:
 
 def _chain(objective: str, rounds: int, width: int, shop: Any, chain: Any) -> tuple[Array, Array]:
     (tables, dates), (order, cost, seed, temperature), size = shop, chain, len(chain[0])
-    empty = _Prefix(tables.idle(()), jnp.int32(size), jnp.zeros_like(cost))
+    looped = dataclasses.replace(tables, unroll=0)  # For the prefix, which is not worth unrolling.
+    empty = _Prefix(looped.idle(()), jnp.int32(size), jnp.zeros_like(cost))
 
     def extended(prefix: _Prefix, job: Array) -> _Prefix:
-        front = tables.after(prefix.front, prefix.last, job)
+        front = (tables if prefix.cost.ndim else looped).after(prefix.front, prefix.last, job)
         cost = prefix.cost + term_of(objective, dates, front[-1], job)
         return _Prefix(front, jnp.broadcast_to(job, prefix.last.shape), cost)
 
@@ -79,6 +81,8 @@ def _chain(objective: str, rounds: int, width: int, shop: Any, chain: Any) -> tu
             return extended(lanes, take(order, _source(place + k, first, last, kind)))
 
         lanes = jax.tree.map(lambda x: jnp.repeat(x[..., None], width, -1), prefix)
+        if tables.machines <= tables.unroll:
+            lanes = lanes._replace(front=list(lanes.front))
         costs = along(loop(reach + 1, moved, lanes), order, place + reach + 1, jnp.int32(size)).cost
         rises = (costs - cost).astype(jnp.float32)
         fits = rises <= temperature * _random.to_exponential(luck)

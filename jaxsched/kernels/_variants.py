@@ -49,7 +49,7 @@ def advance(free: Front, ready: Any, times: Front, setups: Front, blocking: bool
 @functools.partial(
     jax.tree_util.register_dataclass,
     data_fields=["times", "setups", "release"],
-    meta_fields=["jobs", "blocking", "dtype"],
+    meta_fields=["jobs", "blocking", "dtype", "unroll"],
 )
 @dataclasses.dataclass(frozen=True)
 class Tables:
@@ -65,6 +65,7 @@ class Tables:
     jobs: int
     blocking: bool
     dtype: np.dtype
+    unroll: int = UNROLL
 
     @classmethod
     def of(cls, timing: Timing, flow: str, per_word: int | None = None) -> "Tables":
@@ -80,7 +81,7 @@ class Tables:
 
     def idle(self, shape: tuple[int, ...]) -> Front:
         free = jnp.zeros((self.machines, *shape), self.dtype)
-        return free if self.machines > UNROLL else list(free)
+        return free if self.machines > self.unroll else list(free)
 
     def times_of(self, job: Array) -> Front:
         return self._rows(self.times, job)
@@ -96,7 +97,7 @@ class Tables:
         return advance(free, self.release_of(job), self.times_of(job), setups, self.blocking)
 
     def _rows(self, table: Packed | None, entries: Array) -> Front:
-        if self.machines > UNROLL:
+        if self.machines > self.unroll:
             rows = 0 if table is None else table.stacked_at(entries, self.dtype)
             return jnp.broadcast_to(jnp.asarray(rows, self.dtype), (self.machines, *entries.shape))
         values: list[Any] = [0] if table is None else table.at(entries, self.dtype)

@@ -13,8 +13,8 @@ from jaxsched.problems._pytree import Derives, prepared
 from jaxsched.problems._schedule import Schedule
 from jaxsched.toolbox import _checks, _pytrees, _random
 from jaxsched.toolbox._arrays import compiled
-from jaxsched.toolbox._batches import over_batch
-from jaxsched.toolbox._permutations import all_present, random_orders
+from jaxsched.toolbox._batches import if_large, over_batch
+from jaxsched.toolbox._permutations import all_present, check_work, random_orders
 
 Names = tuple[str, ...] | None
 
@@ -65,12 +65,22 @@ class Problem(Derives):
         Raises `ValueError` for the first invalid row. Under a trace it checks only the shape and
         dtype, and an invalid row gets a meaningless cost: mask it with `is_valid`.
         """
-        return over_batch(_costs, prepared(self), checked(self, population), len(self.shape))
+        problem, shape = prepared(self), self.shape
+        array, sizes = (
+            _checks.individuals("population", population, shape),
+            (len(shape), problem._work()),
+        )
+        if type(self).is_valid is Problem.is_valid and (
+            (costs := if_large(_costs, _feasible, problem, array, *sizes)) is not None
+        ):
+            return costs
+        return over_batch(_costs, problem, checked(self, array), *sizes)
 
     def is_valid(self, population: ArrayLike) -> Array:
         """Which individuals are feasible. Traceable."""
         rows = _checks.as_int32(_checks.individuals("population", population, self.shape))
-        return over_batch(_feasible, prepared(self), rows, len(self.shape))
+        work = check_work(self.shape[0]) if self.is_permutation else None
+        return over_batch(_feasible, prepared(self), rows, len(self.shape), work)
 
     def sample(self, key: Array, size: int) -> Array:
         """`size` feasible random individuals."""
@@ -224,6 +234,10 @@ def drawn(problem: Problem, key: Array, count: int) -> Array:
 def work_of(problem: Problem) -> int:
     """Roughly what one evaluation costs, in cells of a flow shop. It sizes default batches."""
     return problem._work()
+
+
+def description_of(problem: Problem) -> str:
+    return problem._describe()
 
 
 def tolerance_of(problem: Problem) -> float:

@@ -93,7 +93,8 @@ class ConstrainedProject(Problem):
 
     def starts(self, orders: ArrayLike) -> Array:
         """Each activity's start, `[..., activities]`."""
-        return over_batch(_serial.starts_of, self._works, checked(self, orders, "orders"))
+        rows = checked(self, orders, "orders")
+        return over_batch(_serial.starts_of, self._works, rows, work=self._work())
 
     def profile(self, orders: ArrayLike) -> np.ndarray:
         """The use of each resource, `[..., periods, resources]`, up to the last end. Not traceable."""

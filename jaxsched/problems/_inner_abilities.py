@@ -154,6 +154,12 @@ class Profiles(Protocol):
         """An individual to compare with, or None."""
 
 
+@needs_the_cost
+class Breakdown(Protocol):
+    def breakdown(self, plans: ArrayLike) -> dict[str, Array]:
+        """The terms that add up to the cost, by name."""
+
+
 class Changes(Protocol):
     def before_and_after(self, individual: np.ndarray) -> dict[str, dict[str, Any]]:
         """On the host: figures for the command line, each with a "before" and an "after"."""

@@ -203,7 +203,7 @@ class ResourceFlowShop(Problem):
         count = math.prod(batch)
         placed = _checks.is_tracing(orders, shared) or len(orders.devices()) > 1
         if placed or not 0 < count <= _FEW:
-            return over_batch(_by_job, shared, orders)
+            return over_batch(_by_job, shared, orders, work=self._work())
         # One compiled program serves any few orders, so their costs agree to the last bit.
         solution = over_batch(_by_job, shared, jnp.asarray(np.resize(orders, (_FEW, *self.shape))))
         return jax.tree.map(

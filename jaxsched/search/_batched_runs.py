@@ -2,7 +2,7 @@
 
 import collections
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -10,18 +10,25 @@ from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, sized, starting_rows
 from jaxsched.algorithms._state import State
-from jaxsched.problems._base import Problem
+from jaxsched.problems._base import Problem, work_of
 from jaxsched.problems._pytree import prepared
 from jaxsched.search import _memory
 from jaxsched.search._run import run
-from jaxsched.toolbox import _checks
+from jaxsched.toolbox import _checks, _threads
 from jaxsched.toolbox._arrays import compiled
-from jaxsched.toolbox._devices import device_of, on_cpu, on_one_device
+from jaxsched.toolbox._devices import WIDE_VECTORS, device_of, on_cpu, on_one_device
+from jaxsched.toolbox._pieces import THREAD_WORK
 
 Job = tuple[Problem, Algorithm, Any]  # With the two words of a seed.
 
 # A first guess at what a run needs, in states. The compiler then says what it does need.
 _COPIES = 6
+
+
+class _Plan(NamedTuple):
+    program: Any
+    batches: list[Any]  # Its arguments.
+    threads: int  # How many batches fit side by side.
 
 
 def best_costs(jobs: Sequence[Job], generations: int, max_bytes: int | None = None) -> list[Any]:
@@ -34,14 +41,17 @@ def best_costs(jobs: Sequence[Job], generations: int, max_bytes: int | None = No
         groups[id(problem), jax.tree.structure(algorithm)].append(index)
     # Everything is checked before anything runs.
     plans = [_plan([jobs[i] for i in group], generations, max_bytes) for group in groups.values()]
+    calls = [(plan.program, batch) for plan in plans for batch in plan.batches]
+    threads = min(plan.threads for plan in plans)
+    results = iter(_threads.side_by_side(lambda x: np.asarray(x[0](*x[1])), calls, threads))
     costs: dict[int, Any] = {}
-    for group, (program, batches) in zip(groups.values(), plans, strict=True):
-        found = np.concatenate([program(*batch) for batch in batches])
+    for group, plan in zip(groups.values(), plans, strict=True):
+        found = np.concatenate([next(results) for _ in plan.batches])
         costs |= zip(group, found.tolist(), strict=False)
     return [costs[index] for index in range(len(jobs))]
 
 
-def _plan(jobs: list[Job], generations: int, max_bytes: int | None) -> tuple[Any, list[Any]]:
+def _plan(jobs: list[Job], generations: int, max_bytes: int | None) -> _Plan:
     """One compiled program for runs that differ only in rates and seeds, and its arguments."""
     given, algorithm, key = jobs[0]
     starting_rows(algorithm, given, None)
@@ -50,21 +60,25 @@ def _plan(jobs: list[Job], generations: int, max_bytes: int | None) -> tuple[Any
     layout = _first_state.eval_shape(problem, runs[0][0], key)  # type: ignore[attr-defined]
     _memory.refuse_large_state(layout, devices)
     allowed = min(max_bytes or np.inf, _memory.capacity(devices) / 2)
-    width = (max_bytes or (2**25 if cpu else 2**31)) // (_COPIES * _memory.tree_bytes(layout))
+    cores = _threads.available() if cpu else 1
+    work = len(runs) * (generations + 1) * len(layout.costs) * work_of(problem)
+    shares = max(1, min(cores, len(runs), work // THREAD_WORK))
+    room = max_bytes // shares if max_bytes else 2**25 if cpu else 2**31
+    width = room // (_COPIES * _memory.tree_bytes(layout))
     while True:
-        count = -(-len(runs) // max(1, width))
+        count = min(len(runs), -(-len(runs) // (max(1, width) * shares)) * shares)
         width = -(-len(runs) // count)
         # The last batch repeats some runs, so that all have one shape and one compilation.
         batches = [
             (problem, *jax.tree.map(lambda *x: np.stack(x), *(runs[i] for i in batch)), generations)
             for batch in np.resize(np.arange(len(runs)), (count, width))
         ]
-        program = _runs.lower(*batches[0]).compile()  # type: ignore[attr-defined]
+        program = _runs.lower(*batches[0]).compile(WIDE_VECTORS if cpu else None)  # type: ignore[attr-defined]
         needed = _memory.program_bytes(program)
-        if needed <= allowed or width == 1:
+        if needed * shares <= allowed or width == 1:
             _memory.refuse_beyond_capacity(needed, layout.population.shape, devices)
-            return program, batches
-        width = int(width * allowed / needed)
+            return _Plan(program, batches, int(max(1, min(cores, allowed / max(1, needed)))))
+        width = int(width * allowed / (needed * shares))
 
 
 @compiled()

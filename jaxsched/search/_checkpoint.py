@@ -74,7 +74,7 @@ class Checkpoint:
     ) -> None:
         self._path = None if path is None else Path(path).expanduser()
         self._engine, self._seed = engine, seed
-        self._due, self._saved, self._warned = 0.0, -1, False
+        self._due, self._saved, self._warned = 0.0, (-1, 0), False
         if path is not None:
             identity = _identity.of_search(engine.problem, algorithm) | {
                 "device count": engine.islands,
@@ -111,7 +111,7 @@ class Checkpoint:
             raise ValueError(
                 f"{self._path} does not fit this problem: {reason}. It was left as it is"
             )
-        self._saved = int(run.state.generation.max())
+        self._saved = _progress(run)
         return run._replace(state=self._engine.place(run.state))
 
     def save_if_due(self, run: Run) -> None:
@@ -122,7 +122,7 @@ class Checkpoint:
             self.save(run)
 
     def save(self, run: Run) -> None:
-        if self._path is None or self._saved == run.summary.generation:
+        if self._path is None or self._saved == _progress(run):
             return
         began, state = time.perf_counter(), self._engine.whole(run.state)
         arrays = _archive.state_arrays(state) | _archive.group("summary", run.summary._asdict())
@@ -137,9 +137,13 @@ class Checkpoint:
                     stacklevel=3,
                 )
             self._warned = True
-        self._saved = int(run.summary.generation)
+        self._saved = _progress(run)
         # A large state is written less often, so that writing takes a tenth of the time at most.
         self._due = time.perf_counter() + max(_INTERVAL_SECONDS, 9 * (time.perf_counter() - began))
+
+
+def _progress(run: Run) -> tuple[int, Any]:
+    return int(run.summary.generation), (run.summary.best_cost.item(), run.evaluations)
 
 
 def _wrong_cost(problem: Problem, run: Run) -> str | None:

@@ -1,8 +1,6 @@
 """The compiled pieces that `solve` calls from the host, on one device."""
 
-import concurrent.futures
 import functools
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,18 +8,27 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, Device
-from jax.stages import Compiled, Lowered
+from jax.stages import Compiled
 
 from jaxsched.algorithms._base import Algorithm, stepped
-from jaxsched.algorithms._state import State
+from jaxsched.algorithms._state import State, with_evaluations
 from jaxsched.problems._base import Problem
+from jaxsched.search import _cache
 from jaxsched.search._history import History, Run, Summary, history_row, summary_of
-from jaxsched.search._memory import program_bytes, refuse_beyond_capacity, refuse_large_state
+from jaxsched.search._memory import (
+    capacity,
+    program_bytes,
+    refuse_beyond_capacity,
+    refuse_large_state,
+)
 from jaxsched.search._stop import Limits
+from jaxsched.toolbox import _random, _threads
 from jaxsched.toolbox._arrays import compiled, repeat_while, set_at
 from jaxsched.toolbox._devices import device_of
 
 MAX_GENERATIONS = 1024  # In one chunk.
+# Short enough for Ctrl-C and the clock, long enough that the host costs nothing.
+_CHUNK_SECONDS = 0.1
 
 Row = dict[str, Array]
 
@@ -59,6 +66,11 @@ def generations(
     return repeat_while(running, generation, Chunk(state, summary, empty, jnp.int32(0)))
 
 
+def next_count(count: int, spent: float, left: float) -> int:
+    """The generations of the next chunk, after `count` of them took `spent` seconds."""
+    return max(1, min(int(min(_CHUNK_SECONDS, left) * count / spent), 4 * count, MAX_GENERATIONS))
+
+
 def first_chunk(state: State, summary: Summary, row: Row) -> Chunk:
     return Chunk(state, summary, jax.tree.map(lambda x: x[None], row), jnp.int32(1))
 
@@ -81,6 +93,19 @@ def _advance(
     return generations(step, functools.partial(report, algorithm), state, limits, count)
 
 
+@compiled("count")
+def _keys(key: Array, count: int) -> list[Array]:
+    return list(_random.split(_random.from_user(key), count))
+
+
+@compiled()
+def _receive(
+    problem: Problem, algorithm: Algorithm, state: State, guest: Array, cost: Array
+) -> State:
+    state = state.offer(guest[None], cost[None])
+    return algorithm.receive(state, problem, guest, cost, jnp.bool(True))
+
+
 class Engine:
     """Runs one search. `devices` is empty for JAX's default device."""
 
@@ -91,7 +116,7 @@ class Engine:
         self.islands = max(1, len(devices))
         self._sharding: Any = None
         self._programs: tuple[Any, Any] = (_start, _advance)
-        self._compiling: concurrent.futures.Future[Any] | None = None
+        self._compiling: _threads.Task | None = None
         self._data = (problem, algorithm)
         if len(devices) == 1:
             self._sharding = jax.device_put(0, devices[0]).sharding
@@ -99,7 +124,7 @@ class Engine:
 
     def state_layout(self, key: Array, initial: Array | None) -> State:
         """The shapes of a state, once it is known that the device can hold one."""
-        layout = self._programs[0].eval_shape(*self._data, key, initial).state
+        layout = _cache.shapes(self._programs[0], *self._data, key, initial).state
         refuse_large_state(layout, self._used_devices)
         self._population_shape = layout.population.shape
         return jax.tree.map(
@@ -108,25 +133,43 @@ class Engine:
 
     def compile_in_background(self, layout: State, limits: Limits) -> None:
         """The loop compiles on another core while the first population is made."""
-        lowered = self._programs[1].lower(*self._data, layout, limits, np.int32(0))
-        pool = concurrent.futures.ThreadPoolExecutor(1)
-        self._compiling = pool.submit(self._fitting, lowered)
-        pool.shutdown(wait=False)
+        program = self._program(self._programs[1], layout, limits, np.int32(0))
+        self._compiling = _threads.Task(lambda: self._fitting(program()))
+        if _threads.available() == 1 or not self._compiling.began():
+            self._compiling.run()
 
-    def wait_for_compiler(self, seconds: float) -> None:
+    def wait_for_compiler(self) -> None:
         if self._compiling is not None:
-            concurrent.futures.wait(
-                [self._compiling], max(seconds, 0) if math.isfinite(seconds) else None
-            )
+            self._compiling.wait()
 
     def start(self, key: Array, initial: Array | None) -> Run:
-        program = self._fitting(self._programs[0].lower(*self._data, key, initial))
+        program = self._fitting(self._program(self._programs[0], key, initial)())
         return self._run(program(*self._data, key, initial), None)
 
     def advance(self, run: Run, limits: Limits, count: int) -> Run:
-        assert self._compiling is not None
-        chunk = self._compiling.result()(*self._data, run.state, limits, np.int32(count))
-        return self._run(chunk, run.history)
+        return self._run(self._loop(*self._data, run.state, limits, np.int32(count)), run.history)
+
+    def threads_that_fit(self) -> int:
+        """How many copies of this search may run side by side."""
+        if self.devices or self._used_devices[0].platform != "cpu":
+            return 1
+        room = capacity(self._used_devices) / (2 * max(1, program_bytes(self._loop)))
+        return int(max(1, min(_threads.available(), room)))
+
+    def copies(self, run: Run, count: int) -> list[Run]:
+        """Of `run`, each with random numbers of its own."""
+        keys = _keys(run.state.key, count) if count else []
+        return [run._replace(state=run.state.replace(key=key)) for key in keys]
+
+    def welcome(self, run: Run, guest: np.ndarray, cost: np.ndarray, evaluations: int) -> Run:
+        """`run` with a copy's individual if that is better, and with its evaluations."""
+        state, summary, history = run
+        if cost < summary.best_cost:
+            state, history = _receive(*self._data, state, guest, cost), history.with_best(cost)
+            summary = summary._replace(best=guest, best_cost=cost, improved_at=summary.generation)
+        words = np.array(divmod(run.evaluations + evaluations, 2**32)[::-1], np.uint32)
+        state = with_evaluations(state, jax.device_put(words))
+        return Run(state, summary._replace(evaluations=words[None]), history)
 
     def agree(self, seconds_left: float, count: int) -> tuple[float, int]:
         """What all processes will do next; their clocks differ."""
@@ -148,9 +191,18 @@ class Engine:
     def _used_devices(self) -> Sequence[Device]:
         return self.devices or [device_of(self._data)]
 
-    def _fitting(self, lowered: Lowered) -> Compiled:
-        """The compiled program, once the compiler has said that it fits the memory."""
-        program = lowered.compile()
+    @property
+    def _loop(self) -> Compiled:
+        assert self._compiling is not None
+        return self._compiling.result()
+
+    def _program(self, function: Any, *arguments: Any) -> Callable[[], Compiled]:
+        return _cache.program(
+            function, self._used_devices[0].platform == "cpu", *self._data, *arguments
+        )
+
+    def _fitting(self, program: Compiled) -> Compiled:
+        """`program`, once the compiler has said that it fits the memory."""
         refuse_beyond_capacity(program_bytes(program), self._population_shape, self._used_devices)
         return program
 

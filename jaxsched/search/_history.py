@@ -53,6 +53,12 @@ class History:
         history._parts = [*self._parts, rows]
         return History(history.columns()) if len(history._parts) > 64 else history
 
+    def with_best(self, cost: np.ndarray) -> "History":
+        """With `cost` as the last generation's best."""
+        history, last = History(self._parts[0]), self._parts[-1]
+        history._parts = [*self._parts[:-1], last | {"best": np.append(last["best"][:-1], cost)}]
+        return history
+
     def columns(self) -> Columns:
         first = ("generation", "best", "mean", "worst")
         names = [*first, *sorted(self._parts[0].keys() - set(first))]

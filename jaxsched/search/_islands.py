@@ -37,9 +37,6 @@ class Islands(Engine):
         self._programs = programs(mesh, self.interval)
         self._data = jax.tree.map(functools.partial(_from_host, self._everywhere), self._data)
 
-    def wait_for_compiler(self, seconds: float) -> None:
-        super().wait_for_compiler(np.inf if self.spans_processes else seconds)
-
     def agree(self, seconds_left: float, count: int) -> tuple[float, int]:
         if not self.spans_processes:
             return seconds_left, count

@@ -8,7 +8,7 @@ import jax
 from jax import Device
 from jax.stages import Compiled
 
-from jaxsched.search import _host
+from jaxsched.toolbox import _host
 
 
 class PopulationTooLarge(ValueError, MemoryError):

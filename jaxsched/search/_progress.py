@@ -17,9 +17,12 @@ class Progress:
         if show:
             from tqdm import tqdm
 
+            class Bar(tqdm):
+                monitor_interval = 0  # Or it would leave a thread behind.
+
             bounded = rules.seconds is not None or rules.generations is not None
             layout = "{percentage:3.0f}%|{bar}| {elapsed} {desc}" if bounded else "{elapsed} {desc}"
-            self._bar = tqdm(total=1, desc="compiling", bar_format=layout, file=sys.stderr)
+            self._bar = Bar(total=1, desc="compiling", bar_format=layout, file=sys.stderr)
 
     def update(self, generation: int, seconds: float, best: float) -> None:
         if self._bar is not None:

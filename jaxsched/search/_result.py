@@ -16,6 +16,14 @@ _SCALARS = (
     *("cost", "generations", "evaluations", "seconds", "setup_seconds", "stop_reason", "algorithm"),
     *("problem", "device", "evaluations_per_second", "lower_bound", "best_known"),
 )
+_ENDINGS = {
+    "seconds": "until the time was up",
+    "generations": "as asked",
+    "target": "until the target was met",
+    "lower_bound": "until the bound was met",
+    "patience": "until the cost stopped falling",
+    "interrupted": "until interrupted",
+}
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -84,13 +92,18 @@ class Result:
 
     def _facts(self) -> dict[str, str]:
         facts = {"problem": self.problem, "algorithm": self.algorithm, "cost": number(self.cost)}
-        if self.gap is not None:
+        at_bound = self.lower_bound is not None and self.cost <= self.lower_bound
+        if at_bound or self.stop_reason == "lower_bound":
+            facts["cost"] += ", optimal: it meets the lower bound"
+        elif self.gap is not None:
             known = self.best_known is not None
             reference = number(self.best_known if known else self.lower_bound)
             name = "best known" if known else "lower bound"
             facts["gap"] = f"{100 * self.gap:.2f} % to the {name}, {reference}"
+        stopped = f"stopped by {self.stop_reason}"
         return facts | {
-            "search": f"{self.generations:,} generations, stopped by {self.stop_reason}",
+            "search": f"{self.generations:,} generation{'s' * (self.generations != 1)}, "
+            f"{_ENDINGS.get(self.stop_reason, stopped)}",
             "time": f"{self.seconds:.1f} s, of which {self.setup_seconds:.1f} s to compile and start",
             "speed": f"{self.evaluations_per_second:,.0f} evaluations per second",
             "device": self.device,
@@ -100,16 +113,13 @@ class Result:
         return facts_html(self._facts())
 
     def __repr__(self) -> str:
-        return as_lines(self._facts())
+        facts = self._facts()
+        width = max(map(len, facts))
+        return "\n".join(f"{name:<{width}}  {value}" for name, value in facts.items())
 
 
 def facts_of(result: Result) -> dict[str, str]:
     return result._facts()  # noqa: SLF001
-
-
-def as_lines(facts: dict[str, str]) -> str:
-    width = max(map(len, facts))
-    return "\n".join(f"{name:<{width}}  {value}" for name, value in facts.items())
 
 
 def number(value: int | float | None) -> str:

@@ -14,7 +14,8 @@ from jaxsched.problems._abilities import offered
 from jaxsched.problems._base import Problem, optimal_at
 from jaxsched.problems._inner_abilities import Rough, for_search
 from jaxsched.search._checkpoint import Checkpoint, Stored
-from jaxsched.search._chunks import MAX_GENERATIONS, Engine
+from jaxsched.search._chunks import Engine, next_count
+from jaxsched.search._helpers import Helpers
 from jaxsched.search._history import Run
 from jaxsched.search._islands import Islands, checked_devices
 from jaxsched.search._progress import Progress
@@ -24,9 +25,6 @@ from jaxsched.search._setup import search_for
 from jaxsched.search._stop import StopRules
 from jaxsched.toolbox import _random
 from jaxsched.toolbox._devices import on_one_device
-
-# Short enough for Ctrl-C and the clock, long enough that the host costs nothing.
-_CHUNK_SECONDS = 0.1
 
 
 @on_the_host
@@ -48,7 +46,8 @@ def solve(
     """Search until the first stop rule is met, or Ctrl-C, and return the best found.
 
     Args:
-        algorithm: by default, the best that the library has for `problem`.
+        algorithm: by default, the best that the library has for `problem`. With a time limit and
+            no `generations` or `devices`, a copy of it then runs on each core of a CPU.
         seed: an integer or a JAX key. With `generations`, it fixes the result.
         generations: stop after this many, counted from the start of a resumed run.
         seconds: stop after this wall time in this call, compilation included.
@@ -60,8 +59,9 @@ def solve(
         checkpoint: a file that is kept up to date, and from which the run resumes if it exists.
         progress: show a bar; by default, on a terminal or in a notebook.
 
-    With no rule, the search ends after 10 seconds or 2,000 generations without a better cost. It
-    also ends at the lower bound, unless you name an algorithm and give `generations` or `patience`.
+    With no rule, the search gets 10 seconds after compilation, or 2,000 generations without a
+    better cost. It also ends at the lower bound, unless you name an algorithm and give
+    `generations` or `patience`.
 
     >>> import jaxsched as js
     >>> js.solve(js.load("wala"), target=196).cost
@@ -70,6 +70,8 @@ def solve(
     began = time.perf_counter()
     rules = StopRules(generations, seconds, target, patience)
     stop_at_bound = algorithm is None or (generations is None and patience is None)
+    by_the_clock = algorithm is None and generations is None and bool(rules.seconds)
+    owes_a_generation = algorithm is None and bool(rules.seconds)
     chosen, stored = checked_devices(devices), Stored.read(checkpoint)
     clock = None if rules.seconds is None else Clock(began + rules.seconds)
     algorithm, searching_with, rows = search_for(problem, algorithm, initial, chosen, stored, clock)
@@ -86,8 +88,14 @@ def solve(
     def elapsed() -> float:
         return time.perf_counter() - began
 
+    def counted() -> float:
+        """Towards the time limit."""
+        if not rules.are_defaults:
+            return elapsed()
+        return 0 if setup is None else elapsed() - setup
+
     def time_left() -> float:
-        return np.inf if rules.seconds is None else rules.seconds - elapsed()
+        return np.inf if rules.seconds is None else rules.seconds - counted()
 
     def answer(run: Run) -> tuple[np.ndarray, Any]:
         if rough is None:
@@ -95,7 +103,7 @@ def solve(
         return rough.polished(run.summary.best, run.state.population, run.state.costs)
 
     run, bar = store.resume(stored, layout), Progress(progress, rules)
-    setup, searching, evaluated, count = None, 0.0, 0, 1
+    helpers, setup, searching, earlier, count = Helpers(engine, limits, time_left), None, 0.0, 0, 1
     try:
         if rules.generations != 0 and rules.seconds != 0:
             engine.compile_in_background(layout, limits)
@@ -103,27 +111,33 @@ def solve(
         if rough is not None:
             answer(run)  # So that the polish compiles now, and not once the time is up.
         while not (reason := limits.reason(run.summary, algorithm.stop_reason)):
-            engine.wait_for_compiler(time_left())
+            engine.wait_for_compiler()
             left, count = engine.agree(time_left(), count)
-            if left <= 0:
+            if left <= 0 and not (owes_a_generation and setup is None):
                 reason = "seconds"
                 break
-            before, evaluations = elapsed(), run.evaluations
-            setup = before if setup is None else setup
+            if setup is None:
+                setup, earlier = elapsed(), run.evaluations
+                helpers.begin(run, engine.threads_that_fit() if by_the_clock and left > 0 else 1)
+            before = elapsed()
             run = engine.advance(run, limits, count)
-            spent = elapsed() - before
-            searching, evaluated = searching + spent, evaluated + run.evaluations - evaluations
+            count = next_count(count, elapsed() - before, time_left())
+            run = helpers.traded(run)
+            searching += elapsed() - before
             store.save_if_due(run)
-            fitting = int(min(_CHUNK_SECONDS, time_left()) * count / spent)
-            count = max(1, min(fitting, 4 * count, MAX_GENERATIONS))
-            bar.update(int(run.summary.generation), elapsed(), run.summary.best_cost.item())
+            bar.update(int(run.summary.generation), counted(), run.summary.best_cost.item())
     except KeyboardInterrupt:
         if run is None or engine.spans_processes:
             raise
         reason = "interrupted"
     finally:
         bar.close()
+        engine.wait_for_compiler()
+        helpers.close()
 
+    run = helpers.traded(run)
+    if reason in ("seconds", "patience"):  # The last trade may have met a better rule.
+        reason = limits.patient().reason(run.summary, algorithm.stop_reason) or reason
     store.save(run)
     run = run._replace(state=engine.whole(run.state))
     best, cost = answer(run)
@@ -134,14 +148,14 @@ def solve(
         history=run.history.columns(),
         generations=int(run.summary.generation),
         evaluations=run.evaluations,
-        evaluations_per_second=evaluated / searching if searching else 0.0,
+        evaluations_per_second=(run.evaluations - earlier) / searching if searching else 0.0,
         setup_seconds=elapsed() if setup is None else setup,
         seconds=elapsed(),
         stop_reason=reason,
         state=run.state,
         algorithm=repr(algorithm),
         problem=repr(problem),
-        device=engine.description(),
+        device=engine.description() + f", {helpers.threads} threads" * (helpers.threads > 1),
         lower_bound=problem.lower_bound(),
         best_known=problem.best_known,
     )

@@ -39,6 +39,9 @@ class Limits(NamedTuple):
             summary.finished,
         ]
 
+    def patient(self) -> "Limits":
+        return self._replace(patience=np.int32(_NEVER))
+
     def reason(self, summary: Summary, own_reason: str) -> str | None:
         return next(itertools.compress((*REASONS, own_reason), self.met(summary)), None)
 
@@ -59,7 +62,8 @@ class StopRules:
         self.seconds = _number("seconds", self.seconds)
         if self.seconds is not None and self.seconds < 0:
             raise ValueError(f"seconds must not be negative, not {self.seconds}")
-        if all(rule is None for rule in vars(self).values()):
+        self.are_defaults = all(rule is None for rule in vars(self).values())
+        if self.are_defaults:
             self.seconds, self.patience = DEFAULT_SECONDS, DEFAULT_PATIENCE
 
     def limits(self, dtype: np.dtype, lower_bound: float | None) -> Limits:

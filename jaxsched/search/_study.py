@@ -49,7 +49,7 @@ def study(
     """Run every algorithm, with every combination of `settings`, on every problem and seed.
 
     Runs that differ only in rates and seeds share one `vmap`, in batches that need about
-    `max_bytes` (32 MiB on a CPU, for its cache; 2 GiB elsewhere). Problems of one shape share the
+    `max_bytes` (32 MiB for each core of a CPU; 2 GiB elsewhere). Problems of one shape share the
     compiled program. Each run gives what `js.run` gives for `jax.random.key(seed)`.
 
     The columns are `instance`, `algorithm`, each setting that varies, `runs`, `best`, `mean`,

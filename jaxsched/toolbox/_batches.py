@@ -6,22 +6,85 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-from jax import Array
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
 from jax.sharding import NamedSharding, PartitionSpec
 
 from jaxsched.toolbox._arrays import compiled, lenient
+from jaxsched.toolbox._devices import WIDE_VECTORS, committed_device
+from jaxsched.toolbox._pieces import in_pieces, threads_for
 
 
 def over_batch(
-    function: Callable[..., Any], shared: Any, population: Array, rank: int = 1, **static: Any
+    function: Callable[..., Any],
+    shared: Any,
+    population: Array,
+    rank: int = 1,
+    work: int | None = None,
+    **static: Any,
 ) -> Any:
     """Apply `function(shared, rows, **static)` to a population with any leading axes.
 
-    `rank` is the number of axes of one individual. Each device scores the rows that it holds.
+    `rank` is the number of axes of one individual, and `work` roughly its cost in cells of a flow
+    shop. Each device scores the rows that it holds, and a CPU's cores share a large population.
     """
-    layout = _layout(population, rank, shared)
-    apply = _apply if layout is None else _apply_to_shards
-    return apply(function, rank, tuple(static.items()), layout, shared, population)
+    layout, settings = _layout(population, rank, shared), tuple(static.items())
+    if layout is not None:
+        return _apply_to_shards(function, rank, settings, layout, shared, population)
+    work = work or 20 * math.prod(population.shape[population.ndim - rank :])
+    result = if_large(function, None, shared, population, rank, work, **static)
+    return _apply(function, rank, settings, None, shared, population) if result is None else result
+
+
+def if_large(
+    function: Callable[..., Any],
+    valid: Callable[[Any, Array], Array] | None,
+    shared: Any,
+    population: Any,
+    rank: int,
+    work: int,
+    **static: Any,
+) -> Any:
+    """`over_batch` on several cores, or None if they would not pay or some row is not `valid`.
+
+    `population` may be any array of integers: each core converts and checks its own rows.
+    """
+    threads = threads_for(
+        math.prod(population.shape[: population.ndim - rank]), work, population, shared
+    )
+    if threads == 1:
+        return None
+
+    def piece(rows: np.ndarray) -> Any:
+        rows = rows if valid is None else host_int32(rows)
+        return _piece(function, valid, tuple(static.items()), shared, rows)
+
+    result, are_valid = in_pieces(piece, population, rank, work, threads)
+    return (
+        jax.device_put(result, committed_device((population, shared))) if are_valid.all() else None
+    )
+
+
+def host_int32(array: np.ndarray) -> np.ndarray:
+    """Convert so that a value beyond int32 stays out of range instead of wrapping into it."""
+    wide = array.dtype.itemsize == 8 or array.dtype == np.uint32
+    if wide and not 0 <= np.bitwise_or.reduce(array, None) < 2**30:
+        array = array.clip(None if array.dtype.kind == "u" else -(2**30), 2**30)
+    return array.astype(np.int32, copy=False)
+
+
+# Compiler options belong to a whole program, so only calls outside a trace can have this one.
+@functools.partial(jax.jit, static_argnums=range(3), compiler_options=WIDE_VECTORS)
+@lenient
+def _piece(function: Callable[..., Any], valid: Any, static: Any, shared: Any, rows: Array) -> Any:
+    apply = jax.jit(functools.partial(function, **dict(static)))
+    if valid is None:
+        return apply(shared, rows), jnp.ones(len(rows), bool)
+    # An invalid row must not reach a cost function, which might never end.
+    mask, shapes = valid(shared, rows), apply.eval_shape(shared, rows)
+    zeros = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
+    return lax.cond(mask.all(), lambda: apply(shared, rows), lambda: zeros), mask
 
 
 def _layout(population: Array, rank: int, shared: Any) -> Any:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsched.toolbox._batches import host_int32
 from jaxsched.toolbox._permutations import is_permutation
 
 Numbers = np.ndarray | Array
@@ -129,9 +130,13 @@ def individuals(name: str, values: object, shape: tuple[int, ...]) -> Numbers:
 
 def as_int32(array: Numbers) -> Array:
     """Convert so that a value beyond int32 stays out of range instead of wrapping into it."""
+    if isinstance(array, np.ndarray):
+        return jnp.asarray(host_int32(array))
     if array.dtype.itemsize == 8 or array.dtype == np.uint32:
         array = array.clip(None if array.dtype.kind == "u" else -(2**30), 2**30)
-    return jnp.asarray(array, jnp.int32)
+    return (
+        array if array.dtype == np.int32 and not array.weak_type else jnp.asarray(array, jnp.int32)
+    )
 
 
 def row_name(name: str, index: Sequence[int]) -> str:

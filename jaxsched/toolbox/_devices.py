@@ -6,6 +6,9 @@ import jax
 import numpy as np
 from jax.sharding import NamedSharding
 
+# For a program of our own on a CPU. XLA would stop at 256 bits; the results are the same.
+WIDE_VECTORS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+
 
 def on_cpu(*arguments: object) -> bool:
     """By JAX's rule: the device that an argument is committed to, or else the default device.
@@ -13,7 +16,7 @@ def on_cpu(*arguments: object) -> bool:
     A traced argument does not show its device.
     """
     default = jax.config.jax_default_device or jax.default_backend()  # type: ignore[attr-defined]
-    device = _committed_device(arguments) or default
+    device = committed_device(arguments) or default
     return getattr(device, "platform", device) == "cpu"
 
 
@@ -21,7 +24,7 @@ def device_of(*arguments: object) -> Any:
     default = jax.config.jax_default_device  # type: ignore[attr-defined]
     if not isinstance(default, jax.Device):
         default = jax.local_devices(backend=default)[0]
-    return _committed_device(arguments) or default
+    return committed_device(arguments) or default
 
 
 def on_one_device(tree: object) -> Any:
@@ -36,7 +39,7 @@ def on_one_device(tree: object) -> Any:
     return jax.tree.map(gathered, tree)
 
 
-def _committed_device(arguments: object) -> Any:
+def committed_device(arguments: object) -> Any:
     for leaf in jax.tree.leaves(arguments):
         if isinstance(leaf, jax.Array) and not isinstance(leaf, jax.core.Tracer) and leaf.committed:
             return next(iter(leaf.devices()))

@@ -7,24 +7,29 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsched.toolbox import _random, _shuffles
-from jaxsched.toolbox._arrays import at, columns, compiled, indices, loop, put_along, set_at
+from jaxsched.toolbox._arrays import at, compiled, indices, loop, put_along, set_at
 from jaxsched.toolbox._batches import over_batch
 from jaxsched.toolbox._forms import by_platform
-from jaxsched.toolbox._tiles import over_rows, over_tiles
+from jaxsched.toolbox._tiles import over_rows
 
 # A set of jobs as bits costs jobs / 32 per job; beyond this size a scatter is cheaper.
 _BIT_SET_LIMIT = 2048
+_WORDS = 8  # In one pass.
 
 
 def is_permutation(orders: Array) -> Array:
     """Whether each row of `orders` holds every number from 0 to its length - 1."""
-    return over_batch(all_present, None, orders)
+    return over_batch(all_present, None, orders, work=check_work(orders.shape[-1]))
 
 
-def all_present(_: None, orders: Array) -> Array:
+def check_work(size: int) -> int:
+    return size * min(2 + size // 32, 64) // 6 + 1
+
+
+def all_present(_: object, orders: Array) -> Array:
     if orders.shape[1] > _BIT_SET_LIMIT:
         return _by_marks(None, orders)
-    return by_platform(lambda _, rows: over_tiles(_by_bits, None, rows), _by_marks, None, orders)
+    return by_platform(_by_bits, _by_marks, None, orders)
 
 
 def _by_marks(_: None, orders: Array) -> Array:
@@ -34,17 +39,23 @@ def _by_marks(_: None, orders: Array) -> Array:
 
 
 def _by_bits(_: None, orders: Array) -> Array:
-    size = orders.shape[1]
-    jobs = columns(orders).astype(jnp.uint32)
-    first_bit = jnp.arange(0, size, 32, dtype=jnp.uint32)[:, None]
+    """XLA vectorises a reduction of several arrays along a row, where it would split that of one."""
+    size, jobs = orders.shape[1], orders.astype(jnp.uint32)
+    words = min(_WORDS, max(2, -(-size // 32)))
 
-    def mark(position: Array, seen: Array) -> Array:
-        job = at(jobs, position)
-        # XLA defines a shift by 32 or more as 0, so only the job's own word changes.
-        return seen | ((job < size).astype(jnp.uint32) << (job - first_bit))
+    def count(group: Array, found: Array) -> Array:
+        firsts = [(32 * (group * words + word)).astype(jnp.uint32) for word in range(words)]
+        # XLA defines a shift by 32 or more as 0, so only the job's own word gets a bit.
+        bits = [jnp.uint32(1) << (jobs - first) for first in firsts]
+        seen = lax.reduce(
+            bits, [jnp.uint32(0)] * words, lambda a, b: list(map(jnp.bitwise_or, a, b)), (1,)
+        )
+        for first, word in zip(firsts, seen, strict=True):
+            in_range = (jnp.uint32(1) << (size - jnp.minimum(first, size))) - 1
+            found += lax.population_count(word & in_range)
+        return found
 
-    seen = loop(size, mark, jnp.zeros((len(first_bit), len(orders)), jnp.uint32))
-    return lax.population_count(seen).sum(0) == size
+    return loop(-(-size // (32 * words)), count, jnp.zeros(len(orders), jnp.uint32)) == size
 
 
 @compiled("count", "size")

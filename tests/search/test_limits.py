@@ -11,7 +11,8 @@ import jaxsched as js
 from jaxsched.cli import main
 from jaxsched.heuristics import _beam, _clock, _orders
 from jaxsched.heuristics._by_name import from_heuristics
-from jaxsched.search import _batched_runs, _host
+from jaxsched.search import _batched_runs
+from jaxsched.toolbox import _host, _threads
 from tests.helpers import are_permutations, assert_same, random_times
 
 LINE = js.FlowLine(random_times(0, 100, 3), [2] * 3)
@@ -31,7 +32,7 @@ def test_the_compiled_program_says_what_a_step_needs(monkeypatch):
 
 def test_a_study_keeps_within_max_bytes():
     jobs = [(LINE, js.GA(16, local_search=1), np.array([0, s], np.uint32)) for s in range(8)]
-    program, batches = _batched_runs._plan(jobs, 1, 2**23)
+    program, batches, _ = _batched_runs._plan(jobs, 1, 2**23)
     assert len(batches) > 1 and program.memory_analysis().temp_size_in_bytes <= 2**23
 
 
@@ -80,6 +81,7 @@ def test_windows_is_asked_for_its_memory(monkeypatch):
 
 def test_the_command_line_runs_as_many_islands_as_fit(monkeypatch, capsys):
     monkeypatch.setattr(_host, "memory", lambda: 3 * 50_000 * 44)
+    monkeypatch.setattr(_threads, "available", lambda: 2)
     arguments = [
         "solve",
         "wala",
@@ -87,7 +89,7 @@ def test_the_command_line_runs_as_many_islands_as_fit(monkeypatch, capsys):
         "DE",
         "--population-size",
         "50000",
-        "--generations",
+        "--seconds",
         "0",
     ]
     assert main(arguments) == 0 and "trying 1 island" in capsys.readouterr().err

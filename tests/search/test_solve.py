@@ -32,7 +32,7 @@ def test_the_result_describes_the_run():
 def test_a_seed_fixes_the_result_whatever_the_chunks(monkeypatch):
     result = js.solve(SHOP, GA, generations=40, seed=5)
     assert_same(result.state, js.run(SHOP, GA, jax.random.key(5), 40))
-    monkeypatch.setattr("jaxsched.search._solve._CHUNK_SECONDS", 0)
+    monkeypatch.setattr("jaxsched.search._chunks._CHUNK_SECONDS", 0)
     assert_same(result.history, js.solve(SHOP, GA, generations=40, seed=5).history)
     other = js.solve(SHOP, GA, generations=40, seed=6)
     assert not np.array_equal(result.state.population, other.state.population)
@@ -105,7 +105,7 @@ def test_new_data_rates_and_rules_compile_nothing():
 
 def test_a_long_history_is_thinned_evenly(monkeypatch):
     monkeypatch.setattr(_history, "MAX_ROWS", 8)
-    monkeypatch.setattr("jaxsched.search._solve._CHUNK_SECONDS", 0)
+    monkeypatch.setattr("jaxsched.search._chunks._CHUNK_SECONDS", 0)
     history = js.solve(SHOP, GA, generations=101).history
     assert history["generation"].tolist() == [0, 16, 32, 48, 64, 80, 96, 101]
 

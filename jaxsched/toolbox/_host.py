@@ -19,10 +19,12 @@ def memory() -> int | None:
     return min(limits, default=None)
 
 
+def allowed_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def cores() -> int:
-    count = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    count = allowed_cores()
     for folder in _control_groups("cpu"):
         first = _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")
         for quota in (_numbers(folder / "cpu.max"), first):

@@ -1,0 +1,125 @@
+"""A result as a person reads it."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxsched.problems._abilities import offered
+from jaxsched.problems._base import Problem, description_of, plural
+from jaxsched.problems._inner_abilities import Breakdown, Profiles
+from jaxsched.problems._schedule import Schedule
+from jaxsched.search._result import Result, facts_of, number
+
+_WIDTH = 100
+_MOST_JOBS, _MOST_ROWS, _MOST_RESOURCES = 100, 40, 12  # More are summarised.
+
+Facts = dict[str, str]
+
+
+def report(
+    problem: Problem, result: Result, method: str, changes: dict[str, Any], out: str | None
+) -> str:
+    """`changes` are a levelled project's figures before and after; `out` is the schedule's file."""
+    facts, schedule = facts_of(result), result.schedule
+    cost = {name: facts.pop(name) for name in ("cost", "gap") if name in facts}
+    del facts["problem"], facts["algorithm"]
+    how = {"problem": in_words(problem), "method": method} | facts
+    cost |= _parts(problem, result, changes)
+    rest = f"{out} has the whole schedule" if out else "--out FILE writes the whole schedule"
+    if schedule.kind == "project":
+        return f"{as_text(how, cost)}\n\n{_starts(schedule, rest)}"
+    if schedule.kind == "foundry":
+        return as_text(how, cost, _blowers(schedule) | {"plan": rest})
+    names = [_name(schedule.job_names, job) for job in result.best.tolist()]
+    if len(names) <= _MOST_JOBS:
+        return as_text(how, cost, {"order": (", " if schedule.job_names else " ").join(names)})
+    ends = f"{', '.join(names[:12])}, ..., {', '.join(names[-3:])}"
+    return as_text(how, cost, {"order": f"{ends} ({len(names):,} jobs; {rest})"})
+
+
+def in_words(problem: Problem) -> str:
+    kind = re.sub("(?<!^)(?=[A-Z])", " ", type(problem).__name__).lower()
+    return f"{problem.name + ', a' if problem.name else 'a'} {kind}: {description_of(problem)}"
+
+
+def as_text(*groups: Facts) -> str:
+    """Aligned and wrapped, with a blank line between the groups."""
+    width = max(len(name) for group in groups for name in group) + 2
+
+    def line(name: str, value: str) -> str:
+        indents = {"initial_indent": name.ljust(width), "subsequent_indent": " " * width}
+        keep_whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+        return textwrap.fill(printable(value), _WIDTH, **indents, **keep_whole)
+
+    return "\n\n".join("\n".join(line(*fact) for fact in group.items()) for group in groups)
+
+
+def printable(text: str) -> str:
+    """A name from a file must not move the cursor."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def _name(names: Sequence[str] | None, index: int) -> str:
+    return str(index) if names is None else names[index]
+
+
+def _parts(problem: Problem, result: Result, changes: dict[str, Any]) -> Facts:
+    schedule = result.schedule
+    if (terms := offered(problem, Breakdown)) is not None:
+        parts = terms.breakdown(result.best).items()
+        return {"its parts": ", ".join(f"{name} {number(x.item())}" for name, x in parts)}
+    facts = {} if problem.objective == "makespan" else {"makespan": number(schedule.makespan)}
+    if changes:
+        squares = (number(changes["squares"][when]) for when in ("before", "after"))
+        facts["squares"] = "{} before, {} after".format(*squares)
+    if (profiles := offered(problem, Profiles)) is not None:
+        facts["peaks"] = _peaks(profiles, result, changes.get("peaks"))
+    if (due := getattr(problem, "due", None)) is not None:
+        ends = np.zeros(len(due))
+        np.maximum.at(ends, schedule.job, schedule.end)
+        late = ends - np.asarray(due)
+        worst = f", by at most {late.max():.10g}" if late.max() > 0 else ""
+        facts["late"] = f"{(late > 0).sum()} of {plural(len(late), 'job')}{worst}"
+    totals = {"setup": "set-ups", "blocked": "blocked", "resource": "resource"}
+    return facts | {
+        name: f"{schedule.extra[column].sum():.7g} in all"
+        for column, name in totals.items()
+        if column in schedule.extra and schedule.kind != "project"
+    }
+
+
+def _peaks(profiles: Profiles, result: Result, change: dict[str, Any] | None) -> str:
+    after = change["after"] if change else profiles.use(result.best).max(0, initial=0).tolist()
+    texts = []
+    for r, (name, most) in enumerate(zip(profiles.resources(), profiles.limits(), strict=True)):
+        peak = f"{change['before'][r]:g} before, {after[r]:g} after" if change else f"{after[r]:g}"
+        texts.append(f"{name}: {peak}" + ("" if most is None else f" (capacity {most:g})"))
+    more = [f"and {len(texts) - _MOST_RESOURCES} more"] * (len(texts) > _MOST_RESOURCES)
+    return "; ".join(texts[:_MOST_RESOURCES] + more)
+
+
+def _starts(schedule: Schedule, rest: str) -> str:
+    rows = np.lexsort((schedule.job, schedule.start))
+    shown = rows if len(rows) <= _MOST_ROWS else rows[:10]
+    table = [("start", "end", "activity")] + [
+        (schedule.start[i], schedule.end[i], printable(_name(schedule.job_names, schedule.job[i])))
+        for i in shown
+    ]
+    lines = ["{:>6}  {:>6}  {}".format(*row) for row in table]
+    more = [f"... and {len(rows) - len(shown):,} more; {rest}"] * (len(shown) < len(rows))
+    return "\n".join(lines + more)
+
+
+def _blowers(schedule: Schedule) -> Facts:
+    facts, blown = {}, schedule.stage == 0
+    for blower in np.unique(schedule.machine[blown])[:_MOST_ROWS].tolist():
+        rows = np.flatnonzero(blown & (schedule.machine == blower))
+        rows = rows[np.argsort(schedule.start[rows])]
+        names = [_name(schedule.job_names, job) for job in schedule.job[rows[:6]]]
+        slots = f"slots {schedule.start[rows[0]]} to {schedule.end[rows[-1]]}"
+        jobs = ", ".join(names + ["..."] * (len(rows) > len(names)))
+        facts[f"blower {blower}"] = f"{plural(len(rows), 'lot')} in {slots}, of jobs {jobs}"
+    return facts

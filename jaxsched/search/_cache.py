@@ -1,0 +1,177 @@
+"""Compiled programs that outlast the process.
+
+JAX's own cache is keyed by the lowered program, so it saves the compiler's time but not the seconds
+of tracing. A search that is all our own code is therefore also kept under a key of its arguments'
+types and our source.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import serialize_executable
+from jax.experimental.compilation_cache import compilation_cache
+from jax.stages import Compiled
+
+from jaxsched.search import _cache_folder
+from jaxsched.toolbox._devices import WIDE_VECTORS, device_of
+from jaxsched.toolbox._tiles import FUSE
+
+_OFF = ("0", "off", "no", "false")
+_JAX_FAULT = re.compile(r"Error \w+ persistent compilation cache entry for '([\w.-]+)'")
+_PLAIN = (type(None), bool, int, float, str, np.dtype, np.generic)
+
+_folder: Path | None = None
+
+
+def cache_programs(folder: str | os.PathLike[str] | None = None) -> Path | None:
+    """From now on keep compiled programs on disk, as the command line does, and return the folder.
+
+    By default it is the variable `JAXSCHED_CACHE`, or else `jaxsched` in the user's cache folder.
+    If that variable is `off`, or with a warning if the folder is unwritable or not private, nothing
+    is kept and the result is None. This turns on JAX's persistent cache too, unless you have.
+    """
+    try:
+        return _turn_on(folder)
+    except (OSError, RuntimeError) as error:
+        warnings.warn(f"compiled programs are not kept: {error}", stacklevel=2)
+        return None
+
+
+def _turn_on(place: str | os.PathLike[str] | None) -> Path | None:
+    global _folder
+    given = os.environ.get("JAXSCHED_CACHE", "")
+    if place is None and given.lower() in _OFF:
+        return None
+    root = Path(place or given or _cache_folder.usual_place()).expanduser()
+    before, _folder = _folder, _cache_folder.opened(root)
+    if jax.config.jax_compilation_cache_dir in (None, str(before)):  # type: ignore[attr-defined]
+        _configure(str(_folder), 0)
+    return root
+
+
+def _configure(folder: str | None, least_seconds: float) -> None:
+    jax.config.update("jax_compilation_cache_dir", folder)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", least_seconds)
+    compilation_cache.reset_cache()
+
+
+@contextlib.contextmanager
+def caching() -> Iterator[None]:
+    """`cache_programs` for one command, which may be called from a program that goes on."""
+    global _folder
+    config: Any = jax.config
+    before = config.jax_compilation_cache_dir, config.jax_persistent_cache_min_compile_time_secs
+    folder = _folder
+    try:
+        cache_programs()
+        yield
+    finally:
+        _folder = folder
+        _configure(*before)
+
+
+def mend(warning: str) -> bool:
+    """Whether JAX warns of its cache. It never replaces a damaged entry, so this removes it."""
+    if not (fault := _JAX_FAULT.match(warning)):
+        return False
+    with contextlib.suppress(OSError):
+        for file in _folder.glob(f"{fault[1]}*-cache") if _folder else ():
+            file.unlink()
+    return True
+
+
+def shapes(function: Any, *arguments: Any) -> Any:
+    """`function.eval_shape(*arguments)`, for a function of ours under `jit`."""
+    file = _file("shapes", function, arguments)
+    with contextlib.suppress(Exception):
+        structure, types = _loaded(file, pickle.loads)
+        return jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*x) for x in types])
+    result = function.eval_shape(*arguments)
+    leaves, structure = jax.tree.flatten(result)
+    _keep(file, lambda: (structure, [(x.shape, x.dtype) for x in leaves]))
+    return result
+
+
+def program(function: Any, cpu: bool, *arguments: Any) -> Callable[[], Compiled]:
+    """What gives the compiled `function`, on any thread: it has been traced, or needs no tracing."""
+    file = _file("program", function, arguments)
+    with contextlib.suppress(Exception):
+        found = _loaded(file, _executable)
+        return lambda: found
+    lowered = function.lower(*arguments)
+
+    def compiled() -> Compiled:
+        result = lowered.compile(WIDE_VECTORS if cpu else None)
+        _keep(file, lambda: (device_of(arguments).id, serialize_executable.serialize(result)))
+        return result
+
+    return compiled
+
+
+def _executable(content: bytes) -> Compiled:
+    number, parts = pickle.loads(content)
+    devices = [device for device in jax.local_devices() if device.id == number]
+    return serialize_executable.deserialize_and_load(*parts, execution_devices=devices)
+
+
+@functools.lru_cache(maxsize=64)
+def _loaded(file: Path | None, load: Callable[[bytes], Any]) -> Any:
+    if file is None or (content := _cache_folder.read(file)) is None:
+        raise FileNotFoundError(file)
+    return load(content)
+
+
+def _keep(file: Path | None, content: Callable[[], Any]) -> None:
+    if file is not None:
+        with contextlib.suppress(Exception):  # Not every back end can write a program out.
+            _cache_folder.write(file, pickle.dumps(content()))
+
+
+def _file(kind: str, function: Any, arguments: tuple[Any, ...]) -> Path | None:
+    """None unless the arguments' types and our source settle the program."""
+    if (folder := _folder) is None or jax.device_count() > jax.local_device_count():
+        return None
+    leaves, structure = jax.tree.flatten(arguments)
+    device = device_of(arguments)
+    if device.client is not jax.local_devices()[0].client:
+        return None
+    try:
+        facts = [kind, _words(function), _words(structure), _source(), FUSE]
+    except (TypeError, OSError):
+        return None
+    facts += [x if isinstance(x, jax.ShapeDtypeStruct) else jax.typeof(x) for x in leaves]
+    facts += [device.id, device.device_kind, device.client.platform_version]
+    facts += [os.environ.get("XLA_FLAGS"), sorted(jax.config.values.items())]
+    return folder / f"{hashlib.sha256(repr(facts).encode()).hexdigest()[:40]}.program"
+
+
+def _words(value: Any) -> Any:
+    """All that a static value means, or a `TypeError` if it holds code that is not ours."""
+    if isinstance(value, jax.tree_util.PyTreeDef):
+        return _words(value.node_data()), [_words(child) for child in value.children()]
+    if isinstance(value, tuple | list):
+        return _words(type(value)), [_words(item) for item in value]
+    if isinstance(value, _PLAIN):
+        return repr(value)
+    module, name = getattr(value, "__module__", ""), getattr(value, "__qualname__", "<")
+    if module.partition(".")[0] not in ("jaxsched", "builtins") or "<" in name:
+        raise TypeError(value)
+    return module, name
+
+
+@functools.cache
+def _source() -> str:
+    digest = hashlib.sha256()
+    for file in sorted(Path(__file__).parents[1].rglob("*.py")) or [Path(__file__)]:
+        digest.update(file.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,95 @@
+"""The folder that keeps compiled programs. Loading one runs its code, so it must be private."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import platform
+import stat
+import sys
+import tempfile
+from pathlib import Path
+
+import jax
+import jaxlib
+
+_MOST_BYTES = 2**29
+_DIGEST = hashlib.sha256().digest_size
+_ENDINGS = (".program", "-cache", "-atime", ".part")  # Ours and JAX's.
+
+
+def usual_place() -> Path:
+    if sys.platform == "win32":
+        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData/Local") / "jaxsched"
+    given = os.environ.get("XDG_CACHE_HOME", "")
+    usual = "Library/Caches" if sys.platform == "darwin" else ".cache"
+    return (Path(given) if os.path.isabs(given) else Path.home() / usual) / "jaxsched"
+
+
+def opened(place: Path) -> Path:
+    """The subfolder of `place` for this processor and this JAX; or an `OSError` that says why not."""
+    place.mkdir(0o700, parents=True, exist_ok=True)
+    _check_private(place := place.resolve())
+    (folder := place / f"programs-{_machine()}").mkdir(0o700, exist_ok=True)
+    _check_private(folder)
+    return folder
+
+
+def _check_private(folder: Path) -> None:
+    if not hasattr(os, "geteuid"):  # Windows: a user's local folder is private by its access list.
+        return
+    others_write, own = stat.S_IWGRP | stat.S_IWOTH, folder.lstat()
+    if own.st_uid != os.geteuid() or own.st_mode & others_write:
+        raise PermissionError(f"{folder} must belong to you, and others must not write to it")
+    for parent in folder.parents:  # Whoever can rename the folder can put another in its place.
+        mode = parent.stat().st_mode
+        if mode & stat.S_IWOTH and not mode & stat.S_ISVTX:
+            raise PermissionError(f"everyone can write to {parent}")
+
+
+@functools.cache
+def _machine() -> str:
+    """A home folder may serve several kinds of processor, and a program uses all that one has."""
+    facts = [jax.__version__, jaxlib.__version__, sys.version, platform.machine()]
+    features: list[str] = []
+    with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
+        features = [next((x for x in lines if x.startswith(("flags", "Features"))), "")]
+    facts += features if any(features) else [platform.processor(), platform.node()]
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+
+
+def read(file: Path) -> bytes | None:
+    """None if it is missing or damaged."""
+    try:
+        stored = file.read_bytes()
+    except OSError:
+        return None
+    with contextlib.suppress(OSError):
+        os.utime(file)
+    return stored[_DIGEST:] if stored[:_DIGEST] == _digest(file, stored[_DIGEST:]) else None
+
+
+def write(file: Path, content: bytes) -> None:
+    """Atomically, if at all."""
+    with contextlib.suppress(OSError):
+        handle, part = tempfile.mkstemp(".part", dir=file.parent)
+        try:
+            with os.fdopen(handle, "wb") as stream:
+                stream.write(_digest(file, content) + content)
+            os.replace(part, file)
+        finally:
+            Path(part).unlink(missing_ok=True)
+        _prune(file.parent.parent)
+
+
+def _digest(file: Path, content: bytes) -> bytes:
+    return hashlib.sha256(file.name.encode() + content).digest()
+
+
+def _prune(place: Path) -> None:
+    """Beyond `_MOST_BYTES`, the files that have gone unused for longest."""
+    files = [(x.stat(), x) for x in place.glob("programs-*/*") if x.name.endswith(_ENDINGS)]
+    room = _MOST_BYTES
+    for facts, file in sorted(files, key=lambda x: -max(x[0].st_mtime, x[0].st_atime)):
+        if (room := room - facts.st_size) < 0:
+            file.unlink(missing_ok=True)
