@@ -95,9 +95,11 @@ class BeamSearch(Algorithm):
         return sizes | {"widest": widest, "narrowest": narrowest, "levels": levels}
 
     def _local(self, problem: Problem) -> Algorithm:
-        return (Annealing if offered(problem, Insertion) is None else IteratedGreedy)(
-            self.population_size
-        )
+        if offered(problem, Insertion) is not None:
+            return IteratedGreedy(self.population_size)
+        # With due dates, a short order gains from more heat than the beam's order would survive.
+        short = min(9, max(1, 150 / problem.shape[0]) ** 2) if "tard" in problem.objective else 1
+        return Annealing(self.population_size, hot=3.0 * short)
 
     def _sized_local(self, problem: Problem) -> Algorithm:
         return sized(self._local(problem), problem, True, self._sizes(problem))

@@ -11,8 +11,11 @@ import numpy as np
 from jax import Array
 
 from jaxsched.kernels._variants import UNROLL, Tables, advance
-from jaxsched.toolbox._arrays import at, fold, indices, pad, scan, take
+from jaxsched.toolbox._arrays import at, fold, indices, loop, pad, scan, take
 from jaxsched.toolbox._blocks import settled
+
+# On a CPU, XLA repeats work in a longer chain of machines than this; so that is cut into blocks.
+_CHAIN, _BLOCKS = 24, (6, 8, 7, 5)
 
 
 def total(rows: Array, in_tile: bool) -> Array:
@@ -112,11 +115,21 @@ class Side(NamedTuple):
         zeros = jnp.zeros(jnp.broadcast_shapes(job.shape, last.shape), jnp.float32)
         state: Any = zeros + self.ready(job), zeros, zeros - jnp.inf, zeros
         rows = free, following, self.times, linear, shape.cushion, rests
-        if len(fronts) > UNROLL:
-            return scan(machine, state, rows, unroll=1 if self.in_tile else 16)[0]
-        for i in range(len(fronts)):
+        if len(fronts) > UNROLL and not self.in_tile:
+            return scan(machine, state, rows, unroll=16)[0]
+        size = min(_BLOCKS, key=lambda size: len(fronts) % size)
+        blocks = len(fronts) // size if self.in_tile and len(fronts) > _CHAIN else 0
+        first = len(fronts) - blocks * size  # At the end, these few would not be vectorised.
+        for i in range(first):
             state = machine(state, [None if x is None else x[i] for x in rows])[0]
-        return state
+
+        def block(number: Array, state: Any) -> Any:
+            for i in range(first, first + size):
+                row = [None if x is None else at(x, i + number * size) for x in rows]
+                state = machine(state, row)[0]
+            return state
+
+        return loop(blocks, block, state) if blocks else state
 
 
 def mean_setup(tables: Tables) -> Array:

@@ -42,7 +42,7 @@ class _Weights(NamedTuple):
 
 
 # With due dates and without: the weights fitted on random shops, and the softness of prices.
-_DATED = np.array([-0.2, 0, -2.4, 1.0, 1.0, 0.3, -3, 0.25, 0.3, 0.1], np.float32), 3.5
+_DATED = np.array([-0.1, 0.1, -2.4, 0.65, 1.1, 0.5, -2.4, 0.45, 0.2, -0.1], np.float32), 5.0
 _UNDATED = np.array([0, -0.1, -2.8, 0.1, 0.75, 0.25, -3.8, 0.2, 0, -0.2], np.float32), 1.0
 
 

@@ -29,8 +29,10 @@ from jaxsched.toolbox._tiles import FUSE
 _OFF = ("0", "off", "no", "false")
 _JAX_FAULT = re.compile(r"Error \w+ persistent compilation cache entry for '([\w.-]+)'")
 _PLAIN = (type(None), bool, int, float, str, np.dtype, np.generic)
+_MOST_KNOWN = 256
 
 _folder: Path | None = None
+_known: dict[Path, Any] = {}  # What this process has loaded or compiled.
 
 
 def cache_programs(folder: str | os.PathLike[str] | None = None) -> Path | None:
@@ -111,7 +113,7 @@ def program(function: Any, cpu: bool, *arguments: Any) -> Callable[[], Compiled]
     lowered = function.lower(*arguments)
 
     def compiled() -> Compiled:
-        result = lowered.compile(WIDE_VECTORS if cpu else None)
+        result = _remembered(file, lowered.compile(WIDE_VECTORS if cpu else None))
         _keep(file, lambda: (device_of(arguments).id, serialize_executable.serialize(result)))
         return result
 
@@ -124,11 +126,20 @@ def _executable(content: bytes) -> Compiled:
     return serialize_executable.deserialize_and_load(*parts, execution_devices=devices)
 
 
-@functools.lru_cache(maxsize=64)
 def _loaded(file: Path | None, load: Callable[[bytes], Any]) -> Any:
+    if file is not None and (known := _known.get(file)) is not None:
+        return known
     if file is None or (content := _cache_folder.read(file)) is None:
         raise FileNotFoundError(file)
-    return load(content)
+    return _remembered(file, load(content))
+
+
+def _remembered(file: Path | None, value: Any) -> Any:
+    if file is not None:
+        if len(_known) >= _MOST_KNOWN:
+            _known.clear()
+        _known[file] = value
+    return value
 
 
 def _keep(file: Path | None, content: Callable[[], Any]) -> None:

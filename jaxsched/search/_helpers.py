@@ -4,6 +4,7 @@ Each runs the same compiled chunks at its own pace. Only the main search has a h
 checkpoint, so neither depends on the number of cores.
 """
 
+import functools
 import threading
 import time
 from collections.abc import Callable
@@ -25,34 +26,41 @@ class Helpers:
         self._over, self._lock = threading.Event(), threading.Lock()
         self._best: tuple[np.ndarray, np.ndarray] | None = None  # And its cost.
         self._uncounted = 0  # Evaluations that the main search has not heard of.
+        self._error: Exception | None = None
         self.threads = 1
 
     def begin(self, run: Run, threads: int) -> None:
         for copy in self._engine.copies(run, threads - 1):
-            self._tasks.append(Task(lambda copy=copy: self._search(copy)))  # type: ignore[misc]
+            self._tasks.append(Task(functools.partial(self._help, copy)))
             self.threads += self._tasks[-1].began()
 
     def traded(self, run: Run) -> Run:
-        """The main search, with what the others have found and counted."""
+        """The main search, with what the others have found and counted; or an error of theirs."""
         if self.threads == 1:
             return run
+        if self._error is not None:
+            raise self._error
         with self._lock:
             evaluations, self._uncounted = self._uncounted, 0
         return self._engine.welcome(run, *self._least(run), evaluations)
 
     def close(self) -> None:
-        """Wait for the chunks that are under way, and raise any error of theirs."""
+        """Wait for the chunks that are under way."""
         self._over.set()
         for task in self._tasks:
             task.wait()
-        for task in self._tasks:
-            task.result()
 
     def _least(self, run: Run) -> tuple[np.ndarray, np.ndarray]:
         with self._lock:
             if self._best is None or run.summary.best_cost < self._best[1]:
                 self._best = run.summary.best, run.summary.best_cost
             return self._best
+
+    def _help(self, run: Run) -> None:
+        try:
+            self._search(run)
+        except Exception as error:
+            self._error = error
 
     def _search(self, run: Run) -> None:
         count = 1

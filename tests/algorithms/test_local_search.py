@@ -21,7 +21,7 @@ LINE = js.FlowLine(
 @pytest.mark.parametrize(
     ("problem", "algorithm", "name"),
     [
-        (js.FlowShop(TIMES), None, "IteratedGreedy"),
+        (js.FlowShop(TIMES), js.IteratedGreedy(), "IteratedGreedy"),
         (
             js.FlowShop(TIMES / 7),
             js.IteratedGreedy(3, partial_search=False, passes=16),

@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -17,6 +18,49 @@ def test_solve_prints_cost_gap_speed_and_device(capsys):
     for text in ("cost", "% to the best known, 1278", "evaluations per second", "cpu"):
         assert text in out
     assert "20 jobs, 5 machines" in err
+
+
+def test_the_order_is_given_by_name_and_an_optimum_is_called_one(capsys, tmp_path):
+    (tmp_path / "shop.csv").write_text("Job,Saw,Drill,Due\naxle,3,1,4\nbig bolt,1,4,5\n")
+    assert main(["solve", str(tmp_path / "shop.csv"), *QUICK]) == 0
+    out = capsys.readouterr().out
+    assert "a flow shop: 2 jobs" in out and "GA, population 32" in out and "=" not in out
+    assert re.search(r"cost +6, optimal", out) and re.search(r"order +big bolt, axle\n", out)
+    assert re.search(r"late +1 of 2 jobs, by at most 2\n", out)
+
+
+def test_a_foundry_is_summarised_and_its_parts_add_up(capsys):
+    assert main(["solve", "foundry", "--algorithm", "DistanceDE", "--generations", "0"]) == 0
+    out = capsys.readouterr().out
+    parts = re.search("its parts(.*)\n", out)[1]
+    assert sum(map(int, re.findall(r"\d+", parts))) == int(re.search(r"cost +(\d+)", out)[1])
+    assert "--out" in out and "blower 0" in out and len(out.splitlines()) < 40
+
+
+@pytest.mark.parametrize("size", [3, 60])
+def test_a_project_lists_its_starts_unless_they_are_many(size, capsys, tmp_path):
+    rows = "".join(f"t{i},2,{f't{i - 1}' if i else '-'},1\n" for i in range(size))
+    (tmp_path / "plan.csv").write_text(f"Task,Days,Predecessors,Crew\n{rows}")
+    assert main(["solve", str(tmp_path / "plan.csv"), "--generations", "0"]) == 0
+    out = capsys.readouterr().out
+    assert re.search(r"\n +4 +6 +t2\n", out) and "Crew: 1 before, 1 after" in out
+    assert ("50 more; --out" in out) == (size == 60) and len(out.splitlines()) < 30
+
+
+def test_generations_give_one_result_with_any_number_of_cores(capsys):
+    found = []
+    for threads in "12":
+        assert main(["solve", "ta001", *QUICK, "--json", "--threads", threads]) == 0
+        found.append(json.loads(capsys.readouterr().out)["best"])
+    assert found == [js.solve(js.load("ta001"), js.GA(32), generations=20).best.tolist()] * 2
+
+
+def test_a_checkpoint_keeps_its_islands(capsys, tmp_path):
+    command = ["solve", "wala", *QUICK, "--json", "--checkpoint", str(tmp_path / "run.npz")]
+    assert main([*command, "--devices", "2"]) == 0
+    assert main([*command, "--generations", "30"]) == 0
+    last = json.loads(capsys.readouterr().out.splitlines()[-1])
+    assert (last["generations"], last["device"]) == (30, "2 x cpu")
 
 
 def test_json_output_can_be_evaluated_again(capsys, tmp_path):
@@ -55,6 +99,7 @@ def test_info(capsys):
         ("solve wala --algorithm magic", "GA"),
         ("solve wala --seconds -1", "seconds must not be negative"),
         ("solve wala --out nowhere/s.csv", "no such folder"),
+        ("solve wala --threads 0", "threads must be a whole number from 1"),
         ("solve wala --out s.doc", ".csv or .json"),
     ],
 )

@@ -48,6 +48,7 @@ def test_the_least_are_selected(select, seed, high, wanted):
             for case in [
                 ("makespan", "buffered", "", 1),
                 ("makespan", "buffered", "Sr", 66),
+                ("flow_time", "blocking", "", 29),
                 ("weighted_flow_time", "blocking", "F", 2),
                 ("tardy_jobs", "buffered", "", 2),
             ]

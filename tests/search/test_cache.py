@@ -1,0 +1,128 @@
+"""Compiled programs on disk."""
+
+import json
+import os
+import stat
+
+import jax
+import pytest
+
+import jaxsched as js
+from jaxsched.cli import main
+from jaxsched.search import _cache, _cache_folder, _chunks
+from tests.helpers import assert_same, random_times
+
+SHOP = js.FlowShop(random_times(0, 5, 2))
+COMMAND = ["solve", "wala", "--algorithm", "DE", "--generations", "3", "--json"]
+posix = pytest.mark.skipif(not hasattr(os, "geteuid"), reason="needs POSIX permissions")
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXSCHED_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(_cache, "_known", {})
+    return tmp_path / "cache"
+
+
+def as_a_new_process():
+    _cache._known.clear()
+    for function in (_chunks._start, _chunks._advance):
+        function.clear_cache()
+    jax.clear_caches()
+
+
+def test_a_second_run_traces_nothing_and_damage_costs_only_time(folder, monkeypatch, capsys):
+    traces, report = [], _chunks.report
+    monkeypatch.setattr(_chunks, "report", lambda *x: traces.append(x) or report(*x))
+
+    def run():
+        as_a_new_process()
+        traces.clear()
+        assert main(COMMAND) == 0
+        out, err = capsys.readouterr()
+        assert "warning" not in err
+        return json.loads(out)["best"], bool(traces)
+
+    best, _ = first = run()
+    assert (first, run()) == ((best, True), (best, False))
+    for file in folder.glob("*/*.program"):  # JAX's own entries then give the programs.
+        file.write_bytes(file.read_bytes()[:-9])
+    assert (run(), run()) == ((best, True), (best, False))
+    for file in folder.glob("*/*"):
+        file.write_bytes(b"damaged")
+    assert (run(), run()) == ((best, True), (best, False))
+    assert all(file.read_bytes() != b"damaged" for file in folder.glob("*/jit__advance*-cache"))
+    assert jax.config.jax_compilation_cache_dir is None
+
+
+def test_the_key_tells_programs_apart_and_leaves_out_a_users_code(folder):
+    def file(problem=SHOP, algorithm=js.GA(4)):  # noqa: B008
+        return _cache._file("program", _chunks._start, (problem, algorithm))
+
+    class Mine(js.FlowShop):
+        pass
+
+    with _cache.caching():
+        files = [
+            file(),
+            file(js.FlowShop(SHOP.times, objective="flow_time")),
+            file(js.FlowShop(SHOP.times / 2)),
+            file(js.FlowShop(SHOP.times[1:])),
+            file(algorithm=js.GA(5)),
+            file(algorithm=js.GA(4, crossover="pmx")),
+        ]
+        with jax.enable_x64(True):
+            files.append(file())
+        assert None not in files and len(set(files)) == len(files)
+        assert file(js.FlowShop(SHOP.times + 1), js.GA(4, mutation_rate=0.1)) == files[0]
+        assert file(Mine(SHOP.times)) is None
+        assert file(js.PermutationProblem(lambda _, order: order[0], 3)) is None
+        assert file(algorithm=js.GA(4, mutation=lambda _, rows: rows)) is None
+    assert file() is None
+
+
+def test_new_data_goes_through_a_kept_program(folder):
+    other = js.FlowShop(random_times(1, 5, 2))
+    expected = js.solve(other, js.DE(4), generations=2).state
+    with _cache.caching():
+        js.solve(SHOP, js.DE(4), generations=1)
+        _cache._known.clear()
+        assert_same(js.solve(other, js.DE(4), generations=2).state, expected)
+
+
+def test_it_can_be_turned_off(folder, monkeypatch):
+    assert main(["info", "wala", "--no-cache"]) == 0 and not folder.exists()
+    monkeypatch.setenv("JAXSCHED_CACHE", "off")
+    assert js.cache_programs() is None
+
+
+@posix
+def test_the_usual_folder_is_private(tmp_path, monkeypatch):
+    monkeypatch.delenv("JAXSCHED_CACHE")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert main(["info", "wala"]) == 0
+    assert stat.S_IMODE((tmp_path / "jaxsched").stat().st_mode) == 0o700
+
+
+@posix
+@pytest.mark.parametrize("fault", ["a file", "shared", "shared parent", "another's"])
+def test_an_unfit_folder_is_not_used(fault, folder, monkeypatch, capsys):
+    folder.touch() if fault == "a file" else folder.mkdir(0o700)
+    if fault.startswith("shared"):
+        (folder if fault == "shared" else folder.parent).chmod(0o777)
+    if fault == "another's":
+        monkeypatch.setattr(os, "geteuid", lambda: folder.stat().st_uid + 1)
+    assert main(["evaluate", "wala", *"0123456789"]) == 0
+    out, err = capsys.readouterr()
+    assert out == "222\n" and "compiled programs are not kept" in err
+    assert not list(folder.glob("*"))
+
+
+def test_the_oldest_programs_make_room(folder, monkeypatch):
+    monkeypatch.setattr(_cache_folder, "_MOST_BYTES", 300)
+    own = _cache_folder.opened(folder)
+    (own / "notes.txt").write_bytes(bytes(400))
+    for age, name in enumerate("abc"):
+        _cache_folder.write(own / f"{name}.program", bytes(100))
+        os.utime(own / f"{name}.program", (age, age))
+    assert sorted(x.name for x in own.iterdir()) == ["b.program", "c.program", "notes.txt"]
