@@ -19,12 +19,17 @@ def _model() -> Any:
     return cp_model.CpModel()
 
 
-def _solved(model: Any, seconds: float, start: float) -> float:
+def _solved(model: Any, seconds: float, start: float, target: float = 0) -> float:
     from ortools.sat.python import cp_model
+
+    class Watch(cp_model.CpSolverSolutionCallback):
+        def on_solution_callback(self) -> None:
+            if self.objective_value <= target:
+                self.stop_search()
 
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds = seconds
-    found = solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+    found = solver.solve(model, Watch()) in (cp_model.OPTIMAL, cp_model.FEASIBLE)
     return min(solver.objective_value, start) if found else start
 
 
@@ -82,9 +87,10 @@ def _with_makespan(model: Any, ends: list[Any], first: int) -> Any:
     return model
 
 
-def project_makespan(project: Any, seconds: float) -> float:
+def project_makespan(project: Any, seconds: float, target: int) -> float:
+    """It stops at `target`, which the model does not know."""
     model, durations = _model(), project.durations.tolist()
-    plan = js.solve(project, js.ForwardBackwardGA(2), generations=0).schedule
+    plan = project.schedule(np.arange(len(durations)))
     starts = [model.new_int_var(0, plan.makespan, "") for _ in durations]
     spans = [model.new_fixed_size_interval_var(*x, "") for x in zip(starts, durations, strict=True)]
     for start, first in zip(starts, plan.start.tolist(), strict=True):
@@ -96,7 +102,7 @@ def project_makespan(project: Any, seconds: float) -> float:
     ):
         model.add_cumulative(spans, demands, capacity)
     ends = [span.end_expr() for span in spans]
-    return _solved(_with_makespan(model, ends, plan.makespan), seconds, plan.makespan)
+    return _solved(_with_makespan(model, ends, plan.makespan), seconds, plan.makespan, target)
 
 
 def line_makespan(line: Any, seconds: float) -> float:

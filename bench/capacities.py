@@ -10,6 +10,7 @@ import numpy as np
 import jaxsched as js
 from bench._common import data_path, data_table, header, interleaved, row, timed
 from bench._cp_sat import project_makespan
+from bench._runs import compile_for
 from jaxsched.problems._networks import random_network
 from tests.reference.capacities import is_feasible
 
@@ -79,13 +80,15 @@ def quality(options: argparse.Namespace) -> None:
     header(f"{title} after compilation or so many schedules", "set", *names)
     for group in options.sets:
         gaps: dict[str, list[float]] = {name: [] for name in names}
-        for path in sorted(data_path("projects").glob(SETS[group])):
-            project, target = js.load(path, objective="makespan"), best[path.stem]
+        paths = sorted(data_path("projects").glob(SETS[group]))
+        projects = {path.stem: js.load(path, objective="makespan") for path in paths}
+        compile_for(projects.values())
+        for stem, project in projects.items():
+            target = best[stem]
             for name in names:
                 if name == "CP-SAT":
-                    cost = project_makespan(project, options.seconds)
+                    cost = project_makespan(project, options.seconds, target)
                 else:
-                    js.solve(project, contenders[name].get("algorithm"), generations=1)
                     cost = checked_cost(
                         project, js.solve(project, **contenders[name], target=target)
                     )

@@ -1,22 +1,39 @@
-"""The core shop: a minute's plan beside simple ones, and distance-scaled against fixed mutation."""
+"""The core shop: the default beside the paper's method, and distance-scaled against fixed mutation."""
 
-import jax
+import argparse
+
 import numpy as np
 
 import jaxsched as js
 from bench._common import header, row
 
 
-def one_minute() -> None:
-    foundry = js.Foundry.random(7, 200, 16)
-    header("16 blowers and 200 jobs", "plan", "cost")
-    row(["best of 256 random", foundry.evaluate(foundry.sample(jax.random.key(0), 256)).min()])
-    row(["earliest due date", foundry.evaluate(js.heuristics.earliest_due_date(foundry))])
-    row(["DistanceDE from random plans, 60 s", js.solve(foundry, js.DistanceDE(), seconds=60).cost])
-    row(["default: DistanceDE from earliest due date, 60 s", js.solve(foundry, seconds=60).cost])
+def plans(options: argparse.Namespace) -> None:
+    """The replanned foundry loses a blower for 32 slots, a fifth of the way through the first plan."""
+    foundry, seconds = js.Foundry.random(7, 200, 16), options.seconds
+    columns = (
+        "start",
+        f"DistanceDE, {seconds:g} s",
+        *(f"default, {x:.3g} s" for x in (seconds / 6, seconds)),
+    )
+    header("16 blowers and 200 jobs", "plan", *columns)
+    start, now = js.heuristics.earliest_due_date(foundry), foundry.slots // 5
+    for name in ("from earliest due dates", "replanned"):
+        for algorithm in (js.DistanceDE(), None):
+            js.solve(foundry, algorithm, generations=1, initial=start)
+        runs = [
+            js.solve(foundry, algorithm, seconds=limit, initial=start)
+            for algorithm, limit in (
+                (js.DistanceDE(), seconds),
+                (None, seconds / 6),
+                (None, seconds),
+            )
+        ]
+        row([name, foundry.evaluate(start), *(run.cost for run in runs)])
+        foundry, start = foundry.replan(runs[-1].best, now, downtime=[(0, now, now + 32)])
 
 
-def mutation_strength() -> None:
+def mutation_strength(_: argparse.Namespace) -> None:
     header(
         "Mean cost ± deviation over 5 seeds, from random plans",
         "mutation",
@@ -48,5 +65,10 @@ def mutation_strength() -> None:
 
 
 if __name__ == "__main__":
-    one_minute()
-    mutation_strength()
+    tables = {f.__name__: f for f in (plans, mutation_strength)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tables", nargs="+", choices=tables, default=list(tables))
+    parser.add_argument("--seconds", type=float, default=40)
+    arguments = parser.parse_args()
+    for table in arguments.tables:
+        tables[table](arguments)

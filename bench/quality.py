@@ -7,48 +7,53 @@ import numpy as np
 
 import jaxsched as js
 from bench._common import data_path, data_table, header, row
+from bench._cp_sat import line_makespan
+from bench._runs import compile_for, costs_at
 
-# The first of each of Taillard's size groups. No setting was chosen on these.
+# The first of each of Taillard's size groups. No setting was chosen on these, or on the last.
 TAILLARD = [f"ta{number:03}" for number in range(1, 120, 10)]
-# Naderi's instance numbers, and what a plain annealing of one order reaches on them.
-HYBRID = {1: 968, 101: 688, 201: 1328, 301: 954, 401: 1906, 501: 1081, 701: 1473, 901: 3017}
+HYBRID = (1, 101, 201, 301, 401, 501, 701, 901)  # Naderi's instance numbers.
 
 
-def warm(
-    problem: Any, algorithm: Any, options: argparse.Namespace, **more: Any
-) -> tuple[Any, float]:
-    """The cost of a run that compiles nothing, and the seconds that a cold start adds."""
-    cold = js.solve(problem, algorithm, generations=1, devices=options.devices).seconds
-    run = js.solve(problem, algorithm, seconds=options.seconds, devices=options.devices, **more)
-    return run, cold
+def gaps(title: str, cases: dict[str, tuple[Any, int]], options: argparse.Namespace) -> None:
+    """`cases` has problems and best-known values. A makespan's run ends once it has that value."""
+    longer = 6 * options.seconds
+    columns = "instance", "size", "cost", f"{options.seconds:g} s", f"{longer:g} s"
+    header(f"{title}: per cent above best known", *columns)
+    compile_for(problem for problem, _ in cases.values())
+    found = []
+    for name, (problem, best) in cases.items():
+        seconds = [options.seconds] + [longer] * any(x in name for x in options.longer)
+        costs = costs_at(problem, seconds, target=best if problem.objective == "makespan" else None)
+        found.append([100 * (cost / best - 1) for cost in costs])
+        cells = [f"{gap:.2f}" for gap in found[-1]] + [""]
+        row([name, "{}x{}".format(*problem.times.shape), costs[0], *cells[:2]])
+    row(["mean", "", "", f"{np.mean([x[0] for x in found]):.2f}", ""])
+    if both := [x for x in found if len(x) == 2]:
+        row(["mean of the longer runs", "", "", *(f"{x:.2f}" for x in np.mean(both, 0))])
 
 
-def taillard(options: argparse.Namespace, objective: str = "makespan") -> None:
-    columns = ("instance", "size", "cost", "deviation, %", "start, %", "seconds", "cold start, s")
-    header(f"Default solver, {objective}, {options.seconds:g} s", *columns)
-    gaps = []
-    for name in TAILLARD:
-        shop = js.load(name, objective=objective)
-        run, cold = warm(shop, None, options)
-        gaps.append(100 * run.gap)
-        start = 100 * (run.history["best"][0] / shop.best_known - 1)
-        size = "{}x{}".format(*shop.times.shape)
-        row(
-            [
-                name,
-                size,
-                run.cost,
-                f"{gaps[-1]:.2f}",
-                f"{start:.2f}",
-                f"{run.seconds:.1f}",
-                f"{cold:.1f}",
-            ]
-        )
-    row(["mean", "", "", f"{np.mean(gaps):.2f}", "", "", ""])
+def taillard(options: argparse.Namespace) -> None:
+    shops = (js.load(f"ta{n:03}") for n in range(1, 121) if n % 10 in (0, 1))
+    gaps("Makespan", {shop.name: (shop, shop.best_known) for shop in shops}, options)
 
 
 def flow_time(options: argparse.Namespace) -> None:
-    taillard(options, "flow_time")
+    shops = (js.load(name, objective="flow_time") for name in TAILLARD)
+    gaps("Flow time", {shop.name: (shop, shop.best_known) for shop in shops}, options)
+
+
+def vrf(options: argparse.Namespace) -> None:
+    best = {r["name"]: int(r["upper_bound"]) for r in data_table("flowshop/best_known.csv")}
+    paths = {x.stem[:-4]: x for x in sorted(data_path("flowshop/vrf/large").glob("*_Gap.txt"))}
+    gaps("Makespan", {name: (js.load(path), best[name]) for name, path in paths.items()}, options)
+
+
+def tardiness(options: argparse.Namespace) -> None:
+    best = {r["instance"]: int(r["value"]) for r in data_table("variants/tardiness/best_known.csv")}
+    paths = sorted(data_path("variants/tardiness").glob("I_*.txt"))
+    cases = {x.stem: (js.load(x), best[x.stem]) for x in paths if best[x.stem] > 1000}
+    gaps("Tardiness", cases, options)
 
 
 def orlib(options: argparse.Namespace) -> None:
@@ -66,27 +71,27 @@ def orlib(options: argparse.Namespace) -> None:
     }
     for group, names in groups.items():
         shops = {name: js.load(data_path("flowshop/orlib/flowshop1.txt"), name) for name in names}
-        gaps = [
-            100 * (warm(s, None, options, target=best[n])[0].cost / best[n] - 1)
-            for n, s in shops.items()
+        compile_for(shops.values())
+        found = [
+            100 * (js.solve(shop, seconds=options.seconds, target=best[n]).cost / best[n] - 1)
+            for n, shop in shops.items()
         ]
-        row([group, f"{gaps.count(0)} of {len(gaps)}", f"{np.mean(gaps):.2f}"])
+        row([group, f"{found.count(0)} of {len(found)}", f"{np.mean(found):.2f}"])
 
 
 def hybrid(options: argparse.Namespace) -> None:
-    header(
-        f"Default solver, arrival dispatch, {options.seconds:g} s",
-        "instance",
-        "ours",
-        "plain annealing",
-    )
-    ratios = []
-    for number, plain in HYBRID.items():
-        line = js.load(data_path(f"flowshop/hybrid/naderi/{number}.txt"), dispatch="arrival")
-        cost = warm(line, None, options)[0].cost
-        ratios.append(cost / plain)
-        row([number, cost, plain])
-    row(["mean ratio", f"{np.mean(ratios):.4f}", 1])
+    header(f"Arrival dispatch, {options.seconds:g} s", "instance", "size", "ours", "CP-SAT")
+    paths = {n: data_path(f"flowshop/hybrid/naderi/{n}.txt") for n in HYBRID}
+    lines, ratios = {n: js.load(path, dispatch="arrival") for n, path in paths.items()}, []
+    compile_for(lines.values())
+    for number, line in lines.items():
+        ours, rival = (
+            js.solve(line, seconds=options.seconds).cost,
+            line_makespan(line, options.seconds),
+        )
+        ratios.append(ours / rival)
+        row([number, "{}x{}".format(*line.times.shape), ours, int(rival)])
+    row(["mean ratio", "", f"{np.mean(ratios):.3f}", 1])
 
 
 def cp_sat(shop: Any, seconds: float) -> float:
@@ -117,6 +122,7 @@ def cp_sat(shop: Any, seconds: float) -> float:
 
 def algorithms(options: argparse.Namespace) -> None:
     contenders = {
+        "BeamSearch": js.BeamSearch(),
         "IteratedGreedy": js.IteratedGreedy(),
         "Annealing": js.Annealing(),
         "memetic GA": js.GA(16, local_search=8, heuristics="neh"),
@@ -129,22 +135,31 @@ def algorithms(options: argparse.Namespace) -> None:
     for name in options.instances or TAILLARD:
         shop = js.load(name)
         costs = [int(shop.evaluate(js.heuristics.neh(shop)))]
-        costs += [warm(shop, algorithm, options)[0].cost for algorithm in contenders.values()]
+        for algorithm in contenders.values():
+            compile_for([shop], algorithm)
+            costs.append(js.solve(shop, algorithm, seconds=options.seconds).cost)
         # Its permutation model has jobs² x machines variables, which is too many beyond this.
         costs.append(cp_sat(shop, options.seconds) if len(shop.times) <= 50 else np.inf)
-        gaps = (
+        cells = (
             f"{100 * (cost / shop.best_known - 1):.2f}" if np.isfinite(cost) else "not run"
             for cost in costs
         )
-        row(["{}x{}".format(*shop.times.shape), *gaps])
+        row(["{}x{}".format(*shop.times.shape), *cells])
 
 
 if __name__ == "__main__":
-    tables = {f.__name__: f for f in (taillard, flow_time, orlib, hybrid, algorithms)}
+    tables = {
+        f.__name__: f for f in (taillard, vrf, tardiness, flow_time, orlib, hybrid, algorithms)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tables", nargs="+", choices=tables, default=list(tables))
     parser.add_argument("--seconds", type=float, default=10)
-    parser.add_argument("--devices", type=int, help="islands; on a CPU set JAX_NUM_CPU_DEVICES too")
+    parser.add_argument(
+        "--longer",
+        nargs="*",
+        default=[""],
+        help="names, or parts of them, to run six times as long",
+    )
     parser.add_argument("--instances", nargs="+", help="for the table of algorithms")
     arguments = parser.parse_args()
     for table in arguments.tables:

@@ -1,5 +1,6 @@
-"""Resource-dependent times: `allocate` beside HiGHS, and Janiak's four GAs."""
+"""Resource-dependent times: `allocate` beside HiGHS, Janiak's four GAs, and the default."""
 
+import argparse
 import functools
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 import jaxsched as js
 from bench._common import header, interleaved, row
+from bench._runs import compile_for
 from tests.reference import allocation
 
 KEY = jax.random.key(0)
@@ -50,7 +52,8 @@ def speed() -> None:
         f"{100 * gap:g} %": functools.partial(shop.allocate, orders, accuracy=gap)
         for gap in (5e-3, 2e-4)
     }
-    seconds = interleaved(loop | ours)
+    with js.limit_threads(1):
+        seconds = interleaved(loop | ours)
     header(
         "Allocations at 20x5, 1,024 orders", "certified gap", "orders/s", "times a loop over HiGHS"
     )
@@ -113,7 +116,26 @@ def four_gas() -> None:
         row([name, *(f"{100 * x:.2f}" for x in np.mean(figures, 0))])
 
 
+def default() -> None:
+    header("The default's change on GA3 in %, one core and 5 s each", "size", "shops", "mean")
+    for size in ((20, 5), (50, 10)):
+        shops, costs = [js.ResourceFlowShop.random(seed, *size) for seed in range(4)], []
+        for algorithm in (js.AlternatingSearch(), js.GA.preset("GA3")):
+            compile_for(shops, algorithm)
+            costs.append([js.solve(shop, algorithm, seconds=5).cost for shop in shops])
+        changes = 100 * (np.divide(*costs) - 1)
+        row(
+            [
+                "{}x{}".format(*size),
+                ", ".join(f"{x:+.1f}" for x in changes),
+                f"{changes.mean():+.2f}",
+            ]
+        )
+
+
 if __name__ == "__main__":
-    speed()
-    accuracy()
-    four_gas()
+    tables = {f.__name__: f for f in (speed, accuracy, four_gas, default)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tables", nargs="+", choices=tables, default=list(tables))
+    for table in parser.parse_args().tables:
+        tables[table]()

@@ -11,6 +11,7 @@ import numpy as np
 import jaxsched as js
 from bench._common import data_path, data_table, header, interleaved, row
 from bench._cp_sat import shop_makespan
+from bench._runs import compile_for
 from bench.quality import TAILLARD
 from jaxsched.kernels._timing import Timing
 from jaxsched.kernels._variants import delays
@@ -56,18 +57,20 @@ def quality(kind: str, options: argparse.Namespace) -> None:
     else:
         shops = {name: js.load(name, flow=kind) for name in TAILLARD}
     title = f"{kind}: per cent above best known, {options.seconds:g} s after compilation"
-    header(title, "instance", "size", "start", "ours", "CP-SAT")
+    header(title, "instance", "size", "ours", "CP-SAT")
+    compile_for(shops.values())
     gaps = []
     for name, shop in shops.items():
-        js.solve(shop, generations=1)
         run = js.solve(shop, seconds=options.seconds, target=best[name])
-        costs: list[Any] = [run.history["best"][0], run.cost]
-        if shop.shape[0] <= options.cp_sat_jobs:
+        costs: list[Any] = [run.cost]
+        if shop.shape[0] <= options.cp_sat_jobs and (kind != "sdst" or "SDST50" in name):
             costs.append(shop_makespan(shop, options.seconds))
         gaps.append([100 * (cost / best[name] - 1) for cost in costs])
         cells = [f"{gap:.2f}" for gap in gaps[-1]] + ["not run"]
-        row([name, "{}x{}".format(*shop.times.shape), *cells[:3]])
-    row(["mean", "", *(f"{np.mean([x[i] for x in gaps]):.2f}" for i in (0, 1)), ""])
+        row([name, "{}x{}".format(*shop.times.shape), *cells[:2]])
+    row(["mean", "", f"{np.mean([x[0] for x in gaps]):.2f}", ""])
+    both = [x for x in gaps if len(x) == 2]
+    row(["mean where both ran", "", *(f"{x:.2f}" for x in np.mean(both, 0))] if both else [])
 
 
 if __name__ == "__main__":

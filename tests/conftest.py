@@ -4,6 +4,9 @@ import jax
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Nearly all of the tests' time is compilation. `XLA_FLAGS= pytest` tests optimised machine code.
+QUICK = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+os.environ.setdefault("XLA_FLAGS", QUICK)
 os.environ["JAXSCHED_CACHE"] = "off"  # Tests leave the user's cache alone.
 jax.config.update("jax_num_cpu_devices", 2)
 

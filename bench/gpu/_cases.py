@@ -10,6 +10,7 @@ import numpy as np
 import jaxsched as js
 from bench._common import makespan_by_scan_orders
 from jaxsched.algorithms._base import sized
+from jaxsched.problems._networks import random_network
 from jaxsched.problems._pytree import prepared
 from jaxsched.search._defaults import default_search
 
@@ -44,6 +45,7 @@ def problems() -> dict[str, Any]:
         "tour of 100": js.PermutationProblem(_tour_length, 100, times(100, 100)),
         "project of 120": js.Project.random(0, 120, resources=4),
         "project of 3,000": js.Project.random(0, 3000, resources=4),
+        "120 within capacities": js.ConstrainedProject(*random_network(0, 120, None, 4), [20] * 4),
         "resource shop 20x5": js.ResourceFlowShop.random(0, 20, 5),
         "foundry 200x16": js.Foundry.random(7, 200, 16),
     }
@@ -85,6 +87,7 @@ def cases() -> list[Case]:
         "tour of 100": 400,
         "project of 120": 1100,
         "project of 3,000": 2000,
+        "120 within capacities": 600,
         "resource shop 20x5": 600,
         "foundry 200x16": 700,
     }
@@ -116,10 +119,12 @@ def cases() -> list[Case]:
         Case("with set-ups, release dates and speeds", _costs(ruled()), 200),
         Case("with those, by arrival", _costs(ruled(dispatch="arrival")), 1500),
         Case("project of 120, 4 resources", _costs(named["project of 120"]), 10),
+        Case("serial scheme, 120 activities", _costs(named["120 within capacities"]), 1000),
         Case("`allocate` 20x5, one step", _costs(named["resource shop 20x5"]), 650, 2),
         Case("step of `GA(16384)`", _step(shop, js.GA(ROWS)), 90),
         Case("step of `DE(16384)`", _step(shop, js.DE(ROWS)), 90),
         Case("step of `Evol1()`", _step(shop, js.Evol1()), 160),
+        Case("step of `BeamSearch()`", _step(shop, sized(js.BeamSearch(), shop, cpu=False)), 2000),
         Case("beam start of the default, shop 100x20", _start(shop), 10_000),
         *(
             Case(f"step of the default, {name}", _step(named[name]), most, waits.get(name, 0))

@@ -1,6 +1,7 @@
 """The default solvers in a modelled second of an A100, against a measured second of one CPU core.
 
-`python -m bench.gpu.replay`. All forms give the same results, so a CPU can replay a GPU's run.
+`python -m bench.gpu.replay`. A CPU replays a GPU's run: its forms make the same moves, but for
+ties and rounding in a beam.
 """
 
 import argparse
@@ -15,7 +16,7 @@ from bench._common import header, row, timed
 from bench.gpu import _target
 from bench.gpu._cases import gpu_default, problems, times
 from bench.gpu._count import ROUND_TRIP, count
-from jaxsched.algorithms._base import starting_rows
+from jaxsched.algorithms._base import sizes_of, starting_rows
 from jaxsched.kernels import _allocation
 from jaxsched.problems._inner_abilities import for_search
 from jaxsched.search._chunks import report
@@ -45,7 +46,9 @@ def modelled(problem: Any) -> tuple[float, float, int]:
     (algorithm, initial), key = gpu_default(problem), jax.random.key(0)
     initial = starting_rows(algorithm, problem, initial)
     allocates = isinstance(problem, js.ResourceFlowShop)
-    trips = newton_steps(problem, algorithm.population_size) if allocates else _CHANGES
+    trips = (
+        newton_steps(problem, sizes_of(algorithm, problem)["members"]) if allocates else _CHANGES
+    )
 
     def seconds(function: Any, *arguments: Any) -> float:
         return count(_target.for_an_a100(function, *arguments).compiled.as_text(), trips).seconds
@@ -115,6 +118,7 @@ def main() -> None:
     parser.add_argument("--instances", type=int, default=3, help="shops of each size")
     options = parser.parse_args()
     _target.has_gpu()
+    js.limit_threads(1)
     with jax.default_device(jax.devices("cpu")[0]):
         if "rates" in (options.tables or ["rates"]):
             rates(options.only)

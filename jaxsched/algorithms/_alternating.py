@@ -20,9 +20,12 @@ from jaxsched.problems._inner_abilities import Allocation, Stages
 from jaxsched.toolbox import _random
 from jaxsched.toolbox._arrays import indices, take
 
+_GAIN = 1e-4  # Less is the allocation's noise.
+
 
 class _Own(NamedTuple):
     times: Array  # Under each member's allocation.
+    stale: Array  # Its generations since it gained.
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -30,7 +33,8 @@ class AlternatingSearch(Algorithm):
     """Iterated greedy under fixed times proposes orders, and `allocate` gives their true costs.
 
     An allocation fits its own order so well that every move looks bad under it. So the fixed times
-    lie at a random point between the member's own and those of an even allocation.
+    lie at a random point between the member's own and those of an even allocation. A member that
+    stops gaining tries plain moves more often, and at last takes a worse order.
 
     Args:
         population_size: by default 8 on a CPU, and elsewhere as many as fill the device.
@@ -60,12 +64,13 @@ class AlternatingSearch(Algorithm):
         even = required(problem, Stages).with_times(None)
         state = first_chains(key, even, self._sizes(problem), initial)
         costs, times = required(problem, Allocation).allocated(state.population)
-        return State.first(state.key, state.population, comparable(costs)).replace(own=_Own(times))
+        own = _Own(times, jnp.zeros(len(costs), jnp.int32))
+        return State.first(state.key, state.population, comparable(costs)).replace(own=own)
 
     def advance(self, state: State, problem: Problem) -> State:
         size, stages, sizes = len(state.costs), required(problem, Stages), self._sizes(problem)
         key, luck_key, move_key, search_key = _random.split(state.key, 4)
-        luck, even = _random.uniform(luck_key, (3, size)), stages.stage_times()
+        luck, even = _random.uniform(luck_key, (4, size)), stages.stage_times()
         blends = even + luck[0, :, None, None] * (state.own.times - even)
 
         def proposal(key: Array, times: Array, order: Array) -> Array:
@@ -75,13 +80,21 @@ class AlternatingSearch(Algorithm):
 
         starts = operators.insertion(move_key, state.population)
         orders = jax.vmap(proposal)(_random.split(search_key, size), blends, starts)
+        jobs, stale = problem.shape[0], state.own.stale
+        gives_up = stale >= jobs * jobs // 4 + 4
+        is_plain = gives_up | (luck[3] * (stale + jobs) < 0.75 * stale)
+        orders = jnp.where(is_plain[:, None], starts, orders)
         costs, times = required(problem, Allocation).allocated(orders)
         costs = comparable(costs)
-        times = jnp.where((costs <= state.costs)[:, None, None], times, state.own.times)
-        state = state.next(size).replace_unless_worse(orders, costs)
-
+        stale = jnp.where((costs < state.costs * (1 - _GAIN)) | gives_up, 0, stale + 1)
+        taken = (costs <= state.costs) | gives_up
+        state = state.next(size).offer(orders, costs)
+        rows = (
+            jnp.where(taken[:, None], orders, state.population),
+            jnp.where(taken, costs, state.costs),
+            jnp.where(taken[:, None, None], times, state.own.times),
+        )
         rivals = (luck[1] * size).astype(jnp.int32)
-        loses = (luck[2] < jnp.float32(self.selection)) & (take(state.costs, rivals) < state.costs)
-        rows = state.population, state.costs, times
+        loses = (luck[2] < jnp.float32(self.selection)) & (take(rows[1], rivals) < rows[1])
         orders, costs, times = (take(x, jnp.where(loses, rivals, indices(size))) for x in rows)
-        return state.replace(key=key, population=orders, costs=costs, own=_Own(times))
+        return state.replace(key=key, population=orders, costs=costs, own=_Own(times, stale))

@@ -85,7 +85,8 @@ def _improved(works: Works, orders: Array) -> Array:
     again = justified(works, -(starts + works.durations))
     # With negative lags a predecessor may start later than its successor, and the passes can lose.
     better = makespans(works, again) <= makespans(works, starts)
-    return jnp.where(better[:, None], again, starts)
+    # The orders are named here because XLA would otherwise lose their sharding on the way.
+    return jnp.where(better[:, None] & (orders >= 0), again, starts)
 
 
 def makespans(works: Works, starts: Array) -> Array:

@@ -11,6 +11,7 @@ import hashlib
 import os
 import pickle
 import re
+import secrets
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -30,6 +31,7 @@ _OFF = ("0", "off", "no", "false")
 _JAX_FAULT = re.compile(r"Error \w+ persistent compilation cache entry for '([\w.-]+)'")
 _PLAIN = (type(None), bool, int, float, str, np.dtype, np.generic)
 _MOST_KNOWN = 256
+_CHECKED_RELEASE = jax.__version_info__ < (0, 13)  # Later ones get JAX's cache alone.
 
 _folder: Path | None = None
 _known: dict[Path, Any] = {}  # What this process has loaded or compiled.
@@ -113,11 +115,21 @@ def program(function: Any, cpu: bool, *arguments: Any) -> Callable[[], Compiled]
     lowered = function.lower(*arguments)
 
     def compiled() -> Compiled:
-        result = _remembered(file, lowered.compile(WIDE_VECTORS if cpu else None))
+        options = WIDE_VECTORS if cpu else {}
+        if file is None:
+            return lowered.compile(options or None)
+        # A program that comes from JAX's cache is written out without its code. An option that
+        # means nothing on one device, and is new each time, keeps that cache from answering.
+        options = options | {"xla_gpu_executable_terminate_timeout_seconds": _nonce()}
+        result = _remembered(file, lowered.compile(options))
         _keep(file, lambda: (device_of(arguments).id, serialize_executable.serialize(result)))
         return result
 
     return compiled
+
+
+def _nonce() -> int:
+    return 2**20 + secrets.randbits(30)
 
 
 def _executable(content: bytes) -> Compiled:
@@ -154,7 +166,7 @@ def _file(kind: str, function: Any, arguments: tuple[Any, ...]) -> Path | None:
         return None
     leaves, structure = jax.tree.flatten(arguments)
     device = device_of(arguments)
-    if device.client is not jax.local_devices()[0].client:
+    if device.client is not jax.local_devices()[0].client or not _CHECKED_RELEASE:
         return None
     try:
         facts = [kind, _words(function), _words(structure), _source(), FUSE]

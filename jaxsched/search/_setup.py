@@ -39,6 +39,7 @@ def search_for(
         algorithm = as_stored(algorithm, stored.identity) if stored else algorithm
         initial = start if initial is None else initial
     check_algorithm(algorithm)
+    starting_rows(algorithm, problem, None)  # Refuses a misfit before its sizes are asked for.
     if len({device.process_index for device in devices}) > 1:
         clock = None  # Every process must make the same start.
 

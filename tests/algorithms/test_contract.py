@@ -98,6 +98,7 @@ def test_lowers_for_cuda_and_nothing_is_quadratic_in_the_population(algorithm):
     assert memory.temp_size_in_bytes < 30 * 4 * state.population.size
 
 
+@pytest.mark.slow
 def test_x64_the_wide_forms_and_shard_map_give_the_same_run():
     def run(key):
         return js.run(SHOP, ALGORITHMS["GA"], key, 5).population

@@ -18,24 +18,26 @@ from tests.problems.test_foundry import ARGUMENTS, FOUNDRY
 from tests.reference import shops
 from tests.reference.foundry import simulate
 
-KEY, TIMES = jax.random.key(0), random_times(0, 40, 4)
-SHOP, BEAM = js.FlowShop(TIMES, objective="flow_time"), js.BeamSearch(width=2000)
+KEY, TIMES = jax.random.key(0), random_times(0, 120, 4)
+SHOP, BEAM = js.FlowShop(TIMES, objective="flow_time"), js.BeamSearch(width=5000)
 
 
+@pytest.mark.slow
 def test_the_beam_widens_to_its_limit_and_gains_by_it():
-    result = js.solve(SHOP, BEAM, generations=70)
+    result = js.solve(SHOP, BEAM, generations=60)
     width, best = result.history["width"], result.history["best"]
-    assert {256, 512, 1024, 2000} <= set(width) and width.max() == 2000
+    assert {256, 512, 1024, 5000} <= set(width) and width.max() == 5000
     assert result.cost == best[-1] < best[1] < SHOP.evaluate(js.heuristics.neh(SHOP))
     assert result.cost == SHOP.evaluate(result.best)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_holds_a_run_that_is_under_way(tmp_path):
-    whole = js.solve(SHOP, BEAM, generations=40)
-    states = (js.solve(SHOP, BEAM, generations=n).state for n in range(20, 40))
+    whole = js.solve(SHOP, BEAM, generations=60)
+    states = (js.solve(SHOP, BEAM, generations=n).state for n in range(60, 0, -1))
     stop = next(int(state.generation) for state in states if state.own.beam.depth > 0)
     js.solve(SHOP, BEAM, generations=stop, checkpoint=tmp_path / "run.npz")
-    resumed = js.solve(SHOP, BEAM, generations=40, checkpoint=tmp_path / "run.npz")
+    resumed = js.solve(SHOP, BEAM, generations=60, checkpoint=tmp_path / "run.npz")
     assert_same(resumed.state, whole.state)
 
 
@@ -110,12 +112,3 @@ def test_a_foundrys_default_gives_a_feasible_plan_of_its_cost_and_beats_its_star
     assert result.algorithm.startswith("Annealing") and FOUNDRY.is_valid(result.state.population)
     assert result.cost == sum(simulate(ARGUMENTS, result.best.tolist())[0].values())
     assert result.cost < FOUNDRY.evaluate(js.heuristics.earliest_due_date(FOUNDRY))
-
-
-@pytest.mark.slow
-def test_alternating_finds_the_best_order_under_its_own_allocation():
-    shop = js.ResourceFlowShop.random(0, 5, 3)
-    least = shop.evaluate(list(itertools.permutations(range(5)))).min()
-    result = js.solve(shop, generations=30)
-    assert result.algorithm.startswith("AlternatingSearch")
-    assert result.cost == shop.evaluate(result.best) == pytest.approx(least, rel=1e-3)

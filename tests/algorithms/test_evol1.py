@@ -82,6 +82,7 @@ def test_probabilities_follow_step_6():
 
 
 @pytest.mark.parametrize(("dispatch", "best"), [("order", 196), ("arrival", 194)])
+@pytest.mark.slow
 def test_walas_case_is_solved(dispatch, best):
     result = js.solve(js.load("wala", dispatch=dispatch), js.Evol1(), target=best, generations=3000)
     assert result.cost == best and len(np.unique(result.state.population, axis=0)) == 512

@@ -32,13 +32,13 @@ def slow(*case):
 @pytest.mark.parametrize(
     ("problem", "algorithm"),
     [
-        (SHOP, None),
+        slow(SHOP, None),
         slow(js.FlowShop(TIMES, objective="flow_time"), None),
         slow(js.FlowShop(TIMES, flow="no_wait"), None),
         slow(js.FlowShop(TIMES, flow="blocking", setups=random_times(1, 7, 7)), None),
         slow(js.ConstrainedProject(TIMES[:, 0] % 5, TIMES[:, 1:] % 4, [(0, 3)], [4, 5]), None),
         (LINE, None),
-        (PROJECT, None),
+        slow(PROJECT, None),
         (js.Project.random(0, 9, objective="peak"), js.Annealing(2, moves=256)),
         slow(FOUNDRY, None),
         slow(FOUNDRY, js.DistanceDE(8, children=256)),
@@ -46,7 +46,7 @@ def slow(*case):
         slow(js.ResourceFlowShop.random(0, 4, 2), js.GA.preset("GA3")),
         (SHOP, js.GA(crossover=("ox", "pmx"), selection="roulette")),
         (SHOP, js.DE()),
-        (SHOP, js.Evol1()),
+        slow(SHOP, js.Evol1()),
         (SHOP, js.DistanceDE()),
         (PROJECT, js.EvolutionProgram()),
     ],
@@ -102,6 +102,7 @@ def test_a_checkpoint_keeps_its_sizes_on_another_device(problem, tmp_path):
     assert_same(resumed.state, unbroken.state)
 
 
+@pytest.mark.slow
 def test_more_children_do_more_in_a_generation():
     one, many = (js.run(FOUNDRY, js.DistanceDE(4, children=n), KEY, 5) for n in (1, 64))
     assert (one.evaluations, many.evaluations) == (4 + 5 * 4, 4 + 5 * 256)

@@ -40,6 +40,7 @@ def test_the_optimum_is_found_from_a_poor_start(problem, algorithm, name):
     assert_same(result.state.costs, problem.evaluate(result.state.population))
 
 
+@pytest.mark.slow
 def test_a_gpu_makes_the_same_moves():
     shop, algorithm = js.FlowShop(random_times(1, 70, 3)), js.IteratedGreedy(2, passes=40)
 
@@ -50,6 +51,7 @@ def test_a_gpu_makes_the_same_moves():
     assert "stablehlo.while" in for_cuda(lambda key: js.run(shop, algorithm, key, 2).best, KEY)
 
 
+@pytest.mark.slow
 def test_one_job_is_enough():
     for algorithm in (js.IteratedGreedy(), js.Annealing()):
         assert js.run(js.FlowShop([[3, 1]]), algorithm, KEY, 2).best_cost == 4

@@ -80,6 +80,7 @@ def test_any_algorithm_can_start_from_heuristics():
 
 
 @needs_data
+@pytest.mark.slow
 def test_neh_gives_the_published_orders():
     rows = table("flowshop/neh_taillard.csv")
     assert len(rows) == 120

@@ -98,6 +98,7 @@ def published(name, **options):
         ("solutions_flowtime", "flow_time", "total_flow_time", 120),
     ],
 )
+@pytest.mark.slow
 def test_published_schedules_have_their_published_values(file, objective, column, least):
     checked = 0
     for row in table(f"flowshop/{file}.csv"):
@@ -109,6 +110,7 @@ def test_published_schedules_have_their_published_values(file, objective, column
 
 
 @needs_data
+@pytest.mark.slow
 def test_benchmark_files_have_their_listed_sizes_and_values():
     for row in table("flowshop/hybrid/best_known.csv"):
         line = js.load(DATA / "flowshop/hybrid" / row["file"])

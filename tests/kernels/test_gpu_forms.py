@@ -31,6 +31,7 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(_grid_blocks, "_SIDE", 3)
 
 
+@pytest.mark.slow
 def test_makespan_in_blocks_of_the_real_size():
     times, orders = random_times(0, 29, 20, low=0), random_orders(0, 5, 29)
     expected = [shops.makespan(times.tolist(), order) for order in orders.tolist()]
@@ -153,6 +154,7 @@ def test_reinsertions_over_several_groups(small_blocks):
         assert costs[k, job] == shops.makespan(times, order)
 
 
+@pytest.mark.slow
 def test_blocks_compose_with_vmap_grad_and_sharding(small_blocks):
     times = np.stack([random_times(seed, 7, 8) / 4 for seed in range(2)]).astype(np.float32)
     orders = random_orders(0, 6, 7)

@@ -76,6 +76,7 @@ def test_tiny_projects_match_enumeration_of_start_times(seed):
     ],
     ids=lambda algorithm: type(algorithm).__name__,
 )
+@pytest.mark.slow
 def test_any_algorithm_gives_a_feasible_schedule_on_islands(algorithm):
     data = network(0, 25, 3, lags=(-2, 3))
     project = shortest(*data)

@@ -84,6 +84,7 @@ def test_a_tiny_foundry_reaches_the_optimum():
     assert js.run(js.Foundry(**arguments), js.DistanceDE(), KEY, 2000).best_cost == best
 
 
+@pytest.mark.slow
 def test_replanning_leaves_started_work_in_place():
     plan = js.heuristics.earliest_due_date(FOUNDRY)
     first = FOUNDRY.schedule(plan)

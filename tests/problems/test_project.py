@@ -122,6 +122,7 @@ def test_burgess_leaves_no_single_move_that_gains():
     )
 
 
+@pytest.mark.slow
 def test_annealing_walks_the_same_on_a_gpu():
     project = js.Project.random(0, 20, resources=2)
 
@@ -179,9 +180,7 @@ def test_the_command_line_levels_a_patterson_file(tmp_path, capsys):
         == 0
     )
     out, err = capsys.readouterr()
-    assert (
-        "26 before, 18 after" in out and "[5] before, [3] after" in out and "not constraints" in err
-    )
+    assert "26 before, 18 after" in out and "5 before, 3 after" in out and "not constraints" in err
     assert len((tmp_path / "s.csv").read_text().splitlines()) == 5
     path.write_text("4 1\n5\n0 0 3 2 3 4\n2 1")
     with pytest.raises(ValueError, match="truncated"):

@@ -163,6 +163,7 @@ def test_counters_and_told_costs():
         de.tell(state, shop, candidates, np.arange(4.0) + 2**24)
 
 
+@pytest.mark.slow
 def test_a_run_longer_than_int32_allows_is_never_placed():
     foundry = js.Foundry([[2, 2**30 - 1]] * 3, [4] * 3, setup_times=[0, 2**30 - 1], days=1)
     state = js.run(foundry, js.DistanceDE(), jax.random.key(0), 50)

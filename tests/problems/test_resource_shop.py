@@ -33,11 +33,13 @@ def test_allocations_are_feasible_and_near_the_optimum(model, jobs, machines, gr
             assert best * 0.9997 <= bounds[row] <= best and shop.lower_bound() <= best
 
 
-def test_six_jobs_match_enumeration():
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", [None, js.GA.preset("GA3")], ids=["default", "GA3"])
+def test_six_jobs_match_enumeration(algorithm):
     shop = js.ResourceFlowShop.random(3, 6, 3)
     best = min(best_makespan(shop, order) for order in itertools.permutations(range(6)))
-    result = js.solve(shop, generations=30)
-    assert result.cost == pytest.approx(best, rel=3e-4) and "section_crossover" in result.algorithm
+    result = js.solve(shop, algorithm, generations=30)
+    assert result.cost == pytest.approx(best, rel=3e-4)
     assert result.cost == shop.evaluate(result.best) == pytest.approx(result.schedule.makespan)
     assert result.schedule.extra["resource"].sum() <= shop.budget[0]
 

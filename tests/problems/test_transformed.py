@@ -35,6 +35,7 @@ def test_scaled_times_outgrow_their_packing():
     assert_same(shop.evaluate(ORDERS), 3 * expected)
 
 
+@pytest.mark.slow
 def test_scaled_times_outgrow_sixteen_bits():
     def best(k):
         shop = jax.tree.map(lambda times: k * times, js.FlowShop(TIMES))
@@ -71,6 +72,7 @@ def test_concrete_data_is_checked_again(problem, change, message):
         js.solve(jax.tree.map(change, problem), generations=0)
 
 
+@pytest.mark.slow
 def test_a_projects_windows_follow_its_durations_and_its_packing_its_demands():
     data = np.array([2, 1, 3, 1]), np.array([[1, 2], [3, 4], [2, 2], [1, 5]]), [(0, 1), (1, 3)]
     project = js.Project(*data, deadline=12, objective="peak")

@@ -45,14 +45,24 @@ def test_a_second_run_traces_nothing_and_damage_costs_only_time(folder, monkeypa
 
     best, _ = first = run()
     assert (first, run()) == ((best, True), (best, False))
-    for file in folder.glob("*/*.program"):  # JAX's own entries then give the programs.
+    for file in folder.glob("*/*.program"):
         file.write_bytes(file.read_bytes()[:-9])
     assert (run(), run()) == ((best, True), (best, False))
     for file in folder.glob("*/*"):
         file.write_bytes(b"damaged")
     assert (run(), run()) == ((best, True), (best, False))
-    assert all(file.read_bytes() != b"damaged" for file in folder.glob("*/jit__advance*-cache"))
     assert jax.config.jax_compilation_cache_dir is None
+
+
+def test_a_damaged_entry_of_jaxs_is_replaced(folder, capsys):
+    for turn in range(3):
+        for file in folder.glob("*/*") if turn == 1 else ():
+            file.write_bytes(b"damaged")
+        as_a_new_process()
+        assert main(["evaluate", "wala", *"0123456789"]) == 0
+        out, err = capsys.readouterr()
+        assert out == "222\n" and "warning" not in err
+    assert {file.read_bytes() == b"damaged" for file in folder.glob("*/*-cache")} == {False}
 
 
 def test_the_key_tells_programs_apart_and_leaves_out_a_users_code(folder):

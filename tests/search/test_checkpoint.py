@@ -25,6 +25,7 @@ js.solve(js.load("wala"), js.DE(16), seconds=300, devices=int(sys.argv[2]), chec
 
 
 @pytest.mark.parametrize("devices", [1, 2])
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_population(tmp_path, devices):
     path = tmp_path / "run.npz"
     with subprocess.Popen([sys.executable, "-c", WRITER, path, str(devices)]) as process:

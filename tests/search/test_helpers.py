@@ -10,7 +10,7 @@ from jaxsched.search import _chunks, _stop
 from jaxsched.toolbox import _threads
 from tests.helpers import assert_same, random_times
 
-LINE = js.FlowLine(random_times(0, 40, 6), [1] * 6)
+LINE = js.FlowLine(random_times(0, 40, 12), [1] * 12)
 ADVANCE = _chunks.Engine.advance
 
 

@@ -31,6 +31,7 @@ print(json.dumps(numpy.asarray(result.state.population).tolist()))
 """
 
 
+@pytest.mark.slow
 def test_two_processes_give_what_two_devices_give(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -21,6 +21,7 @@ MEMETIC = js.GA(
 )  # Its state is 0.1 MiB, and a step needs hundreds of times that.
 
 
+@pytest.mark.slow
 def test_the_compiled_program_says_what_a_step_needs(monkeypatch):
     monkeypatch.setattr(_host, "memory", lambda: 2**23)
     with pytest.raises(ValueError, match="would need about .* lower population_size"):
@@ -30,6 +31,7 @@ def test_the_compiled_program_says_what_a_step_needs(monkeypatch):
     assert js.solve(LINE, MEMETIC, generations=0).generations == 0
 
 
+@pytest.mark.slow
 def test_a_study_keeps_within_max_bytes():
     jobs = [(LINE, js.GA(16, local_search=1), np.array([0, s], np.uint32)) for s in range(8)]
     program, batches, _ = _batched_runs._plan(jobs, 1, 2**23)

@@ -13,7 +13,7 @@ import jaxsched as js
 from jaxsched.search import _batched_runs
 from jaxsched.toolbox import _pieces, _threads
 from jaxsched.toolbox._permutations import is_permutation
-from tests.helpers import assert_same, random_orders, random_times, seeds
+from tests.helpers import random_orders, random_times, seeds
 from tests.reference import shops
 
 TIMES = random_times(0, 9, 3)
@@ -120,4 +120,4 @@ def test_a_study_gives_each_run_its_own_result(started):
     table = js.study(SHOP, js.DE(8), seeds=7, generations=2)
     runs = [js.run(SHOP, js.DE(8), jax.random.key(seed), 2).best_cost for seed in range(7)]
     assert len(started) == 2 and len(set(table.runs["cost"])) > 1
-    assert_same(table.runs["cost"], runs)
+    assert table.runs["cost"] == runs
