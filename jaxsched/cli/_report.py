@@ -24,7 +24,7 @@ def report(
 ) -> str:
     """`changes` are a levelled project's figures before and after; `out` is the schedule's file."""
     facts, schedule = facts_of(result), result.schedule
-    cost = {name: facts.pop(name) for name in ("cost", "gap") if name in facts}
+    cost: Facts = {name: facts.pop(name) for name in ("cost", "gap") if name in facts}
     del facts["problem"], facts["algorithm"]
     how = {"problem": in_words(problem), "method": method} | facts
     cost |= _parts(problem, result, changes)
@@ -50,9 +50,9 @@ def as_text(*groups: Facts) -> str:
     width = max(len(name) for group in groups for name in group) + 2
 
     def line(name: str, value: str) -> str:
-        indents = {"initial_indent": name.ljust(width), "subsequent_indent": " " * width}
-        keep_whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
-        return textwrap.fill(printable(value), _WIDTH, **indents, **keep_whole)
+        wrapper = textwrap.TextWrapper(_WIDTH, name.ljust(width), " " * width)
+        wrapper.break_long_words = wrapper.break_on_hyphens = False
+        return wrapper.fill(printable(value))
 
     return "\n\n".join("\n".join(line(*fact) for fact in group.items()) for group in groups)
 

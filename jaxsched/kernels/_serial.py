@@ -219,11 +219,8 @@ def _by_periods(sparse: Any, order: Array, ranks: Array, floors: Array | None) -
 
             return repeat_while(lambda state: state[0] < duration, part, (jnp.int32(0), room))[1]
 
-        state = (
-            set_at(starts, activity, start),
-            waiting,
-            set_at(eligible, rank >> 5, word & (word - 1)),
-        )
+        eligible = set_at(eligible, rank >> 5, word & (word - 1))
+        state = set_at(starts, activity, start), waiting, eligible
         first = at(links.first, activity)
         count = at(links.first, activity + 1) - first
         state = loop(count, lambda i, state: release(start, first + i, state), state)
@@ -231,9 +228,8 @@ def _by_periods(sparse: Any, order: Array, ranks: Array, floors: Array | None) -
 
     free = pad(take(links.waiting, order) == 0, 0, -works.size % 32).reshape(-1, 32)
     starts = jnp.zeros_like(order) if floors is None else floors
-    return loop(works.size, place, (works.room.repeat(stride), starts, links.waiting, _bits(free)))[
-        1
-    ]
+    state: tuple[Array, ...] = works.room.repeat(stride), starts, links.waiting, _bits(free)
+    return loop(works.size, place, state)[1]
 
 
 def _first_fit(short_at: Any, earliest: Array, duration: Array) -> Array:
@@ -286,6 +282,7 @@ def _by_events(works: Works, rows: tuple[Array, Array | None]) -> Array:
         times = jnp.full(events, _FAR, jnp.int32).at[0].set(0)
         room = jnp.broadcast_to(works.room[:, None], (len(works.room), events))
         waiting = (gaps > -_FAR).sum(0, dtype=jnp.int16 if size < 2**15 else jnp.int32)
-        return loop(size, place, (times, room, starts, waiting, chosen(keys, waiting)), unroll=2)[2]
+        state: tuple[Array, ...] = times, room, starts, waiting, chosen(keys, waiting)
+        return loop(size, place, state, unroll=2)[2]
 
     return jax.vmap(one)(keys, jnp.zeros_like(keys) if floors is None else floors)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -133,17 +133,15 @@ class Works:
         words = (rows.reshape(len(rows), -1, len(shifts)) << shifts).sum(2, dtype=np.uint32).T
         guards = sum(1 << int(shift) + bits - 1 for shift in shifts)
         arrays = data.durations, words[:, :-1], words[:, -1] | np.uint32(guards)
-        arrays += _links(data, data.precedences, xp), _links(data, data.precedences[:, ::-1], xp)  # type: ignore[assignment]
+        links = (_links(data, pairs, xp) for pairs in (data.precedences, data.precedences[:, ::-1]))
+        leaves: list[Any] = jax.tree.map(jnp.asarray, [*arrays, *links])
+        works: Callable[..., Self] = functools.partial(cls, *leaves)
         if traced:
-            return cls(*jax.tree.map(jnp.asarray, arrays), guards, len(words), None, True)
-        most, horizon = max(1, int((words[:, :-1] > 0).sum(0).max())), data.horizon()
-        rounded = 1 << horizon.bit_length()  # So that projects of one size share a program.
-        facts = (
-            most,
-            rounded if rounded * len(words) <= _MOST_PERIODS else None,
-            bool(data.lags.any()),
-        )
-        return cls(*jax.tree.map(jnp.asarray, arrays), guards, *facts)
+            return works(guards, len(words), None, True)
+        most = max(1, int((words[:, :-1] > 0).sum(0).max()))
+        rounded = 1 << data.horizon().bit_length()  # So that projects of one size share a program.
+        horizon = rounded if rounded * len(words) <= _MOST_PERIODS else None
+        return works(guards, most, horizon, bool(data.lags.any()))
 
     @property
     def size(self) -> int:
@@ -165,9 +163,8 @@ def _links(data: Data, pairs: Any, xp: Any) -> Links:
         return Links(before, after, gaps, None, None)
     order = np.argsort(before, kind="stable")
     first, waiting = np.searchsorted(before[order], np.arange(size + 1)), np.bincount(after)[:size]
-    return Links(
-        *(x.astype(np.int32) for x in (before[order], after[order], gaps[order], first, waiting))
-    )
+    fields: list[Any] = [before[order], after[order], gaps[order], first, waiting]
+    return Links(*(x.astype(np.int32) for x in fields))
 
 
 def on_device(data: Data) -> dict[str, Array]:

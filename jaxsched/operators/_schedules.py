@@ -87,11 +87,8 @@ def members_for(activities: int, cpu: bool) -> int:
 def short_schedule(works: Works, tails: np.ndarray, target: int, schedules: int) -> np.ndarray:
     """On the host: the starts of the shortest of so many schedules, or of one that meets `target`."""
     size, key = max(16, min(128, schedules // 400)), _random.key_from(0)
-    brood, done, generations = (
-        _first(key, works, tails, size),
-        0,
-        max(1, 10**6 // (size * works.size)),
-    )
+    brood = _first(key, works, jnp.asarray(tails), size)
+    done, generations = 0, max(1, 10**6 // (size * works.size))
     while int(brood.costs.min()) > target and done * 2 * size < schedules:  # In parts, for Ctrl-C.
         brood = _evolved(works, brood, done, done := done + generations, target)
     return np.asarray(brood.starts)[np.asarray(brood.costs).argmin()]

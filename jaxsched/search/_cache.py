@@ -133,9 +133,9 @@ def _nonce() -> int:
 
 
 def _executable(content: bytes) -> Compiled:
-    number, parts = pickle.loads(content)
+    number, (code, takes, gives) = pickle.loads(content)
     devices = [device for device in jax.local_devices() if device.id == number]
-    return serialize_executable.deserialize_and_load(*parts, execution_devices=devices)
+    return serialize_executable.deserialize_and_load(code, takes, gives, execution_devices=devices)
 
 
 def _loaded(file: Path | None, load: Callable[[bytes], Any]) -> Any:

@@ -161,7 +161,7 @@ class Engine:
         keys = _keys(run.state.key, count) if count else []
         return [run._replace(state=run.state.replace(key=key)) for key in keys]
 
-    def welcome(self, run: Run, guest: np.ndarray, cost: np.ndarray, evaluations: int) -> Run:
+    def welcome(self, run: Run, guest: Any, cost: Any, evaluations: int) -> Run:
         """`run` with a copy's individual if that is better, and with its evaluations."""
         state, summary, history = run
         if cost < summary.best_cost:
