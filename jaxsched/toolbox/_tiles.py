@@ -13,7 +13,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxsched.toolbox._arrays import Tree, loop, set_window, window
@@ -31,6 +31,7 @@ def fused(function: Callable[[Any, Any], Any], data: Any) -> Any:
 
     JAX 0.10 aborts the process if such a function has an unused argument, which simplification can
     bring about at any time. So `zero` is computed from every argument, in a way XLA cannot fold.
+    XLA also moves a constant scalar into the function, unless a barrier hides it.
     """
     if not FUSE:
         return function(0, data)
@@ -43,7 +44,10 @@ def fused(function: Callable[[Any, Any], Any], data: Any) -> Any:
         arrays = [next(given) if jnp.size(x) else jnp.zeros(x.shape, x.dtype) for x in leaves]
         return function(zero, jax.tree.unflatten(structure, arrays))
 
-    result = jax.jit(call)(*(x for x in leaves if jnp.size(x)))
+    filled = (x for x in leaves if jnp.size(x))
+    result = jax.jit(call)(
+        *(lax.optimization_barrier(x) if jnp.size(x) == 1 else x for x in filled)
+    )
     return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
 
