@@ -171,7 +171,7 @@ def test_the_table_is_complete():
 @pytest.mark.parametrize(
     ("name", "transform"),
     [
-        pytest.param(*case, marks=pytest.mark.slow if case[0] != "makespan" and i % 11 else ())
+        pytest.param(*case, marks=pytest.mark.slow if case[0] != "makespan" and i % 22 else ())
         for i, case in enumerate(CASES)
     ],
 )
@@ -183,6 +183,7 @@ def test_a_transform_changes_no_result(name, transform):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [name for name, (f, data) in KERNELS.items() if not name.startswith(("cr", "se", "fo", "ba"))],

@@ -24,6 +24,7 @@ def assignment_cost(data, order):
     return (flow * distance[order][:, order]).sum()
 
 
+@pytest.mark.slow
 @each
 def test_a_quadratic_assignment_is_solved(algorithm):
     flow, distance = np.random.default_rng(0).integers(0, 9, (2, 6, 6))
@@ -57,6 +58,7 @@ def test_the_callers_own_costs_rule_and_nan_never_wins(algorithm):
     assert not np.isnan(state.costs).any()
 
 
+@pytest.mark.slow
 @each
 def test_identical_members_can_evolve(algorithm):
     clones = np.tile(np.arange(8), (32, 1))
@@ -65,12 +67,14 @@ def test_identical_members_can_evolve(algorithm):
     np.testing.assert_array_equal(state.costs, SHOP.evaluate(state.population))
 
 
+@pytest.mark.slow
 @each
 @pytest.mark.parametrize(("times", "best"), [([[3, 1]], 4), ([[3, 1], [1, 4]], 6)])
 def test_one_and_two_jobs_on_a_line(algorithm, times, best):
     assert js.run(js.FlowLine(times, [1, 1]), algorithm, KEY, 5).best_cost == best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "setting"), [("GA", "mutation_rate"), ("DE", "cr"), ("Evol1", "p_m1")]
 )
@@ -87,6 +91,7 @@ def test_a_grid_of_seeds_and_rates_compiles_once(name, setting):
     np.testing.assert_array_equal(states.population[9], run(keys[9], float(values[9])).population)
 
 
+@pytest.mark.slow
 @each
 def test_lowers_for_cuda_and_nothing_is_quadratic_in_the_population(algorithm):
     assert "stablehlo.while" in helpers.for_cuda(

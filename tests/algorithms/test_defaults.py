@@ -107,6 +107,7 @@ def test_sweeps_that_reuse_a_prefix_never_mistake_a_rise_for_a_gain(seed):
     assert (tardiness(best) <= tardiness(cold)).all() and (last != cold).any()
 
 
+@pytest.mark.slow
 def test_a_foundrys_default_gives_a_feasible_plan_of_its_cost_and_beats_its_start():
     result = js.solve(FOUNDRY, generations=40)
     assert result.algorithm.startswith("Annealing") and FOUNDRY.is_valid(result.state.population)

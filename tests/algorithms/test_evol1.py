@@ -20,6 +20,7 @@ def rows(array):
     return list(map(tuple, array.tolist()))
 
 
+@pytest.mark.slow
 def test_a_step_equals_a_plain_merge():
     algorithm = paper(p_m1=0.5, p_m2=0.7, p_lo=0.3)
     state = algorithm.init(KEY, SHOP)

@@ -25,28 +25,25 @@ def gpu_host():
     return mock.patch("jax.default_backend", return_value="gpu")
 
 
-def slow(*case):
-    return pytest.param(*case, marks=pytest.mark.slow)
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "algorithm"),
     [
-        slow(SHOP, None),
-        slow(js.FlowShop(TIMES, objective="flow_time"), None),
-        slow(js.FlowShop(TIMES, flow="no_wait"), None),
-        slow(js.FlowShop(TIMES, flow="blocking", setups=random_times(1, 7, 7)), None),
-        slow(js.ConstrainedProject(TIMES[:, 0] % 5, TIMES[:, 1:] % 4, [(0, 3)], [4, 5]), None),
+        (SHOP, None),
+        (js.FlowShop(TIMES, objective="flow_time"), None),
+        (js.FlowShop(TIMES, flow="no_wait"), None),
+        (js.FlowShop(TIMES, flow="blocking", setups=random_times(1, 7, 7)), None),
+        (js.ConstrainedProject(TIMES[:, 0] % 5, TIMES[:, 1:] % 4, [(0, 3)], [4, 5]), None),
         (LINE, None),
-        slow(PROJECT, None),
+        (PROJECT, None),
         (js.Project.random(0, 9, objective="peak"), js.Annealing(2, moves=256)),
-        slow(FOUNDRY, None),
-        slow(FOUNDRY, js.DistanceDE(8, children=256)),
-        slow(js.ResourceFlowShop.random(0, 4, 2), None),
-        slow(js.ResourceFlowShop.random(0, 4, 2), js.GA.preset("GA3")),
+        (FOUNDRY, None),
+        (FOUNDRY, js.DistanceDE(8, children=256)),
+        (js.ResourceFlowShop.random(0, 4, 2), None),
+        (js.ResourceFlowShop.random(0, 4, 2), js.GA.preset("GA3")),
         (SHOP, js.GA(crossover=("ox", "pmx"), selection="roulette")),
         (SHOP, js.DE()),
-        slow(SHOP, js.Evol1()),
+        (SHOP, js.Evol1()),
         (SHOP, js.DistanceDE()),
         (PROJECT, js.EvolutionProgram()),
     ],
@@ -92,7 +89,8 @@ def test_sizes_follow_the_device_that_the_run_uses():
             assert len(js.Annealing().init(KEY, PROJECT).costs) == 1
 
 
-@pytest.mark.parametrize("problem", [LINE, slow(FOUNDRY)], ids=["line", "foundry"])
+@pytest.mark.slow
+@pytest.mark.parametrize("problem", [LINE, FOUNDRY], ids=["line", "foundry"])
 def test_a_checkpoint_keeps_its_sizes_on_another_device(problem, tmp_path):
     with gpu_host():
         first = js.solve(problem, generations=2, checkpoint=tmp_path / "run.npz")

@@ -18,6 +18,7 @@ LINE = js.FlowLine(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "algorithm", "name"),
     [
@@ -57,6 +58,7 @@ def test_one_job_is_enough():
         assert js.run(js.FlowShop([[3, 1]]), algorithm, KEY, 2).best_cost == 4
 
 
+@pytest.mark.slow
 def test_a_memetic_child_has_no_better_insertion():
     shop, ga = js.FlowShop(TIMES), js.GA(8, local_search=12)
     children, _ = ga.ask(ga.init(KEY, shop), shop)
@@ -66,6 +68,7 @@ def test_a_memetic_child_has_no_better_insertion():
         assert shops.makespan(TIMES, child) == min(shops.makespan(TIMES, n) for n in neighbours)
 
 
+@pytest.mark.slow
 def test_the_presets_keep_each_members_critical_positions():
     shop = js.FlowShop(TIMES)
     state = js.run(shop, js.GA.preset("GA1", 16), KEY, 5)

@@ -55,6 +55,7 @@ def test_generations_give_one_result_with_any_number_of_cores(capsys):
     assert found == [js.solve(js.load("ta001"), js.GA(32), generations=20).best.tolist()] * 2
 
 
+@pytest.mark.slow
 def test_a_checkpoint_keeps_its_islands(capsys, tmp_path):
     command = ["solve", "wala", *QUICK, "--json", "--checkpoint", str(tmp_path / "run.npz")]
     assert main([*command, "--devices", "2"]) == 0
@@ -109,6 +110,7 @@ def test_bad_input_gives_one_message_and_status_2(capsys, arguments, message):
     assert not out and err.count("error:") == 1 and message in err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_a_real_ctrl_c_prints_the_best_so_far():
     code = "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler); "

@@ -39,6 +39,7 @@ def test_its_recurrence_and_its_schedule_agree_with_plain_python(manual):
     assert manual.oven.schedule(manual.orders[0]).makespan == manual.clock[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "algorithm", [js.GA(64), js.DE(32), js.Evol1(), js.Annealing(), js.IteratedGreedy()], ids=repr
 )
@@ -59,6 +60,7 @@ def test_its_problem_has_a_default_and_shares_programs_and_is_known_to_checkpoin
         js.solve(other, generations=4, checkpoint=tmp_path / "run.npz")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ta001", "wala", "oven"])
 def test_its_algorithm_resumes_on_islands(manual, name, tmp_path):
     problem = manual.oven if name == "oven" else js.load(name)

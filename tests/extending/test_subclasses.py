@@ -104,6 +104,7 @@ class TellsTheWorst(js.DE):
         return super().tell(state, problem, candidates, costs + 10_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", [Idle, AsksForTheSame, TellsTheWorst])
 def test_an_algorithms_override_runs_in_every_driver(cls):
     """None of these can change a member, which their parents do."""

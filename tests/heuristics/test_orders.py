@@ -58,6 +58,7 @@ def test_heuristics_equal_their_plain_versions(seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["makespan", "flow_time"])
 @given(seed=seeds)
 def test_a_beam_that_holds_every_order_is_exact(objective, seed):

@@ -87,12 +87,14 @@ SLOW = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SLOW)
 def test_a_costly_text_is_refused(load, name):
     with capped(), pytest.raises(ValueError, match=SLOW[name][1]):
         load(SLOW[name][0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("filler", ["(", " ", "\u0301\u0316"])
 def test_a_long_heading_is_read(load, filler):
     with capped():

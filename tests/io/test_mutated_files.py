@@ -75,6 +75,7 @@ def test_the_samples_are_valid(folder, name):
     assert isinstance(js.load(folder / name), Problem)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TEXTS)
 @examples
 @given(data=st.data())

@@ -38,21 +38,17 @@ def test_the_least_are_selected(select, seed, high, wanted):
     assert sorted(values.ravel()[places]) == sorted(values[counts])[:wanted]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("objective", "flow", "extras", "machines"),
     [
         ("makespan", "blocking", "Sf", 3),
         ("tardiness", "buffered", "sr", 3),
-        *(
-            pytest.param(*case, marks=pytest.mark.slow)
-            for case in [
-                ("makespan", "buffered", "", 1),
-                ("makespan", "buffered", "Sr", 66),
-                ("flow_time", "blocking", "", 29),
-                ("weighted_flow_time", "blocking", "F", 2),
-                ("tardy_jobs", "buffered", "", 2),
-            ]
-        ),
+        ("makespan", "buffered", "", 1),
+        ("makespan", "buffered", "Sr", 66),
+        ("flow_time", "blocking", "", 29),
+        ("weighted_flow_time", "blocking", "F", 2),
+        ("tardy_jobs", "buffered", "", 2),
     ],
 )
 def test_a_beam_that_holds_every_order_ranks_them_by_cost(objective, flow, extras, machines):

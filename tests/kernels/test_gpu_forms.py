@@ -188,6 +188,7 @@ def test_shuffles_without_their_swaps(seed):
     assert jax.jit(_shuffles.drawn)(picks).tolist() == drawn
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", [0, 2**24])
 def test_foundry_plans_settle_as_on_a_cpu(monkeypatch, table):
     monkeypatch.setattr(_settle, "_TABLE", table)

@@ -48,6 +48,7 @@ def test_operators_equal_their_plain_versions_gene_for_gene(form, size, seed):
             assert np.asarray(result)[row].tolist() == expected, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repair", [operators.repair, wide(operators.repair)], ids=["cpu", "wide"])
 @given(seed=seeds)
 def test_repair_equals_its_plain_version(repair, seed):

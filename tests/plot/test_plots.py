@@ -3,6 +3,7 @@ import sys
 
 import matplotlib
 import numpy as np
+import pytest
 from hypothesis import given
 from matplotlib.figure import Figure
 
@@ -50,6 +51,7 @@ def test_profiles_show_before_after_and_capacity():
     assert NAMES[0] in rendered(ax) and "slack" in project._repr_html_()
 
 
+@pytest.mark.slow
 def test_histories():
     result = js.solve(js.load("wala"), js.Evol1(), generations=12)
     ax = js.plot.convergence({NAMES[0]: [result, result]}, ax=axes())
@@ -59,6 +61,7 @@ def test_histories():
     assert NAMES[0] in rendered(ax) and "Evol1" in result._repr_html_()
 
 
+@pytest.mark.slow
 def test_the_command_line_draws_a_foundry(tmp_path, capsys, monkeypatch):
     js.Foundry.random(0, 6, 2, machine_names=["Laempe", "Hottinger"]).to_json(tmp_path / "f.json")
     arguments = [

@@ -87,6 +87,7 @@ def test_any_algorithm_gives_a_feasible_schedule_on_islands(algorithm):
     np.testing.assert_array_equal(project.evaluate(result.state.population), result.state.costs)
 
 
+@pytest.mark.slow
 def test_the_default_beats_sampling_and_resumes(tmp_path):
     project, path = (
         js.ConstrainedProject(*random_network(0, 60, None, 4), [20] * 4),
@@ -99,12 +100,13 @@ def test_the_default_beats_sampling_and_resumes(tmp_path):
     assert whole.cost < project.evaluate(random_orders(0, int(whole.evaluations), 60)).min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "initial", "scale"),
     [
         (None, None, 1),
         (js.EvolutionProgram(8, mutation_rate=0.2), "burgess", 0.1),
-        pytest.param(None, "early_start", 0.1, marks=pytest.mark.slow),
+        (None, "early_start", 0.1),
     ],
 )
 def test_levelling_keeps_the_capacities(algorithm, initial, scale):
@@ -141,6 +143,7 @@ def test_traced_projects_and_the_forms_of_a_gpu():
 CREW = [2, 3, 0], [[2], [2], [9]], [], [3]
 
 
+@pytest.mark.slow
 def test_a_deadline_that_cannot_be_met():
     assert levelled(*CREW).deadline == 5
     with pytest.raises(

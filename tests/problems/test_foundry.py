@@ -40,6 +40,7 @@ def offspring(foundry, key, parents):
     )
 
 
+@pytest.mark.slow
 @given(seed=seeds)
 def test_every_operator_gives_feasible_plans_that_cost_what_a_simulation_does(seed):
     parents = FOUNDRY.sample(jax.random.key(seed), 8)
@@ -66,6 +67,7 @@ def test_validity_agrees_with_the_simulation(seed):
     assert FOUNDRY.is_valid(plans).tolist() == expected == [FOUNDRY.fault(p) is None for p in plans]
 
 
+@pytest.mark.slow
 def test_a_tiny_foundry_reaches_the_optimum():
     arguments = random_arguments(0, 3, 2) | {
         "days": 1,

@@ -30,6 +30,7 @@ def cost(starts, objective="squares"):
     return projects.cost(objective, DURATIONS, DEMANDS, WEIGHTS, starts, 7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["squares", "peak", "variance"])
 def test_a_tiny_network_matches_enumeration(objective):
     project, expected = tiny(objective), [cost(starts, objective) for starts in FEASIBLE]
@@ -187,6 +188,7 @@ def test_the_command_line_levels_a_patterson_file(tmp_path, capsys):
         js.load(path)
 
 
+@pytest.mark.slow
 @needs_data
 @pytest.mark.filterwarnings("ignore:.*capacities")
 def test_the_reference_schedules_have_their_values():

@@ -59,6 +59,7 @@ def test_shops_and_lines(objective, machines):
     outcomes(check)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["squares", "peak", "variance"])
 def test_projects(objective):
     def check(draw):

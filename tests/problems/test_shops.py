@@ -45,6 +45,7 @@ def test_costs_schedules_and_bounds(objective, dispatch, seed):
     assert sorted(rows) == sorted(operations)
 
 
+@pytest.mark.slow
 def test_the_values_of_walas_case():
     line, identity = js.load("wala"), np.arange(10)
     flow = js.load("wala", objective="flow_time")

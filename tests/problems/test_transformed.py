@@ -105,6 +105,7 @@ def foundry(stage, due):
     return js.Foundry([[2, 3], [0, 2]], [due, due], stage_times=stage, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problems",
     [

@@ -301,6 +301,7 @@ def test_options_tell_checkpoints_apart():
     assert len(set(map(of_problem, problems))) == len(problems)
 
 
+@pytest.mark.slow
 @needs_data
 @pytest.mark.parametrize("kind", ["sdst", "no_wait", "blocking", "tardiness"])
 def test_published_orders(kind):

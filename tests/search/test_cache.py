@@ -31,6 +31,7 @@ def as_a_new_process():
     jax.clear_caches()
 
 
+@pytest.mark.slow
 def test_a_second_run_traces_nothing_and_damage_costs_only_time(folder, monkeypatch, capsys):
     traces, report = [], _chunks.report
     monkeypatch.setattr(_chunks, "report", lambda *x: traces.append(x) or report(*x))

@@ -50,6 +50,7 @@ def test_the_result_has_the_best_and_the_evaluations_of_all(monkeypatch):
     assert result.device == "cpu, 3 threads"
 
 
+@pytest.mark.slow
 def test_generations_a_name_or_a_device_keep_it_to_one_search():
     plain = js.solve(LINE, generations=5)
     assert_same(js.solve(LINE, generations=5, seconds=600).state, plain.state)

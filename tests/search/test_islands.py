@@ -47,6 +47,7 @@ def test_two_processes_give_what_two_devices_give(tmp_path):
     assert [json.loads(output.splitlines()[-1]) for output in outputs] == [expected] * 2
 
 
+@pytest.mark.slow
 def test_islands_are_apart_until_they_migrate():
     before, after = (js.solve(WALA, DE, generations=g, devices=2) for g in (19, 20))
     keys = js.toolbox._random.split(KEY, 2)
@@ -94,6 +95,7 @@ def test_traffic_does_not_grow_with_the_population():
     assert small == large and len(small) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "algorithm"),
     [

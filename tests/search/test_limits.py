@@ -110,6 +110,7 @@ def test_exhausted_memory_is_one_line(error, monkeypatch, capsys):
     assert len(lines := capsys.readouterr().err.splitlines()) == 1 and "out of memory" in lines[0]
 
 
+@pytest.mark.slow
 def test_heuristics_give_what_they_have_when_the_time_is_over(monkeypatch):
     monkeypatch.setattr(_clock, "_GRACE_SECONDS", 0)
     for module in (_orders, _beam):

@@ -83,6 +83,7 @@ def test_a_checkpoint_resumes_at_its_own_sizes(run, checkpoint):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", ROUNDED, ids=str)
 def test_a_run_whose_costs_were_rounded_resumes_with_exact_ones(run, checkpoint):
     problem, stored = PROBLEMS[run.problem](), js.Result.load(FOLDER / f"{run}.result.npz")

@@ -40,6 +40,7 @@ def flips(whole):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["checkpoint", "result"])
 def test_every_flipped_bit_is_refused_and_left(kind, tmp_path):
     js.solve(WALA, DE, generations=3, checkpoint=tmp_path / "checkpoint").save(tmp_path / "result")

@@ -11,6 +11,7 @@ from tests.helpers import random_times
 SHOPS = {name: js.FlowShop(random_times(seed, 12, 6)) for seed, name in enumerate("ab")}
 
 
+@pytest.mark.slow
 def test_a_study_holds_the_runs_of_js_run_in_any_batches():
     arguments = {"settings": {"cr": [0.1, 0.7]}, "seeds": [3, 4, 9], "generations": 8}
     table = js.study(SHOPS, js.DE(16), **arguments)

@@ -51,6 +51,7 @@ def test_a_million_orders_need_little_memory_of_their_own():
     assert memory.temp_size_in_bytes < 0.05 * memory.argument_size_in_bytes
 
 
+@pytest.mark.slow
 def test_importing_touches_nothing_and_fusing_can_be_switched_off():
     code = """
 import os, jax, jax._src.xla_bridge as bridge
