@@ -1,7 +1,7 @@
 """The default solvers in a modelled second of an A100, against a measured second of one CPU core.
 
 `python -m bench.gpu.replay`. A CPU replays a GPU's run: its forms make the same moves, but for
-ties and rounding in a beam.
+ties and rounding in a beam and in a foundry's annealing.
 """
 
 import argparse

@@ -143,7 +143,9 @@ class SumGuide:
 
         to_go = (jobs - 1 - depth).astype(jnp.float32)
         price = row[-1] * jnp.exp(w.price) + table[0, -1] * jnp.exp(w.floor) * (to_go / jobs) ** 0.5
-        shares *= jnp.exp(w.tilt * np.linspace(-1, 1, machines, dtype=np.float32))
+        # With many jobs to a machine, an order that spares the last machines starves them.
+        tilt = w.tilt + 0.4 * float(np.log(jobs / (1.6 * machines**1.5)).clip(0, 2))
+        shares *= jnp.exp(tilt * np.linspace(-1, 1, machines, dtype=np.float32))
         shares /= total(shares, in_tile)
         fade = to_go / (to_go + machines * jnp.exp(w.fading))
         slope, feeding = fade * jnp.exp(w.slope), fade * jnp.exp(w.feeding)

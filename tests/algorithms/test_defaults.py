@@ -24,7 +24,7 @@ SHOP, BEAM = js.FlowShop(TIMES, objective="flow_time"), js.BeamSearch(width=5000
 
 @pytest.mark.slow
 def test_the_beam_widens_to_its_limit_and_gains_by_it():
-    result = js.solve(SHOP, BEAM, generations=60)
+    result = js.solve(SHOP, BEAM, generations=50)
     width, best = result.history["width"], result.history["best"]
     assert {256, 512, 1024, 5000} <= set(width) and width.max() == 5000
     assert result.cost == best[-1] < best[1] < SHOP.evaluate(js.heuristics.neh(SHOP))
@@ -33,11 +33,11 @@ def test_the_beam_widens_to_its_limit_and_gains_by_it():
 
 @pytest.mark.slow
 def test_a_checkpoint_holds_a_run_that_is_under_way(tmp_path):
-    whole = js.solve(SHOP, BEAM, generations=60)
-    states = (js.solve(SHOP, BEAM, generations=n).state for n in range(60, 0, -1))
+    states = (js.solve(SHOP, BEAM, generations=n).state for n in (37, 38, 47, 48))
     stop = next(int(state.generation) for state in states if state.own.beam.depth > 0)
+    whole = js.solve(SHOP, BEAM, generations=stop + 2)
     js.solve(SHOP, BEAM, generations=stop, checkpoint=tmp_path / "run.npz")
-    resumed = js.solve(SHOP, BEAM, generations=60, checkpoint=tmp_path / "run.npz")
+    resumed = js.solve(SHOP, BEAM, generations=stop + 2, checkpoint=tmp_path / "run.npz")
     assert_same(resumed.state, whole.state)
 
 

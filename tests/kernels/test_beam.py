@@ -61,9 +61,12 @@ def test_a_beam_that_holds_every_order_ranks_them_by_cost(objective, flow, extra
         assert shop.evaluate(orders).tolist() == expected + expected[:1] * 10
 
 
-@pytest.mark.parametrize("objective", ["makespan", "flow_time"])
-def test_a_narrow_beam_beats_neh(objective):
-    shop = js.FlowShop(random_times(0, 70, 8), objective=objective)
+@pytest.mark.parametrize(
+    ("objective", "size"),
+    [("makespan", (70, 8)), ("flow_time", (70, 8)), ("flow_time", (90, 3))],
+)
+def test_a_narrow_beam_beats_neh(objective, size):
+    shop = js.FlowShop(random_times(0, *size), objective=objective)
     order = js.heuristics.beam_search(shop, 40)
     assert are_permutations(order)
     assert shop.evaluate(order) < shop.evaluate(js.heuristics.neh(shop))
