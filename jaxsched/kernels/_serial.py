@@ -21,6 +21,7 @@ from jaxsched.toolbox._arrays import (
     add_window,
     at,
     indices,
+    inverse,
     loop,
     pad,
     repeat_while,
@@ -100,8 +101,7 @@ def justified(works: Works, keys: Array) -> Array:
 
 def starts_of(works: Works, orders: Array) -> Array:
     def by_rank(works: Works, orders: Array) -> Array:
-        rows = jnp.zeros_like(orders).at[indices(len(orders))[:, None], orders]
-        return _by_events(works, (rows.set(indices(works.size), **IN_BOUNDS), None))
+        return _by_events(works, (inverse(orders), None))
 
     def one(works: Works, order: Array) -> Array:
         return _by_periods(works, order, _inverse(order), None)

@@ -127,18 +127,19 @@ class Works:
             needs, room = needs[:, binds], room[binds]
             bits = next(n for n in (8, 16, 32) if room.max() < 2 ** (n - 1))
         shifts = np.arange(0, 32, bits, dtype=np.uint32)
-        rows = xp.pad(
-            xp.vstack([needs, room]).astype(np.uint32), ((0, 0), (0, -len(room) % len(shifts)))
-        )
-        words = (rows.reshape(len(rows), -1, len(shifts)) << shifts).sum(2, dtype=np.uint32).T
-        guards = sum(1 << int(shift) + bits - 1 for shift in shifts)
-        arrays = data.durations, words[:, :-1], words[:, -1] | np.uint32(guards)
+
+        def packed(rows: Any) -> Any:
+            rows = xp.pad(rows.astype(np.uint32), ((0, 0), (0, -len(room) % len(shifts))))
+            return (rows.reshape(len(rows), -1, len(shifts)) << shifts).sum(2, dtype=np.uint32).T
+
+        words, guards = packed(needs), sum(1 << int(shift) + bits - 1 for shift in shifts)
+        arrays = data.durations, words, packed(room[None])[:, 0] | np.uint32(guards)
         links = (_links(data, pairs, xp) for pairs in (data.precedences, data.precedences[:, ::-1]))
         leaves: list[Any] = jax.tree.map(jnp.asarray, [*arrays, *links])
         works: Callable[..., Self] = functools.partial(cls, *leaves)
         if traced:
             return works(guards, len(words), None, True)
-        most = max(1, int((words[:, :-1] > 0).sum(0).max()))
+        most = max(1, int((words > 0).sum(0).max()))
         rounded = 1 << data.horizon().bit_length()  # So that projects of one size share a program.
         horizon = rounded if rounded * len(words) <= _MOST_PERIODS else None
         return works(guards, most, horizon, bool(data.lags.any()))
@@ -158,7 +159,9 @@ class Works:
 def _links(data: Data, pairs: Any, xp: Any) -> Links:
     size, durations = len(data.durations), xp.asarray(data.durations)
     columns = pairs[:, 0], pairs[:, 1], durations[pairs[:, 0]] + data.lags
-    before, after, gaps = (xp.append(x, size).astype(np.int32) for x in columns)
+    before, after, gaps = (
+        xp.pad(x.astype(np.int32), (0, 1), constant_values=size) for x in columns
+    )
     if xp is jnp:
         return Links(before, after, gaps, None, None)
     order = np.argsort(before, kind="stable")

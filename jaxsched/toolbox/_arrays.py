@@ -137,15 +137,20 @@ def scan(
     unroll: int = 1,
 ) -> tuple[Carry, Any]:
     """`lax.scan`, with a carry that may start from constants inside `shard_map`."""
+
+    def step(carry: Carry, x: Any) -> tuple[Carry, Any]:
+        new, result = body(carry, x)
+        return _still_varying(carry, new), result
+
     init = _as_varying(lambda carry: body(carry, jax.tree.map(lambda x: x[0], xs))[0], init)
-    return lax.scan(body, init, xs, reverse=reverse, unroll=unroll)
+    return lax.scan(step, init, xs, reverse=reverse, unroll=unroll)
 
 
 def repeat_while(
     condition: Callable[[Carry], Array], body: Callable[[Carry], Carry], init: Carry
 ) -> Carry:
     """`lax.while_loop`, with a carry that may start from constants inside `shard_map`."""
-    return lax.while_loop(condition, body, _as_varying(body, init))
+    return lax.while_loop(condition, lambda x: _still_varying(x, body(x)), _as_varying(body, init))
 
 
 def loop(
@@ -154,7 +159,7 @@ def loop(
     """Apply `body(i, carry)` for an int32 `i` from 0 to `count - 1`; a scan if that is static."""
 
     def step(state: tuple[Array, Carry]) -> tuple[Array, Carry]:
-        return state[0] + 1, body(*state)
+        return _still_varying(state, (state[0] + 1, body(*state)))
 
     start = (jnp.int32(0), init)
     if isinstance(count, int):
@@ -174,6 +179,11 @@ def _as_varying(body: Callable[[Carry], Carry], init: Carry) -> Carry:
     if not axes or not _varying(jax.typeof(lax.axis_index(axes[0]))):
         return init  # Outside shard_map, or inside one that does not track variance.
     return varying_like(jax.eval_shape(body, init), init)
+
+
+def _still_varying(carry: Carry, new: Carry) -> Carry:
+    """A step may replace part of its carry by a value that is the same on every device."""
+    return varying_like(carry, new) if jax.sharding.get_abstract_mesh().manual_axes else new
 
 
 def varying_like(others: object, tree: Tree) -> Tree:
