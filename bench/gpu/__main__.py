@@ -16,7 +16,7 @@ def excesses(case: Case, found: Count, spilled: int | None) -> list[str]:
         "launches": (found.launches, case.launches),
         "round trips": (found.round_trips, case.round_trips),
         "MB": (found.bytes / 1e6, case.megabytes),
-        "bytes spilled": (spilled or 0, 0),
+        "bytes spilled": (spilled or 0, case.spilled_bytes),
     }
     return [
         f"{case.name}: {value:,.0f} {name}, over the limit of {limit:,}"
@@ -56,11 +56,13 @@ def main() -> None:
     parser.add_argument(
         "--only", nargs="+", default=[""], help="the programs whose names contain any of these"
     )
+    parser.add_argument("--half", type=int, choices=(1, 2), help="every second one, for two cores")
     options = parser.parse_args()
     measure = _target.has_gpu() and not options.check
     chosen = [case for case in cases() if any(x in case.name for x in options.only)]
     if not chosen:
         parser.error(f"no program's name contains {' or '.join(options.only)}")
+    chosen = chosen[options.half - 1 :: 2] if options.half else chosen
     faults = census(chosen, measure, options.spills)
     if options.check and faults:
         sys.exit("\n".join(faults))

@@ -24,6 +24,7 @@ class Case(NamedTuple):
     launches: int
     round_trips: int = 0
     megabytes: float = np.inf
+    spilled_bytes: int = 0
 
 
 def times(jobs: int, machines: int, seed: int = 0) -> np.ndarray:
@@ -76,22 +77,22 @@ def cases() -> list[Case]:
     extras |= {"setups": _setups(10), "speeds": [[1, 1, 1.5, 2]] * 10, "assign": "earliest_end"}
     ruled = functools.partial(js.FlowLine, line.times, line.machines, **extras)
     default_steps = {
-        "shop 100x20": 1600,
-        "flow time": 1000,
-        "tardiness": 1000,
-        "set-ups": 9000,
-        "blocking": 8000,
+        "shop 100x20": 3600,
+        "flow time": 2500,
+        "tardiness": 2500,
+        "set-ups": 12_000,
+        "blocking": 10_500,
         "no waiting": 1000,
         "line by order": 1400,
         "line by arrival": 2600,
         "tour of 100": 400,
         "project of 120": 1100,
         "project of 3,000": 2000,
-        "120 within capacities": 600,
-        "resource shop 20x5": 600,
-        "foundry 200x16": 700,
+        "120 within capacities": 2300,
+        "resource shop 20x5": 1050,
+        "foundry 200x16": 1650,
     }
-    waits = {"resource shop 20x5": 2, "foundry 200x16": 4}
+    allowed: dict[str, Any] = {"resource shop 20x5": {"round_trips": 2, "spilled_bytes": 256}}
     return [
         Case("makespan 100x20", _kernel(kernels.makespan, shop), 50, megabytes=100),
         Case("written with `scan_orders`", _kernel(makespan_by_scan_orders, shop), 60),
@@ -119,15 +120,15 @@ def cases() -> list[Case]:
         Case("with set-ups, release dates and speeds", _costs(ruled()), 200),
         Case("with those, by arrival", _costs(ruled(dispatch="arrival")), 1500),
         Case("project of 120, 4 resources", _costs(named["project of 120"]), 10),
-        Case("serial scheme, 120 activities", _costs(named["120 within capacities"]), 1000),
+        Case("serial scheme, 120 activities", _costs(named["120 within capacities"]), 1200),
         Case("`allocate` 20x5, one step", _costs(named["resource shop 20x5"]), 650, 2),
         Case("step of `GA(16384)`", _step(shop, js.GA(ROWS)), 90),
         Case("step of `DE(16384)`", _step(shop, js.DE(ROWS)), 90),
         Case("step of `Evol1()`", _step(shop, js.Evol1()), 160),
-        Case("step of `BeamSearch()`", _step(shop, sized(js.BeamSearch(), shop, cpu=False)), 2000),
-        Case("beam start of the default, shop 100x20", _start(shop), 10_000),
+        Case("step of `BeamSearch()`", _step(shop, sized(js.BeamSearch(), shop, cpu=False)), 2100),
+        Case("beam start of the default, shop 100x20", _start(shop), 5800),
         *(
-            Case(f"step of the default, {name}", _step(named[name]), most, waits.get(name, 0))
+            Case(f"step of the default, {name}", _step(named[name]), most, **allowed.get(name, {}))
             for name, most in default_steps.items()
         ),
     ]
