@@ -56,7 +56,8 @@ def large(_: argparse.Namespace) -> None:
     row(["shortest, one generation", f"{seconds:.0f}", result.cost, result.lower_bound])
     network = project.durations, project.demands, project.precedences
     level = functools.partial(js.Project, *network, capacities=[20] * 4, enforce_capacities=True)
-    result, seconds = timed(lambda: js.solve(level(), generations=1))
+    with jax.enable_x64(True):  # Its sum of squares could overflow int32.
+        result, seconds = timed(lambda: js.solve(level(), generations=1))
     row(["levelled, one generation", f"{seconds:.0f}", result.schedule.makespan, ""])
 
 

@@ -1,6 +1,7 @@
 """The core shop: the default beside the paper's method, and distance-scaled against fixed mutation."""
 
 import argparse
+from typing import Any
 
 import numpy as np
 
@@ -9,28 +10,39 @@ from bench._common import header, row
 
 
 def plans(options: argparse.Namespace) -> None:
-    """The replanned foundry loses a blower for 32 slots, a fifth of the way through the first plan."""
-    foundry, seconds = js.Foundry.random(7, 200, 16), options.seconds
-    columns = (
-        "start",
-        f"DistanceDE, {seconds:g} s",
-        *(f"default, {x:.3g} s" for x in (seconds / 6, seconds)),
-    )
-    header("16 blowers and 200 jobs", "plan", *columns)
-    start, now = js.heuristics.earliest_due_date(foundry), foundry.slots // 5
-    for name in ("from earliest due dates", "replanned"):
-        for algorithm in (js.DistanceDE(), None):
-            js.solve(foundry, algorithm, generations=1, initial=start)
-        runs = [
-            js.solve(foundry, algorithm, seconds=limit, initial=start)
-            for algorithm, limit in (
-                (js.DistanceDE(), seconds),
-                (None, seconds / 6),
-                (None, seconds),
-            )
-        ]
-        row([name, foundry.evaluate(start), *(run.cost for run in runs)])
-        foundry, start = foundry.replan(runs[-1].best, now, downtime=[(0, now, now + 32)])
+    foundry = js.Foundry.random(7, 200, 16)
+    _header(options.seconds)
+    start = js.heuristics.earliest_due_date(foundry)
+    best = _compared("from earliest due dates", foundry, start, options.seconds)
+    _compared("the default's plan, replanned", *_replanned(foundry, best), options.seconds)
+
+
+def replanning(options: argparse.Namespace) -> None:
+    foundry = js.Foundry.random(7, 200, 16)
+    _header(options.seconds)
+    start = js.heuristics.earliest_due_date(foundry)
+    _compared("the due dates' plan, replanned", *_replanned(foundry, start), options.seconds)
+
+
+def _header(seconds: float) -> None:
+    defaults = (f"default, {x:.3g} s" for x in (seconds / 6, seconds))
+    header("16 blowers and 200 jobs", "plan", "start", f"DistanceDE, {seconds:g} s", *defaults)
+
+
+def _replanned(foundry: Any, plan: Any) -> tuple[Any, Any]:
+    """A blower is lost for 32 slots, a fifth of the way through."""
+    now = foundry.slots // 5
+    return foundry.replan(plan, now, downtime=[(0, now, now + 32)])
+
+
+def _compared(name: str, foundry: Any, start: Any, seconds: float) -> Any:
+    """Print a row, and return the default's plan."""
+    for algorithm in (js.DistanceDE(), None):
+        js.solve(foundry, algorithm, generations=1, initial=start)
+    contenders = (js.DistanceDE(), seconds), (None, seconds / 6), (None, seconds)
+    runs = [js.solve(foundry, x, seconds=limit, initial=start) for x, limit in contenders]
+    row([name, foundry.evaluate(start), *(run.cost for run in runs)])
+    return runs[-1].best
 
 
 def mutation_strength(_: argparse.Namespace) -> None:
@@ -65,7 +77,7 @@ def mutation_strength(_: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    tables = {f.__name__: f for f in (plans, mutation_strength)}
+    tables = {f.__name__: f for f in (plans, replanning, mutation_strength)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tables", nargs="+", choices=tables, default=list(tables))
     parser.add_argument("--seconds", type=float, default=40)
