@@ -168,7 +168,7 @@ def variant_costs(shared: tuple[Tables, DueData], orders: Array, objective: str)
 
     cpu, wide, gpu = (functools.partial(form, target) for target in ("cpu", "wide", "gpu"))
     if tables.machines > UNROLL:
-        cpu = gpu = wide
+        gpu = wide
     return by_platform(functools.partial(over_tiles, cpu), wide, shared, orders, gpu, paths=True)
 
 
