@@ -1,4 +1,5 @@
 import os
+import zlib
 
 import jax
 import pytest
@@ -19,6 +20,24 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--quarter", type=int, help="only this quarter of the tests, and all of released files"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if (quarter := config.getoption("quarter")) is None:
+        return
+
+    def is_due(item):
+        always = item.path.name == "test_released_files.py"
+        return always or zlib.crc32(item.nodeid.encode()) % 4 == quarter % 4
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_due(item)])
+    items[:] = filter(is_due, items)
 
 
 @pytest.fixture

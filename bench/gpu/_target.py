@@ -55,11 +55,8 @@ def for_an_a100(function: Any, *arguments: Any, spills: bool = False) -> Program
         jax.eval_shape(lambda x: x, arguments),
     )
     with tempfile.TemporaryDirectory() as folder:
-        dump = {
-            "xla_dump_to": folder,
-            "xla_gpu_dump_llvmir": True,
-            "xla_dump_emitter_re": "ptx|llvm",
-        }
+        # Only the PTX: dumping LLVM's passes too would triple the time.
+        dump = {"xla_dump_to": folder, "xla_dump_emitter_re": "ptx"}
         began = time.perf_counter()
         compiled = jax.jit(function).lower(*placed).compile(_NO_DEVICE | (dump if spills else {}))
         seconds = time.perf_counter() - began
