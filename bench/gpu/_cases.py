@@ -77,7 +77,7 @@ def cases() -> list[Case]:
     extras |= {"setups": _setups(10), "speeds": [[1, 1, 1.5, 2]] * 10, "assign": "earliest_end"}
     ruled = functools.partial(js.FlowLine, line.times, line.machines, **extras)
     default_steps = {
-        "shop 100x20": 3600,
+        "shop 100x20": 4000,
         "flow time": 2500,
         "tardiness": 2500,
         "set-ups": 12_000,
@@ -96,6 +96,7 @@ def cases() -> list[Case]:
     return [
         Case("makespan 100x20", _kernel(kernels.makespan, shop), 50, megabytes=100),
         Case("written with `scan_orders`", _kernel(makespan_by_scan_orders, shop), 60),
+        Case("one order", _kernel(kernels.makespan, shop, 1), 130),
         Case("1,024 orders", _kernel(kernels.makespan, shop, 1024), 50),
         Case("1,048,576 orders", _kernel(kernels.makespan, shop, 2**20), 50, megabytes=4500),
         Case("103 jobs", _costs(js.FlowShop(times(103, 20))), 50, megabytes=100),

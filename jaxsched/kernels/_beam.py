@@ -32,7 +32,7 @@ class Level(Protocol):
         """What `merits` needs of `[values, lanes]` nodes."""
 
     def merits(self, parents: Any, job: Array) -> Array:
-        """Of each node's child by `job`, which is a scalar or `[jobs, 1]`. Lower is better."""
+        """Of each node's child by `job`, a scalar or all jobs as a column. Lower is better."""
 
     def children(self, nodes: Array, jobs: Array) -> Array: ...
 

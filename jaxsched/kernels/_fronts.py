@@ -104,7 +104,7 @@ class Side(NamedTuple):
                 state,
                 row,
             )
-            start, time = _larger(ready, free), take(times, job) if job.ndim else at(times, job)
+            start, time = _larger(ready, free), times[:, None] if job.ndim else at(times, job)
             start = start if following is None else _larger(start, following - time)
             short = _larger(shape.cap - time - (start - ready), 0)
             value += factor * start + cushion * short * short

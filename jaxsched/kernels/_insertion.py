@@ -15,6 +15,7 @@ from jaxsched.kernels._shop import checked_times, times_by_position
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import at, columns, compiled, indices, loop, scan, set_at, take
 from jaxsched.toolbox._batches import over_batch
+from jaxsched.toolbox._blocks import Layout
 from jaxsched.toolbox._forms import Target, by_platform
 from jaxsched.toolbox._tiles import over_tiles
 
@@ -100,6 +101,8 @@ def reinsertion_makespans(grid: Array, sources: Array, length: Array, target: Ta
     grid = jnp.where(indices(size)[:, None] < length, grid, 0)
     if target == "gpu":
         layout = _grid_blocks.layout_of(size + 1, machines)
+        if layout.blocks > 2:  # Smaller ones compile in half the time, at the same modelled speed.
+            layout = Layout.of(size + 1, machines, 42, 7)
         source = Grid.of(layout, grid[..., None], sources[None])
         return _by_blocks(source, jnp.stack(moved))[: size + 1]
     if target == "wide" or machines > _UNROLL:

@@ -131,8 +131,10 @@ def shop_costs(shared: Shared, orders: Array, objective: str, per_word: int | No
         idle = [jnp.zeros((), shared[0].dtype)] * layout.stages
         return block_costs(layout, _grid.operate, idle, shared, orders, objective)
 
-    wide, gpu = (functools.partial(blocked, cells) for cells in (1, _blocks.CELLS))
-    return by_platform(cpu, wide, shared, orders, gpu, paths=True)
+    def gpu(shared: Any, orders: Array) -> Any:
+        return blocked(_blocks.cells_for(len(orders)), shared, orders)
+
+    return by_platform(cpu, functools.partial(blocked, 1), shared, orders, gpu, paths=True)
 
 
 def times_by_position(times: Array, orders: Array) -> Array:

@@ -151,7 +151,7 @@ def variant_costs(shared: tuple[Tables, DueData], orders: Array, objective: str)
         counts = objective not in ("last", "completions")
         first: Any = tables.idle(()), jnp.int32(size), total if counts else None
         if target == "gpu":
-            cells = _blocks.CELLS // (1 + (tables.setups is not None))
+            cells = _blocks.cells_for(lanes) // (1 + (tables.setups is not None))
             most = cells // tables.machines
             last, ends = _positions.in_blocks(step, _blocks.apart(first, (lanes,)), orders, most)
         else:

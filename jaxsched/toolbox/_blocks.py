@@ -31,6 +31,11 @@ Cell = Callable[[Any, Any, Any], tuple[Any, Any]]
 Times = Callable[[int, int], Any]
 
 
+def cells_for(lanes: int) -> int:
+    """One order is scored now and then, so a quick compilation is worth more launches."""
+    return CELLS if lanes > 1 else CELLS // 3
+
+
 class Layout(NamedTuple):
     """`blocks` x `groups` blocks of `positions` x `stages` cells. Added cells have zero times."""
 
