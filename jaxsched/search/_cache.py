@@ -13,7 +13,7 @@ import pickle
 import re
 import secrets
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -30,11 +30,11 @@ from jaxsched.toolbox._tiles import FUSE
 _OFF = ("0", "off", "no", "false")
 _JAX_FAULT = re.compile(r"Error \w+ persistent compilation cache entry for '([\w.-]+)'")
 _PLAIN = (type(None), bool, int, float, str, np.dtype, np.generic)
-_MOST_KNOWN = 256
+_MOST_KNOWN = 128
 _CHECKED_RELEASE = jax.__version_info__ < (0, 13)  # Later ones get JAX's cache alone.
 
 _folder: Path | None = None
-_known: dict[Path, Any] = {}  # What this process has loaded or compiled.
+_known: dict[Hashable, Any] = {}  # What this process has loaded or compiled, by file or by call.
 
 
 def cache_programs(folder: str | os.PathLike[str] | None = None) -> Path | None:
@@ -106,18 +106,23 @@ def shapes(function: Any, *arguments: Any) -> Any:
     return result
 
 
-def program(function: Any, cpu: bool, *arguments: Any) -> Callable[[], Compiled]:
-    """What gives the compiled `function`, on any thread: it has been traced, or needs no tracing."""
+def program(function: Any, cpu: bool, *arguments: Any) -> Compiled | Callable[[], Compiled]:
+    """The compiled `function` if it is at hand, or else what compiles it, on any thread."""
     file = _file("program", function, arguments)
     with contextlib.suppress(Exception):
-        found = _loaded(file, _executable)
-        return lambda: found
-    lowered = function.lower(*arguments)
+        return _loaded(file, _executable)
+    traced = function.trace(*arguments)
+    places = (getattr(x, "sharding", None) for x in jax.tree.leaves(arguments))
+    # JAX gives the same jaxpr again until its caches are cleared.
+    call = traced.jaxpr, jax.tree.structure(arguments), device_of(arguments), *places
+    if file is None and (known := _known.get(call)) is not None:
+        return known
+    lowered = traced.lower()
 
     def compiled() -> Compiled:
         options = WIDE_VECTORS if cpu else {}
         if file is None:
-            return lowered.compile(options or None)
+            return _remembered(call, lowered.compile(options or None))
         # A program that comes from JAX's cache is written out without its code. An option that
         # means nothing on one device, and is new each time, keeps that cache from answering.
         options = options | {"xla_gpu_executable_terminate_timeout_seconds": _nonce()}
@@ -146,11 +151,10 @@ def _loaded(file: Path | None, load: Callable[[bytes], Any]) -> Any:
     return _remembered(file, load(content))
 
 
-def _remembered(file: Path | None, value: Any) -> Any:
-    if file is not None:
-        if len(_known) >= _MOST_KNOWN:
-            _known.clear()
-        _known[file] = value
+def _remembered(key: Hashable, value: Any) -> Any:
+    if len(_known) >= _MOST_KNOWN:
+        _known.clear()
+    _known[key] = value
     return value
 
 

@@ -134,8 +134,12 @@ class Engine:
     def compile_in_background(self, layout: State, limits: Limits) -> None:
         """The loop compiles on another core while the first population is made."""
         program = self._program(self._programs[1], layout, limits, np.int32(0))
-        self._compiling = _threads.Task(lambda: self._fitting(program()))
-        if _threads.available() == 1 or not self._compiling.began():
+        self._compiling = _threads.Task(lambda: self._fitting(program))
+        if (
+            isinstance(program, Compiled)
+            or _threads.available() == 1
+            or not self._compiling.began()
+        ):
             self._compiling.run()
 
     def wait_for_compiler(self) -> None:
@@ -143,7 +147,7 @@ class Engine:
             self._compiling.wait()
 
     def start(self, key: Array, initial: Array | None) -> Run:
-        program = self._fitting(self._program(self._programs[0], key, initial)())
+        program = self._fitting(self._program(self._programs[0], key, initial))
         return self._run(program(*self._data, key, initial), None)
 
     def advance(self, run: Run, limits: Limits, count: int) -> Run:
@@ -196,13 +200,14 @@ class Engine:
         assert self._compiling is not None
         return self._compiling.result()
 
-    def _program(self, function: Any, *arguments: Any) -> Callable[[], Compiled]:
+    def _program(self, function: Any, *arguments: Any) -> Compiled | Callable[[], Compiled]:
         return _cache.program(
             function, self._used_devices[0].platform == "cpu", *self._data, *arguments
         )
 
-    def _fitting(self, program: Compiled) -> Compiled:
+    def _fitting(self, program: Compiled | Callable[[], Compiled]) -> Compiled:
         """`program`, once the compiler has said that it fits the memory."""
+        program = program if isinstance(program, Compiled) else program()
         refuse_beyond_capacity(program_bytes(program), self._population_shape, self._used_devices)
         return program
 

@@ -1,5 +1,6 @@
 """Refusing a population that cannot fit, before anything is allocated."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +11,8 @@ from jax.stages import Compiled
 
 from jaxsched.toolbox import _host
 
+_SURELY_FITS = 2**20  # Reading the host's limits takes longer than a small search.
+
 
 class PopulationTooLarge(ValueError, MemoryError):
     pass
@@ -19,6 +22,7 @@ def tree_bytes(tree: object) -> int:
     return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
 
 
+@functools.lru_cache(16)  # The account takes some milliseconds.
 def program_bytes(compiled: Compiled) -> int:
     """What a compiled program needs on each of its devices, by the compiler's own account."""
     needs = compiled.memory_analysis()
@@ -41,7 +45,7 @@ def capacity(devices: Sequence[Device]) -> float:
 
 def refuse_beyond_capacity(needed: int, shape: tuple[int, ...], devices: Sequence[Device]) -> None:
     """`needed` is for each device, and `shape` is the population's."""
-    if needed > (available := capacity(devices)):
+    if needed > _SURELY_FITS and needed > (available := capacity(devices)):
         each, fewer = (" for each device", " or devices") if len(devices) > 1 else ("", "")
         raise PopulationTooLarge(
             f"a population of shape {shape} would need about {needed / 2**30:,.1f} GiB of memory"

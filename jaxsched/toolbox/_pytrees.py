@@ -23,10 +23,15 @@ def register(cls: type, parts: Callable[[Any], tuple[Names, Names, Names]]) -> N
     """
 
     def flatten(tree: object) -> tuple[list[Any], Any]:
-        (leaves, static, own), known = parts(tree), vars(tree).get(_ARRAYS, ())
-        arrays = tuple(x for x in own if x in known or holds_arrays(getattr(tree, x)))
-        leaves, static = leaves + arrays, static + tuple(x for x in own if x not in arrays)
-        values = tuple(_hashable(getattr(tree, name)) for name in static)
+        leaves, static, own = parts(tree)
+        arrays: Names = ()
+        if own:
+            known = vars(tree).get(_ARRAYS, ())
+            arrays = tuple(x for x in own if x in known or holds_arrays(getattr(tree, x)))
+            leaves, static = leaves + arrays, static + tuple(x for x in own if x not in arrays)
+        values = tuple([getattr(tree, name) for name in static])
+        if _hashable(values) is not values:
+            values = tuple(map(_hashable, values))
         return [getattr(tree, name) for name in leaves], (leaves, static, values, arrays)
 
     def unflatten(layout: Any, leaf_values: Iterable[Any]) -> Any:

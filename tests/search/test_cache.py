@@ -3,6 +3,7 @@
 import json
 import os
 import stat
+from unittest import mock
 
 import jax
 import pytest
@@ -137,3 +138,11 @@ def test_the_oldest_programs_make_room(folder, monkeypatch):
         _cache_folder.write(own / f"{name}.program", bytes(100))
         os.utime(own / f"{name}.program", (age, age))
     assert sorted(x.name for x in own.iterdir()) == ["b.program", "c.program", "notes.txt"]
+
+
+def test_a_repeated_search_compiles_nothing_and_reads_its_new_data():
+    first, second = (js.FlowShop(random_times(seed, 6, 3)) for seed in (0, 1))
+    js.solve(first, js.GA(8), generations=2)
+    with mock.patch.object(jax.stages.Lowered, "compile", side_effect=AssertionError):
+        result = js.solve(second, js.GA(8), generations=2)
+    assert result.cost == second.evaluate(result.best) != first.evaluate(result.best)
