@@ -74,8 +74,12 @@ def host_int32(array: np.ndarray) -> np.ndarray:
     return array.astype(np.int32, copy=False)
 
 
-# Compiler options belong to a whole program, so only calls outside a trace can have this one.
-@functools.partial(jax.jit, static_argnums=range(3), compiler_options=WIDE_VECTORS)
+# A step that XLA shares among its own threads would wait for the one that runs another piece.
+_ON_ONE_CORE = WIDE_VECTORS | {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+
+
+# Compiler options belong to a whole program, so only calls outside a trace can have these.
+@functools.partial(jax.jit, static_argnums=range(3), compiler_options=_ON_ONE_CORE)
 @lenient
 def _piece(function: Callable[..., Any], valid: Any, static: Any, shared: Any, rows: Array) -> Any:
     apply = jax.jit(functools.partial(function, **dict(static)))
