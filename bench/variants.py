@@ -39,13 +39,17 @@ def kernels(_: argparse.Namespace) -> None:
             setups = timing.setup_table().reshape(20, -1) if "setups" in names else None
             data = times.T.copy(), setups, timing.release, flow == "blocking"
         kernel = baselines.no_wait if flow == "no_wait" else baselines.with_machines
-        rival = functools.partial(kernel, *data, np.array(orders))
+        rivals = {"Numba": functools.partial(kernel, *data, np.array(orders))}
+        if flow == "no_wait" and release is None:  # Dates of 0 keep it from gathers, which may pay.
+            zeros = np.zeros(len(times), np.int32)
+            rivals["scalar"] = functools.partial(kernel, data[0], zeros, np.array(orders))
         shop = js.FlowShop(flow=flow, **timing._asdict())
         ours = functools.partial(jax.jit(shop.evaluate), orders)
-        np.testing.assert_array_equal(ours(), rival())
-        seconds = interleaved({"ours": ours, "Numba": rival}, 3)
-        figures = f"{1e3 * seconds['ours']:.1f}", f"{seconds['Numba'] / seconds['ours']:.1f}"
-        row([flow, ", ".join(names), *figures])
+        for rival in rivals.values():
+            np.testing.assert_array_equal(ours(), rival())
+        seconds = interleaved({"ours": ours} | rivals, 7)
+        taken = seconds.pop("ours")
+        row([flow, ", ".join(names), f"{1e3 * taken:.1f}", f"{min(seconds.values()) / taken:.1f}"])
 
 
 def quality(kind: str, options: argparse.Namespace) -> None:

@@ -12,10 +12,10 @@ from jax import Array
 from jaxsched.kernels._objectives import DueData, reduce_ends, running_total
 from jaxsched.kernels._timing import Timing, refuse_many_pairs
 from jaxsched.toolbox import _blocks, _positions
-from jaxsched.toolbox._arrays import column_reader, compiled, indices, scan, take
+from jaxsched.toolbox._arrays import column_reader, compiled, indices, loop, scan, take, window
 from jaxsched.toolbox._forms import by_platform
 from jaxsched.toolbox._packing import Packed, per_word_of
-from jaxsched.toolbox._tiles import over_tiles
+from jaxsched.toolbox._tiles import over_rows, over_tiles
 
 FLOWS = ("buffered", "blocking", "no_wait")
 UNROLL = 64  # More machines than this share an array, and a job takes a scan through them.
@@ -166,10 +166,27 @@ def variant_costs(shared: tuple[Tables, DueData], orders: Array, objective: str)
             return reduce_ends(objective, data, ends, orders.T, target == "cpu")
         return last[2] if counts else last[0][-1]
 
-    cpu, wide, gpu = (functools.partial(form, target) for target in ("cpu", "wide", "gpu"))
+    tile, wide, gpu = (functools.partial(form, target) for target in ("cpu", "wide", "gpu"))
+    cpu = functools.partial(over_tiles, tile)
+    if objective == "last" and tables.times is None:
+        cpu = functools.partial(over_rows, _last_without_waiting)
     if tables.machines > UNROLL:
         gpu = wide
-    return by_platform(functools.partial(over_tiles, cpu), wide, shared, orders, gpu, paths=True)
+    return by_platform(cpu, wide, shared, orders, gpu, paths=True)
+
+
+def _last_without_waiting(shared: tuple[Tables, DueData], order: Array) -> Array:
+    """The work is all look-ups, which a CPU makes twice as fast one by one as by a gather."""
+    tables, size, unroll = shared[0], len(order), min(4, len(order))
+
+    def after(carry: tuple[Front, Array], jobs: Array) -> tuple[Front, Array]:
+        for job in jobs.astype(jnp.uint32):  # XLA clamps an unsigned index only once.
+            carry = tables.after(*carry, job), job
+        return carry
+
+    first = tables.idle(()), jnp.uint32(size)
+    most = loop(size // unroll, lambda i, x: after(x, window(order, i * unroll, unroll)), first)
+    return after(most, order[size - size % unroll :])[0][-1]
 
 
 def _tour(tables: Tables, orders: Array) -> Array:

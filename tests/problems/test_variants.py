@@ -104,6 +104,17 @@ def test_shop_kernels_at_any_width_and_dtype(small_blocks, flow, machines, scale
         assert (ends.tolist(), makespans.tolist()) == (expected, list(map(max, expected)))
 
 
+@pytest.mark.parametrize(("jobs", "scale"), [(1, 1), (3, 0.25), (4, 1), (8, 0.25), (13, 1)])
+def test_no_wait_makespans_with_release_dates_for_any_number_of_jobs(jobs, scale):
+    times, options, _ = drawn(jobs, jobs, 3, "sr")
+    times, orders = np.multiply(times, scale), random_orders(0, 5, jobs)
+    ends = [
+        variants.shop_ends(times.tolist(), o, flow="no_wait", **options) for o in orders.tolist()
+    ]
+    makespans = js.kernels.makespan(times, orders, flow="no_wait", **options)
+    assert makespans.tolist() == list(map(max, ends))
+
+
 LINES = with_objectives(
     ["order", "arrival", "order_then_arrival"],
     ASSIGN,
