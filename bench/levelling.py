@@ -11,7 +11,7 @@ import numpy as np
 import jaxsched as js
 from bench._common import data_path, data_table, header, row
 
-# Seconds for each network, compilation included.
+# Seconds for each network, after compilation.
 GROUPS = {"j30": 5, "j120": 20, "RG300": 20}
 
 
@@ -40,12 +40,12 @@ def methods(options: argparse.Namespace) -> None:
             if entry["file"].startswith(group):
                 project = load(entry["file"])
                 jax.clear_caches()
+                setups.append(js.solve(project, generations=2).setup_seconds)
                 default = js.solve(project, seconds=GROUPS[group])
                 starts = [js.heuristics.early_start(project), js.heuristics.burgess(project)]
                 pawlak = js.solve(project, js.EvolutionProgram(), generations=options.generations)
                 costs = [*project.evaluate(starts).tolist(), pawlak.cost, default.cost]
                 gaps.append([100 * (cost / int(entry["best_squares"]) - 1) for cost in costs])
-                setups.append(default.setup_seconds)
         figures = (*np.mean(gaps, 0), np.max(gaps, 0)[-1])
         row(
             [
