@@ -63,7 +63,11 @@ def test_a_beam_that_holds_every_order_ranks_them_by_cost(objective, flow, extra
 
 @pytest.mark.parametrize(
     ("objective", "size"),
-    [("makespan", (70, 8)), ("flow_time", (70, 8)), ("flow_time", (90, 3))],
+    [
+        ("makespan", (70, 8)),
+        ("flow_time", (70, 8)),
+        pytest.param("flow_time", (90, 3), marks=pytest.mark.slow),
+    ],
 )
 def test_a_narrow_beam_beats_neh(objective, size):
     shop = js.FlowShop(random_times(0, *size), objective=objective)

@@ -16,7 +16,7 @@ FOLDER = ROOT / "tests" / "fixtures" / "2f57e1c"
 # the others too.
 QUICK = {
     *("shop-IteratedGreedy-2-cpu", "shop-GA1-1-cpu", "line-Evol1-1-cpu", "tour-DE-2-cpu"),
-    *("resources-default-1-cpu", "project-Annealing-1-cpu", "project-EvolutionProgram-2-cpu"),
+    *("project-Annealing-1-cpu", "project-EvolutionProgram-2-cpu"),
     *("foundry-default-1-cpu", "line-default-1-gpu"),
 }
 
