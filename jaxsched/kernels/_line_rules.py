@@ -315,7 +315,3 @@ def _all_stages(
         return add(total, ends, source.jobs_in_step(step.number)), None
 
     return sweep(observe, total)[0]
-
-
-def _apart(serve: Callable[..., Any]) -> Callable[..., Any]:
-    return serve

@@ -36,6 +36,7 @@ from jaxsched.toolbox._tiles import over_rows
 
 _FAR = 2**30
 _PERIODS = 32
+WORK = 200  # Roughly what an activity costs, in cells of a flow shop.
 
 
 def serial_schedule(
@@ -77,7 +78,7 @@ def forward_backward(
 def _of_orders(function: Any, orders: ArrayLike, *given: Any) -> Array:
     works = Works.of(Data.checked(*given))
     return over_batch(
-        function, works, _checks.permutations(orders, works.size), 1, 200 * works.size
+        function, works, _checks.permutations(orders, works.size), 1, WORK * works.size
     )
 
 

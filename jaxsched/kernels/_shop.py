@@ -86,7 +86,7 @@ def _of_shop(objective: str, orders: ArrayLike, flow: str, *data: Any) -> Array:
         static["per_word"] = per_word_of(timing.times)
     else:
         function, shared = _variants.variant_costs, (_variants.Tables.of(timing, flow), None)
-        work = 4 * jobs if flow == "no_wait" else work
+        work = _variants.NO_WAIT_WORK * jobs if flow == "no_wait" else work
     if (costs := if_large(function, all_present, shared, array, 1, work, **static)) is not None:
         return costs
     return over_batch(function, shared, _checks.permutations(array, jobs), 1, work, **static)

@@ -19,6 +19,7 @@ from jaxsched.toolbox._tiles import over_rows, over_tiles
 
 FLOWS = ("buffered", "blocking", "no_wait")
 UNROLL = 64  # More machines than this share an array, and a job takes a scan through them.
+NO_WAIT_WORK = 4  # Roughly what a job costs without waiting, in cells of a flow shop.
 
 Front = Any  # When each machine is free: a list of arrays, or one with a first axis of machines.
 

@@ -110,7 +110,7 @@ class ConstrainedProject(Problem):
         return _networks.least_makespan(Data(*jax.tree.map(np.asarray, prepared(self)._data())))  # noqa: SLF001
 
     def _work(self) -> int:
-        return 200 * self.shape[0]
+        return _serial.WORK * self.shape[0]
 
     def _defining(self) -> Any:
         return self._data()

@@ -96,7 +96,7 @@ class FlowShop(Shop):
         return {} if self.flow == "buffered" else {"flow": self.flow}
 
     def _work(self) -> int:
-        return 4 * self.shape[0] if self.flow == "no_wait" else super()._work()
+        return _variants.NO_WAIT_WORK * self.shape[0] if self.flow == "no_wait" else super()._work()
 
     def costs(self, rows: Array) -> Array:
         shop, objective = prepared(self), "last" if self.objective == "makespan" else self.objective
