@@ -2,7 +2,7 @@
 
     python -m tests.stored_runs FOLDER
 
-Run it with a released jaxsched, into a folder named after that release. It overwrites nothing: the
+Run it with a released jaxsched, into a folder named as in `RELEASES`. It overwrites nothing: the
 files stand for what users have stored. The problems below must never change either.
 """
 
@@ -28,9 +28,41 @@ def tour_length(distance, tour):
     return distance[tour, jnp.roll(tour, -1)].sum()
 
 
+SETUPS = TIMES @ TIMES[::-1].T % 11
+NETWORK = TIMES[:, 0] % 5 + 1, TIMES[:, 1:] % 7, [(0, 2), (1, 2), (2, 5), (3, 4), (4, 8), (6, 7)]
+
+
 def project(**options):
-    pairs = [(0, 2), (1, 2), (2, 5), (3, 4), (4, 8), (6, 7)]
-    return js.Project(TIMES[:, 0] % 5 + 1, TIMES[:, 1:] % 7, pairs, deadline=16, **options)
+    return js.Project(*NETWORK, deadline=16, **options)
+
+
+class Rush(js.FlowShop):
+    """Another cost, and attributes of its own."""
+
+    def __init__(self):
+        super().__init__(TIMES)
+        self.fees, self.scale = DUE % 13, np.int32(2)
+
+    def costs(self, rows):
+        return self.scale * super().costs(rows) + jnp.asarray(self.fees)[rows[:, 0]]
+
+
+class Annotated(js.FlowShop):
+    """Attributes that no hook reads."""
+
+    def __init__(self):
+        super().__init__(TIMES)
+        self.customer, self.prices = "north", DUE
+
+
+class Oven(js.Problem):
+    objective, size = "changeovers", 9
+
+    def __init__(self):
+        self.data = {"changeover": SETUPS, "factor": 1.5}
+
+    def costs(self, rows):
+        return self.data["factor"] * self.data["changeover"][rows[:, :-1], rows[:, 1:]].sum(1)
 
 
 PROBLEMS = {
@@ -59,6 +91,19 @@ PROBLEMS = {
     "rounded_dates": lambda: js.FlowShop(
         TIMES * 300_007, objective="tardiness", due=DUE * 300_007.0
     ),
+    # From 08a08fd on.
+    "setups": lambda: js.FlowShop(TIMES, setups=SETUPS, first_setups=DUE % 4, release=DUE % 9),
+    "blocking": lambda: js.FlowShop(TIMES, flow="blocking"),
+    "no_wait": lambda: js.FlowShop(TIMES, flow="no_wait"),
+    "lateness": lambda: js.FlowShop(TIMES, objective="max_lateness", due=DUE),
+    "speeds": lambda: js.FlowLine(
+        TIMES, [2, 1, 2], speeds=[[1, 1.5], [1], [2, 1]], assign="earliest_end", setups=SETUPS
+    ),
+    "constrained": lambda: js.ConstrainedProject(*NETWORK, [8, 8]),
+    "enforced": lambda: project(capacities=[12, 12], enforce_capacities=True),
+    "rush": Rush,
+    "annotated": Annotated,
+    "oven": Oven,
 }
 
 ALGORITHMS = {
@@ -101,11 +146,18 @@ RUNS = [
     Stored("shop", "IteratedGreedy", 1, "gpu"),
 ]
 ROUNDED = [Stored("rounded", "IteratedGreedy", 2), Stored("rounded_dates", "DistanceDE", 1)]
+_LATER = [name for name in PROBLEMS if not name.startswith("rounded")]
+DEFAULTS = [
+    *(Stored(problem, "default", 1) for problem in _LATER),
+    *(Stored(problem, "default", 2) for problem in ("shop", "constrained")),
+    *(Stored("shop", algorithm, 1) for algorithm in ("GA", "DE", "Evol1")),
+]
+RELEASES = {"2f57e1c": RUNS + ROUNDED, "08a08fd": DEFAULTS}
 
 
 def store(folder):
     jax.config.update("jax_num_cpu_devices", 2)
-    for run in RUNS + ROUNDED:
+    for run in RELEASES[folder.name]:
         checkpoint, result = (folder / f"{run}.{kind}.npz" for kind in ("checkpoint", "result"))
         if not checkpoint.exists() and not result.exists():
             with mock.patch("jax.default_backend", return_value=run.sized_for):

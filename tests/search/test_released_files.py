@@ -8,9 +8,10 @@ import pytest
 import jaxsched as js
 from jaxsched.search._archive import state_arrays
 from tests.helpers import ROOT, assert_same
-from tests.stored_runs import ALGORITHMS, GENERATIONS, PROBLEMS, ROUNDED, RUNS
+from tests.stored_runs import ALGORITHMS, DEFAULTS, GENERATIONS, PROBLEMS, ROUNDED, RUNS
 
 FOLDER = ROOT / "tests" / "fixtures" / "2f57e1c"
+VERSION_2 = ROOT / "tests" / "fixtures" / "08a08fd"
 
 # Each continuation compiles a search. These cover every problem class and every algorithm; CI runs
 # the others too.
@@ -91,3 +92,25 @@ def test_a_run_whose_costs_were_rounded_resumes_with_exact_ones(run, checkpoint)
     assert isinstance(stored.cost, float) and isinstance(resumed.cost, int)
     assert resumed.cost == problem.evaluate(resumed.best) <= problem.evaluate(stored.best)
     assert_same(resumed.state.costs, problem.evaluate(resumed.state.population))
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        pytest.param(x, marks=() if x.problem in ("rush", "oven") else pytest.mark.slow)
+        for x in DEFAULTS
+    ],
+    ids=str,
+)
+def test_a_checkpoint_of_version_2_opens_whole_and_resumes(run, tmp_path):
+    checkpoint = shutil.copy(VERSION_2 / f"{run}.checkpoint.npz", tmp_path)
+    stored = js.Result.load(VERSION_2 / f"{run}.result.npz")
+    opened = run.solve(seconds=0, checkpoint=checkpoint)
+    assert_same(state_arrays(opened.state), state_arrays(stored.state))
+    assert_same(opened.history, stored.history)
+    resumed = run.solve(generations=2 * GENERATIONS, checkpoint=checkpoint)
+    assert resumed.generations == 2 * GENERATIONS or resumed.stop_reason == "lower_bound"
+    assert resumed.algorithm.partition("(")[0] == stored.algorithm.partition("(")[0]
+    assert resumed.history["best"][-1] <= stored.history["best"][-1]
+    for result in (stored, resumed):
+        assert_true_cost(run, result)
