@@ -5,7 +5,7 @@ The names below are the public API. Modules and attributes with a leading unders
 
 from importlib.metadata import PackageNotFoundError, version
 
-from jaxsched import abilities, heuristics, kernels, operators, plot
+from jaxsched import _source, abilities, heuristics, kernels, operators, plot
 from jaxsched.algorithms._alternating import AlternatingSearch
 from jaxsched.algorithms._annealing import Annealing
 from jaxsched.algorithms._base import Algorithm

@@ -96,7 +96,8 @@ def for_cuda(function, *args):
 
 def leaves(tree):
     def plain(x):
-        return jax.random.key_data(x) if jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key) else x
+        is_key = hasattr(x, "dtype") and jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key)
+        return jax.random.key_data(x) if is_key else x
 
     return [np.asarray(plain(x)) for x in jax.tree.leaves(tree)]
 

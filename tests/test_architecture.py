@@ -29,7 +29,7 @@ def test_every_package_has_a_layer():
 
 @pytest.mark.parametrize("package", LAYERS[:-1])
 def test_imports_run_one_way(package):
-    allowed = LAYERS[: LAYERS.index(package) + 1]
+    allowed = ["_source", *LAYERS[: LAYERS.index(package) + 1]]
     assert [x for x in imports(package) if x[1][0] not in allowed] == []
 
 

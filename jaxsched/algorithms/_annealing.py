@@ -9,16 +9,17 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, Sizes
-from jaxsched.algorithms._chains import cost_unit, first_chains
+from jaxsched.algorithms._chains import PROBES, cost_unit, fewer_probes, first_chains
 from jaxsched.algorithms._settings import Rate, rate
 from jaxsched.algorithms._state import State
-from jaxsched.algorithms._walks import walk_for
+from jaxsched.algorithms._walks import scores_in_full, walk_for
 from jaxsched.heuristics._beam import beam_width
 from jaxsched.kernels import _shifts
 from jaxsched.problems._abilities import (
     Beam,
     offered,
     required,
+    suffices,
 )
 from jaxsched.problems._base import Problem, work_of
 from jaxsched.problems._inner_abilities import LotMoves, Segments, Shifts, Sweeps
@@ -82,14 +83,14 @@ class Annealing(Algorithm):
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
         """A generation has `rounds` of `width` moves. On a project, `trials` are tried at once."""
         project, trials = not problem.is_permutation, 1
-        sweeps = cpu and offered(problem, Sweeps) is not None
+        sweeps = cpu and suffices(problem, Sweeps)
         if offered(problem, LotMoves) is not None:
             chains = members or (1 if cpu else 128)
             width, rounds = (1, 4096) if cpu else (max(1, min(32, problem.shape[0] // 12)), 32)
         elif sweeps:
             chains, width = members or 1, 32
             rounds = max(16, min(2048, 2**26 // ((work_of(problem) + 500) * width * chains)))
-        elif offered(problem, Segments) is not None:
+        elif suffices(problem, Segments):
             chains = members or (1 if cpu else max(16, min(1024, 2**17 // problem.shape[0])))
             width, rounds = (64, 1024) if cpu else (512, 64)
         elif cpu:
@@ -105,7 +106,19 @@ class Annealing(Algorithm):
         if self.moves is not None:
             rounds, width = -(-self.moves // width), min(width, self.moves)
         sizes = {"members": chains, "rounds": rounds, "width": width, "trials": trials}
-        return sizes | {"beam": beam_width(problem, cpu), "sweeps": int(sweeps)}
+        return sizes | {"beam": beam_width(problem, cpu), "sweeps": int(sweeps), "probes": PROBES}
+
+    def _evaluations_in(self, problem: Problem, sizes: Sizes) -> int:
+        is_free = self.moves is None and scores_in_full(problem, sizes)
+        return sizes["members"] * sizes["rounds"] * sizes["width"] if is_free else 0
+
+    def _shortened(self, problem: Problem, sizes: Sizes, share: float) -> Sizes:
+        """Fewer rounds first, then fewer moves in a round, and at last fewer chains."""
+        sizes = sizes | {"probes": fewer_probes(share * self._evaluations_in(problem, sizes))}
+        for name in ("rounds", "width", "members")[: 2 if self.population_size else 3]:
+            size = max(1, int(sizes[name] * share))
+            sizes[name], share = size, min(1, share * sizes[name] / size)
+        return sizes
 
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
         state, pushes = first_chains(key, problem, self._sizes(problem), initial), None
@@ -115,7 +128,7 @@ class Annealing(Algorithm):
             pushes, unit = segments.segment_tables()
         elif problem.is_permutation:
             scale = _ORDER_SCALE if offered(problem, Beam) is None else _BEAM_SCALE
-            unit = cost_unit(state.key, problem, state) * scale
+            unit = cost_unit(state.key, problem, state, self._sizes(problem)["probes"]) * scale
         else:
             pushes, unit = required(problem, Shifts, any_cost=True).shift_tables()
             if offered(problem, Shifts) is None:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.algorithms._base import Algorithm, Initial
+from jaxsched.algorithms._base import Algorithm, Initial, check_state
 from jaxsched.algorithms._population import score
 from jaxsched.algorithms._state import State, evaluation_words
 from jaxsched.operators._selection import comparable
@@ -30,7 +30,7 @@ class AskTell(Algorithm):
         then start at infinite cost, so none survives on a cost from another scale.
         """
         state = super().init(key, problem, initial)
-        if scored:
+        if _checks.flag("scored", scored):
             return state
         costs = jnp.full_like(state.costs, jnp.inf, jnp.float32)
         return state.replace(
@@ -39,12 +39,14 @@ class AskTell(Algorithm):
 
     def ask(self, state: State, problem: Problem) -> tuple[Array, State]:
         """The candidates to score, and the state to pass to `tell` with their costs."""
+        check_state(state, problem)
         return self._compiled_ask(state, prepared(problem))
 
     def tell(
         self, state: State, problem: Problem, candidates: ArrayLike, costs: ArrayLike
     ) -> State:
         """The next state. A NaN cost counts as infinite. Float costs make the state's floats."""
+        check_state(state, problem)
         rows = checked(problem, candidates, "candidates")
         values = _checks.as_array("costs", costs)
         expected = (self._candidate_count(state, problem), *problem.shape)
@@ -53,9 +55,8 @@ class AskTell(Algorithm):
                 f"tell needs the {expected[0]} candidates from ask and one cost for each, not "
                 f"shapes {rows.shape} and {values.shape}"
             )
-        return self._compiled_tell(
-            state, prepared(problem), rows, _dtypes.unchanged("costs", values)
-        )
+        values = _dtypes.beside("costs", values, state.costs.dtype)
+        return self._compiled_tell(state, prepared(problem), rows, values)
 
     def advance(self, state: State, problem: Problem) -> State:
         candidates, state = self.ask(state, problem)

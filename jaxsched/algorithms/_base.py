@@ -1,7 +1,7 @@
 """What every algorithm has, and the library's side of it."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self, TypeVar
 
 import jax
@@ -10,15 +10,15 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.algorithms._population import first_population, score
+from jaxsched.algorithms._population import admitted, first_population, score
 from jaxsched.algorithms._settings import checked_rate
 from jaxsched.algorithms._state import State, check_follows
 from jaxsched.heuristics._by_name import from_heuristics
 from jaxsched.heuristics._clock import Clock
-from jaxsched.problems._base import Problem, check_problem, checked
+from jaxsched.problems._base import Problem, check_problem, checked, has_own_rule
 from jaxsched.problems._pytree import prepared
 from jaxsched.toolbox import _checks, _pytrees, _random
-from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._arrays import compiled, largest
 from jaxsched.toolbox._devices import on_cpu
 from jaxsched.toolbox._pytrees import Names
 
@@ -55,11 +55,13 @@ class Algorithm:
 
     def init(self, key: Array, problem: Problem, initial: Initial = None) -> State:
         """The first state. `initial` is one individual or several, to start from."""
+        _random.check_key(key)
         rows, problem = starting_rows(self, problem, initial), prepared(problem)
         return _start(sized(self, problem, on_cpu(key, problem, initial)), key, problem, rows)
 
     def step(self, state: State, problem: Problem) -> State:
         """One generation."""
+        check_state(state, problem)
         problem, members = prepared(problem), {"members": state.costs.shape[-1]}
         return _advance(sized(self, problem, on_cpu(state.costs), members), state, problem)
 
@@ -116,6 +118,14 @@ class Algorithm:
         """The sizes that the settings leave to the device. A checkpoint stores them by name."""
         return {}
 
+    def _shortened(self, problem: Problem, sizes: Sizes, share: float) -> Sizes:
+        """Default `sizes`, cut to about this share of a generation's evaluations."""
+        return sizes
+
+    def _evaluations_in(self, problem: Problem, sizes: Sizes) -> int:
+        """Of a generation, if they are whole ones and `_shortened` can cut them down; else 0."""
+        return 0
+
     def _sizes(self, problem: Problem) -> Sizes:
         return dict(sized(self, problem, on_cpu())._fixed_sizes or ())
 
@@ -128,6 +138,9 @@ class Algorithm:
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
+    def _flag(self, name: str) -> None:
+        self._set(name, _checks.flag(name, getattr(self, name)))
+
     def _count(self, name: str, least: int = 1, why: str = "") -> None:
         """Check a static integer setting; None passes where it is the default."""
         if getattr(self, name) is not None or getattr(type(self), name) is not None:
@@ -135,8 +148,16 @@ class Algorithm:
 
 
 def check_algorithm(algorithm: object) -> None:
-    if not isinstance(algorithm, Algorithm):
-        raise TypeError(f"algorithm must be an instance such as js.GA(), not {algorithm!r:.60}")
+    _checks.instance("algorithm", algorithm, Algorithm, "an instance such as js.GA()")
+
+
+def check_state(state: State, problem: Problem) -> None:
+    _checks.instance("state", state, State, "the State that init, step, ask or tell has returned")
+    check_problem(problem)
+    if state.best.shape[-len(problem.shape) :] != problem.shape:
+        raise ValueError(
+            f"state has individuals of shape {state.best.shape}, and problem takes {problem.shape}"
+        )
 
 
 def cannot_run(algorithm: Algorithm, problem: Problem) -> str:
@@ -159,6 +180,17 @@ def sized(algorithm: Some, problem: Problem, cpu: bool, given: Sizes | None = No
         return algorithm
     fixed = tuple((name, given.get(name, size)) for name, size in sizes.items())
     return _pytrees.with_attributes(algorithm, _fixed_sizes=fixed)
+
+
+def sizes_within(
+    algorithm: Algorithm, problem: Problem, affordable: Callable[[int], float]
+) -> Sizes:
+    """The sizes of a `sized` algorithm, cut to `affordable(its evaluations in a generation)`."""
+    sizes = algorithm._sizes(problem)
+    if not (evaluations := algorithm._evaluations_in(problem, sizes)):
+        return sizes
+    share = affordable(evaluations) / evaluations
+    return algorithm._shortened(problem, sizes, share) if share < 1 else sizes
 
 
 def sizes_of(algorithm: Algorithm, problem: Problem) -> Sizes:
@@ -211,9 +243,28 @@ def _fields(algorithm: Algorithm) -> tuple[Names, Names]:
 
 @compiled()
 def _start(algorithm: Algorithm, key: Array, problem: Problem, initial: Array | None) -> State:
-    return algorithm.start(_random.from_user(key), problem, initial)
+    name = f"{type(algorithm).__name__}.start"
+    with _checks.traceable(name, "jax.pure_callback"):
+        state = algorithm.start(_random.from_user(key), problem, initial)
+    if not isinstance(state, State):
+        raise TypeError(f"{name} must return a State, not {state!r:.60}")
+    nothing_yet = state.replace(best_cost=largest(state.best_cost.dtype))
+    return _with_valid_best(problem, nothing_yet, state) if has_own_rule(problem) else state
 
 
 @compiled()
 def _advance(algorithm: Algorithm, state: State, problem: Problem) -> State:
-    return algorithm.advance(state, problem)
+    with _checks.traceable(f"{type(algorithm).__name__}.advance", "jax.pure_callback"):
+        after = algorithm.advance(state, problem)
+    if not has_own_rule(problem):
+        return after
+    check_follows(type(algorithm).__name__, state, after)
+    return _with_valid_best(problem, state, after)
+
+
+def _with_valid_best(problem: Problem, before: State, after: State) -> State:
+    """For an algorithm that scores by its own means, and so may break a user's rule."""
+    rows = jnp.concatenate([after.best[None], after.population])
+    costs = admitted(problem, rows, jnp.append(after.best_cost, after.costs))
+    kept = {name: getattr(before, name) for name in ("best", "best_cost", "improved_at")}
+    return after.replace(**kept).offer(rows, costs)

@@ -18,8 +18,8 @@ from jaxsched.algorithms._sharing import Share
 from jaxsched.algorithms._state import State
 from jaxsched.algorithms._widening import Course
 from jaxsched.kernels import _beam
-from jaxsched.problems._abilities import Insertion, offered, required
-from jaxsched.problems._base import Problem
+from jaxsched.problems._abilities import Insertion, Start, is_replaced, offered, required
+from jaxsched.problems._base import Problem, objective_of
 from jaxsched.problems._inner_abilities import Guided, Stages
 from jaxsched.toolbox import _checks, _random
 from jaxsched.toolbox._arrays import indices
@@ -67,8 +67,7 @@ class BeamSearch(Algorithm):
         self._count("width")
         if self.max_bytes is not None:
             self._set("max_bytes", _checks.count("max_bytes", self.max_bytes, most=None))
-        if self.local_search not in (True, False):
-            raise ValueError(f"local_search must be True or False, not {self.local_search!r}")
+        self._flag("local_search")
 
     def misfit(self, problem: Problem) -> str | None:
         if offered(problem, Guided) is not None:
@@ -98,7 +97,9 @@ class BeamSearch(Algorithm):
         if offered(problem, Insertion) is not None:
             return IteratedGreedy(self.population_size)
         # With due dates, a short order gains from more heat than the beam's order would survive.
-        short = min(9, max(1, 150 / problem.shape[0]) ** 2) if "tard" in problem.objective else 1
+        short = (
+            min(9, max(1, 150 / problem.shape[0]) ** 2) if "tard" in objective_of(problem) else 1
+        )
         return Annealing(self.population_size, hot=3.0 * short)
 
     def _sized_local(self, problem: Problem) -> Algorithm:
@@ -107,7 +108,7 @@ class BeamSearch(Algorithm):
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
         sizes, search = self._sizes(problem), required(problem, Guided)
         guide, (key, course_key) = search.guide(), _random.split(key)
-        if initial is None and not sizes["beam"]:
+        if initial is None and not sizes["beam"] and not is_replaced(problem, Start):
             initial = _by_rule(problem)
         if self.local_search:
             state = self._sized_local(problem).start(key, problem, initial)
@@ -176,7 +177,7 @@ def _by_rule(problem: Problem) -> Array:
     """One order by a sort: for the makespan, by Palmer's slopes."""
     stages = required(problem, Stages)
     keys = stages.priorities()
-    if problem.objective == "makespan":
+    if objective_of(problem) == "makespan":
         times = stages.stage_times().astype(jnp.float32)
         keys = (times * jnp.linspace(1, -1, times.shape[1], dtype=jnp.float32)).sum(1)
     return jnp.argsort(keys).astype(jnp.int32)[None]

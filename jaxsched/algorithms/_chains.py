@@ -7,35 +7,61 @@ from jaxsched.algorithms._base import Sizes
 from jaxsched.algorithms._population import first_population, score
 from jaxsched.algorithms._state import State
 from jaxsched.operators._mutation import swap
-from jaxsched.problems._abilities import Beam, Start, offered
-from jaxsched.problems._base import Problem
-from jaxsched.toolbox import _random
-from jaxsched.toolbox._arrays import indices, take
+from jaxsched.problems._abilities import Beam, Start, is_replaced, offered
+from jaxsched.problems._base import Problem, drawn, has_own_rule
+from jaxsched.toolbox import _checks, _random
+from jaxsched.toolbox._arrays import indices, largest, take
+
+PROBES = 128
 
 
 def first_chains(key: Array, problem: Problem, sizes: Sizes, initial: Array | None) -> State:
     """Chains from `initial`, or else from the problem's beam or its start if it has one."""
-    size, search, start = sizes["members"], offered(problem, Beam), offered(problem, Start)
-    if initial is None and search is not None and sizes["beam"]:
-        initial = search.beam(sizes["beam"])
-    elif initial is None and start is not None:
-        initial = start.first_individuals()
-    elif initial is None or len(initial) > size:
+    size, is_given = sizes["members"], initial is not None
+    initial = initial if is_given else _problems_start(problem, sizes["beam"])
+    if initial is not None and not is_given and has_own_rule(problem):
+        # The problem's start may break the rule, so random individuals compete with it.
+        initial = jnp.concatenate([initial, drawn(problem, _random.split(key, 3)[2], size)])
+        is_given = True
+    if initial is None or (is_given and len(initial) > size):
         key, rows = first_population(key, problem, size, initial)
         return State.first(key, rows, score(problem, rows))
-    rows = take(jnp.asarray(initial, jnp.int32), indices(size) % len(initial))
+    rows = take(initial, indices(size) % len(initial))
     return State.first(_random.split(key)[0], rows, score(problem, rows))
 
 
-def cost_unit(key: Array, problem: Problem, state: State) -> Array:
+def _problems_start(problem: Problem, width: int) -> Array | None:
+    search, start = offered(problem, Beam), offered(problem, Start)
+    if (
+        search is not None
+        and width
+        and (is_replaced(problem, Beam) or not is_replaced(problem, Start))
+    ):
+        hook, rows = "beam", search.beam(width)
+    elif start is not None:
+        hook, rows = "first_individuals", start.first_individuals()
+    else:
+        return None
+    checked = _checks.individuals(f"the result of {hook}", rows, problem.shape)
+    return jnp.asarray(checked, jnp.int32).reshape(-1, *problem.shape)
+
+
+def cost_unit(key: Array, problem: Problem, state: State, probes: int) -> Array:
     """The scale of temperatures: the mean change in cost when two neighbouring jobs swap."""
     size = problem.shape[0]
-    first = _random.below(key, (127, 1), size - 1)
+    first = _random.below(key, (probes - 1, 1), size - 1)
     pairs = jnp.pad(jnp.minimum(first + indices(2), size - 1), ((1, 0), (0, 0)))
-    costs = score(problem, swap(None, jnp.tile(state.best, (128, 1)), positions=pairs))
+    costs = score(problem, swap(None, jnp.tile(state.best, (probes, 1)), positions=pairs))
     changes = jnp.abs(costs.astype(jnp.float32) - costs[0].astype(jnp.float32))
     counts = jnp.isfinite(changes) & (changes > 0)
+    if has_own_rule(problem):
+        counts &= jnp.maximum(costs, costs[0]) < largest(costs.dtype)
     return jnp.where(counts, changes, 0).sum() / jnp.maximum(counts.sum(dtype=jnp.float32), 1)
+
+
+def fewer_probes(evaluations: float) -> int:
+    """For `cost_unit`, where a generation has only so many evaluations."""
+    return int(max(8, min(PROBES, evaluations)))
 
 
 def after_duels(key: Array, state: State, duels: int) -> State:

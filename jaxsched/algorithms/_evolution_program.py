@@ -56,8 +56,7 @@ class EvolutionProgram(Algorithm):
         self._count("population_size", least=2)
         _checks.choice("mutation", self.mutation, ("random", "unit"))
         _checks.choice("reinsert", self.reinsert, ("random", "best", "worst"))
-        if self.selection not in (True, False):
-            raise ValueError(f"selection must be True or False, not {self.selection!r}")
+        self._flag("selection")
 
     def misfit(self, problem: Problem) -> str | None:
         return cannot_run(self, problem) if offered(problem, Windows) is None else None

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -17,8 +17,9 @@ from jaxsched.algorithms._settings import Rate, rate
 from jaxsched.algorithms._state import State, share
 from jaxsched.heuristics._by_name import from_heuristics
 from jaxsched.operators import _unchecked as operators
+from jaxsched.operators._public import unchecked
 from jaxsched.operators._selection import ranking
-from jaxsched.problems._abilities import CriticalPositions, offered
+from jaxsched.problems._abilities import CriticalPositions, is_replaced, offered, required, suffices
 from jaxsched.problems._base import Problem
 from jaxsched.problems._inner_abilities import CostsAndCritical
 from jaxsched.toolbox import _checks, _pytrees, _random
@@ -32,6 +33,11 @@ _NAMES = {
     "crossover": ("ox", "pmx", "cx", "one_point", "position_based", "section_crossover"),
     "mutation": ("swap", "insertion", "inversion", "section_mutation"),
     "selection": ("tournament", "roulette", "rank"),
+}
+_PARAMETERS = {
+    "crossover": ("first", "second"),
+    "mutation": ("population",),
+    "selection": ("costs", "count"),
 }
 
 
@@ -77,7 +83,7 @@ class GA(AskTell):
 
         GA1 has both section operators, GA2 only the mutation, GA3 only the crossover, GA4 neither.
         """
-        number = int(_checks.choice("the preset", name, PRESETS)[-1])
+        number = int(_checks.choice("the preset's name", name, PRESETS)[-1])
         paper: dict[str, Any] = {
             "crossover": "section_crossover" if number in (1, 3) else "one_point",
             "mutation": "section_mutation" if number in (1, 2) else "insertion",
@@ -92,8 +98,10 @@ class GA(AskTell):
         self._count("elites", least=0)
         self._count("local_search", least=0)
         names = (self.heuristics,) if isinstance(self.heuristics, str) else self.heuristics
+        _checks.instance("heuristics", names, Iterable, "a list of names from js.heuristics")
         self._set(
-            "heuristics", tuple(_checks.choice("a heuristic", n, heuristics.__all__) for n in names)
+            "heuristics",
+            tuple(_checks.choice("each of heuristics", n, heuristics.__all__) for n in names),
         )
         if self.elites >= self.population_size:
             raise ValueError(
@@ -108,6 +116,8 @@ class GA(AskTell):
             for operator in chosen:
                 if not callable(operator):
                     _checks.choice(role, operator, known)
+                elif not _is_sectional(operator):
+                    _checks.takes(role, operator, "key", *_PARAMETERS[role])
 
     def _operators(self, role: str) -> tuple[Operator, ...]:
         chosen = getattr(self, role)
@@ -140,8 +150,9 @@ class GA(AskTell):
 
     def _scored(self, problem: Problem, rows: Array) -> tuple[Array, Array | None]:
         """The costs, and the critical positions if they are needed."""
-        if self._uses_sections and (both := offered(problem, CostsAndCritical)) is not None:
-            return both.costs_and_critical(rows)
+        at_once = self._uses_sections and suffices(problem, CostsAndCritical)
+        if at_once and not is_replaced(problem, CriticalPositions):
+            return required(problem, CostsAndCritical).costs_and_critical(rows)
         return score(problem, rows), self._critical(problem, rows)
 
     def _critical(self, problem: Problem, rows: Array) -> Array | None:
@@ -154,7 +165,8 @@ class GA(AskTell):
         select: Any = self._operators("selection")[0]
         if select == "tournament":
             select = functools.partial(operators.tournament, size=self.tournament_size)
-        first, second = _function(select)(keys[0], state.costs, 2 * size).reshape(2, size)
+        picks = _called("selection", select, (2 * size,), keys[0], state.costs, 2 * size)
+        first, second = picks.reshape(2, size)
         parents = take(state.population, first), take(state.population, second)
 
         crossed = chance(keys[1], (size,), self.crossover_rate)
@@ -185,9 +197,7 @@ class GA(AskTell):
                 sections = (
                     [critical[part]] if critical is not None and _is_sectional(operator) else []
                 )
-                new = _function(operator)(keys[i], *rows, *sections)
-                if new.shape != rows[0].shape:
-                    raise ValueError(f"the {role} returned {new.shape}, not {rows[0].shape}")
+                new = _called(role, operator, rows[0].shape, keys[i], *rows, *sections)
                 children = set_window(
                     children, edges[i], jnp.where(where[part, None], new, rows[0])
                 )
@@ -245,11 +255,13 @@ class GA(AskTell):
 
 
 def _function(operator: Operator) -> Callable[..., Array]:
-    return (
-        getattr(operators, operator)
-        if isinstance(operator, str)
-        else getattr(operator, "unchecked", operator)
-    )
+    return getattr(operators, operator) if isinstance(operator, str) else unchecked(operator)
+
+
+def _called(role: str, operator: Operator, shape: tuple[int, ...], *arguments: object) -> Array:
+    what = f"the {role} {getattr(operator, '__name__', operator)}"
+    with _checks.traceable(what, "jax.pure_callback"):
+        return _checks.returned(what, _function(operator)(*arguments), shape)
 
 
 def _is_sectional(operator: Operator) -> bool:

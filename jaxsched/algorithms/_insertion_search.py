@@ -12,7 +12,7 @@ from jax import Array
 from jaxsched.algorithms._population import score
 from jaxsched.kernels._insertion import LANES
 from jaxsched.operators._mutation import insertion_source
-from jaxsched.problems._abilities import Insertion, offered
+from jaxsched.problems._abilities import Insertion, is_replaced, offered, suffices
 from jaxsched.problems._base import Problem
 from jaxsched.problems._inner_abilities import FusedInsertion
 from jaxsched.toolbox import _random
@@ -70,7 +70,7 @@ class _InFull(NamedTuple):
 def lanes(problem: Problem) -> int:
     """How many jobs one pass tries in every position."""
     size = problem.shape[0]
-    return max(1, min(size, 256 // size)) if offered(problem, Insertion) is None else LANES
+    return max(1, min(size, 256 // size)) if insertion_of(problem) is None else LANES
 
 
 def moves_in_pass(problem: Problem) -> int:
@@ -96,14 +96,19 @@ def for_each_chain(
 
     if (fused := fused_insertion(problem)) is not None:
         return by_target(form, fused, chains)
-    own = offered(problem, Insertion)
+    own = insertion_of(problem)
     return each("wide", chains, _InFull(problem) if own is None else own)
 
 
+def insertion_of(problem: Problem) -> Insertion | None:
+    """A user's; or ours, unless that would overlook a user's rule."""
+    usable = is_replaced(problem, Insertion) or suffices(problem, Insertion)
+    return offered(problem, Insertion) if usable else None
+
+
 def fused_insertion(problem: Problem) -> FusedInsertion | None:
-    """Unless a subclass has an insertion of its own."""
-    is_own = offered(problem, Insertion) is problem
-    return None if is_own else offered(problem, FusedInsertion)
+    is_ours = suffices(problem, Insertion) and not is_replaced(problem, Insertion)
+    return offered(problem, FusedInsertion) if is_ours else None
 
 
 def improve(key: Array, problem: Problem, orders: Array, passes: int) -> Array:

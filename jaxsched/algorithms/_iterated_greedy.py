@@ -11,13 +11,12 @@ from jax import Array
 
 from jaxsched.algorithms import _insertion_search
 from jaxsched.algorithms._base import Algorithm, Sizes
-from jaxsched.algorithms._chains import after_duels, cost_unit, first_chains
+from jaxsched.algorithms._chains import PROBES, after_duels, cost_unit, fewer_probes, first_chains
 from jaxsched.algorithms._population import chance, score
 from jaxsched.algorithms._settings import Rate, rate
 from jaxsched.algorithms._state import State
 from jaxsched.heuristics._beam import beam_width
 from jaxsched.operators._mutation import insertion_source
-from jaxsched.problems._abilities import Insertion, offered
 from jaxsched.problems._base import Problem, work_of
 from jaxsched.toolbox import _random
 from jaxsched.toolbox._arrays import indices, largest, loop, take
@@ -78,20 +77,37 @@ class IteratedGreedy(Algorithm):
     def _validate(self) -> None:
         for name in ("population_size", "destruction", "passes"):
             self._count(name)
+        self._flag("partial_search")
 
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
         work = work_of(problem) * _insertion_search.lanes(problem)
-        work *= 4 * problem.shape[0] if offered(problem, Insertion) is None else 1
+        work *= 4 * problem.shape[0] if _insertion_search.insertion_of(problem) is None else 1
         chains = members or (1 if cpu else max(16, min(1024, 2**25 // work)))
         passes = max(1, min(512, 2**25 // (work * chains))) if cpu else 16
-        sizes = {"members": chains, "passes": self.passes or passes}
+        sizes = {"members": chains, "passes": self.passes or passes, "probes": PROBES}
         return sizes | {"beam": beam_width(problem, cpu), "duels": 0 if cpu else chains // 12}
 
+    def _evaluations_in(self, problem: Problem, sizes: Sizes) -> int:
+        is_free = self.passes is None and _insertion_search.insertion_of(problem) is None
+        return (
+            is_free * sizes["members"] * sizes["passes"] * _insertion_search.moves_in_pass(problem)
+        )
+
+    def _shortened(self, problem: Problem, sizes: Sizes, share: float) -> Sizes:
+        probes = fewer_probes(share * self._evaluations_in(problem, sizes))
+        passes = max(1, int(sizes["passes"] * share))
+        chains = int(sizes["members"] * min(1, share * sizes["passes"] / passes))
+        return sizes | {
+            "probes": probes,
+            "passes": passes,
+            "members": self.population_size or max(1, chains),
+        }
+
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
-        size = self._sizes(problem)["members"]
+        size, probes = (self._sizes(problem)[name] for name in ("members", "probes"))
         state = first_chains(key, problem, self._sizes(problem), initial)
         fused = _insertion_search.fused_insertion(problem)
-        unit = cost_unit(state.key, problem, state) if fused is None else fused.mean_time()
+        unit = cost_unit(state.key, problem, state, probes) if fused is None else fused.mean_time()
         zeros = jnp.zeros(size, jnp.int32)
         work = (state.population, state.costs, zeros + problem.shape[0], zeros, zeros > 0)
         return state.replace(own=_Own(*work, unit / 10))
@@ -125,7 +141,7 @@ class IteratedGreedy(Algorithm):
         )
         is_float = jnp.issubdtype(state.costs.dtype, jnp.floating)
         fused = _insertion_search.fused_insertion(problem)
-        if offered(problem, Insertion) is not None and (is_float or fused is None):
+        if _insertion_search.insertion_of(problem) is not None and (is_float or fused is None):
             # An insertion may round differently from `evaluate`, whose costs are the ones to report.
             accepted, best = score(
                 problem, jnp.concatenate([chains.accepted, chains.best])

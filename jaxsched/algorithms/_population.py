@@ -5,15 +5,37 @@ from jax import Array
 
 from jaxsched.algorithms._settings import Rate
 from jaxsched.operators._selection import comparable, ranking
-from jaxsched.problems._base import Problem, drawn
-from jaxsched.toolbox import _random
-from jaxsched.toolbox._arrays import take
+from jaxsched.problems._base import Problem, drawn, has_own_rule
+from jaxsched.toolbox import _checks, _random
+from jaxsched.toolbox._arrays import largest, take
+from jaxsched.toolbox._pytrees import overrides
 
 
 def score(problem: Problem, rows: Array) -> Array:
-    """Costs that are safe to compare and to carry through a loop: no NaN, no weak type."""
-    costs = problem.evaluate(rows)
-    return comparable(costs).astype(costs.dtype)
+    """Costs that are safe to compare, to store and to carry through a loop: no NaN, no weak type.
+
+    A row that breaks a user's rule gets the worst cost there is.
+    """
+    with _checks.traceable(f"{type(problem).__name__}.evaluate", "jax.pure_callback"):
+        costs = problem.evaluate(rows)
+    if overrides(problem, "evaluate") and getattr(costs, "shape", None) != rows.shape[:1]:
+        raise ValueError(
+            f"{type(problem).__name__}.evaluate must return one number for each of its "
+            f"{len(rows)} rows, not {_checks.described(costs)}"
+        )
+    dtype = jnp.float32 if costs.dtype == jnp.bfloat16 else costs.dtype
+    return admitted(problem, rows, comparable(costs).astype(dtype))
+
+
+def admitted(problem: Problem, rows: Array, costs: Array) -> Array:
+    """`costs`, but the worst there is for each row that breaks a user's rule."""
+    if not has_own_rule(problem):
+        return costs
+    try:
+        valid = problem.is_valid(rows)
+    except (*_checks.TRACER_ERRORS, _checks.NotTraceable):
+        return costs  # A rule in plain Python is applied to the answer alone.
+    return jnp.where(valid, costs, largest(costs.dtype))
 
 
 def first_population(
@@ -24,7 +46,6 @@ def first_population(
     if initial is not None and len(initial) > size:
         initial = take(initial, ranking(score(problem, initial))[:size])
     population = drawn(problem, sample_key, size - (0 if initial is None else len(initial)))
-    population = population.astype(jnp.int32)
     return key, population if initial is None else jnp.concatenate([initial, population])
 
 

@@ -18,7 +18,10 @@ def rate(default: float | None, low: float = 0.0, high: float = 1.0) -> Any:
 
     Changing it compiles nothing, `study` sweeps over it in one `vmap`, and `tune` can tune it.
     """
-    return dataclasses.field(default=default, metadata={"range": (low, high)})
+    if default is not None:
+        _checks.as_array("default", default)
+    limits = tuple(float(_checks.as_array(*limit)) for limit in (("low", low), ("high", high)))
+    return dataclasses.field(default=default, metadata={"range": limits})
 
 
 def checked_rate(name: str, value: Any, low: float, high: float) -> Rate:

@@ -61,7 +61,8 @@ class State:
 
     def next(self, evaluations: Array | int, **metrics: Array) -> Self:
         """Count a generation and its evaluations, and record figures that `metrics` already has."""
-        many, few = divmod(evaluations, 2**32) if isinstance(evaluations, int) else (0, evaluations)
+        is_static = isinstance(evaluations, int | np.integer)
+        many, few = divmod(int(evaluations), 2**32) if is_static else (0, evaluations)
         low = self._evaluations[0] + jnp.asarray(few, jnp.uint32)
         high = self._evaluations[1] + np.uint32(many) + (low < self._evaluations[0])
         return self.replace(

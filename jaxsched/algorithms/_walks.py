@@ -9,7 +9,7 @@ from jaxsched.algorithms._base import Sizes
 from jaxsched.algorithms._population import score
 from jaxsched.algorithms._state import State
 from jaxsched.operators._mutation import insertion_source
-from jaxsched.problems._abilities import Moves, offered, required
+from jaxsched.problems._abilities import Moves, offered, required, suffices
 from jaxsched.problems._base import Problem
 from jaxsched.problems._inner_abilities import LotMoves, Segments, Shifts, Sweeps
 from jaxsched.toolbox import _random
@@ -24,9 +24,13 @@ def walk_for(
     """Each takes a key, the state, the problem, the temperature and the sizes."""
     if offered(problem, LotMoves) is not None:
         return _move_lots
-    if not problem.is_permutation or offered(problem, Segments) is not None:
-        return _move_parts
-    return _sweep if sizes["sweeps"] else _move_jobs
+    if scores_in_full(problem, sizes):
+        return _move_jobs
+    return _sweep if sizes["sweeps"] else _move_parts
+
+
+def scores_in_full(problem: Problem, sizes: Sizes) -> bool:
+    return problem.is_permutation and not sizes["sweeps"] and not suffices(problem, Segments)
 
 
 def _move_lots(

@@ -16,11 +16,23 @@ from jaxsched.io import _builtin
 from jaxsched.io._options import ROLES
 from jaxsched.search import _cache
 from jaxsched.search._defaults import algorithms
+from jaxsched.toolbox import _threads
 
 _OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|out of memory|allocate|start new thread", re.I)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    status = _command(arguments)
+    if (
+        arguments is None and _threads.any_left_running()
+    ):  # After Ctrl-C, Python would wait for XLA.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    return status
+
+
+def _command(arguments: Sequence[str] | None) -> int:
     options = _parser().parse_args(arguments)
     for stream in (sys.stdout, sys.stderr):  # A name may not fit the terminal's encoding.
         if isinstance(stream, io.TextIOWrapper):

@@ -27,5 +27,5 @@ def from_heuristics(problem: Problem, names: Sequence[str], clock: Clock | None 
             return _IN_TIME[name](problem, clock)
         return getattr(heuristics, name)(problem)
 
-    chosen = [_checks.choice("a heuristic", name, heuristics.__all__) for name in names]
+    chosen = [_checks.choice("a heuristic in initial", name, heuristics.__all__) for name in names]
     return jnp.stack([build(name) for name in chosen])

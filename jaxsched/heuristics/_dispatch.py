@@ -6,6 +6,7 @@ from jaxsched.heuristics._clock import Clock
 from jaxsched.problems._abilities import offered
 from jaxsched.problems._base import Problem
 from jaxsched.problems._inner_abilities import Dispatch
+from jaxsched.toolbox._numbers import WrongKind
 
 
 def earliest_due_date(foundry: Problem) -> np.ndarray:
@@ -17,6 +18,8 @@ def earliest_due_date(foundry: Problem) -> np.ndarray:
 
 
 def earliest_due_date_in_time(foundry: Problem, clock: Clock) -> np.ndarray:
-    if not (dispatch := offered(foundry, Dispatch)):
-        raise ValueError(f"this heuristic needs a Foundry, not a {type(foundry).__name__}")
+    if not isinstance(foundry, Problem) or not (dispatch := offered(foundry, Dispatch)):
+        raise WrongKind(
+            f"as its foundry, this heuristic needs a Foundry, not a {type(foundry).__name__}"
+        )
     return dispatch.by_due_date(clock.is_over)

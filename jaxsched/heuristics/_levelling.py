@@ -8,12 +8,15 @@ from jaxsched.heuristics._clock import Clock
 from jaxsched.kernels._precedence import levels
 from jaxsched.problems import _networks
 from jaxsched.problems._project import Project, enforced_capacities
+from jaxsched.toolbox._numbers import WrongKind
 
 
 def early_start(project: Project) -> np.ndarray:
     """Every activity as early as its predecessors allow; with enforced capacities, the first plan."""
     if not isinstance(project, Project):
-        raise ValueError(f"this heuristic needs a Project, not a {type(project).__name__}")
+        raise WrongKind(
+            f"as its project, this heuristic needs a Project, not a {type(project).__name__}"
+        )
     return np.array(project.earliest_start if project.first_plan is None else project.first_plan)
 
 

@@ -134,7 +134,9 @@ _some_inserted = compiled()(_inserted)
 def stages_of(problem: Problem) -> Stages:
     stages = offered(problem, Stages) if isinstance(problem, Problem) else None
     if stages is None:
-        raise ValueError(f"this heuristic needs a shop or a line, not a {type(problem).__name__}")
+        raise _checks.WrongKind(
+            f"as its problem, this heuristic needs a shop or a line, not a {type(problem).__name__}"
+        )
     return stages
 
 

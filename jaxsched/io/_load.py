@@ -32,6 +32,7 @@ from jaxsched.io._tables import read_table
 from jaxsched.problems._flow_line import FlowLine
 from jaxsched.problems._flow_shop import FlowShop
 from jaxsched.problems._project import keep_planner
+from jaxsched.toolbox import _checks
 
 _CHANGE_THE_COST = ("times", "machines", "setups", "first_setups", "release")
 
@@ -56,6 +57,10 @@ def load(
     >>> load("ta051", objective="flow_time")
     FlowShop(ta051: 50 jobs, 20 machines, flow_time)
     """
+    wanted = "a built-in name, or the name of a file (write a table in memory to one, as by to_csv)"
+    _checks.instance("name_or_path", name_or_path, str | os.PathLike, wanted)  # type: ignore[arg-type]
+    if instance is not None and not isinstance(instance, str):
+        instance = _checks.count("instance", instance, least=-(2**30))
     known = _builtin.builtin(name_or_path) if isinstance(name_or_path, str) else None
     path = Path(name_or_path).expanduser()
     if known is None and not path.exists():

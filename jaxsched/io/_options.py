@@ -3,7 +3,7 @@
 import dataclasses
 import datetime
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -88,6 +88,16 @@ class Reading:
         given = {field.name: options.pop(field.name, None) for field in dataclasses.fields(cls)}
         if given["layout"] is not None:
             _checks.choice("layout", given["layout"], LAYOUTS)
+        for name in ("encoding", "separator", "decimal"):
+            _checks.instance(name, given[name] or "", str, "a text")
+        if not isinstance(given["sheet"], str | None):
+            given["sheet"] = _checks.count("sheet", given["sheet"], least=-(2**30))
+        _checks.instance(
+            "resources",
+            given["resources"] if given["resources"] is not None else "",
+            Iterable,
+            "a list of headings",
+        )
         given["columns"] = Columns.checked(given["columns"])
         given["period"], given["start_date"] = _period(given["period"]), _date(given["start_date"])
         given["week"] = Week(_days(given["week"]), _hours(options.pop("hours_per_day", None)))

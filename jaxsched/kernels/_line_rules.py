@@ -78,6 +78,8 @@ def checked_speeds(speeds: Any, machines: tuple[int, ...]) -> Speeds:
         return None
     if _checks.is_traced(speeds):
         raise ValueError("speeds must be static numbers, not traced values")
+    if hasattr(speeds, "columns"):  # A frame would iterate over its headings.
+        speeds = _checks.as_array("speeds", speeds)
     rows = list(speeds) if np.iterable(speeds) and not isinstance(speeds, str) else []
     if len(rows) == sum(machines) and not any(map(np.iterable, rows)):
         rows = [rows[end - n : end] for n, end in zip(machines, np.cumsum(machines), strict=True)]
@@ -88,7 +90,8 @@ def checked_speeds(speeds: Any, machines: tuple[int, ...]) -> Speeds:
     found = []
     for stage, (row, count) in enumerate(zip(rows, machines, strict=True)):
         name = f"speeds of stage {stage}"
-        factors = _checks.numbers(name, np.atleast_1d(row), {"machine": count}, signed=True)
+        factors = np.atleast_1d(_checks.as_array(name, row))
+        _checks.numbers(name, factors, {"machine": count}, signed=True)
         _checks.refuse(name, factors, factors <= 0, ["machine"], "must be above zero")
         found.append(tuple(float(str(x)) for x in factors))  # As written, also from float32.
     return tuple(found) if any(x != 1 for row in found for x in row) else None
@@ -159,10 +162,10 @@ def _serve(
 
     def offer(machine: Any, free: Array, previous: Any) -> tuple[Array, Array]:
         setup = 0 if previous is None else entry(tables.setups, stage, previous, job)
-        start = jnp.maximum(ready, free + setup)
-        end = start + entry(tables.durations, stage, machine, job)
+        start = jnp.maximum(_unsigned(ready), _unsigned(free + setup))
+        end = start + _unsigned(entry(tables.durations, stage, machine, job))
         key = {"earliest_start": start, "earliest_free": free, "earliest_end": end}[assign]
-        return jnp.where(machine < count, key, largest(key.dtype)), end
+        return jnp.where(machine < count, key, largest(key.dtype)), end.astype(free.dtype)
 
     if isinstance(station.free, list):
         machines: Any = list(range(len(station.free)))
@@ -194,6 +197,11 @@ def _serve(
 
     after = _Station(written(station.free, end), written(station.previous, job))
     return after, jnp.where(visits, end, ready)
+
+
+def _unsigned(times: Array) -> Array:
+    """An offer that is not taken may end an operation later than any schedule, so it needs a bit more."""
+    return times.astype(f"u{times.dtype.itemsize}") if _checks.is_integer(times) else times
 
 
 def _idle(tables: LineTables, most: int, shape: tuple[int, ...]) -> _Station:

@@ -1,7 +1,7 @@
 """Precedence networks: their levels, and the repair of start times."""
 
 import collections
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -81,7 +81,7 @@ def checked_pairs(precedences: Any, activities: int) -> np.ndarray:
     """`precedences` as `[arcs, 2]`."""
     if _checks.is_traced(precedences):
         raise ValueError("precedences must be static pairs, not traced values")
-    if len(precedences) == 0:
+    if isinstance(precedences, Sized) and np.iterable(precedences) and not len(precedences):
         return np.zeros((0, 2), np.int32)
     pairs = np.asarray(
         _checks.whole_numbers("precedences", precedences, {"pair": None, "side": 2}, signed=True)

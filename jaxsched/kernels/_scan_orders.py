@@ -31,8 +31,7 @@ def scan_orders(
     >>> scan_orders(step, (0, 0), np.array([3, 1]), [[0, 1], [1, 0]])[1].tolist()
     [7, 5]
     """
-    if not callable(step):
-        raise ValueError(f"step must be a function step(data, carry, job), not {step!r:.60}")
+    _checks.takes("step", step, "data", "carry", "job")
     rows = _checks.as_array("orders", orders)
     if not rows.ndim or not rows.shape[-1]:
         raise ValueError(f"orders must have shape [..., jobs], not {list(rows.shape)}")

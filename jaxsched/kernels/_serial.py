@@ -209,7 +209,7 @@ def _by_periods(sparse: Any, order: Array, ranks: Array, floors: Array | None) -
 
             return sparse.over_needs(activity, check, jnp.uint32(0))
 
-        start = _first_fit(short_at, at(starts, activity), duration)
+        start = _first_fit(short_at, at(starts, activity), duration, stride)
 
         def occupy(word: Any, need: Array, room: Array) -> Array:
             def part(state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -233,8 +233,11 @@ def _by_periods(sparse: Any, order: Array, ranks: Array, floors: Array | None) -
     return loop(works.size, place, state)[1]
 
 
-def _first_fit(short_at: Any, earliest: Array, duration: Array) -> Array:
-    """The first start from `earliest` on with no short period. `short_at` gives a bit for 32."""
+def _first_fit(short_at: Any, earliest: Array, duration: Array, periods: int) -> Array:
+    """The first start from `earliest` on with no short period. `short_at` gives a bit for 32.
+
+    Only a row that is no permutation can fill all `periods`. The search must end for that too.
+    """
 
     def look(state: tuple[Array, Array]) -> tuple[Array, Array]:
         start, known = state  # No period from `start` to `known` is short.
@@ -247,7 +250,10 @@ def _first_fit(short_at: Any, earliest: Array, duration: Array) -> Array:
         later = jnp.where(runs != 0, _lowest_bit(runs), _PERIODS - lax.clz(short).astype(jnp.int32))
         return jnp.where(holds, start, known + later), known + _PERIODS
 
-    return repeat_while(lambda x: x[1] - x[0] < duration, look, (earliest, earliest))[0]
+    def goes_on(state: tuple[Array, Array]) -> Array:
+        return (state[1] - state[0] < duration) & (state[1] < periods)
+
+    return repeat_while(goes_on, look, (earliest, earliest))[0]
 
 
 def _by_events(works: Works, rows: tuple[Array, Array | None]) -> Array:

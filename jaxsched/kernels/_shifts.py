@@ -146,6 +146,7 @@ def _aim(move: _Move, now: Array, activities: int) -> tuple[Array, Array, Array]
     start, span = now + move.shift, move.high - move.low + 1
     # Wraps around the window, which keeps moves symmetric.
     start += jnp.where(start < move.low, span, jnp.where(start > move.high, -span, 0))
+    start = start.clip(move.low, move.high)  # From an invalid plan, `_patched` would never end.
     sign = jnp.where(start >= now, 1, -1).astype(jnp.int32)
     return move.activity + activities * (sign < 0), sign, sign * start
 

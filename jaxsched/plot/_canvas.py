@@ -3,6 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from jaxsched.toolbox import _checks
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -16,7 +20,12 @@ def matplotlib(module: str) -> Any:
         ) from None
 
 
-def new_axes(height: float, rows: int = 1) -> Any:
+def axes(given: Any, height: float, rows: int = 1) -> Any:
+    """`given`, or else new ones."""
+    if given is not None:
+        for ax in np.ravel(given):
+            _checks.instance("ax", ax, matplotlib("axes").Axes, "matplotlib's axes")
+        return given
     return matplotlib("pyplot").subplots(
         rows, figsize=(10, height), sharex=True, layout="constrained"
     )[1]

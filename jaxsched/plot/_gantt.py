@@ -1,14 +1,16 @@
 """Gantt charts."""
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxsched.plot._canvas import legend, literal, matplotlib, new_axes
+from jaxsched.plot._canvas import axes, legend, literal, matplotlib
 from jaxsched.problems._base import Problem
 from jaxsched.problems._schedule import Schedule
 from jaxsched.search._result import Result
+from jaxsched.toolbox import _checks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,9 +35,13 @@ def gantt(
         if individual is None:
             raise ValueError("gantt(problem, individual) needs the individual")
         source = source.schedule(individual.best if isinstance(individual, Result) else individual)
-    schedule = source.schedule if isinstance(source, Result) else source
+    elif individual is not None:
+        message = "individual is for gantt(problem, individual), and is ignored; pass axes as ax="
+        warnings.warn(message, stacklevel=2)
+    given = source.schedule if isinstance(source, Result) else source
+    schedule = _checks.instance("source", given, Schedule, "a Result, a Schedule or a problem")
     rows, labels = _rows(schedule)
-    ax = new_axes(height_of(schedule)) if ax is None else ax
+    ax = axes(ax, height_of(schedule))
     span, project = max(schedule.makespan, 1e-9), schedule.kind == "project"
     palette = np.array(matplotlib("cm").tab20.colors)
     colours = palette[0] if project else 0.25 + 0.75 * palette[schedule.job % 20]

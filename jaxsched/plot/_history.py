@@ -1,11 +1,12 @@
 """How searches went."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from jaxsched.algorithms._evol1 import CROSSOVERS, UNARY
-from jaxsched.plot._canvas import legend, literal, new_axes
+from jaxsched.plot._canvas import axes, legend, literal
 from jaxsched.search._result import Result
+from jaxsched.toolbox import _checks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +23,7 @@ def convergence(results: Runs | Mapping[str, Runs], *, ax: "Axes | None" = None)
     else:
         for result in _as_list(results):
             groups.setdefault(result.algorithm.partition("(")[0], []).append(result)
-    ax = new_axes(4) if ax is None else ax
+    ax = axes(ax, 4)
     keys = {}
     for index, (label, runs) in enumerate(groups.items()):
         for run in runs:
@@ -44,12 +45,13 @@ def convergence(results: Runs | Mapping[str, Runs], *, ax: "Axes | None" = None)
 
 def operator_probabilities(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     """EVOL-1's self-adapting crossover probabilities, and its scheduled ones dashed."""
+    _checks.instance("result", result, Result, "what solve has returned")
     history, names = result.history, CROSSOVERS + UNARY
     if "p_pmx" not in history:
         raise ValueError(
             f"only Evol1 records operator probabilities, not {result.algorithm.partition('(')[0]}"
         )
-    ax = new_axes(4) if ax is None else ax
+    ax = axes(ax, 4)
     lines = [
         ax.plot(history["generation"], history[f"p_{n}"], "--" if n in UNARY else "-")[0]
         for n in names
@@ -60,4 +62,6 @@ def operator_probabilities(result: Result, *, ax: "Axes | None" = None) -> "Axes
 
 
 def _as_list(runs: Runs) -> list[Result]:
-    return [runs] if isinstance(runs, Result) else list(runs)
+    given = runs if isinstance(runs, Iterable) and not isinstance(runs, str) else [runs]
+    wanted = "what solve has returned, or a list or a dict of those"
+    return [_checks.instance("results", run, Result, wanted) for run in given]

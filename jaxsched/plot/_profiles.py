@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxsched.plot._canvas import legend, literal, new_axes
+from jaxsched.plot._canvas import axes, legend, literal
 from jaxsched.problems._abilities import offered
 from jaxsched.problems._base import Problem
 from jaxsched.problems._inner_abilities import Profiles
 from jaxsched.search._result import Result
+from jaxsched.toolbox import _checks
 
 
 def profiles(problem: Problem, after: Any, before: Any = None, *, ax: Any = None) -> Any:
@@ -17,19 +18,19 @@ def profiles(problem: Problem, after: Any, before: Any = None, *, ax: Any = None
     For a project, `before` is by default the early-start schedule. Capacities are dashed. `ax` is
     one axes for each resource, or one for all.
     """
-    report = offered(problem, Profiles) if isinstance(problem, Problem) else None
-    if report is None:
+    if (report := offered(problem, Profiles)) is None:
         raise ValueError(
             f"only a project or a Foundry has resource profiles, not a {type(problem).__name__}"
         )
     names, limits = report.resources(), report.limits()
     before = report.baseline() if before is None else before
 
-    def use(source: Any) -> np.ndarray:
-        return report.use(source.best if isinstance(source, Result) else source)
+    def use(name: str, source: Any) -> np.ndarray:
+        individual = source.best if isinstance(source, Result) else source
+        return report.use(_checks.individuals(name, individual, problem.shape))
 
-    new, old = use(after), None if before is None else use(before)
-    ax = new_axes(1.2 + 1.4 * len(names), len(names)) if ax is None else ax
+    new, old = use("after", after), None if before is None else use("before", before)
+    ax = axes(ax, 1.2 + 1.4 * len(names), len(names))
     panels = np.ravel(ax)
     if len(panels) not in (1, len(names)):
         raise ValueError(

@@ -1,13 +1,22 @@
 """What a problem may be able to do for an algorithm. All is traceable unless it says otherwise."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 from jax import Array
 
-from jaxsched.problems._base import Problem, is_for_another_cost
+from jaxsched.problems._base import (
+    ABILITY_METHODS,
+    Problem,
+    bases_with_another_cost,
+    check_problem,
+    has_own_rule,
+    is_for_another_cost,
+)
+from jaxsched.toolbox import _checks
+from jaxsched.toolbox._pytrees import is_ours, overrides
 
 Ability = TypeVar("Ability")
 
@@ -51,7 +60,7 @@ class Beam(Protocol):
 
 
 class Start(Protocol):
-    """Where `IteratedGreedy` and `Annealing` start if there is no beam."""
+    """Where `IteratedGreedy`, `Annealing` and `BeamSearch` start, unless you have a `Beam` too."""
 
     def first_individuals(self) -> Array:
         """`[any number, *shape]`."""
@@ -91,18 +100,40 @@ class DefaultSolver(Protocol):
         """On the host."""
 
 
+for _protocol in (Insertion, CriticalPositions, Beam, Start, Moves, DefaultSolver):
+    ABILITY_METHODS.update(name for name in dir(_protocol) if name[0] != "_")
+
+
 def offered(problem: Problem, ability: type[Ability], *, any_cost: bool = False) -> Ability | None:
     """What follows the protocol `ability`: the problem, one of its `abilities()`, or None.
 
-    A subclass that replaces the cost does not inherit `Insertion` or `Beam`, unless `any_cost`.
+    An ability of your own comes before ours. A subclass that replaces the cost does not inherit
+    `Insertion` or `Beam`, not even through `super().abilities()`, unless `any_cost`.
     """
+    check_problem(problem)
+    _checks.instance("ability", ability, type, "a protocol such as js.abilities.Insertion")
     cls: Any = type(problem)
-    strict = ability in _NEEDS_THE_COST and not any_cost
-    if _follows(problem, ability) and not (strict and _is_stale(cls, _members(cast(Any, ability)))):
+    strict = not _checks.flag("any_cost", any_cost) and ability in _NEEDS_THE_COST
+    if _follows(cls, ability) and not (strict and _is_stale(cls, _members(cast(Any, ability)))):
         return cast(Ability, problem)
-    if strict and _is_stale(cls, ("abilities",)):
-        return None
-    return next((cast(Ability, x) for x in problem.abilities() if _follows(x, ability)), None)
+    found = [x for x in _abilities_of(problem) if _follows(x, ability)]
+    for base in bases_with_another_cost(cls) if strict and found else ():
+        inherited = set(map(type, base.abilities(problem)))
+        found = [x for x in found if type(x) not in inherited]
+    return cast(Ability, min(found, key=lambda x: is_ours(type(x)))) if found else None
+
+
+def is_replaced(problem: Problem, ability: type) -> bool:
+    """Whether `ability` is a user's. Any quicker form that we have of it must then give way."""
+    found: object = offered(problem, ability)
+    if found is problem:
+        return any(overrides(problem, name) for name in _members(ability))
+    return found is not None and not is_ours(type(found))
+
+
+def suffices(problem: Problem, ability: type) -> bool:
+    """Whether a search by `ability` knows all about `problem`: its cost, and what is valid."""
+    return offered(problem, ability) is not None and not has_own_rule(problem)
 
 
 def required(problem: Problem, ability: type[Ability], *, any_cost: bool = False) -> Ability:
@@ -118,7 +149,16 @@ def _members(protocol: Any) -> tuple[str, ...]:
 
 
 def _follows(candidate: object, protocol: Any) -> bool:
-    return all(hasattr(type(candidate), name) for name in _members(protocol))
+    return all(hasattr(candidate, name) for name in _members(protocol))
+
+
+def _abilities_of(problem: Problem) -> Iterable[object]:
+    given = problem.abilities()
+    if not isinstance(given, Iterable):
+        raise _checks.WrongKind(
+            f"{type(problem).__name__}.abilities must return a list of objects, not {given!r:.60}"
+        )
+    return given
 
 
 @functools.lru_cache(1024)

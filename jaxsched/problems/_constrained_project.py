@@ -12,13 +12,15 @@ from jax.typing import ArrayLike
 from jaxsched.kernels import _precedence, _serial, _works
 from jaxsched.kernels._works import Data, Works
 from jaxsched.problems import _networks, _project_data
-from jaxsched.problems._abilities import Solver
+from jaxsched.problems._abilities import Solver, suffices
 from jaxsched.problems._base import Names, Problem, checked, names, plural
+from jaxsched.problems._inner_abilities import Serial
 from jaxsched.problems._planner import Planner
 from jaxsched.problems._pytree import Derived, prepared
 from jaxsched.problems._schedule import Schedule
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._batches import over_batch
+from jaxsched.toolbox._devices import moves_data
 
 
 class ConstrainedProject(Problem):
@@ -35,6 +37,7 @@ class ConstrainedProject(Problem):
 
     objective = "makespan"
     _leaves = Data._fields
+    _first_leaf_axes = 1
     _derived_leaves = ("_works", "_tails")
     _labels = (*Problem._labels, "resource_names", "_planner")  # noqa: SLF001
 
@@ -49,6 +52,7 @@ class ConstrainedProject(Problem):
     resource_names: Names = None
     _planner: Planner | None = None
 
+    @moves_data
     def __init__(
         self,
         durations: ArrayLike,
@@ -116,7 +120,7 @@ class ConstrainedProject(Problem):
         return self._data()
 
     def abilities(self) -> Iterable[object]:
-        return _Search(self._works, self._tails), _Report(self)
+        return _Search(self, self._works, self._tails), _Report(self)
 
     def operations(self, individual: np.ndarray) -> Schedule:
         starts = np.asarray(self.starts(individual))
@@ -129,13 +133,14 @@ class ConstrainedProject(Problem):
         activities, resources = self.demands.shape[-2:]
         return (
             f"{plural(activities, 'activity')}, {plural(self.precedences.shape[-2], 'precedence')}, "
-            f"{plural(resources, 'resource')}, makespan within capacities"
+            f"{plural(resources, 'resource')}, {self._cost_name('makespan')} within capacities"
         )
 
 
 class _Search(NamedTuple):
     """`Serial`, `Start` and `DefaultSolver`."""
 
+    project: Problem
     works: Works
     tails: Array
 
@@ -146,7 +151,7 @@ class _Search(NamedTuple):
         return jnp.argsort(-self.tails).astype(jnp.int32)[None]
 
     def default_solver(self, on_cpu: bool) -> Solver:
-        return Solver("ForwardBackwardGA")
+        return Solver("ForwardBackwardGA" if suffices(self.project, Serial) else "Annealing")
 
 
 class _Report(NamedTuple):

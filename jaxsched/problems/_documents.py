@@ -3,10 +3,11 @@
 import json
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from jaxsched.toolbox import _checks
 
 VERSION = 1
 
@@ -25,5 +26,5 @@ def document_text(kind: str, arguments: dict[str, Any], path: str | os.PathLike[
     )
     text = "{\n" + ",\n".join(lines) + "\n}\n"
     if path is not None:
-        Path(path).write_text(text, encoding="utf-8")
+        _checks.path("path", path).write_text(text, encoding="utf-8")
     return text

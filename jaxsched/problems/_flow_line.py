@@ -17,6 +17,7 @@ from jaxsched.problems._shop import Shop, timing_of
 from jaxsched.problems._shop_data import OBJECTIVES
 from jaxsched.problems._simulation import line_schedule
 from jaxsched.toolbox import _checks
+from jaxsched.toolbox._devices import moves_data
 
 
 class FlowLine(Shop):
@@ -36,7 +37,7 @@ class FlowLine(Shop):
 
     _stage = "stage"
     _with_zeros: ClassVar[dict[str, Any]] = {"_queued": False}
-    _static = ("objective", "machines", "dispatch", "assign", "speeds")
+    _static = ("_objective", "_objective_name", "machines", "dispatch", "assign", "speeds")
     _derived_static = ("_queued",)
     _tables = Derived[LineTables | None]()
     _queued = Derived[bool | None]()
@@ -44,6 +45,7 @@ class FlowLine(Shop):
     assign = "earliest_start"
     speeds: Speeds = None
 
+    @moves_data
     def __init__(
         self,
         times: ArrayLike,
@@ -64,7 +66,7 @@ class FlowLine(Shop):
         timing = Timing.checked(self._stage, times, setups, first_setups, release)
         rules = _line.checked_rules(timing.times.shape[1], machines, dispatch, assign, speeds)
         self.machines, self.dispatch, self.assign, self.speeds = rules
-        self.objective = _checks.choice("objective", objective, OBJECTIVES)
+        self._choose_objective(objective, OBJECTIVES)
         self._set_up(self._attributes(timing, due, weights))
         self.job_names = names("job_names", job_names, self.times.shape[0])
         self.machine_names = names("machine_names", machine_names, self.times.shape[1])
@@ -97,8 +99,8 @@ class FlowLine(Shop):
         line = prepared(self)
         if (tables := self._tables) is not None:
             shared = tables, self._due_data(line)
-            return _line_rules.ruled_costs(shared, rows, self.objective, self._rules)
-        rules = self.objective, self.machines, self.dispatch, self._queued
+            return _line_rules.ruled_costs(shared, rows, self._objective, self._rules)
+        rules = self._objective, self.machines, self.dispatch, self._queued
         return _line.line_costs((line.times, self._due_data(line)), rows, *rules)
 
     def operations(self, individual: np.ndarray) -> Schedule:
@@ -109,5 +111,5 @@ class FlowLine(Shop):
     def _describe(self) -> str:
         return (
             f"{plural(self.shape[0], 'job')}, stages of {list(self.machines)} machines"
-            f"{self._with_what()}, {self.objective}, dispatch by {self.dispatch}"
+            f"{self._with_what()}, {self._cost_name(self._objective)}, dispatch by {self.dispatch}"
         )

@@ -25,6 +25,7 @@ from jaxsched.problems._shop_abilities import (
 from jaxsched.problems._shop_data import OBJECTIVES
 from jaxsched.problems._simulation import shop_schedule
 from jaxsched.toolbox import _checks
+from jaxsched.toolbox._devices import moves_data
 from jaxsched.toolbox._packing import per_word_of
 
 
@@ -51,7 +52,7 @@ class FlowShop(Shop):
     """
 
     _stage = "machine"
-    _static = ("objective", "flow")
+    _static = ("_objective", "_objective_name", "flow")
     _derived_static = ("_per_word", "_fits_16_bits")
     _tables = Derived[Tables | None]()
     _per_word = Derived[int | None]()
@@ -59,6 +60,7 @@ class FlowShop(Shop):
 
     flow = "buffered"
 
+    @moves_data
     def __init__(
         self,
         times: ArrayLike,
@@ -73,7 +75,7 @@ class FlowShop(Shop):
         job_names: Sequence[str] | None = None,
         machine_names: Sequence[str] | None = None,
     ) -> None:
-        self.objective = _checks.choice("objective", objective, OBJECTIVES)
+        self._choose_objective(objective, OBJECTIVES)
         self.flow = _checks.choice("flow", flow, _variants.FLOWS)
         timing = Timing.checked(self._stage, times, setups, first_setups, release)
         self._set_up(self._attributes(timing, due, weights))
@@ -99,7 +101,10 @@ class FlowShop(Shop):
         return _variants.NO_WAIT_WORK * self.shape[0] if self.flow == "no_wait" else super()._work()
 
     def costs(self, rows: Array) -> Array:
-        shop, objective = prepared(self), "last" if self.objective == "makespan" else self.objective
+        shop, objective = (
+            prepared(self),
+            "last" if self._objective == "makespan" else self._objective,
+        )
         if (tables := self._tables) is not None:
             return _variants.variant_costs((tables, self._due_data(shop)), rows, objective)
         return _shop.shop_costs((shop.times, self._due_data(shop)), rows, objective, self._per_word)
@@ -108,15 +113,15 @@ class FlowShop(Shop):
         yield from super().abilities()
         shop, tables = prepared(self), self._tables
         yield Turns(shop.times)
-        if self.flow != "no_wait" and self.objective != "max_lateness":
-            yield ShopBeam(shop.times, tables, self.objective, self._due_data(shop))
-        if self.objective not in ("makespan", "max_lateness"):
+        if self.flow != "no_wait" and self._objective != "max_lateness":
+            yield ShopBeam(shop.times, tables, self._objective, self._due_data(shop))
+        if self._objective not in ("makespan", "max_lateness"):
             dates = self._due_data(shop)
-            yield ShopSweeps(shop.times, tables, self.objective, dates, self._per_word)
-        elif self.objective == "makespan" and tables is None:
+            yield ShopSweeps(shop.times, tables, self._objective, dates, self._per_word)
+        elif self._objective == "makespan" and tables is None:
             yield Taillard(shop.times, self._fits_16_bits)
         else:
-            due = shop.due if self.objective == "max_lateness" else None
+            due = shop.due if self._objective == "max_lateness" else None
             if self.flow == "no_wait" or shop.times.shape[1] <= _variants.UNROLL:
                 narrow = bool(self._fits_16_bits) and due is None
                 yield HeadsAndTails(shop.times, tables, due, narrow)
@@ -129,4 +134,4 @@ class FlowShop(Shop):
     def _describe(self) -> str:
         jobs, machines = self.times.shape[-2:]
         size = f"{plural(jobs, 'job')}, {plural(machines, 'machine')}"
-        return f"{size}{self._with_what()}, {self.objective}"
+        return f"{size}{self._with_what()}, {self._cost_name(self._objective)}"

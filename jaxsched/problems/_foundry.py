@@ -26,6 +26,7 @@ from jaxsched.problems._pytree import Derived, prepared
 from jaxsched.problems._schedule import Schedule
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._batches import over_batch
+from jaxsched.toolbox._devices import moves_data
 
 
 class Foundry(Problem):
@@ -63,6 +64,7 @@ class Foundry(Problem):
     is_permutation = False
     _leaves = ("_lots", "_prices", "_floor", "_open", "_plan")
     _static = ("slots", "_exponents")
+    _first_leaf_axes = 1
     _derived_static = ("_whole", "_span")
 
     _labels = (*Problem._labels, "_given", "_previous")  # noqa: SLF001
@@ -79,6 +81,7 @@ class Foundry(Problem):
     _previous: np.ndarray | None = None  # The plan that `replan` was given.
     objective = "weighted"
 
+    @moves_data
     def __init__(
         self,
         run_times: ArrayLike,
@@ -200,7 +203,13 @@ class Foundry(Problem):
         `new_jobs` holds the job arguments (`run_times`, `due`, ...) of jobs that have arrived; their
         lots come last. `options` replace other arguments, such as `days`.
         """
-        old = one_checked(self, plan)
+        old, downtime = (
+            one_checked(self, plan, "the plan"),
+            _checks.as_array("downtime", downtime).tolist(),
+        )
+        _checks.instance(
+            "new_jobs", {} if new_jobs is None else new_jobs, Mapping, "a dict of job arguments"
+        )
         arguments: dict[str, Any] = self._arguments | options
         if _checks.count("now", now, 0) < self._arguments["now"]:
             raise ValueError(
@@ -302,9 +311,11 @@ class Foundry(Problem):
         return schedule_of(lots, individual, self.job_names, self.machine_names)
 
     def _describe(self) -> str:
-        jobs, machines = int(self._lots.job[-1]) + 1, len(self._open)
-        work = f"{plural(jobs, 'job')} in {plural(self.shape[0], 'lot')}"
-        return f"{work}, {plural(machines, 'blower')}, {self.slots} slots"
+        work, machines = plural(self.shape[0], "lot"), self._open.shape[-2]
+        if self._is_one():
+            work = f"{plural(int(np.asarray(self._lots.job)[-1]) + 1, 'job')} in {work}"
+        parts = work, plural(machines, "blower"), f"{self.slots} slots", self._cost_name("")
+        return ", ".join(filter(None, parts))
 
     def _columns(self) -> dict[str, Any]:
         if "_given" not in vars(self):

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from jaxsched.kernels import _core_shop, _lot_moves
 from jaxsched.operators import _plans, _settle
 from jaxsched.problems import _placement
-from jaxsched.problems._abilities import Solver, offered
+from jaxsched.problems._abilities import Solver, suffices
 from jaxsched.problems._base import Problem
 from jaxsched.problems._foundry_data import just_in_time
 from jaxsched.problems._inner_abilities import LotMoves
@@ -32,7 +32,7 @@ class LotAnnealing(NamedTuple):
         return _lot_moves.anneal(self.shop, self.exponents, self.span, chains, steps, together)
 
     def default_solver(self, on_cpu: bool) -> Solver:
-        if offered(self.foundry, LotMoves) is not None:
+        if suffices(self.foundry, LotMoves):
             return Solver("Annealing", {"longest_cycle": 1e6}, "earliest_due_date")
         settings = {} if on_cpu else {"population_size": 8, "children": 256}
         return Solver("DistanceDE", settings, "earliest_due_date")

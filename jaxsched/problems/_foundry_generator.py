@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxsched.toolbox import _checks
+from jaxsched.toolbox import _checks, _random
 
 _SHIFTS, _SHIFT_SLOTS = 2, 16  # Half-hour slots.
 
@@ -12,7 +12,7 @@ _SHIFTS, _SHIFT_SLOTS = 2, 16  # Half-hour slots.
 def random_arguments(seed: int, jobs: int, machines: int) -> dict[str, Any]:
     """Blowers about 65 % loaded, due dates at the ends of shifts, capacities near the mean use."""
     jobs, machines = _checks.count("jobs", jobs), _checks.count("machines", machines)
-    rng = np.random.default_rng(seed)
+    rng = _random.generator(seed)
     speed = rng.uniform(0.7, 1.4, machines)
     size = rng.uniform(3, 12, jobs)
     eligible = rng.random((jobs, machines)) < 0.45

@@ -19,7 +19,9 @@ def schedule_of(
     machines = np.array([blow.machine, *map(_stations, starts[1:], ends[1:])], int)
     stage, lot = where = np.nonzero(ends > starts)
     extra = {"lot": lot, "setup": (blow.start - blow.begin)[lot] * (stage == 0)}
-    schedule = Schedule(
+    if machine_names:
+        extra["machine_name"] = np.where(stage == 0, np.array(machine_names)[blow.machine[lot]], "")
+    return Schedule(
         lots.job[lot].astype(int),
         stage,
         machines[where],
@@ -30,9 +32,6 @@ def schedule_of(
         extra,
         "foundry",
     )
-    if machine_names:
-        extra["machine_name"] = np.where(stage == 0, np.array(machine_names)[blow.machine[lot]], "")
-    return schedule
 
 
 def _stations(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

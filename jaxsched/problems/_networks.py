@@ -8,7 +8,7 @@ import numpy as np
 from jaxsched.kernels._precedence import levels
 from jaxsched.kernels._profile import largest_squares
 from jaxsched.kernels._works import Data
-from jaxsched.toolbox import _checks
+from jaxsched.toolbox import _checks, _random
 
 
 def heads_and_tails(
@@ -106,7 +106,7 @@ def random_network(
     arcs = min(most, round(1.875 * activities)) if arcs is None else _checks.count("arcs", arcs, 0)
     if arcs > most:
         raise ValueError(f"{activities} activities allow at most {most} arcs, not {arcs}")
-    rng = np.random.default_rng(seed)
+    rng = _random.generator(seed)
     span = max(2 * math.isqrt(activities), -(-3 * arcs // activities))
     near = [(a, b) for b in range(activities) for a in range(max(0, b - span), b)]
     # Every activity gets one predecessor before any gets a second.

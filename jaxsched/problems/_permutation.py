@@ -10,6 +10,12 @@ from jax import Array
 
 from jaxsched.problems._base import Problem, names
 from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._devices import moves_data
+
+_CALLBACK = (
+    "jax.pure_callback(python_cost, jax.ShapeDtypeStruct((), jnp.float32), data, order, "
+    'vmap_method="sequential")'
+)
 
 
 class PermutationProblem(Problem):
@@ -29,6 +35,7 @@ class PermutationProblem(Problem):
     _leaves = ("data",)
     _static = ("cost", "size")
 
+    @moves_data
     def __init__(
         self,
         cost: Callable[[Any, Array], Array],
@@ -37,15 +44,22 @@ class PermutationProblem(Problem):
         *,
         job_names: Sequence[str] | None = None,
     ) -> None:
-        if not callable(cost):
-            raise ValueError(f"cost must be a function cost(data, order), not {cost!r:.60}")
         self.cost = cost
         self.size = _checks.count("size", size)
-        self.data = jax.tree.map(functools.partial(_dtypes.unchanged, "data"), data)
+        self.data = data
+        self.data = self._derive()["data"]
         self.job_names = names("job_names", job_names, self.size)
-        result = jax.eval_shape(cost, self.data, jax.ShapeDtypeStruct(self.shape, jnp.int32))
+        _checks.takes("cost", cost, "data", "order")
+        with _checks.traceable("cost(data, order)", _CALLBACK):
+            result = jax.eval_shape(cost, self.data, jax.ShapeDtypeStruct(self.shape, jnp.int32))
         if getattr(result, "shape", None) != () or not _checks.is_real(result):
             raise ValueError(f"cost(data, order) must return one real number, not {result}")
+
+    def _derive(self) -> dict[str, Any]:
+        return {"data": jax.tree.map(functools.partial(_dtypes.unchanged, "data"), self.data)}
+
+    def _has_own_cost(self) -> bool:
+        return True
 
     def _defining(self) -> Any:
         return self.cost, self.size, self.data
@@ -54,4 +68,5 @@ class PermutationProblem(Problem):
         return jax.vmap(self.cost, (None, 0))(self.data, rows)
 
     def _describe(self) -> str:
-        return f"{self.size} items, cost {getattr(self.cost, '__name__', self.cost)}"
+        given = f"cost {getattr(self.cost, '__name__', self.cost)}"
+        return f"{self.size} items, {self._cost_name(given)}"

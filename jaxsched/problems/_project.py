@@ -15,6 +15,7 @@ from jaxsched.kernels._works import Data
 from jaxsched.problems import _capacities, _networks, _project_data
 from jaxsched.problems._base import Names, Problem, checked, names, plural
 from jaxsched.problems._capacities import Limits
+from jaxsched.problems._objective import Objective
 from jaxsched.problems._planner import Planner
 from jaxsched.problems._project_abilities import Network, Report
 from jaxsched.problems._pytree import Derived, prepared
@@ -22,6 +23,9 @@ from jaxsched.problems._schedule import Schedule
 from jaxsched.toolbox import _checks, _dtypes, _random
 from jaxsched.toolbox._arrays import take
 from jaxsched.toolbox._batches import over_batch
+from jaxsched.toolbox._devices import moves_data
+
+OBJECTIVES = ("squares", "peak", "variance")
 
 
 class Project(Problem):
@@ -49,8 +53,10 @@ class Project(Problem):
     """
 
     is_permutation = False
+    objective = Objective(*OBJECTIVES)  # type: ignore[assignment]
+    _first_leaf_axes = 1
     _leaves = ("durations", "demands", "weights", "precedences", "lags", "_enforced", "first_plan")
-    _static = ("objective", "deadline")
+    _static = ("_objective", "_objective_name", "deadline")
     _derived_leaves = ("earliest_start", "latest_start", "_arcs", "_limits")
     _derived_static = ("_packed", "_longest")
 
@@ -74,6 +80,7 @@ class Project(Problem):
     capacities: np.ndarray | None = None
     _planner: Planner | None = None
 
+    @moves_data
     def __init__(
         self,
         durations: ArrayLike,
@@ -92,7 +99,7 @@ class Project(Problem):
     ) -> None:
         if _checks.is_traced(durations, demands, lags, weights):
             raise ValueError("a Project needs concrete data; js.kernels takes traced arrays")
-        self.objective = _checks.choice("objective", objective, ("squares", "peak", "variance"))
+        self._choose_objective(objective, OBJECTIVES)
         activities, resources = _project_data.sizes(durations, demands)
         self.job_names = names("job_names", job_names, activities)
         self.resource_names = names("resource_names", resource_names, resources)
@@ -100,10 +107,7 @@ class Project(Problem):
             each: dict[str, int | None] = {"resource": resources}
             self.capacities = np.array(_checks.numbers("capacities", capacities, each))
         weights = np.ones(resources, np.int32) if weights is None else weights
-        if enforce_capacities not in (True, False):
-            raise ValueError(
-                f"enforce_capacities must be True or False, not {enforce_capacities!r}"
-            )
+        enforce_capacities = _checks.flag("enforce_capacities", enforce_capacities)
         if enforce_capacities and capacities is None:
             raise ValueError("enforce_capacities needs capacities: give one for each resource")
         if first_plan is not None and not enforce_capacities:
@@ -134,7 +138,7 @@ class Project(Problem):
         _profile.refuse_large_profile(horizon, table.shape[1])
 
         squares = _networks.most_squares(lengths, table, earliest, latest, horizon)
-        table, factors = _project_data.in_cost_dtypes(self.objective, table, factors, squares)
+        table, factors = _project_data.in_cost_dtypes(self._objective, table, factors, squares)
         whole = {"durations": lengths, "precedences": pairs, "lags": lags}
         whole |= {"earliest_start": earliest, "latest_start": latest}
         return (
@@ -209,15 +213,15 @@ class Project(Problem):
         if _checks.is_integer(project.weights):
             return bound
         data = [np.asarray(x) for x in (project.demands, project.weights)]
-        if self.objective != "variance" and all(map(_dtypes.is_whole, data)):
+        if self._objective != "variance" and all(map(_dtypes.is_whole, data)):
             return bound
         # A float profile is a running sum, so its error is relative to all the demands.
         eps, total = float(jnp.finfo(project.weights.dtype).eps), data[0].sum(0, dtype=float)
         error = eps * total * (1 if _dtypes.is_whole(data[0]) else self.shape[0])
-        if self.objective == "peak":
+        if self._objective == "peak":
             bound -= data[1] @ error
         else:  # In the norm, whose square is the cost.
-            periods = self._horizon if self.objective == "squares" else 1
+            periods = self._horizon if self._objective == "squares" else 1
             bound = max(bound**0.5 - (periods * data[1] @ error**2) ** 0.5, 0) ** 2
         steps = self._horizon + len(total)
         return float(max(0, _dtypes.below_rounding(bound, steps, project.weights.dtype)))
@@ -225,7 +229,7 @@ class Project(Problem):
     def _optimal_at(self) -> int | float:
         self = prepared(self)
         data = (self.durations, self.demands, self.earliest_start, self.latest_start)
-        bounds = _networks.least_costs(self.objective, self._horizon, *map(np.asarray, data))
+        bounds = _networks.least_costs(self._objective, self._horizon, *map(np.asarray, data))
         return (np.asarray(self.weights) @ bounds).item()
 
     @property
@@ -254,7 +258,7 @@ class Project(Problem):
         return [self.demands, self.weights]
 
     def costs(self, rows: Array) -> Array:
-        return self._weighted(rows, self.objective)
+        return self._weighted(rows, self._objective)
 
     def _weighted(self, rows: Array, measure: str) -> Array:
         weights = prepared(self).weights
@@ -315,9 +319,9 @@ class Project(Problem):
         activities, resources = self.demands.shape[-2:]
         return (
             f"{plural(activities, 'activity')}, {plural(self.precedences.shape[-2], 'precedence')}, "
-            f"{plural(resources, 'resource')}, deadline {self.deadline}, {self.objective}"
-            + " within capacities"
-            * self.enforce_capacities
+            f"{plural(resources, 'resource')}, deadline {self.deadline}, "
+            + self._cost_name(self._objective)
+            + " within capacities" * self.enforce_capacities
         )
 
 

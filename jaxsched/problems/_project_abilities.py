@@ -10,7 +10,8 @@ from jax.typing import ArrayLike
 
 from jaxsched.kernels import _precedence, _shifts
 from jaxsched.problems import _networks
-from jaxsched.problems._abilities import Solver, offered
+from jaxsched.problems._abilities import Solver, suffices
+from jaxsched.problems._base import objective_of
 from jaxsched.problems._capacities import Limits
 from jaxsched.problems._inner_abilities import Shifts
 from jaxsched.problems._pytree import prepared
@@ -50,7 +51,7 @@ class Network(NamedTuple):
 
     def shift_tables(self) -> tuple[Array, Array]:
         project, (demands, weights) = self.project, self._floats()
-        effects = _PEAK_SCALE * demands if project.objective == "peak" else demands**2
+        effects = _PEAK_SCALE * demands if objective_of(project) == "peak" else demands**2
         effects = (effects * weights).sum(1) * (project.durations > 0)
         unit = effects.sum() / jnp.maximum((effects > 0).sum(dtype=jnp.float32), 1)
         return _shifts.push_lists(self.arcs, *self.windows()), unit
@@ -61,7 +62,7 @@ class Network(NamedTuple):
         project = self.project
         room = None if self.limits is None else self._room(self.limits)
         network = _shifts.Network(project.durations, *self._floats(), *self.windows(), tables, room)
-        horizon, peak = max(1, project.deadline), project.objective == "peak"
+        horizon, peak = max(1, project.deadline), objective_of(project) == "peak"
         starts = _shifts.anneal(network, chains, moves, trials, horizon, self.longest, peak)
         if self.limits is None:
             return starts
@@ -75,8 +76,7 @@ class Network(NamedTuple):
         return jnp.where(needs > 0, limits.room * (1 + 1e-5) * demands.max(0) / needs, jnp.inf)
 
     def default_solver(self, on_cpu: bool) -> Solver:
-        shifts = offered(self.project, Shifts)
-        if shifts is not None and self.project.shape[0] <= _shifts.MAX_ACTIVITIES:
+        if suffices(self.project, Shifts) and self.project.shape[0] <= _shifts.MAX_ACTIVITIES:
             return Solver("Annealing")
         return Solver("EvolutionProgram", {"population_size": 90 if on_cpu else 2048}, "burgess")
 

@@ -1,17 +1,22 @@
 """Problems as pytrees whose derived facts cannot outlive their data."""
 
+import contextvars
 import functools
 import operator
 from typing import Any, ClassVar, Generic, Self, TypeVar, overload
 
 import jax
+import numpy as np
 
 from jaxsched.toolbox import _dtypes, _pytrees
-from jaxsched.toolbox._checks import is_traced
+from jaxsched.toolbox._devices import moves_data
+from jaxsched.toolbox._numbers import has_x64, is_traced
 from jaxsched.toolbox._pytrees import Names
 
 Value = TypeVar("Value")
 Tree = TypeVar("Tree", bound="Derives")
+
+_deriving = contextvars.ContextVar("jaxsched_deriving", default=False)
 
 
 class Derives:
@@ -38,6 +43,8 @@ class Derives:
 
     def _parts(self) -> tuple[Names, Names, Names]:
         leaves, static = self._leaves, ("_is_prepared", *self._static)
+        if True in (vars(self).get("_cache") or ((), ()))[1] and not (has_x64() or _deriving.get()):
+            self._prepared()  # Refuses 64-bit data that the caller's `jit` would wrap.
         if self._is_prepared:
             leaves, static = leaves + self._derived_leaves, static + self._derived_static
         return leaves, static, self._own_names()
@@ -57,12 +64,25 @@ class Derives:
     def _prepared(self) -> Self:
         if self._is_prepared:
             return self
-        data, ready = vars(self).get("_cache", ((), None))
-        now = self._data()
         # An attribute of a user's own may be an array or a list that has been changed in place.
-        if ready is None or self._own_names() or not all(map(operator.is_, data, now)):
-            return self._keep(self._derive())
-        return ready
+        ready = None if self._own_names() else self._copies().get(self._is_wide())
+        if ready is not None:
+            return ready
+        token = _deriving.set(True)
+        try:
+            return self._keep(moves_data(self._derive)())
+        finally:
+            _deriving.reset(token)
+
+    def _copies(self) -> dict[bool, Self]:
+        """The prepared copies of the present data, by `_is_wide`."""
+        data, copies = vars(self).get("_cache") or ((), {})
+        return copies if all(map(operator.is_, data, self._data())) else {}
+
+    def _is_wide(self) -> bool:
+        """64-bit data may be used where x64 is off. It must then be checked again for 32 bits."""
+        leaves = jax.tree.leaves(self._data()[: len(self._leaves)]) if has_x64() else ()
+        return any(getattr(x, "dtype", None) in (np.int64, np.uint64, np.float64) for x in leaves)
 
     def _keep(self, derived: dict[str, Any]) -> Self:
         for name in self._own_names():
@@ -70,7 +90,7 @@ class Derives:
                 derived[name] = jax.tree.map(functools.partial(_dtypes.unchanged, name), value)
         ready = _pytrees.with_attributes(self, _is_prepared=True, _cache=None, **derived)
         if not is_traced(ready):  # A tracer may belong to an inner trace, which will end.
-            vars(self)["_cache"] = self._data(), ready
+            vars(self)["_cache"] = self._data(), self._copies() | {self._is_wide(): ready}
         return ready
 
     def _set_up(self, attributes: dict[str, Any]) -> None:

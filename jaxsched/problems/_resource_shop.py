@@ -15,8 +15,8 @@ from jaxsched.kernels import _allocation, _critical
 from jaxsched.kernels._time_models import Linear, Power
 from jaxsched.kernels._timing import Timing
 from jaxsched.problems import _resource_data
-from jaxsched.problems._abilities import Solver, offered
-from jaxsched.problems._base import Problem, checked, names, plural
+from jaxsched.problems._abilities import Solver, suffices
+from jaxsched.problems._base import Problem, checked, fault_finder, names, plural
 from jaxsched.problems._bounds import shop_bound
 from jaxsched.problems._documents import document_text
 from jaxsched.problems._flow_shop import FlowShop
@@ -25,9 +25,10 @@ from jaxsched.problems._pytree import Derived, prepared
 from jaxsched.problems._schedule import Schedule
 from jaxsched.problems._shop_abilities import ShopStages
 from jaxsched.problems._simulation import shop_schedule, times_table
-from jaxsched.toolbox import _checks, _dtypes, _pytrees
+from jaxsched.toolbox import _checks, _dtypes, _pytrees, _random
 from jaxsched.toolbox._arrays import inverse, take, take_along
 from jaxsched.toolbox._batches import over_batch
+from jaxsched.toolbox._devices import moves_data
 
 _FEW = 8
 
@@ -52,6 +53,7 @@ class ResourceFlowShop(Problem):
 
     _leaves = ("_model", "lower", "upper", "budget", "groups", "accuracy", "search_accuracy")
     _derived_leaves = ("_programme", "times")
+    _first_leaf_axes = 2
 
     _model: Linear | Power
     lower: Array
@@ -65,6 +67,7 @@ class ResourceFlowShop(Problem):
     _labels = (*Problem._labels, "_given")  # noqa: SLF001
     objective = "makespan"
 
+    @moves_data
     def __init__(
         self,
         _model: Linear | Power,
@@ -137,12 +140,14 @@ class ResourceFlowShop(Problem):
 
         `budget_share` places each budget between the sums of the lower and of the upper bounds.
         """
-        rng = np.random.default_rng(seed)
+        rng = _random.generator(seed)
         shape = (_checks.count("jobs", jobs), _checks.count("machines", machines))
         longest, cut = rng.uniform(10, 100, shape), rng.uniform(0.2, 0.7, shape)
         width = rng.uniform(1, 9, shape)
         lower, upper = np.ones(shape), 1 + width * (rng.random(shape) >= 0.2)
-        groups = np.asarray(options.get("groups", np.zeros(machines, int)))
+        groups = np.zeros(machines, int) if options.get("groups") is None else options["groups"]
+        groups = _checks.whole_numbers("groups", groups, {"machine": machines})
+        budget_share = float(_checks.numbers("budget_share", budget_share, {}))
         budget = np.bincount(groups, (lower + budget_share * (upper - lower)).sum(0))
         if _checks.choice("model", model, ("linear", "power")) == "linear":
             slope = longest * cut / width
@@ -159,6 +164,7 @@ class ResourceFlowShop(Problem):
         """
         gap = self.accuracy if accuracy is None else _checked_accuracy("accuracy", accuracy)
         solution = self._allocated(checked(self, orders, "orders"), gap)
+        return_bound = _checks.flag("return_bound", return_bound)
         return (solution.resources, solution.bound) if return_bound else solution.resources
 
     def evaluate(self, population: ArrayLike) -> Array:
@@ -169,7 +175,7 @@ class ResourceFlowShop(Problem):
 
     def processing_times(self, resources: ArrayLike) -> Array:
         """The operations' times under `[..., jobs, machines]` resources."""
-        return self._model.time(jnp.asarray(resources))
+        return prepared(self)._model.time(jnp.asarray(_checks.as_array("resources", resources)))  # noqa: SLF001
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """The problem as a document that `js.load` reads, also written to `path` if given."""
@@ -181,8 +187,11 @@ class ResourceFlowShop(Problem):
         return document_text("resource-flow-shop", arguments, path)
 
     def lower_bound(self) -> float:
-        programme = jax.tree.map(lambda x: np.asarray(x, float), self._programme)
-        model, r, dtype = programme.model, programme.ceiling, self.lower.dtype
+        programme, programme_dtype = (
+            jax.tree.map(lambda x: np.asarray(x, float), self._programme),
+            self.times.dtype,
+        )
+        model, r, dtype = programme.model, programme.ceiling, programme_dtype
         rounding = 4 * np.finfo(dtype).eps * (model.time(r) + model.fall(r) * r)
         shortest = (model.time(r) - rounding).clip(0)
         bound = shop_bound("makespan", Timing(shortest), [1] * shortest.shape[1])
@@ -249,7 +258,7 @@ class ResourceFlowShop(Problem):
         jobs, machines = self.lower.shape[-2:]
         model = type(self._model).__name__.lower()
         sizes = plural(jobs, "job"), plural(machines, "machine"), plural(self.budget.size, "budget")
-        return f"{', '.join(sizes)}, {model} times"
+        return ", ".join(filter(None, (*sizes, f"{model} times", self._cost_name(""))))
 
 
 class _Allocating(NamedTuple):
@@ -263,7 +272,7 @@ class _Allocating(NamedTuple):
         return self.costs_and_critical(rows)[1]
 
     def default_solver(self, on_cpu: bool) -> Solver:
-        if offered(self.shop, Allocation) is not None:
+        if suffices(self.shop, Allocation):
             return Solver("AlternatingSearch")
         return Solver("GA3", {"population_size": 64 if on_cpu else 4096})
 
@@ -272,7 +281,8 @@ class _Allocating(NamedTuple):
 
     def polished(self, best: np.ndarray, population: Any, costs: Any) -> tuple[np.ndarray, float]:
         ranked = np.asarray(population).reshape(-1, len(best))[np.argsort(costs, axis=None)]
-        orders = np.array(list(dict.fromkeys(map(tuple, [best, *ranked[:256]])))[:_FEW])
+        ranked = ranked[:256][[not fault_finder(self.shop)(x) for x in ranked[:256]]]
+        orders = np.array(list(dict.fromkeys(map(tuple, [best, *ranked])))[:_FEW])
         polished = np.asarray(self.shop.evaluate(orders))
         return orders[polished.argmin()], polished.min().item()
 

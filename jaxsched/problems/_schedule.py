@@ -5,12 +5,13 @@ import dataclasses
 import io
 import json
 import os
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from jaxsched.problems._display import table_html
+from jaxsched.toolbox import _checks
 
 FORMAT_VERSION = 1
 COLUMNS = ("job", "stage", "machine", "start", "end")
@@ -33,6 +34,31 @@ class Schedule:
     stage_names: tuple[str, ...] | None = None
     extra: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     kind: str = "shop"
+
+    def __post_init__(self) -> None:
+        """A user's `operations` may give lists, JAX arrays or a frame's columns."""
+        columns = {
+            name: np.asarray(_checks.as_array(name, getattr(self, name))) for name in COLUMNS
+        }
+        _checks.instance("extra", self.extra, Mapping, "a dict of columns")
+        extra = {name: np.asarray(column) for name, column in self.extra.items()}
+        for name, column in (columns | extra).items():
+            if column.shape[:1] != columns["job"].shape or not column.ndim:
+                raise ValueError(
+                    f"{name}{' in extra' * (name in extra)} must have one value for each operation, "
+                    f"not shape {list(column.shape)}"
+                )
+        _checks.instance("kind", self.kind, str, "a word such as 'shop'")
+        for name in ("job_names", "stage_names"):
+            if (given := getattr(self, name)) is not None:
+                if isinstance(given, str) or not np.iterable(given):
+                    raise _checks.WrongKind(
+                        f"{name} must be a sequence of names, not {given!r:.60}"
+                    )
+                vars(self)[name] = tuple(
+                    x.item() if isinstance(x, np.generic) else x for x in given
+                )
+        vars(self).update(columns, extra=extra)
 
     @property
     def makespan(self) -> int | float:
@@ -89,5 +115,5 @@ def _as_text(value: object) -> Any:
 
 def _write(text: str, path: str | os.PathLike[str] | None, encoding: str) -> str:
     if path is not None:
-        Path(path).write_text(text, encoding=encoding, newline="")
+        _checks.path("path", path).write_text(text, encoding=encoding, newline="")
     return text

@@ -13,9 +13,10 @@ from jaxsched.kernels._timing import Timing
 from jaxsched.problems import _shop_data
 from jaxsched.problems._base import Problem
 from jaxsched.problems._bounds import shop_bound
+from jaxsched.problems._objective import Objective
 from jaxsched.problems._pytree import prepared
 from jaxsched.problems._shop_abilities import ByDueDate, ShopStages
-from jaxsched.problems._shop_data import NEEDS_DUE, WEIGHTED
+from jaxsched.problems._shop_data import NEEDS_DUE, OBJECTIVES, WEIGHTED
 from jaxsched.problems._simulation import times_table
 from jaxsched.toolbox import _checks, _dtypes, _pytrees
 
@@ -25,6 +26,9 @@ class Shop(Problem):
 
     _leaves = ("times", "due", "weights", "setups", "first_setups", "release")
     _derived_leaves = ("_tables",)  # None if the plain kernel will do.
+
+    _first_leaf_axes = 2
+    objective = Objective(*OBJECTIVES)  # type: ignore[assignment]
 
     _with_zeros: ClassVar[dict[str, Any]] = {}  # The facts that change when times become zero.
     _stage: ClassVar[str]  # What a column of times is called.
@@ -37,7 +41,7 @@ class Shop(Problem):
     release: Array | None = None
 
     def lower_bound(self) -> int | float:
-        bound, shop = self._optimal_at(), prepared(self)
+        bound, shop = self._bound(), prepared(self)
         data = [np.asarray(x) for x in jax.tree.leaves((timing_of(shop), self._due_data(shop)))]
         speeds, (jobs, stages) = self._options().get("speeds"), data[0].shape
         if all(map(_checks.is_integer, data)) and speeds is None:
@@ -46,16 +50,19 @@ class Shop(Problem):
         dtype = dtype if dtype.kind == "f" else np.dtype(f"f{dtype.itemsize}")
         if self._options() or not timing_of(shop).is_plain:
             steps += 2 * jobs * (stages if self._options().get("flow") == "no_wait" else 1)
-        elif self.objective in _SUMS and _dtypes.sums_are_exact(2 * bound, dtype, data[0]):
+        elif self._objective in _SUMS and _dtypes.sums_are_exact(2 * bound, dtype, data[0]):
             return bound
-        if self.objective in NEEDS_DUE:  # An end is rounded before its date is taken off.
+        if speeds is None and all(map(_dtypes.is_whole, data)):  # Floats, but none is rounded.
+            return bound
+        if self._objective in NEEDS_DUE:  # An end is rounded before its date is taken off.
             bound = self._bound(_dtypes.below_rounding(1.0, steps, dtype))
-        if self.objective == "tardy_jobs":
+        if self._objective == "tardy_jobs":
             return bound
         return bound - abs(bound) + _dtypes.below_rounding(abs(bound), steps, dtype)
 
     def _optimal_at(self) -> int | float:
-        return self._bound()
+        """An end that rounds to the other side of its due date changes a cost by more than a rounding."""
+        return Shop.lower_bound(self) if self._objective in NEEDS_DUE else self._bound()
 
     def _bound(self, share: float = 1) -> int | float:
         """For times that are `share` of the true ones."""
@@ -64,7 +71,7 @@ class Shop(Problem):
         if share != 1:
             timing = jax.tree.map(lambda x: x.astype(float) * share, timing)
         speeds = self._options().get("speeds")
-        return shop_bound(self.objective, timing, self._counts, due, weights, speeds)
+        return shop_bound(self._objective, timing, self._counts, due, weights, speeds)
 
     def _derive(self) -> dict[str, Any]:
         return self._attributes(
@@ -73,10 +80,10 @@ class Shop(Problem):
 
     def _attributes(self, timing: Timing, due: Any, weights: Any) -> dict[str, Any]:
         """The data in dtypes that hold every cost, and the facts that speed the kernels up."""
-        due, weights = _shop_data.checked_dates(self.objective, len(timing.times), due, weights)
+        due, weights = _shop_data.checked_dates(self._objective, len(timing.times), due, weights)
         longest = None if _checks.is_traced(timing) else self._longest(timing)
         data = timing, self._values(timing, longest), due, weights
-        timing, due, weights = _shop_data.in_cost_dtypes(self.objective, longest, *data)
+        timing, due, weights = _shop_data.in_cost_dtypes(self._objective, longest, *data)
         return (
             self._facts(timing, longest)
             | timing.on_device()._asdict()
@@ -120,8 +127,8 @@ class Shop(Problem):
 
     def abilities(self) -> Iterable[object]:
         shop = prepared(self)
-        yield ShopStages(shop.times, self.objective, self._due_data(shop), self._with_times)
-        if self.objective in NEEDS_DUE and shop.due is not None:
+        yield ShopStages(shop.times, self._objective, self._due_data(shop), self._with_times)
+        if self._objective in NEEDS_DUE and shop.due is not None:
             yield ByDueDate(shop.due)
         elif shop.release is not None:
             yield ByDueDate(shop.release)
@@ -133,9 +140,7 @@ class Shop(Problem):
         if vars(shop)["_tables"] is None:
             return prepared(self, times=times, **self._with_zeros)
         changes = timing_of(shop).without(times)._asdict()
-        return prepared(
-            _pytrees.with_attributes(shop, _is_prepared=False, _cache=((), None), **changes)
-        )
+        return prepared(_pytrees.with_attributes(shop, _is_prepared=False, _cache=None, **changes))
 
     def _columns(self) -> dict[str, Any]:
         return times_table(self, self.times)
@@ -154,8 +159,8 @@ class Shop(Problem):
 
     def _due_data(self, shop: Self) -> DueData:
         """What the objective takes, from this shop as it was given or as it was prepared."""
-        due = shop.due if self.objective in NEEDS_DUE else None
-        weights = shop.weights if self.objective in WEIGHTED else None
+        due = shop.due if self._objective in NEEDS_DUE else None
+        weights = shop.weights if self._objective in WEIGHTED else None
         return None if due is None and weights is None else (due, weights)
 
 

@@ -34,18 +34,20 @@ def in_cost_dtypes(
         return timing.in_dtype(_dtypes.exact_dtype(what, bound, values)), due, weights
     zeros, dated, weighted = np.zeros(jobs, np.int32), objective in NEEDS_DUE, objective in WEIGHTED
     clock, dates, factors = _for_terms(
-        what, longest, values, due if dated else zeros, weights if weighted else zeros
+        objective, longest, values, due if dated else zeros, weights if weighted else zeros
     )
     return timing.in_dtype(clock), dates if dated else due, factors if weighted else weights
 
 
-def _for_terms(what: str, longest: float | None, *data: Any) -> list[Any]:
+def _for_terms(objective: str, longest: float | None, *data: Any) -> list[Any]:
     """For `weights * (end - due)`: the clock's dtype, and the other two in theirs."""
     (times, due, weights), bound = data, longest
     if longest is not None and not _checks.is_traced(due, weights):
         lateness = np.maximum(longest - due.astype(float), 0)
         bound = max(longest, lateness.max(), weights @ lateness)
-    dtype = _dtypes.exact_dtype(what, bound, *data)
+        if objective == "max_lateness":  # The cost may be as far below zero as the first date.
+            bound = max(bound, float(due.min()))
+    dtype = _dtypes.exact_dtype(f"the {objective.replace('_', ' ')}", bound, *data)
     if dtype.kind == "i":
         floats = (x for x in data[1:] if not _checks.is_integer(x))
         dtype = np.result_type(dtype, *(_dtypes.plain_dtype("due", abs(x).max()) for x in floats))

@@ -5,6 +5,7 @@ All is in the dtype of the times, so that it rounds as the kernels do, and nothi
 
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxsched.kernels._line_rules import LineTables, Rules
@@ -50,6 +51,9 @@ def line_schedule(
     problem: Problem, timing: Timing, tables: LineTables, rules: Rules, order: np.ndarray
 ) -> Schedule:
     """A zero time skips its stage."""
+    clock = tables.durations.dtype
+    if clock.kind == "i":  # As in the kernel, an offer that is not taken may need the last bit.
+        tables = jax.tree.map(lambda x: x.astype(f"u{clock.itemsize}"), tables)
     size, zero, rows = len(order), tables.durations.dtype.type(0), []
     ready = [zero] * size if tables.release is None else list(tables.release)
     for stage, count in enumerate(rules.machines):
@@ -70,7 +74,7 @@ def line_schedule(
             rows.append((job, stage, v, starts[v], ends[v], setups[v]))
     columns = {}
     for i, name in enumerate(("job", "stage", "machine", "start", "end", "setup")):
-        column = np.array([row[i] for row in rows], int if i < 3 else zero.dtype)
+        column = np.array([row[i] for row in rows], int if i < 3 else clock)
         columns[name] = column if i < 3 else tables.in_units(column)
     return _schedule(problem, timing, columns, "line")
 

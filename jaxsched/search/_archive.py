@@ -22,6 +22,7 @@ import numpy as np
 
 from jaxsched.algorithms._state import State, evaluation_words
 from jaxsched.toolbox import _random
+from jaxsched.toolbox._numbers import like, words_of
 
 VERSIONS = {"checkpoint": 2, "result": 1}
 _SEAL = 64  # Hexadecimal digits.
@@ -139,7 +140,9 @@ def _digest(file: BinaryIO, length: int) -> bytes:
 
 
 def group(prefix: str, arrays: dict[str, Any]) -> Arrays:
-    return {f"{prefix}/{name}": np.asarray(array) for name, array in arrays.items()}
+    """Objects, as in a frame's column of text, become text: nothing is pickled."""
+    named = {f"{prefix}/{name}": np.asarray(array) for name, array in arrays.items()}
+    return {name: x.astype(str) if x.dtype == object else x for name, x in named.items()}
 
 
 def ungroup(prefix: str, arrays: Arrays) -> Arrays:
@@ -151,7 +154,7 @@ def ungroup(prefix: str, arrays: Arrays) -> Arrays:
 def state_arrays(state: State) -> Arrays:
     fields = {name: getattr(state, name) for name in _PLAIN_FIELDS}
     fields |= {"key": jax.random.key_data(state.key), "evaluations": evaluation_words(state)}
-    own = {name: _words(x) for name, x in own_arrays(state).items()}
+    own = {name: words_of(x) for name, x in own_arrays(state).items()}
     return group("state", fields) | group("metrics", state.metrics) | group("memory", own)
 
 
@@ -166,8 +169,15 @@ def as_laid_out(state: State, layout: State) -> State:
     stored, wanted = own_arrays(state), own_arrays(layout)
     if stored.keys() != wanted.keys():
         return state
-    leaves = [_random.typed(stored[n]) if _is_key(x) else stored[n] for n, x in wanted.items()]
+    leaves = [_as_typed(stored[name], model) for name, model in wanted.items()]
     return state.replace(own=jax.tree.unflatten(jax.tree.structure(layout.own), leaves))
+
+
+def _as_typed(stored: np.ndarray, model: Any) -> Any:
+    """NumPy stores neither JAX keys nor dtypes such as bfloat16 under their own names."""
+    if stored.dtype.kind == "V" and stored.itemsize == model.dtype.itemsize:
+        return stored.view(model.dtype)
+    return like(stored, model) if stored.dtype == np.uint32 else stored
 
 
 def _own_from(arrays: Arrays) -> Any:
@@ -180,14 +190,6 @@ def _own_from(arrays: Arrays) -> Any:
 @functools.cache
 def _stand_in(names: tuple[str, ...]) -> Any:
     return collections.namedtuple("Own", names)
-
-
-def _is_key(array: Any) -> bool:
-    return jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key)
-
-
-def _words(array: Any) -> Any:
-    return jax.random.key_data(array) if _is_key(array) else array
 
 
 def state_from(arrays: Arrays) -> State:

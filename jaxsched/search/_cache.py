@@ -5,6 +5,7 @@ of tracing. A search that is all our own code is therefore also kept under a key
 types and our source.
 """
 
+import atexit
 import contextlib
 import functools
 import hashlib
@@ -12,8 +13,10 @@ import os
 import pickle
 import re
 import secrets
+import sys
+import types
 import warnings
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,18 +26,20 @@ from jax.experimental import serialize_executable
 from jax.experimental.compilation_cache import compilation_cache
 from jax.stages import Compiled
 
+from jaxsched import _source
 from jaxsched.search import _cache_folder
+from jaxsched.toolbox import _checks, _programs
 from jaxsched.toolbox._devices import WIDE_VECTORS, device_of
+from jaxsched.toolbox._pytrees import Static, is_ours
 from jaxsched.toolbox._tiles import FUSE
 
 _OFF = ("0", "off", "no", "false")
 _JAX_FAULT = re.compile(r"Error \w+ persistent compilation cache entry for '([\w.-]+)'")
 _PLAIN = (type(None), bool, int, float, str, np.dtype, np.generic)
-_MOST_KNOWN = 128
+_FLAGS_AT_IMPORT = os.environ.get("XLA_FLAGS")  # XLA reads them once.
 _CHECKED_RELEASE = jax.__version_info__ < (0, 13)  # Later ones get JAX's cache alone.
 
 _folder: Path | None = None
-_known: dict[Hashable, Any] = {}  # What this process has loaded or compiled, by file or by call.
 
 
 def cache_programs(folder: str | os.PathLike[str] | None = None) -> Path | None:
@@ -44,6 +49,7 @@ def cache_programs(folder: str | os.PathLike[str] | None = None) -> Path | None:
     If that variable is `off`, or with a warning if the folder is unwritable or not private, nothing
     is kept and the result is None. This turns on JAX's persistent cache too, unless you have.
     """
+    folder = folder if folder is None or folder == "" else _checks.path("folder", folder)
     try:
         return _turn_on(folder)
     except (OSError, RuntimeError) as error:
@@ -60,7 +66,41 @@ def _turn_on(place: str | os.PathLike[str] | None) -> Path | None:
     before, _folder = _folder, _cache_folder.opened(root)
     if jax.config.jax_compilation_cache_dir in (None, str(before)):  # type: ignore[attr-defined]
         _configure(str(_folder), 0)
+    _cache_folder.prune(_folder)
+    _watch_jax()
     return root
+
+
+@functools.cache
+def _watch_jax() -> None:
+    """JAX reads and writes its entries in our folder, but neither makes it again nor limits it."""
+
+    def before(event: str, **_: object) -> None:
+        if event.endswith("/compile_requests_use_cache"):
+            _is_usable()
+
+    def after(event: str, *_: object, **__: object) -> None:
+        if event.endswith("/backend_compile_duration") and _folder is not None:
+            _cache_folder.prune_if_due(_folder)
+
+    jax.monitoring.register_event_listener(before)
+    jax.monitoring.register_event_duration_secs_listener(after)
+    atexit.register(lambda: _cache_folder.prune(_folder) if _folder else None)
+
+
+def _is_usable() -> bool:
+    """The folder may have been deleted, or made again by someone else."""
+    global _folder
+    if (folder := _folder) is None:
+        return False
+    try:
+        _cache_folder.opened(folder.parent)
+    except OSError as error:
+        warnings.warn(f"compiled programs are no longer kept: {error}", stacklevel=2)
+        _folder = None
+        if jax.config.jax_compilation_cache_dir == str(folder):  # type: ignore[attr-defined]
+            _configure(None, 1)
+    return _folder is not None
 
 
 def _configure(folder: str | None, least_seconds: float) -> None:
@@ -112,25 +152,27 @@ def program(function: Any, cpu: bool, *arguments: Any) -> Compiled | Callable[[]
     with contextlib.suppress(Exception):
         return _loaded(file, _executable)
     traced = function.trace(*arguments)
-    places = (getattr(x, "sharding", None) for x in jax.tree.leaves(arguments))
-    # JAX gives the same jaxpr again until its caches are cleared.
-    call = traced.jaxpr, jax.tree.structure(arguments), device_of(arguments), *places
-    if file is None and (known := _known.get(call)) is not None:
+    call = _programs.call_of(traced, arguments)
+    if file is None and (known := _programs.known.get(call)) is not None:
         return known
     lowered = traced.lower()
 
     def compiled() -> Compiled:
         options = WIDE_VECTORS if cpu else {}
         if file is None:
-            return _remembered(call, lowered.compile(options or None))
+            return _programs.remember(call, lowered.compile(options or None))
         # A program that comes from JAX's cache is written out without its code. An option that
         # means nothing on one device, and is new each time, keeps that cache from answering.
         options = options | {"xla_gpu_executable_terminate_timeout_seconds": _nonce()}
-        result = _remembered(file, lowered.compile(options))
+        result = _programs.remember(file, lowered.compile(options))
         _keep(file, lambda: (device_of(arguments).id, serialize_executable.serialize(result)))
         return result
 
     return compiled
+
+
+def finished(program: Compiled | Callable[[], Compiled]) -> Compiled:
+    return program if isinstance(program, Compiled) else program()
 
 
 def _nonce() -> int:
@@ -144,18 +186,11 @@ def _executable(content: bytes) -> Compiled:
 
 
 def _loaded(file: Path | None, load: Callable[[bytes], Any]) -> Any:
-    if file is not None and (known := _known.get(file)) is not None:
+    if file is not None and (known := _programs.known.get(file)) is not None:
         return known
     if file is None or (content := _cache_folder.read(file)) is None:
         raise FileNotFoundError(file)
-    return _remembered(file, load(content))
-
-
-def _remembered(key: Hashable, value: Any) -> Any:
-    if len(_known) >= _MOST_KNOWN:
-        _known.clear()
-    _known[key] = value
-    return value
+    return _programs.remember(file, load(content))
 
 
 def _keep(file: Path | None, content: Callable[[], Any]) -> None:
@@ -173,12 +208,14 @@ def _file(kind: str, function: Any, arguments: tuple[Any, ...]) -> Path | None:
     if device.client is not jax.local_devices()[0].client or not _CHECKED_RELEASE:
         return None
     try:
-        facts = [kind, _words(function), _words(structure), _source(), FUSE]
+        facts = [kind, _words(function), _words(structure), source := _source.digest(), FUSE]
     except (TypeError, OSError):
+        return None
+    if source is None or not _is_usable():
         return None
     facts += [x if isinstance(x, jax.ShapeDtypeStruct) else jax.typeof(x) for x in leaves]
     facts += [device.id, device.device_kind, device.client.platform_version]
-    facts += [os.environ.get("XLA_FLAGS"), sorted(jax.config.values.items())]
+    facts += [_FLAGS_AT_IMPORT, os.environ.get("XLA_FLAGS"), sorted(jax.config.values.items())]
     return folder / f"{hashlib.sha256(repr(facts).encode()).hexdigest()[:40]}.program"
 
 
@@ -186,19 +223,30 @@ def _words(value: Any) -> Any:
     """All that a static value means, or a `TypeError` if it holds code that is not ours."""
     if isinstance(value, jax.tree_util.PyTreeDef):
         return _words(value.node_data()), [_words(child) for child in value.children()]
+    if isinstance(value, Static):
+        return _words(value.value)
     if isinstance(value, tuple | list):
         return _words(type(value)), [_words(item) for item in value]
     if isinstance(value, _PLAIN):
         return repr(value)
-    module, name = getattr(value, "__module__", ""), getattr(value, "__qualname__", "<")
-    if module.partition(".")[0] not in ("jaxsched", "builtins") or "<" in name:
+    module, name = getattr(value, "__module__", ""), getattr(value, "__qualname__", "")
+    # A name proves nothing, since `functools.wraps` gives ours to a user's function.
+    is_known = (
+        str(module).startswith("jaxsched.") and getattr(sys.modules.get(module), name, 0) is value
+    )
+    if not (is_known or any(value is x for x in (tuple, list, dict, type(None)))):
+        raise TypeError(value)
+    if isinstance(value, type) and _is_patched(value):
         raise TypeError(value)
     return module, name
 
 
-@functools.cache
-def _source() -> str:
-    digest = hashlib.sha256()
-    for file in sorted(Path(__file__).parents[1].rglob("*.py")) or [Path(__file__)]:
-        digest.update(file.read_bytes())
-    return digest.hexdigest()
+def _is_patched(cls: type) -> bool:
+    """Whether a user has put a function into one of our classes. Python writes some itself."""
+    return any(
+        isinstance(member, types.FunctionType)
+        and not name.startswith("_")
+        and not member.__code__.co_filename.startswith(str(_source.FOLDER))
+        for base in filter(is_ours, cls.__mro__)
+        for name, member in vars(base).items()
+    )

@@ -8,6 +8,8 @@ import platform
 import stat
 import sys
 import tempfile
+import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import jax
@@ -15,7 +17,9 @@ import jaxlib
 
 _MOST_BYTES = 2**29
 _DIGEST = hashlib.sha256().digest_size
-_ENDINGS = (".program", "-cache", "-atime", ".part")  # Ours and JAX's.
+_ENDINGS = (".program", "-cache", "-atime", ".part")
+
+_due = 0.0  # For `prune_if_due`.
 
 
 def usual_place() -> Path:
@@ -79,17 +83,40 @@ def write(file: Path, content: bytes) -> None:
             os.replace(part, file)
         finally:
             Path(part).unlink(missing_ok=True)
-        _prune(file.parent.parent)
+        prune(file.parent)
 
 
 def _digest(file: Path, content: bytes) -> bytes:
     return hashlib.sha256(file.name.encode() + content).digest()
 
 
-def _prune(place: Path) -> None:
-    """Beyond `_MOST_BYTES`, the files that have gone unused for longest."""
-    files = [(x.stat(), x) for x in place.glob("programs-*/*") if x.name.endswith(_ENDINGS)]
+def prune(folder: Path) -> None:
+    """Beyond `_MOST_BYTES` for all machines, remove the files that have gone unused for longest."""
+    global _due
+    began, files = time.perf_counter(), []
+    for parent, name in _entries(folder.parent):
+        with contextlib.suppress(OSError):  # Another process may be pruning too.
+            facts = os.lstat(file := os.path.join(parent, name))
+            files.append((max(facts.st_mtime, facts.st_atime), facts.st_size, file))
     room = _MOST_BYTES
-    for facts, file in sorted(files, key=lambda x: -max(x[0].st_mtime, x[0].st_atime)):
-        if (room := room - facts.st_size) < 0:
-            file.unlink(missing_ok=True)
+    for _, size, file in sorted(files, reverse=True):
+        if (room := room - size) < 0:
+            with contextlib.suppress(OSError):
+                os.unlink(file)
+    _due = began + 10 * (time.perf_counter() - began)
+
+
+def prune_if_due(folder: Path) -> None:
+    """Looking at thousands of files takes as long as a small compilation, so not after each."""
+    if time.perf_counter() >= _due:
+        prune(folder)
+
+
+def _entries(place: Path) -> Iterator[tuple[str, str]]:
+    """Ours, JAX's, and those of a GPU's autotuner, which JAX keeps beside its own."""
+    for folder in place.glob("programs-*"):
+        for parent, _, names in os.walk(folder):
+            tuned = os.path.relpath(parent, folder).startswith("xla_")
+            for name in names:
+                if tuned or name.endswith(_ENDINGS) or name.startswith("xla_"):
+                    yield parent, name

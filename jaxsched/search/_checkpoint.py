@@ -13,11 +13,11 @@ from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, Sizes, sizes_of
 from jaxsched.algorithms._state import State
-from jaxsched.problems._base import Problem, tolerance_of
-from jaxsched.search import _archive, _identity, _migrations
+from jaxsched.problems._base import Problem, fault_finder, has_own_rule
+from jaxsched.search import _archive, _audit, _identity, _migrations
 from jaxsched.search._chunks import Engine
 from jaxsched.search._history import History, Run, Summary
-from jaxsched.toolbox import _random
+from jaxsched.toolbox import _checks, _random
 
 _INTERVAL_SECONDS = 3.0
 _RESCORED = 256  # Members that are scored again on resuming, beside the best.
@@ -33,7 +33,7 @@ class Stored:
 
     @classmethod
     def read(cls, path: str | os.PathLike[str] | None) -> Self | None:
-        if path is None or not (file := Path(path).expanduser()).exists():
+        if path is None or not (file := _checks.path("checkpoint", path)).exists():
             return None
         if not file.is_file():
             raise ValueError(f"the checkpoint {file} is not a file")
@@ -150,19 +150,19 @@ def _wrong_cost(problem: Problem, run: Run) -> str | None:
     """A function is stored only by its name, so an edited one shows only in the costs."""
     members = np.asarray(run.state.population).reshape(-1, *problem.shape)[:_RESCORED]
     stored = np.append(run.summary.best_cost, np.ravel(run.state.costs)[:_RESCORED])
+    rows, kept = np.concatenate([run.summary.best[None], members]), np.arange(len(stored))
+    if has_own_rule(problem):  # Members may break it, and so may the best until one is valid.
+        valid = np.array([not fault_finder(problem)(row) for row in rows])
+        kept = np.flatnonzero(valid | ((kept == 0) & (not _audit.is_worst(stored[0]))))
+    if not len(kept):
+        return None
     try:
-        costs = np.asarray(problem.evaluate(np.concatenate([run.summary.best[None], members])))
+        costs = _audit.without_nan(np.asarray(problem.evaluate(rows[kept])))
     except ValueError as error:
         return str(error)
-    same = costs == stored
-    if not np.issubdtype(costs.dtype, np.integer):
-        costs = np.where(np.isnan(costs), np.inf, costs).astype(float)
-        scale = np.median(np.abs(np.where(np.isfinite(costs), costs, 0)))
-        same = np.isclose(
-            costs, stored.astype(float), tolerance_of(problem), tolerance_of(problem) * scale
-        )
-    for row in np.flatnonzero(~same):
-        which = "a member" if row else "its best"
+    stored = stored[kept]
+    for row in np.flatnonzero(~_audit.agree(problem, costs, stored, _audit.usual_size(costs))):
+        which = "a member" if kept[row] else "its best"
         return (
             f"{which} cost {stored[row]} and now costs {costs[row]}; was the cost function edited?"
         )

@@ -135,23 +135,22 @@ class Engine:
         """The loop compiles on another core while the first population is made."""
         program = self._program(self._programs[1], layout, limits, np.int32(0))
         self._compiling = _threads.Task(lambda: self._fitting(program))
-        if (
-            isinstance(program, Compiled)
-            or _threads.available() == 1
-            or not self._compiling.began()
-        ):
+        if isinstance(program, Compiled) or not self._compiling.began():
             self._compiling.run()
-
-    def wait_for_compiler(self) -> None:
-        if self._compiling is not None:
+        elif _threads.available() == 1:
             self._compiling.wait()
 
+    def wait_for_compiler(self, briefly: bool = False) -> None:
+        if self._compiling is not None:
+            self._compiling.wait_briefly() if briefly else self._compiling.wait()
+
     def start(self, key: Array, initial: Array | None) -> Run:
-        program = self._fitting(self._program(self._programs[0], key, initial))
-        return self._run(program(*self._data, key, initial), None)
+        program = self._program(self._programs[0], key, initial)
+        return self._run(lambda: self._fitting(program)(*self._data, key, initial), None)
 
     def advance(self, run: Run, limits: Limits, count: int) -> Run:
-        return self._run(self._loop(*self._data, run.state, limits, np.int32(count)), run.history)
+        call = functools.partial(self._loop, *self._data, run.state, limits, np.int32(count))
+        return self._run(call, run.history)
 
     def threads_that_fit(self) -> int:
         """How many copies of this search may run side by side."""
@@ -207,13 +206,17 @@ class Engine:
 
     def _fitting(self, program: Compiled | Callable[[], Compiled]) -> Compiled:
         """`program`, once the compiler has said that it fits the memory."""
-        program = program if isinstance(program, Compiled) else program()
+        program = _cache.finished(program)
         refuse_beyond_capacity(program_bytes(program), self._population_shape, self._used_devices)
         return program
 
-    def _run(self, chunk: Chunk, history: History | None) -> Run:
-        summary, rows, length = jax.device_get(chunk[1:])
-        columns = {name: column[:length].copy() for name, column in rows.items()}
+    def _run(self, call: Callable[[], Chunk], history: History | None) -> Run:
+        def fetched() -> Chunk:
+            state, *figures = call()
+            return Chunk(state, *jax.device_get(figures))
+
+        state, summary, rows, length = _threads.interruptibly(fetched)
+        columns = {name: np.array(column[:length]) for name, column in rows.items()}
         return Run(
-            chunk.state, summary, History(columns) if history is None else history.extended(columns)
+            state, summary, History(columns) if history is None else history.extended(columns)
         )

@@ -7,11 +7,26 @@ from typing import Any
 
 from jaxsched.algorithms._base import BUILT_IN, Algorithm, Initial, check_algorithm
 from jaxsched.algorithms._ga import GA, PRESETS
-from jaxsched.problems._abilities import DefaultSolver, Insertion, Solver, offered
+from jaxsched.problems._abilities import (
+    Beam,
+    DefaultSolver,
+    Insertion,
+    Solver,
+    is_replaced,
+    offered,
+    suffices,
+)
 from jaxsched.problems._base import Problem, check_problem
 from jaxsched.toolbox import _checks
 
-_EARLIER = ("IteratedGreedy", "Annealing", "GA3", "DistanceDE")
+_BEAM = Solver("BeamSearch", {"local_search": True})
+# What a release has chosen by default, for some problem.
+_EARLIER = (
+    *map(Solver, ("IteratedGreedy", "Annealing", "GA3", "DistanceDE")),
+    *map(Solver, ("ForwardBackwardGA", "AlternatingSearch")),
+    _BEAM,
+)
+_SET_BY_DEFAULTS = ("population_size", "children", "longest_cycle")
 
 
 def algorithms() -> dict[str, Callable[[], Algorithm]]:
@@ -24,8 +39,13 @@ def default_search(problem: Problem, cpu: bool = True) -> tuple[Algorithm, Initi
     check_problem(problem)
     own = offered(problem, DefaultSolver)
     solvers = [] if own is None else [own.default_solver(cpu)]
-    solvers.append(Solver("BeamSearch", {"local_search": True}))
-    if offered(problem, Insertion) is not None:
+    if solvers and not isinstance(solvers[0], Solver):
+        raise _checks.WrongKind(
+            f"default_solver must return a js.abilities.Solver, not {solvers[0]!r:.60}"
+        )
+    if suffices(problem, Beam) and not is_replaced(problem, Beam):
+        solvers.append(_BEAM)
+    if suffices(problem, Insertion) or is_replaced(problem, Insertion):
         solvers.append(Solver("IteratedGreedy"))
     for solver in (*solvers, Solver("Annealing"), Solver("DistanceDE")):
         if not (algorithm := _built(solver)).misfit(problem):
@@ -36,15 +56,15 @@ def default_search(problem: Problem, cpu: bool = True) -> tuple[Algorithm, Initi
     )
 
 
-def as_stored(default: Algorithm, identity: dict[str, Any]) -> Algorithm:
+def as_stored(problem: Problem, default: Algorithm, identity: dict[str, Any]) -> Algorithm:
     """The default that made a checkpoint, perhaps in an earlier release or on another device."""
-    earlier = (_built(Solver(name)) for name in _EARLIER)
+    earlier = [x for x in map(_built, _EARLIER) if not x.misfit(problem)]
     default = next(
         (x for x in (default, *earlier) if type(x).__name__ == identity["algorithm"]), default
     )
     if identity["algorithm"] != type(default).__name__:
         return default
-    fields = [f for f in dataclasses.fields(default) if f.name in ("population_size", "children")]
+    fields = [f for f in dataclasses.fields(default) if f.name in _SET_BY_DEFAULTS]
     sizes = {f.name: identity.get(f.name, f.default) for f in fields}
     return dataclasses.replace(default, **sizes) if sizes else default
 

@@ -44,11 +44,11 @@ class Helpers:
             evaluations, self._uncounted = self._uncounted, 0
         return self._engine.welcome(run, *self._least(run), evaluations)
 
-    def close(self) -> None:
+    def close(self, briefly: bool) -> None:
         """Wait for the chunks that are under way."""
         self._over.set()
         for task in self._tasks:
-            task.wait()
+            task.wait_briefly() if briefly else task.wait()
 
     def _least(self, run: Run) -> tuple[np.ndarray, np.ndarray]:
         with self._lock:

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxsched.algorithms._state import State, evaluation_words
+from jaxsched.toolbox._arrays import largest
 
 Columns = dict[str, np.ndarray]
 
@@ -32,7 +33,7 @@ def summary_of(state: State, finished: Array) -> Summary:
 def history_row(state: State) -> dict[str, Array]:
     """One row of the history. The mean leaves out infinite costs, unless all are."""
     costs = state.costs.astype(jnp.float32)
-    finite = jnp.isfinite(costs)
+    finite = jnp.isfinite(costs) & (state.costs < largest(state.costs.dtype))
     mean = jnp.where(finite, costs, 0).sum() / finite.sum(dtype=jnp.float32)
     mean = jnp.where(finite.any(), mean.clip(costs.min(), costs.max()), costs.min())
     row = {"generation": state.generation, "best": state.best_cost, "mean": mean}

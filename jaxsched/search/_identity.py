@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxsched.algorithms._base import Algorithm, settings_of
-from jaxsched.problems._base import Problem, defining
+from jaxsched.problems._base import Problem, defining, stored_objective
+from jaxsched.toolbox._numbers import is_key, words_of
 
 Identity = dict[str, Any]
 
@@ -20,6 +21,7 @@ def of_problem(problem: Problem, leaves: list[Any] | None = None) -> str:
     digest = hashlib.sha256()
     declared, own, _ = defining(problem)
     for leaf in declared + own if leaves is None else leaves:
+        leaf = np.asarray(words_of(leaf)) if is_key(leaf) else leaf
         is_array = hasattr(leaf, "dtype") and leaf.dtype != object and not callable(leaf)
         array = np.asarray(leaf if is_array else _plain(leaf))
         array = array.astype(str) if array.dtype == object else array
@@ -27,13 +29,15 @@ def of_problem(problem: Problem, leaves: list[Any] | None = None) -> str:
         digest.update(
             array.astype({"i": "<i8", "f": "<f8"}.get(array.dtype.kind, array.dtype)).tobytes()
         )
-    return f"{type(problem).__name__}, {problem.objective}, data {digest.hexdigest()[:16]}"
+    return f"{type(problem).__name__}, {stored_objective(problem)}, data {digest.hexdigest()[:16]}"
 
 
 def difference(stored: Identity, wanted: Identity) -> str | None:
     # Only stored names count, so a setting that a later release adds does not lock a file out.
     for name, value in stored.items():
-        if wanted.get(name) != value:
+        if value == "PRNGKeyArray":  # All that 08a08fd stored of a setting that is a JAX key.
+            continue
+        if wanted.get(name) != value and repr(wanted.get(name)) != repr(value):  # NaN is not NaN.
             own = name in ("problem", "algorithm", "device count", "seed")
             what = name if own else f"algorithm setting, {name}"
             return f"of another {what}: {value} there, {wanted.get(name)} here"
@@ -42,8 +46,8 @@ def difference(stored: Identity, wanted: Identity) -> str | None:
 
 def _plain(value: object) -> Any:
     """A setting as JSON. A function is known only by its name, and any other object by its class."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
+    if hasattr(value, "tolist") or is_key(value):
+        value = words_of(value).tolist()
     if isinstance(value, tuple | list):
         return list(map(_plain, value))
     if isinstance(value, dict):

@@ -18,6 +18,7 @@ from jaxsched.search._history import Summary
 from jaxsched.search._stop import Limits
 from jaxsched.toolbox import _checks, _random
 from jaxsched.toolbox._arrays import lenient
+from jaxsched.toolbox._numbers import like, words_of
 
 _AXIS = "island"
 
@@ -29,7 +30,7 @@ class Islands(Engine):
         self, problem: Problem, algorithm: Algorithm, devices: Sequence[Device], interval: int
     ) -> None:
         super().__init__(problem, algorithm, devices)
-        self.interval = _checks.count("migration_interval", interval)
+        self.interval = interval
         self.spans_processes = len({device.process_index for device in devices}) > 1
         mesh = Mesh(np.array(devices), (_AXIS,))
         self._sharding = NamedSharding(mesh, PartitionSpec(_AXIS))
@@ -50,12 +51,7 @@ class Islands(Engine):
         )
 
     def place(self, state: State) -> State:
-        def placed(array: Any) -> Array:
-            if jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key):
-                return _random.typed(placed(jax.random.key_data(array)))
-            return _from_host(self._sharding, array)
-
-        return jax.tree.map(placed, state)
+        return jax.tree.map(functools.partial(_from_host, self._sharding), state)
 
 
 def checked_devices(devices: Any) -> Sequence[Device]:
@@ -63,6 +59,8 @@ def checked_devices(devices: Any) -> Sequence[Device]:
         return ()
     if isinstance(devices, jax.Device):
         return (devices,)
+    if isinstance(devices, np.ndarray) and devices.dtype == object:  # A mesh's.
+        devices = devices.ravel().tolist()
     if isinstance(devices, list | tuple):
         if not all(isinstance(d, jax.Device) for d in devices) or not 0 < len(set(devices)) == len(
             devices
@@ -165,8 +163,8 @@ def _from_host(sharding: NamedSharding, value: Any) -> Any:
     """Each process contributes its own devices' parts of a value that all have."""
     if not hasattr(value, "shape"):
         return value
-    host = np.asarray(value)
-    return jax.make_array_from_callback(host.shape, sharding, lambda index: host[index])
+    host = np.asarray(words_of(value))
+    return like(jax.make_array_from_callback(host.shape, sharding, lambda at: host[at]), value)
 
 
 def _same(tree: Any) -> Any:

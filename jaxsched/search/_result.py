@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from jaxsched.algorithms._state import State
 from jaxsched.problems._display import facts_html
 from jaxsched.problems._schedule import COLUMNS, Schedule
 from jaxsched.search import _archive
+from jaxsched.toolbox import _checks
 
 _SCALARS = (
     *("cost", "generations", "evaluations", "seconds", "setup_seconds", "stop_reason", "algorithm"),
@@ -55,8 +55,7 @@ class Result:
     @property
     def gap(self) -> float | None:
         """`cost / reference - 1` for the best-known value, or else the lower bound, if positive."""
-        reference = self.lower_bound if self.best_known is None else self.best_known
-        return self.cost / reference - 1 if reference and reference > 0 else None
+        return gap_to(self.lower_bound if self.best_known is None else self.best_known, self.cost)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one versioned file, atomically. `Result.load` reads it."""
@@ -70,12 +69,12 @@ class Result:
         arrays = {"best": self.best} | _archive.state_arrays(self.state)
         arrays |= _archive.group("history", self.history) | _archive.group("extra", schedule.extra)
         arrays |= _archive.group("schedule", {name: getattr(schedule, name) for name in COLUMNS})
-        _archive.write(Path(path), "result", header, arrays)
+        _archive.write(_checks.path("path", path), "result", header, arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """The result that `save` wrote. Its state holds NumPy arrays."""
-        with _archive.opened(Path(path), "result") as (header, arrays):
+        with _archive.opened(_checks.path("path", path), "result") as (header, arrays):
             names: dict[str, Any] = {
                 n: header[n] and tuple(header[n]) for n in ("job_names", "stage_names")
             }
@@ -94,7 +93,8 @@ class Result:
         facts = {"problem": self.problem, "algorithm": self.algorithm, "cost": number(self.cost)}
         at_bound = self.lower_bound is not None and self.cost <= self.lower_bound
         if at_bound or self.stop_reason == "lower_bound":
-            facts["cost"] += ", optimal: it meets the lower bound"
+            proof = "optimal" if at_bound else "optimal but for rounding"
+            facts["cost"] += f", {proof}: it meets the lower bound"
         elif self.gap is not None:
             known = self.best_known is not None
             reference = number(self.best_known if known else self.lower_bound)
@@ -116,6 +116,10 @@ class Result:
         facts = self._facts()
         width = max(map(len, facts))
         return "\n".join(f"{name:<{width}}  {value}" for name, value in facts.items())
+
+
+def gap_to(reference: float | None, cost: float) -> float | None:
+    return cost / reference - 1 if reference and reference > 0 else None
 
 
 def facts_of(result: Result) -> dict[str, str]:

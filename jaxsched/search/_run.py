@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxsched.algorithms._base import (
@@ -18,7 +19,7 @@ from jaxsched.algorithms._base import (
 from jaxsched.algorithms._state import State
 from jaxsched.problems._base import Problem
 from jaxsched.problems._pytree import prepared
-from jaxsched.toolbox import _checks
+from jaxsched.toolbox import _checks, _random
 from jaxsched.toolbox._arrays import Function, compiled, loop
 from jaxsched.toolbox._devices import on_cpu
 
@@ -40,8 +41,13 @@ def run(
     (3,)
     """
     check_algorithm(algorithm)
+    _random.check_key(key)
     if not _checks.is_traced(generations):
         generations = _checks.count("generations", generations, least=0, most=2**31 - 1)
+    elif np.shape(generations) or not _checks.is_integer(generations):
+        raise _checks.WrongKind(
+            f"generations must be one integer, not {_checks.described(generations)}"
+        )
     rows = starting_rows(algorithm, problem, initial)
     problem = prepared(problem)
     algorithm = sized(algorithm, problem, on_cpu(key, problem, rows))
@@ -58,7 +64,7 @@ def on_the_host(driver: Function) -> Function:
                 f"js.{driver.__name__} runs on the host, so it cannot be inside jit, vmap or "
                 "another JAX transform: use js.run there, which is a pure function"
             )
-        with jax.set_mesh(None):
+        with jax.set_mesh(None), jax.transfer_guard("allow"):
             return driver(*args, **kwargs)
 
     return cast(Function, wrapper)

@@ -1,5 +1,6 @@
 """Settling what `solve` runs: the algorithm, its sizes and its start."""
 
+import functools
 from collections.abc import Sequence
 
 import jax.numpy as jnp
@@ -10,14 +11,16 @@ from jaxsched.algorithms._base import (
     Initial,
     check_algorithm,
     sized,
+    sizes_within,
     starting_rows,
     without_heuristics,
 )
 from jaxsched.heuristics._beam import beam_fits
 from jaxsched.heuristics._by_name import from_heuristics
 from jaxsched.heuristics._clock import Clock
-from jaxsched.problems._base import Problem, check_problem
+from jaxsched.problems._base import Problem, check_problem, has_own_cost
 from jaxsched.problems._inner_abilities import for_search
+from jaxsched.search import _pace
 from jaxsched.search._checkpoint import Stored
 from jaxsched.search._defaults import as_stored, default_search
 from jaxsched.toolbox._devices import on_cpu, on_one_device
@@ -30,13 +33,14 @@ def search_for(
     devices: Sequence[Device],
     stored: Stored | None,
     clock: Clock | None,
+    generations: int | None,
 ) -> tuple[Algorithm, Algorithm, Array | None]:
     """The algorithm to report, the one to run once its heuristics have, and the first rows."""
     check_problem(problem)
     cpu = devices[0].platform == "cpu" if devices else on_cpu(problem, initial)
     if algorithm is None:
         algorithm, start = default_search(problem, cpu)
-        algorithm = as_stored(algorithm, stored.identity) if stored else algorithm
+        algorithm = as_stored(problem, algorithm, stored.identity) if stored else algorithm
         initial = start if initial is None else initial
     check_algorithm(algorithm)
     starting_rows(algorithm, problem, None)  # Refuses a misfit before its sizes are asked for.
@@ -47,6 +51,15 @@ def search_for(
     sizes = stored.sizes_for(searched, algorithm) if stored else {}
     if cpu and clock and not beam_fits(problem, Clock(clock.end).seconds_left()):
         sizes = sizes | {"beam": 0}
+    if clock and not stored and has_own_cost(problem):
+        # A number of generations fixes the result, unless the time would surely run out first.
+        longest = (
+            0
+            if generations is None
+            else 4 * Clock(clock.end).seconds_left() / max(generations, 1e-9)
+        )
+        budget = functools.partial(_pace.affordable, on_one_device(searched), cpu, longest)
+        sizes = sizes_within(sized(algorithm, searched, cpu, sizes), searched, budget)
     algorithm = sized(algorithm, searched, cpu, sizes)
     rest, names = without_heuristics(algorithm)
     rows = on_one_device(starting_rows(algorithm, problem, None if stored else initial, clock))

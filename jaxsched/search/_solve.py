@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,8 +12,9 @@ from jax import Array
 from jaxsched.algorithms._base import Algorithm, Initial
 from jaxsched.heuristics._clock import Clock
 from jaxsched.problems._abilities import offered
-from jaxsched.problems._base import Problem, optimal_at
+from jaxsched.problems._base import Problem, optimal_at, references_of
 from jaxsched.problems._inner_abilities import Rough, for_search
+from jaxsched.search._audit import Audit
 from jaxsched.search._checkpoint import Checkpoint, Stored
 from jaxsched.search._chunks import Engine, next_count
 from jaxsched.search._helpers import Helpers
@@ -23,7 +25,7 @@ from jaxsched.search._result import Result
 from jaxsched.search._run import on_the_host
 from jaxsched.search._setup import search_for
 from jaxsched.search._stop import StopRules
-from jaxsched.toolbox import _random
+from jaxsched.toolbox import _checks, _random
 from jaxsched.toolbox._devices import on_one_device
 
 
@@ -74,14 +76,19 @@ def solve(
     owes_a_generation = algorithm is None and bool(rules.seconds)
     chosen, stored = checked_devices(devices), Stored.read(checkpoint)
     clock = None if rules.seconds is None else Clock(began + rules.seconds)
-    algorithm, searching_with, rows = search_for(problem, algorithm, initial, chosen, stored, clock)
-    searched, key = on_one_device((for_search(problem), _random.key_from(seed)))
+    progress = None if progress is None else _checks.flag("progress", progress)
+    key, interval = _random.key_from(seed), _checks.count("migration_interval", migration_interval)
+    algorithm, searching_with, rows = search_for(
+        problem, algorithm, initial, chosen, stored, clock, rules.generations
+    )
+    searched, key = on_one_device((for_search(problem), key))
     engine = (
         Engine(searched, searching_with, chosen)
         if len(chosen) < 2
-        else Islands(searched, searching_with, chosen, migration_interval)
+        else Islands(searched, searching_with, chosen, interval)
     )
     layout = engine.state_layout(key, rows)
+    bound, best_known = references_of(problem)
     limits = rules.limits(layout.costs.dtype, optimal_at(problem) if stop_at_bound else None)
     store, rough = Checkpoint(checkpoint, engine, algorithm, seed), offered(problem, Rough)
 
@@ -98,18 +105,25 @@ def solve(
         return np.inf if rules.seconds is None else rules.seconds - counted()
 
     def answer(run: Run) -> tuple[np.ndarray, Any]:
+        cost = audit.cost_of(run)
         if rough is None:
-            return np.array(run.summary.best), run.summary.best_cost.item()
+            return np.array(run.summary.best), cost
         return rough.polished(run.summary.best, run.state.population, run.state.costs)
 
-    run, bar = store.resume(stored, layout), Progress(progress, rules)
+    run, audit = store.resume(stored, layout), Audit(for_search(problem), algorithm)
+    if run and rules.generations is not None and run.summary.generation > rules.generations:
+        warnings.warn(
+            f"the checkpoint {checkpoint} is already at generation {run.summary.generation}, beyond "
+            f"generations={rules.generations}: this is its result. Use another file to start anew",
+            stacklevel=3,
+        )
+    bar, reason = Progress(progress, rules), None
     helpers, setup, searching, earlier, count = Helpers(engine, limits, time_left), None, 0.0, 0, 1
     try:
         if rules.generations != 0 and rules.seconds != 0:
             engine.compile_in_background(layout, limits)
         run = run or engine.start(key, rows)
-        if rough is not None:
-            answer(run)  # So that the polish compiles now, and not once the time is up.
+        audit.check(run)  # It compiles now, and not once the time is up.
         while not (reason := limits.reason(run.summary, algorithm.stop_reason)):
             engine.wait_for_compiler()
             left, count = engine.agree(time_left(), count)
@@ -124,20 +138,22 @@ def solve(
             count = next_count(count, elapsed() - before, time_left())
             run = helpers.traded(run)
             searching += elapsed() - before
+            audit.check(run)
             store.save_if_due(run)
             bar.update(int(run.summary.generation), counted(), run.summary.best_cost.item())
     except KeyboardInterrupt:
+        reason = "interrupted"
         if run is None or engine.spans_processes:
             raise
-        reason = "interrupted"
     finally:
         bar.close()
-        engine.wait_for_compiler()
-        helpers.close()
+        engine.wait_for_compiler(briefly=reason == "interrupted")
+        helpers.close(briefly=reason == "interrupted")
 
     run = helpers.traded(run)
     if reason in ("seconds", "patience"):  # The last trade may have met a better rule.
         reason = limits.patient().reason(run.summary, algorithm.stop_reason) or reason
+    audit.check(run)
     store.save(run)
     run = run._replace(state=engine.whole(run.state))
     best, cost = answer(run)
@@ -156,6 +172,6 @@ def solve(
         algorithm=repr(algorithm),
         problem=repr(problem),
         device=engine.description() + f", {helpers.threads} threads" * (helpers.threads > 1),
-        lower_bound=problem.lower_bound(),
-        best_known=problem.best_known,
+        lower_bound=bound,
+        best_known=best_known,
     )

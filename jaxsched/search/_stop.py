@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 import math
-import numbers
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -79,9 +78,7 @@ class StopRules:
 
 
 def _number(name: str, value: Any) -> Any:
-    if getattr(value, "shape", None) == ():
-        value = value.item()
-    if value is not None and (not isinstance(value, numbers.Real) or math.isnan(value)):
+    if (value := _checks.scalar(name, value)) != value:
         raise ValueError(f"{name} must be a number, not {value!r}")
     return value
 

@@ -2,19 +2,24 @@
 
 import dataclasses
 import itertools
+import operator
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from jaxsched.algorithms._base import Algorithm, check_algorithm, settings_of
-from jaxsched.problems._base import Problem, check_problem
+from jaxsched.algorithms._base import Algorithm, settings_of
+from jaxsched.problems._base import Problem, references_of
 from jaxsched.problems._display import table_html
 from jaxsched.problems._schedule import csv_text
-from jaxsched.search._batched_runs import best_costs
+from jaxsched.search._batched_runs import Job, best_costs
+from jaxsched.search._result import gap_to
 from jaxsched.search._run import on_the_host
 from jaxsched.toolbox import _checks, _random
+from jaxsched.toolbox._numbers import is_key
+
+Kind = TypeVar("Kind")
 
 Problems = Problem | Sequence[Problem] | Mapping[str, Problem]
 
@@ -54,7 +59,7 @@ def study(
 
     The columns are `instance`, `algorithm`, each setting that varies, `runs`, `best`, `mean`,
     `worst`, `spread` (the standard deviation) and `gap`: the mean's, as a fraction, to `reference`,
-    which is the best-known value or else the lower bound.
+    which is the best-known value or else the lower bound. There is no gap unless that is positive.
 
     >>> import jaxsched as js
     >>> line = js.load("wala")
@@ -63,16 +68,19 @@ def study(
     ([0.1, 0.9], [4, 4])
     """
     named = named_problems(problems)
-    seed_list = list(range(_checks.count("seeds", seeds))) if np.ndim(seeds) == 0 else list(seeds)  # type: ignore[arg-type]
-    variants = _variants(
-        list(algorithms) if isinstance(algorithms, Sequence) else [algorithms], settings or {}
-    )
+    seed_list = _seeds(seeds)
+    if settings is not None:
+        _checks.instance(
+            "settings", settings, Mapping, "a dict of lists, such as {'cr': [0.1, 0.9]}"
+        )
+    variants = _variants(_listed("algorithms", algorithms, Algorithm, "js.GA()"), settings or {})
     if not seed_list or not variants:
         raise ValueError(
             "a study needs at least one seed, one algorithm and one value of each setting"
         )
     keys = [np.asarray(_random.seed_of(_random.key_from(seed))) for seed in seed_list]
-    jobs = list(itertools.product([problem for _, problem in named], variants, keys))
+    jobs = [Job(*x) for x in itertools.product([problem for _, problem in named], variants, keys)]
+    seed_list = [seed if isinstance(seed, int) else _random.seed_number(seed) for seed in seed_list]
     costs = iter(best_costs(jobs, generations, max_bytes))
 
     everything = list(map(settings_of, variants))
@@ -89,7 +97,8 @@ def study(
             n: values.get(n) for n in varying
         }
         found = list(itertools.islice(costs, len(keys)))
-        reference = problem.lower_bound() if problem.best_known is None else problem.best_known
+        bound, best_known = references_of(problem)
+        reference = bound if best_known is None else best_known
         runs += [
             labels | {"seed": s, "cost": cost} for s, cost in zip(seed_list, found, strict=True)
         ]
@@ -105,9 +114,7 @@ def study(
             "spread": spread,
         }
         summaries.append(
-            labels
-            | figures
-            | {"reference": reference, "gap": mean / reference - 1 if reference else None}
+            labels | figures | {"reference": reference, "gap": gap_to(reference, mean)}
         )
     table = Study(_columns(summaries))
     table.runs = Table(_columns(runs))
@@ -116,22 +123,40 @@ def study(
 
 def named_problems(problems: Problems) -> list[tuple[str, Problem]]:
     if isinstance(problems, Mapping):
-        named = list(problems.items())
+        given = _listed("problems", problems.values(), Problem, "js.load('ta001')")
+        named = list(zip(problems, given, strict=True))
     else:
-        given: Any = problems if isinstance(problems, list | tuple) else [problems]
-        named = [(getattr(p, "name", None) or str(index), p) for index, p in enumerate(given)]
-    for _, problem in named:
-        check_problem(problem)
+        given = _listed("problems", problems, Problem, "js.load('ta001')")
+        named = [(problem.name or str(index), problem) for index, problem in enumerate(given)]
     if not named:
         raise ValueError("at least one problem is needed")
     return named
 
 
+def _listed(name: str, given: Any, kind: type[Kind], example: str) -> list[Kind]:
+    is_one = isinstance(given, str | Mapping | kind) or not np.iterable(given)
+    wanted = f"one or a list of instances such as {example}"
+    return [_checks.instance(name, x, kind, wanted) for x in ([given] if is_one else given)]
+
+
+def _seeds(seeds: Any) -> list[Any]:
+    """Integers, or JAX keys."""
+    if is_key(seeds):
+        return list(seeds.ravel())
+    if isinstance(seeds, str) or not np.iterable(seeds):
+        return list(range(_checks.count("seeds", seeds)))
+    try:
+        return [x if is_key(x) or np.ndim(x) else operator.index(x) for x in seeds]
+    except TypeError:
+        raise _checks.WrongKind(
+            f"seeds must be a number of them, or a list of integers or JAX keys, not {seeds!r:.60}"
+        ) from None
+
+
 def _variants(algorithms: list[Any], settings: Mapping[str, Sequence[Any]]) -> list[Algorithm]:
     for algorithm in algorithms:
-        check_algorithm(algorithm)
         for name in settings.keys() - {field.name for field in dataclasses.fields(algorithm)}:
-            raise ValueError(f"{type(algorithm).__name__} has no setting {name!r}")
+            raise ValueError(f"settings: {type(algorithm).__name__} has no setting {name!r}")
     for name, values in settings.items():
         if isinstance(values, str) or not hasattr(values, "__len__"):
             raise ValueError(f"settings[{name!r}] must be a list of values, not {values!r}")

@@ -7,12 +7,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from jax import Array
 
 from jaxsched.algorithms._base import Algorithm, Some, check_algorithm
-from jaxsched.search._batched_runs import best_costs
+from jaxsched.search._batched_runs import Job, best_costs
 from jaxsched.search._run import on_the_host
 from jaxsched.search._study import Problems, named_problems
-from jaxsched.toolbox import _checks
+from jaxsched.toolbox import _checks, _random
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -27,7 +28,7 @@ def tune(
     candidates: int = 16,
     rounds: int = 8,
     seeds: int = 4,
-    seed: int = 0,
+    seed: int | Array = 0,
     max_bytes: int | None = None,
 ) -> Some:
     """`algorithm` with the rates that did best in runs of `generations` on `problems`.
@@ -44,7 +45,7 @@ def tune(
     instances = [problem for _, problem in named_problems(problems)]
     ranges = _checked_ranges(algorithm, ranges)
     candidates, seeds = _checks.count("candidates", candidates, 4), _checks.count("seeds", seeds)
-    rng = np.random.default_rng(seed)
+    rng = _random.generator(seed)
 
     def decoded(point: np.ndarray) -> Some | None:
         values = zip(ranges.items(), point, strict=True)
@@ -60,7 +61,8 @@ def tune(
         keys = rng.integers(0, 2**32, (seed_count, 2), np.uint32)
         jobs = itertools.product(instances, [algorithm, *(e or algorithm for e in entrants)], keys)
         costs = np.reshape(
-            best_costs(list(jobs), generations, max_bytes), (len(instances), -1, seed_count)
+            best_costs([Job(*job) for job in jobs], generations, max_bytes),
+            (len(instances), -1, seed_count),
         ).mean(2)
         changes = (costs[:, 1:] - costs[:, :1]) / np.maximum(np.abs(costs[:, :1]), 1e-9)
         return np.where([e is None for e in entrants], np.inf, changes.mean(0))
@@ -82,19 +84,31 @@ def _between(low: float, high: float, share: float) -> float:
 
 
 def _checked_ranges(algorithm: Algorithm, ranges: Ranges | None) -> Ranges:
-    limits = {f.name: f.metadata["range"] for f in dataclasses.fields(algorithm) if f.metadata}
+    limits = {
+        f.name: f.metadata["range"] for f in dataclasses.fields(algorithm) if "range" in f.metadata
+    }
     if ranges is None:
         values = {name: getattr(algorithm, name) for name in limits if getattr(algorithm, name)}
         spans = {n: np.clip(sorted((x / 10, x * 10)), *limits[n]) for n, x in values.items()}
         ranges = {name: (low, high) for name, (low, high) in spans.items()}
+    _checks.instance("ranges", ranges, Mapping, "a dict of pairs, such as {'cr': (0.01, 1)}")
     if not ranges:
         raise ValueError("there is no rate to tune: pass ranges")
-    for name, (low, high) in ranges.items():
-        _checks.choice(f"a rate of {type(algorithm).__name__}", name, list(limits))
+    checked = {}
+    for name, given in ranges.items():
+        _checks.choice(
+            f"each key of ranges, a rate of {type(algorithm).__name__},", name, list(limits)
+        )
+        if np.shape(ends := _checks.as_array(f"ranges[{name!r}]", given)) != (2,):
+            raise _checks.WrongKind(
+                f"ranges[{name!r}] must be a pair (lowest, highest), not {ends}"
+            )
+        low, high = ends.tolist()
+        checked[name] = low, high
         if getattr(algorithm, name) is None:
             raise ValueError(f"{name} is None: give it a value to start from")
         if not (limits[name][0] <= low <= high <= limits[name][1] and math.isfinite(high - low)):
             raise ValueError(
                 f"the range of {name}, {low} to {high}, must be finite, ascending and within {limits[name]}"
             )
-    return ranges
+    return checked

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import NamedSharding, PartitionSpec
 
+from jaxsched.toolbox import _programs
 from jaxsched.toolbox._arrays import compiled, lenient
 from jaxsched.toolbox._devices import WIDE_VECTORS, committed_device
 from jaxsched.toolbox._pieces import in_pieces, threads_for
@@ -56,11 +57,13 @@ def if_large(
     if threads == 1:
         return None
 
-    def piece(rows: np.ndarray) -> Any:
-        rows = rows if valid is None else host_int32(rows)
-        return _piece(function, valid, tuple(static.items()), shared, rows)
+    def program(shape: tuple[int, ...]) -> Callable[[np.ndarray], Any]:
+        rows = jax.ShapeDtypeStruct(shape, population.dtype if valid is None else np.int32)
+        traced = _piece.trace(function, valid, tuple(static.items()), shared, rows)
+        piece = _programs.remembered(traced, shared, lambda: traced.lower().compile())
+        return lambda rows: piece(shared, rows if valid is None else host_int32(rows))
 
-    result, are_valid = in_pieces(piece, population, rank, work, threads)
+    result, are_valid = in_pieces(program, population, rank, work, threads)
     return (
         jax.device_put(result, committed_device((population, shared))) if are_valid.all() else None
     )

@@ -1,8 +1,14 @@
 """Checks of input: values where they are concrete, shapes and dtypes under a trace."""
 
+import contextlib
+import inspect
 import operator
-from collections.abc import Callable, Sequence
-from typing import Any
+import os
+from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
+from numbers import Real
+from pathlib import Path
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,13 +16,24 @@ import numpy as np
 from jax import Array
 
 from jaxsched.toolbox._batches import host_int32
+from jaxsched.toolbox._numbers import (
+    Numbers,
+    WrongKind,
+    as_array,
+    is_integer,
+    is_real,
+    is_traced,
+    widened,
+)
 from jaxsched.toolbox._permutations import is_permutation
 
-Numbers = np.ndarray | Array
+Kind = TypeVar("Kind")
+
+TRACER_ERRORS = (jax.errors.JAXTypeError, jax.errors.JAXIndexError)
 
 
-def is_traced(*values: object) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+class NotTraceable(WrongKind):
+    """A user's function is plain Python where JAX must trace it."""
 
 
 def is_tracing(*values: object) -> bool:
@@ -24,30 +41,78 @@ def is_tracing(*values: object) -> bool:
     return is_traced(values) or is_traced(jax.device_put(np.int32(0)))
 
 
-def as_array(name: str, values: object) -> Numbers:
-    """`values` as a JAX or NumPy array of real numbers, with no value changed."""
-    if isinstance(values, Array):
-        array: Numbers = values
-    elif isinstance(values, list | tuple) and is_traced(values):
-        array = jnp.asarray(values)
-    else:
-        try:
-            array = np.asarray(values)
-        except ValueError:
-            raise ValueError(f"{name} has rows of different lengths") from None
-    if array.dtype == object:
-        raise ValueError(f"{name} must hold numbers of at most 64 bits, with none missing")
-    if not is_real(array):
-        raise ValueError(f"{name} must hold integers or floats, not {array.dtype}")
-    return array
+def instance(name: str, value: object, kind: type[Kind], wanted: str) -> Kind:
+    if not isinstance(value, kind):
+        raise WrongKind(f"{name} must be {wanted}, not {value!r:.60}")
+    return value
 
 
-def is_integer(array: Any) -> bool:
-    return bool(jnp.issubdtype(array.dtype, jnp.integer))
+def flag(name: str, value: Any) -> bool:
+    is_number = isinstance(value, int | float) or getattr(value, "shape", None) == ()
+    if not is_number or is_traced(value) or value not in (True, False):
+        raise WrongKind(f"{name} must be True or False, not {value!r:.60}")
+    return bool(value)
 
 
-def is_real(array: Any) -> bool:
-    return is_integer(array) or bool(jnp.issubdtype(array.dtype, jnp.floating))
+def scalar(name: str, value: Any) -> int | float | None:
+    """One number of any kind as Python's. None passes."""
+    if getattr(value, "shape", None) == () and is_real(value) and not is_traced(value):
+        return value.item()
+    if isinstance(value, np.timedelta64) or not isinstance(value, Real | Decimal | None):
+        raise WrongKind(f"{name} must be a number, not {value!r:.60}")
+    return value if isinstance(value, int | None) else float(value)
+
+
+def path(name: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise WrongKind(f"{name} must be the name of a file or a Path, not {value!r:.60}")
+    return Path(value).expanduser()
+
+
+def described(value: object) -> str:
+    """For an error: an array by its dtype and shape."""
+    if isinstance(value, Array | np.ndarray):
+        return f"{value.dtype}{list(value.shape)}"
+    if isinstance(value, tuple | list):
+        return f"a {type(value).__name__} of {len(value)}"
+    return f"{value!r:.60}"
+
+
+def returned(what: str, value: Any, shape: tuple[int, ...]) -> Array:
+    """What a user's function has returned, as int32."""
+    if getattr(value, "shape", None) != shape:
+        raise WrongKind(
+            f"{what} must return one array of shape {list(shape)}, not {described(value)}"
+        )
+    return jnp.asarray(value).astype(jnp.int32)
+
+
+def takes(name: str, function: Any, *parameters: str) -> None:
+    """Refuse all but a function that can be called with these arguments."""
+    wanted = f"{name} must be a function {name}({', '.join(parameters)})"
+    if not callable(function):
+        raise WrongKind(f"{wanted}, not {function!r:.60}")
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # Some built-in functions do not tell.
+        return
+    try:
+        signature.bind(*parameters)
+    except TypeError:
+        raise WrongKind(f"{wanted}, not one of {signature}") from None
+
+
+@contextlib.contextmanager
+def traceable(what: str, example: str) -> Iterator[None]:
+    """Around a call of a user's function. JAX's own error would not say whose it is, or what to do."""
+    try:
+        yield
+    except TRACER_ERRORS as error:
+        raise NotTraceable(
+            f"{what} is compiled by JAX, but uses a traced array as a Python or NumPy value "
+            f"({type(error).__name__}). Write it with jax.numpy, and index jnp.asarray(table) in "
+            f"place of a list or a NumPy array; or call plain Python from it with {example}"
+        ) from error
 
 
 def numbers(
@@ -57,7 +122,7 @@ def numbers(
 
     `axes` maps what each axis counts (singular) to its length, or to None for any length from 1.
     """
-    array = as_array(name, values)
+    array = widened(as_array(name, values))
     fits = array.ndim == len(axes) and all(
         have > 0 if want is None else have == want
         for have, want in zip(array.shape, axes.values(), strict=False)
@@ -103,7 +168,7 @@ def count(
     try:
         number = operator.index(value)
     except TypeError:
-        raise ValueError(f"{name} must be a plain (static) integer, not {value!r}") from None
+        raise WrongKind(f"{name} must be a plain (static) integer, not {value!r:.60}") from None
     if number < least:
         raise ValueError(f"{name} must be at least {least}, not {number}{why and ': '}{why}")
     if most is not None and number > most:
@@ -125,7 +190,7 @@ def individuals(name: str, values: object, shape: tuple[int, ...]) -> Numbers:
         raise ValueError(f"{name} must have shape [..., {wanted}], not {list(array.shape)}")
     if not is_integer(array):
         raise ValueError(f"{name} must hold integers, not {array.dtype}")
-    return array
+    return widened(array)
 
 
 def as_int32(array: Numbers) -> Array:

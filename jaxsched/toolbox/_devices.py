@@ -1,13 +1,28 @@
 """Where a computation will run. Default sizes differ: a CPU gains from depth, a GPU from width."""
 
-from typing import Any
+import functools
+from typing import Any, cast
 
 import jax
 import numpy as np
 from jax.sharding import NamedSharding
 
+from jaxsched.toolbox._arrays import Function
+from jaxsched.toolbox._numbers import by_words
+
 # For a program of our own on a CPU. XLA would stop at 256 bits; the results are the same.
 WIDE_VECTORS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+
+
+def moves_data(function: Function) -> Function:
+    """For a call that is meant to move arrays to a device or back, under any `jax.transfer_guard`."""
+
+    @functools.wraps(function)
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        with jax.transfer_guard("allow"):
+            return function(*args, **kwargs)
+
+    return cast(Function, wrapper)
 
 
 def on_cpu(*arguments: object) -> bool:
@@ -33,8 +48,7 @@ def on_one_device(tree: object) -> Any:
     def gathered(x: object) -> Any:
         if not isinstance(x, jax.Array) or not isinstance(x.sharding, NamedSharding):
             return x
-        is_key = jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key)
-        return jax.device_put(np.asarray(jax.random.key_data(x) if is_key else x))
+        return by_words(lambda words: jax.device_put(np.asarray(words)), x)
 
     return jax.tree.map(gathered, tree)
 

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
-from jaxsched.toolbox._checks import Numbers, is_integer
+from jaxsched.toolbox._numbers import Numbers, any_array, has_x64, is_integer
 
 _X64 = "call jax.config.update('jax_enable_x64', True) first (or set JAX_ENABLE_X64=1)"
 
@@ -20,7 +20,7 @@ def exact_dtype(what: str, bound: float | None, *arrays: Numbers) -> np.dtype:
     """
     if bound is None or not is_rounded(bound) or not all(map(is_whole, arrays)):
         return plain_dtype(what, bound, *arrays)
-    if _has_x64() and not all(map(is_integer, arrays)):
+    if has_x64() and not all(map(is_integer, arrays)):
         return np.dtype(np.float64)
     return plain_dtype(what, bound, *filter(is_integer, arrays))
 
@@ -32,13 +32,13 @@ def plain_dtype(what: str, bound: float | None, *arrays: Numbers) -> np.dtype:
     short_type, long_type = (np.float32, np.float64) if floats else (np.int32, np.int64)
     short_limit, long_limit = (3e38, 1e308) if floats else (2**31 - 1, 2**63 - 2**32)
     if bound is None or bound < short_limit:
-        return np.dtype(long_type if long and _has_x64() else short_type)
+        return np.dtype(long_type if long and has_x64() else short_type)
     if not bound < long_limit:
         raise ValueError(
             f"{what} could reach {bound:.3g} and overflow even with jax_enable_x64: "
             "use a coarser unit"
         )
-    if not _has_x64():
+    if not has_x64():
         raise ValueError(
             f"{what} could reach {bound:.3g} and overflow {np.dtype(short_type)}: {_X64}, "
             "or use a coarser unit"
@@ -50,7 +50,7 @@ def mixed_dtype(what: str, bound: float, dtype: np.dtype) -> np.dtype:
     """`dtype` for whole numbers up to `bound` that will meet fractions in it, or a wider one."""
     if dtype != np.float32 or not is_rounded(bound):
         return dtype
-    if not _has_x64():
+    if not has_x64():
         raise ValueError(
             f"{what} could reach {bound:.3g}, where float32 rounds whole numbers, and other data "
             f"has fractions: {_X64}, or use whole numbers throughout, or a nearer origin"
@@ -66,10 +66,9 @@ def on_device(name: str, array: Numbers) -> Array:
 
 def unchanged(name: str, values: Any) -> Array:
     """`jnp.asarray(values)`, refused if that would wrap or round whole numbers."""
-    if isinstance(values, Array):
-        return values
-    array = np.asarray(values)
-    if array.dtype.kind in "iuf" and array.dtype.itemsize == 8 and not _has_x64():
+    if isinstance(array := any_array(name, values), Array):
+        return array
+    if array.dtype.kind in "iuf" and array.dtype.itemsize == 8 and not has_x64():
         exact = array[np.abs(array) < 2**53] if array.dtype.kind == "f" else array
         with np.errstate(all="ignore"):
             changed = exact[exact.astype(f"{array.dtype.kind}4") != exact]
@@ -79,6 +78,18 @@ def unchanged(name: str, values: Any) -> Array:
                 f"{np.dtype(f'{array.dtype.kind}4')}: {_X64}, or use a coarser unit"
             )
     return jnp.asarray(array)
+
+
+def beside(name: str, values: Numbers, dtype: np.dtype) -> Array:
+    """`unchanged`, for values that JAX will promote together with an array of `dtype`."""
+    array = unchanged(name, values)
+    if isinstance(array, jax.core.Tracer) or not is_integer(array):
+        return array
+    common = jax.dtypes.canonicalize_dtype(jnp.promote_types(array.dtype, dtype))
+    whole = None if common == array.dtype else np.asarray(array)
+    if whole is None or (whole.astype(common) == whole).all():
+        return array
+    return unchanged(name, whole.astype(np.float64 if common.kind == "f" else np.int64))
 
 
 def below_rounding(bound: Any, steps: int, dtype: DTypeLike) -> Any:
@@ -99,7 +110,3 @@ def is_whole(array: Numbers) -> bool:
 def is_rounded(bound: float) -> bool:
     """Beyond 2**53 no float is exact, so a value there is taken for a stand-in for infinity."""
     return 2**24 < bound < 2**53
-
-
-def _has_x64() -> bool:
-    return jax.dtypes.canonicalize_dtype(np.int64) == np.int64

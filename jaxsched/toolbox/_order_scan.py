@@ -8,10 +8,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.toolbox import _blocks, _positions
+from jaxsched.toolbox import _blocks, _numbers, _positions
 from jaxsched.toolbox._arrays import column_reader, indices, loop, scan, take, varying_like
+from jaxsched.toolbox._checks import traceable
 from jaxsched.toolbox._forms import by_platform
 from jaxsched.toolbox._hoisting import Core, hoisted
+from jaxsched.toolbox._numbers import words_of
 from jaxsched.toolbox._tiles import over_tiles
 
 Carry = list[Array]
@@ -32,21 +34,40 @@ def scan_rows(
     varying = functools.partial(varying_like, (shared, orders))
     first, jobs = varying((first, indices(orders.shape[1])))
     core, constants, tables = hoisted(lambda *state: varying(one(*state)), first, jobs)
-    leaves, structure = jax.tree.flatten(first)
+    models, structure = jax.tree.flatten(first)
+    core = _on_words(core, [*constants, *tables, *models])
+    leaves, constants, tables = jax.tree.map(words_of, (models, constants, tables))
     cpu, wide, gpu = (functools.partial(form, core) for form in (_in_tiles, _by_steps, _in_blocks))
     last = by_platform(cpu, wide, _Data(leaves, constants, tables), orders, gpu)
-    return jax.tree.unflatten(structure, last)
+    return jax.tree.unflatten(structure, map(_numbers.like, last, models))
+
+
+def _on_words(core: Core, arguments: list[Array]) -> Core:
+    """The forms move plain numbers, so JAX keys travel as their words."""
+    if not any(map(_numbers.is_key, arguments)):
+        return core
+    models = [jax.ShapeDtypeStruct((), x.dtype) for x in arguments]
+
+    def run(*words: Array) -> list[Array]:
+        return list(map(words_of, core.run(*map(_numbers.like, words, models))))
+
+    return Core(run, core.operations, fusible=False)
 
 
 def _typed(step: Callable[[Any, Array], Any], init: Any) -> tuple[Any, Callable[[Any, Array], Any]]:
     """`init` in the dtypes that `step` makes of it, and a step that keeps them."""
 
     def like(results: Any, carry: Any) -> Any:
-        return jax.tree.map(lambda x, to: jnp.asarray(x).astype(to.dtype), results, carry)
+        return jax.tree.map(lambda x, to: converted(x, to.dtype), results, carry)
+
+    def converted(value: Any, *dtypes: Any) -> Array:
+        is_key = _numbers.is_key(value)
+        return value if is_key else jnp.asarray(value).astype(jnp.result_type(*dtypes))
 
     carry = like(init, jax.eval_shape(lambda x: x, init))
     for _ in range(len(jax.tree.leaves(init)) + 1):  # A float may take a step to reach each leaf.
-        after = jax.eval_shape(step, carry, jnp.int32(0))
+        with traceable("step(data, carry, job)", "jax.pure_callback"):
+            after = jax.eval_shape(step, carry, jnp.int32(0))
         shapes = [
             jax.tree.map(lambda x: f"[{', '.join(map(str, x.shape))}]", x) for x in (carry, after)
         ]
@@ -54,9 +75,7 @@ def _typed(step: Callable[[Any, Array], Any], init: Any) -> tuple[Any, Callable[
             raise ValueError(
                 f"step must return a carry shaped like init, {shapes[0]}, not {shapes[1]}"
             )
-        wider = jax.tree.map(
-            lambda x, y: x.astype(jnp.promote_types(x.dtype, y.dtype)), carry, after
-        )
+        wider = jax.tree.map(lambda x, y: converted(x, x.dtype, y.dtype), carry, after)
         if all(jax.tree.leaves(jax.tree.map(lambda x, y: x.dtype == y.dtype, carry, wider))):
             break
         carry = wider

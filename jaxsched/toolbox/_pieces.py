@@ -42,11 +42,15 @@ def _zero() -> Array:
 
 
 def in_pieces(
-    function: Callable[[np.ndarray], Any], population: Any, rank: int, work: int, threads: int
+    program: Callable[[tuple[int, ...]], Callable[[np.ndarray], Any]],
+    population: Any,
+    rank: int,
+    work: int,
+    threads: int,
 ) -> Any:
-    """`function(population)` as NumPy arrays, for one that treats each row alone.
+    """A function of `population` as NumPy arrays, for one that treats each row alone.
 
-    All pieces have one shape, and so one program.
+    All pieces have one shape. `program(shape)` compiles the function here, under the caller's settings.
     """
     split = population.ndim - rank
     batch, rows = population.shape[:split], np.asarray(population)
@@ -54,7 +58,7 @@ def in_pieces(
     count = threads * max(1, min(8, len(rows) * work // (_PIECE_WORK * threads)))
     size = -(-len(rows) // (count * _ROWS)) * _ROWS
     wholes: list[np.ndarray] = []
-    lock = threading.Lock()
+    lock, function = threading.Lock(), program((size, *rows.shape[1:]))
 
     def one(start: int) -> Any:
         first = min(start, len(rows) - size)  # The last piece overlaps the one before it.

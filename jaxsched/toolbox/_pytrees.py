@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxsched.toolbox._arrays import Tree
+from jaxsched.toolbox._numbers import words_of
 
 Names = tuple[str, ...]
 
@@ -30,14 +31,14 @@ def register(cls: type, parts: Callable[[Any], tuple[Names, Names, Names]]) -> N
             arrays = tuple(x for x in own if x in known or holds_arrays(getattr(tree, x)))
             leaves, static = leaves + arrays, static + tuple(x for x in own if x not in arrays)
         values = tuple([getattr(tree, name) for name in static])
-        if _hashable(values) is not values:
-            values = tuple(map(_hashable, values))
+        if own or not _is_hashable(values):
+            values = tuple(map(_by_type_too, values))
         return [getattr(tree, name) for name in leaves], (leaves, static, values, arrays)
 
     def unflatten(layout: Any, leaf_values: Iterable[Any]) -> Any:
         tree: object = object.__new__(cls)
         leaves, static, values, vars(tree)[_ARRAYS] = layout
-        plain = (x.value if isinstance(x, _Unhashable) else x for x in values)
+        plain = (x.value if isinstance(x, Static) else x for x in values)
         vars(tree).update(zip(leaves + static, (*leaf_values, *plain), strict=True))
         return tree
 
@@ -57,7 +58,7 @@ def holds_arrays(value: object) -> bool:
 
     leaves = [] if isinstance(value, _PLAIN) else jax.tree.leaves(value)
     return any(map(is_array, leaves)) and all(
-        is_array(x) or isinstance(x, numbers.Number) for x in leaves
+        is_array(x) or isinstance(x, numbers.Number | np.bool_) for x in leaves
     )
 
 
@@ -82,31 +83,37 @@ def overrides(instance: object, name: str) -> bool:
     return not is_ours(owner(type(instance), name))
 
 
-class _Unhashable:
-    """Compares by the contents that `value` had when it was flattened."""
+class Static:
+    """Compares by the contents and the types that `value` had when it was flattened."""
 
     def __init__(self, value: object) -> None:
         self.value, self.key = value, _frozen(value)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Unhashable) and self.key == other.key
+        return isinstance(other, Static) and self.key == other.key
 
     def __hash__(self) -> int:
         return hash(self.key)
 
 
-def _hashable(value: object) -> Any:
-    try:
-        hash(value)
-    except TypeError:
-        return _Unhashable(value)
-    return value
+def _by_type_too(value: object) -> object:
+    """2 equals 2.0, but a program that was compiled for one is not that for the other."""
+    return value if value is None or type(value) in (int, str) else Static(value)
 
 
-def _frozen(value: object) -> Any:
+def _frozen(value: object) -> Hashable:
     if isinstance(value, np.ndarray | jax.Array):
-        return value.dtype, _frozen(value.tolist())
+        with jax.ensure_compile_time_eval():
+            return value.dtype, _frozen(words_of(value).tolist())
     if isinstance(value, list | tuple | set | dict):
         items = value.items() if isinstance(value, dict) else value
         return type(value), tuple(map(_frozen, items))
-    return value if isinstance(value, Hashable) else id(value)
+    return type(value), value if _is_hashable(value) else id(value)
+
+
+def _is_hashable(value: object) -> bool:
+    try:
+        hash(value)
+    except TypeError:
+        return False
+    return True

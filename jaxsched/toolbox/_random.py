@@ -17,6 +17,7 @@ from jax import Array, lax
 
 from jaxsched.toolbox._arrays import compiled, indices, scan
 from jaxsched.toolbox._forms import either
+from jaxsched.toolbox._numbers import WrongKind, is_key, words_of
 
 Shape = tuple[int, ...]
 
@@ -33,12 +34,13 @@ def key_from(seed: int | Array) -> Array:
 
     A seed beyond int64 is hashed, so that it does not share the stream of its low bits.
     """
-    if isinstance(seed, Array) and (seed.ndim or not jnp.issubdtype(seed.dtype, jnp.integer)):
-        return seed
+    if isinstance(seed, Array | np.ndarray) and (seed.ndim or is_key(seed)):
+        seed_of(seed, "seed")
+        return jnp.asarray(seed)
     try:
         number = operator.index(seed)
     except TypeError:
-        raise ValueError(f"seed must be an integer or a JAX key, not {seed!r}") from None
+        raise WrongKind(f"seed must be an integer or a JAX key, not {seed!r:.60}") from None
     if not -(2**63) <= number < 2**63:
         number = int.from_bytes(hashlib.sha256(hex(number).encode()).digest()[:8])
     return jax.device_put(np.array(divmod(number % 2**64, 2**32), np.uint32))
@@ -47,6 +49,16 @@ def key_from(seed: int | Array) -> Array:
 def seed_number(seed: int | Array) -> int:
     high, low = np.asarray(seed_of(key_from(seed))).tolist()
     return high << 32 | low
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """NumPy's generator, for any seed that it takes or a JAX key."""
+    if isinstance(seed, Array):
+        seed = np.asarray(words_of(seed)).tolist()
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise WrongKind(f"seed must be an integer from 0 or a JAX key, not {seed!r:.60}") from None
 
 
 @compiled()
@@ -61,16 +73,28 @@ def from_user(key: Array) -> Array:
     return typed(jnp.stack([high, low ^ high]))
 
 
-def seed_of(key: Array | None) -> Array:
+def seed_of(key: Any, name: str = "key") -> Array:
     """Two uint32 words from a key of any kind, typed or raw."""
     if not isinstance(key, Array | np.ndarray):
-        raise ValueError(f"key must be a JAX random key, such as jax.random.key(0), not {key!r}")
-    words = jax.random.key_data(key) if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else key
-    if words.ndim != 1 or words.dtype != jnp.uint32 or len(words) % 2:
-        raise ValueError(
-            f"key must be one JAX random key, such as jax.random.key(0), not {jax.typeof(key)}"
-        )
+        raise _no_key(name, f"{key!r:.60}")
+    words = words_of(key)
+    if not _is_one_key(words):
+        raise _no_key(name, f"{key.dtype}{list(key.shape)}")
     return words if len(words) == 2 else words[:2] ^ mix(words[:2] ^ words[-2:])
+
+
+def check_key(key: Any) -> None:
+    """Before `jit`, which would not name the argument."""
+    if not (is_key(key) and key.shape == ()):
+        seed_of(key)
+
+
+def _is_one_key(words: Any) -> bool:
+    return words.ndim == 1 and words.dtype == jnp.uint32 and len(words) % 2 == 0 < len(words)
+
+
+def _no_key(name: str, found: str) -> WrongKind:
+    return WrongKind(f"{name} must be one JAX random key, such as jax.random.key(0), not {found}")
 
 
 def draw(seed: Array, counter: Array | int) -> Array:

@@ -5,6 +5,7 @@ threads call do run side by side, on one JAX device.
 """
 
 import contextlib
+import contextvars
 import functools
 import operator
 import os
@@ -13,10 +14,14 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 
 from jaxsched.toolbox import _host
 
 Value = TypeVar("Value")
+
+_SETTINGS = [x for x in vars(jax).values() if isinstance(x, type(jax.enable_x64))]
+_GRACE_SECONDS = 0.5
 
 _limit: int | None = None
 
@@ -33,7 +38,7 @@ def limit_threads(count: int | None) -> contextlib.AbstractContextManager[None]:
     'cpu'
     """
     global _limit
-    before, _limit = _limit, None if count is None else _checked("the number of threads", count)
+    before, _limit = _limit, None if count is None else _checked("the count of threads", count)
 
     @contextlib.contextmanager
     def scope() -> Iterator[None]:
@@ -61,21 +66,21 @@ def _cores(_allowed: int) -> int:
 
 
 def _checked(name: str, count: Any) -> int:
-    if not hasattr(count, "__index__") or operator.index(count) < 1:
+    if np.ndim(count) or not hasattr(count, "__index__") or operator.index(count) < 1:
         raise ValueError(f"{name} must be a whole number from 1, not {count!r}")
     return operator.index(count)
 
 
 class Task(threading.Thread):
-    """`function()` on a thread, under the caller's JAX settings, which are kept for each thread."""
+    """`function()` on a thread, under the caller's JAX settings, which are kept for each thread.
+
+    Some settings cannot be read, so `function` should only compile and run what the caller has traced.
+    """
 
     def __init__(self, function: Callable[[], Any]) -> None:
         super().__init__(name="jaxsched")
-        config: Any = jax.config
-        self._function, self._settings = (
-            function,
-            (config.jax_enable_x64, config.jax_default_device),
-        )
+        self._function, self._context = function, contextvars.copy_context()
+        self._settings = [(setting, setting.value) for setting in _SETTINGS]
         self._value: Any = None
         self._error: BaseException | None = None
         self._ended = threading.Event()
@@ -90,8 +95,11 @@ class Task(threading.Thread):
 
     def run(self) -> None:
         try:
-            with jax.enable_x64(self._settings[0]), jax.default_device(self._settings[1]):
-                self._value = self._function()
+            with contextlib.ExitStack() as settings:
+                for setting, value in self._settings:
+                    if setting.value != value:
+                        settings.enter_context(setting(value))
+                self._value = self._context.run(self._function)
         except BaseException as error:
             self._error = error
         finally:
@@ -104,11 +112,37 @@ class Task(threading.Thread):
                 pass
             self.join()
 
+    def wait_briefly(self) -> None:
+        """After Ctrl-C. XLA cannot be stopped, so what takes longer is left to end by itself."""
+        if self.ident is not None and self._ended.wait(_GRACE_SECONDS):
+            self.join()
+
     def result(self) -> Any:
         self.wait()
         if self._error is not None:
             raise self._error
         return self._value
+
+
+def interruptibly(function: Callable[[], Value], stop: Callable[[], None] = lambda: None) -> Value:
+    """`function()`, during which Ctrl-C calls `stop` and is raised.
+
+    Python handles a signal only on its main thread, and not while that is inside XLA. In a user's
+    `pure_callback` it would even turn into a failure of the program.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        return function()
+    task = Task(function)
+    try:
+        return task.result() if task.began() else function()
+    except KeyboardInterrupt:
+        stop()
+        task.wait_briefly()
+        raise
+
+
+def any_left_running() -> bool:
+    return any(isinstance(thread, Task) for thread in threading.enumerate())
 
 
 def side_by_side(

@@ -31,7 +31,7 @@ def fused(function: Callable[[Any, Any], Any], data: Any) -> Any:
 
     JAX 0.10 aborts the process if such a function has an unused argument, which simplification can
     bring about at any time. So `zero` is computed from every argument, in a way XLA cannot fold.
-    XLA also moves a constant scalar into the function, unless a barrier hides it.
+    XLA also moves a constant argument of any size into the function, unless a barrier hides it.
     """
     if not FUSE:
         return function(0, data)
@@ -44,10 +44,7 @@ def fused(function: Callable[[Any, Any], Any], data: Any) -> Any:
         arrays = [next(given) if jnp.size(x) else jnp.zeros(x.shape, x.dtype) for x in leaves]
         return function(zero, jax.tree.unflatten(structure, arrays))
 
-    filled = (x for x in leaves if jnp.size(x))
-    result = jax.jit(call)(
-        *(lax.optimization_barrier(x) if jnp.size(x) == 1 else x for x in filled)
-    )
+    result = jax.jit(call)(*(lax.optimization_barrier(x) for x in leaves if jnp.size(x)))
     return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
 

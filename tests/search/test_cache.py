@@ -1,16 +1,22 @@
 """Compiled programs on disk."""
 
+import functools
+import hashlib
 import json
 import os
+import shutil
 import stat
+import warnings
 from unittest import mock
 
 import jax
 import pytest
 
 import jaxsched as js
+from jaxsched import _source
 from jaxsched.cli import main
 from jaxsched.search import _cache, _cache_folder, _chunks
+from jaxsched.toolbox import _programs
 from tests.helpers import assert_same, random_times
 
 SHOP = js.FlowShop(random_times(0, 5, 2))
@@ -21,12 +27,12 @@ posix = pytest.mark.skipif(not hasattr(os, "geteuid"), reason="needs POSIX permi
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("JAXSCHED_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(_cache, "_known", {})
+    monkeypatch.setattr(_programs, "known", {})
     return tmp_path / "cache"
 
 
 def as_a_new_process():
-    _cache._known.clear()
+    _programs.known.clear()
     for function in (_chunks._start, _chunks._advance):
         function.clear_cache()
     jax.clear_caches()
@@ -98,7 +104,7 @@ def test_new_data_goes_through_a_kept_program(folder):
     expected = js.solve(other, js.DE(4), generations=2).state
     with _cache.caching():
         js.solve(SHOP, js.DE(4), generations=1)
-        _cache._known.clear()
+        _programs.known.clear()
         assert_same(js.solve(other, js.DE(4), generations=2).state, expected)
 
 
@@ -146,3 +152,46 @@ def test_a_repeated_search_compiles_nothing_and_reads_its_new_data():
     with mock.patch.object(jax.stages.Lowered, "compile", side_effect=AssertionError):
         result = js.solve(second, js.GA(8), generations=2)
     assert result.cost == second.evaluate(result.best) != first.evaluate(result.best)
+
+
+def test_code_that_only_looks_like_ours_is_not_kept(folder, monkeypatch):
+    def file(algorithm):
+        return _cache._file("program", _chunks._start, (SHOP, algorithm))
+
+    with _cache.caching():
+        assert file(js.GA(4, crossover=js.operators.pmx)) is not None
+        wrapped = functools.wraps(js.operators.pmx)(lambda key, first, second: first)
+        assert file(js.GA(4, crossover=wrapped)) is None
+        monkeypatch.setattr(js.FlowShop, "costs", lambda self, rows: rows[:, 0])
+        assert file(js.GA(4)) is None
+
+
+def test_nothing_is_kept_or_read_once_the_source_has_changed(folder, tmp_path, monkeypatch):
+    (tmp_path / "module.py").write_text("old")
+    monkeypatch.setattr(_source, "FOLDER", tmp_path)
+    monkeypatch.setattr(_source, "_IMPORTED", sorted(_source._stamps(tmp_path)))
+    monkeypatch.setattr(_source, "_digest", _source._digest.__wrapped__)
+    assert _source.digest() == hashlib.sha256(b"old").hexdigest()
+    (tmp_path / "module.py").write_text("newer")
+    with _cache.caching():
+        js.solve(SHOP, js.DE(4), generations=0)
+    assert _source.digest() is None and not list(folder.glob("*/*.program"))
+
+
+def test_jaxs_entries_are_limited_too_and_a_deleted_folder_is_made_again(folder, monkeypatch):
+    monkeypatch.setattr(_cache_folder, "_MOST_BYTES", 2**20)
+    with _cache.caching(), warnings.catch_warnings(action="error"):
+        shutil.rmtree(folder)
+        jax.jit(lambda x: x + 1)(1)
+        (entry,) = folder.glob("*/*-cache")
+        stale = [
+            entry.with_name("jit_old-cache"),
+            entry.parent / "xla_gpu_autotune" / "1.textproto",
+        ]
+        stale[1].parent.mkdir()
+        for file in stale:
+            file.write_bytes(bytes(2**20))
+            os.utime(file, (0, 0))
+        monkeypatch.setattr(_cache_folder, "_due", 0)
+        jax.jit(lambda x: x + 2)(1)
+        assert entry.exists() and not any(file.exists() for file in stale)

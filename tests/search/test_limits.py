@@ -33,9 +33,12 @@ def test_the_compiled_program_says_what_a_step_needs(monkeypatch):
 
 @pytest.mark.slow
 def test_a_study_keeps_within_max_bytes():
-    jobs = [(LINE, js.GA(16, local_search=1), np.array([0, s], np.uint32)) for s in range(8)]
-    program, batches, _ = _batched_runs._plan(jobs, 1, 2**23)
-    assert len(batches) > 1 and program.memory_analysis().temp_size_in_bytes <= 2**23
+    jobs = [
+        _batched_runs.Job(LINE, js.GA(16, local_search=1), np.array([0, s], np.uint32))
+        for s in range(8)
+    ]
+    batches, _ = _batched_runs._plan(jobs, 1, 2**23)
+    assert len(batches) > 1 and batches[0].advance.memory_analysis().temp_size_in_bytes <= 2**23
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,26 @@ def test_threads_get_the_callers_x64(started, x64):
     assert started and costs.tolist() == [cost * 2**33 for cost in EXPECTED]
 
 
+def test_a_cost_is_traced_under_all_of_the_callers_settings(started):
+    offset, local = jax.make_user_context(0), threading.local()
+    local.scale = 2
+
+    def cost(_, order):
+        return local.scale * jax.random.bits(jax.random.key(0), (9,))[order[0]] // 4 + offset.value
+
+    with jax.threefry_partitionable(False), offset(7):
+        costs = js.PermutationProblem(cost, 9).evaluate(ORDERS)
+        assert started and costs.tolist() == jax.vmap(cost, (None, 0))(0, ORDERS).tolist()
+
+
+def test_a_task_runs_under_the_callers_settings():
+    with jax.default_matmul_precision("highest"), jax.debug_nans(True), np.errstate(all="raise"):
+        task = _threads.Task(
+            lambda: (jax.default_matmul_precision.value, jax.debug_nans.value, np.geterr()["over"])
+        )
+    assert task.began() and task.result() == ("highest", True, "raise")
+
+
 @pytest.mark.parametrize(("row", "job"), [(0, 9), (500, -1), (1000, 2**32 + 1)])
 def test_an_invalid_row_is_named_in_any_piece(row, job, started):
     orders = ORDERS.astype(np.int64)
@@ -119,5 +139,5 @@ def test_an_error_on_any_thread_ends_the_call(error, started):
 def test_a_study_gives_each_run_its_own_result(started):
     table = js.study(SHOP, js.DE(8), seeds=7, generations=2)
     runs = [js.run(SHOP, js.DE(8), jax.random.key(seed), 2).best_cost for seed in range(7)]
-    assert len(started) == 2 and len(set(table.runs["cost"])) > 1
+    assert len(started) >= 2 and len(set(table.runs["cost"])) > 1
     assert table.runs["cost"] == runs

@@ -1,0 +1,151 @@
+"""Checking what a search is about to report: is it valid, and does it cost what the search says?"""
+
+from typing import NoReturn
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.algorithms._base import Algorithm, settings_of
+from jaxsched.algorithms._population import score
+from jaxsched.operators._public import unchecked
+from jaxsched.problems._abilities import Beam, Insertion, Moves, Start, is_replaced
+from jaxsched.problems._base import (
+    Problem,
+    drawn,
+    fault_finder,
+    has_own_cost,
+    has_own_rule,
+    tolerance_of,
+)
+from jaxsched.problems._pytree import prepared
+from jaxsched.search._history import Run
+from jaxsched.toolbox import _random
+from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._pytrees import is_ours, overrides
+
+_BLOCK = 32  # Many rows are scored so many at a time, so that their number compiles nothing.
+
+
+class Audit:
+    """Of one search. Each new best is checked as it comes, so that a fault costs little time."""
+
+    def __init__(self, problem: Problem, algorithm: Algorithm) -> None:
+        self._problem, self._algorithm = problem, algorithm
+        self._checked, self._cost = b"", 0.0
+
+    def check(self, run: Run) -> None:
+        """Until a valid individual has been found, the best has the worst cost there is."""
+        if not (has_own_rule(self._problem) and is_worst(run.summary.best_cost)):
+            self.cost_of(run)
+
+    def cost_of(self, run: Run) -> int | float:
+        best, cost = run.summary.best, run.summary.best_cost
+        key = best.tobytes() + cost.tobytes()
+        if key != self._checked:
+            self._cost = confirmed(self._problem, self._algorithm, best, cost).item()
+            self._checked = key
+        return self._cost
+
+
+def confirmed(
+    problem: Problem, algorithm: Algorithm, rows: np.ndarray, reported: np.ndarray
+) -> np.ndarray:
+    """The true costs of one individual or many, or a `ValueError` with the likely cause."""
+    each, fault_of = rows.reshape(-1, *problem.shape), fault_finder(problem)
+    for row, cost in zip(each, reported.ravel(), strict=True):
+        if fault := fault_of(row):
+            _refuse_invalid(problem, algorithm, fault, is_worst(cost))
+    try:
+        costs = _in_blocks(problem, each) if reported.ndim else np.asarray(problem.evaluate(rows))
+    except (RuntimeError, ValueError) as error:
+        if "KeyboardInterrupt" in str(error):  # Inside a user's `pure_callback`.
+            raise KeyboardInterrupt from None
+        raise
+    costs = without_nan(costs)
+    same = agree(problem, costs, reported, 0)
+    if not same.all() and costs.dtype.kind not in "iu":
+        # A sum with both signs may end near zero. Its rounding goes with the size of other costs.
+        others = np.asarray(_random_costs(prepared(problem), _random.key_from(0)))
+        same = agree(problem, costs, reported, usual_size(others))
+    for index in np.flatnonzero(~same):
+        causes = _suspects(problem, algorithm, (Insertion,)) + [
+            f"a cost of {type(problem).__name__} that depends on more than the individual and the "
+            "problem's arrays, such as random numbers, a label or a global variable"
+        ] * has_own_cost(problem)
+        raise ValueError(
+            f"{type(algorithm).__name__} reports the cost {reported.flat[index]} for an individual "
+            f"that evaluate scores as {costs.flat[index]}. {_likely(causes)}. The individual is "
+            f"{np.array2string(each[index], separator=', ', max_line_width=10**6)}"
+        )
+    return costs
+
+
+def agree(problem: Problem, costs: np.ndarray, reported: np.ndarray, scale: float) -> np.ndarray:
+    if jnp.issubdtype(costs.dtype, jnp.integer) and jnp.issubdtype(reported.dtype, jnp.integer):
+        return costs == reported
+    floats = (x.dtype for x in (costs, reported) if jnp.issubdtype(x.dtype, jnp.floating))
+    tolerance = max(tolerance_of(problem), *(4 * float(jnp.finfo(x).eps) for x in floats))
+    return np.isclose(costs.astype(float), reported.astype(float), tolerance, tolerance * scale)
+
+
+def usual_size(costs: np.ndarray) -> float:
+    return float(np.median(np.abs(np.nan_to_num(costs.astype(float), posinf=0, neginf=0))))
+
+
+def without_nan(costs: np.ndarray) -> np.ndarray:
+    """As a search counts them."""
+    return (
+        np.where(costs != costs, np.inf, costs).astype(costs.dtype)
+        if costs.dtype.kind not in "iu"
+        else costs
+    )
+
+
+def is_worst(cost: np.ndarray) -> bool:
+    return bool(cost == (np.iinfo(cost.dtype).max if cost.dtype.kind in "iu" else np.inf))
+
+
+@compiled()
+def _random_costs(problem: Problem, key: Array) -> Array:
+    return score(problem, drawn(problem, _random.from_user(key), _BLOCK))
+
+
+def _in_blocks(problem: Problem, rows: np.ndarray) -> np.ndarray:
+    blocks = np.resize(rows, (-(-len(rows) // _BLOCK), _BLOCK, *problem.shape))
+    return np.concatenate([np.asarray(problem.evaluate(block)) for block in blocks])[: len(rows)]
+
+
+def _refuse_invalid(problem: Problem, algorithm: Algorithm, fault: str, unscored: bool) -> NoReturn:
+    name, searcher = type(problem).__name__, type(algorithm).__name__
+    if unscored and has_own_rule(problem):
+        raise ValueError(
+            f"{searcher} found nothing that {name} takes for valid ({fault}): give {name} a method "
+            "sample(key, size) that keeps its rule, or pass a valid individual as initial="
+        )
+    causes = _suspects(problem, algorithm, (Start, Beam, Moves))
+    causes += [f"{name}.{hook}" for hook in ("sample", "draw") if overrides(problem, hook)]
+    causes += [
+        f"a rule in {name}.{hook} that JAX cannot trace, so that the search cannot keep it"
+        for hook in ("is_valid", "fault")
+        if overrides(problem, hook) and not (hook == "fault" and has_own_rule(problem))
+    ]
+    raise ValueError(f"the best that {searcher} found is not valid: {fault}. {_likely(causes)}")
+
+
+def _suspects(problem: Problem, algorithm: Algorithm, abilities: tuple[type, ...]) -> list[str]:
+    """The code of a user's own that takes part."""
+    found = [
+        f"the {name} {getattr(x, '__name__', x)}"
+        for name, setting in settings_of(algorithm).items()
+        for x in (setting if isinstance(setting, tuple) else (setting,))
+        if callable(x) and unchecked(x) is x
+    ]
+    if not is_ours(type(algorithm)):
+        found.append(f"a step of {type(algorithm).__name__} that mixes up individuals and costs")
+    own = (ability for ability in abilities if is_replaced(problem, ability))
+    return found + [f"the ability {x.__name__} of {type(problem).__name__}" for x in own]
+
+
+def _likely(causes: list[str]) -> str:
+    return f"The likely cause is {', or '.join(causes) or 'a fault in jaxsched: please report it'}"

@@ -1,0 +1,61 @@
+"""How many evaluations a generation can afford, where a user has written the cost."""
+
+import math
+import time
+from collections.abc import Hashable
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxsched.algorithms._population import score
+from jaxsched.problems._base import Problem
+from jaxsched.search import _cache
+from jaxsched.toolbox import _threads
+from jaxsched.toolbox._arrays import compiled
+
+_GENERATION_SECONDS = 0.1
+_SURE_SECONDS = 2e-3  # A shorter time is mostly that of the call itself.
+_BATCHES = (4, 128, 16_384)
+
+# Other sizes compile again, so an earlier answer stands unless it is far off.
+_earlier: dict[Hashable, float] = {}
+
+
+def affordable(problem: Problem, cpu: bool, longest: float, evaluations: int) -> float:
+    """`evaluations`, if they take at most `longest` seconds; or else those of a tenth of a second."""
+    longest = max(longest, 2 * _GENERATION_SECONDS)
+    for rows in _BATCHES[: 2 if cpu else 3]:
+        seconds = _seconds_for(problem, cpu, rows)
+        if seconds / rows * evaluations <= longest or seconds > _SURE_SECONDS:
+            break
+    leaves, structure = jax.tree.flatten(problem)
+    key, each = (structure, *map(np.shape, leaves)), seconds / rows
+    if not each / 3 < _earlier.get(key, math.inf) < 3 * each:
+        if len(_earlier) > 128:
+            _earlier.clear()
+        _earlier[key] = each
+    if _earlier[key] * evaluations <= longest:
+        return evaluations
+    return 2 ** round(math.log2(_GENERATION_SECONDS / _earlier[key]))
+
+
+@compiled()
+def _scored(problem: Problem, orders: Array) -> Array:
+    return score(problem, orders)
+
+
+def _seconds_for(problem: Problem, cpu: bool, rows: int) -> float:
+    orders = np.tile(np.arange(problem.shape[0], dtype=np.int32), (rows, 1))
+    orders = np.random.default_rng(0).permuted(orders, axis=1)
+    compile_it = _cache.program(_scored, cpu, problem, orders)
+
+    def least() -> float:
+        program, times = _cache.finished(compile_it), list[float]()
+        while len(times) < 5 and sum(times) < _GENERATION_SECONDS / 2:
+            began = time.perf_counter()
+            program(problem, orders).block_until_ready()
+            times.append(time.perf_counter() - began)
+        return min(times)
+
+    return _threads.interruptibly(least)
