@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import jaxsched as js
-from jaxsched.kernels._variants import delays
-from jaxsched.problems._shop import timing_of
+from jaxsched.shops._forms._variants import delays
+from jaxsched.shops._staged import timing_of
 
 
 def _model() -> Any:

@@ -13,8 +13,8 @@ from bench._common import data_path, data_table, header, interleaved, row
 from bench._cp_sat import shop_makespan
 from bench._runs import compile_for
 from bench.quality import TAILLARD
-from jaxsched.kernels._timing import Timing
-from jaxsched.kernels._variants import delays
+from jaxsched.shops._forms._variants import delays
+from jaxsched.shops._timing import Timing
 
 
 def kernels(_: argparse.Namespace) -> None:

@@ -1,6 +1,6 @@
 """What a problem can offer an algorithm, as protocols. See docs/extending.md."""
 
-from jaxsched.problems._abilities import (
+from jaxsched.core._abilities import (
     Beam,
     CriticalPositions,
     DefaultSolver,

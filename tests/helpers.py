@@ -71,7 +71,7 @@ def wide(function):
 @contextlib.contextmanager
 def gpu_forms():
     """Programs that are first compiled inside this block get the forms that a GPU runs."""
-    with mock.patch("jaxsched.toolbox._forms.target_of", return_value="gpu"):
+    with mock.patch("jaxsched.devices._forms.target_of", return_value="gpu"):
         yield
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 import jaxsched as js
 from bench._common import makespan_by_scan_orders
-from jaxsched.algorithms._base import sized
-from jaxsched.problems._networks import random_network
-from jaxsched.problems._pytree import prepared
+from jaxsched.core._algorithm import sized
+from jaxsched.core._derived import prepared
+from jaxsched.projects._networks import random_network
 from jaxsched.search._defaults import default_search
 
 ROWS = 16_384

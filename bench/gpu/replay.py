@@ -16,9 +16,9 @@ from bench._common import header, row, timed
 from bench.gpu import _target
 from bench.gpu._cases import gpu_default, problems, times
 from bench.gpu._count import ROUND_TRIP, count
-from jaxsched.algorithms._base import sizes_of, starting_rows
-from jaxsched.kernels import _allocation
-from jaxsched.problems._inner_abilities import for_search
+from jaxsched.core._algorithm import sizes_of, starting_rows
+from jaxsched.core._inner_abilities import for_search
+from jaxsched.resource_shops._forms import _allocation
 from jaxsched.search._chunks import report
 
 # The foundry's open loops make a child's changes: at most two, and one more for an inversion.

@@ -1,1 +1,1 @@
-"""Algorithms: frozen dataclasses of settings, with pure `init` and `step`."""
+"""The algorithms that run on any problem of orders."""

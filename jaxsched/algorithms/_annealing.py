@@ -8,22 +8,17 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._base import Algorithm, Sizes
+from jaxsched.algorithms._beam_start import beam_width
 from jaxsched.algorithms._chains import PROBES, cost_unit, fewer_probes, first_chains
-from jaxsched.algorithms._settings import Rate, rate
-from jaxsched.algorithms._state import State
 from jaxsched.algorithms._walks import scores_in_full, walk_for
-from jaxsched.heuristics._beam import beam_width
-from jaxsched.kernels import _shifts
-from jaxsched.problems._abilities import (
-    Beam,
-    offered,
-    required,
-    suffices,
-)
-from jaxsched.problems._base import Problem, work_of
-from jaxsched.problems._inner_abilities import LotMoves, Segments, Shifts, Sweeps
-from jaxsched.toolbox import _random
+from jaxsched.core._abilities import Beam, offered, required, suffices
+from jaxsched.core._algorithm import Algorithm, Sizes
+from jaxsched.core._inner_abilities import LotMoves, Segments, Shifts, Sweeps
+from jaxsched.core._problem import Problem, work_of
+from jaxsched.core._rates import Rate, rate
+from jaxsched.core._state import State
+from jaxsched.projects._moves import _shifts
+from jaxsched.sampling import _random
 
 _FIRST_CYCLE = 100
 # Temperature scales. A beam search's start is so good that more heat would only lose it.

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.algorithms._base import Algorithm, Initial, check_state
-from jaxsched.algorithms._population import score
-from jaxsched.algorithms._state import State, evaluation_words
-from jaxsched.operators._selection import comparable
-from jaxsched.problems._base import Problem, checked
-from jaxsched.problems._pytree import prepared
+from jaxsched.breeding._selection import comparable
+from jaxsched.core._algorithm import Algorithm, Initial, check_state
+from jaxsched.core._derived import prepared
+from jaxsched.core._population import score
+from jaxsched.core._problem import Problem, checked
+from jaxsched.core._state import State, evaluation_words
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import compiled
 

@@ -3,13 +3,14 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._base import Sizes
-from jaxsched.algorithms._population import first_population, score
-from jaxsched.algorithms._state import State
-from jaxsched.operators._mutation import swap
-from jaxsched.problems._abilities import Beam, Start, is_replaced, offered
-from jaxsched.problems._base import Problem, drawn, has_own_rule
-from jaxsched.toolbox import _checks, _random
+from jaxsched.breeding._mutation import swap
+from jaxsched.core._abilities import Beam, Start, is_replaced, offered
+from jaxsched.core._algorithm import Sizes
+from jaxsched.core._population import first_population, score
+from jaxsched.core._problem import Problem, drawn, has_own_rule
+from jaxsched.core._state import State
+from jaxsched.sampling import _random
+from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import indices, largest, take
 
 PROBES = 128

@@ -9,12 +9,12 @@ import numpy as np
 from jax import Array
 
 from jaxsched.algorithms._ask_tell import AskTell
-from jaxsched.algorithms._population import chance, zero_metrics
-from jaxsched.algorithms._settings import Rate, rate
-from jaxsched.algorithms._state import State
-from jaxsched.operators import _unchecked as operators
-from jaxsched.problems._base import Problem
-from jaxsched.toolbox import _random
+from jaxsched.breeding import _unchecked as operators
+from jaxsched.core._population import chance, zero_metrics
+from jaxsched.core._problem import Problem
+from jaxsched.core._rates import Rate, rate
+from jaxsched.core._state import State
+from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import indices, take
 
 

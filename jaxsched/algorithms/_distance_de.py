@@ -7,15 +7,15 @@ from typing import ClassVar, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._base import Algorithm, Sizes
 from jaxsched.algorithms._de import three_others
 from jaxsched.algorithms._order_moves import OrderMoves
-from jaxsched.algorithms._population import chance, score, zero_metrics
-from jaxsched.algorithms._settings import Rate, rate
-from jaxsched.algorithms._state import State, share
-from jaxsched.problems._abilities import Moves, offered
-from jaxsched.problems._base import Problem
-from jaxsched.toolbox import _random
+from jaxsched.core._abilities import Moves, offered
+from jaxsched.core._algorithm import Algorithm, Sizes
+from jaxsched.core._population import chance, score, zero_metrics
+from jaxsched.core._problem import Problem
+from jaxsched.core._rates import Rate, rate
+from jaxsched.core._state import State, share
+from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import at, indices, set_at, take
 
 _WINDOW = 100

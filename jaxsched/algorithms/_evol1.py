@@ -17,15 +17,16 @@ from jaxsched.algorithms._evol1_batch import (
     score_used,
     search,
 )
-from jaxsched.algorithms._population import zero_metrics
-from jaxsched.algorithms._settings import Rate, rate
-from jaxsched.algorithms._state import State, share
-from jaxsched.operators import _unchecked as operators
-from jaxsched.operators._duplicates import fingerprints, repeats_earlier
-from jaxsched.operators._mutation import insertion_source
-from jaxsched.operators._selection import ranking
-from jaxsched.problems._base import Problem
-from jaxsched.toolbox import _checks, _random
+from jaxsched.breeding import _unchecked as operators
+from jaxsched.breeding._duplicates import fingerprints, repeats_earlier
+from jaxsched.breeding._mutation import insertion_source
+from jaxsched.breeding._selection import ranking
+from jaxsched.core._population import zero_metrics
+from jaxsched.core._problem import Problem
+from jaxsched.core._rates import Rate, rate
+from jaxsched.core._state import State, share
+from jaxsched.sampling import _random
+from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import indices, set_window, take
 
 CROSSOVERS = ("pmx", "ox", "cx")

@@ -7,14 +7,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import DTypeLike
 
-from jaxsched.algorithms._population import score
-from jaxsched.algorithms._state import State
-from jaxsched.operators import _unchecked as operators
-from jaxsched.operators._selection import interval_of
-from jaxsched.problems._base import Problem
-from jaxsched.toolbox import _random
+from jaxsched.breeding import _unchecked as operators
+from jaxsched.breeding._selection import interval_of
+from jaxsched.core._population import score
+from jaxsched.core._problem import Problem
+from jaxsched.core._state import State
+from jaxsched.devices._forms import either
+from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import indices, largest, loop, scan, take, window
-from jaxsched.toolbox._forms import either
 
 # The iterations of a step share this many draws of a crossover, so that each pair of parents
 # passes through one crossover and not all three.

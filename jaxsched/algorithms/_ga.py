@@ -12,17 +12,18 @@ from jax import Array
 from jaxsched import heuristics
 from jaxsched.algorithms import _insertion_search
 from jaxsched.algorithms._ask_tell import AskTell
-from jaxsched.algorithms._population import chance, first_population, score, zero_metrics
-from jaxsched.algorithms._settings import Rate, rate
-from jaxsched.algorithms._state import State, share
-from jaxsched.heuristics._by_name import from_heuristics
-from jaxsched.operators import _unchecked as operators
-from jaxsched.operators._public import unchecked
-from jaxsched.operators._selection import ranking
-from jaxsched.problems._abilities import CriticalPositions, is_replaced, offered, required, suffices
-from jaxsched.problems._base import Problem
-from jaxsched.problems._inner_abilities import CostsAndCritical
-from jaxsched.toolbox import _checks, _pytrees, _random
+from jaxsched.breeding import _unchecked as operators
+from jaxsched.breeding._public import unchecked
+from jaxsched.breeding._selection import ranking
+from jaxsched.core._abilities import CriticalPositions, is_replaced, offered, required, suffices
+from jaxsched.core._heuristics import from_heuristics
+from jaxsched.core._inner_abilities import CostsAndCritical
+from jaxsched.core._population import chance, first_population, score, zero_metrics
+from jaxsched.core._problem import Problem
+from jaxsched.core._rates import Rate, rate
+from jaxsched.core._state import State, share
+from jaxsched.sampling import _random
+from jaxsched.toolbox import _checks, _pytrees
 from jaxsched.toolbox._arrays import set_window, take
 
 Operator = str | Callable[..., Array]

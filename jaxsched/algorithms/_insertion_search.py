@@ -9,16 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.algorithms._population import score
-from jaxsched.kernels._insertion import LANES
-from jaxsched.operators._mutation import insertion_source
-from jaxsched.problems._abilities import Insertion, is_replaced, offered, suffices
-from jaxsched.problems._base import Problem
-from jaxsched.problems._inner_abilities import FusedInsertion
-from jaxsched.toolbox import _random
+from jaxsched.breeding._mutation import insertion_source
+from jaxsched.core._abilities import Insertion, is_replaced, offered, suffices
+from jaxsched.core._inner_abilities import FusedInsertion
+from jaxsched.core._population import score
+from jaxsched.core._problem import Problem
+from jaxsched.devices._forms import Target, by_target
+from jaxsched.devices._tiles import over_rows
+from jaxsched.sampling import _random
+from jaxsched.shops._forms._insertion import LANES
 from jaxsched.toolbox._arrays import at, fold, indices, largest, loop, take
-from jaxsched.toolbox._forms import Target, by_target
-from jaxsched.toolbox._tiles import over_rows
 
 Chain = TypeVar("Chain")
 Found = TypeVar("Found")

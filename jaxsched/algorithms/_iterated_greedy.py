@@ -10,15 +10,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms import _insertion_search
-from jaxsched.algorithms._base import Algorithm, Sizes
+from jaxsched.algorithms._beam_start import beam_width
 from jaxsched.algorithms._chains import PROBES, after_duels, cost_unit, fewer_probes, first_chains
-from jaxsched.algorithms._population import chance, score
-from jaxsched.algorithms._settings import Rate, rate
-from jaxsched.algorithms._state import State
-from jaxsched.heuristics._beam import beam_width
-from jaxsched.operators._mutation import insertion_source
-from jaxsched.problems._base import Problem, work_of
-from jaxsched.toolbox import _random
+from jaxsched.breeding._mutation import insertion_source
+from jaxsched.core._algorithm import Algorithm, Sizes
+from jaxsched.core._population import chance, score
+from jaxsched.core._problem import Problem, work_of
+from jaxsched.core._rates import Rate, rate
+from jaxsched.core._state import State
+from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import indices, largest, loop, take
 
 

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.operators import _unchecked as operators
-from jaxsched.toolbox import _random
+from jaxsched.breeding import _unchecked as operators
+from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import loop
 
 

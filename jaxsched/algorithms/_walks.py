@@ -5,14 +5,14 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._base import Sizes
-from jaxsched.algorithms._population import score
-from jaxsched.algorithms._state import State
-from jaxsched.operators._mutation import insertion_source
-from jaxsched.problems._abilities import Moves, offered, required, suffices
-from jaxsched.problems._base import Problem
-from jaxsched.problems._inner_abilities import LotMoves, Segments, Shifts, Sweeps
-from jaxsched.toolbox import _random
+from jaxsched.breeding._mutation import insertion_source
+from jaxsched.core._abilities import Moves, offered, required, suffices
+from jaxsched.core._algorithm import Sizes
+from jaxsched.core._inner_abilities import LotMoves, Segments, Shifts, Sweeps
+from jaxsched.core._population import score
+from jaxsched.core._problem import Problem
+from jaxsched.core._state import State
+from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import indices, loop, take, take_along
 
 _OVERLAP = 8  # The price of one slot of overlap at a temperature of 1.

@@ -11,22 +11,22 @@ from collections.abc import Callable
 from typing import Any
 
 import jaxsched
-from jaxsched.algorithms._base import Algorithm
 from jaxsched.algorithms._ga import PRESETS
 from jaxsched.cli import _devices
 from jaxsched.cli._outputs import Outputs
 from jaxsched.cli._report import as_text, in_words, printable, report
-from jaxsched.io._header import listed
+from jaxsched.core._abilities import offered
+from jaxsched.core._algorithm import Algorithm
+from jaxsched.core._inner_abilities import Changes, Profiles
+from jaxsched.core._problem import Problem, plural
+from jaxsched.devices._placement import on_cpu
 from jaxsched.io._individuals import read_individuals
-from jaxsched.problems._abilities import offered
-from jaxsched.problems._base import Problem, plural
-from jaxsched.problems._inner_abilities import Changes, Profiles
-from jaxsched.problems._shop_data import OBJECTIVES
-from jaxsched.search._checkpoint import Stored
+from jaxsched.io.cells._header import listed
 from jaxsched.search._defaults import algorithms, default_search
-from jaxsched.search._memory import PopulationTooLarge
 from jaxsched.search._result import Result, number
-from jaxsched.toolbox._devices import on_cpu
+from jaxsched.search.programs._memory import PopulationTooLarge
+from jaxsched.search.storage._checkpoint import Stored
+from jaxsched.shops._data import OBJECTIVES
 
 
 def counts(text: str) -> list[int]:

@@ -5,8 +5,9 @@ import os
 
 import jax
 
-from jaxsched.toolbox import _checks, _threads
-from jaxsched.toolbox._devices import on_cpu
+from jaxsched.devices import _threads
+from jaxsched.devices._placement import on_cpu
+from jaxsched.toolbox import _checks
 
 _MOST = 4096  # Each CPU device has threads of its own.
 

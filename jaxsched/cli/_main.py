@@ -12,11 +12,11 @@ from typing import Any
 
 import jaxsched
 from jaxsched.cli import _commands
-from jaxsched.io import _builtin
+from jaxsched.devices import _threads
 from jaxsched.io._options import ROLES
-from jaxsched.search import _cache
+from jaxsched.io.shops import _builtin
 from jaxsched.search._defaults import algorithms
-from jaxsched.toolbox import _threads
+from jaxsched.search.programs import _cache
 
 _OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|out of memory|allocate|start new thread", re.I)
 

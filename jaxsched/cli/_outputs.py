@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from jaxsched import plot
+from jaxsched.core._abilities import offered
+from jaxsched.core._inner_abilities import Profiles
+from jaxsched.core._problem import Problem
 from jaxsched.plot._canvas import matplotlib
 from jaxsched.plot._gantt import height_of
-from jaxsched.problems._abilities import offered
-from jaxsched.problems._base import Problem
-from jaxsched.problems._inner_abilities import Profiles
 from jaxsched.search._result import Result
 
 

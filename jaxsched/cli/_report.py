@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxsched.problems._abilities import offered
-from jaxsched.problems._base import Problem, description_of, plural
-from jaxsched.problems._inner_abilities import Breakdown, Profiles
-from jaxsched.problems._schedule import Schedule
+from jaxsched.core._abilities import offered
+from jaxsched.core._inner_abilities import Breakdown, Profiles
+from jaxsched.core._problem import Problem, description_of, plural
+from jaxsched.core._schedule import Schedule
 from jaxsched.search._result import Result, facts_of, number
 
 _WIDTH = 100

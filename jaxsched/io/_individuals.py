@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxsched.io import _json, _text
-from jaxsched.problems._base import Problem
+from jaxsched.core._problem import Problem
+from jaxsched.io import _json
+from jaxsched.io.cells import _text
 
 
 def read_individuals(words: list[str], problem: Problem) -> np.ndarray:

@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from jaxsched.problems._base import Problem
-from jaxsched.problems._planner import Planner
+from jaxsched.core._problem import Problem
+from jaxsched.projects._calendar import Planner
 
 
 @dataclasses.dataclass(frozen=True)

@@ -5,10 +5,10 @@ import inspect
 import json
 from typing import Any
 
+from jaxsched.core._documents import VERSION
+from jaxsched.foundry._problem import Foundry
 from jaxsched.io._instance import Instance
-from jaxsched.problems._documents import VERSION
-from jaxsched.problems._foundry import Foundry
-from jaxsched.problems._resource_shop import ResourceFlowShop
+from jaxsched.resource_shops._problem import ResourceFlowShop
 from jaxsched.toolbox import _checks
 
 _FORMATS = ("jaxsched-resource-flow-shop", "jaxsched-foundry")

@@ -10,28 +10,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from jaxsched.io import (
-    _builtin,
-    _capacities,
-    _detect,
-    _json,
-    _json_data,
-    _ms_project,
-    _psplib,
-    _setups,
-    _split,
-    _text,
-    _workbook,
-    _xer,
-)
+from jaxsched.io import _detect, _json, _workbook
 from jaxsched.io._instance import Instance
 from jaxsched.io._options import PLAN_OPTIONS, Reading
-from jaxsched.io._plan import as_instance
-from jaxsched.io._table import Table
 from jaxsched.io._tables import read_table
-from jaxsched.problems._flow_line import FlowLine
-from jaxsched.problems._flow_shop import FlowShop
-from jaxsched.problems._project import keep_planner
+from jaxsched.io.cells import _split, _text
+from jaxsched.io.cells._table import Table
+from jaxsched.io.plans import _capacities, _ms_project, _psplib, _xer
+from jaxsched.io.plans._plan import as_instance
+from jaxsched.io.shops import _builtin, _json_data, _setups
+from jaxsched.lines._problem import FlowLine
+from jaxsched.projects._problem import keep_planner
+from jaxsched.shops._problem import FlowShop
 from jaxsched.toolbox import _checks
 
 _CHANGE_THE_COST = ("times", "machines", "setups", "first_setups", "release")

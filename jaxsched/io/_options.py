@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxsched.io import _spans
-from jaxsched.io._cells import as_count
-from jaxsched.io._headings import plain
-from jaxsched.io._spans import Span, Week
+from jaxsched.io.cells import _durations
+from jaxsched.io.cells._durations import Span, Week
+from jaxsched.io.cells._headings import plain
+from jaxsched.io.cells._values import as_count
 from jaxsched.toolbox import _checks
 
 LAYOUTS = ("jobs", "machines", "numbered", "long", "pairs")
@@ -108,17 +108,17 @@ def _period(given: object) -> Span | None:
     if given is None:
         return None
     text = str(given).strip()
-    match = _spans.QUANTITY.fullmatch(f"1 {text}" if text.isalpha() else text)
-    span = match and _spans.span_of(_spans.amount(match["number"]) or 0, match["unit"])
+    match = _durations.QUANTITY.fullmatch(f"1 {text}" if text.isalpha() else text)
+    span = match and _durations.span_of(_durations.amount(match["number"]) or 0, match["unit"])
     if not span or span.value <= 0 or span.unit in ("%", "elapsed"):
         raise ValueError(f"period must be a length such as '1d', '4h' or 0.5, not {given!r:.40}")
     return span
 
 
-def _hours(given: object) -> _spans.Amount | None:
-    if given is not None and not 0 < (_spans.amount(str(given)) or 0) <= 24:
+def _hours(given: object) -> _durations.Amount | None:
+    if given is not None and not 0 < (_durations.amount(str(given)) or 0) <= 24:
         raise ValueError(f"hours_per_day must be above 0 and at most 24, not {given!r:.40}")
-    return _spans.amount(str(given))
+    return _durations.amount(str(given))
 
 
 def _days(given: object) -> tuple[bool, ...] | None:

@@ -4,19 +4,20 @@ import contextlib
 import dataclasses
 from collections.abc import Iterator
 
-from jaxsched.io import _primavera, _setups
-from jaxsched.io._activity_header import Header, find_header, refuse_headless
-from jaxsched.io._activity_table import read_activity_table
-from jaxsched.io._block_formats import read_blocks
-from jaxsched.io._header import advised
 from jaxsched.io._instance import Instance
 from jaxsched.io._options import Reading
-from jaxsched.io._plan import as_instance
-from jaxsched.io._primavera_records import fields_at, records_of
-from jaxsched.io._shop_table import read_shop_table
 from jaxsched.io._side_tables import first_table
-from jaxsched.io._sized import read_sized
-from jaxsched.io._table import Table
+from jaxsched.io.cells._header import advised
+from jaxsched.io.cells._table import Table
+from jaxsched.io.plans import _primavera
+from jaxsched.io.plans._activity_header import Header, find_header, refuse_headless
+from jaxsched.io.plans._activity_table import read_activity_table
+from jaxsched.io.plans._plan import as_instance
+from jaxsched.io.plans._primavera_records import fields_at, records_of
+from jaxsched.io.shops import _setups
+from jaxsched.io.shops._benchmark_formats import read_sized
+from jaxsched.io.shops._block_formats import read_blocks
+from jaxsched.io.shops._shop_table import read_shop_table
 
 
 def read_table(table: Table, reading: Reading) -> list[Instance]:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from jaxsched.io import _primavera
-from jaxsched.io._excel import Book
-from jaxsched.io._header import is_quantity, listed
 from jaxsched.io._instance import Instance
 from jaxsched.io._options import Reading
-from jaxsched.io._plan import as_instance
-from jaxsched.io._primavera_records import fields_at, records_of
-from jaxsched.io._table import Table
 from jaxsched.io._tables import read_table
+from jaxsched.io.cells._excel import Book
+from jaxsched.io.cells._header import is_quantity, listed
+from jaxsched.io.cells._table import Table
+from jaxsched.io.plans import _primavera
+from jaxsched.io.plans._plan import as_instance
+from jaxsched.io.plans._primavera_records import fields_at, records_of
 
 
 def read(data: bytes, reading: Reading) -> tuple[list[Instance], list[str]]:

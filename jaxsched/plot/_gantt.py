@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxsched.core._problem import Problem
+from jaxsched.core._schedule import Schedule
 from jaxsched.plot._canvas import axes, legend, literal, matplotlib
-from jaxsched.problems._base import Problem
-from jaxsched.problems._schedule import Schedule
 from jaxsched.search._result import Result
 from jaxsched.toolbox import _checks
 

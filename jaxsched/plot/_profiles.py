@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxsched.core._abilities import offered
+from jaxsched.core._inner_abilities import Profiles
+from jaxsched.core._problem import Problem
 from jaxsched.plot._canvas import axes, legend, literal
-from jaxsched.problems._abilities import offered
-from jaxsched.problems._base import Problem
-from jaxsched.problems._inner_abilities import Profiles
 from jaxsched.search._result import Result
 from jaxsched.toolbox import _checks
 

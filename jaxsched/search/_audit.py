@@ -6,11 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.algorithms._base import Algorithm, settings_of
-from jaxsched.algorithms._population import score
-from jaxsched.operators._public import unchecked
-from jaxsched.problems._abilities import Beam, Insertion, Moves, Start, is_replaced
-from jaxsched.problems._base import (
+from jaxsched.breeding._public import unchecked
+from jaxsched.core._abilities import Beam, Insertion, Moves, Start, is_replaced
+from jaxsched.core._algorithm import Algorithm, settings_of
+from jaxsched.core._derived import prepared
+from jaxsched.core._population import score
+from jaxsched.core._problem import (
     Problem,
     drawn,
     fault_finder,
@@ -18,9 +19,8 @@ from jaxsched.problems._base import (
     has_own_rule,
     tolerance_of,
 )
-from jaxsched.problems._pytree import prepared
+from jaxsched.sampling import _random
 from jaxsched.search._history import Run
-from jaxsched.toolbox import _random
 from jaxsched.toolbox._arrays import compiled
 from jaxsched.toolbox._pytrees import is_ours, overrides
 

@@ -10,21 +10,22 @@ import numpy as np
 from jax import Array, Device
 from jax.stages import Compiled
 
-from jaxsched.algorithms._base import Algorithm, stepped
-from jaxsched.algorithms._state import State, with_evaluations
-from jaxsched.problems._base import Problem
-from jaxsched.search import _cache
+from jaxsched.core._algorithm import Algorithm, stepped
+from jaxsched.core._problem import Problem
+from jaxsched.core._state import State, with_evaluations
+from jaxsched.devices import _threads
+from jaxsched.devices._placement import device_of
+from jaxsched.sampling import _random
 from jaxsched.search._history import History, Run, Summary, history_row, summary_of
-from jaxsched.search._memory import (
+from jaxsched.search._stop import Limits
+from jaxsched.search.programs import _cache
+from jaxsched.search.programs._memory import (
     capacity,
     program_bytes,
     refuse_beyond_capacity,
     refuse_large_state,
 )
-from jaxsched.search._stop import Limits
-from jaxsched.toolbox import _random, _threads
 from jaxsched.toolbox._arrays import compiled, repeat_while, set_at
-from jaxsched.toolbox._devices import device_of
 
 MAX_GENERATIONS = 1024  # In one chunk.
 # Short enough for Ctrl-C and the clock, long enough that the host costs nothing.

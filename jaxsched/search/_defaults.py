@@ -5,9 +5,8 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from jaxsched.algorithms._base import BUILT_IN, Algorithm, Initial, check_algorithm
 from jaxsched.algorithms._ga import GA, PRESETS
-from jaxsched.problems._abilities import (
+from jaxsched.core._abilities import (
     Beam,
     DefaultSolver,
     Insertion,
@@ -16,7 +15,8 @@ from jaxsched.problems._abilities import (
     offered,
     suffices,
 )
-from jaxsched.problems._base import Problem, check_problem
+from jaxsched.core._algorithm import BUILT_IN, Algorithm, Initial, check_algorithm
+from jaxsched.core._problem import Problem, check_problem
 from jaxsched.toolbox import _checks
 
 _BEAM = Solver("BeamSearch", {"local_search": True})

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.algorithms._state import State, evaluation_words
+from jaxsched.core._state import State, evaluation_words
 from jaxsched.toolbox._arrays import largest
 
 Columns = dict[str, np.ndarray]

@@ -10,13 +10,14 @@ import numpy as np
 from jax import Array, Device, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxsched.algorithms._base import Algorithm, stepped
-from jaxsched.algorithms._state import State
-from jaxsched.problems._base import Problem
+from jaxsched.core._algorithm import Algorithm, stepped
+from jaxsched.core._problem import Problem
+from jaxsched.core._state import State
+from jaxsched.sampling import _random
 from jaxsched.search._chunks import Chunk, Engine, Row, first_chunk, generations, report
 from jaxsched.search._history import Summary
 from jaxsched.search._stop import Limits
-from jaxsched.toolbox import _checks, _random
+from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import lenient
 from jaxsched.toolbox._numbers import like, words_of
 

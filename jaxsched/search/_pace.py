@@ -8,10 +8,10 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxsched.algorithms._population import score
-from jaxsched.problems._base import Problem
-from jaxsched.search import _cache
-from jaxsched.toolbox import _threads
+from jaxsched.core._population import score
+from jaxsched.core._problem import Problem
+from jaxsched.devices import _threads
+from jaxsched.search.programs import _cache
 from jaxsched.toolbox._arrays import compiled
 
 _GENERATION_SECONDS = 0.1

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxsched.algorithms._state import State
-from jaxsched.problems._display import facts_html
-from jaxsched.problems._schedule import COLUMNS, Schedule
-from jaxsched.search import _archive
+from jaxsched.core._display import facts_html
+from jaxsched.core._schedule import COLUMNS, Schedule
+from jaxsched.core._state import State
+from jaxsched.search.storage import _archive
 from jaxsched.toolbox import _checks
 
 _SCALARS = (

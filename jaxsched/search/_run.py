@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.algorithms._base import (
+from jaxsched.core._algorithm import (
     Algorithm,
     Initial,
     check_algorithm,
@@ -16,12 +16,13 @@ from jaxsched.algorithms._base import (
     starting_rows,
     stepped,
 )
-from jaxsched.algorithms._state import State
-from jaxsched.problems._base import Problem
-from jaxsched.problems._pytree import prepared
-from jaxsched.toolbox import _checks, _random
+from jaxsched.core._derived import prepared
+from jaxsched.core._problem import Problem
+from jaxsched.core._state import State
+from jaxsched.devices._placement import on_cpu
+from jaxsched.sampling import _random
+from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import Function, compiled, loop
-from jaxsched.toolbox._devices import on_cpu
 
 
 def run(

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jax import Array, Device
 
-from jaxsched.algorithms._base import (
+from jaxsched.algorithms._beam_start import beam_fits
+from jaxsched.core._algorithm import (
     Algorithm,
     Initial,
     check_algorithm,
@@ -15,15 +16,14 @@ from jaxsched.algorithms._base import (
     starting_rows,
     without_heuristics,
 )
-from jaxsched.heuristics._beam import beam_fits
-from jaxsched.heuristics._by_name import from_heuristics
-from jaxsched.heuristics._clock import Clock
-from jaxsched.problems._base import Problem, check_problem, has_own_cost
-from jaxsched.problems._inner_abilities import for_search
+from jaxsched.core._clock import Clock
+from jaxsched.core._heuristics import from_heuristics
+from jaxsched.core._inner_abilities import for_search
+from jaxsched.core._problem import Problem, check_problem, has_own_cost
+from jaxsched.devices._placement import on_cpu, on_one_device
 from jaxsched.search import _pace
-from jaxsched.search._checkpoint import Stored
 from jaxsched.search._defaults import as_stored, default_search
-from jaxsched.toolbox._devices import on_cpu, on_one_device
+from jaxsched.search.storage._checkpoint import Stored
 
 
 def search_for(

@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from jaxsched.algorithms._base import Algorithm, Initial
-from jaxsched.heuristics._clock import Clock
-from jaxsched.problems._abilities import offered
-from jaxsched.problems._base import Problem, optimal_at, references_of
-from jaxsched.problems._inner_abilities import Rough, for_search
+from jaxsched.core._abilities import offered
+from jaxsched.core._algorithm import Algorithm, Initial
+from jaxsched.core._clock import Clock
+from jaxsched.core._inner_abilities import Rough, for_search
+from jaxsched.core._problem import Problem, optimal_at, references_of
+from jaxsched.devices._placement import on_one_device
+from jaxsched.sampling import _random
 from jaxsched.search._audit import Audit
-from jaxsched.search._checkpoint import Checkpoint, Stored
 from jaxsched.search._chunks import Engine, next_count
-from jaxsched.search._helpers import Helpers
+from jaxsched.search._core_copies import Helpers
 from jaxsched.search._history import Run
 from jaxsched.search._islands import Islands, checked_devices
 from jaxsched.search._progress import Progress
@@ -25,8 +26,8 @@ from jaxsched.search._result import Result
 from jaxsched.search._run import on_the_host
 from jaxsched.search._setup import search_for
 from jaxsched.search._stop import StopRules
-from jaxsched.toolbox import _checks, _random
-from jaxsched.toolbox._devices import on_one_device
+from jaxsched.search.storage._checkpoint import Checkpoint, Stored
+from jaxsched.toolbox import _checks
 
 
 @on_the_host

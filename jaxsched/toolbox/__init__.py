@@ -1,1 +1,1 @@
-"""The ground floor: indexing and loops, checks, random numbers, batching, the CPU and GPU drivers."""
+"""The ground floor: indexing and loops, checks of input, dtypes and pytrees."""

@@ -15,7 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.toolbox._batches import host_int32
+from jaxsched.devices._batches import host_int32
+from jaxsched.sampling._permutations import is_permutation
 from jaxsched.toolbox._numbers import (
     Numbers,
     WrongKind,
@@ -25,7 +26,6 @@ from jaxsched.toolbox._numbers import (
     is_traced,
     widened,
 )
-from jaxsched.toolbox._permutations import is_permutation
 
 Kind = TypeVar("Kind")
 

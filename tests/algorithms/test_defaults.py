@@ -10,9 +10,9 @@ from hypothesis import given, settings
 
 import jaxsched as js
 from jaxsched.abilities import offered
-from jaxsched.algorithms._sharing import Share
-from jaxsched.problems._inner_abilities import Sweeps
-from jaxsched.toolbox import _random
+from jaxsched.core._inner_abilities import Sweeps
+from jaxsched.sampling import _random
+from jaxsched.shops._beam._time_shares import Share
 from tests.helpers import are_permutations, assert_same, random_orders, random_times, seeds
 from tests.problems.test_foundry import ARGUMENTS, FOUNDRY
 from tests.reference import shops

@@ -9,10 +9,10 @@ import pytest
 
 import jaxsched as js
 from jaxsched.algorithms._chains import after_duels
-from jaxsched.kernels import _grid_blocks
-from jaxsched.operators import _settle
+from jaxsched.devices import _blocks
+from jaxsched.foundry._moves import _settle
 from jaxsched.search._defaults import default_search
-from jaxsched.toolbox import _blocks
+from jaxsched.shops._forms import _grid_blocks
 from tests.helpers import as_gpu, assert_same, random_times
 from tests.reference import shops
 

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxsched as js
+from jaxsched.core._problem import Problem
 from jaxsched.io._individuals import read_individuals
-from jaxsched.problems._base import Problem
 from tests.io import samples
 from tests.io.caps import capped
 

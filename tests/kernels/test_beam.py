@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import jaxsched as js
 from jaxsched.abilities import Beam, offered
-from jaxsched.toolbox._least import Stream, least_places, ranks
+from jaxsched.shops._beam._least import Stream, least_places, ranks
 from tests.helpers import are_permutations, as_gpu, random_times, seeds
 from tests.problems.test_variants import drawn
 

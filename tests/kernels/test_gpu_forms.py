@@ -13,10 +13,11 @@ from jax.sharding import PartitionSpec as P
 
 import jaxsched as js
 from jaxsched import kernels
-from jaxsched.kernels import _critical, _grid_blocks
-from jaxsched.kernels._insertion import reinsertion_makespans
-from jaxsched.operators import _settle
-from jaxsched.toolbox import _blocks, _shuffles
+from jaxsched.devices import _blocks
+from jaxsched.foundry._moves import _settle
+from jaxsched.sampling import _shuffles
+from jaxsched.shops._forms import _critical, _grid_blocks
+from jaxsched.shops._forms._insertion import reinsertion_makespans
 from tests.helpers import as_gpu, gpu_forms, mesh, random_orders, random_times, seeds
 from tests.reference import shops
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxsched import kernels, operators
-from jaxsched.kernels._insertion import reinsertion_makespans
+from jaxsched.shops._forms._insertion import reinsertion_makespans
 from tests.helpers import for_cuda, random_orders, random_times, seeds, wide
 from tests.reference import operators as plain
 from tests.reference import shops

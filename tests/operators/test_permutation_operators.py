@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 
 from jaxsched import operators
-from jaxsched.operators._duplicates import fingerprints, repeats_earlier
-from jaxsched.toolbox import _random
+from jaxsched.breeding._duplicates import fingerprints, repeats_earlier
+from jaxsched.sampling import _random
 from tests.helpers import are_permutations, random_orders, seeds, wide
 from tests.reference import operators as plain
 

@@ -11,7 +11,7 @@ import pytest
 
 import jaxsched as js
 from jaxsched import kernels
-from jaxsched.problems._base import optimal_at
+from jaxsched.core._problem import optimal_at
 from tests.helpers import random_orders
 
 # Every dtype holds these, but few hold their sums.

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 
 import jaxsched as js
-from jaxsched.operators import _plans
-from jaxsched.problems._foundry_generator import random_arguments
+from jaxsched.foundry._generator import random_arguments
+from jaxsched.foundry._moves import _exchanges
 from tests.helpers import for_cuda, seeds, wide
 from tests.reference.foundry import simulate
 
@@ -31,11 +31,11 @@ def offspring(foundry, key, parents):
         jax.numpy.arange(8),
     )
     proposals = (
-        _plans.exchange(keys[0], *data, parents, counts),
-        _plans.invert(keys[1], *data, parents, counts),
-        _plans.recombine(keys[2], parents, parents[::-1]),
+        _exchanges.exchange(keys[0], *data, parents, counts),
+        _exchanges.invert(keys[1], *data, parents, counts),
+        _exchanges.recombine(keys[2], parents, parents[::-1]),
     )
-    return _plans.settle(
+    return _exchanges.settle(
         keys[3], *data, jax.numpy.concatenate(proposals), jax.numpy.tile(parents, (3, 1, 1))
     )
 

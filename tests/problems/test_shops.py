@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 
 import jaxsched as js
-from jaxsched.kernels._timing import Timing
-from jaxsched.problems._bounds import shop_bound
+from jaxsched.shops._bounds import shop_bound
+from jaxsched.shops._timing import Timing
 from tests.helpers import Compilations, random_orders, random_times, seeds, wide
 from tests.reference import shops
 

@@ -15,8 +15,9 @@ import pytest
 import jaxsched as js
 from jaxsched import _source
 from jaxsched.cli import main
-from jaxsched.search import _cache, _cache_folder, _chunks
-from jaxsched.toolbox import _programs
+from jaxsched.devices import _programs
+from jaxsched.search import _chunks
+from jaxsched.search.programs import _cache, _cache_folder
 from tests.helpers import assert_same, random_times
 
 SHOP = js.FlowShop(random_times(0, 5, 2))

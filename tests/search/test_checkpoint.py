@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxsched as js
-from jaxsched.search import _archive
+from jaxsched.search.storage import _archive
 from tests.helpers import ROOT, assert_same
 
 WALA, DE = js.load("wala"), js.DE(16)

@@ -6,8 +6,8 @@ import time
 import pytest
 
 import jaxsched as js
+from jaxsched.devices import _threads
 from jaxsched.search import _chunks, _stop
-from jaxsched.toolbox import _threads
 from tests.helpers import assert_same, random_times
 
 LINE = js.FlowLine(random_times(0, 40, 12), [1] * 12)

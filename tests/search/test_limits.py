@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 
 import jaxsched as js
+from jaxsched.algorithms import _beam_start
 from jaxsched.cli import main
-from jaxsched.heuristics import _beam, _clock, _orders
-from jaxsched.heuristics._by_name import from_heuristics
-from jaxsched.search import _batched_runs
-from jaxsched.toolbox import _host, _threads
+from jaxsched.core import _clock
+from jaxsched.core._heuristics import from_heuristics
+from jaxsched.devices import _host, _threads
+from jaxsched.shops import _heuristics
+from jaxsched.studies import _batched_runs
 from tests.helpers import are_permutations, assert_same, random_times
 
 LINE = js.FlowLine(random_times(0, 100, 3), [2] * 3)
@@ -116,7 +118,7 @@ def test_exhausted_memory_is_one_line(error, monkeypatch, capsys):
 @pytest.mark.slow
 def test_heuristics_give_what_they_have_when_the_time_is_over(monkeypatch):
     monkeypatch.setattr(_clock, "_GRACE_SECONDS", 0)
-    for module in (_orders, _beam):
+    for module in (_heuristics, _beam_start):
         monkeypatch.setattr(module, "CELLS_A_SECOND", 1)
     shop, over = js.FlowShop(random_times(0, 12, 3)), _clock.Clock(0)
     assert_same(from_heuristics(shop, ["neh"], _clock.Clock())[0], js.heuristics.neh(shop))

@@ -11,7 +11,7 @@ from jax.sharding import NamedSharding
 from jax.sharding import PartitionSpec as P
 
 from jaxsched import kernels
-from jaxsched.toolbox import _tiles
+from jaxsched.devices import _tiles
 from tests.helpers import mesh, random_orders, random_times, wide
 
 TIMES = np.stack([random_times(seed, 5, 3) / 4 for seed in range(2)]).astype(np.float32)

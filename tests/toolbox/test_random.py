@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxsched.toolbox import _random
-from jaxsched.toolbox._permutations import is_permutation, random_orders
+from jaxsched.sampling import _random
+from jaxsched.sampling._permutations import is_permutation, random_orders
 from tests import helpers
 
 

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxsched as js
-from jaxsched.search import _batched_runs
-from jaxsched.toolbox import _pieces, _threads
-from jaxsched.toolbox._permutations import is_permutation
+from jaxsched.devices import _pieces, _threads
+from jaxsched.sampling._permutations import is_permutation
+from jaxsched.studies import _batched_runs
 from tests.helpers import random_orders, random_times, seeds
 from tests.reference import shops
 

@@ -1,0 +1,1 @@
+"""Crossovers, mutations, selections and repairs, on plain arrays."""

@@ -1,0 +1,113 @@
+"""What stands between a caller and an operator: checks, and the hashing of the caller's key."""
+
+import functools
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+from jax import Array
+
+from jaxsched.sampling import _random
+from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._arrays import Function, compiled
+from jaxsched.toolbox._numbers import any_array
+
+_STATIC = ("count", "size")
+_CHOICES = ("cuts", "positions", "keep")  # Drawn unless they are given.
+_OPERATORS: list[tuple[object, Callable[..., Array]]] = []  # Each with its unchecked form.
+
+
+def public(operator: Function) -> Function:
+    signature = inspect.signature(operator)
+
+    @compiled(*(name for name in _STATIC if name in signature.parameters))
+    @functools.wraps(inspect.unwrap(operator))
+    def keyed(key: Array | None, *args: Any, **kwargs: Any) -> Array:
+        return operator(None if key is None else _random.from_user(key), *args, **kwargs)
+
+    @functools.wraps(inspect.unwrap(operator))
+    def checked(*args: Any, **kwargs: Any) -> Array:
+        call = signature.bind(*args, **kwargs)
+        _check(operator.__name__, call.arguments)
+        return keyed(*call.args, **call.kwargs)
+
+    checked.__module__ = "jaxsched.operators"
+    vars(checked).update(lower=keyed.lower)  # type: ignore[attr-defined]
+    _OPERATORS.append((checked, operator))
+    return cast(Function, checked)
+
+
+def unchecked(function: Callable[..., Array]) -> Callable[..., Array]:
+    """By identity: `functools.wraps` would copy any mark to a user's own function."""
+    return next((inner for outer, inner in _OPERATORS if outer is function), function)
+
+
+def _check(operator: str, arguments: dict[str, Any]) -> None:
+    """Lists among `arguments` become arrays."""
+    if arguments["key"] is not None:
+        _random.check_key(arguments["key"])
+    if "costs" in arguments:
+        _check_selection(arguments)
+        return
+    for name, value in arguments.items():
+        if name != "key" and (value is not None or name not in _CHOICES):
+            is_mask = name in ("keep", "critical")
+            arguments[name] = (any_array if is_mask else _checks.as_array)(name, value)
+    rows = arguments["first" if "first" in arguments else "population"]
+    _check_shapes(operator, arguments)
+    if "critical" in arguments:
+        arguments["critical"] = arguments["critical"].astype(bool)
+    if operator == "repair":
+        arguments["population"] = _checks.as_int32(rows) if _checks.is_integer(rows) else rows
+        return
+    for name, most in (("cuts", rows.shape[1]), ("positions", rows.shape[1] - 1)):
+        if (places := arguments.get(name)) is not None and not _checks.is_traced(places):
+            places = np.asarray(places)
+            bad, axes = (places < 0) | (places > most), ["row", "column", *"????"][: places.ndim]
+            _checks.refuse(
+                name,
+                places,
+                bad | (places % 1 != 0),
+                axes,
+                f"must be a whole number from 0 to {most}",
+            )
+    for name in ("first", "second"):
+        if name in arguments:
+            _checks.permutations(_as_integers(name, arguments[name]), rows.shape[1], name)
+    if "population" in arguments:
+        try:  # A mutation only moves values, so its result is right for any.
+            _checks.permutations(rows, rows.shape[1], "population")
+        except ValueError as error:
+            warnings.warn(f"{operator} is meant for orders, and {error}", stacklevel=3)
+
+
+def _check_selection(arguments: dict[str, Any]) -> None:
+    costs = _dtypes.unchanged("costs", _checks.as_array("costs", arguments["costs"]))
+    if costs.ndim != 1 or not len(costs):
+        raise ValueError(f"costs must have one value per member, not shape {costs.shape}")
+    arguments |= {"costs": costs, "count": _checks.count("count", arguments["count"], least=0)}
+    if "size" in arguments:
+        arguments["size"] = _checks.count("size", arguments["size"])
+    for name in arguments.keys() & {"gamma", "pressure"}:
+        arguments[name] = _checks.numbers(name, arguments[name], {}, signed=True)
+
+
+def _check_shapes(operator: str, arguments: dict[str, Any]) -> None:
+    main = "first" if "first" in arguments else "population"
+    if len(shape := arguments[main].shape) != 2:
+        raise ValueError(f"{main} must have shape [P, jobs], not {list(shape)}")
+    pairs = (shape[0],) if operator == "one_point" else (shape[0], 2)
+    for name, value in arguments.items():
+        wanted = pairs if name in ("cuts", "positions") else shape
+        if name != "key" and value is not None and value.shape != wanted:
+            raise ValueError(
+                f"{name} must have shape {list(wanted)} to go with {main}, not {list(value.shape)}"
+            )
+
+
+def _as_integers(name: str, rows: _checks.Numbers) -> _checks.Numbers:
+    if _checks.is_traced(rows) or _checks.is_integer(rows):
+        return rows if _checks.is_integer(rows) else rows.astype(np.int32)
+    return _checks.whole_numbers(name, rows, {"row": None, "position": None}, signed=True)

@@ -1,0 +1,130 @@
+"""Steps on one row, in two forms, so that each operator is written once.
+
+On a CPU a scalar loop over a row in the L1 cache is about three times as fast as XLA's scatter and
+running sum. A GPU needs those, because they have no sequential depth.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.devices._forms import by_platform
+from jaxsched.devices._tiles import over_rows
+from jaxsched.sampling import _shuffles
+from jaxsched.toolbox._arrays import IN_BOUNDS, at, indices, loop, repeat_while, set_at, take
+
+Pick = Callable[[Array], Array]
+
+
+class Parallel:
+    @staticmethod
+    def put(index: Array, values: Array) -> Array:
+        """`out[index[k]] = values[k]`, for a permutation `index`."""
+        return jnp.zeros_like(values).at[index].set(values, unique_indices=True, **IN_BOUNDS)
+
+    @staticmethod
+    def first_position(jobs: Array) -> Array:
+        """Where each job first stands, or the row's length if nowhere."""
+        return jnp.full_like(jobs, len(jobs)).at[jobs].min(indices(len(jobs)), **IN_BOUNDS)
+
+    @staticmethod
+    def running_count(flags: Array) -> Array:
+        """`out[k] = sum(flags[:k])`."""
+        return jnp.cumsum(flags, dtype=jnp.int32) - flags
+
+    @staticmethod
+    def compact(values: Array, flags: Array) -> tuple[Array, Array]:
+        """The values whose flag is 1, followed by anything, and how many they are."""
+        place = jnp.where(flags > 0, Parallel.running_count(flags), len(values))
+        return values.at[place].set(values, mode="drop"), flags.sum(dtype=jnp.int32)
+
+    @staticmethod
+    def first_cycle(successor: Array) -> Array:
+        """Flags for the cycle through 0 of a permutation, by pointer doubling."""
+        reaches = indices(len(successor)) == 0
+        for _ in range((len(successor) - 1).bit_length()):
+            reaches, successor = reaches | take(reaches, successor), take(successor, successor)
+        return reaches.astype(jnp.int32)
+
+    @staticmethod
+    def chain_ends(links: Array) -> Array:
+        """Where following `links` leads from each index, if that is one that links to itself."""
+        return _shuffles.chain_ends(links)
+
+    @staticmethod
+    def deal(row: Array, places: Array, pool: Array, count: Array, pick: Pick) -> Array:
+        """`row` with `count` of `pool` at `places`, drawn by a Fisher-Yates shuffle with `pick`."""
+        step = indices(len(row))
+        values = take(pool, _shuffles.drawn(jnp.where(step < count, pick(step), step)))
+        return row.at[jnp.where(step < count, places, len(row))].set(values, mode="drop")
+
+
+class Serial(Parallel):
+    @staticmethod
+    def put(index: Array, values: Array) -> Array:
+        def write(k: Array, out: Array) -> Array:
+            return set_at(out, at(index, k), at(values, k))
+
+        return loop(len(index), write, jnp.zeros_like(values), unroll=4)
+
+    @staticmethod
+    def first_position(jobs: Array) -> Array:
+        def write(k: Array, out: Array) -> Array:
+            return set_at(out, at(jobs, len(jobs) - 1 - k), len(jobs) - 1 - k)
+
+        return loop(len(jobs), write, jnp.full_like(jobs, len(jobs)), unroll=4)
+
+    @staticmethod
+    def running_count(flags: Array) -> Array:
+        def write(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            return set_at(state[0], k, state[1]), state[1] + at(flags, k)
+
+        return loop(len(flags), write, (jnp.zeros_like(flags), jnp.int32(0)), unroll=4)[0]
+
+    @staticmethod
+    def compact(values: Array, flags: Array) -> tuple[Array, Array]:
+        def write(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            return set_at(state[0], state[1], at(values, k)), state[1] + at(flags, k)
+
+        return loop(len(values), write, (jnp.zeros_like(values), jnp.int32(0)), unroll=4)
+
+    @staticmethod
+    def first_cycle(successor: Array) -> Array:
+        def visit(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            flags, k, steps = state
+            return set_at(flags, k, 1), at(successor, k), steps + 1
+
+        # Counting the steps ends the loop even if a row is not a permutation.
+        start = visit((jnp.zeros_like(successor), jnp.int32(0), jnp.int32(0)))
+        return repeat_while(lambda s: (s[1] != 0) & (s[2] < len(successor)), visit, start)[0]
+
+    @staticmethod
+    def chain_ends(links: Array) -> Array:
+        return loop((len(links) - 1).bit_length(), lambda _, links: take(links, links), links)
+
+    @staticmethod
+    def deal(row: Array, places: Array, pool: Array, count: Array, pick: Pick) -> Array:
+        def replace(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            # The value is read one step ahead, so that writes happen in place.
+            row, pool, value = state
+            pool = set_at(pool, pick(i), at(pool, i))
+            return set_at(row, at(places, i), value), pool, at(pool, pick(i + 1))
+
+        return loop(count, replace, (row, pool, at(pool, pick(jnp.int32(0)))))[0]
+
+
+Steps = type[Parallel]
+
+
+def row_by_row(function: Callable[..., Any], *arrays: Array) -> Any:
+    """`function(steps, *row)` for each row of `arrays`, with the steps that suit the platform."""
+
+    def form(steps: Steps, _: None, row: tuple[Array, ...]) -> Any:
+        return function(steps, *row)
+
+    cpu = functools.partial(over_rows, functools.partial(form, Serial))
+    return by_platform(cpu, jax.vmap(functools.partial(form, Parallel), (None, 0)), None, arrays)

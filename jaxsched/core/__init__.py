@@ -1,0 +1,1 @@
+"""What a problem and an algorithm are, and the abilities through which they meet."""

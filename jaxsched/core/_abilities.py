@@ -1,0 +1,166 @@
+"""What a problem may be able to do for an algorithm. All is traceable unless it says otherwise."""
+
+import functools
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
+
+from jax import Array
+
+from jaxsched.core._problem import (
+    ABILITY_METHODS,
+    Problem,
+    bases_with_another_cost,
+    check_problem,
+    has_own_rule,
+    is_for_another_cost,
+)
+from jaxsched.toolbox import _checks
+from jaxsched.toolbox._pytrees import is_ours, overrides
+
+Ability = TypeVar("Ability")
+
+_NEEDS_THE_COST: set[type] = set()
+
+
+def needs_the_cost(protocol: type[Ability]) -> type[Ability]:
+    """Mark an ability that a subclass loses when it replaces the cost."""
+    _NEEDS_THE_COST.add(protocol)
+    return protocol
+
+
+@needs_the_cost
+class Insertion(Protocol):
+    """The costs of many moves for less than their evaluations, for `IteratedGreedy` and `GA`."""
+
+    def insertion_costs(self, order: Array, sources: Array, length: Array) -> Array:
+        """`out[k, l]`, `[size + 1, len(sources)]`: the cost once `order[sources[l]]` has moved.
+
+        That job is put just before position k of `order`. Beside it, only the first `length` jobs
+        count, and rows beyond `length` are ignored.
+        """
+
+
+class CriticalPositions(Protocol):
+    """For the section operators."""
+
+    def critical_positions(self, rows: Array) -> Array:
+        """A `[P, size]` mask. No change between two such positions should lower the cost."""
+
+
+@needs_the_cost
+class Beam(Protocol):
+    """A beam search, from which `IteratedGreedy` and `Annealing` start."""
+
+    def beam_work(self) -> int:
+        """On the host: about how many additions each unit of width costs."""
+
+    def beam(self, width: int) -> Array:
+        """`[width, size]` good orders, best first."""
+
+
+class Start(Protocol):
+    """Where `IteratedGreedy`, `Annealing` and `BeamSearch` start, unless you have a `Beam` too."""
+
+    def first_individuals(self) -> Array:
+        """`[any number, *shape]`."""
+
+
+class Moves(Protocol):
+    """A neighbourhood, for `DistanceDE`. `counts` is `[P]`; only `settle` must give feasible rows."""
+
+    def cells(self, rows: Array) -> Array:
+        """`[P, ...]`. The distance of two individuals is the number of their cells that differ."""
+
+    def exchange(self, key: Array, rows: Array, counts: Array) -> Array:
+        """Each row after `counts` small changes."""
+
+    def invert(self, key: Array, rows: Array, counts: Array) -> Array:
+        """Each row with a run of `counts + 1` of its parts reversed."""
+
+    def recombine(self, key: Array, first: Array, second: Array) -> Array:
+        """One child of each pair."""
+
+    def settle(self, key: Array, rows: Array, fallback: Array) -> Array:
+        """Each row made feasible, or else that of `fallback`."""
+
+
+class Solver(NamedTuple):
+    """An algorithm, or its name as on the command line; changes to its settings; and its start."""
+
+    algorithm: Any
+    settings: Mapping[str, Any] = MappingProxyType({})
+    initial: Any = None
+
+
+class DefaultSolver(Protocol):
+    """What `solve` runs when no algorithm is named. Without it, the other abilities decide."""
+
+    def default_solver(self, on_cpu: bool) -> Solver:
+        """On the host."""
+
+
+for _protocol in (Insertion, CriticalPositions, Beam, Start, Moves, DefaultSolver):
+    ABILITY_METHODS.update(name for name in dir(_protocol) if name[0] != "_")
+
+
+def offered(problem: Problem, ability: type[Ability], *, any_cost: bool = False) -> Ability | None:
+    """What follows the protocol `ability`: the problem, one of its `abilities()`, or None.
+
+    An ability of your own comes before ours. A subclass that replaces the cost does not inherit
+    `Insertion` or `Beam`, not even through `super().abilities()`, unless `any_cost`.
+    """
+    check_problem(problem)
+    _checks.instance("ability", ability, type, "a protocol such as js.abilities.Insertion")
+    cls: Any = type(problem)
+    strict = not _checks.flag("any_cost", any_cost) and ability in _NEEDS_THE_COST
+    if _follows(cls, ability) and not (strict and _is_stale(cls, _members(cast(Any, ability)))):
+        return cast(Ability, problem)
+    found = [x for x in _abilities_of(problem) if _follows(x, ability)]
+    for base in bases_with_another_cost(cls) if strict and found else ():
+        inherited = set(map(type, base.abilities(problem)))
+        found = [x for x in found if type(x) not in inherited]
+    return cast(Ability, min(found, key=lambda x: is_ours(type(x)))) if found else None
+
+
+def is_replaced(problem: Problem, ability: type) -> bool:
+    """Whether `ability` is a user's. Any quicker form that we have of it must then give way."""
+    found: object = offered(problem, ability)
+    if found is problem:
+        return any(overrides(problem, name) for name in _members(ability))
+    return found is not None and not is_ours(type(found))
+
+
+def suffices(problem: Problem, ability: type) -> bool:
+    """Whether a search by `ability` knows all about `problem`: its cost, and what is valid."""
+    return offered(problem, ability) is not None and not has_own_rule(problem)
+
+
+def required(problem: Problem, ability: type[Ability], *, any_cost: bool = False) -> Ability:
+    """`offered`, where `misfit` has already seen to it."""
+    if (found := offered(problem, ability, any_cost=any_cost)) is None:
+        raise ValueError(f"a {type(problem).__name__} lacks the ability {ability.__name__}")
+    return found
+
+
+@functools.cache
+def _members(protocol: Any) -> tuple[str, ...]:
+    return tuple(name for name in dir(protocol) if name[0] != "_")
+
+
+def _follows(candidate: object, protocol: Any) -> bool:
+    return all(hasattr(candidate, name) for name in _members(protocol))
+
+
+def _abilities_of(problem: Problem) -> Iterable[object]:
+    given = problem.abilities()
+    if not isinstance(given, Iterable):
+        raise _checks.WrongKind(
+            f"{type(problem).__name__}.abilities must return a list of objects, not {given!r:.60}"
+        )
+    return given
+
+
+@functools.lru_cache(1024)
+def _is_stale(cls: type, names: tuple[str, ...]) -> bool:
+    return any(is_for_another_cost(cls, name) for name in names)

@@ -1,0 +1,271 @@
+"""What every algorithm has, and the library's side of it."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Self, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.core._clock import Clock
+from jaxsched.core._derived import prepared
+from jaxsched.core._heuristics import from_heuristics
+from jaxsched.core._population import admitted, first_population, score
+from jaxsched.core._problem import Problem, check_problem, checked, has_own_rule
+from jaxsched.core._rates import checked_rate
+from jaxsched.core._state import State, check_follows
+from jaxsched.devices._placement import on_cpu
+from jaxsched.sampling import _random
+from jaxsched.toolbox import _checks, _pytrees
+from jaxsched.toolbox._arrays import compiled, largest
+from jaxsched.toolbox._pytrees import Names
+
+Sizes = dict[str, int]
+# One individual or several, or the names of heuristics that make them.
+Initial = ArrayLike | Sequence[Any] | str | None
+Some = TypeVar("Some", bound="Algorithm")
+
+BUILT_IN: list[type["Algorithm"]] = []
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Algorithm:
+    """A frozen dataclass of settings, with pure functions from one `State` to the next.
+
+    A subclass needs only `population_size` and `advance`; see docs/extending.md. It is a pytree:
+    fields declared by `js.rate` and arrays are its leaves, and all others are static.
+    """
+
+    stop_reason: ClassVar[str] = "finished"  # What `solve` reports when `finished` holds.
+    _fixed_sizes: ClassVar[tuple[tuple[str, int], ...] | None] = None  # `sized` sets it on a copy.
+
+    def __init_subclass__(cls) -> None:
+        _pytrees.register(cls, cls._parts)
+        if _pytrees.is_ours(cls) and "population_size" in vars(cls):
+            BUILT_IN.append(cls)
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if "range" in field.metadata and not (value is None and field.default is None):
+                self._set(field.name, checked_rate(field.name, value, *field.metadata["range"]))
+        self._validate()
+
+    def init(self, key: Array, problem: Problem, initial: Initial = None) -> State:
+        """The first state. `initial` is one individual or several, to start from."""
+        _random.check_key(key)
+        rows, problem = starting_rows(self, problem, initial), prepared(problem)
+        return _start(sized(self, problem, on_cpu(key, problem, initial)), key, problem, rows)
+
+    def step(self, state: State, problem: Problem) -> State:
+        """One generation."""
+        check_state(state, problem)
+        problem, members = prepared(problem), {"members": state.costs.shape[-1]}
+        return _advance(sized(self, problem, on_cpu(state.costs), members), state, problem)
+
+    # The hooks. All but `misfit` are traced, and get checked arguments.
+
+    def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
+        """The first state; `initial` is `[any number, *problem.shape]`.
+
+        By default it has `population_size` members: the best of `initial`, and then random ones.
+        """
+        size = self._sizes(problem).get("members", getattr(self, "population_size", None))
+        size = _checks.count(f"{type(self).__name__}.population_size", size)
+        key, population = first_population(key, problem, size, initial)
+        return State.first(key, population, score(problem, population))
+
+    def advance(self, state: State, problem: Problem) -> State:
+        """The next state, of the same shapes and dtypes."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method advance(state, problem)")
+
+    def misfit(self, problem: Problem) -> str | None:
+        """Why this algorithm cannot run on `problem`, or None. By default it needs permutations."""
+        return None if problem.is_permutation else cannot_run(self, problem)
+
+    def receive(
+        self, state: State, problem: Problem, individual: Array, cost: Array, wanted: Array
+    ) -> State:
+        """If `wanted`, take in an individual from another island."""
+        return state.welcome(individual, cost, wanted)
+
+    def finished(self, state: State) -> Array:
+        """A rule of the algorithm's own, by which `solve` stops."""
+        return jnp.bool(False)
+
+    def __repr__(self) -> str:
+        def show(value: object) -> str:
+            if isinstance(value, tuple):
+                return f"({', '.join(map(show, value))})"
+            return getattr(value, "__name__", None) or repr(value)
+
+        settings = (f"{name}={show(value)}" for name, value in settings_of(self).items())
+        return f"{type(self).__name__}({', '.join(settings)})"
+
+    # Finer points, for the library's own classes.
+
+    def _parts(self) -> tuple[Names, Names, Names]:
+        rates, others = _fields(self)
+        own = _pytrees.attributes_beyond(self, (*rates, *others, "_fixed_sizes"))
+        return rates, ("_fixed_sizes",), others + own
+
+    def _validate(self) -> None:
+        """Check the settings that are not rates."""
+
+    def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
+        """The sizes that the settings leave to the device. A checkpoint stores them by name."""
+        return {}
+
+    def _shortened(self, problem: Problem, sizes: Sizes, share: float) -> Sizes:
+        """Default `sizes`, cut to about this share of a generation's evaluations."""
+        return sizes
+
+    def _evaluations_in(self, problem: Problem, sizes: Sizes) -> int:
+        """Of a generation, if they are whole ones and `_shortened` can cut them down; else 0."""
+        return 0
+
+    def _sizes(self, problem: Problem) -> Sizes:
+        return dict(sized(self, problem, on_cpu())._fixed_sizes or ())
+
+    def _check_start(self, initial: np.ndarray) -> None:
+        """Warn of a start from which this algorithm cannot get anywhere."""
+
+    def _without_heuristics(self) -> tuple[Self, Sequence[str]]:
+        return self, ()
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _flag(self, name: str) -> None:
+        self._set(name, _checks.flag(name, getattr(self, name)))
+
+    def _count(self, name: str, least: int = 1, why: str = "") -> None:
+        """Check a static integer setting; None passes where it is the default."""
+        if getattr(self, name) is not None or getattr(type(self), name) is not None:
+            self._set(name, _checks.count(name, getattr(self, name), least, why))
+
+
+def check_algorithm(algorithm: object) -> None:
+    _checks.instance("algorithm", algorithm, Algorithm, "an instance such as js.GA()")
+
+
+def check_state(state: State, problem: Problem) -> None:
+    _checks.instance("state", state, State, "the State that init, step, ask or tell has returned")
+    check_problem(problem)
+    if state.best.shape[-len(problem.shape) :] != problem.shape:
+        raise ValueError(
+            f"state has individuals of shape {state.best.shape}, and problem takes {problem.shape}"
+        )
+
+
+def cannot_run(algorithm: Algorithm, problem: Problem) -> str:
+    return f"{type(algorithm).__name__} cannot run on a {type(problem).__name__}"
+
+
+def settings_of(algorithm: Algorithm) -> dict[str, Any]:
+    """Its fields in their sequence, and any other attributes."""
+    fields = [field.name for field in dataclasses.fields(algorithm)]
+    return {name: getattr(algorithm, name) for name in (*fields, *algorithm._parts()[2])}
+
+
+def sized(algorithm: Some, problem: Problem, cpu: bool, given: Sizes | None = None) -> Some:
+    """`algorithm` with the `given` sizes fixed, and the device's for the others."""
+    if algorithm._fixed_sizes is not None:
+        return algorithm
+    given = given or {}
+    members = given.get("members", getattr(algorithm, "population_size", None))
+    if not (sizes := algorithm._default_sizes(problem, cpu, members)):
+        return algorithm
+    fixed = tuple((name, given.get(name, size)) for name, size in sizes.items())
+    return _pytrees.with_attributes(algorithm, _fixed_sizes=fixed)
+
+
+def sizes_within(
+    algorithm: Algorithm, problem: Problem, affordable: Callable[[int], float]
+) -> Sizes:
+    """The sizes of a `sized` algorithm, cut to `affordable(its evaluations in a generation)`."""
+    sizes = algorithm._sizes(problem)
+    if not (evaluations := algorithm._evaluations_in(problem, sizes)):
+        return sizes
+    share = affordable(evaluations) / evaluations
+    return algorithm._shortened(problem, sizes, share) if share < 1 else sizes
+
+
+def sizes_of(algorithm: Algorithm, problem: Problem) -> Sizes:
+    return algorithm._sizes(problem)
+
+
+def without_heuristics(algorithm: Some) -> tuple[Some, Sequence[str]]:
+    """Without the heuristics that `start` would run, and their names: `solve` times them."""
+    return algorithm._without_heuristics()
+
+
+def starting_rows(
+    algorithm: Algorithm, problem: Problem, initial: Any, clock: Clock | None = None
+) -> Array | None:
+    """Refuse a problem that does not fit, and check `initial`."""
+    check_problem(problem)
+    if reason := algorithm.misfit(problem):
+        others = ", ".join(cls.__name__ for cls in BUILT_IN if not cls().misfit(problem))
+        fitting = f"Algorithms that fit a {type(problem).__name__}: {others or 'none of ours'}"
+        raise ValueError(f"{reason}. {fitting}")
+    for name in _fields(algorithm)[0]:
+        if any(np.ndim(leaf) for leaf in jax.tree.leaves(getattr(algorithm, name))):
+            raise ValueError(f"{name} must be one number; sweep over several with jax.vmap")
+    if initial is None:
+        return None
+    wanted = [initial] if isinstance(initial, str) else initial
+    if isinstance(wanted, list | tuple) and wanted and isinstance(wanted[0], str):
+        return from_heuristics(problem, wanted, clock)
+    rows = checked(problem, initial, "initial")
+    if not rows.size:
+        raise ValueError("initial holds no individual")
+    if not _checks.is_traced(initial) and getattr(initial, "is_fully_addressable", True):
+        algorithm._check_start(np.asarray(initial).reshape(-1, *problem.shape))
+    return rows.reshape(-1, *problem.shape)
+
+
+def stepped(algorithm: Algorithm, state: State, problem: Problem) -> State:
+    """`step`, for a driver: a step of a user's own that counts no generation would never end."""
+    after = algorithm.step(state, problem)
+    check_follows(type(algorithm).__name__, state, after)
+    return after.replace(generation=state.generation + 1)
+
+
+def _fields(algorithm: Algorithm) -> tuple[Names, Names]:
+    """The rates, and the other fields."""
+    fields = dataclasses.fields(algorithm)
+    rates = tuple(field.name for field in fields if "range" in field.metadata)
+    return rates, tuple(field.name for field in fields if field.name not in rates)
+
+
+@compiled()
+def _start(algorithm: Algorithm, key: Array, problem: Problem, initial: Array | None) -> State:
+    name = f"{type(algorithm).__name__}.start"
+    with _checks.traceable(name, "jax.pure_callback"):
+        state = algorithm.start(_random.from_user(key), problem, initial)
+    if not isinstance(state, State):
+        raise TypeError(f"{name} must return a State, not {state!r:.60}")
+    nothing_yet = state.replace(best_cost=largest(state.best_cost.dtype))
+    return _with_valid_best(problem, nothing_yet, state) if has_own_rule(problem) else state
+
+
+@compiled()
+def _advance(algorithm: Algorithm, state: State, problem: Problem) -> State:
+    with _checks.traceable(f"{type(algorithm).__name__}.advance", "jax.pure_callback"):
+        after = algorithm.advance(state, problem)
+    if not has_own_rule(problem):
+        return after
+    check_follows(type(algorithm).__name__, state, after)
+    return _with_valid_best(problem, state, after)
+
+
+def _with_valid_best(problem: Problem, before: State, after: State) -> State:
+    """For an algorithm that scores by its own means, and so may break a user's rule."""
+    rows = jnp.concatenate([after.best[None], after.population])
+    costs = admitted(problem, rows, jnp.append(after.best_cost, after.costs))
+    kept = {name: getattr(before, name) for name in ("best", "best_cost", "improved_at")}
+    return after.replace(**kept).offer(rows, costs)

@@ -1,0 +1,72 @@
+"""A permutation problem from a function."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.core._problem import Problem, names
+from jaxsched.devices._placement import moves_data
+from jaxsched.toolbox import _checks, _dtypes
+
+_CALLBACK = (
+    "jax.pure_callback(python_cost, jax.ShapeDtypeStruct((), jnp.float32), data, order, "
+    'vmap_method="sequential")'
+)
+
+
+class PermutationProblem(Problem):
+    """Minimise your own JAX function `cost(data, order)` over permutations of `size` items.
+
+    `data` is any pytree of arrays. It is traced, so new data of the same shape reuses the compiled
+    search. `schedule` puts the items on one machine, one unit of time each.
+
+    >>> import numpy as np
+    >>> def tour_length(distance, tour):
+    ...     return distance[tour, jnp.roll(tour, -1)].sum()
+    >>> tsp = PermutationProblem(tour_length, 3, np.array([[0, 1, 9], [9, 0, 1], [1, 9, 0]]))
+    >>> tsp.evaluate([[0, 1, 2], [0, 2, 1]]).tolist()
+    [3, 27]
+    """
+
+    _leaves = ("data",)
+    _static = ("cost", "size")
+
+    @moves_data
+    def __init__(
+        self,
+        cost: Callable[[Any, Array], Array],
+        size: int,
+        data: Any = None,
+        *,
+        job_names: Sequence[str] | None = None,
+    ) -> None:
+        self.cost = cost
+        self.size = _checks.count("size", size)
+        self.data = data
+        self.data = self._derive()["data"]
+        self.job_names = names("job_names", job_names, self.size)
+        _checks.takes("cost", cost, "data", "order")
+        with _checks.traceable("cost(data, order)", _CALLBACK):
+            result = jax.eval_shape(cost, self.data, jax.ShapeDtypeStruct(self.shape, jnp.int32))
+        if getattr(result, "shape", None) != () or not _checks.is_real(result):
+            raise ValueError(f"cost(data, order) must return one real number, not {result}")
+
+    def _derive(self) -> dict[str, Any]:
+        return {"data": jax.tree.map(functools.partial(_dtypes.unchanged, "data"), self.data)}
+
+    def _has_own_cost(self) -> bool:
+        return True
+
+    def _defining(self) -> Any:
+        return self.cost, self.size, self.data
+
+    def costs(self, rows: Array) -> Array:
+        return jax.vmap(self.cost, (None, 0))(self.data, rows)
+
+    def _describe(self) -> str:
+        given = f"cost {getattr(self.cost, '__name__', self.cost)}"
+        return f"{self.size} items, {self._cost_name(given)}"

@@ -1,0 +1,58 @@
+"""Scoring, and first populations."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.breeding._selection import comparable, ranking
+from jaxsched.core._problem import Problem, drawn, has_own_rule
+from jaxsched.core._rates import Rate
+from jaxsched.sampling import _random
+from jaxsched.toolbox import _checks
+from jaxsched.toolbox._arrays import largest, take
+from jaxsched.toolbox._pytrees import overrides
+
+
+def score(problem: Problem, rows: Array) -> Array:
+    """Costs that are safe to compare, to store and to carry through a loop: no NaN, no weak type.
+
+    A row that breaks a user's rule gets the worst cost there is.
+    """
+    with _checks.traceable(f"{type(problem).__name__}.evaluate", "jax.pure_callback"):
+        costs = problem.evaluate(rows)
+    if overrides(problem, "evaluate") and getattr(costs, "shape", None) != rows.shape[:1]:
+        raise ValueError(
+            f"{type(problem).__name__}.evaluate must return one number for each of its "
+            f"{len(rows)} rows, not {_checks.described(costs)}"
+        )
+    dtype = jnp.float32 if costs.dtype == jnp.bfloat16 else costs.dtype
+    return admitted(problem, rows, comparable(costs).astype(dtype))
+
+
+def admitted(problem: Problem, rows: Array, costs: Array) -> Array:
+    """`costs`, but the worst there is for each row that breaks a user's rule."""
+    if not has_own_rule(problem):
+        return costs
+    try:
+        valid = problem.is_valid(rows)
+    except (*_checks.TRACER_ERRORS, _checks.NotTraceable):
+        return costs  # A rule in plain Python is applied to the answer alone.
+    return jnp.where(valid, costs, largest(costs.dtype))
+
+
+def first_population(
+    key: Array, problem: Problem, size: int, initial: Array | None
+) -> tuple[Array, Array]:
+    """The next key, and `initial` or its best `size` rows, filled up with random individuals."""
+    key, sample_key = _random.split(key)
+    if initial is not None and len(initial) > size:
+        initial = take(initial, ranking(score(problem, initial))[:size])
+    population = drawn(problem, sample_key, size - (0 if initial is None else len(initial)))
+    return key, population if initial is None else jnp.concatenate([initial, population])
+
+
+def zero_metrics(*names: str) -> dict[str, Array]:
+    return dict.fromkeys(names, jnp.float32(0))
+
+
+def chance(key: Array, shape: tuple[int, ...], probability: Rate) -> Array:
+    return _random.uniform(key, shape) < jnp.float32(probability)

@@ -1,0 +1,388 @@
+"""What every problem has, and the library's side of it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ClassVar
+
+import jax
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.core._derived import Derives, prepared
+from jaxsched.core._display import table_html
+from jaxsched.core._schedule import Schedule
+from jaxsched.devices._batches import if_large, over_batch
+from jaxsched.devices._placement import moves_data
+from jaxsched.sampling import _random
+from jaxsched.sampling._permutations import all_present, check_work, random_orders
+from jaxsched.toolbox import _checks, _pytrees
+from jaxsched.toolbox._arrays import compiled
+
+Names = tuple[str, ...] | None
+
+_CALLBACK = (
+    "jax.pure_callback(python_costs, jax.ShapeDtypeStruct(rows.shape[:1], jnp.float32), rows, "
+    'vmap_method="sequential")'
+)
+
+
+class Problem(Derives):
+    """Scores populations. For permutations, a subclass needs only `size` and `costs`.
+
+    It is a pytree. Attributes that hold arrays are its leaves, and all others are static. Labels
+    (`name`, `source`, `best_known` and the names of jobs and machines) are outside the pytree, so
+    they never cause a compilation and no compiled search can read them. See docs/extending.md.
+
+    >>> class Displacement(Problem):
+    ...     size = 3
+    ...
+    ...     def costs(self, rows):
+    ...         return abs(rows - np.arange(self.size)).sum(1)
+    >>> Displacement().evaluate([[0, 1, 2], [2, 1, 0]]).tolist()
+    [0, 4]
+    """
+
+    is_permutation: ClassVar[bool] = True  # Whether an individual is an order of jobs.
+    size: int
+    objective: str = "cost"
+    # See `Objective`.
+    _objective: str = "cost"
+    _objective_name: str | None = None
+    _objective_of_class: ClassVar[str | None] = None
+
+    _own_data_defines: ClassVar[bool] = True  # Whether undeclared attributes may change a cost.
+    _first_leaf_axes: ClassVar[int | None] = None  # With more, problems have been stacked.
+
+    name: str | None = None
+    source: str | None = None
+    best_known: int | float | None = None
+    job_names: Names = None
+    machine_names: Names = None
+    _labels: ClassVar[tuple[str, ...]] = (
+        "name",
+        "source",
+        "best_known",
+        "job_names",
+        "machine_names",
+    )
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if isinstance(name := vars(cls).get("objective"), str) and "_objective" in cls._static:
+            cls._objective_of_class = name
+            del cls.objective
+        theirs = [base for base in cls.__mro__[:-1] if not _pytrees.is_ours(base)]
+        members = {name for base in theirs for name in vars(base)}
+        cls._own_data_defines = not cls._leaves or bool(_HOOKS & members)
+        cls._has_own_data = cls._own_data_defines or bool(ABILITY_METHODS & members)
+        if is_for_another_cost(cls, "lower_bound"):
+            cls.lower_bound = Problem.lower_bound  # type: ignore[method-assign]
+
+    def evaluate(self, population: ArrayLike) -> Array:
+        """The cost of each individual; leading axes are batch axes.
+
+        Raises `ValueError` for the first invalid row. Under a trace it checks only the shape and
+        dtype, and an invalid row gets a meaningless cost: mask it with `is_valid`.
+        """
+        problem, shape = prepared(self), self.shape
+        array, sizes = (
+            _checks.individuals("population", population, shape),
+            (len(shape), problem._work()),
+        )
+        if type(self).is_valid is Problem.is_valid and (
+            (costs := if_large(_costs, _feasible, problem, array, *sizes)) is not None
+        ):
+            return costs
+        return over_batch(_costs, problem, checked(self, array), *sizes)
+
+    def is_valid(self, population: ArrayLike) -> Array:
+        """Which individuals are feasible. Traceable."""
+        rows = _checks.as_int32(_checks.individuals("population", population, self.shape))
+        work = check_work(self.shape[0]) if self.is_permutation else None
+        return over_batch(_feasible, prepared(self), rows, len(self.shape), work)
+
+    def sample(self, key: Array, size: int) -> Array:
+        """`size` feasible random individuals."""
+        _random.check_key(key)
+        return _sample(prepared(self), key, _checks.count("size", size, least=0))
+
+    @moves_data
+    def schedule(self, individual: ArrayLike) -> Schedule:
+        """The operations of one individual, with their machines and times."""
+        prepared(self)  # Checks data that a transform has changed.
+        schedule = self.operations(one_checked(self, individual))
+        hook = f"the result of {type(self).__name__}.operations"
+        return _checks.instance(hook, schedule, Schedule, "a js.Schedule")
+
+    # The hooks. `rows` is int32 `[P, *shape]` and traced; nothing needs checking.
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of one individual."""
+        if not hasattr(self, "size"):
+            raise TypeError(f"{type(self).__name__} needs an attribute size: its number of jobs")
+        return (_checks.count("size", self.size),)
+
+    def costs(self, rows: Array) -> Array:
+        """`[P]` costs, to be minimised."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method costs(self, rows)")
+
+    def feasible(self, rows: Array) -> Array:
+        """A `[P]` mask. These rows may hold anything."""
+        return all_present(None, rows)
+
+    def fault(self, individual: np.ndarray) -> str | None:
+        """On the host: why `individual` is not feasible, or None."""
+        return _checks.permutation_fault(individual) if self.is_permutation else None
+
+    def draw(self, key: Array, count: int) -> Array:
+        """`count` feasible random individuals."""
+        if not self.is_permutation:
+            raise NotImplementedError(
+                f"{type(self).__name__} needs a method draw(self, key, count)"
+            )
+        return random_orders(key, count, self.shape[0])
+
+    def operations(self, individual: np.ndarray) -> Schedule:
+        """On the host: the schedule. By default the jobs take a unit of time each, on one machine."""
+        start = np.arange(len(individual))
+        jobs, zeros = individual.astype(int) if self.is_permutation else start, 0 * start
+        return Schedule(jobs, zeros, zeros, start, start + 1, self.job_names, kind="sequence")
+
+    def lower_bound(self) -> int | float | None:
+        """A cost that no individual beats, or None where none is known."""
+        return None
+
+    def abilities(self) -> Iterable[object]:
+        """Objects that follow protocols of `js.abilities`, beside any that the problem follows."""
+        return ()
+
+    def __repr__(self) -> str:
+        name = f"{self.name}: " if self.name else ""
+        return f"{type(self).__name__}({name}{self._describe()})"
+
+    def _repr_html_(self) -> str:
+        return table_html(self._columns() if self._is_one() else {}, repr(self))
+
+    # Finer points, for the library's own classes.
+
+    def _describe(self) -> str:
+        return f"{plural(self.shape[0], 'job')}, {self.objective}"
+
+    def _cost_name(self, ours: str) -> str:
+        """What to call the cost, which is `ours` unless a subclass has named or replaced it."""
+        named = self._objective_name or self._objective_of_class
+        if named or "objective" in vars(self) or _pytrees.overrides(self, "objective"):
+            return self.objective
+        return "a cost of its own" if has_another_cost(type(self)) else ours
+
+    def _choose_objective(self, given: object, options: Sequence[str]) -> None:
+        """For a constructor whose default is the first option. A subclass may name another."""
+        self._objective = _checks.choice("objective", given, options)
+        if self._objective_of_class in options and not has_another_cost(type(self)):
+            if given == options[0]:
+                self._objective = str(self._objective_of_class)
+            self._objective_name = self._objective
+
+    def _is_one(self) -> bool:
+        """Whether its data is that of one problem, and can be read."""
+        leaves = jax.tree.leaves(self._data()[:1]) if self._first_leaf_axes else []
+        readable = (isinstance(x, Array | np.ndarray) and not _checks.is_traced(x) for x in leaves)
+        return all(readable) and all(x.ndim == self._first_leaf_axes for x in leaves[:1])
+
+    def _columns(self) -> dict[str, Any]:
+        """The data to show in a notebook, one row for each job."""
+        return {"job": self.job_names or range(self.shape[0])}
+
+    def _work(self) -> int:
+        return 20 * self.shape[0]
+
+    def _has_own_cost(self) -> bool:
+        return _pytrees.overrides(self, "costs") or _pytrees.overrides(self, "evaluate")
+
+    def _defining(self) -> Any:
+        """The declared data that tell this problem from any other, and none derived from them.
+
+        Checkpoints store their hash, so what this returns must not change between releases.
+        """
+        return self.shape
+
+    def _amounts(self) -> list[Any]:
+        """The arrays of `_defining` that are integers even if they were given as whole floats."""
+        return []
+
+    def _optimal_at(self) -> int | float | None:
+        """`lower_bound` without its allowance for rounding."""
+        return self.lower_bound()
+
+    def _tolerance(self) -> float:
+        return 1e-4
+
+
+_HOOKS = {name for name in vars(Problem) if name[0] != "_" and name not in Problem._labels}
+ABILITY_METHODS: set[str] = set()  # Each public protocol adds its own.
+
+
+def bases_with_another_cost(cls: type) -> list[type[Problem]]:
+    """The classes whose cost `cls` has replaced."""
+
+    def cost_of(cls: type) -> tuple[type | None, type | None]:
+        return _pytrees.owner(cls, "costs"), _pytrees.owner(cls, "evaluate")
+
+    same = cost_of(cls), (Problem, Problem)
+    return [base for base in cls.__mro__ if issubclass(base, Problem) and cost_of(base) not in same]
+
+
+def is_for_another_cost(cls: type, name: str) -> bool:
+    """Whether `cls` has inherited the member `name` from a class whose cost it has replaced."""
+    own = _pytrees.owner(cls, name)
+    return any(_pytrees.owner(base, name) is own for base in bases_with_another_cost(cls))
+
+
+def has_another_cost(cls: type) -> bool:
+    """Whether `cls` has replaced the cost of one of our problems."""
+    return any(map(_pytrees.is_ours, bases_with_another_cost(cls)))
+
+
+def has_own_rule(problem: Problem) -> bool:
+    """Whether a user's class says what is valid. Our operators and abilities cannot know that."""
+    return _pytrees.overrides(problem, "feasible") or _pytrees.overrides(problem, "is_valid")
+
+
+def has_own_cost(problem: Problem) -> bool:
+    """Whether a user has written its cost, so that `work_of` is a guess."""
+    return problem._has_own_cost()
+
+
+def check_problem(problem: object) -> None:
+    _checks.instance("problem", problem, Problem, "a problem, such as js.load('ta001')")
+
+
+def checked(problem: Problem, population: ArrayLike, name: str = "population") -> Array:
+    """`population` as int32 rows; if it is concrete, feasible ones."""
+    array = _checks.individuals(name, population, problem.shape)
+    rows = _checks.as_int32(array)
+    if not _checks.is_traced(problem, array):
+        is_valid = lambda: problem.is_valid(rows)  # noqa: E731
+        _checks.refuse_rows(name, array, len(problem.shape), is_valid, fault_finder(problem))
+    return rows
+
+
+def one_checked(
+    problem: Problem, individual: ArrayLike, name: str = "the individual"
+) -> np.ndarray:
+    array = np.asarray(_checks.individuals(name, individual, problem.shape))
+    if array.shape != problem.shape:
+        raise ValueError(f"expected one individual of shape {problem.shape}, not {array.shape}")
+    if fault := fault_finder(problem)(array):
+        raise ValueError(f"{name} is invalid: {fault}")
+    return array.astype(np.int32)
+
+
+def fault_finder(problem: Problem) -> Callable[[np.ndarray], str | None]:
+    """`problem.fault`, which may not know of a rule that a subclass has added."""
+    if not has_own_rule(problem):
+        return problem.fault
+
+    def fault(individual: np.ndarray) -> str | None:
+        if (reason := problem.fault(individual)) or _checks.is_tracing():
+            return reason
+        return None if problem.is_valid(individual) else "is_valid rejects it"
+
+    return fault
+
+
+def drawn(problem: Problem, key: Array, count: int) -> Array:
+    """Random individuals, for a key of the library's own."""
+    name = "sample" if _pytrees.overrides(problem, "sample") else "draw"
+    hook = f"{type(problem).__name__}.{name}"
+    with _checks.traceable(hook, "jax.pure_callback"):
+        return _checks.returned(hook, getattr(problem, name)(key, count), (count, *problem.shape))
+
+
+def work_of(problem: Problem) -> int:
+    """Roughly what one evaluation costs, in cells of a flow shop. It sizes default batches."""
+    return problem._work()
+
+
+def description_of(problem: Problem) -> str:
+    return problem._describe()
+
+
+def objective_of(problem: Problem) -> str:
+    """What our kernels compute for it, whatever a subclass calls that."""
+    return problem._objective if "_objective" in problem._static else problem.objective
+
+
+def stored_objective(problem: Problem) -> str:
+    """As a checkpoint has it, which leaves out a name that the class gives."""
+    return problem._objective_name or objective_of(problem)
+
+
+def tolerance_of(problem: Problem) -> float:
+    """How far apart, relatively, two float costs of one individual may be."""
+    return problem._tolerance()
+
+
+def optimal_at(problem: Problem) -> int | float | None:
+    """The cost at which a search may stop."""
+    owners = {_pytrees.owner(type(problem), name) for name in ("lower_bound", "_optimal_at")}
+    return problem._optimal_at() if len(owners) == 1 else references_of(problem)[0]
+
+
+def references_of(problem: Problem) -> tuple[int | float | None, int | float | None]:
+    """The lower bound and the best-known cost, as Python numbers."""
+    bound = _checks.scalar(
+        f"the result of {type(problem).__name__}.lower_bound", problem.lower_bound()
+    )
+    return bound, _checks.scalar("best_known", problem.best_known)
+
+
+def defining(problem: Problem) -> tuple[list[Any], list[Any], list[Any]]:
+    """The leaves of `_defining`, those of a user's own attributes, and `_amounts`."""
+    own = [(name, getattr(problem, name)) for name in problem._own_names()]
+    own = own if problem._own_data_defines else []
+    return jax.tree.leaves(problem._defining()), jax.tree.leaves(own), problem._amounts()
+
+
+def _costs(problem: Problem, rows: Array) -> Array:
+    with _checks.traceable(f"{type(problem).__name__}.costs", _CALLBACK):
+        costs = type(problem).costs(
+            problem, rows
+        )  # By the class: `self.costs` may be a user's data.
+    if getattr(costs, "shape", None) != rows.shape[:1] or not _checks.is_real(costs):
+        raise ValueError(
+            f"{type(problem).__name__}.costs must return one real number for each of its "
+            f"{len(rows)} rows, not {_checks.described(costs)}"
+        )
+    return costs
+
+
+def _feasible(problem: Problem, rows: Array) -> Array:
+    with _checks.traceable(f"{type(problem).__name__}.feasible", "jax.pure_callback"):
+        mask = problem.feasible(rows)
+    if getattr(mask, "shape", None) != rows.shape[:1]:
+        raise ValueError(
+            f"{type(problem).__name__}.feasible must return one flag for each of its {len(rows)} "
+            f"rows, not {_checks.described(mask)}"
+        )
+    return mask
+
+
+@compiled("count")
+def _sample(problem: Problem, key: Array, count: int) -> Array:
+    return problem.draw(_random.from_user(key), count)
+
+
+def names(what: str, values: Sequence[Any] | None, size: int) -> Names:
+    if values is None:
+        return None
+    is_sized = hasattr(values, "__len__") and getattr(values, "shape", None) != ()
+    if isinstance(values, str) or not is_sized or len(values) != size:
+        raise ValueError(f"{what} must be a sequence of {size} names, not {values!r:.60}")
+    # Half of a surrogate pair, which JSON can hold, could not be written to any file.
+    return tuple(str(name).encode(errors="backslashreplace").decode() for name in values)
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun.replace('ity', 'itie')}s"

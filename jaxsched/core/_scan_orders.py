@@ -1,0 +1,44 @@
+"""A recurrence of the caller's own."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.devices._batches import over_batch
+from jaxsched.devices._order_scan import scan_rows
+from jaxsched.toolbox import _checks, _dtypes
+
+Data = TypeVar("Data")
+
+
+def scan_orders(
+    step: Callable[[Data, Any, Array], Any], init: Any, data: Data, orders: ArrayLike
+) -> Any:
+    """The last carry of `carry = step(data, carry, job)` over the jobs of each order.
+
+    `step` is written for one order. `init` is a pytree of scalars, `data` any pytree of arrays, and
+    `orders` is `[..., jobs]` permutations. Each leaf of the result is `[...]`. What `step` computes
+    from `data` and `job` alone is computed once for each job. Nothing guards its sums from overflow.
+
+    >>> import numpy as np
+    >>> def step(times, carry, job):
+    ...     clock, total = carry
+    ...     return clock + times[job], total + clock + times[job]
+    >>> scan_orders(step, (0, 0), np.array([3, 1]), [[0, 1], [1, 0]])[1].tolist()
+    [7, 5]
+    """
+    _checks.takes("step", step, "data", "carry", "job")
+    rows = _checks.as_array("orders", orders)
+    if not rows.ndim or not rows.shape[-1]:
+        raise ValueError(f"orders must have shape [..., jobs], not {list(rows.shape)}")
+    if not jax.tree.leaves(init):
+        raise ValueError(f"init must hold at least one number, not {init!r:.60}")
+    shared = tuple(
+        jax.tree.map(functools.partial(_dtypes.unchanged, name), tree)
+        for name, tree in (("init", init), ("data", data))
+    )
+    return over_batch(scan_rows, shared, _checks.permutations(rows, rows.shape[-1]), step=step)

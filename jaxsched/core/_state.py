@@ -1,0 +1,138 @@
+"""The state that every algorithm carries from one generation to the next."""
+
+import dataclasses
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.breeding._selection import comparable
+from jaxsched.sampling import _random
+from jaxsched.toolbox._arrays import at, indices
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class State:
+    """A pytree of arrays.
+
+    `best` and `best_cost` are the best ever scored, and `improved_at` is its generation. `metrics`
+    holds the last generation's figures for the history. `own` is None or the algorithm's own named
+    tuple; what the library's algorithms keep there is private.
+    """
+
+    population: Array
+    costs: Array
+    best: Array
+    best_cost: Array
+    key: Array
+    generation: Array
+    improved_at: Array
+    metrics: dict[str, Array]
+    _evaluations: Array  # Two uint32 words, low first: a run passes 2**32 within minutes.
+    own: Any
+
+    @classmethod
+    def first(cls, key: Array, population: Array, costs: Array) -> Self:
+        """Generation 0, with no metrics and nothing of its own."""
+        costs = _safe(costs)
+        best, zero = jnp.argmin(costs), jnp.int32(0)
+        key, evaluations = (
+            _random.typed(_random.seed_of(key)),
+            jnp.array([len(costs), 0], jnp.uint32),
+        )
+        return cls(
+            population, costs, population[best], costs[best], key, zero, zero, {}, evaluations, None
+        )
+
+    @property
+    def evaluations(self) -> Any:
+        """How many individuals have been scored, as a NumPy int64. Not traceable."""
+        words = np.asarray(self._evaluations).astype(np.int64)
+        return words[..., 0] + (words[..., 1] << 32)
+
+    def replace(self, **fields: Any) -> Self:
+        return dataclasses.replace(self, **fields)
+
+    def replace_own(self, **fields: Any) -> Self:
+        return self.replace(own=self.own._replace(**fields))
+
+    def next(self, evaluations: Array | int, **metrics: Array) -> Self:
+        """Count a generation and its evaluations, and record figures that `metrics` already has."""
+        is_static = isinstance(evaluations, int | np.integer)
+        many, few = divmod(int(evaluations), 2**32) if is_static else (0, evaluations)
+        low = self._evaluations[0] + jnp.asarray(few, jnp.uint32)
+        high = self._evaluations[1] + np.uint32(many) + (low < self._evaluations[0])
+        return self.replace(
+            generation=self.generation + 1,
+            _evaluations=jnp.stack([low, high]),
+            metrics=self.metrics
+            | {name: jnp.asarray(x, jnp.float32) for name, x in metrics.items()},
+        )
+
+    def offer(self, individuals: Array, costs: Array) -> Self:
+        """Keep the best of `individuals` if it beats the best so far."""
+        costs = _safe(costs)
+        index = jnp.argmin(costs)
+        cost = at(costs, index)
+        better = cost < self.best_cost
+        return self.replace(
+            best=jnp.where(better, at(individuals, index), self.best),
+            best_cost=jnp.where(better, cost, self.best_cost),
+            improved_at=jnp.where(better, self.generation, self.improved_at),
+        )
+
+    def replace_unless_worse(self, trials: Array, costs: Array) -> Self:
+        """One-to-one selection, each trial against the member in its row; and `offer`."""
+        wins = costs <= self.costs
+        population = jnp.where(wins.reshape(-1, *(1,) * (trials.ndim - 1)), trials, self.population)
+        state = self.replace(population=population, costs=jnp.where(wins, costs, self.costs))
+        return state.offer(trials, costs)
+
+    def welcome(self, individual: Array, cost: Array, wanted: Array | bool = True) -> Self:
+        """If `wanted`, put `individual` in the place of the worst member, if that is worse."""
+        worst = jnp.argmax(self.costs)
+        here = (indices(len(self.costs)) == worst) & wanted & (cost < self.costs)
+        population = jnp.where(
+            here.reshape(-1, *(1,) * individual.ndim), individual, self.population
+        )
+        return self.replace(population=population, costs=jnp.where(here, cost, self.costs))
+
+
+def evaluation_words(state: State) -> Array:
+    return state._evaluations  # noqa: SLF001
+
+
+def with_evaluations(state: State, words: Array) -> State:
+    return state.replace(_evaluations=words)
+
+
+def check_follows(name: str, before: State, after: object) -> None:
+    """A step runs in a compiled loop, whose own complaint would not name the algorithm."""
+    if not isinstance(after, State):
+        raise TypeError(f"a step of {name} must return a State, not {after!r:.60}")
+    old, new = _types(before), _types(after)
+    for path in old | new:
+        if old.get(path) != new.get(path):
+            raise TypeError(
+                f"a step of {name} changed state{path} from {old.get(path, 'nothing')} to "
+                f"{new.get(path, 'nothing')}: it must keep the shapes and dtypes that start gave"
+            )
+
+
+def _types(state: State) -> dict[str, str]:
+    leaves = jax.tree_util.tree_leaves_with_path(state)
+    types = {jax.tree_util.keystr(path): jax.typeof(leaf) for path, leaf in leaves}
+    return {path: f"{x.dtype}{list(x.shape)}" for path, x in types.items()}
+
+
+def share(successes: Array, trials: Array) -> Array:
+    """The share of `trials` that are `successes`, and 0 if there were none."""
+    count = jnp.maximum(trials.sum(dtype=jnp.float32), 1)
+    return (successes & trials).sum(dtype=jnp.float32) / count
+
+
+def _safe(costs: Array) -> Array:
+    return comparable(costs).astype(costs.dtype)

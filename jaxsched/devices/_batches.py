@@ -1,0 +1,137 @@
+"""Leading batch axes, and populations that the caller has sharded."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import NamedSharding, PartitionSpec
+
+from jaxsched.devices import _programs
+from jaxsched.devices._pieces import in_pieces, threads_for
+from jaxsched.devices._placement import WIDE_VECTORS, committed_device
+from jaxsched.toolbox._arrays import compiled, lenient
+
+
+def over_batch(
+    function: Callable[..., Any],
+    shared: Any,
+    population: Array,
+    rank: int = 1,
+    work: int | None = None,
+    **static: Any,
+) -> Any:
+    """Apply `function(shared, rows, **static)` to a population with any leading axes.
+
+    `rank` is the number of axes of one individual, and `work` roughly its cost in cells of a flow
+    shop. Each device scores the rows that it holds, and a CPU's cores share a large population.
+    """
+    layout, settings = _layout(population, rank, shared), tuple(static.items())
+    if layout is not None:
+        return _apply_to_shards(function, rank, settings, layout, shared, population)
+    work = work or 20 * math.prod(population.shape[population.ndim - rank :])
+    result = if_large(function, None, shared, population, rank, work, **static)
+    return _apply(function, rank, settings, None, shared, population) if result is None else result
+
+
+def if_large(
+    function: Callable[..., Any],
+    valid: Callable[[Any, Array], Array] | None,
+    shared: Any,
+    population: Any,
+    rank: int,
+    work: int,
+    **static: Any,
+) -> Any:
+    """`over_batch` on several cores, or None if they would not pay or some row is not `valid`.
+
+    `population` may be any array of integers: each core converts and checks its own rows.
+    """
+    threads = threads_for(
+        math.prod(population.shape[: population.ndim - rank]), work, population, shared
+    )
+    if threads == 1:
+        return None
+
+    def program(shape: tuple[int, ...]) -> Callable[[np.ndarray], Any]:
+        rows = jax.ShapeDtypeStruct(shape, population.dtype if valid is None else np.int32)
+        traced = _piece.trace(function, valid, tuple(static.items()), shared, rows)
+        piece = _programs.remembered(traced, shared, lambda: traced.lower().compile())
+        return lambda rows: piece(shared, rows if valid is None else host_int32(rows))
+
+    result, are_valid = in_pieces(program, population, rank, work, threads)
+    return (
+        jax.device_put(result, committed_device((population, shared))) if are_valid.all() else None
+    )
+
+
+def host_int32(array: np.ndarray) -> np.ndarray:
+    """Convert so that a value beyond int32 stays out of range instead of wrapping into it."""
+    wide = array.dtype.itemsize == 8 or array.dtype == np.uint32
+    if wide and not 0 <= np.bitwise_or.reduce(array, None) < 2**30:
+        array = array.clip(None if array.dtype.kind == "u" else -(2**30), 2**30)
+    return array.astype(np.int32, copy=False)
+
+
+# A step that XLA shares among its own threads would wait for the one that runs another piece.
+_ON_ONE_CORE = WIDE_VECTORS | {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+
+
+# Compiler options belong to a whole program, so only calls outside a trace can have these.
+@functools.partial(jax.jit, static_argnums=range(3), compiler_options=_ON_ONE_CORE)
+@lenient
+def _piece(function: Callable[..., Any], valid: Any, static: Any, shared: Any, rows: Array) -> Any:
+    apply = jax.jit(functools.partial(function, **dict(static)))
+    if valid is None:
+        return apply(shared, rows), jnp.ones(len(rows), bool)
+    # An invalid row must not reach a cost function, which might never end.
+    mask, shapes = valid(shared, rows), apply.eval_shape(shared, rows)
+    zeros = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
+    return lax.cond(mask.all(), lambda: apply(shared, rows), lambda: zeros), mask
+
+
+def _layout(population: Array, rank: int, shared: Any) -> Any:
+    """The mesh and the batch axes' places on it, if nothing else is sharded."""
+    sharding, split = _sharding(population), population.ndim - rank
+    if not isinstance(sharding, NamedSharding) or not any(axes := tuple(sharding.spec)):
+        return None
+    others = (getattr(_sharding(x), "spec", ()) for x in jax.tree.leaves(shared))
+    if any(axes[split:]) or any(map(any, others)):
+        return None
+    return sharding.mesh, PartitionSpec(*axes[:split])
+
+
+def _sharding(value: object) -> Any:
+    traced = isinstance(value, jax.core.Tracer)
+    return jax.typeof(value).sharding if traced else getattr(value, "sharding", None)
+
+
+def _flattened(
+    function: Callable[..., Any], rank: int, static: Any, _: Any, shared: Any, population: Array
+) -> Any:
+    split = population.ndim - rank
+    batch, individual = population.shape[:split], population.shape[split:]
+    result = function(shared, population.reshape(math.prod(batch), *individual), **dict(static))
+    return jax.tree.map(lambda x: x.reshape(batch + x.shape[1:]), result)
+
+
+_apply = compiled("function", "rank", "static", "_")(_flattened)
+
+
+@functools.partial(jax.jit, static_argnums=range(4))
+@lenient
+def _apply_to_shards(
+    function: Callable[..., Any],
+    rank: int,
+    static: Any,
+    layout: Any,
+    shared: Any,
+    population: Array,
+) -> Any:
+    (mesh, spec), local = layout, functools.partial(_flattened, function, rank, static, None)
+    specs = (PartitionSpec(), spec)
+    return jax.shard_map(local, mesh=mesh, in_specs=specs, out_specs=spec)(shared, population)

@@ -1,0 +1,1 @@
+"""Rüttgers' core shop of a foundry. Start with `_recurrence.py`."""

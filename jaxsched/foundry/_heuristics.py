@@ -1,0 +1,25 @@
+"""A plan for a foundry."""
+
+import numpy as np
+
+from jaxsched.core._abilities import offered
+from jaxsched.core._clock import Clock
+from jaxsched.core._inner_abilities import Dispatch
+from jaxsched.core._problem import Problem
+from jaxsched.toolbox._numbers import WrongKind
+
+
+def earliest_due_date(foundry: Problem) -> np.ndarray:
+    """Lots by due date, each to the open span in which it finishes nearest to that date.
+
+    If that leaves a lot without room, all are wanted earlier and earlier until they fit.
+    """
+    return earliest_due_date_in_time(foundry, Clock())
+
+
+def earliest_due_date_in_time(foundry: Problem, clock: Clock) -> np.ndarray:
+    if not isinstance(foundry, Problem) or not (dispatch := offered(foundry, Dispatch)):
+        raise WrongKind(
+            f"as its foundry, this heuristic needs a Foundry, not a {type(foundry).__name__}"
+        )
+    return dispatch.by_due_date(clock.is_over)

@@ -1,0 +1,331 @@
+"""Annealing of a foundry's plan with incremental costs.
+
+A move lifts one lot, prices many places for it from running sums over a window of time, and draws
+one of them by the Boltzmann weights. Lots may overlap on a blower, at a price that rises as the plan
+cools. Powers of sums are priced by their slopes at the plan that a call begins with, so these costs
+only guide. A CPU moves one lot at a time. A GPU moves several at once, each blind to the others.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsched.devices._forms import by_platform
+from jaxsched.devices._tiles import over_rows, stored
+from jaxsched.foundry import _recurrence
+from jaxsched.foundry._recurrence import Lots, Prices
+from jaxsched.sampling import _random
+from jaxsched.shops._beam._least import ranks
+from jaxsched.toolbox._arrays import IN_BOUNDS, at, indices, loop, scan, set_at, take, window
+
+_STARTS = 16
+_BLOWERS = 4  # The lot's own, and some at random.
+_CLOSED = 16  # A closed slot counts as this many lots.
+
+
+class Shop(NamedTuple):
+    lots: Lots
+    prices: Prices
+    is_open: Array
+    movable: Array
+    choices: Array  # `[lots, machines]`: a lot's eligible blowers first.
+    choice_counts: Array
+
+
+class _Rates(NamedTuple):
+    """What one more slot or set-up costs."""
+
+    excess: Array  # Of each resource.
+    machine: Array
+    setup: Array
+    overlap: Array
+
+
+class _Plan(NamedTuple):
+    """Time has a margin before slot 0."""
+
+    machine: Array
+    start: Array
+    finish: Array
+    room: Array  # `[resources, time]`
+    held: Array  # `[machines, time]`
+
+
+def typical_effect(shop: Shop, exponents: tuple[Any, ...], plans: Array) -> Array:
+    """Of a small move, which is the scale of temperatures."""
+    rates, weights = _rates(shop, exponents, plans[0], jnp.float32(0)), shop.prices.weights
+    dates = weights[1] * 3.0 ** exponents[5] + weights[4] * 3.0 ** exponents[8]
+    return (rates.excess.mean() + rates.machine.mean() + rates.setup.mean() + dates).astype(
+        jnp.float32
+    ) / 5
+
+
+def anneal(
+    shop: Shop,
+    exponents: tuple[Any, ...],
+    span: int,
+    chains: tuple[Array, ...],
+    steps: int,
+    together: int,
+) -> Array:
+    """Plans, perhaps with overlaps; `chains` is `(plans, seeds, temperatures, prices of overlap)`.
+
+    No lot takes longer than `span`, from its set-up to the end of its last rest.
+    Each step moves `together` lots.
+    """
+    plans, seeds, temperatures, overlaps = chains
+    margin, slots = span + _STARTS, shop.is_open.shape[1]
+    length = slots + 2 * span + 2 * _STARTS
+    blow = _recurrence.blowing(shop.lots, plans)
+    use = _recurrence.use(shop.lots, shop.prices, plans, jnp.int32(0))[..., :length]
+    room = shop.prices.capacities[:, :length] - use
+    held = _recurrence.cells(shop.lots, plans, shop.movable.astype(jnp.int32), slots)
+    rows = (
+        _Plan(
+            blow.machine,
+            blow.start,
+            _recurrence.stages(shop.lots, blow.start, blow.end)[2][3],
+            jnp.pad(
+                room, ((0, 0), (0, 0), (margin, length - room.shape[2])), constant_values=2**29
+            ),
+            jnp.pad(held + _CLOSED * ~shop.is_open, ((0, 0), (0, 0), (margin, length - slots))),
+        ),
+        jax.vmap(functools.partial(_rates, shop, exponents))(plans, overlaps),
+        seeds,
+        temperatures,
+    )
+    movable = (
+        jnp.argsort(~shop.movable, stable=True).astype(jnp.int32),
+        shop.movable.sum(dtype=jnp.int32),
+    )
+    chain = functools.partial(_chain, exponents, span, steps, together)
+
+    def wide(shared: Any, rows: Any) -> Array:
+        return jax.vmap(functools.partial(chain, False), (None, 0))(shared, rows)
+
+    cpu = functools.partial(over_rows, functools.partial(chain, True)) if together == 1 else wide
+    moved = by_platform(cpu, wide, (shop, _offsets(shop.lots), movable), rows)
+    return jnp.where(shop.movable[:, None], moved, plans)
+
+
+def _offsets(lots: Lots) -> Array:
+    """`[lots, machines, 16]`, from the start of blowing: the set-up and the run; then where the four
+    rests and the three later stages begin; and where they end.
+    """
+    begins, ends, rested = jax.vmap(lambda run: _recurrence.stages(lots, 0 * run, run), 1, 1)(
+        lots.run
+    )
+    return jnp.stack([lots.setup, lots.run, *ends, *begins[1:], *rested, *ends[1:]], 2)
+
+
+def _rates(shop: Shop, exponents: tuple[Any, ...], plan: Array, overlap: Array) -> _Rates:
+    prices, blow = shop.prices, _recurrence.blowing(shop.lots, plan)
+    weights, own = (
+        prices.weights.astype(jnp.float32),
+        blow.machine == indices(len(prices.staff))[:, None],
+    )
+
+    def slope(price: Any, amounts: Array, exponent: Any) -> Array:
+        price, amounts = jnp.float32(price), amounts.astype(jnp.float32)
+        if exponent == 1:
+            return price + 0 * amounts
+        return (price * (amounts + 1)) ** exponent - (price * amounts) ** exponent
+
+    over = (
+        _recurrence.use(shop.lots, prices, plan[None], jnp.int32(0))[0] > prices.capacities
+    ).sum(1)
+    return _Rates(
+        weights[0] * jnp.stack([slope(1, *pair) for pair in zip(over, exponents, strict=False)]),
+        weights[2] * slope(prices.machine, (own * (blow.end - blow.begin)).sum(1), exponents[6]),
+        weights[3] * slope(prices.setup, (own * blow.sets_up).sum(1), exponents[7]),
+        overlap,
+    )
+
+
+def _chain(
+    exponents: tuple[Any, ...],
+    span: int,
+    steps: int,
+    together: int,
+    in_tile: bool,
+    shared: Any,
+    chain: Any,
+) -> Array:
+    (shop, offsets, (movable, count)), (plan, rates, seed, temperature) = shared, chain
+    draws = _BLOWERS * (_STARTS + 1) + 1
+    keep = functools.partial(stored, zero=jnp.minimum(count, 0)) if in_tile else lambda tree: tree
+    mover = _Mover(shop, offsets, rates, temperature, exponents, span, keep, in_tile)
+
+    def step(number: Array, plan: _Plan) -> _Plan:
+        words = _random.draw(seed, number * (together * draws) + indices(together * draws))
+        words = keep(words).reshape(together, draws)
+        # Evenly spaced, so that no lot comes twice and a job's lots seldom come together.
+        gap, turn = jnp.maximum(count // together, 1), indices(together)
+        lots = take(
+            movable, (_random.to_range(words[0, -1], count) + turn * gap) % jnp.maximum(count, 1)
+        )
+        if in_tile:
+            lot = keep(lots[0])
+            return _applied(plan, lot, *mover.move(plan, lot, words[0]))
+        return _all_applied(
+            plan, lots, turn < count, *jax.vmap(mover.move, (None, 0, 0))(plan, lots, words)
+        )
+
+    plan = loop(steps, step, plan)
+    return jnp.stack([plan.machine, plan.start], 1)
+
+
+class _Mover(NamedTuple):
+    shop: Shop
+    offsets: Array
+    rates: _Rates
+    temperature: Array
+    exponents: tuple[Any, ...]
+    span: int
+    keep: Callable[[Any], Any]
+    in_tile: bool
+
+    def move(self, plan: _Plan, lot: Array, words: Array) -> tuple[Any, ...]:
+        """The new blower, start and finish; the window's first column; and the changes within it."""
+        shop, keep, size = self.shop, self.keep, self.span + _STARTS
+        own = jax.tree.map(lambda x: at(x, lot), shop.lots)
+        others = _random.to_range(words[: _BLOWERS - 1], at(shop.choice_counts, lot))
+        machines = keep(jnp.append(at(plan.machine, lot), take(at(shop.choices, lot), others)))
+        offsets = self._stacked([at(at(self.offsets, lot), machine) for machine in machines])
+        setup, run = offsets[:, :1], offsets[:, 1:2]
+        place = _random.to_range(words[_BLOWERS - 1], _STARTS)  # Of the present start.
+        # Within the window, time counts from `first`.
+        place, lead, first = keep((place, setup.max(), at(plan.start, lot) - place - setup.max()))
+        starts, column, due = lead + indices(_STARTS), first + size, own.due - first
+
+        # A lot that directly follows its own job needs no set-up, so one before it spares it that.
+        def relative(i: Array, found: Any) -> Any:
+            other = at(own.siblings, i)
+            beside, start = (
+                (other != lot) & (at(plan.machine, other) == machines[:, None]),
+                at(plan.start, other) - first,
+            )
+            joins = (beside & (start + run == starts)) + 2 * (beside & (start == starts + run))
+            return found[0] | joins, jnp.maximum(found[1], (other != lot) * at(plan.finish, other))
+
+        kin, none = len(own.siblings), (jnp.zeros((_BLOWERS, _STARTS), jnp.int32), jnp.int32(0))
+        joins, latest = keep(loop(kin, relative, none, unroll=1 if self.in_tile else min(kin, 8)))
+        follows, leads = joins & 1, joins >> 1
+        blowing = starts - setup * (1 - follows), starts + run - setup * leads
+
+        def footprint(blower: Any, start: Array) -> tuple[Array, Array]:
+            """The cells that the lot holds on that blower, and what it needs of each resource."""
+            times = at(offsets, blower) + lead + start
+            held = (at(at(x, blower), start) for x in blowing)
+            edges = keep([*held, *times[2:12], jnp.maximum(times[12], due), *times[13:]])
+            spans = edges[:2], *zip(edges[2:9], edges[9:], strict=True)
+            cells, *rest = (
+                (indices(size) >= a).astype(jnp.int32) - (indices(size) >= b) for a, b in spans
+            )
+            staff = at(shop.prices.staff, at(machines, blower))
+            return keep(cells), self._stacked([staff * cells, own.store * sum(rest[:4]), *rest[4:]])
+
+        cells, needs = footprint(0, place)
+        sums = self._running_prices(plan, column, machines, cells, needs, own.store)
+
+        def run_of(row: int, offset: Array) -> Array:
+            return window(sums[row], lead + offset, _STARTS)
+
+        def at_blower(blower: int) -> Array:
+            times, setup, run = offsets[blower], *offsets[blower, :2]
+            begin = jnp.where(follows[blower] > 0, run_of(blower, 0 * run), run_of(blower, -setup))
+            cost = (
+                jnp.where(leads[blower] > 0, run_of(blower, run - setup), run_of(blower, run))
+                - begin
+            )
+            waited = at(sums[_BLOWERS], due.clip(0, size - 1))
+            for i in range(7):
+                row = _BLOWERS + max(0, i - 3)
+                end = run_of(row, times[9 + i])
+                cost += (jnp.maximum(end, waited) if i == 3 else end) - run_of(row, times[2 + i])
+            return cost
+
+        costs = self._stacked([at_blower(blower) for blower in range(_BLOWERS)])
+        costs += take(self.rates.setup, machines)[:, None] * (1 - follows - leads)
+        finishes = first + starts + offsets[:, 12:13]
+        for term, date, power in ((1, own.due, 5), (4, own.assortment_due, 8)):
+            distance = jnp.abs(jnp.maximum(finishes, latest) - date).astype(jnp.float32)
+            weight = shop.prices.weights[term].astype(jnp.float32) * (date >= 0)
+            costs += weight * distance ** self.exponents[power]
+
+        luck = jnp.log(-jnp.log(_random.to_unit(words[_BLOWERS:-1]) + 1e-20)).reshape(costs.shape)
+        inside = (first + blowing[0] >= 0) & (first + starts + run <= shop.is_open.shape[1])
+        merits = keep(jnp.where(inside, ranks(costs + self.temperature * luck), 2**31 - 1))
+        best = keep((merits.ravel() & -merits.size | indices(merits.size)).min() & merits.size - 1)
+        blower, start = best // _STARTS, best % _STARTS
+        new_cells, new_needs = footprint(blower, start)
+        new = at(machines, blower), first + lead + start, at(at(finishes, blower), start)
+        new, cells = keep((new, cells))  # So that all is read before the plan is changed in place.
+        return new, column, machines[0], cells, new_cells, needs - new_needs
+
+    def _stacked(self, rows: list[Array]) -> Array:
+        """Fused with a stack, the rows would not be vectorised."""
+        return self.keep(jnp.concatenate(self.keep([row[None] for row in rows])))
+
+    def _running_prices(
+        self, plan: _Plan, column: Array, machines: Array, cells: Array, needs: Array, store: Array
+    ) -> Any:
+        """What the lot would pay up to each slot: on each blower, then in the store and the stages."""
+        rates, size = self.rates, len(cells)
+        room = self.keep(window(plan.room, column, size, 1) + needs)
+
+        def tips(resource: int, need: Any) -> Array:
+            return jnp.where(
+                (room[resource] >= 0) & (room[resource] < need), rates.excess[resource], 0
+            )
+
+        def on(machine: Array) -> Array:
+            held = window(at(plan.held, machine), column, size) - (machine == machines[0]) * cells
+            return (
+                tips(0, at(self.shop.prices.staff, machine))
+                + rates.overlap * held
+                + at(rates.machine, machine)
+            )
+
+        rows = self.keep([*map(on, machines), tips(1, store), *(tips(r, 1) for r in (2, 3, 4))])
+        if not self.in_tile:
+            return jnp.stack(rows).cumsum(1) - jnp.stack(rows)
+
+        def add(totals: list[Array], prices: list[Array]) -> tuple[list[Array], list[Array]]:
+            return list(map(jnp.add, totals, prices)), totals
+
+        return scan(add, [jnp.float32(0)] * len(rows), rows)[1]
+
+
+def _applied(plan: _Plan, lot: Array, new: Any, column: Array, *changes: Array) -> _Plan:
+    old, cells, new_cells, freed = changes
+
+    def added(table: Array, row: Any, values: Array) -> Array:
+        corner = jnp.uint32(row), column.astype(jnp.uint32)
+        return lax.dynamic_update_slice(
+            table, lax.dynamic_slice(table, corner, values.shape) + values, corner
+        )
+
+    held = added(added(plan.held, old, -cells[None]), new[0], new_cells[None])
+    places = (set_at(x, lot, value) for x, value in zip(plan[:3], new, strict=True))
+    return _Plan._make([*places, added(plan.room, 0, freed), held])
+
+
+def _all_applied(
+    plan: _Plan, lots: Array, counts: Array, new: Any, column: Array, *changes: Array
+) -> _Plan:
+    old, *amounts = changes
+    cells, new_cells, freed = (x * counts.reshape(-1, *(1,) * (x.ndim - 1)) for x in amounts)
+    columns, lots = (
+        column[:, None] + indices(cells.shape[1]),
+        jnp.where(counts, lots, len(plan.start)),
+    )
+    rows = jnp.stack([old, new[0]])[..., None]
+    held = plan.held.at[rows, columns].add(jnp.stack([-cells, new_cells]), **IN_BOUNDS)
+    room = plan.room.at[indices(len(plan.room))[:, None], columns[:, None]].add(freed, **IN_BOUNDS)
+    places = (x.at[lots].set(value, mode="drop") for x, value in zip(plan[:3], new, strict=True))
+    return _Plan._make([*places, room, held])

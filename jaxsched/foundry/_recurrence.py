@@ -1,0 +1,158 @@
+"""The cost of plans for a foundry's core shop. A plan is `[lots, 2]`: a blower and a start slot."""
+
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.projects._forms._profile import interval_profiles
+from jaxsched.toolbox._arrays import indices, loop, take
+
+TERMS = ("capacity", "due", "machine", "setup", "assortment")
+RESOURCES = ("staff", "store", "assembling", "sleeking", "drying")
+
+
+class Lots(NamedTuple):
+    """One row for each lot. The functions that take `xp` also work on NumPy arrays."""
+
+    job: Any
+    run: Any  # `[lots, machines]`; 0 where the blower is not eligible.
+    setup: Any  # `[lots, machines]`
+    siblings: Any  # `[lots, most lots of a job]`: the job's lots, padded with repeats.
+    stage_times: Any  # `[lots, 3]`; 0 skips the stage.
+    rests: Any  # `[lots, 4]`, in the store after each stage.
+    lapping: Any
+    store: Any
+    due: Any
+    assortment_due: Any  # -1 for none.
+
+
+class Prices(NamedTuple):
+    staff: Any  # For each blower, as are the next two.
+    machine: Any
+    setup: Any
+    capacities: (
+        Any  # `[resources, slots]`, for the calendar or until the last lot can leave the store.
+    )
+    weights: Any  # `[terms]`
+
+
+class Blowing(NamedTuple):
+    """`[..., lots]` each. A lot holds its blower from `begin` to `end`, and blows from `start`."""
+
+    machine: Any
+    begin: Any
+    start: Any
+    end: Any
+    sets_up: Any
+
+
+def blowing(lots: Lots, plans: Any, xp: ModuleType = jnp) -> Blowing:
+    """A lot needs a set-up unless a lot of its job ends on its blower just as it starts."""
+    machine, start, lot = plans[..., 0], plans[..., 1], xp.arange(len(lots.job))
+    end = start + lots.run[lot, machine]
+    follows = (machine[..., lots.siblings] == machine[..., None]) & (
+        end[..., lots.siblings] == start[..., None]
+    )
+    sets_up = ~follows.any(-1)
+    return Blowing(machine, start - sets_up * lots.setup[lot, machine], start, end, sets_up)
+
+
+def stages(
+    lots: Lots, start: Any, end: Any, xp: ModuleType = jnp
+) -> tuple[list[Any], list[Any], list[Any]]:
+    """Starts, ends, and ends of the rests after them, for the four stages.
+
+    With lapping a stage starts as soon as it can stay one slot behind the last at both ends.
+    """
+    starts, ends, rested = [start], [end], [end + lots.rests[:, 0]]
+    for stage in range(3):
+        time, ready = lots.stage_times[:, stage], rested[-1]
+        laps = lots.lapping & (time > 0) & (ready == end)
+        first = xp.where(laps, xp.maximum(start + 1, end + 1 - time), ready)
+        start, end = xp.where(time > 0, first, start), xp.where(time > 0, first + time, end)
+        starts.append(first)
+        ends.append(first + time)
+        rested.append(ends[-1] + lots.rests[:, stage + 1])
+    return starts, ends, rested
+
+
+def use(lots: Lots, prices: Prices, plans: Array, first: Array | None = None) -> Array:
+    """`[P, resources, slots]`, for the slots of the capacities: all that count, or from `first` on.
+
+    The resources lie end to end on the time axis of one profile.
+    """
+    blow = blowing(lots, plans)
+    starts, ends, rested = stages(lots, blow.start, blow.end)
+    rested[3] = jnp.maximum(rested[3], lots.due)  # An early lot waits in the store.
+    spans: list[Any] = [(0, blow.begin, blow.end, take(prices.staff, blow.machine))]
+    spans += [(1, ends[s], rested[s], lots.store) for s in range(4)]
+    spans += [(1 + s, starts[s], ends[s], 1) for s in range(1, 4)]
+    slots = prices.capacities.shape[1]
+    if first is not None:
+        spans = [(w, *((x - first).clip(0, slots) for x in span), q) for w, *span, q in spans]
+    columns = zip(
+        *((w * slots + a, w * slots + b, jnp.broadcast_to(q, a.shape)) for w, a, b, q in spans),
+        strict=True,
+    )
+    intervals = (jnp.concatenate(column, axis=1).astype(jnp.int32) for column in columns)
+    return interval_profiles(tuple(intervals), prices.capacities.size).reshape(
+        len(plans), -1, slots
+    )
+
+
+def last_slot(lots: Lots, slots: int, xp: ModuleType = jnp) -> Any:
+    """Whatever the plan, every lot has left the store by then."""
+    return xp.maximum(slots + (lots.stage_times.sum(1) + lots.rests.sum(1)).max(), lots.due.max())
+
+
+def _slots_over(lots: Lots, prices: Prices, plans: Array, whole: bool) -> Array:
+    """`[P, resources]`. Unless the capacities are `whole`, they repeat as often as the lots need."""
+
+    def over(first: Array | None) -> Array:
+        return (use(lots, prices, plans, first) > prices.capacities).sum(2, dtype=jnp.int32)
+
+    if whole:
+        return over(None)
+    slots, zeros = prices.capacities.shape[1], jnp.zeros((len(plans), len(RESOURCES)), jnp.int32)
+    return loop(-(-last_slot(lots, slots) // slots), lambda i, sums: sums + over(i * slots), zeros)
+
+
+def terms(
+    shared: tuple[Lots, Prices], plans: Array, exponents: tuple[Any, ...], whole: bool
+) -> Array:
+    """`[P, terms]`, weighted. `exponents` has one for each resource, then the other terms'."""
+    lots, prices = shared
+    dtype, blow = prices.weights.dtype, blowing(lots, plans)
+    over = _slots_over(lots, prices, plans, whole).astype(dtype)
+    finish = stages(lots, blow.start, blow.end)[2][3][:, lots.siblings].max(2)
+    counts = lots.siblings[:, 0] == indices(len(lots.job))  # A job counts at its first lot.
+
+    def by_machine(values: Array) -> Array:
+        zeros = jnp.zeros_like(prices.machine)
+        return jax.vmap(lambda machine, x: zeros.at[machine].add(x))(
+            blow.machine, values.astype(dtype)
+        )
+
+    amounts = (
+        jnp.abs(finish - lots.due) * counts,
+        prices.machine * by_machine(blow.end - blow.begin),
+        prices.setup * by_machine(blow.sets_up),
+        jnp.abs(finish - lots.assortment_due) * (counts & (lots.assortment_due >= 0)),
+    )
+    capacity = sum(over[:, w] ** exponents[w] for w in range(len(RESOURCES)))
+    others = [
+        (x.astype(dtype) ** e).sum(1, dtype=dtype)
+        for x, e in zip(amounts, exponents[-4:], strict=True)
+    ]
+    return prices.weights * jnp.stack([capacity, *others], axis=1)
+
+
+def cells(lots: Lots, plans: Array, values: Array, slots: int) -> Array:
+    """`[P, machines, slots]`: the sum of `values` over the lots that hold each cell."""
+    blow = blowing(lots, plans)
+    spans = (blow.machine * slots + x.clip(0, slots) for x in (blow.begin, blow.end))
+    intervals = (*spans, jnp.broadcast_to(values, blow.end.shape))
+    return interval_profiles(intervals, lots.run.shape[1] * slots).reshape(len(plans), -1, slots)

@@ -1,0 +1,1 @@
+"""From text and workbooks to tables of cells, and what a cell means."""

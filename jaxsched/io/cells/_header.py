@@ -1,0 +1,60 @@
+"""A table's headings, found from its data alone, and the advice that lists them."""
+
+from collections.abc import Sequence
+
+from jaxsched.io.cells._durations import QUANTITY, span_of
+from jaxsched.io.cells._table import Row, Table
+from jaxsched.io.cells._values import is_number
+
+HEAD_ROWS = 40  # The header is among these.
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 100, 256
+
+
+def is_quantity(cell: str) -> bool:
+    """Such as 3, 0.5 or 2 days."""
+    if is_number(cell):
+        return True
+    return bool((match := QUANTITY.fullmatch(cell)) and span_of(1, match["unit"]))
+
+
+def holds_quantities(rows: Sequence[Row], column: int) -> bool:
+    cells = [cell for row in rows[:_SAMPLE_ROWS] if (cell := row.cell(column))]
+    return 0 < len(cells) <= 2 * sum(map(is_quantity, cells))
+
+
+def header_index(table: Table) -> int | None:
+    """The row with the most words in the columns of numbers."""
+    head = table.rows[:HEAD_ROWS]
+    width = min(max((len(row.cells) for row in head), default=0), _SAMPLE_COLUMNS)
+    numeric = [column for column in range(width) if holds_quantities(table.rows, column)]
+
+    def merit(index: int) -> tuple[int, int]:
+        filled = list(filter(None, head[index].cells[:width]))
+        cells = filter(None, map(head[index].cell, numeric))
+        words = sum(not is_quantity(cell) and cell != "-" for cell in cells)
+        return (0, 0) if not filled or is_quantity(filled[0]) else (words, len(filled))
+
+    best = max(range(len(head)), key=merit, default=None)
+    if best is None or not merit(best)[0]:
+        return None
+    return None if _follows_data(head[:best], merit(best)[1]) else best
+
+
+def _follows_data(above: Sequence[Row], width: int) -> bool:
+    wide = (row for row in above if 2 * (len(row.cells) - row.cells.count("")) > width)
+    return sum(sum(map(is_number, row.cells[:_SAMPLE_COLUMNS])) > 1 for row in wide) > 2
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    shown = ", ".join(f"{name:.40}" for name in names[:most])
+    return shown + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+def advised(message: str, table: Table) -> str:
+    """A refusal or a doubt, with the remedy if it is about a column."""
+    if "column" not in message or "--column" in message:
+        return message
+    found = "it has no header, so count its columns from 1"
+    if (index := header_index(table)) is not None:
+        found = f"the headings are {listed(list(filter(None, table.rows[index].cells)), 40)}"
+    return f"{message}. columns={{role: heading}} or --column ROLE=HEADING names columns; {found}"

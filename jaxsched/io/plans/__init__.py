@@ -1,0 +1,1 @@
+"""Readers of projects: activity tables, benchmark networks and planning tools' files."""

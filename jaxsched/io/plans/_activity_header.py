@@ -1,0 +1,178 @@
+"""Whether a table is one of activities, and what each of its headings means there."""
+
+import contextlib
+import re
+from typing import NamedTuple
+
+from jaxsched.io._options import Columns
+from jaxsched.io.cells._header import HEAD_ROWS, header_index, holds_quantities, is_quantity
+from jaxsched.io.cells._headings import names_one, plain, role
+from jaxsched.io.cells._table import Row, Table, holds_units
+from jaxsched.io.cells._values import is_number
+from jaxsched.io.plans import _links
+from jaxsched.io.plans._outline import Link
+
+LINKS = ("predecessors", "successors")
+
+_ACTIVITY = re.compile(r"(.* )?(activit|activid|ativid|attivit|aktivit|vorgang).*")
+_DURATION = re.compile(
+    r"((original|planned|orig|estimated|expected|normal|target|baseline|remaining) )(duration|dur|time)"
+    r"|(dauer|tiempo|tempo|duree|duracion|duracao|durata|duur|czas trwania)( .*)?|dias|tage|jours"
+)
+_PREVIOUS = re.compile(
+    r"(prev|previous|prior|follows|requires|needs|blocked by)( ?(tasks?|activit\w+|ids?|steps?))?"
+    r"|.*\b(anteces+or|anterior|anterieur|antecedent)\w*"
+)
+_WIDEST = 200  # A wider table is not searched for a column of references.
+
+
+class Header(NamedTuple):
+    row: Row  # Made up, if the table has none.
+    rows: list[Row]  # Under it.
+    stated: dict[int, str]  # Roles from `columns=`.
+    roles: dict[int, str]  # Of every column of links and of durations.
+    doubts: tuple[str, ...] = ()
+
+
+def find_header(table: Table, columns: Columns, layout: str | None) -> Header | None:
+    """The header, if this is an activity table."""
+    if columns.keys() & {"times", "machine"}:
+        return None
+    if columns.keys() & {*LINKS, "level", "resources", "duration"}:
+        header = _stated(table, columns)
+        machines = any(role(x) == "machine" for x in header.row.cells)
+        return None if machines and not set(LINKS) & set(header.roles.values()) else header
+    for index, row in enumerate(table.rows[:HEAD_ROWS]):
+        if not any(map(is_number, row.cells)) and _reads_as_header(row, index):
+            return _with_references(_header(row, table.rows[index + 1 :], columns), sure=True)
+    found = header_index(table)
+    if found is None or layout or any(map(names_one, table.rows[found].cells[:_WIDEST])):
+        return None
+    row = table.rows[found]
+    with contextlib.suppress(ValueError):  # In a shop, `columns` may name rows.
+        header = _with_references(_header(row, table.rows[found + 1 :], columns), sure=False)
+        return header if header.doubts else None
+    return None
+
+
+def refuse_headless(table: Table) -> None:
+    """An activity table with no header would otherwise get a shop's error."""
+    rows = table.rows
+    if any(row.cells[0].isdigit() for row in rows):
+        width = max(len(row.cells) for row in rows[:_WIDEST])
+        linked = len(rows) > 2 and _references(rows, list(range(width)), textual=True) is not None
+        linked = linked and header_index(table) is None
+        linked = linked and not all(is_number(x) for row in rows for x in row.cells if x)
+    else:
+        names = {row.cells[0] for row in rows}
+        count = sum(not names.isdisjoint(row.cells[1:]) for row in rows)
+        linked = 1 < len(names) == len(rows) <= 3 * count and not any(map(is_number, names))
+    if linked:
+        raise ValueError(
+            "it looks like an activity table, but has no header. Add a first row such as "
+            'activity,predecessors,duration,demand, and put several predecessors in quotes: "F,G"; '
+            "or give the columns of the id, the duration and the predecessors by number"
+        )
+
+
+def _meaning(heading: str) -> str | None:
+    meaning = role(heading)
+    if meaning == "time" or _DURATION.fullmatch(plain(heading)):
+        return "duration"
+    if _PREVIOUS.fullmatch(plain(heading)):
+        return "predecessors"
+    return meaning
+
+
+def _reads_as_header(row: Row, index: int) -> bool:
+    roles = [_meaning(cell) for cell in row.cells if cell]
+    links = any(role(cell) in LINKS for cell in row.cells)
+    if "predecessors" in roles and "duration" in roles and "machine" not in roles:
+        links = True
+    named = any(_ACTIVITY.fullmatch(plain(cell)) for cell in row.cells) and "machine" not in roles
+    return len(roles) > 1 and (
+        (links and len(row.text) < 40 * len(roles) and ("duration" in roles or index == 0))
+        or (named and "duration" in roles)
+    )
+
+
+def _stated(table: Table, columns: Columns) -> Header:
+    found = header_index(table)
+    head = range(min(len(table.rows), HEAD_ROWS))
+    for index in head if found is None else (found, *head):
+        row = table.rows[index]
+        if found is not None or not any(map(is_quantity, row.cells)):
+            with contextlib.suppress(ValueError):
+                return _with_references(_header(row, table.rows[index + 1 :], columns), sure=True)
+    if found is not None:
+        return _header(table.rows[found], [], columns)  # Raises, with the column that is missing.
+    width = max(len(row.cells) for row in table.rows)
+    row = Row(0, [f"column {column + 1}" for column in range(width)])
+    return _with_references(_header(row, table.rows, columns), sure=True)
+
+
+def _header(row: Row, rows: list[Row], columns: Columns) -> Header:
+    if rows and role(rows[-1].cells[0]) == "total":
+        rows = rows[:-1]
+    if rows and holds_units(rows[0]):
+        rows = rows[1:]
+    stated = columns.among(dict(enumerate(row.cells)))
+    wanted = {"duration", *LINKS} - columns.keys()
+    roles = {c: x for c, cell in enumerate(row.cells) if (x := _meaning(cell)) and x in wanted}
+    roles = {c: x for c, x in (roles | stated).items() if x in ("duration", *LINKS)}
+    # A word such as "Needs" heads links only where no plainer word does.
+    if any(role(row.cells[c]) in LINKS or c in stated for c, x in roles.items() if x in LINKS):
+        roles = {
+            c: x for c, x in roles.items() if x not in LINKS or c in stated or role(row.cells[c])
+        }
+    return Header(row, rows, stated, roles)
+
+
+def _with_references(header: Header, sure: bool) -> Header:
+    """Find links and durations by the data, where no heading tells. Each such find is a doubt."""
+    roles, doubts, cells = dict(header.roles), [], header.row.cells
+    free = [c for c in range(len(cells)) if c not in roles and header.stated.get(c, "id") == "id"]
+    if not set(LINKS) & set(roles.values()):
+        textual = "duration" not in roles.values() or any(role(x) == "machine" for x in cells)
+        if found := _references(header.rows, free, textual):
+            roles[found[0]] = found[1]
+            doubts.append(
+                f"the column {cells[found[0]]!r} refers to rows, so it was read as {found[1]}"
+            )
+    if "duration" not in roles.values() and (sure or doubts):
+        numeric = (c for c in free[1:] if c not in roles and holds_quantities(header.rows, c))
+        if (column := next(numeric, None)) is not None:
+            roles[column] = "duration"
+            doubts.append(f"the column {cells[column]!r} was read as the duration")
+    complete = sure or "duration" in roles.values()
+    return header._replace(roles=roles, doubts=tuple(doubts) if complete else ())
+
+
+def _references(rows: list[Row], columns: list[int], textual: bool) -> tuple[int, str] | None:
+    """A column whose cells all name other rows, all above or all below, and some row has none."""
+    if len(columns) > _WIDEST:
+        return None
+    ends = rows[:1] + rows[-1:]
+    likely = [c for c in columns[1:] if any(_links.is_none(row.cell(c)) for row in ends)]
+    for key in columns[:2] if likely else ():
+        try:
+            index = _links.index_of(rows, key)
+        except ValueError:
+            continue
+        for column in likely:
+            links = _links_in(rows, column, index) if column != key else []
+            plain_numbers = bool(links) and all(is_number(row.cell(column)) for row in rows)
+            if 3 * len(links) < len(rows) or (plain_numbers and (textual or len(links) < 3)):
+                continue
+            if all(link.before < link.after for link in links):
+                return column, "predecessors"
+            if all(link.before > link.after for link in links) and not plain_numbers:
+                return column, "successors"
+    return None
+
+
+def _links_in(rows: list[Row], column: int, index: _links.Index) -> list[Link]:
+    try:
+        return list(_links.read_links(rows, {column: "predecessors"}, index))
+    except ValueError:
+        return []

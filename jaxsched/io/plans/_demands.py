@@ -1,0 +1,80 @@
+"""Which columns of an activity table hold demands, as numbers or as names."""
+
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from jaxsched.io.cells._durations import Amount, amount
+from jaxsched.io.cells._header import listed
+from jaxsched.io.cells._headings import plain
+from jaxsched.io.cells._table import Row
+from jaxsched.io.cells._values import are_numbers
+
+_NOT_A_RESOURCE = re.compile(
+    r".*\b(start|finish|end|slack|float|progress|complete|cost|budget|price|wbs|level|priority|date|due"
+    r"|deadline|stage|phase|grouping|total|constraints|lag|[el][sf]|optimistic|pessimistic|likely"
+    r"|completion|completed|outline|u?id|parent|milestone|summary|critical|active|baseline)\b.*"
+)
+_DOUBTFUL = re.compile(
+    r".*\b(quantity|qty|amount|percent|pct|done|work|effort|hours|year|risk)\b.*"
+)
+_TOOLS_NAMES = re.compile(
+    r"resource names|ressourcennamen|nombres de los recursos|noms (de )?ressources|nomes dos recursos"
+)
+_NAMES = re.compile(
+    r"res+ources?( (name|initials|ids?))?|ressourcen|recursos?|assigned to|assignees?"
+)
+_ONE_NAME = re.compile(r"(?P<name>[^,;\[]++)(\[(?P<units>[^\]]*+)\])?")
+
+
+def are_blank(cells: np.ndarray) -> np.ndarray:
+    """Which cells are empty or only dashes."""
+    return ~np.asarray(np.frompyfunc(str.strip, 2, 1)(cells, "-–"), bool)
+
+
+def is_numeric(cells: np.ndarray) -> bool:
+    filled = cells[~are_blank(cells)]
+    return 2 * int(are_numbers(filled).sum()) >= len(filled)
+
+
+def chosen_columns(header: Row, cells: np.ndarray, free: Sequence[int]) -> list[int]:
+    """The columns of numbers, and one of names if there are none or a planning tool wrote it."""
+    words = {column: plain(header.cells[column]) for column in free}
+    numeric = [column for column in free if is_numeric(cells[:, column])]
+    chosen = [c for c in numeric if not _NOT_A_RESOURCE.fullmatch(words[c])]
+    texts = sorted(set(free) - set(numeric))
+    named = [c for c in texts if _TOOLS_NAMES.fullmatch(words[c])]
+    return chosen + (named or [c for c in texts if not chosen and _NAMES.fullmatch(words[c])])[:1]
+
+
+def doubtful(headings: Sequence[str], demands: np.ndarray, foreign: bool) -> list[str]:
+    """A doubt, if a column of `demands` may be something else. `foreign` headings tell nothing."""
+    largest = demands.max(0, initial=0)
+    typical = np.sort(largest)[(len(largest) - 1) // 2] if len(largest) else 0
+    odd = [
+        repr(heading)
+        for heading, most in zip(headings, largest, strict=True)
+        if ("%" in heading or _DOUBTFUL.fullmatch(plain(heading)))
+        or (most > 30 * max(typical, 3) or (foreign and len(headings) > 1))
+    ]
+    doubt = f"it read as resources the columns {listed(odd)}; resources= says which are"
+    return [doubt] * bool(odd)
+
+
+def named_uses(text: str, place: str, left_out: list[str]) -> dict[str, Amount]:
+    """From "Joiner[200%], Painter". An amount with a unit, such as "Sand[5 t]", is a material."""
+    uses: dict[str, Amount] = {}
+    for match in _ONE_NAME.finditer(text):
+        if not (name := match["name"].strip(" \n-–")):
+            continue
+        stated = (match["units"] or "1").strip()
+        units = amount(stated.removesuffix("%").strip())
+        if units is None:
+            left_out.append(place)
+        elif units < 0:
+            raise ValueError(f"{place}: the demand {stated:.40} is negative")
+        else:
+            uses[name] = uses.get(name, 0) + (Fraction(units) / 100 if "%" in stated else units)
+    return uses

@@ -1,0 +1,108 @@
+"""The links between the activities of a table."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+from jaxsched.io.cells._durations import Span, amount, span_of
+from jaxsched.io.cells._table import Row
+from jaxsched.io.plans._outline import Link
+
+_SEPARATORS = (re.compile(r"[;|&\n]| and "), re.compile(","), re.compile(r"\s+"))
+_NONE = re.compile(r"[-–—_/]*|none|nil|null|n/?a|nan|0(\.0)?|start", re.IGNORECASE)
+# As MS Project writes them in English, Spanish, German, French and Portuguese.
+_KINDS = {
+    word: kind
+    for words in ("FS SS FF SF", "FC CC FF CF", "EA AA EE AE", "FD DD FF DF", "TI II TT IT")
+    for word, kind in zip(words.split(), ("FS", "SS", "FF", "SF"), strict=True)
+}
+_LAG = re.compile(r"(?P<number>[+-]\s*+\d++([.,]\d++)?)\s*+(?P<unit>[^\W\d_]++|%)?\.?\??")
+_GANTTPROJECT_LAG = re.compile(r"[=>]P(-?\d{1,9})([DW])$")
+_PRIMAVERA_LAG = re.compile(r"(:\s?[FS]{2})\s(\d[\d.]{0,9}\s?[a-z]?)$")
+_NO_LAG = Span(0)
+
+Index = dict[str, int]
+
+
+def same(name: str) -> str:
+    """Spreadsheets turn 0080 into 80 or 80.0, and people vary the case."""
+    if name.isascii() and name.isalnum():
+        return (name.lstrip("0") or "0") if name.isdigit() else name.lower()
+    digits = name.removesuffix(".0")
+    return (digits.lstrip("0") or "0") if digits.isdecimal() else " ".join(name.lower().split())
+
+
+def is_none(text: str) -> bool:
+    return bool(_NONE.fullmatch(text))
+
+
+def index_of(rows: Sequence[Row], column: int | None) -> Index:
+    """Rows by their cell in `column`, or by their count from 1."""
+    if column is None:
+        return {str(number + 1): number for number in range(len(rows))}
+    index: Index = {}
+    for number, row in enumerate(rows):
+        if not row.cell(column):
+            raise ValueError(f"{row.place(column)}: the activity has no name")
+        if (first := index.setdefault(same(row.cell(column)), number)) != number:
+            raise ValueError(
+                f"{row.place(column)}: activity {row.cell(column)!r} is in row {rows[first].number} too"
+            )
+    return index
+
+
+def read_links(rows: Sequence[Row], columns: Mapping[int, str], index: Index) -> Iterator[Link]:
+    """`columns` says which hold "predecessors" and which "successors"."""
+    for column, meaning in columns.items():
+        for own, row in enumerate(rows):
+            if text := row.cell(column):
+                place = row.place(column)
+                for other, kind, lag in _parse(text, place, index):
+                    pair = (other, own) if meaning == "predecessors" else (own, other)
+                    yield Link(*pair, kind, lag, place)
+
+
+def _parse(text: str, place: str, index: Index, depth: int = 0) -> list[tuple[int, str, Span]]:
+    """The links in `text`, which is split only if it does not name one activity."""
+    if (name := same(text)) not in index:
+        name = same(text := text.strip(" '\"[]()"))
+    if name in index:
+        return [(index[name], "FS", _NO_LAG)]
+    if is_none(text):
+        return []
+    if link := _typed(text, place, index):
+        return [link]
+    if depth == len(_SEPARATORS):
+        raise ValueError(f"{place}: {text!r:.40} is not an activity of this table")
+    parts = _SEPARATORS[depth].split(text)
+    return [link for part in parts for link in _parse(part.strip(), place, index, depth + 1)]
+
+
+def _typed(text: str, place: str, index: Index) -> tuple[int, str, Span] | None:
+    """One link with a kind or a lag: 7SS+2 days, 7-FS=P-1D, or 7: FS 2."""
+    if match := _GANTTPROJECT_LAG.search(text[-20:]):
+        text = f"{text[: -len(match[0])]}{int(match[1]):+}{match[2]}"
+    text = _PRIMAVERA_LAG.sub(r"\1+\2", text)
+    if found := _with_kind(text, index):
+        return *found, _NO_LAG
+    sign = max(text.rfind("+"), text.rfind("-"), 0)
+    head, match = text[:sign].rstrip(), _LAG.fullmatch(text, sign)
+    found = (index[same(head)], "FS") if same(head) in index else _with_kind(head, index)
+    if not match or not found:
+        return None
+    value = amount("".join(match["number"].split()))
+    lag = span_of(value or 0, match["unit"])
+    if "," in match["number"] and not (lag and lag.unit):
+        return None  # The comma is before another link.
+    if value is None or not -(2**30) < value < 2**30:
+        raise ValueError(f"{place}: the lag {match['number']:.40} is not below 2**30")
+    if lag is None:
+        raise ValueError(f"{place}: {match['unit']!r:.40} is not a unit of time")
+    return *found, lag
+
+
+def _with_kind(text: str, index: Index) -> tuple[int, str] | None:
+    kind, name = text[-2:].upper(), same(text[:-2].rstrip(" \t-:"))
+    foreign = (
+        kind != _KINDS.get(kind) and not name.isdecimal()
+    )  # "BAA" is not B from start to start.
+    return (index[name], _KINDS[kind]) if kind in _KINDS and name in index and not foreign else None

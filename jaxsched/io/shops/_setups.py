@@ -1,0 +1,204 @@
+"""Tables of set-up times: matrices from the previous job (row) to the next, or one row for each pair."""
+
+import dataclasses
+import itertools
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxsched.io._instance import Instance
+from jaxsched.io.cells._header import listed
+from jaxsched.io.cells._headings import plain, role
+from jaxsched.io.cells._table import Row, Table, is_numeric
+from jaxsched.io.cells._values import is_number
+from jaxsched.shops._timing import refuse_many_pairs
+
+_SEARCHED_ROWS = 50_000  # A table of times with more has no room for set-ups within the size limit.
+_PAIR = {
+    "from": re.compile(r"(from|previous|prev|before|predecessor|von|de)( job)?|job from"),
+    "to": re.compile(r"(to|next|after|successor|nach|a)( job)?|job to"),
+    "time": re.compile(r"(set ?up|changeover|rustzeit)( time)?s?|time|minutes|duration"),
+}
+
+
+class Matrix(NamedTuple):
+    """A square with the same labels above it and to its left."""
+
+    titles: list[str]  # What may name its machine.
+    header: Row
+    rows: list[Row]
+    labels: int  # Their column.
+    columns: range
+
+
+def split_off(table: Table) -> tuple[Table, list[Matrix]]:
+    """`table` without the labelled matrices beside or under its times, and those."""
+    found = _matrices(table, False) if len(table.rows) <= _SEARCHED_ROWS else []
+    if not found:
+        return table, []
+    cells = {row.number: list(row.cells) for row in table.rows}
+    for matrix in found:
+        own = matrix.columns.start - matrix.labels == 1
+        for row in (matrix.header, *matrix.rows):
+            for column in (*matrix.columns, *[matrix.labels] * own):
+                cells[row.number][column : column + 1] = [""] * (column < len(row.cells))
+    rows = []
+    for number, left in cells.items():
+        while left and not left[-1]:
+            left.pop()
+        rows += [Row(number, left)] * bool(left)
+    numeric = [row.number for row in rows if any(map(is_number, row.cells))]
+    if not numeric:
+        return table, []
+    # What follows the times is the matrices' titles.
+    return dataclasses.replace(table, rows=[x for x in rows if x.number <= numeric[-1]]), found
+
+
+def with_setups(instance: Instance, table: Table, matrices: list[Matrix] | None = None) -> Instance:
+    """`instance` with the set-ups that `table` holds."""
+    if "times" not in instance.data:
+        raise ValueError("set-ups are for a table of times")
+    (jobs, machines), data = np.shape(instance.data["times"]), instance.data
+    refuse_many_pairs("set-ups", jobs)
+    names = data.get("job_names"), data.get("machine_names")
+    if matrices := matrices or _matrices(table, True):
+        setups = _labelled(table, matrices, jobs, *names)
+    elif roles := _roles(table.rows[0]):
+        setups = _by_pairs(table, roles, (jobs, machines), *names)
+    else:
+        setups = bare(
+            table, [row for row in table.rows if any(map(is_number, row.cells[1:]))], jobs
+        )
+    if len(setups) not in (1, machines):
+        raise ValueError(
+            f"there are {len(setups)} matrices of set-ups: expected one for each of the {machines} "
+            "machines, or one for all"
+        )
+    reading = f"{instance.reading}, with set-ups from each row's job to each column's"
+    data = data | {"setups": setups[0] if len(setups) == 1 else setups}
+    return dataclasses.replace(instance, data=data, reading=reading, best_known={})
+
+
+def bare(table: Table, rows: Sequence[Row], jobs: int) -> np.ndarray:
+    """`[matrices, jobs, jobs]` from their rows, one matrix under another."""
+    for row in rows:
+        if not jobs - 1 <= len(row.cells) <= jobs:
+            raise ValueError(
+                f"row {row.number}: expected {jobs} set-ups, one for each job, found {len(row.cells)}"
+            )
+    if not rows or len(rows) % jobs:
+        raise ValueError(
+            f"expected {jobs} rows of set-ups for each matrix, found {len(rows)}; is the file truncated?"
+        )
+    blocks = (rows[start : start + jobs] for start in range(0, len(rows), jobs))
+    return np.stack([_values(table, block, range(jobs)) for block in blocks])
+
+
+def _values(table: Table, rows: Sequence[Row], columns: Sequence[int]) -> np.ndarray:
+    """No job follows itself, so the diagonal may hold anything."""
+    cells = np.array([[row.cell(column) for column in columns] for row in rows], object)
+    np.fill_diagonal(cells, "0")
+    return table.numbers(cells, lambda row, column: (rows[row], columns[column]), "set-up")
+
+
+def _matrices(table: Table, numbered: bool) -> list[Matrix]:
+    """Unless they may be `numbered`, labels are words."""
+    found = []
+    for index, (header, below) in enumerate(itertools.pairwise(table.rows)):
+        if is_numeric(header) or not (shared := set(header.cells) & set(below.cells) - {""}):
+            continue
+        end = 0
+        for column, label in enumerate(below.cells):
+            if column >= end and label in shared and (numbered or not is_number(label)):
+                matrix = _matrix(table.rows, index, column)
+                if matrix and (numbered or _holds_numbers(matrix)):
+                    found.append(matrix)
+                    end = matrix.columns.stop
+                elif numbered:
+                    break
+    return found
+
+
+def _matrix(rows: list[Row], index: int, labels: int) -> Matrix | None:
+    header, down = rows[index], dict[str, Row]()
+    across = set(header.cells[labels + 1 :]) - {""}
+    for row in itertools.islice(rows, index + 1, index + 1 + len(across)):
+        if row.cell(labels) not in across or row.cell(labels) in down:
+            break
+        down[row.cell(labels)] = row
+    start = next((c for c, x in enumerate(header.cells) if c > labels and x in down), 0)
+    columns = range(start, start + len(down))
+    if len(down) < 2 or set(map(header.cell, columns)) != down.keys():
+        return None
+    if all(row.cell(start - 1) == label for label, row in down.items()):
+        labels = start - 1  # It has labels of its own.
+    above = [x.cell(c) for x in rows[max(0, index - 1) : index] for c in (labels, start)]
+    return Matrix([header.cell(labels), *above], header, list(down.values()), labels, columns)
+
+
+def _holds_numbers(matrix: Matrix) -> bool:
+    return any(is_number(matrix.rows[0].cell(column)) for column in matrix.columns)
+
+
+def _labelled(table: Table, matrices: list[Matrix], jobs: int, *names: Any) -> np.ndarray:
+    setups, sequence = [], names[0] or [row.cell(matrices[0].labels) for row in matrices[0].rows]
+    for matrix in matrices:
+        rows = {row.cell(matrix.labels): row for row in matrix.rows}
+        if len(rows) != jobs or rows.keys() != set(sequence):
+            raise ValueError(
+                f"the set-ups under row {matrix.header.number} are for {listed(list(rows))}, and the "
+                f"times for {listed(names[0]) if names[0] else f'{jobs} jobs'}"
+            )
+        columns = {matrix.header.cell(column): column for column in matrix.columns}
+        setups.append(_values(table, [rows[x] for x in sequence], [columns[x] for x in sequence]))
+    words = [[f" {plain(title)} " for title in matrix.titles] for matrix in matrices]
+    own = [
+        [i for i, titles in enumerate(words) if any(f" {plain(name)} " in x for x in titles)]
+        for name in names[1] or ()
+    ]
+    if sorted(own) == [[i] for i in range(len(matrices))]:
+        return np.stack([setups[i] for (i,) in own])
+    if len(own) > 1 == len(matrices) and sum(map(len, own)) == 1:
+        raise ValueError(
+            f"the set-ups under row {matrices[0].header.number} name one machine: give the others "
+            "a matrix too, or take the name away if these are for all"
+        )
+    return np.stack(setups)
+
+
+def _roles(header: Row) -> dict[str, int]:
+    """The columns of a table with one row for each pair; none if it is not one."""
+    roles = {}
+    for column, cell in enumerate(header.cells[:50]):
+        names = [name for name, pattern in _PAIR.items() if pattern.fullmatch(plain(cell))]
+        roles[names[0] if names else role(cell) or ""] = column
+    return roles if _PAIR.keys() <= roles.keys() else {}
+
+
+def _by_pairs(
+    table: Table, roles: dict[str, int], shape: tuple[int, int], *names: Any
+) -> np.ndarray:
+    """A pair that is not listed has no set-up. Without names, jobs and machines count from 1."""
+    rows, count = table.rows[1:], shape[1] if "machine" in roles else 1
+    refuse_many_pairs("set-ups", shape[0], count)
+
+    def index(column: int, axis: int) -> np.ndarray:
+        labels = names[axis] or [str(number + 1) for number in range(shape[axis])]
+        known = {label: number for number, label in enumerate(labels)}
+        for row in (row for row in rows if row.cell(column) not in known):
+            raise ValueError(
+                f"{row.place(column)}: {row.cell(column)!r:.40} is none of {listed(labels)}"
+            )
+        return np.array([known[row.cell(column)] for row in rows], int)
+
+    machine = index(roles["machine"], 1) if "machine" in roles else np.zeros(len(rows), int)
+    places = (machine * shape[0] + index(roles["from"], 0)) * shape[0] + index(roles["to"], 0)
+    for again in np.setdiff1d(np.arange(len(rows)), np.unique(places, return_index=True)[1])[:1]:
+        raise ValueError(f"row {rows[again].number}: this pair has a set-up already")
+    cells = np.array([[row.cell(roles["time"]) for row in rows]], object)
+    values = table.numbers(cells, lambda _, row: (rows[row], roles["time"]), "set-up")[0]
+    setups = np.zeros(count * shape[0] ** 2, values.dtype)
+    setups[places] = values
+    return setups.reshape(count, shape[0], shape[0])

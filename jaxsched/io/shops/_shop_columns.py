@@ -1,0 +1,159 @@
+"""What each column of a table of times is."""
+
+import re
+
+import numpy as np
+
+from jaxsched.io._options import Columns
+from jaxsched.io.cells._header import listed
+from jaxsched.io.cells._headings import corner, names_one, plain, role
+from jaxsched.io.cells._values import are_numbers
+from jaxsched.io.shops._columns import Lines, counts_up
+
+_MEANINGS = {
+    "times": "time",
+    "duration": "time",
+    "id": "label",
+    "name": "label",
+    "ignore": "ignored",
+}
+_NOT_A_MACHINE = re.compile(
+    r"((order|job|lot|batch|unit|total) )?(quantity|qty|menge|anzahl|stuckzahl|cantidad|quantite|ilosc"
+    r"|pieces|pcs|amount|price|cost|value|profit|revenue|percent|pct|year|date)|(lot|batch) size"
+    r"|(start|end|completion|flow) ?time|\w+ date|makespan|tardiness|lateness"
+)
+_SCALE = 25
+
+
+def stated_roles(lines: Lines, columns: Columns) -> dict[int, str]:
+    """By line. A number counts the file's columns, or its rows where machines are rows."""
+    if not columns:
+        return {}
+    for name in columns.keys() & {"predecessors", "successors", "level", "resources"}:
+        raise ValueError(
+            f"the role {name!r} is for the columns of an activity table, not of a shop"
+        )
+    lines_at = {lines.position(line): line for line in range(len(lines.headings))}
+    roles = columns.among({at: lines.headings[line] or "" for at, line in lines_at.items()})
+    return {lines_at[at]: name for at, name in roles.items()}
+
+
+def meanings(
+    lines: Lines, layout: str | None, stated: dict[int, str], doubts: list[str]
+) -> list[str]:
+    """For each line, one of time, label, due, weight, release and ignored."""
+    patterned = sum(bool(re.fullmatch(r"\D+\d+", x or "")) for x in lines.headings[:8]) >= 2
+    found, beside_labels, given = [], True, set(stated.values())
+    for index, heading in enumerate(lines.headings):
+        if index in stated:
+            meaning = _MEANINGS.get(stated[index], stated[index])
+        elif "times" in given:
+            meaning = (heading and role(heading)) or ""
+            if meaning not in ("due", "weight", "release"):
+                label = (meaning == "job" or lines.is_text(index)) and beside_labels
+                meaning = "label" if label else "ignored"
+        elif index and heading is None:
+            meaning = "time"
+        else:
+            meaning = _meaning(lines, index, layout, patterned, beside_labels, doubts)
+        taken = meaning in given or (meaning == "label" and given & {"id", "name"})
+        if (
+            meaning == "release"
+            and index not in stated
+            and not are_numbers(lines.cells[index]).all()
+        ):
+            doubts.append(
+                f"the column {lines.title(index)!r} was ignored: release dates must all be numbers, "
+                "in the unit of the times"
+            )
+            meaning = "ignored"
+        found.append("ignored" if taken and index not in stated else meaning)
+        beside_labels = beside_labels and not names_one(heading or "")
+    return found
+
+
+def _meaning(
+    lines: Lines,
+    index: int,
+    layout: str | None,
+    patterned: bool,
+    beside_labels: bool,
+    doubts: list[str],
+) -> str:
+    heading, (count, jobs) = lines.headings[index], lines.cells.shape
+    meaning = (
+        None if heading is None else role(heading) or (corner(heading) if index == 0 else None)
+    )
+    if meaning in ("due", "weight", "release"):
+        return meaning
+    if meaning == "total":
+        return "ignored"
+    if heading and names_one(heading) == "machine":
+        return "time"
+    short = heading is not None and len(heading) == 1 and heading != "#"  # Machines A to N.
+    if (meaning == "job" and (index == 0 or (heading and not short))) or (
+        index == 0 and layout == "numbered"
+    ):
+        return "label"
+    if count > 1 and lines.is_text(index):
+        return "label" if beside_labels else "ignored"
+    if index == 0 and count > 1 and layout is None and counts_up(lines.texts(0)):
+        if heading is not None and (patterned or jobs >= 4):
+            return "label"
+        doubt = (
+            "the first column counts up: pass layout='numbered' if it numbers the jobs, or "
+            "layout='jobs' if it holds times"
+        )
+        if jobs >= 5:
+            raise ValueError(doubt)
+        doubts += [f"{doubt}, as it was read"] * (jobs >= 3)
+    elif layout is None and heading and count > 2 and _is_no_machine(heading):
+        doubts.append(
+            f"the column {heading!r} was ignored; if it is a machine, name all as the times"
+        )
+        return "ignored"
+    elif patterned and layout is None and not re.search(r"\d", heading or ""):
+        if heading in ("w", "W") and not beside_labels:
+            doubts.append(
+                f"the column {heading!r} was read as the weights; the role weight confirms that"
+            )
+            return "weight"
+        raise ValueError(
+            f"the column {heading!r} is not named like the machines: give it the role id, due, weight, "
+            "release or ignore, or pass layout='jobs' to read it as a machine"
+        )
+    return "time"
+
+
+def _is_no_machine(heading: str) -> bool:
+    return "%" in heading or bool(_NOT_A_MACHINE.fullmatch(plain(heading)))
+
+
+def doubtful(lines: Lines, times: list[int], values: np.ndarray) -> list[str]:
+    """Doubts about the lines `times`, whose `values` are `[jobs, machines]`."""
+    names, sample = [lines.headings[line] for line in times], values[:1000]
+    typical, doubts = np.median(sample, 0), []
+    usual = np.sort(typical)[(len(typical) - 1) // 2]
+    if len(sample) > 1 and usual > 0:
+        for i in np.flatnonzero(sample.min(0) > _SCALE * usual)[:3]:
+            if not names_one(names[i] or ""):
+                doubts.append(
+                    f"the column {lines.title(times[i])!r} is on another scale than the rest, but was "
+                    "read as a machine; ignore it, or name all the times to confirm that"
+                )
+    if all(names) and len(set(names)) < len(names):
+        doubts.append(
+            "columns with one heading were read as separate machines; name the times by number"
+        )
+    return doubts
+
+
+def described(lines: Lines, roles: dict[str, list[int]]) -> str:
+    if lines.headings[0] is None and not any(x for name, x in roles.items() if name != "times"):
+        return ""
+    parts = (
+        f"{name}: {listed([lines.title(i) for i in group])}"
+        for name, group in roles.items()
+        if group
+    )
+    return f" ({'; '.join(parts)})"

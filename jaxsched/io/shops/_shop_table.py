@@ -1,0 +1,137 @@
+"""Shops as people keep them: a matrix with or without labels, pairs, or one row per operation."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxsched.io._instance import Instance
+from jaxsched.io._options import Columns
+from jaxsched.io.cells._headings import corner, names_one, role
+from jaxsched.io.cells._table import Table
+from jaxsched.io.cells._values import as_count, is_number
+from jaxsched.io.shops import _shop_columns
+from jaxsched.io.shops._columns import Lines, body, counts_up
+from jaxsched.io.shops._long_form import is_long, read_long
+from jaxsched.shops._problem import FlowShop
+
+
+def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Instance:
+    lines, rows = body(table)
+    header = None if lines.headings[0] is None else [h or "" for h in lines.headings]
+    doubts: list[str] = []
+    if header is None and layout is None and len(lines.cells) == 2 and rows[0].cells[1:] == ["2"]:
+        size, number = rows[0].cells[0], rows[0].number
+        if size == str(len(rows) - 1) != "0":
+            rows, locate = rows[1:], lines.locate
+            lines = Lines(lines.headings, lines.cells[:, 1:], lambda i, job: locate(i, job + 1))
+            doubts.append(f"row {number} was read as the size; if it is a job, pass layout='jobs'")
+        elif table.form == "spaces" and (as_count(size) or 0) >= len(rows):
+            doubts.append(
+                f"row {number} was read as a job; if it is the size, the file is truncated"
+            )
+    if (
+        layout == "long"
+        or columns.keys() & {"machine", "duration"}
+        or (layout is None and "times" not in columns and is_long(lines, doubts))
+    ):
+        data, roles = read_long(table, lines, _shop_columns.stated_roles(lines, columns))
+        reading = f"one row for each operation{_shop_columns.described(lines, roles)}"
+        return Instance(FlowShop, data, reading, doubts=tuple(doubts))
+
+    form = "jobs as rows"
+    if (layout or _orientation(lines, [] if columns else doubts)) == "machines":
+        lines, form = _transposed(lines), "machines as rows"
+    stated = _shop_columns.stated_roles(lines, columns)
+    meanings = _shop_columns.meanings(lines, layout, stated, doubts)
+    data, roles = {}, {}
+    for line, meaning in enumerate(meanings):
+        if meaning == "label" and (
+            not roles.get("id")
+            or stated.get(line) == "name"
+            or all(map(is_number, data["job_names"]))
+        ):
+            data["job_names"], roles["id"] = lines.texts(line), [line]
+        elif meaning in ("due", "weight", "release"):
+            name = "weights" if meaning == "weight" else meaning
+            data[name], roles[meaning] = lines.numbers(table, [line], meaning)[0], [line]
+    times = [line for line, name in stated.items() if name == "times"]
+    times = times or [line for line, meaning in enumerate(meanings) if meaning == "time"]
+    roles["times"] = times
+    roles["ignored"] = sorted(set(range(len(meanings))).difference(*roles.values()))
+    if not times:
+        raise ValueError("it has no column of times")
+    values = lines.numbers(table, times, "time").T
+    if layout == "pairs" or (
+        layout is None and "times" not in columns and _is_pairs(values, header)
+    ):
+        if not _is_pairs(values, None, least=1):
+            raise ValueError(
+                "it is not machine/time pairs with the machines of every job in sequence from 0 or 1"
+            )
+        values, form = values[:, 1::2], "machine/time pairs for each job"
+    elif all(lines.headings[line] for line in times):
+        data["machine_names"] = [lines.headings[line] for line in times]
+    elif layout is None and values.shape[1] >= 3 and counts_up(lines.cells[times, 0].tolist()):
+        doubts.append(
+            f"row {rows[0].number} counts up but was read as a job's times; layout='jobs' confirms that"
+        )
+    if layout is None and "times" not in columns and len(times) == values.shape[1]:
+        doubts += _shop_columns.doubtful(lines, times, values)
+    extras = "".join(
+        f", with {name}"
+        for key, name in (
+            ("due", "due dates"),
+            ("weights", "weights"),
+            ("release", "release dates"),
+        )
+        if key in data
+    )
+    reading = form + extras + _shop_columns.described(lines, roles)
+    return Instance(FlowShop, data | {"times": values}, reading, doubts=tuple(doubts))
+
+
+def _orientation(lines: Lines, doubts: list[str]) -> str:
+    labels = lines.cells[0, :200].tolist() if lines.is_text(0) else []
+    first, headings = lines.headings[0], set(filter(None, lines.headings))
+    across = set(map(names_one, headings))
+    down = {names_one(label) for label in labels[:50]}
+    for by_machine, by_job in (
+        ("job" in across, "machine" in across),
+        ("machine" in down, "job" in down),
+        (corner(first or "") == "machine", corner(first or "") == "job"),
+        (
+            any(role(label) in ("due", "weight") for label in labels),
+            any(role(heading) in ("due", "weight") for heading in headings),
+        ),
+    ):
+        if by_machine != by_job:
+            return "machines" if by_machine else "jobs"
+    if labels or first is not None:
+        doubts.append(
+            "its labels do not say which way it runs, so rows were read as jobs; if they are "
+            "machines, pass layout='machines'"
+        )
+    return "jobs"
+
+
+def _transposed(lines: Lines) -> Lines:
+    first, headings = lines.headings[0], lines.headings
+    labelled = lines.is_text(0) or (first is not None and bool(role(first) or corner(first)))
+    names: list[Any] = lines.texts(0) if labelled else [None] * lines.cells.shape[1]
+    if first is None:
+        cells = lines.cells[int(labelled) :].T
+        return Lines(names, cells, lambda line, job: lines.locate(job + labelled, line), True)
+    jobs = [i for i in range(labelled, len(headings)) if role(headings[i] or "-x") != "total"]
+    cells = np.vstack([np.array(headings, object)[jobs], lines.cells[jobs].T])
+    return Lines(["job", *names], cells, lambda line, job: lines.locate(jobs[job], line - 1), True)
+
+
+def _is_pairs(values: np.ndarray, header: list[str] | None, least: int = 2) -> bool:
+    machines = values[:, ::2]
+    if (
+        values.shape[1] % 2
+        or min(machines.shape) < least
+        or (header and all(map(names_one, header[1:])))
+    ):
+        return False
+    return any((machines == np.arange(machines.shape[1]) + base).all() for base in (0, 1))

@@ -1,0 +1,1 @@
+"""The flow line: a shop with parallel machines in each stage. Start with `_recurrence.py`."""

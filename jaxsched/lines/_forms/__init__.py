@@ -1,0 +1,1 @@
+"""The line's recurrence, tuned for each kind of device."""

@@ -1,0 +1,115 @@
+"""The flow line: stages of parallel machines."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.core._derived import Derived, prepared
+from jaxsched.core._problem import names, plural
+from jaxsched.core._schedule import Schedule
+from jaxsched.devices._placement import moves_data
+from jaxsched.lines._forms import _plain, _ruled
+from jaxsched.lines._forms._ruled import LineTables, Rules, Speeds
+from jaxsched.shops._data import OBJECTIVES
+from jaxsched.shops._schedule import line_schedule
+from jaxsched.shops._staged import Shop, timing_of
+from jaxsched.shops._timing import Timing
+from jaxsched.toolbox import _checks
+
+
+class FlowLine(Shop):
+    """Stages of parallel machines, of which a job takes one in each.
+
+    Args:
+        times: `[jobs, stages]`. A zero time skips the stage.
+        machines: how many each stage has. `machine_names` has one name for each stage.
+        dispatch, assign, speeds: as in `kernels.flow_line`.
+        objective, setups, first_setups, release: as in `FlowShop`, with stages for machines.
+
+    >>> FlowLine([[4, 2], [1, 2], [1, 0]], [2, 1], dispatch="arrival").evaluate([0, 1, 2]).item()
+    6
+    >>> FlowLine([[6]], [2], speeds=[[1, 1.5]], assign="earliest_end").evaluate([0]).item()
+    4.0
+    """
+
+    _stage = "stage"
+    _with_zeros: ClassVar[dict[str, Any]] = {"_queued": False}
+    _static = ("_objective", "_objective_name", "machines", "dispatch", "assign", "speeds")
+    _derived_static = ("_queued",)
+    _tables = Derived[LineTables | None]()
+    _queued = Derived[bool | None]()
+
+    assign = "earliest_start"
+    speeds: Speeds = None
+
+    @moves_data
+    def __init__(
+        self,
+        times: ArrayLike,
+        machines: Sequence[int],
+        *,
+        objective: str = "makespan",
+        dispatch: str = "order",
+        due: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        setups: ArrayLike | None = None,
+        first_setups: ArrayLike | None = None,
+        release: ArrayLike | None = None,
+        assign: str = "earliest_start",
+        speeds: Sequence[Any] | ArrayLike | None = None,
+        job_names: Sequence[str] | None = None,
+        machine_names: Sequence[str] | None = None,
+    ) -> None:
+        timing = Timing.checked(self._stage, times, setups, first_setups, release)
+        rules = _plain.checked_rules(timing.times.shape[1], machines, dispatch, assign, speeds)
+        self.machines, self.dispatch, self.assign, self.speeds = rules
+        self._choose_objective(objective, OBJECTIVES)
+        self._set_up(self._attributes(timing, due, weights))
+        self.job_names = names("job_names", job_names, self.times.shape[0])
+        self.machine_names = names("machine_names", machine_names, self.times.shape[1])
+
+    @property
+    def _rules(self) -> Rules:
+        return Rules(self.machines, self.dispatch, self.assign, self.speeds)
+
+    def _longest(self, timing: Timing) -> float:
+        return _plain.longest_completion(timing, self._rules)
+
+    def _values(self, timing: Timing, longest: float | None) -> _checks.Numbers:
+        return _ruled.clock_values(self.speeds, timing, longest)
+
+    def _facts(self, timing: Timing, longest: float | None) -> dict[str, Any]:
+        return {
+            "_tables": _ruled.device_tables(timing, self._rules, longest),
+            "_queued": self.dispatch != "order" and _plain.keeps_queue_order(timing.times),
+        }
+
+    def _options(self) -> dict[str, Any]:
+        options: dict[str, Any] = {} if self.assign == "earliest_start" else {"assign": self.assign}
+        return options if self.speeds is None else options | {"speeds": self.speeds}
+
+    @property
+    def _counts(self) -> tuple[int, ...]:
+        return self.machines
+
+    def costs(self, rows: Array) -> Array:
+        line = prepared(self)
+        if (tables := self._tables) is not None:
+            shared = tables, self._due_data(line)
+            return _ruled.ruled_costs(shared, rows, self._objective, self._rules)
+        rules = self._objective, self.machines, self.dispatch, self._queued
+        return _plain.line_costs((line.times, self._due_data(line)), rows, *rules)
+
+    def operations(self, individual: np.ndarray) -> Schedule:
+        timing, ticks = timing_of(prepared(self)).on_host(), getattr(self._tables, "ticks", 1)
+        tables = _ruled.tables_of(timing, self._rules, ticks)
+        return line_schedule(self, timing, tables, self._rules, individual)
+
+    def _describe(self) -> str:
+        return (
+            f"{plural(self.shape[0], 'job')}, stages of {list(self.machines)} machines"
+            f"{self._with_what()}, {self._cost_name(self._objective)}, dispatch by {self.dispatch}"
+        )

@@ -1,0 +1,36 @@
+"""Batched genetic operators on plain arrays. All are jitted, and check the values that are concrete."""
+
+from jaxsched.breeding import _unchecked
+from jaxsched.breeding._public import public
+
+cx = public(_unchecked.cx)
+insertion = public(_unchecked.insertion)
+inversion = public(_unchecked.inversion)
+one_point = public(_unchecked.one_point)
+ox = public(_unchecked.ox)
+pmx = public(_unchecked.pmx)
+position_based = public(_unchecked.position_based)
+rank = public(_unchecked.rank)
+repair = public(_unchecked.repair)
+roulette = public(_unchecked.roulette)
+section_crossover = public(_unchecked.section_crossover)
+section_mutation = public(_unchecked.section_mutation)
+swap = public(_unchecked.swap)
+tournament = public(_unchecked.tournament)
+
+__all__ = [
+    "cx",
+    "insertion",
+    "inversion",
+    "one_point",
+    "ox",
+    "pmx",
+    "position_based",
+    "rank",
+    "repair",
+    "roulette",
+    "section_crossover",
+    "section_mutation",
+    "swap",
+    "tournament",
+]

@@ -1,1 +1,0 @@
-"""Validated data and an objective, on top of the kernels."""

@@ -1,0 +1,1 @@
+"""Projects, levelled or kept within their capacities. Start with `_recurrence.py`."""

@@ -1,0 +1,106 @@
+"""Levelling within capacities: a first plan that keeps them, their check, and repair."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.projects import _networks
+from jaxsched.projects._forms import _serial
+from jaxsched.projects._forms._profile import repeatable_profiles
+from jaxsched.projects._moves._time_crossover import short_schedule
+from jaxsched.projects._packed_network import Data, Works
+from jaxsched.toolbox import _checks, _dtypes
+
+# Schedules times their activities and arcs: about two seconds of a CPU core, and twenty.
+_BRIEF, _THOROUGH = 6 * 10**7, 6 * 10**8
+
+
+class Limits(NamedTuple):
+    works: Works
+    needs: Array  # `[activities, resources]`, in the whole units of `room`.
+    room: Array
+
+    @classmethod
+    def of(cls, data: Data, deadline: int) -> "Limits":
+        works = Works.of(data)
+        if works.horizon is not None:  # A repair may start an activity as late as the deadline.
+            works = dataclasses.replace(works, horizon=works.horizon + deadline)
+        return cls(works, *map(jnp.asarray, data.in_units()))
+
+    def hold(self, starts: Array, horizon: int) -> Array:
+        """For rows within the horizon. The coarse sums catch an excess so large that it wraps."""
+        starts = starts.clip(0, horizon)
+        spans = starts, jnp.minimum(starts + self.works.durations, horizon)
+        exact = repeatable_profiles(*spans, self.needs, horizon)
+        rough = repeatable_profiles(*spans, self.needs >> 14, horizon)
+        return ((exact <= self.room) & (rough <= self.room >> 14)).all((1, 2))
+
+    def repaired(self, starts: Array, backward: Array, deadline: int, fallback: Array) -> Array:
+        """Activities wait for room, or in rows marked `backward` go earlier. Else the fallback."""
+        works = self.works
+        ends = deadline - starts - works.durations
+        early = deadline - _serial.by_keys(works.mirrored(), ends, ends) - works.durations
+        late = _serial.by_keys(works, starts, starts)
+        fits = (
+            (early >= 0).all(1, keepdims=True),
+            (late + works.durations <= deadline).all(1, keepdims=True),
+        )
+        early_wins = fits[0] & (backward | ~fits[1])
+        return jnp.where(early_wins, early, jnp.where(fits[1], late, fallback))
+
+
+def excess(data: Data, starts: np.ndarray, resources: Any) -> str | None:
+    """On the host: where a capacity is first exceeded, if anywhere."""
+    (needs, room), ends = data.in_units(), starts + data.durations
+    for period, r in np.argwhere(_networks.profile(starts, ends, needs, int(ends.max())) > room)[
+        :1
+    ]:
+        use = data.demands[(starts <= period) & (period < ends), r].sum()
+        name = repr(resources[r]) if resources else f"resource {r}"
+        return f"in period {period} it uses {use:g} of {name}, whose capacity is {data.capacities[r]:g}"
+    return None
+
+
+def planned(data: Data, deadline: Any, given: Any, resources: Any) -> tuple[int, dict[str, Any]]:
+    """The deadline, and a project's attributes."""
+    deadline = None if deadline is None else int(_checks.whole_numbers("deadline", deadline, {}))
+    starts = _first_plan(data, deadline, given, resources)
+    deadline = int((starts + data.durations).max()) if deadline is None else deadline
+    attributes = {"first_plan": jnp.asarray(starts), "_limits": Limits.of(data, deadline)}
+    return deadline, attributes | {"_enforced": _dtypes.unchanged("capacities", data.capacities)}
+
+
+def _first_plan(data: Data, deadline: int | None, given: Any, resources: Any) -> np.ndarray:
+    """Starts within the capacities and any deadline: those `given`, if they fit, or from a search."""
+    if given is not None:
+        starts = np.asarray(
+            _checks.whole_numbers("first_plan", given, {"activity": len(data.durations)})
+        )
+        (before, after), ends = data.precedences.T, starts + data.durations
+        for arc in np.flatnonzero(starts[after] < ends[before] + data.lags)[:1]:
+            raise ValueError(
+                f"first_plan breaks precedence {arc}, {(int(before[arc]), int(after[arc]))}"
+            )
+        if deadline is not None and ends.max() > deadline:
+            raise ValueError(f"first_plan ends at {ends.max()}, after the deadline {deadline}")
+        if fault := excess(data, starts, resources):
+            raise ValueError(f"first_plan exceeds a capacity: {fault}")
+        return starts
+    bound, size = _networks.least_makespan(data), len(data.durations)
+    effort = _BRIEF if deadline is None or deadline < bound else _THOROUGH
+    schedules = min(effort // (size + len(data.lags) + size**2 // 200), 10 * size**3)
+    starts = short_schedule(
+        Works.of(data), _networks.paths(data)[1], max(bound, deadline or 0), schedules
+    )
+    if deadline is not None and (shortest := int((starts + data.durations).max())) > deadline:
+        verdict = "there is no schedule" if deadline < bound else "no schedule was found"
+        raise ValueError(
+            f"{verdict} within the capacities for the deadline {deadline}: the shortest deadline that "
+            f"was met is {shortest}, and none under {bound} can be. Pass deadline={shortest} or none"
+            + ", or search longer with ConstrainedProject and pass its starts as first_plan"
+            * (deadline >= bound)
+        )
+    return starts

@@ -1,0 +1,172 @@
+"""The shortest schedule within capacities."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.core._abilities import Solver, suffices
+from jaxsched.core._derived import Derived, prepared
+from jaxsched.core._inner_abilities import Serial
+from jaxsched.core._problem import Names, Problem, checked, names, plural
+from jaxsched.core._schedule import Schedule
+from jaxsched.devices._batches import over_batch
+from jaxsched.devices._placement import moves_data
+from jaxsched.projects import _data, _networks, _packed_network
+from jaxsched.projects._calendar import Planner
+from jaxsched.projects._forms import _precedence, _serial
+from jaxsched.projects._packed_network import Data, Works
+from jaxsched.toolbox import _checks
+
+
+class ConstrainedProject(Problem):
+    """Finish a project as soon as its precedences and capacities allow.
+
+    An individual is any permutation of the activities, read as priorities by
+    `kernels.serial_schedule`. The arguments are those of `Project`, and `capacities` has one for
+    each resource. With negative lags, the shortest schedule may be one that no priorities give.
+
+    >>> project = ConstrainedProject([2, 1, 1], [1, 1, 2], [(1, 2)], [2])
+    >>> project.evaluate([0, 1, 2]).item(), project.starts([0, 1, 2]).tolist()
+    (3, [0, 0, 2])
+    """
+
+    objective = "makespan"
+    _leaves = Data._fields
+    _first_leaf_axes = 1
+    _derived_leaves = ("_works", "_tails")
+    _labels = (*Problem._labels, "resource_names", "_planner")  # noqa: SLF001
+
+    durations: Array
+    demands: Array
+    precedences: Array
+    lags: Array
+    capacities: Array
+    _works = Derived[Works]()
+    _tails = Derived[Array]()  # The least time from each activity's start to the project's end.
+
+    resource_names: Names = None
+    _planner: Planner | None = None
+
+    @moves_data
+    def __init__(
+        self,
+        durations: ArrayLike,
+        demands: ArrayLike,
+        precedences: _precedence.Pairs,
+        capacities: ArrayLike,
+        *,
+        lags: ArrayLike | None = None,
+        job_names: Sequence[str] | None = None,
+        resource_names: Sequence[str] | None = None,
+    ) -> None:
+        if _checks.is_traced(durations, demands, capacities, lags):
+            raise ValueError(
+                "a ConstrainedProject needs concrete data; js.kernels takes traced arrays"
+            )
+        sizes = _data.sizes(durations, demands)
+        self.job_names = names("job_names", job_names, sizes[0])
+        self.resource_names = names("resource_names", resource_names, sizes[1])
+        self._set_up(self._attributes(durations, demands, precedences, lags, capacities))
+
+    def _attributes(self, *given: Any) -> dict[str, Any]:
+        data = Data.checked(*given, labels=self.job_names, names=self.resource_names)
+        tails = jnp.asarray(_networks.paths(data)[1], jnp.int32)
+        return _packed_network.on_device(data) | {"_works": Works.of(data), "_tails": tails}
+
+    def _derive(self) -> dict[str, Any]:
+        if not _checks.is_traced(self):
+            return self._attributes(*self._data())
+        network = _data.windows(self.durations, self.precedences, self.lags, 0)
+        whole = {name: network[name] for name in ("durations", "precedences", "lags")}
+        works = Works.of(Data(*self._data())._replace(**whole))
+        return whole | {"_works": works, "_tails": -network["latest_start"]}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.durations.shape[-1:]
+
+    @property
+    def critical_path_length(self) -> int:
+        """The makespan if there were no capacities. Not traceable."""
+        return int(np.asarray(self._tails).max())
+
+    def starts(self, orders: ArrayLike) -> Array:
+        """Each activity's start, `[..., activities]`."""
+        rows = checked(self, orders, "orders")
+        return over_batch(_serial.starts_of, self._works, rows, work=self._work())
+
+    def profile(self, orders: ArrayLike) -> np.ndarray:
+        """The use of each resource, `[..., periods, resources]`, up to the last end. Not traceable."""
+        starts, demands = np.asarray(self.starts(orders)), np.asarray(self.demands)
+        ends = starts + np.asarray(self.durations)
+        use = np.vectorize(_networks.profile, excluded={2, 3}, signature="(a),(a)->(p,r)")
+        return use(starts, ends, demands, max(1, int(ends.max())))
+
+    def costs(self, rows: Array) -> Array:
+        return _serial.makespans(self._works, _serial.starts_of(self._works, rows))
+
+    def lower_bound(self) -> int:
+        return _networks.least_makespan(Data(*jax.tree.map(np.asarray, prepared(self)._data())))  # noqa: SLF001
+
+    def _work(self) -> int:
+        return _serial.WORK * self.shape[0]
+
+    def _defining(self) -> Any:
+        return self._data()
+
+    def abilities(self) -> Iterable[object]:
+        return _Search(self, self._works, self._tails), _Report(self)
+
+    def operations(self, individual: np.ndarray) -> Schedule:
+        starts = np.asarray(self.starts(individual))
+        return _data.schedule(starts, self.durations, self.job_names, self._planner)
+
+    def _columns(self) -> dict[str, Any]:
+        return _data.columns(self, {})
+
+    def _describe(self) -> str:
+        activities, resources = self.demands.shape[-2:]
+        return (
+            f"{plural(activities, 'activity')}, {plural(self.precedences.shape[-2], 'precedence')}, "
+            f"{plural(resources, 'resource')}, {self._cost_name('makespan')} within capacities"
+        )
+
+
+class _Search(NamedTuple):
+    """`Serial`, `Start` and `DefaultSolver`."""
+
+    project: Problem
+    works: Works
+    tails: Array
+
+    def network(self) -> tuple[Works, Array]:
+        return self.works, self.tails
+
+    def first_individuals(self) -> Array:
+        return jnp.argsort(-self.tails).astype(jnp.int32)[None]
+
+    def default_solver(self, on_cpu: bool) -> Solver:
+        return Solver("ForwardBackwardGA" if suffices(self.project, Serial) else "Annealing")
+
+
+class _Report(NamedTuple):
+    """`Profiles`."""
+
+    project: ConstrainedProject
+
+    def resources(self) -> Sequence[str]:
+        return self.project.resource_names or [f"resource {r}" for r in range(len(self.limits()))]
+
+    def limits(self) -> Sequence[Any]:
+        return self.project.capacities.tolist()
+
+    def use(self, individual: ArrayLike) -> np.ndarray:
+        return self.project.profile(individual)
+
+    def baseline(self) -> None:
+        return None

@@ -1,0 +1,89 @@
+"""From a project's arguments to its deadline, its windows, its dtypes and its tables."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.core._problem import Names
+from jaxsched.core._schedule import Schedule
+from jaxsched.projects._calendar import Planner
+from jaxsched.projects._forms import _precedence, _profile
+from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._arrays import compiled, take
+
+MAX_HORIZON = 100_000
+
+
+@compiled()
+def windows(durations: Array, precedences: Array, lags: Array, deadline: int) -> dict[str, Any]:
+    """For a traced network, whose levels are not known."""
+    durations, precedences, lags = (x.astype(jnp.int32) for x in (durations, precedences, lags))
+    before, after = precedences.T
+    arcs = _precedence.Arcs(before, after, take(durations, before) + lags)
+    return {"durations": durations, "precedences": precedences, "lags": lags, "_arcs": arcs} | {
+        "earliest_start": _precedence.delay(arcs, jnp.zeros_like(durations)[None])[0],
+        "latest_start": _precedence.advance(arcs, deadline - durations[None])[0],
+    }
+
+
+def in_cost_dtypes(
+    objective: str, demands: np.ndarray, weights: np.ndarray, squares: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The demands in a dtype that holds every profile, and the weights in that of the cost."""
+    totals, what = demands.sum(0, dtype=float), f"the cost ({objective})"
+    most = totals if objective == "peak" else squares
+    bound, own = (
+        max(most.max(), weights @ most),
+        _dtypes.exact_dtype("the profile", totals.max(), demands),
+    )
+    if objective == "variance":
+        dtype = _dtypes.plain_dtype(what, bound, demands, weights * 1.0)
+        if _dtypes.is_whole(demands):
+            dtype = _dtypes.mixed_dtype("the use of a resource", totals.max(), dtype)
+        return demands.astype(own), weights.astype(dtype)
+    dtype = _dtypes.exact_dtype(what, max(bound, totals.max(), weights.max()), demands, weights)
+    same = dtype.kind == "i" or _checks.is_integer(weights)
+    return demands.astype(dtype if same else own), weights.astype(dtype)
+
+
+def checked_deadline(deadline: object, critical_path: int) -> int:
+    if deadline is not None:
+        deadline = int(_checks.whole_numbers("deadline", deadline, {}))
+    deadline = critical_path if deadline is None else deadline
+    if deadline < critical_path:
+        raise ValueError(
+            f"the deadline {deadline} is under the critical path, which takes {critical_path}"
+        )
+    if deadline > MAX_HORIZON:
+        raise ValueError(
+            f"the horizon of {deadline:,} periods is beyond the limit of {MAX_HORIZON:,}: use a coarser unit"
+        )
+    return deadline
+
+
+def sizes(durations: Any, demands: Any) -> tuple[int, ...]:
+    """The numbers of activities and of resources."""
+    activities = len(_checks.whole_numbers("durations", durations, {"activity": None}))
+    return _profile.demand_table(demands, activities).shape
+
+
+def schedule(
+    starts: np.ndarray, durations: Array, names: Names, planner: Planner | None
+) -> Schedule:
+    start, zeros = starts.astype(int), np.zeros(len(starts), int)
+    end = start + np.asarray(durations)
+    extra = planner.columns(start, end) if planner else {}
+    return Schedule(
+        np.arange(len(start)), zeros, zeros, start, end, names, extra=extra, kind="project"
+    )
+
+
+def columns(project: Any, more: dict[str, Any]) -> dict[str, Any]:
+    """For a notebook."""
+    table = {"activity": project.job_names or range(project.shape[0])}
+    table |= {"duration": project.durations.tolist()} | more
+    for r, demands in enumerate(project.demands.T.tolist()):
+        table[project.resource_names[r] if project.resource_names else f"resource {r}"] = demands
+    return table

@@ -1,0 +1,1 @@
+"""Profiles, repairs and the serial scheme, tuned for each kind of device."""

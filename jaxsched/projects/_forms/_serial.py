@@ -1,0 +1,295 @@
+"""The serial schedule-generation scheme, and forward-backward improvement.
+
+A CPU takes one schedule at a time. It keeps the room left in each period, and reads 32 periods at
+once. A GPU takes all schedules side by side, and keeps the times at which the room changes.
+"""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxsched.devices._batches import over_batch
+from jaxsched.devices._blocks import settled
+from jaxsched.devices._forms import by_platform
+from jaxsched.devices._tiles import over_rows
+from jaxsched.projects._forms._precedence import Pairs
+from jaxsched.projects._packed_network import Data, Works
+from jaxsched.toolbox import _checks
+from jaxsched.toolbox._arrays import (
+    IN_BOUNDS,
+    add_window,
+    at,
+    indices,
+    inverse,
+    loop,
+    pad,
+    repeat_while,
+    set_at,
+    take,
+    window,
+)
+
+_FAR = 2**30
+_PERIODS = 32
+WORK = 200  # Roughly what an activity costs, in cells of a flow shop.
+
+
+def serial_schedule(
+    durations: ArrayLike,
+    demands: ArrayLike,
+    precedences: Pairs,
+    capacities: ArrayLike,
+    orders: ArrayLike,
+    lags: ArrayLike | None = None,
+) -> Array:
+    """Start times within the capacities, `[..., activities]`, for any permutations `orders`.
+
+    Of the activities whose predecessors all have a start, the one that comes first in the order
+    gets the earliest start at which they and the capacities allow it. `precedences` is static.
+
+    >>> serial_schedule([2, 1, 1], [2, 1, 1], [(2, 1)], [2], [[1, 0, 2], [1, 2, 0]]).tolist()
+    [[0, 3, 2], [2, 1, 0]]
+    """
+    return _of_orders(starts_of, orders, durations, demands, precedences, lags, capacities)
+
+
+def forward_backward(
+    durations: ArrayLike,
+    demands: ArrayLike,
+    precedences: Pairs,
+    capacities: ArrayLike,
+    orders: ArrayLike,
+    lags: ArrayLike | None = None,
+) -> Array:
+    """`serial_schedule`, then every activity as late and again as early as it can be. Never longer.
+
+    >>> network = [1, 1, 1, 1], [1, 1, 1, 1], [(2, 3)], [2], [0, 1, 2, 3]
+    >>> serial_schedule(*network).tolist(), forward_backward(*network).tolist()
+    ([0, 0, 1, 2], [1, 0, 0, 1])
+    """
+    return _of_orders(_improved, orders, durations, demands, precedences, lags, capacities)
+
+
+def _of_orders(function: Any, orders: ArrayLike, *given: Any) -> Array:
+    works = Works.of(Data.checked(*given))
+    return over_batch(
+        function, works, _checks.permutations(orders, works.size), 1, WORK * works.size
+    )
+
+
+def _improved(works: Works, orders: Array) -> Array:
+    starts = starts_of(works, orders)
+    again = justified(works, -(starts + works.durations))
+    # With negative lags a predecessor may start later than its successor, and the passes can lose.
+    better = makespans(works, again) <= makespans(works, starts)
+    # The orders are named here because XLA would otherwise lose their sharding on the way.
+    return jnp.where(better[:, None] & (orders >= 0), again, starts)
+
+
+def makespans(works: Works, starts: Array) -> Array:
+    return (starts + works.durations).max(1)
+
+
+def justified(works: Works, keys: Array) -> Array:
+    """Starts from a backward pass by `keys`, and a forward pass by the starts that this gives."""
+    return by_keys(works, -(by_keys(works.mirrored(), keys) + works.durations))
+
+
+def starts_of(works: Works, orders: Array) -> Array:
+    def by_rank(works: Works, orders: Array) -> Array:
+        return _by_events(works, (inverse(orders), None))
+
+    def one(works: Works, order: Array) -> Array:
+        return _by_periods(works, order, _inverse(order), None)
+
+    cpu = by_rank if works.horizon is None else functools.partial(_over_rows, one)
+    return by_platform(cpu, by_rank, works, orders)
+
+
+def by_keys(works: Works, keys: Array, floors: Array | None = None) -> Array:
+    """For `[P, activities]` priorities, the lowest first and then the lowest activity.
+
+    No activity starts before its floor. The horizon must have room for those.
+    """
+
+    def one(works: Works, row: tuple[Array, Array | None]) -> Array:
+        ranks = _ranks(row[0])
+        return _by_periods(works, _inverse(ranks), ranks, row[1])
+
+    cpu = _by_events if works.horizon is None else functools.partial(_over_rows, one)
+    return by_platform(cpu, _by_events, works, (keys, floors))
+
+
+def in_sequence(keys: Array) -> Array:
+    """`argsort` of each row. XLA's sort is slow on a CPU."""
+
+    def wide(_: None, keys: Array) -> Array:
+        return jnp.argsort(keys, 1, stable=True).astype(jnp.int32)
+
+    cpu = functools.partial(over_rows, lambda _, row: _inverse(_ranks(row)))
+    return by_platform(cpu if keys.shape[1] <= 1024 else wide, wide, None, keys)
+
+
+def _ranks(keys: Array) -> Array:
+    """Comparing all pairs fills the vector lanes, and a fused loop cannot sort."""
+    place = indices(len(keys))
+
+    def count(other: Array, ranks: Array) -> Array:
+        return ranks + (at(keys, other) < keys + (other < place))
+
+    return loop(len(keys), count, jnp.zeros_like(place), unroll=4)
+
+
+def _inverse(order: Array) -> Array:
+    return loop(len(order), lambda k, out: set_at(out, at(order, k), k), jnp.zeros_like(order))
+
+
+def _over_rows(one: Any, works: Works, rows: Any) -> Array:
+    """With each activity's words first, so that it passes over resources that it does not use."""
+    words = None
+    if len(works.needs) > 2:
+        words = jnp.argsort(works.needs == 0, 0, stable=True)[: works.words].astype(jnp.int32)
+    return over_rows(lambda shared, row: one(_Sparse(*shared), row), (works, words), rows)
+
+
+class _Sparse:
+    def __init__(self, works: Works, words: Array | None) -> None:
+        self.works, self._words = works, words
+
+    def over_needs(self, activity: Array, body: Any, state: Any) -> Any:
+        """`state = body(word, need, state)` for each word in which `activity` may need anything."""
+        needs, words = at(self.works.needs, activity, 1), self._words
+        if words is None:
+            for word, need in enumerate(needs):
+                state = body(word, need, state)
+            return state
+        own = at(words, activity, 1)
+        count = (take(needs, own) > 0).sum(dtype=jnp.int32)
+        return loop(count, lambda i, state: body(at(own, i), at(needs, at(own, i)), state), state)
+
+
+def _lowest_bit(word: Array) -> Array:
+    """32 if none is set."""
+    return lax.population_count((word & -word) - 1).astype(jnp.int32)
+
+
+def _bits(flags: Array) -> Array:
+    return (flags.astype(jnp.uint32) << np.arange(32, dtype=np.uint32)).sum(-1, dtype=jnp.uint32)
+
+
+def _by_periods(sparse: Any, order: Array, ranks: Array, floors: Array | None) -> Array:
+    works, links = sparse.works, sparse.works.forward
+    stride = works.horizon + 2 * _PERIODS
+
+    def release(start: Array, arc: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        (starts, waiting, eligible), other = state, at(links.after, arc)
+        starts = set_at(starts, other, jnp.maximum(at(starts, other), start + at(links.gaps, arc)))
+        waiting, rank = set_at(waiting, other, at(waiting, other) - 1), at(ranks, other)
+        bit = (at(waiting, other) == 0).astype(jnp.uint32) << (rank & 31).astype(jnp.uint32)
+        return starts, waiting, set_at(eligible, rank >> 5, at(eligible, rank >> 5) | bit)
+
+    def place(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        room, starts, waiting, eligible = state
+        rank = jnp.where(
+            eligible != 0, 32 * indices(len(eligible)) + _lowest_bit(eligible), _FAR
+        ).min()
+        activity, word = at(order, rank), at(eligible, rank >> 5)
+        duration = at(works.durations, activity)
+
+        def short_at(period: Array) -> Array:
+            def check(word: Any, need: Array, bits: Array) -> Array:
+                return bits | _bits(
+                    works.is_short(window(room, word * stride + period, _PERIODS), need)
+                )
+
+            return sparse.over_needs(activity, check, jnp.uint32(0))
+
+        start = _first_fit(short_at, at(starts, activity), duration, stride)
+
+        def occupy(word: Any, need: Array, room: Array) -> Array:
+            def part(state: tuple[Array, Array]) -> tuple[Array, Array]:
+                used = jnp.where(indices(_PERIODS) < duration - state[0], -need, 0)
+                return state[0] + _PERIODS, add_window(
+                    state[1], word * stride + start + state[0], used
+                )
+
+            return repeat_while(lambda state: state[0] < duration, part, (jnp.int32(0), room))[1]
+
+        eligible = set_at(eligible, rank >> 5, word & (word - 1))
+        state = set_at(starts, activity, start), waiting, eligible
+        first = at(links.first, activity)
+        count = at(links.first, activity + 1) - first
+        state = loop(count, lambda i, state: release(start, first + i, state), state)
+        return sparse.over_needs(activity, occupy, room), *state
+
+    free = pad(take(links.waiting, order) == 0, 0, -works.size % 32).reshape(-1, 32)
+    starts = jnp.zeros_like(order) if floors is None else floors
+    state: tuple[Array, ...] = works.room.repeat(stride), starts, links.waiting, _bits(free)
+    return loop(works.size, place, state)[1]
+
+
+def _first_fit(short_at: Any, earliest: Array, duration: Array, periods: int) -> Array:
+    """The first start from `earliest` on with no short period. `short_at` gives a bit for 32.
+
+    Only a row that is no permutation can fill all `periods`. The search must end for that too.
+    """
+
+    def look(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        start, known = state  # No period from `start` to `known` is short.
+        short = short_at(known)
+        runs, length = ~short, jnp.int32(1)
+        for _ in range(5):  # A bit stays if a run of `length` good periods begins there.
+            step = jnp.minimum(length, duration - length)
+            runs, length = runs & (runs >> step.astype(jnp.uint32)), length + step
+        holds = (short == 0) | (known + _lowest_bit(short) - start >= duration)
+        later = jnp.where(runs != 0, _lowest_bit(runs), _PERIODS - lax.clz(short).astype(jnp.int32))
+        return jnp.where(holds, start, known + later), known + _PERIODS
+
+    def goes_on(state: tuple[Array, Array]) -> Array:
+        return (state[1] - state[0] < duration) & (state[1] < periods)
+
+    return repeat_while(goes_on, look, (earliest, earliest))[0]
+
+
+def _by_events(works: Works, rows: tuple[Array, Array | None]) -> Array:
+    (keys, floors), size, links = rows, works.size, works.forward
+    gaps = jnp.full((size + 1, size + 1), -_FAR, jnp.int32)
+    gaps = gaps.at[links.before, links.after].max(links.gaps, **IN_BOUNDS)[:size, :size]
+    # Without lags or floors an activity starts at an event, so only its end is a new one.
+    splits = works.has_lags or floors is not None
+    events = (1 + splits) * size + 1
+
+    def chosen(keys: Array, waiting: Array) -> Array:
+        return lax.argmin(jnp.where(waiting == 0, keys, 2**31 - 1), 0, jnp.int32)
+
+    def one(keys: Array, starts: Array) -> Array:
+        def place(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+            times, room, starts, waiting, activity = state
+            duration, need = take(works.durations, activity), take(works.needs.T, activity)[:, None]
+            earliest, until = take(starts, activity), pad(times[1:], 0, 1, _FAR)
+            short = works.is_short(room, need).any(0) & (times < until) & (duration > 0)
+            opens = jnp.maximum(lax.cummax(jnp.where(short, until, 0)), earliest)
+            start = jnp.where(until - opens >= duration, opens, _FAR).min()
+            start = settled(jnp.where(duration > 0, start, earliest))
+            for time in (start, start + duration)[1 - splits :]:
+                before, kept = pad(times[:-1], 1, 0), times <= time
+                room = jnp.where(kept, room, jnp.pad(room[:, :-1], ((0, 0), (1, 0))))
+                times = jnp.where(kept, times, jnp.maximum(before, time))
+            room -= jnp.where((times >= start) & (times < start + duration), need, 0)
+            own, row = indices(size) == activity, take(gaps, activity)
+            starts = jnp.where(own, start, jnp.maximum(starts, start + row))
+            waiting -= own | (row > -_FAR)
+            return times, room, starts, waiting, chosen(keys, waiting)
+
+        times = jnp.full(events, _FAR, jnp.int32).at[0].set(0)
+        room = jnp.broadcast_to(works.room[:, None], (len(works.room), events))
+        waiting = (gaps > -_FAR).sum(0, dtype=jnp.int16 if size < 2**15 else jnp.int32)
+        state: tuple[Array, ...] = times, room, starts, waiting, chosen(keys, waiting)
+        return loop(size, place, state, unroll=2)[2]
+
+    return jax.vmap(one)(keys, jnp.zeros_like(keys) if floors is None else floors)

@@ -1,0 +1,243 @@
+"""Chains of annealing moves on a project: shift an activity, push its neighbours, score the change.
+
+A CPU visits only the activities that a move can push and patches the profile. A GPU applies the
+whole row of pushes and rebuilds the profile, which has no loop that depends on the data. It tries
+many moves of one chain at once, and makes one of them.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.devices._forms import by_platform
+from jaxsched.devices._tiles import over_rows
+from jaxsched.projects._forms._precedence import Arcs, delay
+from jaxsched.projects._forms._profile import repeatable_profiles
+from jaxsched.sampling import _random
+from jaxsched.toolbox._arrays import (
+    add_window,
+    at,
+    fold,
+    indices,
+    loop,
+    put_along,
+    repeat_while,
+    set_at,
+    take,
+    window,
+)
+
+_FAR = 2**29
+_PERIODS = 8  # In one row of a profile, so that a row fills whole vectors.
+_NORM_WEIGHT = 4
+MAX_ACTIVITIES = 2048  # The lists of pushes grow with the square.
+BLOCK = 256  # Moves whose random numbers are drawn together.
+
+
+class Network(NamedTuple):
+    durations: Array
+    demands: Array  # float32, like all that follows from it. Exact costs are computed elsewhere.
+    weights: Array
+    earliest: Array
+    latest: Array
+    pushes: Array
+    capacities: Array | None = None  # A move that exceeds one is refused.
+
+
+class _Move(NamedTuple):
+    activity: Array
+    low: Array  # Its earliest and its latest start.
+    high: Array
+    shift: Array
+    allowance: Array  # The rise in energy that is accepted.
+
+
+Chain = tuple[Array, Array]  # Starts, and their profile.
+
+
+def push_lists(arcs: Arcs, earliest: Array, latest: Array) -> Array:
+    """`[2 * activities, activities + 1, 3]`: whom an activity pushes, moving later, then earlier.
+
+    With time mirrored for the second half, an entry (b, gap, threshold) says that a start t forces
+    b to t + gap or later, which can only matter if t > threshold. Thresholds ascend.
+    """
+    size = len(earliest)
+    alone = jnp.where(indices(size)[:, None] == indices(size), 0, -_FAR).astype(jnp.int32)
+    longest = delay(arcs, alone)
+    gaps = jnp.concatenate([longest, longest.T])
+    floors = jnp.stack([earliest, -latest]).repeat(size, axis=0)
+    others = jnp.broadcast_to(indices(size), gaps.shape)
+    thresholds, others, gaps = jax.lax.sort((floors - gaps, others, gaps), num_keys=2)
+    entries = jnp.stack([others, gaps, thresholds], axis=2)
+    return jnp.pad(entries, ((0, 0), (0, 1), (0, 0)), constant_values=_FAR)
+
+
+def anneal(
+    network: Network,
+    chains: tuple[Array, Array, Array],
+    moves: int,
+    trials: int,
+    horizon: int,
+    longest: int,
+    peak: bool,
+) -> Array:
+    """Start times after about `moves` moves; `chains` is `(starts, seeds, temperatures)`.
+
+    A chain tries `trials` moves from one state, and makes the one that is most acceptable.
+    """
+    starts = chains[0]
+    periods = -(-(horizon + longest) // _PERIODS) * _PERIODS
+    profiles = repeatable_profiles(starts, starts + network.durations, network.demands, periods)
+    load = (indices(longest) < network.durations[:, None])[..., None] * network.demands[:, None]
+    useful = (network.latest > network.earliest) & load.any((1, 2))
+    movable = (
+        jnp.flatnonzero(useful, size=len(useful)).astype(jnp.int32),
+        useful.sum(dtype=jnp.int32),
+    )
+    shared = (network, load.reshape(len(load), -1), movable)
+
+    def wide(shared: Any, rows: Any) -> Array:
+        pushes = shared[0].pushes[:, :-1]
+        gaps = put_along(pushes[..., 1], pushes[..., 0], pushes[..., 1])  # By activity.
+        chain = functools.partial(_chain, functools.partial(_best_trial, gaps), moves, trials, peak)
+        profiles = rows[3][:, : horizon * len(shared[0].weights)]  # Only patches need a margin.
+        return jax.vmap(chain, (None, 0))(shared, (*rows[:3], profiles))
+
+    serial = functools.partial(over_rows, functools.partial(_chain, _one_trial, moves, 1, peak))
+    rows = (*chains, profiles.reshape(len(starts), -1))
+    return by_platform(serial if trials == 1 else wide, wide, shared, rows)
+
+
+def _chain(
+    attempt: Callable[..., Any], moves: int, trials: int, peak: bool, shared: Any, chain: Any
+) -> Array:
+    network, load, (movable, movable_count) = shared
+    starts, seed, temperature, profile = chain
+    trials = min(trials, moves)
+    size = min(moves // trials, BLOCK) * trials
+
+    def block(index: Array, state: Chain) -> Chain:
+        words = [_random.draw(seed, (4 * index + i) * size + indices(size)) for i in range(4)]
+        activities = take(movable, _random.to_range(words[0], movable_count))
+        lows, highs = take(network.earliest, activities), take(network.latest, activities)
+        # Log-uniform lengths: most moves are short, and some cross the whole window.
+        lengths = ((highs - lows + 1.0) ** _random.to_unit(words[1])).astype(jnp.int32)
+        shifts = jnp.where(words[2] >> 31 == 0, lengths, -lengths)
+        drawn = _Move(
+            activities, lows, highs, shifts, temperature * _random.to_exponential(words[3])
+        )
+
+        def move(i: Array, state: Chain) -> Chain:
+            these = jax.tree.map(lambda x: window(x, i * trials, trials), drawn)
+            accept, trial = attempt(peak, network, load, state, these)
+            return jnp.where(accept, trial[0], state[0]), jnp.where(accept, trial[1], state[1])
+
+        return loop(size // trials, move, state)
+
+    return loop(-(-moves // size), block, (starts, profile))[0]
+
+
+def _aim(move: _Move, now: Array, activities: int) -> tuple[Array, Array, Array]:
+    """The row of pushes, the direction, and the new start in that direction's time."""
+    start, span = now + move.shift, move.high - move.low + 1
+    # Wraps around the window, which keeps moves symmetric.
+    start += jnp.where(start < move.low, span, jnp.where(start > move.high, -span, 0))
+    start = start.clip(move.low, move.high)  # From an invalid plan, `_patched` would never end.
+    sign = jnp.where(start >= now, 1, -1).astype(jnp.int32)
+    return move.activity + activities * (sign < 0), sign, sign * start
+
+
+def _one_trial(
+    peak: bool, network: Network, load: Array, state: Chain, moves: _Move
+) -> tuple[Array, Chain]:
+    move = _Move(*(x[0] for x in moves))
+    trial = _patched(network, load, *state, *_aim(move, at(state[0], move.activity), len(load)))
+    return _change(peak, True, network, state[1], trial[1]) <= move.allowance, trial
+
+
+def _best_trial(
+    gaps: Array, peak: bool, network: Network, load: Array, state: Chain, moves: _Move
+) -> tuple[Array, Chain]:
+    row, sign, start = (x[:, None] for x in _aim(moves, take(state[0], moves.activity), len(load)))
+    starts = sign * jnp.maximum(sign * state[0], start + take(gaps, row[:, 0]))
+    periods, ends = len(state[1]) // len(network.weights), starts + network.durations
+    profiles = repeatable_profiles(starts, ends, network.demands, periods).reshape(len(starts), -1)
+    rises = jax.vmap(functools.partial(_change, peak, False, network, state[1]))(profiles)
+    excess = rises - moves.allowance
+    best = excess.argmin()
+    return at(excess, best) <= 0, (at(starts, best), at(profiles, best))
+
+
+def _patched(
+    network: Network,
+    load: Array,
+    starts: Array,
+    profile: Array,
+    row: Array,
+    sign: Array,
+    start: Array,
+) -> tuple[Array, Array]:
+    resources, entries = len(network.weights), network.pushes.ravel()
+
+    def find(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        entry, found, count = state
+        pushed = sign * at(starts, at(entries, entry)) < start + at(entries, entry + 1)
+        return entry + 3, set_at(found, count, entry), count + pushed
+
+    first = (row * network.pushes[0].size, jnp.zeros(len(starts) + 1, jnp.int32), jnp.int32(0))
+    _, found, count = repeat_while(lambda state: at(entries, state[0] + 2) < start, find, first)
+
+    def push(i: Array, trial: tuple[Array, Array]) -> tuple[Array, Array]:
+        other, new = at(entries, at(found, i)), sign * (start + at(entries, at(found, i) + 1))
+        profile = add_window(trial[1], at(starts, other) * resources, -at(load, other))
+        profile = add_window(profile, new * resources, at(load, other))
+        return set_at(trial[0], other, new), profile
+
+    return loop(count, push, (starts, profile))
+
+
+def _over_time(
+    in_tile: bool,
+    combine: Callable[..., Any],
+    term: Callable[..., Any],
+    resources: int,
+    *profiles: Array,
+) -> Array:
+    """For each resource, `term` of the profiles' values combined over all periods."""
+    width = _PERIODS * resources
+    reduce = jnp.sum if combine is jnp.add else jnp.max
+    if not in_tile:
+        return reduce(term(*profiles).reshape(-1, resources), 0)
+
+    def row(i: Array, result: Array) -> Array:
+        return combine(result, term(*(window(profile, i * width, width) for profile in profiles)))
+
+    lanes = loop(len(profiles[0]) // width, row, jnp.zeros(width, jnp.float32))
+    return functools.reduce(combine, jnp.split(lanes, _PERIODS))
+
+
+def _change(peak: bool, in_tile: bool, network: Network, old: Array, new: Array) -> Array:
+    """The rise in energy. A peak alone is flat under most moves, so the 8-norm is added to it."""
+    over_time, weights = functools.partial(_over_time, in_tile), network.weights
+
+    def energy(profile: Array) -> Array:
+        top = over_time(jnp.maximum, lambda x: x, len(weights), profile)
+        scale = jnp.tile(1 / jnp.maximum(top, 1e-30), _PERIODS if in_tile else len(old) // len(top))
+        power = over_time(jnp.add, lambda x: (x * scale) ** 8, len(weights), profile)
+        return top * (1 + _NORM_WEIGHT * jnp.sqrt(jnp.sqrt(jnp.sqrt(power))))
+
+    if peak:
+        rises = energy(new) - energy(old)
+    else:
+        rises = over_time(jnp.add, lambda a, b: (b - a) * (b + a), len(weights), old, new)
+    # XLA hands a long sum of floats to a library, which a fused loop cannot call.
+    is_long = in_tile and len(weights) > 16
+    rise = fold(jnp.add, weights * rises) if is_long else (weights * rises).sum()
+    if network.capacities is None:
+        return rise
+    exceeds = over_time(jnp.maximum, lambda x: x, len(weights), new) > network.capacities
+    return jnp.where(exceeds.any(), jnp.inf, rise)

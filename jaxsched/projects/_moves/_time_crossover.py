@@ -1,0 +1,107 @@
+"""Breeding schedules that keep within capacities, after Debels and Vanhoucke, and Valls and others.
+
+A child keeps its father's sequence, except that the activities in one span of time take the
+mother's. It is scheduled backward and then forward, so crossing and improving are the same two passes.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.projects._forms import _serial
+from jaxsched.projects._packed_network import Works
+from jaxsched.sampling import _random
+from jaxsched.toolbox._arrays import compiled, indices, repeat_while, take
+
+_REACH = 32  # Mates are neighbours on a ring, so that a large population keeps many families.
+_TIES = 16
+
+
+class Brood(NamedTuple):
+    orders: Array
+    starts: Array  # By the serial scheme.
+    costs: Array
+
+
+def scheduled(works: Works, orders: Array) -> Brood:
+    starts = _serial.starts_of(works, orders)
+    return Brood(orders, starts, _serial.makespans(works, starts))
+
+
+def by_slack(key: Array, works: Works, tails: Array, size: int) -> Brood:
+    """A first population: the activity with most after it comes first, with more and more noise."""
+    noise = _random.uniform(key, (size, works.size)) * (indices(size) / size)[:, None]
+    keys = noise.astype(jnp.float32) - tails.astype(jnp.float32) / jnp.maximum(tails.max(), 1)
+    return scheduled(works, _serial.in_sequence((keys * 2**22).astype(jnp.int32)))
+
+
+def bred(key: Array, works: Works, brood: Brood, span: Any, mutations: Any) -> tuple[Brood, Array]:
+    """Each member's child takes its place if it is no longer and no copy of the mother.
+
+    Returns the brood, and which children were shorter than their fathers.
+    """
+    size, activities = brood.starts.shape
+    row_key, gene_key = _random.split(key)
+    luck, genes = (
+        _random.uniform(row_key, (4, size)),
+        _random.uniform(gene_key, (3, size, activities)),
+    )
+    steps = 1 + (jnp.abs(2 * luck[:2] - 1) * min(_REACH, size - 1)).astype(jnp.int32)
+    rivals = (indices(size) + jnp.where(luck[:2] < 0.5, -steps, steps)) % size
+    mates = jnp.where(jnp.less_equal(*take(brood.costs, rivals)), *rivals)
+
+    length = jnp.maximum(brood.costs, 1).astype(jnp.float32)[:, None]
+    father = (brood.starts + works.durations).astype(jnp.float32) / length
+    share = jnp.float32(span) * (0.3 + 1.4 * luck[2, :, None])
+    first = luck[3, :, None] * (1.1 - share) - 0.05
+    band = (father > first + share).astype(jnp.float32) - (father < first)
+    keys = jnp.where(band == 0, take(father, mates), father) + 2 * band + (genes[0] - 0.5) / length
+    keys += jnp.where(genes[1] * activities < jnp.float32(mutations), 0.3 * genes[2] - 0.15, 0)
+
+    ends = _serial.by_keys(works.mirrored(), (keys * -(2**22)).astype(jnp.int32)) + works.durations
+    ties = (genes[0] * _TIES).astype(jnp.int32)
+    child = scheduled(
+        works, _serial.in_sequence(jnp.where(ends < 2**26, ties - _TIES * ends, -(2**30) - ends))
+    )
+
+    distance = jnp.abs(child.starts - take(brood.starts, mates)).sum(1, dtype=jnp.float32)
+    is_new = distance >= works.durations.sum(dtype=jnp.float32)
+    wins = (child.costs <= brood.costs) & (is_new | (child.costs < take(brood.costs, mates)))
+    pairs = zip(child, brood, strict=True)
+    kept = (jnp.where(wins.reshape(-1, *(1,) * (new.ndim - 1)), new, old) for new, old in pairs)
+    return Brood(*kept), child.costs < brood.costs
+
+
+SPAN, MUTATIONS = 0.3, 1.0
+
+
+def members_for(activities: int, cpu: bool) -> int:
+    """A CPU's population is about one that converges in twenty seconds."""
+    if cpu:
+        return int(np.clip(2**24 // activities**2, 16, 1024))
+    return int(np.clip(2**19 // activities, 128, 4096))
+
+
+def short_schedule(works: Works, tails: np.ndarray, target: int, schedules: int) -> np.ndarray:
+    """On the host: the starts of the shortest of so many schedules, or of one that meets `target`."""
+    size, key = max(16, min(128, schedules // 400)), _random.key_from(0)
+    brood = _first(key, works, jnp.asarray(tails), size)
+    done, generations = 0, max(1, 10**6 // (size * works.size))
+    while int(brood.costs.min()) > target and done * 2 * size < schedules:  # In parts, for Ctrl-C.
+        brood = _evolved(works, brood, done, done := done + generations, target)
+    return np.asarray(brood.starts)[np.asarray(brood.costs).argmin()]
+
+
+_first = compiled("size")(by_slack)
+
+
+@compiled()
+def _evolved(works: Works, brood: Brood, first: Any, last: Any, target: Any) -> Brood:
+    def generation(state: tuple[Array, Brood]) -> tuple[Array, Brood]:
+        key = _random.from_user(jnp.stack([state[0], state[0]]).astype(jnp.uint32))
+        return state[0] + 1, bred(key, works, state[1], SPAN, MUTATIONS)[0]
+
+    start = jnp.int32(first), brood
+    return repeat_while(lambda x: (x[0] < last) & (x[1].costs.min() > target), generation, start)[1]

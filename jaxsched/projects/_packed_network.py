@@ -1,0 +1,175 @@
+"""A project with capacities, as the serial scheme reads it."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.projects._forms import _precedence, _profile
+from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._arrays import lenient
+
+_WHOLE = 2**24  # A capacity in fixed point, where there are fractions.
+_ALLOWANCE = 16  # A millionth of it, so that ten demands of 0.1 fit 1.
+_MOST_PERIODS = 2**22  # In the profile that a CPU keeps. Beyond, it takes the list of events.
+
+
+class Data(NamedTuple):
+    """Checked. NumPy arrays, unless they are traced."""
+
+    durations: Any
+    demands: Any  # `[activities, resources]`
+    precedences: Any  # `[arcs, 2]`
+    lags: Any
+    capacities: Any
+
+    @classmethod
+    def checked(
+        cls, *given: Any, labels: Sequence[str] | None = None, names: Sequence[str] | None = None
+    ) -> Self:
+        """From the fields in their sequence. `labels` are the activities', `names` the resources'."""
+        raw = cls(*given)
+        durations = _checks.whole_numbers("durations", raw.durations, {"activity": None})
+        demands = _profile.demand_table(raw.demands, len(durations))
+        pairs = _precedence.checked_pairs(raw.precedences, len(durations))
+        _precedence.levels(pairs, len(durations), labels)
+        if raw.capacities is None:
+            raise ValueError("capacities are missing: give one for each resource")
+        limits = _checks.as_array("capacities", raw.capacities).reshape(
+            np.shape(raw.capacities) or 1
+        )
+        limits = _checks.numbers("capacities", limits, {"resource": demands.shape[1]})
+        data = cls(
+            durations, demands, pairs, _precedence.checked_lags(raw.lags, len(pairs)), limits
+        )
+        if not _checks.is_traced(data):
+            needs, room = data.in_units()
+            for a, r in np.argwhere(needs > room)[:1]:
+                raise ValueError(
+                    f"activity {repr(labels[a]) if labels else a} needs {demands[a, r]:g} of "
+                    f"{repr(names[r]) if names else f'resource {r}'}, whose capacity is {limits[r]:g}"
+                )
+            if data.horizon() >= 2**30:
+                raise ValueError("start times could reach 2**30 and overflow: use a coarser unit")
+        return data
+
+    def in_units(self) -> tuple[Any, Any]:
+        """Demands and capacities as int32. An activity that takes no time needs nothing."""
+        xp: Any = jnp if _checks.is_traced(self) else np
+        demands, limits = self.demands * (self.durations > 0)[:, None], self.capacities
+        if xp is jnp and _checks.is_integer(demands):
+            return demands.astype(jnp.int32), limits.astype(jnp.int32)
+        scale = _WHOLE / xp.maximum(limits, 1e-30)
+        needs, room = (demands * scale).clip(0, 2 * _WHOLE), 0 * scale + _WHOLE + _ALLOWANCE
+        if xp is np:
+            whole = (demands % 1 == 0).all(0)
+            limits = np.minimum(np.floor(limits), demands.sum(0, dtype=float))
+            if (limits[whole] >= 2**30).any():
+                raise ValueError("a capacity of 2**30 or more would overflow: use a coarser unit")
+            needs, room = (
+                np.where(whole, demands.clip(0, 2**30), needs),
+                np.where(whole, limits, room),
+            )
+        return needs.astype(xp.int32), room.astype(xp.int32)
+
+    def horizon(self) -> int:
+        """On the host: no schedule of the serial scheme is longer, forward or backward."""
+        waits = np.zeros((2, len(self.durations)), np.int64)
+        for side in (0, 1):
+            np.maximum.at(waits[side], self.precedences[:, side], self.lags)
+        return int(self.durations.sum(dtype=np.int64) + waits.sum(1).max())
+
+
+class Links(NamedTuple):
+    """`starts[after] >= starts[before] + gap`. One more arc, from an added activity, pads them."""
+
+    before: Array
+    after: Array
+    gaps: Array
+    # Unless the network is traced, the arcs are sorted by `before`, and each activity has:
+    first: Array | None  # its first arc out,
+    waiting: Array | None  # and its number of arcs in.
+
+
+@functools.partial(
+    jax.tree_util.register_dataclass,
+    data_fields=["durations", "needs", "room", "forward", "backward"],
+    meta_fields=["guards", "words", "horizon", "has_lags"],
+)
+@dataclasses.dataclass(frozen=True)
+class Works:
+    """Several resources share a word, each under a guard bit that an overdraft would clear."""
+
+    durations: Array
+    needs: Array  # `[words, activities]`
+    room: Array  # `[words]`, with the guards.
+    forward: Links
+    backward: Links
+    guards: int
+    words: int  # The most in which one activity needs anything.
+    horizon: int | None  # None if it is not known, or too long for a profile.
+    has_lags: bool
+
+    @classmethod
+    @lenient
+    def of(cls, data: Data) -> Self:
+        (needs, room), traced = data.in_units(), _checks.is_traced(data)
+        xp: Any = jnp if traced else np
+        bits = 32
+        if not traced:
+            binds = needs.sum(0, dtype=np.int64) > room
+            binds[0] |= not binds.any()
+            needs, room = needs[:, binds], room[binds]
+            bits = next(n for n in (8, 16, 32) if room.max() < 2 ** (n - 1))
+        shifts = np.arange(0, 32, bits, dtype=np.uint32)
+
+        def packed(rows: Any) -> Any:
+            rows = xp.pad(rows.astype(np.uint32), ((0, 0), (0, -len(room) % len(shifts))))
+            return (rows.reshape(len(rows), -1, len(shifts)) << shifts).sum(2, dtype=np.uint32).T
+
+        words, guards = packed(needs), sum(1 << int(shift) + bits - 1 for shift in shifts)
+        arrays = data.durations, words, packed(room[None])[:, 0] | np.uint32(guards)
+        links = (_links(data, pairs, xp) for pairs in (data.precedences, data.precedences[:, ::-1]))
+        leaves: list[Any] = jax.tree.map(jnp.asarray, [*arrays, *links])
+        works: Callable[..., Self] = functools.partial(cls, *leaves)
+        if traced:
+            return works(guards, len(words), None, True)
+        most = max(1, int((words > 0).sum(0).max()))
+        rounded = 1 << data.horizon().bit_length()  # So that projects of one size share a program.
+        horizon = rounded if rounded * len(words) <= _MOST_PERIODS else None
+        return works(guards, most, horizon, bool(data.lags.any()))
+
+    @property
+    def size(self) -> int:
+        return len(self.durations)
+
+    def mirrored(self) -> Self:
+        """In time that runs from the project's end."""
+        return dataclasses.replace(self, forward=self.backward, backward=self.forward)
+
+    def is_short(self, room: Array, need: Array) -> Array:
+        return (room - need) & np.uint32(self.guards) != np.uint32(self.guards)
+
+
+def _links(data: Data, pairs: Any, xp: Any) -> Links:
+    size, durations = len(data.durations), xp.asarray(data.durations)
+    columns = pairs[:, 0], pairs[:, 1], durations[pairs[:, 0]] + data.lags
+    before, after, gaps = (
+        xp.pad(x.astype(np.int32), (0, 1), constant_values=size) for x in columns
+    )
+    if xp is jnp:
+        return Links(before, after, gaps, None, None)
+    order = np.argsort(before, kind="stable")
+    first, waiting = np.searchsorted(before[order], np.arange(size + 1)), np.bincount(after)[:size]
+    fields: list[Any] = [before[order], after[order], gaps[order], first, waiting]
+    return Links(*(x.astype(np.int32) for x in fields))
+
+
+def on_device(data: Data) -> dict[str, Array]:
+    """As a problem's leaves. Whole numbers that a float32 would round are refused."""
+    return {name: _dtypes.unchanged(name, array) for name, array in data._asdict().items()}

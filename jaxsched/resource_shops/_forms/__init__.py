@@ -1,0 +1,1 @@
+"""The best allocation for each order of a population."""

@@ -1,0 +1,82 @@
+"""Recognising and drawing permutations in time and memory linear in the population."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsched.devices._batches import over_batch
+from jaxsched.devices._forms import by_platform
+from jaxsched.devices._tiles import over_rows
+from jaxsched.sampling import _random, _shuffles
+from jaxsched.toolbox._arrays import at, compiled, indices, loop, put_along, set_at
+
+# A set of jobs as bits costs jobs / 32 per job; beyond this size a scatter is cheaper.
+_BIT_SET_LIMIT = 2048
+_WORDS = 8  # In one pass.
+
+
+def is_permutation(orders: Array) -> Array:
+    """Whether each row of `orders` holds every number from 0 to its length - 1."""
+    return over_batch(all_present, None, orders, work=check_work(orders.shape[-1]))
+
+
+def check_work(size: int) -> int:
+    return size * min(2 + size // 32, 64) // 6 + 1
+
+
+def all_present(_: object, orders: Array) -> Array:
+    if orders.shape[1] > _BIT_SET_LIMIT:
+        return _by_marks(None, orders)
+    return by_platform(_by_bits, _by_marks, None, orders)
+
+
+def _by_marks(_: None, orders: Array) -> Array:
+    size = orders.shape[1]
+    seen = put_along(jnp.zeros_like(orders, bool), orders.clip(0, size - 1), True)
+    return (seen & (orders >= 0) & (orders < size)).all(1)
+
+
+def _by_bits(_: None, orders: Array) -> Array:
+    """XLA vectorises a reduction of several arrays along a row, where it would split that of one."""
+    size, jobs = orders.shape[1], orders.astype(jnp.uint32)
+    words = min(_WORDS, max(2, -(-size // 32)))
+
+    def count(group: Array, found: Array) -> Array:
+        firsts = [(32 * (group * words + word)).astype(jnp.uint32) for word in range(words)]
+        # XLA defines a shift by 32 or more as 0, so only the job's own word gets a bit.
+        bits = [jnp.uint32(1) << (jobs - first) for first in firsts]
+        seen = lax.reduce(
+            bits, [jnp.uint32(0)] * words, lambda a, b: list(map(jnp.bitwise_or, a, b)), (1,)
+        )
+        for first, word in zip(firsts, seen, strict=True):
+            in_range = (jnp.uint32(1) << (size - jnp.minimum(first, size))) - 1
+            found += lax.population_count(word & in_range)
+        return found
+
+    return loop(-(-size // (32 * words)), count, jnp.zeros(len(orders), jnp.uint32)) == size
+
+
+@compiled("count", "size")
+def random_orders(key: Array, count: int, size: int) -> Array:
+    """`[count, size]` uniform permutations, by the inside-out Fisher-Yates shuffle."""
+
+    def places_of(seed: Array) -> Array:
+        return _random.to_range(_random.draw(seed, indices(size)), indices(size) + 1)
+
+    def wide(_: None, seeds: Array) -> Array:
+        return jax.vmap(lambda seed: _shuffles.inside_out(places_of(seed)))(seeds)
+
+    def shuffle(_: None, seed: Array) -> Array:
+        places = places_of(seed)
+
+        def place(job: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            # The displaced job is read one step ahead, which lets both writes happen in place.
+            order, displaced = state
+            order = set_at(set_at(order, job, displaced), at(places, job), job)
+            return order, at(order, at(places, jnp.minimum(job + 1, size - 1)))
+
+        return loop(size, place, (jnp.zeros(size, jnp.int32), jnp.int32(0)))[0]
+
+    return by_platform(functools.partial(over_rows, shuffle), wide, None, _random.seeds(key, count))

@@ -1,0 +1,204 @@
+"""The stored form of checkpoints and results: a zip of `.npy` arrays and one JSON header.
+
+Nothing is pickled, and a digest of the whole file, as the zip's comment, catches damage.
+docs/files.md describes the entries.
+"""
+
+import collections
+import contextlib
+import functools
+import glob
+import hashlib
+import json
+import keyword
+import os
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import jax
+import numpy as np
+
+from jaxsched.core._state import State, evaluation_words
+from jaxsched.sampling import _random
+from jaxsched.toolbox._numbers import like, words_of
+
+VERSIONS = {"checkpoint": 2, "result": 1}
+_SEAL = 64  # Hexadecimal digits.
+_MOST_PACKING = 100  # Our files are not compressed at all.
+
+Arrays = dict[str, np.ndarray]
+
+_PLAIN_FIELDS = ("population", "costs", "best", "best_cost", "generation", "improved_at")
+
+
+def write(path: Path, kind: str, header: dict[str, Any], arrays: Arrays) -> None:
+    """Replace `path` atomically: at any moment it is the whole old file or the whole new one."""
+    path = path.resolve()
+    if path.exists() and not path.is_file():
+        raise OSError(f"{path} is not a regular file")
+    text = json.dumps(
+        {"format": f"jaxsched-{kind}", "version": VERSIONS[kind], "sealed": True} | header
+    )
+    entries: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8)} | arrays
+    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("w+b") as file:
+            np.savez(file, **entries)
+            file.seek(-2, os.SEEK_END)  # A zip ends with the length of its comment.
+            file.write(_SEAL.to_bytes(2, "little"))
+            file.write(_digest(file, file.tell()))
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, path)
+        _sync_folder(path.parent)
+    finally:
+        # Also what an earlier process left when it was killed while writing.
+        with contextlib.suppress(OSError):
+            for leftover in path.parent.glob(f"{glob.escape(path.name)}.*.partial"):
+                if leftover.name[len(path.name) + 1 : -len(".partial")].isdecimal():
+                    leftover.unlink()
+
+
+def _sync_folder(folder: Path) -> None:
+    """So that the new name outlasts a power cut. Windows and some file systems cannot."""
+    with contextlib.suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+@contextlib.contextmanager
+def opened(path: Path, kind: str) -> Iterator[tuple[dict[str, Any], Arrays]]:
+    """The header and the arrays. Whatever goes wrong while they are taken apart counts as damage."""
+    with path.open("rb") as file, _as_damage(path, kind):
+        header, arrays = _contents(file)
+        found, version = header["format"], header["version"]
+    if found != f"jaxsched-{kind}":
+        raise ValueError(f"{path} is a {found} file, not a {kind}")
+    if version not in range(1, VERSIONS[kind] + 1):
+        raise ValueError(
+            f"{path} has format version {version}, and this jaxsched reads up to {VERSIONS[kind]}: upgrade it"
+        )
+    with _as_damage(path, kind):
+        yield header, arrays
+
+
+def read(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
+    with opened(path, kind) as contents:
+        return contents
+
+
+@contextlib.contextmanager
+def _as_damage(path: Path, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # zipfile, zlib and NumPy raise many kinds.
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise ValueError(
+            f"{path} is truncated, damaged or not a jaxsched {kind} ({cause})"
+        ) from None
+
+
+def _contents(file: BinaryIO) -> tuple[dict[str, Any], Arrays]:
+    size = file.seek(0, os.SEEK_END)
+    with zipfile.ZipFile(file) as archive:
+        entries, seal = archive.infolist(), archive.comment
+        # A damaged length in the zip's directory hides entries. Its last record counts them.
+        file.seek(size - len(seal) - 12)
+        if int.from_bytes(file.read(2), "little") != len(entries):
+            raise ValueError("entries are missing")
+        if sum(entry.file_size for entry in entries) > _MOST_PACKING * size + 2**24:
+            raise ValueError(f"it would unpack to over {_MOST_PACKING} times its size")
+        if seal and seal != _digest(file, size - len(seal)):
+            raise ValueError("it fails its digest")
+        if not seal and (name := archive.testzip()) is not None:
+            raise ValueError(f"{name} fails its checksum")
+        arrays = {
+            entry.filename.removesuffix(".npy"): np.lib.format.read_array(
+                archive.open(entry), allow_pickle=False
+            )
+            for entry in entries
+        }
+    header = json.loads(arrays.pop("header").tobytes())
+    if header.get("sealed") and not seal:
+        raise ValueError("its digest is missing")
+    return header, arrays
+
+
+def _digest(file: BinaryIO, length: int) -> bytes:
+    """Of the first `length` bytes, after which it leaves the file's position."""
+    digest = hashlib.sha256()
+    file.seek(0)
+    for start in range(0, length, 2**24):
+        digest.update(file.read(min(2**24, length - start)))
+    file.seek(length)
+    return digest.hexdigest().encode()
+
+
+def group(prefix: str, arrays: dict[str, Any]) -> Arrays:
+    """Objects, as in a frame's column of text, become text: nothing is pickled."""
+    named = {f"{prefix}/{name}": np.asarray(array) for name, array in arrays.items()}
+    return {name: x.astype(str) if x.dtype == object else x for name, x in named.items()}
+
+
+def ungroup(prefix: str, arrays: Arrays) -> Arrays:
+    return {
+        n.removeprefix(f"{prefix}/"): x for n, x in arrays.items() if n.startswith(f"{prefix}/")
+    }
+
+
+def state_arrays(state: State) -> Arrays:
+    fields = {name: getattr(state, name) for name in _PLAIN_FIELDS}
+    fields |= {"key": jax.random.key_data(state.key), "evaluations": evaluation_words(state)}
+    own = {name: words_of(x) for name, x in own_arrays(state).items()}
+    return group("state", fields) | group("metrics", state.metrics) | group("memory", own)
+
+
+def own_arrays(state: State) -> dict[str, Any]:
+    """The leaves of `state.own`, by their paths."""
+    paths = jax.tree_util.tree_leaves_with_path(state.own)
+    return {jax.tree_util.keystr(path, simple=True, separator="/"): x for path, x in paths}
+
+
+def as_laid_out(state: State, layout: State) -> State:
+    """A stored `state`, with `own` in its algorithm's own types if it has the arrays for that."""
+    stored, wanted = own_arrays(state), own_arrays(layout)
+    if stored.keys() != wanted.keys():
+        return state
+    leaves = [_as_typed(stored[name], model) for name, model in wanted.items()]
+    return state.replace(own=jax.tree.unflatten(jax.tree.structure(layout.own), leaves))
+
+
+def _as_typed(stored: np.ndarray, model: Any) -> Any:
+    """NumPy stores neither JAX keys nor dtypes such as bfloat16 under their own names."""
+    if stored.dtype.kind == "V" and stored.itemsize == model.dtype.itemsize:
+        return stored.view(model.dtype)
+    return like(stored, model) if stored.dtype == np.uint32 else stored
+
+
+def _own_from(arrays: Arrays) -> Any:
+    """A named tuple that stands in for the algorithm's own, or a dict if the paths are no names."""
+    if not all(x.isidentifier() and x[0] != "_" and not keyword.iskeyword(x) for x in arrays):
+        return arrays
+    return _stand_in(tuple(arrays))(**arrays) if arrays else None
+
+
+@functools.cache
+def _stand_in(names: tuple[str, ...]) -> Any:
+    return collections.namedtuple("Own", names)
+
+
+def state_from(arrays: Arrays) -> State:
+    """A state of NumPy arrays, which keep 64 bits whatever JAX is set to."""
+    fields: dict[str, Any] = ungroup("state", arrays)
+    return State(
+        **{name: fields[name] for name in _PLAIN_FIELDS},
+        key=_random.typed(fields["key"]),
+        metrics=dict[str, Any](ungroup("metrics", arrays)),
+        _evaluations=fields["evaluations"],
+        own=_own_from(ungroup("memory", arrays)),
+    )

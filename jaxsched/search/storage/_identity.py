@@ -1,0 +1,57 @@
+"""What must be the same for a stored run to be this run."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from jaxsched.core._algorithm import Algorithm, settings_of
+from jaxsched.core._problem import Problem, defining, stored_objective
+from jaxsched.toolbox._numbers import is_key, words_of
+
+Identity = dict[str, Any]
+
+
+def of_search(problem: Problem, algorithm: Algorithm) -> Identity:
+    settings = {name: _plain(value) for name, value in settings_of(algorithm).items()}
+    return {"problem": of_problem(problem), "algorithm": type(algorithm).__name__, **settings}
+
+
+def of_problem(problem: Problem, leaves: list[Any] | None = None) -> str:
+    digest = hashlib.sha256()
+    declared, own, _ = defining(problem)
+    for leaf in declared + own if leaves is None else leaves:
+        leaf = np.asarray(words_of(leaf)) if is_key(leaf) else leaf
+        is_array = hasattr(leaf, "dtype") and leaf.dtype != object and not callable(leaf)
+        array = np.asarray(leaf if is_array else _plain(leaf))
+        array = array.astype(str) if array.dtype == object else array
+        digest.update(f"{array.shape}{array.dtype.kind}".encode())
+        digest.update(
+            array.astype({"i": "<i8", "f": "<f8"}.get(array.dtype.kind, array.dtype)).tobytes()
+        )
+    return f"{type(problem).__name__}, {stored_objective(problem)}, data {digest.hexdigest()[:16]}"
+
+
+def difference(stored: Identity, wanted: Identity) -> str | None:
+    # Only stored names count, so a setting that a later release adds does not lock a file out.
+    for name, value in stored.items():
+        if value == "PRNGKeyArray":  # All that 08a08fd stored of a setting that is a JAX key.
+            continue
+        if wanted.get(name) != value and repr(wanted.get(name)) != repr(value):  # NaN is not NaN.
+            own = name in ("problem", "algorithm", "device count", "seed")
+            what = name if own else f"algorithm setting, {name}"
+            return f"of another {what}: {value} there, {wanted.get(name)} here"
+    return None
+
+
+def _plain(value: object) -> Any:
+    """A setting as JSON. A function is known only by its name, and any other object by its class."""
+    if hasattr(value, "tolist") or is_key(value):
+        value = words_of(value).tolist()
+    if isinstance(value, tuple | list):
+        return list(map(_plain, value))
+    if isinstance(value, dict):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, int | float | str | None):
+        return value
+    return getattr(value, "__name__", type(value).__name__)

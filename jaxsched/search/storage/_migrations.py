@@ -1,0 +1,92 @@
+"""Bringing an earlier checkpoint up to date. These rules are frozen."""
+
+import itertools
+import numbers
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.algorithms._insertion_search import moves_in_pass
+from jaxsched.core._algorithm import Sizes
+from jaxsched.core._problem import Problem, defining
+from jaxsched.core._state import State
+from jaxsched.sampling import _random
+from jaxsched.search._history import Run
+from jaxsched.search.storage._archive import own_arrays
+from jaxsched.search.storage._identity import Identity, of_problem
+
+
+def identity_of_version_1(identity: Identity, problem: Problem, seed: int | Array) -> Identity:
+    """Version 1 kept a seed's low 64 bits, and whole floats that are now integers in float32.
+
+    It knew nothing of a subclass's own attributes.
+    """
+    if isinstance(seed, numbers.Integral) and identity["seed"] == int(seed) % 2**64:
+        identity = identity | {"seed": _random.seed_number(int(seed))}
+    leaves, _, amounts = defining(problem)
+    forms = [
+        [x, np.asarray(x, np.float32)] if any(x is amount for amount in amounts) else [x]
+        for x in leaves
+    ]
+    if any(of_problem(problem, list(x)) == identity["problem"] for x in itertools.product(*forms)):
+        return identity | {"problem": of_problem(problem)}
+    return identity
+
+
+def costs_of_version_1(run: Run, layout: State, problem: Problem) -> Run:
+    """If float32 costs are now kept in an exact dtype: `run` with its individuals scored again."""
+    state, dtype = run.state, layout.costs.dtype
+    same = (
+        own_arrays(state).keys() == own_arrays(layout).keys()
+        and state.metrics.keys() == layout.metrics.keys()
+    )
+    if not same or state.costs.dtype != np.float32 or dtype == np.float32:
+        return run
+
+    def converted(old: Any, new: Any) -> Any:
+        if old.dtype != np.float32 or new.dtype == np.float32:
+            return old
+        top = np.inf if jnp.issubdtype(dtype, jnp.floating) else np.iinfo(dtype).max
+        return np.where(np.isinf(old), top, np.where(np.isinf(old), 0, old).astype(dtype)).astype(
+            dtype
+        )
+
+    def scored(rows: Any) -> Any:
+        return np.asarray(problem.evaluate(rows))
+
+    state = jax.tree.map(converted, state, layout)
+    state = state.replace(costs=scored(state.population), best_cost=scored(state.best))
+    if "order" in own_arrays(state):  # Iterated greedy's work in hand, where that is a whole order.
+        whole = state.own.length == problem.shape[0]
+        state = state.replace_own(cost=np.where(whole, scored(state.own.order), state.own.cost))
+    return run._replace(
+        state=state, summary=run.summary._replace(best_cost=scored(run.summary.best))
+    )
+
+
+def sizes_of_version_1(identity: Identity, run: Run, problem: Problem) -> Sizes:
+    """Version 1 did not store sizes. Its population and its count of evaluations show them."""
+    members, generations = run.state.costs.shape[-1], int(run.summary.generation)
+    sizes = {"members": members}
+    if not generations:
+        return sizes
+    each = (int(np.ravel(run.state.evaluations)[0]) - members) // (generations * members)
+    if identity["algorithm"] == "IteratedGreedy":
+        sizes |= {"passes": each // moves_in_pass(problem), "duels": 0}
+    if identity["algorithm"] == "Annealing":
+        width = _width_of_version_1(identity, members, each) if problem.is_permutation else 256
+        sizes |= {"rounds": -(-each // width), "width": min(width, each), "trials": 1, "sweeps": 0}
+    return sizes
+
+
+def _width_of_version_1(identity: Identity, chains: int, moves: int) -> int:
+    """A CPU tried 128 moves a round over all chains, in at most 64 rounds; a GPU, 128 for each."""
+    on_cpu = max(1, 128 // chains)
+    if identity["population_size"] is None:
+        return on_cpu if chains == 4 else 128
+    if identity["moves"] is None:
+        return on_cpu if moves <= 64 * on_cpu else 128
+    return on_cpu if moves in (identity["moves"], -(-identity["moves"] // on_cpu) * on_cpu) else 128

@@ -1,0 +1,1 @@
+"""The permutation flow shop. Start with `_recurrence.py`."""

@@ -1,0 +1,1 @@
+"""Beam search for a flow shop."""

@@ -1,0 +1,123 @@
+"""The least of many values, without a sort: a stream for a fused loop, and thresholds for a GPU."""
+
+from typing import Any, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxsched.devices._blocks import settled
+from jaxsched.toolbox._arrays import at, indices, loop, repeat_while, set_at, set_window, window
+
+_LANES = 64
+_TOP = 2**31 - 1
+_PASSES, _CUTS = 5, 16
+
+
+def ranks(values: Array) -> Array:
+    """Integers in the sequence of these float32s, all below `_TOP`. NaN comes last."""
+    bits = lax.bitcast_convert_type(values, jnp.int32)
+    return jnp.where(values < jnp.inf, jnp.where(bits < 0, bits ^ _TOP, bits), _TOP - 1)
+
+
+class Stream(NamedTuple):
+    """Keys and their codes. Only a key below `limit` can still be among the least."""
+
+    keys: Array
+    codes: Array
+    size: Array
+    limit: Array
+
+    @classmethod
+    def with_room(cls, most: int) -> Self:
+        rows = jnp.zeros((2, 2 * most + 3 * _LANES), jnp.int32)
+        return cls(rows[0], rows[1], jnp.int32(0), jnp.int32(_TOP))
+
+    def emptied(self) -> Self:
+        return self._replace(size=jnp.int32(0), limit=jnp.int32(_TOP))
+
+    def has_room(self, wanted: Array) -> Array:
+        return self.size <= 2 * wanted + _LANES
+
+    def offered(self, keys: Array, counts: Array, code: Array, step: int) -> Self:
+        """With those of up to 32 `keys` that count. Lane l has the code `code + l * step`."""
+        lanes = indices(len(keys)).astype(jnp.uint32)
+        hits = ((counts & (keys < self.limit)).astype(jnp.uint32) << lanes).sum(dtype=jnp.uint32)
+
+        def append(state: tuple[Array, Self]) -> tuple[Array, Self]:
+            hits, (all_keys, codes, size, limit) = state
+            lane = 31 - lax.clz(hits & -hits).astype(jnp.int32)
+            written = (
+                set_at(all_keys, size, at(keys, lane)),
+                set_at(codes, size, code + lane * step),
+            )
+            return hits & (hits - 1), type(self)(*written, size + 1, limit)
+
+        return repeat_while(lambda state: state[0] != 0, append, (hits, self))[1]
+
+    def cut_to(self, wanted: Array, when: Array) -> Self:
+        """If `when`, with only the `wanted` least, in their sequence."""
+        cuts = (when & (self.size > wanted)).astype(jnp.int32)
+        return loop(cuts, lambda _, stream: stream._cut(wanted), self)  # noqa: SLF001
+
+    def _cut(self, wanted: Array) -> Self:
+        keys = set_window(self.keys, self.size, jnp.full(_LANES, _TOP, jnp.int32))
+        tiles, zeros = (self.size + _LANES - 1) // _LANES, jnp.zeros(_LANES, jnp.int32)
+
+        def ends(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            tile = window(keys, i * _LANES, _LANES)
+            top = jnp.maximum(state[1], jnp.where(tile < _TOP, tile, state[1]))
+            return jnp.minimum(state[0], tile), top
+
+        def halve(state: Any) -> Any:
+            low, high, below = state  # `below` keys are under `low`, and enough up to `high`.
+            middle = (low & high) + ((low ^ high) >> 1)
+            count = loop(
+                tiles, lambda i, n: n + (window(keys, i * _LANES, _LANES) <= middle), zeros
+            ).sum(dtype=jnp.int32)
+            few = count <= wanted
+            return (
+                jnp.where(few, middle + 1, low),
+                jnp.where(few, high, middle),
+                jnp.where(few, count, below),
+            )
+
+        low, high = loop(tiles, ends, (zeros + _TOP, zeros - _TOP))
+        first = low.min(), high.max(), jnp.int32(0)
+        limit, _, below = repeat_while(lambda x: (x[0] < x[1]) & (x[2] < wanted), halve, first)
+
+        def keep(i: Array, state: Any) -> Any:
+            # The next entry is read one step ahead, which lets both writes happen in place.
+            keys, codes, size, ties, key, code = state
+            tie = (key == limit) & (ties > 0)
+            keys, codes = set_at(keys, size, key), set_at(codes, size, code)
+            size, ties = size + ((key < limit) | tie), ties - tie
+            return keys, codes, size, ties, at(keys, i + 1), at(codes, i + 1)
+
+        start = keys, self.codes, jnp.int32(0), wanted - below, keys[0], self.codes[0]
+        keys, codes, size, *_ = loop(self.size, keep, start)
+        return type(self)(keys, codes, size, limit)
+
+
+def least_places(values: Array, counts: Array, wanted: Array, most: int) -> tuple[Array, Array]:
+    """The flat indices `[most]` of the `wanted` least `values` that count, and how many there are.
+
+    Values within a millionth of their range are taken for equal.
+    """
+    values = settled(jnp.where(counts, jnp.nan_to_num(values, nan=1e37).clip(-1e37, 1e37), jnp.inf))
+    low, high = lax.reduce(
+        (values.ravel(), jnp.where(values < jnp.inf, values, -jnp.inf).ravel()),
+        (jnp.float32(jnp.inf), jnp.float32(-jnp.inf)),
+        lambda a, b: (jnp.minimum(a[0], b[0]), jnp.maximum(a[1], b[1])),
+        (0,),
+    )
+    shares = np.linspace(0, 1, _CUTS + 1, dtype=np.float32)
+    for _ in range(_PASSES):  # At most `wanted` are under `low`, and enough up to `high`.
+        cuts = settled(jnp.where(shares < 1, jnp.minimum(low + (high - low) * shares, high), high))
+        under = (values.ravel() < cuts[1:-1, None]).sum(1, dtype=jnp.int32)
+        low, high = window(cuts, (under <= wanted).sum(dtype=jnp.int32), 2)
+    sure, close = (values < low).ravel(), ((values >= low) & (values <= high)).ravel()
+    turns = jnp.stack([sure, close]).cumsum(1, dtype=jnp.int32)
+    places = jnp.where(sure, turns[0], jnp.where(close, turns[0][-1] + turns[1], most + 1)) - 1
+    found = jnp.zeros(most, jnp.int32).at[places].set(indices(len(places)), mode="drop")
+    return found, jnp.minimum(turns[0][-1] + turns[1][-1], wanted)

@@ -1,0 +1,1 @@
+"""The shop's recurrence, tuned for each kind of device."""

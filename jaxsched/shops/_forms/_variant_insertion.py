@@ -1,0 +1,87 @@
+"""Heads and tails with set-ups, blocking, release dates and delivery times.
+
+The longest path through a shop either ends before an inserted job, or begins after it, or passes
+through it. So heads and tails each carry the longest path that is complete on their own side.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.devices._blocks import settled
+from jaxsched.shops._forms._variants import Tables, advance
+from jaxsched.toolbox._arrays import indices, pad, scan, take
+
+
+class _Side(NamedTuple):
+    free: list[Array]  # Heads, or tails from the last machine to the first.
+    neighbour: Array | None  # The job at the side's open end.
+    longest: Array | None
+
+
+def reinsertion_costs(
+    tables: Tables, delivery: Array | None, order: Array, sources: Array, length: Array, gpu: bool
+) -> Array:
+    """`out[k, l]`: the latest end plus delivery, with `order[sources[l]]` just before position k.
+
+    Only the first `length` jobs count beside it. Each lane takes out another job of one order.
+    """
+    moved, zeros = take(order, sources), jnp.zeros(len(sources), tables.dtype)
+    new_times = tables.times_of(moved)
+
+    def delivery_of(job: Array) -> Array | None:
+        return None if delivery is None else take(delivery, job).astype(tables.dtype)
+
+    def setups(side: _Side, job: Array, back: bool) -> Any:
+        other = job if side.neighbour is None else side.neighbour
+        return tables.setups_of(job, other) if back else tables.setups_of(other, job)
+
+    def grown(side: _Side, job: Array, times: Any, back: bool) -> _Side:
+        way = -1 if back else 1
+        enter, leave = (tables.release_of(job), delivery_of(job))[::way]
+        free = advance(
+            side.free, enter, times[::way], setups(side, job, back)[::way], tables.blocking
+        )
+        longest = None if leave is None else jnp.maximum(side.longest, free[-1] + leave)  # type: ignore[arg-type]
+        return _Side(free, None if side.neighbour is None else job, longest)
+
+    def passed(side: _Side, position: Any, back: bool) -> _Side:
+        k, job, times = position
+        absent = sources.astype(tables.dtype) == k.astype(tables.dtype)
+        keep = functools.partial(jnp.where, absent | (k >= length))
+        side = jax.tree.map(keep, side, grown(side, job, list(times), back))
+        if gpu:  # With the last machine first, XLA makes one kernel of a position.
+            side = settled(side._replace(free=side.free[::-1]))
+        return side._replace(free=side.free[:: -1 if gpu else 1])
+
+    def backward(side: _Side, position: Any) -> tuple[_Side, Any]:
+        side = passed(side, position, back=True)
+        between = setups(side, moved, back=True)
+        tails = [q + s for q, s in zip(side.free[::-1], between, strict=True)]
+        return side, (jnp.stack(tails) if gpu else tails, side.longest)
+
+    def forward(side: _Side, data: Any) -> tuple[_Side, Array]:
+        position, (tails, after) = data
+        new = grown(side, moved, new_times, back=False)
+        paths = [
+            *(head + tail for head, tail in zip(new.free, tails, strict=True)),
+            new.longest,
+            after,
+        ]
+        cost = functools.reduce(jnp.maximum, [x for x in paths if x is not None])
+        return passed(side, position, back=False), cost
+
+    def empty(ends: Array | None) -> _Side:
+        nobody = None if tables.setups is None else jnp.full_like(sources, tables.jobs)
+        return _Side([zeros] * tables.machines, nobody, None if ends is None else zeros)
+
+    jobs = pad(order, 0, 1)
+    times = [
+        jnp.broadcast_to(jnp.asarray(x, tables.dtype), jobs.shape) for x in tables.times_of(jobs)
+    ]
+    positions, unroll = (indices(len(jobs)), jobs, jnp.stack(times, 1)), 1 + gpu
+    tails = scan(backward, empty(tables.release), positions, reverse=True, unroll=unroll)[1]
+    return scan(forward, empty(delivery), (positions, tails), unroll=unroll)[1]

@@ -1,0 +1,209 @@
+"""The flow shop with set-ups, release dates, blocking or no waiting."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.devices import _blocks, _job_blocks
+from jaxsched.devices._forms import by_platform
+from jaxsched.devices._packing import Packed, per_word_of
+from jaxsched.devices._tiles import over_rows, over_tiles
+from jaxsched.shops._objectives import DueData, reduce_ends, running_total
+from jaxsched.shops._timing import Timing, refuse_many_pairs
+from jaxsched.toolbox._arrays import column_reader, compiled, indices, loop, scan, take, window
+
+FLOWS = ("buffered", "blocking", "no_wait")
+UNROLL = 64  # More machines than this share an array, and a job takes a scan through them.
+NO_WAIT_WORK = 4  # Roughly what a job costs without waiting, in cells of a flow shop.
+
+Front = Any  # When each machine is free: a list of arrays, or one with a first axis of machines.
+
+
+def advance(free: Front, ready: Any, times: Front, setups: Front, blocking: bool) -> Front:
+    """The front after one more job. Read from the last machine to the first, it gives tails.
+
+    A set-up may run before the job arrives. With blocking, a machine is free only once its job has
+    started on the next.
+    """
+
+    def operate(ready: Any, machine: tuple[Any, Any, Any]) -> tuple[Array, Array]:
+        free, time, setup = machine
+        start = free + setup if ready is None else jnp.maximum(ready, free + setup)
+        return start + time, start if blocking else start + time
+
+    if not isinstance(free, list):
+        first = jnp.zeros_like(free[0]) if ready is None else ready
+        end, marks = scan(operate, first, (free, times, setups))
+        return jnp.concatenate([marks[1:], end[None]]) if blocking else marks
+    marks = []
+    for machine in zip(free, times, setups, strict=True):
+        ready, mark = operate(ready, machine)
+        marks.append(mark)
+    return [*marks[1:], ready] if blocking else marks
+
+
+@functools.partial(
+    jax.tree_util.register_dataclass,
+    data_fields=["times", "setups", "release"],
+    meta_fields=["jobs", "blocking", "dtype", "unroll"],
+)
+@dataclasses.dataclass(frozen=True)
+class Tables:
+    """A shop as the kernels read it.
+
+    Without waiting, the least time from one job's completion to the next one's depends on those
+    two alone. So that shop is one machine with no times, and those delays as its set-ups.
+    """
+
+    times: Packed | None
+    setups: Packed | None  # By `previous * (jobs + 1) + next`; see `Timing.setup_table`.
+    release: Array | None
+    jobs: int
+    blocking: bool
+    dtype: np.dtype
+    unroll: int = UNROLL
+
+    @classmethod
+    def of(cls, timing: Timing, flow: str, per_word: int | None = None) -> "Tables":
+        """`per_word` is for traced times that are known to be small."""
+        if flow == "no_wait":
+            refuse_many_pairs("the delays of a no-wait shop", len(timing.times))
+        setups = [per_word_of(x) or 1 for x in timing[1:3] if x is not None]
+        return _tables(timing, flow, per_word or per_word_of(timing.times), min(setups, default=1))
+
+    @property
+    def machines(self) -> int:
+        return 1 if self.times is None else self.times.rows
+
+    def idle(self, shape: tuple[int, ...]) -> Front:
+        free = jnp.zeros((self.machines, *shape), self.dtype)
+        return free if self.machines > self.unroll else list(free)
+
+    def times_of(self, job: Array) -> Front:
+        return self._rows(self.times, job)
+
+    def setups_of(self, previous: Array, job: Array) -> Front:
+        return self._rows(self.setups, previous * (self.jobs + 1) + job)
+
+    def release_of(self, job: Array) -> Array | None:
+        return None if self.release is None else take(self.release, job).astype(self.dtype)
+
+    def after(self, free: Front, previous: Array, job: Array) -> Front:
+        setups = self.setups_of(previous, job)
+        return advance(free, self.release_of(job), self.times_of(job), setups, self.blocking)
+
+    def _rows(self, table: Packed | None, entries: Array) -> Front:
+        if self.machines > self.unroll:
+            rows = 0 if table is None else table.stacked_at(entries, self.dtype)
+            return jnp.broadcast_to(jnp.asarray(rows, self.dtype), (self.machines, *entries.shape))
+        values: list[Any] = [0] if table is None else table.at(entries, self.dtype)
+        return values * (self.machines // len(values))
+
+
+def longest_makespan(timing: Timing, flow: str = "buffered") -> float:
+    """On the host: no order takes longer."""
+    times, setups = timing.times.astype(float), timing.longest_setups().max(1).sum()
+    if flow == "buffered":  # A path enters each job and each machine once.
+        path = times.max(0).sum() + times.max(1).sum()
+    else:  # With blocking it may step back a machine, but it holds no more operations for that.
+        path = np.sort(times, None)[1 - sum(times.shape) if flow == "blocking" else 0 :].sum()
+    return float(min(times.sum(), path) + setups + timing.latest_release())
+
+
+def delays(timing: Timing) -> Array:
+    """`[jobs + 1, jobs + 1]`: with no waiting, from one job's completion to the next one's."""
+    times = jnp.pad(timing.times, ((0, 1), (0, 1))).T
+    rest, setups = times[::-1].cumsum(0)[::-1], timing.setup_table() if timing.has_setups else None
+
+    def machine(most: Array, i: Array) -> tuple[Array, None]:
+        setup = 0 if setups is None else take(setups, i % len(setups))
+        return jnp.maximum(most, setup + take(rest, i) - take(rest, i + 1)[:, None]), None
+
+    # The last machine's term is never negative, and on a tie it must get the whole slope.
+    last = rest[-2] + (0 if setups is None else setups[-1])
+    first = jnp.broadcast_to(last, (times.shape[1],) * 2)
+    if len(times) == 2:
+        return first
+    return scan(machine, first, indices(len(times) - 2), unroll=_blocks.WORDS)[0]
+
+
+def variant_costs(shared: tuple[Tables, DueData], orders: Array, objective: str) -> Array:
+    """`objective` for `[P, jobs]` orders, unchecked."""
+    tables = shared[0]
+    is_sum = tables.times is None and tables.release is None and tables.dtype.kind == "i"
+    if objective == "last" and is_sum:
+        return by_platform(functools.partial(over_tiles, _tour), _tour, tables, orders)
+
+    def form(target: str, shared: tuple[Tables, DueData], orders: Array) -> Array:
+        (tables, data), (lanes, size) = shared, orders.shape
+        add, total = running_total(objective, data, jnp.zeros(size, tables.dtype))
+
+        def step(carry: Any, job: Array) -> tuple[Any, Array | None]:
+            free = tables.after(carry[0], carry[1], job)
+            total = None if carry[2] is None else add(carry[2], [free[-1]], [job])
+            previous = carry[1] if tables.setups is None else job
+            return (free, previous, total), free[-1] if objective == "completions" else None
+
+        counts = objective not in ("last", "completions")
+        first: Any = tables.idle(()), jnp.int32(size), total if counts else None
+        if target == "gpu":
+            cells = _blocks.cells_for(lanes) // (1 + (tables.setups is not None))
+            most = cells // tables.machines
+            last, ends = _job_blocks.in_blocks(step, _blocks.apart(first, (lanes,)), orders, most)
+        else:
+            jobs_at = (
+                column_reader(orders) if target == "cpu" else functools.partial(take, orders.T)
+            )
+            first = jax.tree.map(lambda x: jnp.repeat(x[..., None], lanes, -1), first)
+            last, ends = scan(
+                lambda carry, k: step(carry, jobs_at(k).astype(jnp.int32)), first, indices(size)
+            )
+        if ends is not None:
+            return reduce_ends(objective, data, ends, orders.T, target == "cpu")
+        return last[2] if counts else last[0][-1]
+
+    tile, wide, gpu = (functools.partial(form, target) for target in ("cpu", "wide", "gpu"))
+    cpu = functools.partial(over_tiles, tile)
+    if objective == "last" and tables.times is None:
+        cpu = functools.partial(over_rows, _last_without_waiting)
+    if tables.machines > UNROLL:
+        gpu = wide
+    return by_platform(cpu, wide, shared, orders, gpu, paths=True)
+
+
+def _last_without_waiting(shared: tuple[Tables, DueData], order: Array) -> Array:
+    """The work is all look-ups, which a CPU makes twice as fast one by one as by a gather."""
+    tables, size, unroll = shared[0], len(order), min(4, len(order))
+
+    def after(carry: tuple[Front, Array], jobs: Array) -> tuple[Front, Array]:
+        for job in jobs.astype(jnp.uint32):  # XLA clamps an unsigned index only once.
+            carry = tables.after(*carry, job), job
+        return carry
+
+    first = tables.idle(()), jnp.uint32(size)
+    most = loop(size // unroll, lambda i, x: after(x, window(order, i * unroll, unroll)), first)
+    return after(most, order[size - size % unroll :])[0][-1]
+
+
+def _tour(tables: Tables, orders: Array) -> Array:
+    """Whole delays add up in any sequence, so a row needs no scan."""
+    first = tables.setups_of(jnp.int32(tables.jobs), orders[:, 0])[0]
+    return first + tables.setups_of(orders[:, :-1], orders[:, 1:])[0].sum(1, dtype=tables.dtype)
+
+
+@compiled("flow", "per_word", "setups_per_word")
+def _tables(timing: Timing, flow: str, per_word: int | None, setups_per_word: int) -> Tables:
+    times, release = timing.times, timing.release
+    facts = len(times), flow == "blocking", np.dtype(times.dtype)
+    if flow == "no_wait":
+        release = None if release is None else release + times.sum(1, dtype=times.dtype)
+        return Tables(None, Packed.of(delays(timing).reshape(1, -1), 1), release, *facts)
+    setups = None
+    if timing.has_setups:
+        setups = Packed.of(timing.setup_table().reshape(timing.setup_tables, -1), setups_per_word)
+    return Tables(Packed.of(times.T, per_word), setups, release, *facts)

@@ -1,0 +1,150 @@
+"""Job orders for shops and lines. All are traceable."""
+
+import functools
+import time
+from typing import cast
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.breeding._mutation import insertion_source
+from jaxsched.core._abilities import offered
+from jaxsched.core._clock import CELLS_A_SECOND, Clock
+from jaxsched.core._inner_abilities import FusedInsertion, Stages
+from jaxsched.core._problem import Problem, work_of
+from jaxsched.shops._abilities import Taillard
+from jaxsched.shops._forms._insertion import insert_last
+from jaxsched.toolbox import _checks
+from jaxsched.toolbox._arrays import Function, Index, at, compiled, indices, loop, take
+
+
+def _on_shop(heuristic: Function) -> Function:
+    """Compiled, and given the checked data of a shop."""
+    program = compiled()(heuristic)
+
+    @functools.wraps(heuristic)
+    def wrapper(problem: Problem) -> Array:
+        return program(_shop(problem))
+
+    return cast(Function, wrapper)
+
+
+@_on_shop
+def johnson(problem: Problem) -> Array:
+    """Johnson's rule, which gives the least makespan of a flow shop with two machines.
+
+    >>> import jaxsched as js
+    >>> johnson(js.FlowShop([[3, 1], [1, 4], [2, 2]])).tolist()
+    [1, 2, 0]
+    """
+    times = stages_of(problem).stage_times()
+    if times.shape[1] != 2:
+        raise ValueError(f"Johnson's rule needs two machines, not {times.shape[1]}: use cds")
+    return _two_machines(times[:, 0], times[:, 1])
+
+
+@_on_shop
+def dannenbring(problem: Problem) -> Array:
+    """Dannenbring's rapid access: Johnson's rule on times weighted to the front and to the back."""
+    times = stages_of(problem).stage_times()
+    if not _checks.is_integer(times):
+        weights = indices(times.shape[1]) + 1
+        return _two_machines(*((times * w).sum(1) for w in (weights[::-1], weights)))
+    # A weighted time is a sum of running sums. It may overflow, so it is kept as two half words.
+    running = jnp.concatenate([times.cumsum(1), times[:, ::-1].cumsum(1)])
+    half = 4 * running.dtype.itemsize
+    low = (running & (2**half - 1)).sum(1)
+    high, low = (running >> half).sum(1) + (low >> half), low & (2**half - 1)
+    order = jnp.lexsort((low, high))
+    rises = jnp.diff(high[order], prepend=-1) | jnp.diff(low[order], prepend=-1) != 0
+    ranks = jnp.zeros_like(order).at[order].set(rises.cumsum())
+    return _two_machines(*ranks.reshape(2, -1))
+
+
+@_on_shop
+def cds(problem: Problem) -> Array:
+    """Campbell, Dudek and Smith: the best of Johnson's rule on the first and last k machines."""
+    times = stages_of(problem).stage_times()
+    count = max(1, times.shape[1] - 1)
+    orders = _two_machines(*(x.cumsum(1).T[:count] for x in (times, times[:, ::-1])))
+    return orders[problem.evaluate(orders).argmin()]
+
+
+@_on_shop
+def neh(problem: Problem) -> Array:
+    """Nawaz, Enscore and Ham: insert jobs, longest first, each at its first best position.
+
+    A flow shop's makespan or largest lateness takes O(jobs² x machines) by heads and tails, and any
+    other cost `jobs` times as much. For flow time the shortest job comes first, and with due dates
+    the one due first.
+
+    >>> import jaxsched as js
+    >>> js.load("ta001").evaluate(neh(js.load("ta001"))).item()
+    1286
+    """
+    return _inserted(problem, _by_priority(problem), 0, problem.shape[0])
+
+
+def neh_in_time(problem: Problem, clock: Clock) -> Array:
+    """When the time is over, the jobs that are left stay at the end, by priority."""
+    shop = _shop(problem)
+    size, done, count = shop.shape[0], 0, 1
+    if work_of(shop) * size * (3 if offered(shop, FusedInsertion) else size) < CELLS_A_SECOND:
+        return neh(shop)
+    order = _by_priority(shop)
+    while done < size and not (done and clock.is_over()):
+        began = time.perf_counter()
+        order, done = _some_inserted(shop, order, done, count).block_until_ready(), done + count
+        fitting = int(0.1 * count / (time.perf_counter() - began))
+        count = min(max(1, fitting), 4 * count, size - done)
+    return order
+
+
+@compiled()
+def _by_priority(shop: Problem) -> Array:
+    return jnp.argsort(stages_of(shop).priorities(), stable=True).astype(jnp.int32)
+
+
+def _inserted(shop: Problem, order: Array, first: Index, count: Index) -> Array:
+    """`order` once `count` more jobs, from position `first` on, are in their best places."""
+    size, position, stages = len(order), indices(len(order)), stages_of(shop)
+
+    def insert(k: Array, order: Array) -> Array:
+        # The jobs after position k are still to come. With zero times they change no cost.
+        times = take(stages.stage_times(), order) * (position <= k)[:, None]
+        if isinstance(fused := offered(shop, FusedInsertion), Taillard):
+            costs = insert_last(times, insertion_source(k, size - 1, position)[None])[0]
+        elif fused is not None:
+            costs = fused.insertion_costs(order, k[None], k)[:-1, 0]
+        else:
+            partial = stages.with_times(jnp.zeros_like(times).at[order].set(times))
+            places = insertion_source(k, jnp.minimum(position, k)[:, None], position)
+            costs = partial.evaluate(
+                take(order, take(places, (position[:, None], (position + k + 1) % size)))
+            )
+        best = jnp.where(position <= k, costs, at(costs, 0)).argmin()
+        return take(order, insertion_source(k, best, position))
+
+    return loop(count, lambda i, order: insert(i + jnp.int32(first), order), order)
+
+
+_some_inserted = compiled()(_inserted)
+
+
+def stages_of(problem: Problem) -> Stages:
+    stages = offered(problem, Stages) if isinstance(problem, Problem) else None
+    if stages is None:
+        raise _checks.WrongKind(
+            f"as its problem, this heuristic needs a shop or a line, not a {type(problem).__name__}"
+        )
+    return stages
+
+
+def _shop(problem: Problem) -> Problem:
+    """`problem`, or for resource-dependent times the flow shop under an even allocation."""
+    return stages_of(problem).with_times(None)
+
+
+def _two_machines(first: Array, second: Array) -> Array:
+    late = first > second
+    return jnp.lexsort((jnp.where(late, -second, first), late)).astype(jnp.int32)

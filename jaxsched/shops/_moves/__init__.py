@@ -1,0 +1,1 @@
+"""Moves on a shop's order that are scored for less than an evaluation."""

@@ -1,0 +1,105 @@
+"""Annealing of a flow shop's order for a sum over its jobs, without scoring what a move leaves alone.
+
+A chain sweeps along its order and keeps the front and the cost of all before its place. The moves
+of a round differ only within a window from there. After the window they share their jobs again, so
+nothing is gathered.
+"""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.devices._forms import by_platform
+from jaxsched.devices._tiles import over_rows
+from jaxsched.sampling import _random
+from jaxsched.shops._forms._variants import Tables
+from jaxsched.shops._objectives import DueData, term_of
+from jaxsched.toolbox._arrays import at, indices, loop, take
+
+_LEAST_REACH = 8
+
+
+class _Prefix(NamedTuple):
+    front: Any
+    last: Array
+    cost: Array
+
+
+def anneal(
+    shop: tuple[Tables, DueData], objective: str, chains: tuple[Array, ...], rounds: int, width: int
+) -> tuple[Array, Array]:
+    """Each chain's last order and its best; `chains` is `(orders, costs, seeds, temperatures)`.
+
+    In a round a chain tries `width` insertions and swaps, and makes the most acceptable.
+    """
+    chain = functools.partial(_chain, objective, rounds, width)
+
+    def wide(shop: Any, rows: Any) -> Any:
+        return jax.vmap(chain, (None, 0))(shop, rows)
+
+    return by_platform(functools.partial(over_rows, chain), wide, shop, chains)
+
+
+def _source(place: Array, first: Array, last: Array, kind: Array) -> Array:
+    """Where the job at `place` was: `first` goes to `last` (kind 0), the reverse (1), or both (2)."""
+    inner = place + jnp.where(kind == 0, 1, jnp.where(kind == 1, -1, 0))
+    inner = jnp.where((place == first) & (kind > 0), last, inner)
+    inner = jnp.where((place == last) & (kind != 1), first, inner)
+    return jnp.where((place < first) | (place > last), place, inner)
+
+
+def _chain(objective: str, rounds: int, width: int, shop: Any, chain: Any) -> tuple[Array, Array]:
+    (tables, dates), (order, cost, seed, temperature), size = shop, chain, len(chain[0])
+    looped = dataclasses.replace(tables, unroll=0)  # For the prefix, which is not worth unrolling.
+    empty = _Prefix(looped.idle(()), jnp.int32(size), jnp.zeros_like(cost))
+
+    def extended(prefix: _Prefix, job: Array) -> _Prefix:
+        front = (tables if prefix.cost.ndim else looped).after(prefix.front, prefix.last, job)
+        cost = prefix.cost + term_of(objective, dates, front[-1], job)
+        return _Prefix(front, jnp.broadcast_to(job, prefix.last.shape), cost)
+
+    def along(prefix: _Prefix, order: Array, start: Array, end: Array) -> _Prefix:
+        return loop(end - start, lambda k, prefix: extended(prefix, at(order, start + k)), prefix)
+
+    def one_round(number: Array, state: Any) -> Any:
+        order, cost, best, best_cost, prefix, done, place = state
+        prefix = along(prefix, order, done, place)
+        words = _random.draw(seed, number * (2 * width + 1) + indices(2 * width + 1))
+        picks, luck = words[:width], words[width:-1]
+        # Log-uniform: most windows are short.
+        reach = _LEAST_REACH * max(1, size / _LEAST_REACH) ** _random.to_unit(words[-1]) ** 2
+        reach = jnp.minimum(reach.astype(jnp.int32), size - 1 - place)
+        first = place + _random.to_range(picks, jnp.minimum(reach, 3))
+        last = first + 1 + _random.to_range(picks << 8, place + reach - first)
+        kind = _random.to_range(luck << 24, 3)
+
+        def moved(k: Array, lanes: _Prefix) -> _Prefix:
+            return extended(lanes, take(order, _source(place + k, first, last, kind)))
+
+        lanes = jax.tree.map(lambda x: jnp.repeat(x[..., None], width, -1), prefix)
+        if tables.machines <= tables.unroll:
+            lanes = lanes._replace(front=list(lanes.front))
+        costs = along(loop(reach + 1, moved, lanes), order, place + reach + 1, jnp.int32(size)).cost
+        rises = (costs - cost).astype(jnp.float32)
+        fits = rises <= temperature * _random.to_exponential(luck)
+        pick = jnp.where(rises < 0, rises, jnp.where(fits, 0, 1)).argmin()
+        sources = _source(indices(size), at(first, pick), at(last, pick), at(kind, pick))
+        order = jnp.where(at(fits, pick), take(order, sources), order)
+        cost = jnp.where(at(fits, pick), at(costs, pick), cost)
+        wraps = place + 2 >= size
+        prefix = jax.tree.map(functools.partial(jnp.where, wraps), empty, prefix)
+        best, places = (
+            jnp.where(cost < best_cost, order, best),
+            (place * ~wraps, (place + 1) * ~wraps),
+        )
+        return order, cost, best, jnp.minimum(cost, best_cost), prefix, *places
+
+    place = _random.to_range(_random.draw(~seed, 0), size - 1)
+    state = loop(
+        rounds * (size > 1), one_round, (order, cost, order, cost, empty, jnp.int32(0), place)
+    )
+    return state[0], state[2]

@@ -1,0 +1,109 @@
+"""Annealing of a directed tour by exchanging two neighbouring segments, the "or-3opt" move.
+
+Cut after a, b and c, the tour a a'..b b'..c c' becomes a b'..c a'..b c'. No part is reversed, so
+three delays leave and three come. Two of those that come are drawn from lists of near neighbours.
+"""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsched.devices._forms import by_platform
+from jaxsched.devices._tiles import over_rows
+from jaxsched.sampling import _random
+from jaxsched.toolbox._arrays import at, indices, inverse, loop, pad, take
+
+_NEIGHBOURS = 32
+_PRICINGS = 60
+_SCALE = 0.4  # Of temperatures.
+
+
+def neighbours(delays: Array) -> tuple[Array, Array]:
+    """Each stop's most likely successors, and the scale of temperatures.
+
+    Some stops are cheap to reach from anywhere, and only one stop can go to each. So they are
+    ranked by the reduced costs of a soft assignment, which Sinkhorn's iteration prices.
+    """
+    size = len(delays)
+    count = min(_NEIGHBOURS, size - 1)
+    costs = jnp.where(jnp.eye(size, dtype=bool), jnp.inf, delays.astype(jnp.float32))
+    finite = delays.astype(jnp.float32)
+    spread = (finite - finite.mean(0) - finite.mean(1)[:, None] + finite.mean()).std() + 1e-30
+
+    def priced(i: Array, costs: Array) -> Array:
+        softness = spread * (1 - i.astype(jnp.float32) / _PRICINGS) ** 2 + spread / 20
+        for axis in (0, 1):
+            costs += softness * jax.nn.logsumexp(-costs / softness, axis, keepdims=True)
+        return costs
+
+    rounds = max(1, min(_PRICINGS, 2**26 // size**2))
+    costs = loop(rounds, lambda i, costs: priced(i * (_PRICINGS // rounds), costs), costs)
+    merits, near = lax.top_k(-costs, count)
+    return near.astype(jnp.int32), _SCALE * (merits[:, 0] - merits[:, min(3, count - 1)]).mean()
+
+
+def anneal(delays: Array, near: Array, chains: tuple[Array, ...], rounds: int, width: int) -> Array:
+    """Each order after its moves; `chains` is `(orders, seeds, temperatures)`.
+
+    The last stop of `delays` closes the tour. In a round a chain tries `width` moves, and makes the
+    one that is most acceptable.
+    """
+    orders, size = chains[0], len(delays)
+    tours = jax.vmap(lambda order: pad(order, 0, 1, size - 1))(orders)
+    chain = functools.partial(_chain, rounds, width)
+
+    def wide(shared: Any, rows: Any) -> Any:
+        return jax.vmap(chain, (None, 0))(shared, rows)
+
+    rows = tours, inverse(tours), *chains[1:]
+    tours, ends = by_platform(functools.partial(over_rows, chain), wide, (delays, near), rows)
+    return jax.vmap(lambda tour, end: take(tour, (end + 1 + indices(size - 1)) % size))(tours, ends)
+
+
+def _chain(rounds: int, width: int, shared: tuple[Array, Array], chain: Any) -> tuple[Array, Array]:
+    (delays, near), (tour, places, seed, temperature) = shared, chain
+    size, count = near.shape
+
+    def delay(first: Array, second: Array) -> Array:
+        return take(delays.ravel(), first * size + second)
+
+    def wrapped(place: Array) -> Array:
+        return jnp.where(place < 0, place + size, jnp.where(place >= size, place - size, place))
+
+    def neighbour(stop: Array, word: Array) -> Array:
+        # Near ones come more often: the rank is the cube of a uniform number.
+        share = (word & 1023).astype(jnp.int32)
+        return take(near.ravel(), stop * count + ((share**3 >> 15) * count >> 15))
+
+    def one_round(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        tour, places = state
+        words = _random.draw(seed, number * (2 * width) + indices(2 * width))
+        picks, luck = words[:width], words[width:]
+        cut = _random.to_range(luck << 16, size)
+        a, a_next = take(tour, cut), take(tour, wrapped(cut + 1))
+        b_next = neighbour(a, picks)
+        b = take(tour, wrapped(take(places, b_next) - 1))
+        c_next = neighbour(b, picks >> 10)
+        c = take(tour, wrapped(take(places, c_next) - 1))
+        # Counted from a', the first segment ends before `middle` and the second before `end`.
+        middle, end = (wrapped(take(places, x) - cut - 1) for x in (b_next, c_next))
+        rise = delay(a, b_next) - delay(a, a_next) + (delay(b, c_next) - delay(b, b_next))
+        rise = (rise + (delay(c, a_next) - delay(c, c_next))).astype(jnp.float32)
+        excess = rise - temperature * _random.to_exponential(luck)
+        excess = jnp.where((middle > 0) & (end > middle), excess, jnp.inf)
+        best = excess.argmin()
+        start, middle, end = wrapped(at(cut, best) + 1), at(middle, best), at(end, best)
+        end = jnp.where(at(excess, best) <= 0, end, 0)
+
+        def rotated(place: Array, by: Array) -> Array:
+            offset = wrapped(place - start)
+            moved = jnp.where(offset + by >= end, offset + by - end, offset + by)
+            return jnp.where(offset < end, wrapped(start + moved), place)
+
+        return take(tour, rotated(indices(size), middle)), rotated(places, end - middle)
+
+    tour, places = loop(rounds, one_round, (tour, places))
+    return tour, places[-1]

@@ -1,0 +1,132 @@
+"""The permutation flow shop."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.core._derived import Derived, prepared
+from jaxsched.core._problem import names, plural
+from jaxsched.core._schedule import Schedule
+from jaxsched.devices._packing import per_word_of
+from jaxsched.devices._placement import moves_data
+from jaxsched.shops._abilities import HeadsAndTails, ShopBeam, ShopSweeps, Taillard, Tour, Turns
+from jaxsched.shops._data import OBJECTIVES
+from jaxsched.shops._forms import _plain, _variants
+from jaxsched.shops._forms._variants import Tables
+from jaxsched.shops._schedule import shop_schedule
+from jaxsched.shops._staged import Shop, timing_of
+from jaxsched.shops._timing import Timing
+from jaxsched.toolbox import _checks
+
+
+class FlowShop(Shop):
+    """Every job visits every machine, and every machine takes the jobs in the same order.
+
+    Args:
+        times: `[jobs, machines]`. A zero time is an operation that waits for its machine.
+        objective: with C the jobs' completions, "makespan", "flow_time" (the sum of C),
+            "weighted_flow_time", "tardiness" (the sum of `weights * max(C - due, 0)`),
+            "max_lateness" (the largest `C - due`) or "tardy_jobs" (how many have `C > due`).
+        setups: `[machines, previous, next]`, or `[previous, next]` for all machines. A set-up may
+            run before its job arrives.
+        first_setups: `[machines, jobs]` or `[jobs]`, for the job that comes first; by default none.
+        release: `[jobs]`, before which a job cannot start.
+        flow: "buffered"; "blocking", where a job holds its machine until the next is ready; or
+            "no_wait", where a job starts so late that it never waits between machines.
+
+    >>> shop = FlowShop([[3, 1], [1, 4]])
+    >>> shop.evaluate([[0, 1], [1, 0]]).tolist(), shop.lower_bound()
+    ([8, 6], 6)
+    >>> FlowShop([[3, 1], [1, 4]], setups=[[0, 1], [5, 0]]).evaluate([[0, 1], [1, 0]]).tolist()
+    [9, 11]
+    """
+
+    _stage = "machine"
+    _static = ("_objective", "_objective_name", "flow")
+    _derived_static = ("_per_word", "_fits_16_bits")
+    _tables = Derived[Tables | None]()
+    _per_word = Derived[int | None]()
+    _fits_16_bits = Derived[bool | None]()  # None if that shows only at run time.
+
+    flow = "buffered"
+
+    @moves_data
+    def __init__(
+        self,
+        times: ArrayLike,
+        *,
+        objective: str = "makespan",
+        due: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        setups: ArrayLike | None = None,
+        first_setups: ArrayLike | None = None,
+        release: ArrayLike | None = None,
+        flow: str = "buffered",
+        job_names: Sequence[str] | None = None,
+        machine_names: Sequence[str] | None = None,
+    ) -> None:
+        self._choose_objective(objective, OBJECTIVES)
+        self.flow = _checks.choice("flow", flow, _variants.FLOWS)
+        timing = Timing.checked(self._stage, times, setups, first_setups, release)
+        self._set_up(self._attributes(timing, due, weights))
+        self.job_names = names("job_names", job_names, self.times.shape[0])
+        self.machine_names = names("machine_names", machine_names, self.times.shape[1])
+
+    def _longest(self, timing: Timing) -> float:
+        return _variants.longest_makespan(timing, self.flow)
+
+    def _facts(self, timing: Timing, longest: float | None) -> dict[str, Any]:
+        small = _checks.is_integer(timing.times) and len(timing.times) < 2**16 - 1
+        is_plain = timing.is_plain and self.flow == "buffered"
+        return {
+            "_tables": None if is_plain else Tables.of(timing, self.flow),
+            "_per_word": per_word_of(timing.times),
+            "_fits_16_bits": small and (None if longest is None else longest < 2**16 - 1),
+        }
+
+    def _options(self) -> dict[str, Any]:
+        return {} if self.flow == "buffered" else {"flow": self.flow}
+
+    def _work(self) -> int:
+        return _variants.NO_WAIT_WORK * self.shape[0] if self.flow == "no_wait" else super()._work()
+
+    def costs(self, rows: Array) -> Array:
+        shop, objective = (
+            prepared(self),
+            "last" if self._objective == "makespan" else self._objective,
+        )
+        if (tables := self._tables) is not None:
+            return _variants.variant_costs((tables, self._due_data(shop)), rows, objective)
+        return _plain.shop_costs(
+            (shop.times, self._due_data(shop)), rows, objective, self._per_word
+        )
+
+    def abilities(self) -> Iterable[object]:
+        yield from super().abilities()
+        shop, tables = prepared(self), self._tables
+        yield Turns(shop.times)
+        if self.flow != "no_wait" and self._objective != "max_lateness":
+            yield ShopBeam(shop.times, tables, self._objective, self._due_data(shop))
+        if self._objective not in ("makespan", "max_lateness"):
+            dates = self._due_data(shop)
+            yield ShopSweeps(shop.times, tables, self._objective, dates, self._per_word)
+        elif self._objective == "makespan" and tables is None:
+            yield Taillard(shop.times, self._fits_16_bits)
+        else:
+            due = shop.due if self._objective == "max_lateness" else None
+            if self.flow == "no_wait" or shop.times.shape[1] <= _variants.UNROLL:
+                narrow = bool(self._fits_16_bits) and due is None
+                yield HeadsAndTails(shop.times, tables, due, narrow)
+            if tables is not None and tables.times is None and due is None and shop.release is None:
+                yield Tour(tables)
+
+    def operations(self, individual: np.ndarray) -> Schedule:
+        return shop_schedule(self, timing_of(prepared(self)).on_host(), individual, self.flow)
+
+    def _describe(self) -> str:
+        jobs, machines = self.times.shape[-2:]
+        size = f"{plural(jobs, 'job')}, {plural(machines, 'machine')}"
+        return f"{size}{self._with_what()}, {self._cost_name(self._objective)}"

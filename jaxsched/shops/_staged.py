@@ -1,0 +1,171 @@
+"""What the flow shop and the flow line share: their data, objectives and bounds."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.core._derived import prepared
+from jaxsched.core._objective import Objective
+from jaxsched.core._problem import Problem
+from jaxsched.shops import _data
+from jaxsched.shops._abilities import ByDueDate, ShopStages
+from jaxsched.shops._bounds import shop_bound
+from jaxsched.shops._data import NEEDS_DUE, OBJECTIVES, WEIGHTED
+from jaxsched.shops._objectives import DueData
+from jaxsched.shops._schedule import times_table
+from jaxsched.shops._timing import Timing
+from jaxsched.toolbox import _checks, _dtypes, _pytrees
+
+
+class Shop(Problem):
+    """Jobs that pass through the same stages."""
+
+    _leaves = ("times", "due", "weights", "setups", "first_setups", "release")
+    _derived_leaves = ("_tables",)  # None if the plain kernel will do.
+
+    _first_leaf_axes = 2
+    objective = Objective(*OBJECTIVES)  # type: ignore[assignment]
+
+    _with_zeros: ClassVar[dict[str, Any]] = {}  # The facts that change when times become zero.
+    _stage: ClassVar[str]  # What a column of times is called.
+
+    times: Array
+    due: Array | None
+    weights: Array | None
+    setups: Array | None = None
+    first_setups: Array | None = None
+    release: Array | None = None
+
+    def lower_bound(self) -> int | float:
+        bound, shop = self._bound(), prepared(self)
+        data = [np.asarray(x) for x in jax.tree.leaves((timing_of(shop), self._due_data(shop)))]
+        speeds, (jobs, stages) = self._options().get("speeds"), data[0].shape
+        if all(map(_checks.is_integer, data)) and speeds is None:
+            return bound
+        dtype, steps = jnp.result_type(*data), 2 * jobs + stages
+        dtype = dtype if dtype.kind == "f" else np.dtype(f"f{dtype.itemsize}")
+        if self._options() or not timing_of(shop).is_plain:
+            steps += 2 * jobs * (stages if self._options().get("flow") == "no_wait" else 1)
+        elif self._objective in _SUMS and _dtypes.sums_are_exact(2 * bound, dtype, data[0]):
+            return bound
+        if speeds is None and all(map(_dtypes.is_whole, data)):  # Floats, but none is rounded.
+            return bound
+        if self._objective in NEEDS_DUE:  # An end is rounded before its date is taken off.
+            bound = self._bound(_dtypes.below_rounding(1.0, steps, dtype))
+        if self._objective == "tardy_jobs":
+            return bound
+        return bound - abs(bound) + _dtypes.below_rounding(abs(bound), steps, dtype)
+
+    def _optimal_at(self) -> int | float:
+        """An end that rounds to the other side of its due date changes a cost by more than a rounding."""
+        return Shop.lower_bound(self) if self._objective in NEEDS_DUE else self._bound()
+
+    def _bound(self, share: float = 1) -> int | float:
+        """For times that are `share` of the true ones."""
+        shop = prepared(self)
+        timing, due, weights = jax.tree.map(np.asarray, (timing_of(shop), shop.due, shop.weights))
+        if share != 1:
+            timing = jax.tree.map(lambda x: x.astype(float) * share, timing)
+        speeds = self._options().get("speeds")
+        return shop_bound(self._objective, timing, self._counts, due, weights, speeds)
+
+    def _derive(self) -> dict[str, Any]:
+        return self._attributes(
+            Timing.checked(self._stage, *timing_of(self)), self.due, self.weights
+        )
+
+    def _attributes(self, timing: Timing, due: Any, weights: Any) -> dict[str, Any]:
+        """The data in dtypes that hold every cost, and the facts that speed the kernels up."""
+        due, weights = _data.checked_dates(self._objective, len(timing.times), due, weights)
+        longest = None if _checks.is_traced(timing) else self._longest(timing)
+        data = timing, self._values(timing, longest), due, weights
+        timing, due, weights = _data.in_cost_dtypes(self._objective, longest, *data)
+        return (
+            self._facts(timing, longest)
+            | timing.on_device()._asdict()
+            | {
+                "due": None if due is None else _dtypes.on_device("due", due),
+                "weights": None if weights is None else _dtypes.on_device("weights", weights),
+            }
+        )
+
+    def _longest(self, timing: Timing) -> float:
+        """No job ends later."""
+        raise NotImplementedError
+
+    def _values(self, timing: Timing, longest: float | None) -> _checks.Numbers:
+        """Numbers of the kind that the clock must hold."""
+        return timing.values()
+
+    def _facts(self, timing: Timing, longest: float | None) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _options(self) -> dict[str, Any]:
+        """The static choices that differ from their defaults."""
+        raise NotImplementedError
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.times.shape[-2],)
+
+    def _work(self) -> int:
+        return self.shape[0] * sum(self._counts)
+
+    def _defining(self) -> Any:
+        arrays = {
+            n: x for n, x in timing_of(self)._asdict().items() if n != "times" and x is not None
+        }
+        plain = self.times, self._due_data(self), self._counts, getattr(self, "dispatch", None)
+        return plain, list((arrays | self._options()).items())
+
+    def _amounts(self) -> list[Any]:
+        return [self.times, self.due, self.weights]
+
+    def abilities(self) -> Iterable[object]:
+        shop = prepared(self)
+        yield ShopStages(shop.times, self._objective, self._due_data(shop), self._with_times)
+        if self._objective in NEEDS_DUE and shop.due is not None:
+            yield ByDueDate(shop.due)
+        elif shop.release is not None:
+            yield ByDueDate(shop.release)
+
+    def _with_times(self, times: Array | None) -> Self:
+        shop = prepared(self)
+        if times is None:
+            return shop
+        if vars(shop)["_tables"] is None:
+            return prepared(self, times=times, **self._with_zeros)
+        changes = timing_of(shop).without(times)._asdict()
+        return prepared(_pytrees.with_attributes(shop, _is_prepared=False, _cache=None, **changes))
+
+    def _columns(self) -> dict[str, Any]:
+        return times_table(self, self.times)
+
+    def _with_what(self) -> str:
+        """For a description."""
+        timing, options = timing_of(self), self._options()
+        parts = ["set-ups"] * timing.has_setups + ["release dates"] * (timing.release is not None)
+        parts += [name if name == "speeds" else value for name, value in options.items()]
+        return "".join(f", {part.replace('_', ' ')}" for part in parts)
+
+    @property
+    def _counts(self) -> tuple[int, ...]:
+        """The machines in each stage."""
+        return (1,) * self.times.shape[-1]
+
+    def _due_data(self, shop: Self) -> DueData:
+        """What the objective takes, from this shop as it was given or as it was prepared."""
+        due = shop.due if self._objective in NEEDS_DUE else None
+        weights = shop.weights if self._objective in WEIGHTED else None
+        return None if due is None and weights is None else (due, weights)
+
+
+_SUMS = ("makespan", "flow_time")  # Of times alone.
+
+
+def timing_of(shop: Shop) -> Timing:
+    return Timing(shop.times, shop.setups, shop.first_setups, shop.release)
