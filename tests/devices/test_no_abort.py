@@ -54,7 +54,7 @@ def rows_that_are_no_permutations():
 
 @pytest.mark.parametrize("sizes", ["few", pytest.param("many", marks=pytest.mark.slow)])
 def test_the_process_survives(sizes):
-    command = [sys.executable, "-m", "tests.kernels.test_no_abort", sizes]
+    command = [sys.executable, "-m", "tests.devices.test_no_abort", sizes]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, f"{done.stdout[-200:]}\n{done.stderr[:1000]}"
 
