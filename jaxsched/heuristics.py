@@ -3,10 +3,29 @@
 Wherever an `initial` individual is taken, so is the name of one of these, or a list of names.
 """
 
-from jaxsched.algorithms._beam_start import beam_search
-from jaxsched.foundry._heuristics import earliest_due_date
-from jaxsched.projects._heuristics import burgess, early_start
-from jaxsched.shops._heuristics import cds, dannenbring, johnson, neh
+from jaxsched.core._heuristics import BY_NAME, Heuristic
+from jaxsched.foundry._heuristics import earliest_due_date, earliest_due_date_in_time
+from jaxsched.projects._heuristics import burgess, burgess_in_time, early_start
+from jaxsched.shops._heuristics import (
+    beam_in_time,
+    beam_search,
+    cds,
+    dannenbring,
+    johnson,
+    neh,
+    neh_in_time,
+)
+
+BY_NAME.update(
+    beam_search=Heuristic(beam_search, beam_in_time),
+    burgess=Heuristic(burgess, burgess_in_time),
+    cds=Heuristic(cds),
+    dannenbring=Heuristic(dannenbring),
+    earliest_due_date=Heuristic(earliest_due_date, earliest_due_date_in_time),
+    early_start=Heuristic(early_start),
+    johnson=Heuristic(johnson),
+    neh=Heuristic(neh, neh_in_time),
+)
 
 __all__ = [
     "beam_search",

@@ -9,29 +9,24 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms._beam_start import beam_width
-from jaxsched.algorithms._chains import PROBES, cost_unit, fewer_probes, first_chains
-from jaxsched.algorithms._walks import scores_in_full, walk_for
-from jaxsched.core._abilities import Beam, offered, required, suffices
+from jaxsched.algorithms._chains import PROBES, fewer_probes, first_chains
+from jaxsched.algorithms._walks import Walk
+from jaxsched.core._abilities import offered, required, suffices
 from jaxsched.core._algorithm import Algorithm, Sizes
-from jaxsched.core._inner_abilities import LotMoves, Segments, Shifts, Sweeps
-from jaxsched.core._problem import Problem, work_of
+from jaxsched.core._problem import Problem
 from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State
-from jaxsched.projects._moves import _shifts
 from jaxsched.sampling import _random
 
 _FIRST_CYCLE = 100
-# Temperature scales. A beam search's start is so good that more heat would only lose it.
-_ORDER_SCALE = 0.1
-_BEAM_SCALE = 0.02
 
 
 class _Own(NamedTuple):
-    unit: Array  # Of temperatures.
+    unit: Array  # As in `Gear`, like the last two.
     cycle: Array  # This cycle's moves for each job.
     done: Array  # Its generations so far.
-    pushes: Array | None  # The tables of `Shifts` or `Segments`.
-    drafts: Array | None  # For `LotMoves`.
+    pushes: Array | None
+    drafts: Array | None
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -67,44 +62,21 @@ class Annealing(Algorithm):
         self._count("moves")
 
     def misfit(self, problem: Problem) -> str | None:
-        if offered(problem, LotMoves) is not None:
-            return None
-        if problem.is_permutation or offered(problem, Shifts, any_cost=True) is None:
-            return super().misfit(problem)
-        if problem.shape[0] > _shifts.MAX_ACTIVITIES:
-            return f"Annealing takes at most {_shifts.MAX_ACTIVITIES} activities"
-        return None
+        walk = offered(problem, Walk, any_cost=True)
+        return super().misfit(problem) if walk is None else walk.misfit()
 
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
-        """A generation has `rounds` of `width` moves. On a project, `trials` are tried at once."""
-        project, trials = not problem.is_permutation, 1
-        sweeps = cpu and suffices(problem, Sweeps)
-        if offered(problem, LotMoves) is not None:
-            chains = members or (1 if cpu else 128)
-            width, rounds = (1, 4096) if cpu else (max(1, min(32, problem.shape[0] // 12)), 32)
-        elif sweeps:
-            chains, width = members or 1, 32
-            rounds = max(16, min(2048, 2**26 // ((work_of(problem) + 500) * width * chains)))
-        elif suffices(problem, Segments):
-            chains = members or (1 if cpu else max(16, min(1024, 2**17 // problem.shape[0])))
-            width, rounds = (64, 1024) if cpu else (512, 64)
-        elif cpu:
-            chains = members or (1 if project else 4)
-            width = _shifts.BLOCK if project else max(1, 128 // chains)
-            fitting = 2**24 // (work_of(problem) * width * chains)
-            rounds = max(1, min(16 if project else 64, fitting))
-        elif project:
-            chains = members or max(1, min(256, 2**16 // work_of(problem)))
-            trials, width, rounds = 128, _shifts.BLOCK, 32
-        else:
-            chains, width, rounds = members or 256, 64, 16
-        if self.moves is not None:
-            rounds, width = -(-self.moves // width), min(width, self.moves)
-        sizes = {"members": chains, "rounds": rounds, "width": width, "trials": trials}
-        return sizes | {"beam": beam_width(problem, cpu), "sweeps": int(sweeps), "probes": PROBES}
+        sizes = {"trials": 1, "sweeps": 0, "probes": PROBES, "beam": beam_width(problem, cpu)}
+        sizes |= _walk(problem).sizes(problem, cpu, members)
+        if self.moves is None:
+            return sizes
+        return sizes | {
+            "rounds": -(-self.moves // sizes["width"]),
+            "width": min(sizes["width"], self.moves),
+        }
 
     def _evaluations_in(self, problem: Problem, sizes: Sizes) -> int:
-        is_free = self.moves is None and scores_in_full(problem, sizes)
+        is_free = self.moves is None and type(_walk(problem)) is Walk
         return sizes["members"] * sizes["rounds"] * sizes["width"] if is_free else 0
 
     def _shortened(self, problem: Problem, sizes: Sizes, share: float) -> Sizes:
@@ -116,29 +88,16 @@ class Annealing(Algorithm):
         return sizes
 
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
-        state, pushes = first_chains(key, problem, self._sizes(problem), initial), None
-        if (lots := offered(problem, LotMoves)) is not None:
-            unit = lots.typical_effect(state.population)
-        elif (segments := offered(problem, Segments)) is not None:
-            pushes, unit = segments.segment_tables()
-        elif problem.is_permutation:
-            scale = _ORDER_SCALE if offered(problem, Beam) is None else _BEAM_SCALE
-            unit = cost_unit(state.key, problem, state, self._sizes(problem)["probes"]) * scale
-        else:
-            pushes, unit = required(problem, Shifts, any_cost=True).shift_tables()
-            if offered(problem, Shifts) is None:
-                warnings.warn(
-                    f"Annealing reports the costs of {type(problem).__name__}, but chooses its moves "
-                    "by those of the parent class; EvolutionProgram searches by any cost",
-                    stacklevel=2,
-                )
-        own = _Own(
-            unit,
-            jnp.float32(_FIRST_CYCLE),
-            jnp.int32(0),
-            pushes,
-            state.population if lots else None,
-        )
+        sizes, walk = self._sizes(problem), offered(problem, Walk) or _walk(problem)
+        if not problem.is_permutation and offered(problem, Walk) is None:
+            warnings.warn(
+                f"Annealing reports the costs of {type(problem).__name__}, but chooses its moves "
+                "by those of the parent class; the default solver searches by any cost",
+                stacklevel=2,
+            )
+        state = first_chains(key, problem, sizes, initial)
+        unit, pushes, drafts = walk.gear(state, problem, sizes)
+        own = _Own(unit, jnp.float32(_FIRST_CYCLE), jnp.int32(0), pushes, drafts)
         return state.replace(metrics={"temperature": jnp.float32(self.hot)}, own=own)
 
     def advance(self, state: State, problem: Problem) -> State:
@@ -151,9 +110,16 @@ class Annealing(Algorithm):
         # The last generation of a cycle accepts no rise, which settles each chain.
         temperature = jnp.where(ends, 0, hot * (cold / hot) ** ((done - 1) / (length - 2)))
         state = state.next(size * rounds * width, temperature=temperature).replace(key=key)
-        state = walk_for(problem, sizes)(chain_key, state, problem, temperature * own.unit, sizes)
+        state = _walk(problem).walked(chain_key, state, problem, temperature * own.unit, sizes)
         longer = jnp.minimum(own.cycle * jnp.float32(self.growth), jnp.float32(self.longest_cycle))
         state = state.replace_own(
             cycle=jnp.where(ends, longer, own.cycle), done=jnp.where(ends, 0, done)
         )
         return state.welcome(state.best, state.best_cost, ends)
+
+
+def _walk(problem: Problem) -> Walk:
+    """The problem's own, unless an order's moves must be scored in full. Other encodings have no choice."""
+    if problem.is_permutation and not suffices(problem, Walk):
+        return Walk()
+    return required(problem, Walk, any_cost=True)

@@ -9,14 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched import heuristics
 from jaxsched.algorithms import _insertion_search
 from jaxsched.algorithms._ask_tell import AskTell
 from jaxsched.breeding import _unchecked as operators
 from jaxsched.breeding._public import unchecked
 from jaxsched.breeding._selection import ranking
 from jaxsched.core._abilities import CriticalPositions, is_replaced, offered, required, suffices
-from jaxsched.core._heuristics import from_heuristics
+from jaxsched.core._heuristics import BY_NAME, from_heuristics
 from jaxsched.core._inner_abilities import CostsAndCritical
 from jaxsched.core._population import chance, first_population, score, zero_metrics
 from jaxsched.core._problem import Problem
@@ -102,7 +101,7 @@ class GA(AskTell):
         _checks.instance("heuristics", names, Iterable, "a list of names from js.heuristics")
         self._set(
             "heuristics",
-            tuple(_checks.choice("each of heuristics", n, heuristics.__all__) for n in names),
+            tuple(_checks.choice("each of heuristics", n, list(BY_NAME)) for n in names),
         )
         if self.elites >= self.population_size:
             raise ValueError(

@@ -1,84 +1,76 @@
-"""A generation of annealing moves at one temperature, for each kind of individual."""
+"""How `Annealing` moves: the way that serves any order, from which each family derives its own."""
 
-from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsched.algorithms._chains import cost_unit
 from jaxsched.breeding._mutation import insertion_source
-from jaxsched.core._abilities import Moves, offered, required, suffices
+from jaxsched.core._abilities import Beam, needs_the_cost, offered
 from jaxsched.core._algorithm import Sizes
-from jaxsched.core._inner_abilities import LotMoves, Segments, Shifts, Sweeps
 from jaxsched.core._population import score
-from jaxsched.core._problem import Problem
+from jaxsched.core._problem import Problem, work_of
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import indices, loop, take, take_along
 
-_OVERLAP = 8  # The price of one slot of overlap at a temperature of 1.
+# Temperature scales. A beam search's start is so good that more heat would only lose it.
+_ORDER_SCALE = 0.1
+_BEAM_SCALE = 0.02
 
 
-def walk_for(
-    problem: Problem, sizes: Sizes
-) -> Callable[[Array, State, Problem, Array, Sizes], State]:
-    """Each takes a key, the state, the problem, the temperature and the sizes."""
-    if offered(problem, LotMoves) is not None:
-        return _move_lots
-    if scores_in_full(problem, sizes):
-        return _move_jobs
-    return _sweep if sizes["sweeps"] else _move_parts
+class Chains(NamedTuple):
+    """One row for each chain; or, inside a form, one chain."""
+
+    members: Array
+    seeds: Array
+    temperatures: Array
+
+    @classmethod
+    def of(cls, key: Array, members: Array, temperature: Array) -> Self:
+        return cls(members, _random.seeds(key, len(members)), jnp.full(len(members), temperature))
 
 
-def scores_in_full(problem: Problem, sizes: Sizes) -> bool:
-    return problem.is_permutation and not sizes["sweeps"] and not suffices(problem, Segments)
+class Gear(NamedTuple):
+    """What a walk keeps in `state.own`."""
+
+    unit: Array  # Of temperatures.
+    pushes: Array | None = None  # Tables that are worth making only once.
+    drafts: Array | None = None  # Members that need not be feasible yet.
 
 
-def _move_lots(
-    key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
-) -> State:
-    """A chain keeps a draft, in which lots may overlap. Its member is that draft made feasible."""
-    size, (key, settle_key), unit = len(state.costs), _random.split(key), state.own.unit
-    overlap = _OVERLAP * unit * jnp.sqrt(unit / jnp.maximum(temperature, unit / 1000))
-    chains = (
-        state.own.drafts,
-        _random.seeds(key, size),
-        *(jnp.full(size, x) for x in (temperature, overlap)),
-    )
-    drafts = required(problem, LotMoves).replaced(chains, sizes["rounds"], sizes["width"])
-    settled = required(problem, Moves).settle(settle_key, drafts, state.population)
-    plans = jnp.where(problem.is_valid(drafts)[:, None, None], drafts, settled)
-    costs = score(problem, plans)
-    return (
-        state.replace(population=plans, costs=costs).replace_own(drafts=drafts).offer(plans, costs)
-    )
+@needs_the_cost
+class Walk:
+    """Insertions and swaps, each scored in full. A subclass, as an ability, scores moves for less."""
+
+    def misfit(self) -> str | None:
+        return None
+
+    def sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
+        """In a generation each of `members` chains has `rounds` of `width` moves."""
+        if not cpu:
+            return {"members": members or 256, "width": 64, "rounds": 16}
+        chains = members or 4
+        width = max(1, 128 // chains)
+        rounds = max(1, min(64, 2**24 // (work_of(problem) * width * chains)))
+        return {"members": chains, "width": width, "rounds": rounds}
+
+    def gear(self, state: State, problem: Problem, sizes: Sizes) -> Gear:
+        scale = _ORDER_SCALE if offered(problem, Beam) is None else _BEAM_SCALE
+        return Gear(cost_unit(state.key, problem, state, sizes["probes"]) * scale)
+
+    def walked(
+        self, key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
+    ) -> State:
+        """After one generation at one temperature."""
+        return _move_jobs(key, state, problem, temperature, sizes)
 
 
-def _sweep(key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes) -> State:
-    size = len(state.costs)
-    chains = state.population, state.costs, _random.seeds(key, size), jnp.full(size, temperature)
-    rows = jnp.concatenate(required(problem, Sweeps).swept(chains, sizes["rounds"], sizes["width"]))
-    costs = score(problem, rows)
-    return state.replace(population=rows[:size], costs=costs[:size]).offer(rows, costs)
-
-
-def _move_parts(
-    key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
-) -> State:
-    """By the problem's own moves, which score only what they change."""
-    size, tables, rounds, width = (
-        len(state.costs),
-        state.own.pushes,
-        sizes["rounds"],
-        sizes["width"],
-    )
-    chains = (state.population, _random.seeds(key, size), jnp.full(size, temperature))
-    if problem.is_permutation:
-        rows = required(problem, Segments).rejoined(tables, chains, rounds, width)
-    else:
-        shifts = required(problem, Shifts, any_cost=True)
-        rows = shifts.shifted(tables, chains, rounds * width, sizes["trials"])
-    costs = score(problem, rows)
-    return state.replace(population=rows, costs=costs).offer(rows, costs)
+def arrived(state: State, problem: Problem, members: Array) -> State:
+    """With these members, at their true costs."""
+    costs = score(problem, members)
+    return state.replace(population=members, costs=costs).offer(members, costs)
 
 
 def _move_jobs(

@@ -8,7 +8,7 @@ import chex
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.breeding._row_steps import Steps, row_by_row
+from jaxsched.breeding._row_steps import Steps, with_steps
 from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import compiled, indices, take
 
@@ -31,7 +31,7 @@ def ox(key: Array | None, first: Array, second: Array, *, cuts: Array | None = N
         others = _others(steps, first, kept, _rotated(second, high))
         return jnp.where(kept, first, _rotated(others, len(first) - high))
 
-    return row_by_row(cross, *_parents(first, second), *_segment(key, first, cuts))
+    return with_steps(cross, *_parents(first, second), *_segment(key, first, cuts))
 
 
 @compiled()
@@ -52,7 +52,7 @@ def pmx(key: Array | None, first: Array, second: Array, *, cuts: Array | None = 
         match = steps.chain_ends(steps.put(first, jnp.where(kept, second, first)))
         return jnp.where(kept, first, take(match, second))
 
-    return row_by_row(cross, *_parents(first, second), *_segment(key, first, cuts))
+    return with_steps(cross, *_parents(first, second), *_segment(key, first, cuts))
 
 
 @compiled()
@@ -70,7 +70,7 @@ def cx(key: Array | None, first: Array, second: Array) -> Array:
         successor = take(steps.put(first, indices(len(first))), second)
         return jnp.where(steps.first_cycle(successor) > 0, first, second)
 
-    return row_by_row(cross, *_parents(first, second))
+    return with_steps(cross, *_parents(first, second))
 
 
 @compiled()
@@ -93,7 +93,7 @@ def one_point(
         kept = indices(size) < cut
         return jnp.where(kept, first, _rotated(_others(steps, first, kept, second), size - cut))
 
-    return row_by_row(cross, first, second, cuts.astype(jnp.int32))
+    return with_steps(cross, first, second, cuts.astype(jnp.int32))
 
 
 @compiled()
@@ -117,7 +117,7 @@ def position_based(
         rank = steps.running_count((~kept).astype(jnp.int32))
         return jnp.where(kept, first, take(_others(steps, first, kept, second), rank))
 
-    return row_by_row(cross, first, second, keep.astype(bool))
+    return with_steps(cross, first, second, keep.astype(bool))
 
 
 def _parents(first: Array, second: Array) -> tuple[Array, Array]:

@@ -10,9 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxsched.sampling import _random
+from jaxsched.sampling._permutations import checked_orders
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import Function, compiled
-from jaxsched.toolbox._numbers import any_array
+from jaxsched.toolbox._numbers import any_array, as_int32
 
 _STATIC = ("count", "size")
 _CHOICES = ("cuts", "positions", "keep")  # Drawn unless they are given.
@@ -60,7 +61,7 @@ def _check(operator: str, arguments: dict[str, Any]) -> None:
     if "critical" in arguments:
         arguments["critical"] = arguments["critical"].astype(bool)
     if operator == "repair":
-        arguments["population"] = _checks.as_int32(rows) if _checks.is_integer(rows) else rows
+        arguments["population"] = as_int32(rows) if _checks.is_integer(rows) else rows
         return
     for name, most in (("cuts", rows.shape[1]), ("positions", rows.shape[1] - 1)):
         if (places := arguments.get(name)) is not None and not _checks.is_traced(places):
@@ -75,10 +76,10 @@ def _check(operator: str, arguments: dict[str, Any]) -> None:
             )
     for name in ("first", "second"):
         if name in arguments:
-            _checks.permutations(_as_integers(name, arguments[name]), rows.shape[1], name)
+            checked_orders(_as_integers(name, arguments[name]), rows.shape[1], name)
     if "population" in arguments:
         try:  # A mutation only moves values, so its result is right for any.
-            _checks.permutations(rows, rows.shape[1], "population")
+            checked_orders(rows, rows.shape[1], "population")
         except ValueError as error:
             warnings.warn(f"{operator} is meant for orders, and {error}", stacklevel=3)
 

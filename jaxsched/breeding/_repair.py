@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.breeding._row_steps import Steps, row_by_row
+from jaxsched.breeding._row_steps import Steps, with_steps
 from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import compiled, indices, take
 
@@ -22,7 +22,7 @@ def repair(key: Array, population: Array) -> Array:
     """
     if population.ndim != 2 or not jnp.issubdtype(population.dtype, jnp.integer):
         raise ValueError(f"population must be [P, jobs] integers, not {jax.typeof(population)}")
-    return row_by_row(repair_row, population, _random.seeds(key, len(population)))
+    return with_steps(repair_row, population, _random.seeds(key, len(population)))
 
 
 def repair_row(steps: Steps, values: Array, seed: Array) -> Array:

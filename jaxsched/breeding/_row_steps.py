@@ -120,7 +120,7 @@ class Serial(Parallel):
 Steps = type[Parallel]
 
 
-def row_by_row(function: Callable[..., Any], *arrays: Array) -> Any:
+def with_steps(function: Callable[..., Any], *arrays: Array) -> Any:
     """`function(steps, *row)` for each row of `arrays`, with the steps that suit the platform."""
 
     def form(steps: Steps, _: None, row: tuple[Array, ...]) -> Any:

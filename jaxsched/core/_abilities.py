@@ -149,6 +149,8 @@ def _members(protocol: Any) -> tuple[str, ...]:
 
 
 def _follows(candidate: object, protocol: Any) -> bool:
+    if is_ours(protocol) and Protocol not in protocol.__bases__:
+        return isinstance(candidate, protocol)
     return all(hasattr(candidate, name) for name in _members(protocol))
 
 
@@ -164,3 +166,9 @@ def _abilities_of(problem: Problem) -> Iterable[object]:
 @functools.lru_cache(1024)
 def _is_stale(cls: type, names: tuple[str, ...]) -> bool:
     return any(is_for_another_cost(cls, name) for name in names)
+
+
+def by_abilities(problem: Problem) -> Solver:
+    """The default for orders, where the problem has no better idea."""
+    is_quick = suffices(problem, Insertion) or is_replaced(problem, Insertion)
+    return Solver("IteratedGreedy" if is_quick else "Annealing")

@@ -14,9 +14,15 @@ from jaxsched.core._schedule import Schedule
 from jaxsched.devices._batches import if_large, over_batch
 from jaxsched.devices._placement import moves_data
 from jaxsched.sampling import _random
-from jaxsched.sampling._permutations import all_present, check_work, random_orders
+from jaxsched.sampling._permutations import (
+    all_present,
+    check_work,
+    permutation_fault,
+    random_orders,
+)
 from jaxsched.toolbox import _checks, _pytrees
 from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._numbers import as_int32
 
 Names = tuple[str, ...] | None
 
@@ -97,7 +103,7 @@ class Problem(Derives):
 
     def is_valid(self, population: ArrayLike) -> Array:
         """Which individuals are feasible. Traceable."""
-        rows = _checks.as_int32(_checks.individuals("population", population, self.shape))
+        rows = as_int32(_checks.individuals("population", population, self.shape))
         work = check_work(self.shape[0]) if self.is_permutation else None
         return over_batch(_feasible, prepared(self), rows, len(self.shape), work)
 
@@ -133,7 +139,7 @@ class Problem(Derives):
 
     def fault(self, individual: np.ndarray) -> str | None:
         """On the host: why `individual` is not feasible, or None."""
-        return _checks.permutation_fault(individual) if self.is_permutation else None
+        return permutation_fault(individual) if self.is_permutation else None
 
     def draw(self, key: Array, count: int) -> Array:
         """`count` feasible random individuals."""
@@ -261,7 +267,7 @@ def check_problem(problem: object) -> None:
 def checked(problem: Problem, population: ArrayLike, name: str = "population") -> Array:
     """`population` as int32 rows; if it is concrete, feasible ones."""
     array = _checks.individuals(name, population, problem.shape)
-    rows = _checks.as_int32(array)
+    rows = as_int32(array)
     if not _checks.is_traced(problem, array):
         is_valid = lambda: problem.is_valid(rows)  # noqa: E731
         _checks.refuse_rows(name, array, len(problem.shape), is_valid, fault_finder(problem))

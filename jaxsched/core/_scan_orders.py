@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxsched.devices._batches import over_batch
 from jaxsched.devices._order_scan import scan_rows
+from jaxsched.sampling._permutations import checked_orders
 from jaxsched.toolbox import _checks, _dtypes
 
 Data = TypeVar("Data")
@@ -41,4 +42,4 @@ def scan_orders(
         jax.tree.map(functools.partial(_dtypes.unchanged, name), tree)
         for name, tree in (("init", init), ("data", data))
     )
-    return over_batch(scan_rows, shared, _checks.permutations(rows, rows.shape[-1]), step=step)
+    return over_batch(scan_rows, shared, checked_orders(rows, rows.shape[-1]), step=step)

@@ -15,6 +15,7 @@ from jaxsched.devices import _programs
 from jaxsched.devices._pieces import in_pieces, threads_for
 from jaxsched.devices._placement import WIDE_VECTORS, committed_device
 from jaxsched.toolbox._arrays import compiled, lenient
+from jaxsched.toolbox._numbers import host_int32
 
 
 def over_batch(
@@ -67,14 +68,6 @@ def if_large(
     return (
         jax.device_put(result, committed_device((population, shared))) if are_valid.all() else None
     )
-
-
-def host_int32(array: np.ndarray) -> np.ndarray:
-    """Convert so that a value beyond int32 stays out of range instead of wrapping into it."""
-    wide = array.dtype.itemsize == 8 or array.dtype == np.uint32
-    if wide and not 0 <= np.bitwise_or.reduce(array, None) < 2**30:
-        array = array.clip(None if array.dtype.kind == "u" else -(2**30), 2**30)
-    return array.astype(np.int32, copy=False)
 
 
 # A step that XLA shares among its own threads would wait for the one that runs another piece.

@@ -13,7 +13,7 @@ import contextvars
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +25,9 @@ from jaxsched.toolbox._arrays import lenient
 
 # (data that all rows share, arrays with one row per individual) -> arrays with one row each.
 # A form must not close over a traced value.
+Shared = TypeVar("Shared")
+Rows = TypeVar("Rows")
+Result = TypeVar("Result")
 Form = Callable[[Any, Any], Any]
 Target = Literal["cpu", "wide", "gpu"]
 

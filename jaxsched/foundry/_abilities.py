@@ -1,52 +1,33 @@
 """What a foundry offers an algorithm, a heuristic and a plot."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxsched.algorithms._walks import Walk
 from jaxsched.core._abilities import Solver, suffices
-from jaxsched.core._inner_abilities import LotMoves
+from jaxsched.core._inner_abilities import Limit
 from jaxsched.core._problem import Problem
 from jaxsched.foundry import _first_plan, _recurrence
 from jaxsched.foundry._data import just_in_time
-from jaxsched.foundry._moves import _exchanges, _lot_annealing, _settle
-
-
-class LotAnnealing(NamedTuple):
-    """`LotMoves` and `DefaultSolver`."""
-
-    foundry: Problem
-    shop: _lot_annealing.Shop
-    exponents: tuple[Any, ...]
-    span: int
-
-    def typical_effect(self, plans: Array) -> Array:
-        return _lot_annealing.typical_effect(self.shop, self.exponents, plans)
-
-    def replaced(self, chains: tuple[Array, ...], steps: int, together: int) -> Array:
-        return _lot_annealing.anneal(self.shop, self.exponents, self.span, chains, steps, together)
-
-    def default_solver(self, on_cpu: bool) -> Solver:
-        if suffices(self.foundry, LotMoves):
-            return Solver("Annealing", {"longest_cycle": 1e6}, "earliest_due_date")
-        settings = {} if on_cpu else {"population_size": 8, "children": 256}
-        return Solver("DistanceDE", settings, "earliest_due_date")
+from jaxsched.foundry._moves import _exchanges, _settle
 
 
 class CoreShop(NamedTuple):
-    """`Moves`, `Dispatch` and `Profiles`."""
+    """`Moves`, `Profiles` and `DefaultSolver`; and for `earliest_due_date`."""
 
+    foundry: Problem
     lots: _recurrence.Lots
     floor: _settle.Floor
     is_open: Array
     plan: Array  # Any feasible one.
     capacities: Array
     cells: Callable[[Array], Array]
-    profile: Callable[[Any], Array]
+    profile: Callable[[ArrayLike], Array]
 
     def exchange(self, key: Array, rows: Array, counts: Array) -> Array:
         return _exchanges.exchange(key, self.lots, self.floor, rows, counts)
@@ -60,7 +41,14 @@ class CoreShop(NamedTuple):
     def settle(self, key: Array, rows: Array, fallback: Array) -> Array:
         return _settle.settle(key, self.lots, self.floor, rows, fallback)
 
+    def default_solver(self, on_cpu: bool) -> Solver:
+        if suffices(self.foundry, Walk):
+            return Solver("Annealing", {"longest_cycle": 1e6}, "earliest_due_date")
+        settings = {} if on_cpu else {"population_size": 8, "children": 256}
+        return Solver("DistanceDE", settings, "earliest_due_date")
+
     def by_due_date(self, gives_up: Callable[[], bool]) -> np.ndarray:
+        """On the host: a feasible plan."""
         data = (self.lots, self.is_open, self.plan, self.floor.movable)
         lots, is_open, plan, movable = jax.tree.map(np.asarray, data)
         sequence = [lot for lot in np.argsort(lots.due, kind="stable") if movable[lot]]
@@ -75,7 +63,7 @@ class CoreShop(NamedTuple):
     def resources(self) -> Sequence[str]:
         return _recurrence.RESOURCES
 
-    def limits(self) -> Sequence[Any]:
+    def limits(self) -> Sequence[Limit]:
         return [row if row.max() < 2**30 - 1 else None for row in np.asarray(self.capacities)]
 
     def use(self, individual: ArrayLike) -> np.ndarray:

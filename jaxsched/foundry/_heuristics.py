@@ -4,8 +4,8 @@ import numpy as np
 
 from jaxsched.core._abilities import offered
 from jaxsched.core._clock import Clock
-from jaxsched.core._inner_abilities import Dispatch
 from jaxsched.core._problem import Problem
+from jaxsched.foundry._abilities import CoreShop
 from jaxsched.toolbox._numbers import WrongKind
 
 
@@ -18,7 +18,7 @@ def earliest_due_date(foundry: Problem) -> np.ndarray:
 
 
 def earliest_due_date_in_time(foundry: Problem, clock: Clock) -> np.ndarray:
-    if not isinstance(foundry, Problem) or not (dispatch := offered(foundry, Dispatch)):
+    if not isinstance(foundry, Problem) or not (dispatch := offered(foundry, CoreShop)):
         raise WrongKind(
             f"as its foundry, this heuristic needs a Foundry, not a {type(foundry).__name__}"
         )

@@ -20,7 +20,7 @@ from jaxsched.core._schedule import Schedule
 from jaxsched.devices._batches import over_batch
 from jaxsched.devices._placement import moves_data
 from jaxsched.foundry import _data, _first_plan, _recurrence
-from jaxsched.foundry._abilities import CoreShop, LotAnnealing
+from jaxsched.foundry._abilities import CoreShop
 from jaxsched.foundry._generator import random_arguments
 from jaxsched.foundry._moves import _exchanges, _lot_annealing
 from jaxsched.foundry._moves._settle import Floor
@@ -271,11 +271,13 @@ class Foundry(Problem):
         return terms.sum(1, dtype=terms.dtype)
 
     def abilities(self) -> Iterable[object]:
-        data = self._lots, self._derived("_floor"), self._open, self._plan
-        prices = self._derived("_prices")
-        shop = _lot_annealing.Shop(self._lots, prices, self._open, *data[1][2:5])
-        core = CoreShop(*data, prices.capacities, self._matrix, self.profile)
-        return LotAnnealing(self, shop, self._exponents, self._span), core
+        floor, prices = self._derived("_floor"), self._derived("_prices")
+        data = self._lots, floor, self._open, self._plan
+        shop = _lot_annealing.Shop(
+            self._lots, prices, self._open, floor.movable, floor.choices, floor.choice_counts
+        )
+        core = CoreShop(self, *data, prices.capacities, self._matrix, self.profile)
+        return _lot_annealing.LotWalk(shop, self._exponents, self._span), core
 
     def _terms(self, rows: Array) -> Array:
         shared = self._lots, self._derived("_prices")

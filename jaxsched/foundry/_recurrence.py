@@ -7,11 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.projects._forms._profile import interval_profiles
+from jaxsched.devices._intervals import interval_profiles
 from jaxsched.toolbox._arrays import indices, loop, take
 
 TERMS = ("capacity", "due", "machine", "setup", "assortment")
 RESOURCES = ("staff", "store", "assembling", "sleeking", "drying")
+
+Exponents = tuple[float, ...]  # One for each resource, and then those of the other terms.
 
 
 class Lots(NamedTuple):

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsched.devices._intervals import repeatable_profiles
 from jaxsched.projects import _networks
 from jaxsched.projects._forms import _serial
-from jaxsched.projects._forms._profile import repeatable_profiles
 from jaxsched.projects._moves._time_crossover import short_schedule
-from jaxsched.projects._packed_network import Data, Works
+from jaxsched.projects._packed_network import Data, PackedNetwork
 from jaxsched.toolbox import _checks, _dtypes
 
 # Schedules times their activities and arcs: about two seconds of a CPU core, and twenty.
@@ -19,34 +19,34 @@ _BRIEF, _THOROUGH = 6 * 10**7, 6 * 10**8
 
 
 class Limits(NamedTuple):
-    works: Works
+    network: PackedNetwork
     needs: Array  # `[activities, resources]`, in the whole units of `room`.
     room: Array
 
     @classmethod
     def of(cls, data: Data, deadline: int) -> "Limits":
-        works = Works.of(data)
-        if works.horizon is not None:  # A repair may start an activity as late as the deadline.
-            works = dataclasses.replace(works, horizon=works.horizon + deadline)
-        return cls(works, *map(jnp.asarray, data.in_units()))
+        network = PackedNetwork.of(data)
+        if network.horizon is not None:  # A repair may start an activity as late as the deadline.
+            network = dataclasses.replace(network, horizon=network.horizon + deadline)
+        return cls(network, *map(jnp.asarray, data.in_units()))
 
     def hold(self, starts: Array, horizon: int) -> Array:
         """For rows within the horizon. The coarse sums catch an excess so large that it wraps."""
         starts = starts.clip(0, horizon)
-        spans = starts, jnp.minimum(starts + self.works.durations, horizon)
+        spans = starts, jnp.minimum(starts + self.network.durations, horizon)
         exact = repeatable_profiles(*spans, self.needs, horizon)
         rough = repeatable_profiles(*spans, self.needs >> 14, horizon)
         return ((exact <= self.room) & (rough <= self.room >> 14)).all((1, 2))
 
     def repaired(self, starts: Array, backward: Array, deadline: int, fallback: Array) -> Array:
         """Activities wait for room, or in rows marked `backward` go earlier. Else the fallback."""
-        works = self.works
-        ends = deadline - starts - works.durations
-        early = deadline - _serial.by_keys(works.mirrored(), ends, ends) - works.durations
-        late = _serial.by_keys(works, starts, starts)
+        network = self.network
+        ends = deadline - starts - network.durations
+        early = deadline - _serial.by_keys(network.mirrored(), ends, ends) - network.durations
+        late = _serial.by_keys(network, starts, starts)
         fits = (
             (early >= 0).all(1, keepdims=True),
-            (late + works.durations <= deadline).all(1, keepdims=True),
+            (late + network.durations <= deadline).all(1, keepdims=True),
         )
         early_wins = fits[0] & (backward | ~fits[1])
         return jnp.where(early_wins, early, jnp.where(fits[1], late, fallback))
@@ -93,7 +93,7 @@ def _first_plan(data: Data, deadline: int | None, given: Any, resources: Any) ->
     effort = _BRIEF if deadline is None or deadline < bound else _THOROUGH
     schedules = min(effort // (size + len(data.lags) + size**2 // 200), 10 * size**3)
     starts = short_schedule(
-        Works.of(data), _networks.paths(data)[1], max(bound, deadline or 0), schedules
+        PackedNetwork.of(data), _networks.paths(data)[1], max(bound, deadline or 0), schedules
     )
     if deadline is not None and (shortest := int((starts + data.durations).max())) > deadline:
         verdict = "there is no schedule" if deadline < bound else "no schedule was found"

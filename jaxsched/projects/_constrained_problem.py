@@ -1,7 +1,7 @@
 """The shortest schedule within capacities."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,17 +9,16 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.core._abilities import Solver, suffices
 from jaxsched.core._derived import Derived, prepared
-from jaxsched.core._inner_abilities import Serial
 from jaxsched.core._problem import Names, Problem, checked, names, plural
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._batches import over_batch
 from jaxsched.devices._placement import moves_data
 from jaxsched.projects import _data, _networks, _packed_network
+from jaxsched.projects._abilities import ResourceUse, SerialScheme
 from jaxsched.projects._calendar import Planner
 from jaxsched.projects._forms import _precedence, _serial
-from jaxsched.projects._packed_network import Data, Works
+from jaxsched.projects._packed_network import Data, PackedNetwork
 from jaxsched.toolbox import _checks
 
 
@@ -38,7 +37,7 @@ class ConstrainedProject(Problem):
     objective = "makespan"
     _leaves = Data._fields
     _first_leaf_axes = 1
-    _derived_leaves = ("_works", "_tails")
+    _derived_leaves = ("_packed", "_tails")
     _labels = (*Problem._labels, "resource_names", "_planner")  # noqa: SLF001
 
     durations: Array
@@ -46,7 +45,7 @@ class ConstrainedProject(Problem):
     precedences: Array
     lags: Array
     capacities: Array
-    _works = Derived[Works]()
+    _packed = Derived[PackedNetwork]()
     _tails = Derived[Array]()  # The least time from each activity's start to the project's end.
 
     resource_names: Names = None
@@ -76,15 +75,18 @@ class ConstrainedProject(Problem):
     def _attributes(self, *given: Any) -> dict[str, Any]:
         data = Data.checked(*given, labels=self.job_names, names=self.resource_names)
         tails = jnp.asarray(_networks.paths(data)[1], jnp.int32)
-        return _packed_network.on_device(data) | {"_works": Works.of(data), "_tails": tails}
+        return _packed_network.on_device(data) | {
+            "_packed": PackedNetwork.of(data),
+            "_tails": tails,
+        }
 
     def _derive(self) -> dict[str, Any]:
         if not _checks.is_traced(self):
             return self._attributes(*self._data())
-        network = _data.windows(self.durations, self.precedences, self.lags, 0)
-        whole = {name: network[name] for name in ("durations", "precedences", "lags")}
-        works = Works.of(Data(*self._data())._replace(**whole))
-        return whole | {"_works": works, "_tails": -network["latest_start"]}
+        windows = _data.windows(self.durations, self.precedences, self.lags, 0)
+        whole = {name: windows[name] for name in ("durations", "precedences", "lags")}
+        network = PackedNetwork.of(Data(*self._data())._replace(**whole))
+        return whole | {"_packed": network, "_tails": -windows["latest_start"]}
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -98,7 +100,7 @@ class ConstrainedProject(Problem):
     def starts(self, orders: ArrayLike) -> Array:
         """Each activity's start, `[..., activities]`."""
         rows = checked(self, orders, "orders")
-        return over_batch(_serial.starts_of, self._works, rows, work=self._work())
+        return over_batch(_serial.starts_of, self._packed, rows, work=self._work())
 
     def profile(self, orders: ArrayLike) -> np.ndarray:
         """The use of each resource, `[..., periods, resources]`, up to the last end. Not traceable."""
@@ -108,7 +110,7 @@ class ConstrainedProject(Problem):
         return use(starts, ends, demands, max(1, int(ends.max())))
 
     def costs(self, rows: Array) -> Array:
-        return _serial.makespans(self._works, _serial.starts_of(self._works, rows))
+        return _serial.makespans(self._packed, _serial.starts_of(self._packed, rows))
 
     def lower_bound(self) -> int:
         return _networks.least_makespan(Data(*jax.tree.map(np.asarray, prepared(self)._data())))  # noqa: SLF001
@@ -120,7 +122,8 @@ class ConstrainedProject(Problem):
         return self._data()
 
     def abilities(self) -> Iterable[object]:
-        return _Search(self, self._works, self._tails), _Report(self)
+        use = ResourceUse(self.resource_names, self.capacities, self.profile)
+        return SerialScheme(self, self._packed, self._tails), use
 
     def operations(self, individual: np.ndarray) -> Schedule:
         starts = np.asarray(self.starts(individual))
@@ -135,38 +138,3 @@ class ConstrainedProject(Problem):
             f"{plural(activities, 'activity')}, {plural(self.precedences.shape[-2], 'precedence')}, "
             f"{plural(resources, 'resource')}, {self._cost_name('makespan')} within capacities"
         )
-
-
-class _Search(NamedTuple):
-    """`Serial`, `Start` and `DefaultSolver`."""
-
-    project: Problem
-    works: Works
-    tails: Array
-
-    def network(self) -> tuple[Works, Array]:
-        return self.works, self.tails
-
-    def first_individuals(self) -> Array:
-        return jnp.argsort(-self.tails).astype(jnp.int32)[None]
-
-    def default_solver(self, on_cpu: bool) -> Solver:
-        return Solver("ForwardBackwardGA" if suffices(self.project, Serial) else "Annealing")
-
-
-class _Report(NamedTuple):
-    """`Profiles`."""
-
-    project: ConstrainedProject
-
-    def resources(self) -> Sequence[str]:
-        return self.project.resource_names or [f"resource {r}" for r in range(len(self.limits()))]
-
-    def limits(self) -> Sequence[Any]:
-        return self.project.capacities.tolist()
-
-    def use(self, individual: ArrayLike) -> np.ndarray:
-        return self.project.profile(individual)
-
-    def baseline(self) -> None:
-        return None

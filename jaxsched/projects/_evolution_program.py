@@ -11,11 +11,11 @@ from jaxsched.breeding import _unchecked as operators
 from jaxsched.breeding._selection import ranking
 from jaxsched.core._abilities import offered, required
 from jaxsched.core._algorithm import Algorithm, cannot_run
-from jaxsched.core._inner_abilities import Windows
 from jaxsched.core._population import chance, score
 from jaxsched.core._problem import Problem
 from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State
+from jaxsched.projects._abilities import Windows
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import indices, take
@@ -104,8 +104,8 @@ class EvolutionProgram(Algorithm):
     def _mutate(self, key: Array, starts: Array, problem: Problem) -> Array:
         keys = _random.split(key, 3)
         later = chance(keys[0], starts.shape, 0.5)
-        earliest, latest = required(problem, Windows).windows()
-        room = jnp.where(later, latest - starts, starts - earliest)
+        windows = required(problem, Windows)
+        room = jnp.where(later, windows.latest - starts, starts - windows.earliest)
         shift = 1 + _random.below(keys[1], starts.shape, room) if self.mutation == "random" else 1
         happens = chance(keys[2], starts.shape, self.mutation_rate) & (room > 0)
         return starts + jnp.where(happens, jnp.where(later, shift, -shift), 0)

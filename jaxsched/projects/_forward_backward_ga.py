@@ -10,11 +10,11 @@ from jax import Array
 from jaxsched.breeding._selection import ranking
 from jaxsched.core._abilities import offered, required
 from jaxsched.core._algorithm import Algorithm, Sizes, cannot_run
-from jaxsched.core._inner_abilities import Serial
 from jaxsched.core._population import score, zero_metrics
 from jaxsched.core._problem import Problem
 from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State
+from jaxsched.projects._abilities import SerialScheme
 from jaxsched.projects._moves import _time_crossover
 from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import take
@@ -47,25 +47,28 @@ class ForwardBackwardGA(Algorithm):
         self._count("population_size", least=2)
 
     def misfit(self, problem: Problem) -> str | None:
-        return cannot_run(self, problem) if offered(problem, Serial) is None else None
+        return cannot_run(self, problem) if offered(problem, SerialScheme) is None else None
 
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
         return {"members": members or _time_crossover.members_for(problem.shape[0], cpu)}
 
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
-        size, (works, tails) = self._sizes(problem)["members"], required(problem, Serial).network()
+        size, (_, network, tails) = self._sizes(problem)["members"], required(problem, SerialScheme)
         key, first_key = _random.split(key)
-        brood = _time_crossover.by_slack(first_key, works, tails, size)
+        brood = _time_crossover.by_slack(first_key, network, tails, size)
         if initial is not None:
             best = take(initial, ranking(score(problem, initial))[:size])
-            brood = _time_crossover.scheduled(works, jnp.concatenate([best, brood.orders])[:size])
+            brood = _time_crossover.scheduled(network, jnp.concatenate([best, brood.orders])[:size])
         state = State.first(key, brood.orders, brood.costs)
         return state.replace(metrics=zero_metrics("success"), own=_Own(brood.starts))
 
     def advance(self, state: State, problem: Problem) -> State:
-        (key, child_key), works = _random.split(state.key), required(problem, Serial).network()[0]
+        (key, child_key), network = (
+            _random.split(state.key),
+            required(problem, SerialScheme).network,
+        )
         brood = _time_crossover.Brood(state.population, state.own.starts, state.costs)
-        brood, gains = _time_crossover.bred(child_key, works, brood, self.span, self.mutations)
+        brood, gains = _time_crossover.bred(child_key, network, brood, self.span, self.mutations)
         state = state.next(2 * len(gains), success=gains.mean()).offer(brood.orders, brood.costs)
         state = state.replace(key=key, population=brood.orders, costs=brood.costs)
         return state.replace_own(starts=brood.starts)
@@ -73,11 +76,11 @@ class ForwardBackwardGA(Algorithm):
     def receive(
         self, state: State, problem: Problem, individual: Array, cost: Array, wanted: Array
     ) -> State:
-        after, works = (
+        after, network = (
             state.welcome(individual, cost, wanted),
-            required(problem, Serial).network()[0],
+            required(problem, SerialScheme).network,
         )
-        starts = _time_crossover.scheduled(works, individual[None]).starts
+        starts = _time_crossover.scheduled(network, individual[None]).starts
         return after.replace_own(
             starts=jnp.where((after.costs != state.costs)[:, None], starts, state.own.starts)
         )

@@ -102,7 +102,7 @@ class Links(NamedTuple):
     meta_fields=["guards", "words", "horizon", "has_lags"],
 )
 @dataclasses.dataclass(frozen=True)
-class Works:
+class PackedNetwork:
     """Several resources share a word, each under a guard bit that an overdraft would clear."""
 
     durations: Array
@@ -136,13 +136,13 @@ class Works:
         arrays = data.durations, words, packed(room[None])[:, 0] | np.uint32(guards)
         links = (_links(data, pairs, xp) for pairs in (data.precedences, data.precedences[:, ::-1]))
         leaves: list[Any] = jax.tree.map(jnp.asarray, [*arrays, *links])
-        works: Callable[..., Self] = functools.partial(cls, *leaves)
+        network: Callable[..., Self] = functools.partial(cls, *leaves)
         if traced:
-            return works(guards, len(words), None, True)
+            return network(guards, len(words), None, True)
         most = max(1, int((words > 0).sum(0).max()))
         rounded = 1 << data.horizon().bit_length()  # So that projects of one size share a program.
         horizon = rounded if rounded * len(words) <= _MOST_PERIODS else None
-        return works(guards, most, horizon, bool(data.lags.any()))
+        return network(guards, most, horizon, bool(data.lags.any()))
 
     @property
     def size(self) -> int:

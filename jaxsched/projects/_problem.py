@@ -17,10 +17,11 @@ from jaxsched.core._schedule import Schedule
 from jaxsched.devices._batches import over_batch
 from jaxsched.devices._placement import moves_data
 from jaxsched.projects import _capacities, _data, _networks
-from jaxsched.projects._abilities import Network, Report
+from jaxsched.projects._abilities import Flattening, ResourceUse, Windows
 from jaxsched.projects._calendar import Planner
 from jaxsched.projects._capacities import Limits
 from jaxsched.projects._forms import _precedence, _profile
+from jaxsched.projects._moves._shifts import Loads, ShiftWalk
 from jaxsched.projects._packed_network import Data
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks, _dtypes
@@ -301,14 +302,28 @@ class Project(Problem):
     def draw(self, key: Array, count: int) -> Array:
         start_key, repair_key = _random.split(key)
         offsets = _random.below(start_key, (count, *self.shape), self.slack + 1)
-        return self._network().repaired(repair_key, self.earliest_start + offsets)
+        return self._windows().repaired(repair_key, self.earliest_start + offsets)
 
     def abilities(self) -> Iterable[object]:
-        return self._network(), Report(self)
+        project, windows = prepared(self), self._windows()
+        loads = project.durations, project.demands, project.weights
+        capacities = [None] * len(project.weights) if self.capacities is None else self.capacities
+        network = Loads(*loads, self.earliest_start, self.latest_start)
+        is_peak = self._objective == "peak"
+        # A plot shows plans beyond the capacities too, such as the earliest starts.
+        free = prepared(self, _enforced=None, _limits=None) if self.enforce_capacities else self
+        return (
+            windows,
+            ShiftWalk(network, self._arcs, self._limits, self._horizon, self._longest, is_peak),
+            ResourceUse(self.resource_names, list(capacities), free.profile, self.earliest_start),
+            Flattening(*loads, self.earliest_start, self._horizon),
+        )
 
-    def _network(self) -> Network:
+    def _windows(self) -> Windows:
+        earliest, plan = self.earliest_start, prepared(self).first_plan
+        times = earliest, self.latest_start, earliest if plan is None else plan, self.deadline
         peaks = functools.partial(self._weighted, measure="peak")
-        return Network(prepared(self), self._arcs, self._longest, peaks, self._limits)
+        return Windows(self, *times, self._arcs, self._limits, peaks)
 
     def operations(self, individual: np.ndarray) -> Schedule:
         return _data.schedule(individual, self.durations, self.job_names, self._planner)

@@ -13,11 +13,12 @@ from jaxsched.breeding import _unchecked as operators
 from jaxsched.breeding._selection import comparable
 from jaxsched.core._abilities import offered, required
 from jaxsched.core._algorithm import Algorithm, Sizes, cannot_run, sized
-from jaxsched.core._inner_abilities import Allocation, Stages
 from jaxsched.core._problem import Problem
 from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State
+from jaxsched.resource_shops._abilities import Allocation
 from jaxsched.sampling import _random
+from jaxsched.shops._abilities import Stages
 from jaxsched.toolbox._arrays import indices, take
 
 _GAIN = 1e-4  # Less is the allocation's noise.
@@ -55,7 +56,7 @@ class AlternatingSearch(Algorithm):
         return cannot_run(self, problem) if offered(problem, Allocation) is None else None
 
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
-        jobs, machines = required(problem, Stages).stage_times().shape
+        jobs, machines = required(problem, Stages).times.shape
         members = members or (8 if cpu else max(16, min(2048, 2**18 // (jobs * machines))))
         passes = self.passes or (max(4, min(256, jobs * machines // 10)) if cpu else 16)
         return {"members": members, "passes": passes, "beam": 32}
@@ -70,7 +71,7 @@ class AlternatingSearch(Algorithm):
     def advance(self, state: State, problem: Problem) -> State:
         size, stages, sizes = len(state.costs), required(problem, Stages), self._sizes(problem)
         key, luck_key, move_key, search_key = _random.split(state.key, 4)
-        luck, even = _random.uniform(luck_key, (4, size)), stages.stage_times()
+        luck, even = _random.uniform(luck_key, (4, size)), stages.times
         blends = even + luck[0, :, None, None] * (state.own.times - even)
 
         def proposal(key: Array, times: Array, order: Array) -> Array:

@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,28 +11,24 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.core._abilities import Solver, suffices
 from jaxsched.core._derived import Derived, prepared
 from jaxsched.core._documents import document_text
-from jaxsched.core._inner_abilities import Allocation
-from jaxsched.core._problem import Problem, checked, fault_finder, names, plural
+from jaxsched.core._problem import Problem, checked, names, plural
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._batches import over_batch
 from jaxsched.devices._placement import moves_data
 from jaxsched.resource_shops import _data
+from jaxsched.resource_shops._abilities import FEW, Allocation
 from jaxsched.resource_shops._forms import _allocation
+from jaxsched.resource_shops._forms._allocation import allocate_by_job
 from jaxsched.resource_shops._recurrence import Linear, Power
 from jaxsched.sampling import _random
-from jaxsched.shops._abilities import ShopStages
+from jaxsched.shops._abilities import Stages
 from jaxsched.shops._bounds import shop_bound
-from jaxsched.shops._forms import _critical
 from jaxsched.shops._problem import FlowShop
 from jaxsched.shops._schedule import shop_schedule, times_table
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks, _dtypes, _pytrees
-from jaxsched.toolbox._arrays import inverse, take, take_along
-
-_FEW = 8
 
 
 class ResourceFlowShop(Problem):
@@ -213,10 +209,12 @@ class ResourceFlowShop(Problem):
         batch, shared = orders.shape[:-1], (self._programme, accuracy)
         count = math.prod(batch)
         placed = _checks.is_tracing(orders, shared) or len(orders.devices()) > 1
-        if placed or not 0 < count <= _FEW:
-            return over_batch(_by_job, shared, orders, work=self._work())
+        if placed or not 0 < count <= FEW:
+            return over_batch(allocate_by_job, shared, orders, work=self._work())
         # One compiled program serves any few orders, so their costs agree to the last bit.
-        solution = over_batch(_by_job, shared, jnp.asarray(np.resize(orders, (_FEW, *self.shape))))
+        solution = over_batch(
+            allocate_by_job, shared, jnp.asarray(np.resize(orders, (FEW, *self.shape)))
+        )
         return jax.tree.map(
             lambda x: jnp.asarray(np.asarray(x)[:count].reshape(batch + x.shape[1:])), solution
         )
@@ -226,8 +224,8 @@ class ResourceFlowShop(Problem):
         return model, self.lower, self.upper, self.budget, self.groups, self.accuracy
 
     def abilities(self) -> Iterable[object]:
-        even = ShopStages(self.times, "makespan", None, self._even_shop)
-        return even, _Allocating(self, self._costs_and_turns, self._costs_and_times)
+        even = Stages(self.times, "makespan", None, self._even_shop)
+        return even, Allocation(self, self._programme, self.accuracy, self.search_accuracy)
 
     def _even_shop(self, times: Array | None) -> Problem:
         return prepared(FlowShop(self.times if times is None else times))
@@ -237,17 +235,6 @@ class ResourceFlowShop(Problem):
 
     def costs(self, rows: Array) -> Array:
         return _allocation.allocate((self._programme, self.accuracy), rows).makespan
-
-    def _costs_and_turns(self, rows: Array) -> tuple[Array, Array]:
-        solution = _allocation.allocate((self._programme, self.accuracy), rows)
-        times = jax.tree.map(lambda x: take(x, rows), self._programme.model).time(
-            solution.resources
-        )
-        return solution.makespan, _critical.turns(times, self.accuracy / 4)
-
-    def _costs_and_times(self, rows: Array) -> tuple[Array, Array]:
-        solution = _by_job((self._programme, self.accuracy), rows)
-        return solution.makespan, self._programme.model.time(solution.resources)
 
     def operations(self, individual: np.ndarray) -> Schedule:
         resources = np.asarray(self.allocate(individual))
@@ -261,37 +248,6 @@ class ResourceFlowShop(Problem):
         model = type(self._model).__name__.lower()
         sizes = plural(jobs, "job"), plural(machines, "machine"), plural(self.budget.size, "budget")
         return ", ".join(filter(None, (*sizes, f"{model} times", self._cost_name(""))))
-
-
-class _Allocating(NamedTuple):
-    """`Rough`, `CriticalPositions`, `CostsAndCritical`, `Allocation` and `DefaultSolver`."""
-
-    shop: ResourceFlowShop
-    costs_and_critical: Callable[[Array], tuple[Array, Array]]
-    allocated: Callable[[Array], tuple[Array, Array]]
-
-    def critical_positions(self, rows: Array) -> Array:
-        return self.costs_and_critical(rows)[1]
-
-    def default_solver(self, on_cpu: bool) -> Solver:
-        if suffices(self.shop, Allocation):
-            return Solver("AlternatingSearch")
-        return Solver("GA3", {"population_size": 64 if on_cpu else 4096})
-
-    def for_search(self) -> Problem:
-        return prepared(self.shop, accuracy=self.shop.search_accuracy)
-
-    def polished(self, best: np.ndarray, population: Any, costs: Any) -> tuple[np.ndarray, float]:
-        ranked = np.asarray(population).reshape(-1, len(best))[np.argsort(costs, axis=None)]
-        ranked = ranked[:256][[not fault_finder(self.shop)(x) for x in ranked[:256]]]
-        orders = np.array(list(dict.fromkeys(map(tuple, [best, *ranked])))[:_FEW])
-        polished = np.asarray(self.shop.evaluate(orders))
-        return orders[polished.argmin()], polished.min().item()
-
-
-def _by_job(shared: Any, orders: Array) -> _allocation.Solution:
-    solution = _allocation.allocate(shared, orders)
-    return solution._replace(resources=take_along(solution.resources, inverse(orders)))
 
 
 def _checked_accuracy(name: str, value: object) -> float:

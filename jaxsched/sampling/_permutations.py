@@ -4,6 +4,7 @@ import functools
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxsched.devices._batches import over_batch
@@ -11,6 +12,8 @@ from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import over_rows
 from jaxsched.sampling import _random, _shuffles
 from jaxsched.toolbox._arrays import at, compiled, indices, loop, put_along, set_at
+from jaxsched.toolbox._checks import individuals, refuse_rows
+from jaxsched.toolbox._numbers import as_int32, is_traced
 
 # A set of jobs as bits costs jobs / 32 per job; beyond this size a scatter is cheaper.
 _BIT_SET_LIMIT = 2048
@@ -80,3 +83,25 @@ def random_orders(key: Array, count: int, size: int) -> Array:
         return loop(size, place, (jnp.zeros(size, jnp.int32), jnp.int32(0)))[0]
 
     return by_platform(functools.partial(over_rows, shuffle), wide, None, _random.seeds(key, count))
+
+
+def permutation_fault(order: np.ndarray, size: int | None = None) -> str | None:
+    """Why `order` is not a permutation (or a part of one of `size` jobs), or None if it is."""
+    size = size or len(order)
+    seen: dict[int, int] = {}
+    for position, job in enumerate(order.tolist()):
+        if not 0 <= job < size:
+            hint = " (indices start at 0)" if job == size else ""
+            return f"position {position} holds {job}, out of the range 0 to {size - 1}{hint}"
+        if seen.setdefault(job, position) != position:
+            return f"it is not a permutation: job {job} is at positions {seen[job]} and {position}"
+    return None
+
+
+def checked_orders(values: object, size: int, name: str = "orders") -> Array:
+    """`values` as int32 orders of `size` jobs."""
+    array = individuals(name, values, (size,))
+    orders = as_int32(array)
+    if not is_traced(array):
+        refuse_rows(name, array, 1, lambda: is_permutation(orders), permutation_fault)
+    return orders

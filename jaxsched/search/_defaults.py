@@ -7,26 +7,15 @@ from typing import Any
 
 from jaxsched.algorithms._ga import GA, PRESETS
 from jaxsched.core._abilities import (
-    Beam,
     DefaultSolver,
-    Insertion,
     Solver,
-    is_replaced,
+    by_abilities,
     offered,
-    suffices,
 )
 from jaxsched.core._algorithm import BUILT_IN, Algorithm, Initial, check_algorithm
 from jaxsched.core._problem import Problem, check_problem
+from jaxsched.search.storage._migrations import RELEASED_DEFAULTS, SET_BY_DEFAULTS
 from jaxsched.toolbox import _checks
-
-_BEAM = Solver("BeamSearch", {"local_search": True})
-# What a release has chosen by default, for some problem.
-_EARLIER = (
-    *map(Solver, ("IteratedGreedy", "Annealing", "GA3", "DistanceDE")),
-    *map(Solver, ("ForwardBackwardGA", "AlternatingSearch")),
-    _BEAM,
-)
-_SET_BY_DEFAULTS = ("population_size", "children", "longest_cycle")
 
 
 def algorithms() -> dict[str, Callable[[], Algorithm]]:
@@ -43,11 +32,7 @@ def default_search(problem: Problem, cpu: bool = True) -> tuple[Algorithm, Initi
         raise _checks.WrongKind(
             f"default_solver must return a js.abilities.Solver, not {solvers[0]!r:.60}"
         )
-    if suffices(problem, Beam) and not is_replaced(problem, Beam):
-        solvers.append(_BEAM)
-    if suffices(problem, Insertion) or is_replaced(problem, Insertion):
-        solvers.append(Solver("IteratedGreedy"))
-    for solver in (*solvers, Solver("Annealing"), Solver("DistanceDE")):
+    for solver in (*solvers, by_abilities(problem), Solver("DistanceDE")):
         if not (algorithm := _built(solver)).misfit(problem):
             return algorithm, solver.initial
     raise ValueError(
@@ -58,13 +43,13 @@ def default_search(problem: Problem, cpu: bool = True) -> tuple[Algorithm, Initi
 
 def as_stored(problem: Problem, default: Algorithm, identity: dict[str, Any]) -> Algorithm:
     """The default that made a checkpoint, perhaps in an earlier release or on another device."""
-    earlier = [x for x in map(_built, _EARLIER) if not x.misfit(problem)]
+    earlier = [x for x in map(_built, RELEASED_DEFAULTS) if not x.misfit(problem)]
     default = next(
         (x for x in (default, *earlier) if type(x).__name__ == identity["algorithm"]), default
     )
     if identity["algorithm"] != type(default).__name__:
         return default
-    fields = [f for f in dataclasses.fields(default) if f.name in _SET_BY_DEFAULTS]
+    fields = [f for f in dataclasses.fields(default) if f.name in SET_BY_DEFAULTS]
     sizes = {f.name: identity.get(f.name, f.default) for f in fields}
     return dataclasses.replace(default, **sizes) if sizes else default
 

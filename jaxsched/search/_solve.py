@@ -109,7 +109,7 @@ def solve(
         cost = audit.cost_of(run)
         if rough is None:
             return np.array(run.summary.best), cost
-        return rough.polished(run.summary.best, run.state.population, run.state.costs)
+        return rough.polished(run.summary.best, run.state)
 
     run, audit = store.resume(stored, layout), Audit(for_search(problem), algorithm)
     if run and rules.generations is not None and run.summary.generation > rules.generations:

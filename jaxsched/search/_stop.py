@@ -29,7 +29,7 @@ class Limits(NamedTuple):
     patience: Any
 
     def met(self, summary: Summary) -> list[Any]:
-        """A flag for each of `REASONS`, and the algorithm's own. Works on NumPy arrays too."""
+        """A flag for each of `REASONS`, and the algorithm's own. PackedNetwork on NumPy arrays too."""
         return [
             self.active[0] & (summary.best_cost <= self.costs[0]),
             self.active[1] & (summary.best_cost <= self.costs[1]),

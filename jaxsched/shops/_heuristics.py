@@ -7,13 +7,18 @@ from typing import cast
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsched.algorithms._beam_start import beam_fits, width_for
 from jaxsched.breeding._mutation import insertion_source
-from jaxsched.core._abilities import offered
+from jaxsched.core._abilities import Beam, offered
 from jaxsched.core._clock import CELLS_A_SECOND, Clock
-from jaxsched.core._inner_abilities import FusedInsertion, Stages
+from jaxsched.core._derived import prepared
+from jaxsched.core._inner_abilities import FusedInsertion
 from jaxsched.core._problem import Problem, work_of
-from jaxsched.shops._abilities import Taillard
+from jaxsched.devices._placement import on_cpu
+from jaxsched.shops._abilities import Stages
 from jaxsched.shops._forms._insertion import insert_last
+from jaxsched.shops._moves._insertions import Taillard
+from jaxsched.shops._objectives import priorities
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import Function, Index, at, compiled, indices, loop, take
 
@@ -37,7 +42,7 @@ def johnson(problem: Problem) -> Array:
     >>> johnson(js.FlowShop([[3, 1], [1, 4], [2, 2]])).tolist()
     [1, 2, 0]
     """
-    times = stages_of(problem).stage_times()
+    times = stages_of(problem).times
     if times.shape[1] != 2:
         raise ValueError(f"Johnson's rule needs two machines, not {times.shape[1]}: use cds")
     return _two_machines(times[:, 0], times[:, 1])
@@ -46,7 +51,7 @@ def johnson(problem: Problem) -> Array:
 @_on_shop
 def dannenbring(problem: Problem) -> Array:
     """Dannenbring's rapid access: Johnson's rule on times weighted to the front and to the back."""
-    times = stages_of(problem).stage_times()
+    times = stages_of(problem).times
     if not _checks.is_integer(times):
         weights = indices(times.shape[1]) + 1
         return _two_machines(*((times * w).sum(1) for w in (weights[::-1], weights)))
@@ -64,7 +69,7 @@ def dannenbring(problem: Problem) -> Array:
 @_on_shop
 def cds(problem: Problem) -> Array:
     """Campbell, Dudek and Smith: the best of Johnson's rule on the first and last k machines."""
-    times = stages_of(problem).stage_times()
+    times = stages_of(problem).times
     count = max(1, times.shape[1] - 1)
     orders = _two_machines(*(x.cumsum(1).T[:count] for x in (times, times[:, ::-1])))
     return orders[problem.evaluate(orders).argmin()]
@@ -102,7 +107,8 @@ def neh_in_time(problem: Problem, clock: Clock) -> Array:
 
 @compiled()
 def _by_priority(shop: Problem) -> Array:
-    return jnp.argsort(stages_of(shop).priorities(), stable=True).astype(jnp.int32)
+    times, objective, dates, _ = stages_of(shop)
+    return jnp.argsort(priorities(times, objective, dates), stable=True).astype(jnp.int32)
 
 
 def _inserted(shop: Problem, order: Array, first: Index, count: Index) -> Array:
@@ -111,7 +117,7 @@ def _inserted(shop: Problem, order: Array, first: Index, count: Index) -> Array:
 
     def insert(k: Array, order: Array) -> Array:
         # The jobs after position k are still to come. With zero times they change no cost.
-        times = take(stages.stage_times(), order) * (position <= k)[:, None]
+        times = take(stages.times, order) * (position <= k)[:, None]
         if isinstance(fused := offered(shop, FusedInsertion), Taillard):
             costs = insert_last(times, insertion_source(k, size - 1, position)[None])[0]
         elif fused is not None:
@@ -148,3 +154,32 @@ def _shop(problem: Problem) -> Problem:
 def _two_machines(first: Array, second: Array) -> Array:
     late = first > second
     return jnp.lexsort((jnp.where(late, -second, first), late)).astype(jnp.int32)
+
+
+def beam_search(problem: Problem, width: int | None = None) -> Array:
+    """The best of a beam of `width` partial orders, for a flow shop.
+
+    It takes O(width x jobs² x machines). The default width keeps that under a second.
+
+    >>> import jaxsched as js
+    >>> js.load("ta001").evaluate(beam_search(js.load("ta001"))).item() < 1300
+    True
+    """
+    problem, search = _with_beam(problem)
+    width = width_for(search, problem.shape[0], on_cpu(problem)) if width is None else width
+    return search.beam(_checks.count("width", width))[0]
+
+
+def beam_in_time(problem: Problem, clock: Clock) -> Array:
+    fits = beam_fits(_with_beam(problem)[0], clock.seconds_left())
+    return beam_search(problem) if fits else neh_in_time(problem, clock)
+
+
+def _with_beam(problem: Problem) -> tuple[Problem, Beam]:
+    if not isinstance(problem, Problem) or offered(problem, Beam, any_cost=True) is None:
+        problem = stages_of(problem).with_times(None)
+    if (search := offered(prepared(problem), Beam, any_cost=True)) is None:
+        raise ValueError(
+            "beam_search needs a flow shop in which jobs may wait, and no max_lateness"
+        )
+    return problem, search

@@ -91,3 +91,13 @@ def _by_job(ends: Array, jobs: Array) -> Array:
         return set_at(out, at(places, i), at(values, i))
 
     return loop(ends.size, place, jnp.zeros_like(values), unroll=4).reshape(lanes, size)
+
+
+def priorities(times: Array, objective: str, dates: DueData) -> Array:
+    """A constructive heuristic takes the jobs by these, lowest first."""
+    lengths, (due, weights) = times.sum(1), dates or (None, None)
+    if due is not None:
+        return due
+    if weights is not None:
+        return -weights / jnp.maximum(lengths, 1e-30)
+    return -lengths if objective == "makespan" else lengths

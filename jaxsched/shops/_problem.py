@@ -12,10 +12,14 @@ from jaxsched.core._problem import names, plural
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._packing import per_word_of
 from jaxsched.devices._placement import moves_data
-from jaxsched.shops._abilities import HeadsAndTails, ShopBeam, ShopSweeps, Taillard, Tour, Turns
+from jaxsched.shops._abilities import Preference, Turns
+from jaxsched.shops._beam._ability import ShopBeam
 from jaxsched.shops._data import OBJECTIVES
 from jaxsched.shops._forms import _plain, _variants
 from jaxsched.shops._forms._variants import Tables
+from jaxsched.shops._moves._insertions import HeadsAndTails, Taillard
+from jaxsched.shops._moves._prefix_annealing import PrefixWalk
+from jaxsched.shops._moves._segment_exchange import SegmentExchange
 from jaxsched.shops._schedule import shop_schedule
 from jaxsched.shops._staged import Shop, timing_of
 from jaxsched.shops._timing import Timing
@@ -107,12 +111,12 @@ class FlowShop(Shop):
     def abilities(self) -> Iterable[object]:
         yield from super().abilities()
         shop, tables = prepared(self), self._tables
-        yield Turns(shop.times)
+        yield from (Turns(shop.times), Preference(self))
         if self.flow != "no_wait" and self._objective != "max_lateness":
             yield ShopBeam(shop.times, tables, self._objective, self._due_data(shop))
         if self._objective not in ("makespan", "max_lateness"):
             dates = self._due_data(shop)
-            yield ShopSweeps(shop.times, tables, self._objective, dates, self._per_word)
+            yield PrefixWalk(shop.times, tables, self._objective, dates, self._per_word)
         elif self._objective == "makespan" and tables is None:
             yield Taillard(shop.times, self._fits_16_bits)
         else:
@@ -121,7 +125,7 @@ class FlowShop(Shop):
                 narrow = bool(self._fits_16_bits) and due is None
                 yield HeadsAndTails(shop.times, tables, due, narrow)
             if tables is not None and tables.times is None and due is None and shop.release is None:
-                yield Tour(tables)
+                yield SegmentExchange(tables)
 
     def operations(self, individual: np.ndarray) -> Schedule:
         return shop_schedule(self, timing_of(prepared(self)).on_host(), individual, self.flow)

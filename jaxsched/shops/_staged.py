@@ -12,7 +12,7 @@ from jaxsched.core._derived import prepared
 from jaxsched.core._objective import Objective
 from jaxsched.core._problem import Problem
 from jaxsched.shops import _data
-from jaxsched.shops._abilities import ByDueDate, ShopStages
+from jaxsched.shops._abilities import ByDueDate, Stages
 from jaxsched.shops._bounds import shop_bound
 from jaxsched.shops._data import NEEDS_DUE, OBJECTIVES, WEIGHTED
 from jaxsched.shops._objectives import DueData
@@ -127,7 +127,7 @@ class Shop(Problem):
 
     def abilities(self) -> Iterable[object]:
         shop = prepared(self)
-        yield ShopStages(shop.times, self._objective, self._due_data(shop), self._with_times)
+        yield Stages(shop.times, self._objective, self._due_data(shop), self._with_times)
         if self._objective in NEEDS_DUE and shop.due is not None:
             yield ByDueDate(shop.due)
         elif shop.release is not None:

@@ -200,3 +200,9 @@ def varying_like(others: object, tree: Tree) -> Tree:
 
 def _varying(array_type: Any) -> frozenset[Any]:
     return getattr(array_type.manual_axis_type, "varying", frozenset())
+
+
+def sort_keys(values: Array) -> Array:
+    """Integers in the sequence of these float32s, all below the largest int32. NaN comes last."""
+    bits = lax.bitcast_convert_type(values, jnp.int32)
+    return jnp.where(values < jnp.inf, jnp.where(bits < 0, bits ^ (2**31 - 1), bits), 2**31 - 2)

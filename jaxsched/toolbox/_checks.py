@@ -15,8 +15,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.devices._batches import host_int32
-from jaxsched.sampling._permutations import is_permutation
 from jaxsched.toolbox._numbers import (
     Numbers,
     WrongKind,
@@ -193,17 +191,6 @@ def individuals(name: str, values: object, shape: tuple[int, ...]) -> Numbers:
     return widened(array)
 
 
-def as_int32(array: Numbers) -> Array:
-    """Convert so that a value beyond int32 stays out of range instead of wrapping into it."""
-    if isinstance(array, np.ndarray):
-        return jnp.asarray(host_int32(array))
-    if array.dtype.itemsize == 8 or array.dtype == np.uint32:
-        array = array.clip(None if array.dtype.kind == "u" else -(2**30), 2**30)
-    return (
-        array if array.dtype == np.int32 and not array.weak_type else jnp.asarray(array, jnp.int32)
-    )
-
-
 def row_name(name: str, index: Sequence[int]) -> str:
     return f"row {', '.join(map(str, index))} of {name}" if len(index) else name
 
@@ -231,25 +218,3 @@ def refuse_rows(
         values = np.asarray(array) if values is None else values
         if reason := fault(values[index]):
             raise ValueError(f"{row_name(name, index)} is invalid: {reason}")
-
-
-def permutation_fault(order: np.ndarray, size: int | None = None) -> str | None:
-    """Why `order` is not a permutation (or a part of one of `size` jobs), or None if it is."""
-    size = size or len(order)
-    seen: dict[int, int] = {}
-    for position, job in enumerate(order.tolist()):
-        if not 0 <= job < size:
-            hint = " (indices start at 0)" if job == size else ""
-            return f"position {position} holds {job}, out of the range 0 to {size - 1}{hint}"
-        if seen.setdefault(job, position) != position:
-            return f"it is not a permutation: job {job} is at positions {seen[job]} and {position}"
-    return None
-
-
-def permutations(values: object, size: int, name: str = "orders") -> Array:
-    """`values` as int32 orders of `size` jobs."""
-    array = individuals(name, values, (size,))
-    orders = as_int32(array)
-    if not is_traced(array):
-        refuse_rows(name, array, 1, lambda: is_permutation(orders), permutation_fault)
-    return orders

@@ -133,3 +133,22 @@ def _needs_a_unit(name: str, dates: bool) -> WrongKind:
 
 def _place(index: Any) -> str:
     return f" at {[int(i) for i in index]}" if len(index) else ""
+
+
+def host_int32(array: np.ndarray) -> np.ndarray:
+    """Convert so that a value beyond int32 stays out of range instead of wrapping into it."""
+    wide = array.dtype.itemsize == 8 or array.dtype == np.uint32
+    if wide and not 0 <= np.bitwise_or.reduce(array, None) < 2**30:
+        array = array.clip(None if array.dtype.kind == "u" else -(2**30), 2**30)
+    return array.astype(np.int32, copy=False)
+
+
+def as_int32(array: Numbers) -> Array:
+    """Convert so that a value beyond int32 stays out of range instead of wrapping into it."""
+    if isinstance(array, np.ndarray):
+        return jnp.asarray(host_int32(array))
+    if array.dtype.itemsize == 8 or array.dtype == np.uint32:
+        array = array.clip(None if array.dtype.kind == "u" else -(2**30), 2**30)
+    return (
+        array if array.dtype == np.int32 and not array.weak_type else jnp.asarray(array, jnp.int32)
+    )

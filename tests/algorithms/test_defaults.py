@@ -10,11 +10,10 @@ from hypothesis import given, settings
 
 import jaxsched as js
 from jaxsched.abilities import offered
-from jaxsched.core._inner_abilities import Sweeps
-from jaxsched.sampling import _random
+from jaxsched.algorithms._walks import Chains, Walk
 from jaxsched.shops._beam._time_shares import Share
+from tests.foundry.test_problem import ARGUMENTS, FOUNDRY
 from tests.helpers import are_permutations, assert_same, random_orders, random_times, seeds
-from tests.problems.test_foundry import ARGUMENTS, FOUNDRY
 from tests.reference import shops
 from tests.reference.foundry import simulate
 
@@ -82,8 +81,8 @@ def test_the_default_finds_a_small_optimum_and_keeps_a_better_start(objective):
 
 @jax.jit
 def swept(shop, orders, key, temperature):
-    chains = orders, shop.evaluate(orders), _random.seeds(key, 4), jnp.full(4, temperature)
-    return offered(shop, Sweeps).swept(chains, 100, 32)
+    chains = Chains.of(key, orders, temperature)
+    return offered(shop, Walk).swept(chains, shop.evaluate(orders), 100, 32)
 
 
 @settings(max_examples=8)

@@ -97,7 +97,7 @@ def subclass(change, base):
 def test_the_reported_cost_is_that_of_the_reported_individual(kind, change, algorithm, seed):
     base, build = PROBLEMS[kind]
     problem = build(subclass(change, base), random_times(seed, 7, 3))
-    initial = np.arange(7) if algorithm == "BeamSearch" else None
+    initial = np.arange(7) if algorithm in ("BeamSearch", "ForwardBackwardGA") else None
     result = js.solve(problem, ALGORITHMS[algorithm], generations=4, seed=seed, initial=initial)
     assert problem.is_valid(result.best) and result.cost == problem.evaluate(result.best)
     assert result.history["best"][-1] == pytest.approx(

@@ -11,15 +11,16 @@ from hypothesis import strategies as st
 
 import jaxsched as js
 from jaxsched.abilities import Beam, offered
-from jaxsched.shops._beam._least import Stream, least_places, ranks
+from jaxsched.shops._beam._least import Stream, least_places
+from jaxsched.toolbox._arrays import sort_keys
 from tests.helpers import are_permutations, as_gpu, random_times, seeds
-from tests.problems.test_variants import drawn
+from tests.shops.test_variants import drawn
 
 
 @jax.jit
 def streamed(values, counts, wanted):
     def offer(row, stream):
-        stream = stream.offered(ranks(values[row]), counts[row], 32 * row, 1)
+        stream = stream.offered(sort_keys(values[row]), counts[row], 32 * row, 1)
         return stream.cut_to(wanted, ~stream.has_room(wanted))
 
     stream = jax.lax.fori_loop(0, len(values), offer, Stream.with_room(50))

@@ -6,6 +6,7 @@ cools. Powers of sums are priced by their slopes at the plan that a call begins 
 only guide. A CPU moves one lot at a time. A GPU moves several at once, each blind to the others.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,16 +15,31 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsched.algorithms._walks import Chains, Gear, Walk, arrived
+from jaxsched.core._abilities import Moves, required
+from jaxsched.core._algorithm import Sizes
+from jaxsched.core._problem import Problem
+from jaxsched.core._state import State
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import over_rows, stored
 from jaxsched.foundry import _recurrence
-from jaxsched.foundry._recurrence import Lots, Prices
+from jaxsched.foundry._recurrence import Exponents, Lots, Prices
 from jaxsched.sampling import _random
-from jaxsched.shops._beam._least import ranks
-from jaxsched.toolbox._arrays import IN_BOUNDS, at, indices, loop, scan, set_at, take, window
+from jaxsched.toolbox._arrays import (
+    IN_BOUNDS,
+    at,
+    indices,
+    loop,
+    scan,
+    set_at,
+    sort_keys,
+    take,
+    window,
+)
 
 _STARTS = 16
 _BLOWERS = 4  # The lot's own, and some at random.
+_OVERLAP = 8  # The price of one slot of overlap at a temperature of 1.
 _CLOSED = 16  # A closed slot counts as this many lots.
 
 
@@ -55,29 +71,53 @@ class _Plan(NamedTuple):
     held: Array  # `[machines, time]`
 
 
-def typical_effect(shop: Shop, exponents: tuple[Any, ...], plans: Array) -> Array:
-    """Of a small move, which is the scale of temperatures."""
-    rates, weights = _rates(shop, exponents, plans[0], jnp.float32(0)), shop.prices.weights
-    dates = weights[1] * 3.0 ** exponents[5] + weights[4] * 3.0 ** exponents[8]
-    return (rates.excess.mean() + rates.machine.mean() + rates.setup.mean() + dates).astype(
-        jnp.float32
-    ) / 5
+@dataclasses.dataclass(frozen=True)
+class LotWalk(Walk):
+    """A chain keeps a draft, in which lots may overlap. Its member is that draft made feasible."""
+
+    shop: Shop
+    exponents: Exponents
+    span: int  # No lot takes longer, from its set-up to the end of its last rest.
+
+    def sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
+        """A round moves `width` lots at once."""
+        width, rounds = (1, 4096) if cpu else (max(1, min(32, problem.shape[0] // 12)), 32)
+        return {"members": members or (1 if cpu else 128), "width": width, "rounds": rounds}
+
+    def gear(self, state: State, problem: Problem, sizes: Sizes) -> Gear:
+        """The unit is the effect of a small move."""
+        weights, exponents = self.shop.prices.weights, self.exponents
+        rates = _rates(self.shop, exponents, state.population[0], jnp.float32(0))
+        dates = weights[1] * 3.0 ** exponents[5] + weights[4] * 3.0 ** exponents[8]
+        effects = rates.excess.mean() + rates.machine.mean() + rates.setup.mean() + dates
+        return Gear(effects.astype(jnp.float32) / 5, drafts=state.population)
+
+    def walked(
+        self, key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
+    ) -> State:
+        (key, settle_key), unit = _random.split(key), state.own.unit
+        overlap = _OVERLAP * unit * jnp.sqrt(unit / jnp.maximum(temperature, unit / 1000))
+        chains = Chains.of(key, state.own.drafts, temperature)
+        drafts = self.drafted(chains, overlap, sizes["rounds"], sizes["width"])
+        settled = required(problem, Moves).settle(settle_key, drafts, state.population)
+        plans = jnp.where(problem.is_valid(drafts)[:, None, None], drafts, settled)
+        return arrived(state.replace_own(drafts=drafts), problem, plans)
+
+    def drafted(self, chains: Chains, overlap: Array, steps: int, together: int) -> Array:
+        """Plans after `steps` moves of `together` lots each, at this price for a slot of overlap."""
+        return _anneal(self.shop, self.exponents, self.span, chains, overlap, steps, together)
 
 
-def anneal(
+def _anneal(
     shop: Shop,
-    exponents: tuple[Any, ...],
+    exponents: Exponents,
     span: int,
-    chains: tuple[Array, ...],
+    chains: Chains,
+    overlap: Array,
     steps: int,
     together: int,
 ) -> Array:
-    """Plans, perhaps with overlaps; `chains` is `(plans, seeds, temperatures, prices of overlap)`.
-
-    No lot takes longer than `span`, from its set-up to the end of its last rest.
-    Each step moves `together` lots.
-    """
-    plans, seeds, temperatures, overlaps = chains
+    plans, overlaps = chains.members, jnp.full(len(chains.members), overlap)
     margin, slots = span + _STARTS, shop.is_open.shape[1]
     length = slots + 2 * span + 2 * _STARTS
     blow = _recurrence.blowing(shop.lots, plans)
@@ -95,8 +135,8 @@ def anneal(
             jnp.pad(held + _CLOSED * ~shop.is_open, ((0, 0), (0, 0), (margin, length - slots))),
         ),
         jax.vmap(functools.partial(_rates, shop, exponents))(plans, overlaps),
-        seeds,
-        temperatures,
+        chains.seeds,
+        chains.temperatures,
     )
     movable = (
         jnp.argsort(~shop.movable, stable=True).astype(jnp.int32),
@@ -122,7 +162,7 @@ def _offsets(lots: Lots) -> Array:
     return jnp.stack([lots.setup, lots.run, *ends, *begins[1:], *rested, *ends[1:]], 2)
 
 
-def _rates(shop: Shop, exponents: tuple[Any, ...], plan: Array, overlap: Array) -> _Rates:
+def _rates(shop: Shop, exponents: Exponents, plan: Array, overlap: Array) -> _Rates:
     prices, blow = shop.prices, _recurrence.blowing(shop.lots, plan)
     weights, own = (
         prices.weights.astype(jnp.float32),
@@ -147,7 +187,7 @@ def _rates(shop: Shop, exponents: tuple[Any, ...], plan: Array, overlap: Array) 
 
 
 def _chain(
-    exponents: tuple[Any, ...],
+    exponents: Exponents,
     span: int,
     steps: int,
     together: int,
@@ -259,7 +299,7 @@ class _Mover(NamedTuple):
 
         luck = jnp.log(-jnp.log(_random.to_unit(words[_BLOWERS:-1]) + 1e-20)).reshape(costs.shape)
         inside = (first + blowing[0] >= 0) & (first + starts + run <= shop.is_open.shape[1])
-        merits = keep(jnp.where(inside, ranks(costs + self.temperature * luck), 2**31 - 1))
+        merits = keep(jnp.where(inside, sort_keys(costs + self.temperature * luck), 2**31 - 1))
         best = keep((merits.ravel() & -merits.size | indices(merits.size)).min() & merits.size - 1)
         blower, start = best // _STARTS, best % _STARTS
         new_cells, new_needs = footprint(blower, start)

@@ -16,6 +16,7 @@ from jaxsched.devices._forms import Form, by_platform
 from jaxsched.devices._tiles import over_tiles
 from jaxsched.lines._forms import _queue, _ruled
 from jaxsched.lines._forms._ruled import Rules
+from jaxsched.sampling._permutations import checked_orders
 from jaxsched.shops._objectives import Shared, block_costs, reduce_ends
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks, _dtypes
@@ -67,7 +68,7 @@ def flow_line(
     bound = None if _checks.is_traced(timing) else longest_completion(timing, rules)
     values = _ruled.clock_values(rules.speeds, timing, bound)
     timing = timing.in_dtype(_dtypes.exact_dtype("a completion time", bound, values))
-    rows = _checks.permutations(orders, len(timing.times))
+    rows = checked_orders(orders, len(timing.times))
     if (tables := _ruled.device_tables(timing, rules, bound)) is not None:
         costs = _ruled.ruled_costs
         return over_batch(costs, (tables, None), rows, objective="completions", rules=rules)

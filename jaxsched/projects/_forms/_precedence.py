@@ -14,6 +14,7 @@ from jaxsched.devices._blocks import settled
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import IN_BOUNDS, compiled, repeat_while, scan, take
 from jaxsched.toolbox._checks import Numbers
+from jaxsched.toolbox._numbers import as_int32
 
 Pairs = ArrayLike | Sequence[tuple[int, int]]
 
@@ -176,4 +177,4 @@ def _checked(durations: Any, precedences: Any, starts: Any, lags: Any) -> tuple[
             >= 2**30
         ):
             raise ValueError("start times could reach 2**30 and overflow: use a coarser unit")
-    return arcs_by_level(pairs, level, gaps), _checks.as_int32(starts)
+    return arcs_by_level(pairs, level, gaps), as_int32(starts)

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -12,12 +11,18 @@ from jax.typing import ArrayLike
 
 from jaxsched.devices._batches import over_batch
 from jaxsched.devices._forms import by_platform
+from jaxsched.devices._intervals import (
+    MAX_CELLS,
+    repeatable_profiles,
+    rows_in_tile,
+    running_sums,
+    tile_changes,
+    wide_profiles,
+)
 from jaxsched.devices._tiles import over_tiles
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._arrays import IN_BOUNDS, add_window, at, loop, scan
-
-PROFILE_TILE = 32  # LLVM does not vectorise the sweep over fewer lanes.
-MAX_CELLS = 2**25  # Periods x resources.
+from jaxsched.toolbox._arrays import at, loop
+from jaxsched.toolbox._numbers import as_int32
 
 
 def resource_profile(
@@ -95,7 +100,7 @@ def measure_profiles(
             return loop(horizon, period, (zeros, unpack(zeros)))[1]
 
         if measure == "profile":
-            parts = unpack(_levels(changes))
+            parts = unpack(running_sums(changes))
         elif measure == "variance":
             mean = sweep(jnp.add)[0] / horizon
             parts = [sweep(lambda total, level: total + (level - mean) ** 2)[0] / horizon]
@@ -106,7 +111,10 @@ def measure_profiles(
 
     def tiled(packed: bool, shared: tuple[Array, Array], starts: Array) -> Array:
         return over_tiles(
-            functools.partial(tile, packed), shared, starts, _tile(horizon * shared[1].shape[1])
+            functools.partial(tile, packed),
+            shared,
+            starts,
+            rows_in_tile(horizon * shared[1].shape[1]),
         )
 
     def cpu(shared: tuple[Array, Array], starts: Array) -> Array:
@@ -127,80 +135,6 @@ def measure_profiles(
 
     wide, gpu = (functools.partial(measured, f) for f in (wide_profiles, repeatable_profiles))
     return by_platform(cpu, wide, shared, starts, gpu)
-
-
-def interval_profiles(intervals: tuple[Array, ...], horizon: int) -> Array:
-    """`[P, horizon]` profiles of one resource from `(starts, ends, demands)`, each `[P, count]`."""
-
-    def tile(_: None, rows: tuple[Array, ...]) -> Array:
-        changes = tile_changes(rows[0], rows[1], rows[2][..., None], horizon)
-        return _levels(changes).T
-
-    def wide(_: None, rows: tuple[Array, ...]) -> Array:
-        return wide_profiles(rows[0], rows[1], rows[2][..., None], horizon)[..., 0]
-
-    return by_platform(
-        functools.partial(over_tiles, tile, tile=_tile(horizon)), wide, None, intervals
-    )
-
-
-def _tile(cells: int) -> int:
-    return max(1, min(PROFILE_TILE, MAX_CELLS // cells))
-
-
-def _levels(changes: Array) -> Array:
-    return scan(lambda level, up: (level + up,) * 2, jnp.zeros_like(changes[0]), changes)[1][:-1]
-
-
-def tile_changes(starts: Array, ends: Array, demands: Array, horizon: int) -> Array:
-    """The difference arrays of a tile's profiles, `[horizon + 1, P * resources]`.
-
-    `demands` is `[activities, resources]`, or has a leading axis if each row has its own.
-    """
-    size, resources = len(starts), demands.shape[-1]
-    lanes = size * resources
-
-    def places(periods: Array, row: Array) -> Array:
-        return at(periods, row).clip(0, horizon) * lanes + row * resources
-
-    def add_row(row: Array, changes: Array) -> Array:
-        up, down = places(starts, row), places(ends, row)
-        steps = at(demands, row) if demands.ndim == 3 else demands
-
-        def add_activity(a: Array, changes: Array) -> Array:
-            changes = add_window(changes, at(up, a), at(steps, a))
-            return add_window(changes, at(down, a), -at(steps, a))
-
-        return loop(len(steps), add_activity, changes, unroll=2)
-
-    changes = loop(size, add_row, jnp.zeros((horizon + 1) * lanes, demands.dtype))
-    return changes.reshape(-1, lanes)
-
-
-def wide_profiles(starts: Array, ends: Array, demands: Array, horizon: int) -> Array:
-    """`[P, horizon, resources]` by a scatter and a parallel running sum."""
-    zeros = jnp.zeros((horizon + 1, demands.shape[-1]), demands.dtype)
-    periods = jnp.concatenate([starts, ends], 1).clip(0, horizon)
-    changes = jax.vmap(
-        lambda periods, steps: zeros.at[periods].add(steps, **IN_BOUNDS),
-        (0, 0 if demands.ndim == 3 else None),
-    )(periods, jnp.concatenate([demands, -demands], -2))
-    return jnp.cumsum(changes[:, :-1], axis=1, dtype=demands.dtype)
-
-
-def repeatable_profiles(starts: Array, ends: Array, demands: Array, horizon: int) -> Array:
-    """`wide_profiles`, with floats added in fixed point.
-
-    A GPU applies a scatter's updates in any sequence, so float sums would differ from run to run.
-    The unit is a power of two, at most 2**-29 of a resource's total, so whole numbers stay exact.
-    """
-    if _checks.is_integer(demands):
-        return wide_profiles(starts, ends, demands, horizon)
-    whole = np.dtype(f"i{demands.dtype.itemsize}")
-    shift = 8 * whole.itemsize - 2 - jnp.frexp(jnp.abs(demands).sum(0))[1]
-    units = jnp.round(jnp.ldexp(demands, shift)).astype(whole)
-    unit = jnp.ldexp(jnp.ones((), demands.dtype), -shift)
-    return wide_profiles(starts, ends, units, horizon).astype(demands.dtype) * unit
 
 
 def refuse_large_profile(horizon: int, resources: int) -> None:
@@ -253,4 +187,4 @@ def _checked(
     dtype = _dtypes.exact_dtype("the sum of squares" if squared else "the profile", bound, demands)
     demands = demands.astype(dtype)
     shared = (jnp.asarray(durations, jnp.int32), jnp.asarray(demands))
-    return shared, _checks.as_int32(starts), {"horizon": horizon, "packed": fits_half_word(demands)}
+    return shared, as_int32(starts), {"horizon": horizon, "packed": fits_half_word(demands)}

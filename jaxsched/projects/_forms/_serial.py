@@ -18,8 +18,8 @@ from jaxsched.devices._blocks import settled
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import over_rows
 from jaxsched.projects._forms._precedence import Pairs
-from jaxsched.projects._packed_network import Data, Works
-from jaxsched.toolbox import _checks
+from jaxsched.projects._packed_network import Data, PackedNetwork
+from jaxsched.sampling._permutations import checked_orders
 from jaxsched.toolbox._arrays import (
     IN_BOUNDS,
     add_window,
@@ -76,53 +76,53 @@ def forward_backward(
 
 
 def _of_orders(function: Any, orders: ArrayLike, *given: Any) -> Array:
-    works = Works.of(Data.checked(*given))
+    network = PackedNetwork.of(Data.checked(*given))
     return over_batch(
-        function, works, _checks.permutations(orders, works.size), 1, WORK * works.size
+        function, network, checked_orders(orders, network.size), 1, WORK * network.size
     )
 
 
-def _improved(works: Works, orders: Array) -> Array:
-    starts = starts_of(works, orders)
-    again = justified(works, -(starts + works.durations))
+def _improved(network: PackedNetwork, orders: Array) -> Array:
+    starts = starts_of(network, orders)
+    again = justified(network, -(starts + network.durations))
     # With negative lags a predecessor may start later than its successor, and the passes can lose.
-    better = makespans(works, again) <= makespans(works, starts)
+    better = makespans(network, again) <= makespans(network, starts)
     # The orders are named here because XLA would otherwise lose their sharding on the way.
     return jnp.where(better[:, None] & (orders >= 0), again, starts)
 
 
-def makespans(works: Works, starts: Array) -> Array:
-    return (starts + works.durations).max(1)
+def makespans(network: PackedNetwork, starts: Array) -> Array:
+    return (starts + network.durations).max(1)
 
 
-def justified(works: Works, keys: Array) -> Array:
+def justified(network: PackedNetwork, keys: Array) -> Array:
     """Starts from a backward pass by `keys`, and a forward pass by the starts that this gives."""
-    return by_keys(works, -(by_keys(works.mirrored(), keys) + works.durations))
+    return by_keys(network, -(by_keys(network.mirrored(), keys) + network.durations))
 
 
-def starts_of(works: Works, orders: Array) -> Array:
-    def by_rank(works: Works, orders: Array) -> Array:
-        return _by_events(works, (inverse(orders), None))
+def starts_of(network: PackedNetwork, orders: Array) -> Array:
+    def by_rank(network: PackedNetwork, orders: Array) -> Array:
+        return _by_events(network, (inverse(orders), None))
 
-    def one(works: Works, order: Array) -> Array:
-        return _by_periods(works, order, _inverse(order), None)
+    def one(network: PackedNetwork, order: Array) -> Array:
+        return _by_periods(network, order, _inverse(order), None)
 
-    cpu = by_rank if works.horizon is None else functools.partial(_over_rows, one)
-    return by_platform(cpu, by_rank, works, orders)
+    cpu = by_rank if network.horizon is None else functools.partial(_over_rows, one)
+    return by_platform(cpu, by_rank, network, orders)
 
 
-def by_keys(works: Works, keys: Array, floors: Array | None = None) -> Array:
+def by_keys(network: PackedNetwork, keys: Array, floors: Array | None = None) -> Array:
     """For `[P, activities]` priorities, the lowest first and then the lowest activity.
 
     No activity starts before its floor. The horizon must have room for those.
     """
 
-    def one(works: Works, row: tuple[Array, Array | None]) -> Array:
+    def one(network: PackedNetwork, row: tuple[Array, Array | None]) -> Array:
         ranks = _ranks(row[0])
-        return _by_periods(works, _inverse(ranks), ranks, row[1])
+        return _by_periods(network, _inverse(ranks), ranks, row[1])
 
-    cpu = _by_events if works.horizon is None else functools.partial(_over_rows, one)
-    return by_platform(cpu, _by_events, works, (keys, floors))
+    cpu = _by_events if network.horizon is None else functools.partial(_over_rows, one)
+    return by_platform(cpu, _by_events, network, (keys, floors))
 
 
 def in_sequence(keys: Array) -> Array:
@@ -149,21 +149,21 @@ def _inverse(order: Array) -> Array:
     return loop(len(order), lambda k, out: set_at(out, at(order, k), k), jnp.zeros_like(order))
 
 
-def _over_rows(one: Any, works: Works, rows: Any) -> Array:
+def _over_rows(one: Any, network: PackedNetwork, rows: Any) -> Array:
     """With each activity's words first, so that it passes over resources that it does not use."""
     words = None
-    if len(works.needs) > 2:
-        words = jnp.argsort(works.needs == 0, 0, stable=True)[: works.words].astype(jnp.int32)
-    return over_rows(lambda shared, row: one(_Sparse(*shared), row), (works, words), rows)
+    if len(network.needs) > 2:
+        words = jnp.argsort(network.needs == 0, 0, stable=True)[: network.words].astype(jnp.int32)
+    return over_rows(lambda shared, row: one(_Sparse(*shared), row), (network, words), rows)
 
 
 class _Sparse:
-    def __init__(self, works: Works, words: Array | None) -> None:
-        self.works, self._words = works, words
+    def __init__(self, network: PackedNetwork, words: Array | None) -> None:
+        self.network, self._words = network, words
 
     def over_needs(self, activity: Array, body: Any, state: Any) -> Any:
         """`state = body(word, need, state)` for each word in which `activity` may need anything."""
-        needs, words = at(self.works.needs, activity, 1), self._words
+        needs, words = at(self.network.needs, activity, 1), self._words
         if words is None:
             for word, need in enumerate(needs):
                 state = body(word, need, state)
@@ -183,8 +183,8 @@ def _bits(flags: Array) -> Array:
 
 
 def _by_periods(sparse: Any, order: Array, ranks: Array, floors: Array | None) -> Array:
-    works, links = sparse.works, sparse.works.forward
-    stride = works.horizon + 2 * _PERIODS
+    network, links = sparse.network, sparse.network.forward
+    stride = network.horizon + 2 * _PERIODS
 
     def release(start: Array, arc: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         (starts, waiting, eligible), other = state, at(links.after, arc)
@@ -199,12 +199,12 @@ def _by_periods(sparse: Any, order: Array, ranks: Array, floors: Array | None) -
             eligible != 0, 32 * indices(len(eligible)) + _lowest_bit(eligible), _FAR
         ).min()
         activity, word = at(order, rank), at(eligible, rank >> 5)
-        duration = at(works.durations, activity)
+        duration = at(network.durations, activity)
 
         def short_at(period: Array) -> Array:
             def check(word: Any, need: Array, bits: Array) -> Array:
                 return bits | _bits(
-                    works.is_short(window(room, word * stride + period, _PERIODS), need)
+                    network.is_short(window(room, word * stride + period, _PERIODS), need)
                 )
 
             return sparse.over_needs(activity, check, jnp.uint32(0))
@@ -227,10 +227,10 @@ def _by_periods(sparse: Any, order: Array, ranks: Array, floors: Array | None) -
         state = loop(count, lambda i, state: release(start, first + i, state), state)
         return sparse.over_needs(activity, occupy, room), *state
 
-    free = pad(take(links.waiting, order) == 0, 0, -works.size % 32).reshape(-1, 32)
+    free = pad(take(links.waiting, order) == 0, 0, -network.size % 32).reshape(-1, 32)
     starts = jnp.zeros_like(order) if floors is None else floors
-    state: tuple[Array, ...] = works.room.repeat(stride), starts, links.waiting, _bits(free)
-    return loop(works.size, place, state)[1]
+    state: tuple[Array, ...] = network.room.repeat(stride), starts, links.waiting, _bits(free)
+    return loop(network.size, place, state)[1]
 
 
 def _first_fit(short_at: Any, earliest: Array, duration: Array, periods: int) -> Array:
@@ -256,12 +256,12 @@ def _first_fit(short_at: Any, earliest: Array, duration: Array, periods: int) ->
     return repeat_while(goes_on, look, (earliest, earliest))[0]
 
 
-def _by_events(works: Works, rows: tuple[Array, Array | None]) -> Array:
-    (keys, floors), size, links = rows, works.size, works.forward
+def _by_events(network: PackedNetwork, rows: tuple[Array, Array | None]) -> Array:
+    (keys, floors), size, links = rows, network.size, network.forward
     gaps = jnp.full((size + 1, size + 1), -_FAR, jnp.int32)
     gaps = gaps.at[links.before, links.after].max(links.gaps, **IN_BOUNDS)[:size, :size]
     # Without lags or floors an activity starts at an event, so only its end is a new one.
-    splits = works.has_lags or floors is not None
+    splits = network.has_lags or floors is not None
     events = (1 + splits) * size + 1
 
     def chosen(keys: Array, waiting: Array) -> Array:
@@ -270,9 +270,12 @@ def _by_events(works: Works, rows: tuple[Array, Array | None]) -> Array:
     def one(keys: Array, starts: Array) -> Array:
         def place(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
             times, room, starts, waiting, activity = state
-            duration, need = take(works.durations, activity), take(works.needs.T, activity)[:, None]
+            duration, need = (
+                take(network.durations, activity),
+                take(network.needs.T, activity)[:, None],
+            )
             earliest, until = take(starts, activity), pad(times[1:], 0, 1, _FAR)
-            short = works.is_short(room, need).any(0) & (times < until) & (duration > 0)
+            short = network.is_short(room, need).any(0) & (times < until) & (duration > 0)
             opens = jnp.maximum(lax.cummax(jnp.where(short, until, 0)), earliest)
             start = jnp.where(until - opens >= duration, opens, _FAR).min()
             start = settled(jnp.where(duration > 0, start, earliest))
@@ -287,7 +290,7 @@ def _by_events(works: Works, rows: tuple[Array, Array | None]) -> Array:
             return times, room, starts, waiting, chosen(keys, waiting)
 
         times = jnp.full(events, _FAR, jnp.int32).at[0].set(0)
-        room = jnp.broadcast_to(works.room[:, None], (len(works.room), events))
+        room = jnp.broadcast_to(network.room[:, None], (len(network.room), events))
         waiting = (gaps > -_FAR).sum(0, dtype=jnp.int16 if size < 2**15 else jnp.int32)
         state: tuple[Array, ...] = times, room, starts, waiting, chosen(keys, waiting)
         return loop(size, place, state, unroll=2)[2]

@@ -5,18 +5,24 @@ whole row of pushes and rebuilds the profile, which has no loop that depends on 
 many moves of one chain at once, and makes one of them.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsched.algorithms._walks import Chains, Gear, Walk, arrived
+from jaxsched.core._algorithm import Sizes
+from jaxsched.core._problem import Problem, work_of
+from jaxsched.core._state import State
 from jaxsched.devices._forms import by_platform
+from jaxsched.devices._intervals import repeatable_profiles
 from jaxsched.devices._tiles import over_rows
+from jaxsched.projects._capacities import Limits
 from jaxsched.projects._forms._precedence import Arcs, delay
-from jaxsched.projects._forms._profile import repeatable_profiles
 from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import (
     add_window,
@@ -35,7 +41,16 @@ _FAR = 2**29
 _PERIODS = 8  # In one row of a profile, so that a row fills whole vectors.
 _NORM_WEIGHT = 4
 MAX_ACTIVITIES = 2048  # The lists of pushes grow with the square.
-BLOCK = 256  # Moves whose random numbers are drawn together.
+_PEAK_SCALE = 0.05  # Of temperatures, beside the demands.
+_BLOCK = 256  # Moves whose random numbers are drawn together.
+
+
+class Loads(NamedTuple):
+    durations: Array
+    demands: Array
+    weights: Array
+    earliest: Array
+    latest: Array
 
 
 class Network(NamedTuple):
@@ -45,7 +60,14 @@ class Network(NamedTuple):
     earliest: Array
     latest: Array
     pushes: Array
-    capacities: Array | None = None  # A move that exceeds one is refused.
+    capacities: Array | None  # A move that exceeds one is refused.
+
+
+class _Site(NamedTuple):
+    network: Network
+    load: Array  # `[activities, periods * resources]`
+    movable: Array  # The activities that are worth moving come first.
+    movable_count: Array
 
 
 class _Move(NamedTuple):
@@ -59,7 +81,64 @@ class _Move(NamedTuple):
 Chain = tuple[Array, Array]  # Starts, and their profile.
 
 
-def push_lists(arcs: Arcs, earliest: Array, latest: Array) -> Array:
+@dataclasses.dataclass(frozen=True)
+class ShiftWalk(Walk):
+    loads: Loads
+    arcs: Arcs
+    limits: Limits | None
+    horizon: int
+    longest: int  # No activity lasts longer.
+    is_peak: bool
+
+    def misfit(self) -> str | None:
+        too_many = len(self.loads.durations) > MAX_ACTIVITIES
+        return f"Annealing takes at most {MAX_ACTIVITIES} activities" if too_many else None
+
+    def sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
+        """`trials` of the moves are tried at once."""
+        chains = members or (1 if cpu else max(1, min(256, 2**16 // work_of(problem))))
+        rounds = max(1, min(16, 2**24 // (work_of(problem) * _BLOCK * chains))) if cpu else 32
+        return {"members": chains, "width": _BLOCK, "rounds": rounds, "trials": 1 if cpu else 128}
+
+    def gear(self, state: State, problem: Problem, sizes: Sizes) -> Gear:
+        durations, demands, weights, earliest, latest = self._in_floats()
+        effects = _PEAK_SCALE * demands if self.is_peak else demands**2
+        effects = (effects * weights).sum(1) * (durations > 0)
+        unit = effects.sum() / jnp.maximum((effects > 0).sum(dtype=jnp.float32), 1)
+        return Gear(unit, _push_lists(self.arcs, earliest, latest))
+
+    def walked(
+        self, key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
+    ) -> State:
+        network = Network(*self._in_floats(), state.own.pushes, self._room())
+        chains, moves = (
+            Chains.of(key, state.population, temperature),
+            sizes["rounds"] * sizes["width"],
+        )
+        facts = sizes["trials"], self.horizon, self.longest, self.is_peak
+        starts = _anneal(network, chains, moves, *facts)
+        if (
+            self.limits is not None
+        ):  # Moves are checked in floats, so the exact check has the last word.
+            starts = jnp.where(
+                self.limits.hold(starts, self.horizon)[:, None], starts, chains.members
+            )
+        return arrived(state, problem, starts)
+
+    def _in_floats(self) -> Loads:
+        demands, weights = (x.astype(jnp.float32) for x in (self.loads.demands, self.loads.weights))
+        return self.loads._replace(demands=demands, weights=weights)
+
+    def _room(self) -> Array | None:
+        """The capacities in the unit of the demands, with an allowance for sums that round."""
+        if self.limits is None:
+            return None
+        demands = self._in_floats().demands * (self.loads.durations > 0)[:, None]
+        needs = self.limits.needs.max(0)
+        return jnp.where(needs > 0, self.limits.room * (1 + 1e-5) * demands.max(0) / needs, jnp.inf)
+
+
+def _push_lists(arcs: Arcs, earliest: Array, latest: Array) -> Array:
     """`[2 * activities, activities + 1, 3]`: whom an activity pushes, moving later, then earlier.
 
     With time mirrored for the second half, an entry (b, gap, threshold) says that a start t forces
@@ -76,20 +155,20 @@ def push_lists(arcs: Arcs, earliest: Array, latest: Array) -> Array:
     return jnp.pad(entries, ((0, 0), (0, 1), (0, 0)), constant_values=_FAR)
 
 
-def anneal(
+def _anneal(
     network: Network,
-    chains: tuple[Array, Array, Array],
+    chains: Chains,
     moves: int,
     trials: int,
     horizon: int,
     longest: int,
     peak: bool,
 ) -> Array:
-    """Start times after about `moves` moves; `chains` is `(starts, seeds, temperatures)`.
+    """Start times after about `moves` moves.
 
     A chain tries `trials` moves from one state, and makes the one that is most acceptable.
     """
-    starts = chains[0]
+    starts = chains.members
     periods = -(-(horizon + longest) // _PERIODS) * _PERIODS
     profiles = repeatable_profiles(starts, starts + network.durations, network.demands, periods)
     load = (indices(longest) < network.durations[:, None])[..., None] * network.demands[:, None]
@@ -98,27 +177,31 @@ def anneal(
         jnp.flatnonzero(useful, size=len(useful)).astype(jnp.int32),
         useful.sum(dtype=jnp.int32),
     )
-    shared = (network, load.reshape(len(load), -1), movable)
+    site = _Site(network, load.reshape(len(load), -1), *movable)
 
-    def wide(shared: Any, rows: Any) -> Array:
-        pushes = shared[0].pushes[:, :-1]
+    def wide(site: _Site, rows: tuple[Chains, Array]) -> Array:
+        pushes, (chains, profiles) = site.network.pushes[:, :-1], rows
         gaps = put_along(pushes[..., 1], pushes[..., 0], pushes[..., 1])  # By activity.
         chain = functools.partial(_chain, functools.partial(_best_trial, gaps), moves, trials, peak)
-        profiles = rows[3][:, : horizon * len(shared[0].weights)]  # Only patches need a margin.
-        return jax.vmap(chain, (None, 0))(shared, (*rows[:3], profiles))
+        profiles = profiles[:, : horizon * len(site.network.weights)]  # Only patches need a margin.
+        return jax.vmap(chain, (None, 0))(site, (chains, profiles))
 
     serial = functools.partial(over_rows, functools.partial(_chain, _one_trial, moves, 1, peak))
-    rows = (*chains, profiles.reshape(len(starts), -1))
-    return by_platform(serial if trials == 1 else wide, wide, shared, rows)
+    rows = (chains, profiles.reshape(len(starts), -1))
+    return by_platform(serial if trials == 1 else wide, wide, site, rows)
 
 
 def _chain(
-    attempt: Callable[..., Any], moves: int, trials: int, peak: bool, shared: Any, chain: Any
+    attempt: Callable[..., tuple[Array, Chain]],
+    moves: int,
+    trials: int,
+    peak: bool,
+    site: _Site,
+    row: tuple[Chains, Array],
 ) -> Array:
-    network, load, (movable, movable_count) = shared
-    starts, seed, temperature, profile = chain
+    (network, load, movable, movable_count), ((starts, seed, temperature), profile) = site, row
     trials = min(trials, moves)
-    size = min(moves // trials, BLOCK) * trials
+    size = min(moves // trials, _BLOCK) * trials
 
     def block(index: Array, state: Chain) -> Chain:
         words = [_random.draw(seed, (4 * index + i) * size + indices(size)) for i in range(4)]
@@ -202,8 +285,8 @@ def _patched(
 
 def _over_time(
     in_tile: bool,
-    combine: Callable[..., Any],
-    term: Callable[..., Any],
+    combine: Callable[[Array, Array], Array],
+    term: Callable[..., Array],
     resources: int,
     *profiles: Array,
 ) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxsched.projects._forms import _serial
-from jaxsched.projects._packed_network import Works
+from jaxsched.projects._packed_network import PackedNetwork
 from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import compiled, indices, repeat_while, take
 
@@ -25,19 +25,21 @@ class Brood(NamedTuple):
     costs: Array
 
 
-def scheduled(works: Works, orders: Array) -> Brood:
-    starts = _serial.starts_of(works, orders)
-    return Brood(orders, starts, _serial.makespans(works, starts))
+def scheduled(network: PackedNetwork, orders: Array) -> Brood:
+    starts = _serial.starts_of(network, orders)
+    return Brood(orders, starts, _serial.makespans(network, starts))
 
 
-def by_slack(key: Array, works: Works, tails: Array, size: int) -> Brood:
+def by_slack(key: Array, network: PackedNetwork, tails: Array, size: int) -> Brood:
     """A first population: the activity with most after it comes first, with more and more noise."""
-    noise = _random.uniform(key, (size, works.size)) * (indices(size) / size)[:, None]
+    noise = _random.uniform(key, (size, network.size)) * (indices(size) / size)[:, None]
     keys = noise.astype(jnp.float32) - tails.astype(jnp.float32) / jnp.maximum(tails.max(), 1)
-    return scheduled(works, _serial.in_sequence((keys * 2**22).astype(jnp.int32)))
+    return scheduled(network, _serial.in_sequence((keys * 2**22).astype(jnp.int32)))
 
 
-def bred(key: Array, works: Works, brood: Brood, span: Any, mutations: Any) -> tuple[Brood, Array]:
+def bred(
+    key: Array, network: PackedNetwork, brood: Brood, span: Any, mutations: Any
+) -> tuple[Brood, Array]:
     """Each member's child takes its place if it is no longer and no copy of the mother.
 
     Returns the brood, and which children were shorter than their fathers.
@@ -53,21 +55,23 @@ def bred(key: Array, works: Works, brood: Brood, span: Any, mutations: Any) -> t
     mates = jnp.where(jnp.less_equal(*take(brood.costs, rivals)), *rivals)
 
     length = jnp.maximum(brood.costs, 1).astype(jnp.float32)[:, None]
-    father = (brood.starts + works.durations).astype(jnp.float32) / length
+    father = (brood.starts + network.durations).astype(jnp.float32) / length
     share = jnp.float32(span) * (0.3 + 1.4 * luck[2, :, None])
     first = luck[3, :, None] * (1.1 - share) - 0.05
     band = (father > first + share).astype(jnp.float32) - (father < first)
     keys = jnp.where(band == 0, take(father, mates), father) + 2 * band + (genes[0] - 0.5) / length
     keys += jnp.where(genes[1] * activities < jnp.float32(mutations), 0.3 * genes[2] - 0.15, 0)
 
-    ends = _serial.by_keys(works.mirrored(), (keys * -(2**22)).astype(jnp.int32)) + works.durations
+    ends = (
+        _serial.by_keys(network.mirrored(), (keys * -(2**22)).astype(jnp.int32)) + network.durations
+    )
     ties = (genes[0] * _TIES).astype(jnp.int32)
     child = scheduled(
-        works, _serial.in_sequence(jnp.where(ends < 2**26, ties - _TIES * ends, -(2**30) - ends))
+        network, _serial.in_sequence(jnp.where(ends < 2**26, ties - _TIES * ends, -(2**30) - ends))
     )
 
     distance = jnp.abs(child.starts - take(brood.starts, mates)).sum(1, dtype=jnp.float32)
-    is_new = distance >= works.durations.sum(dtype=jnp.float32)
+    is_new = distance >= network.durations.sum(dtype=jnp.float32)
     wins = (child.costs <= brood.costs) & (is_new | (child.costs < take(brood.costs, mates)))
     pairs = zip(child, brood, strict=True)
     kept = (jnp.where(wins.reshape(-1, *(1,) * (new.ndim - 1)), new, old) for new, old in pairs)
@@ -84,13 +88,15 @@ def members_for(activities: int, cpu: bool) -> int:
     return int(np.clip(2**19 // activities, 128, 4096))
 
 
-def short_schedule(works: Works, tails: np.ndarray, target: int, schedules: int) -> np.ndarray:
+def short_schedule(
+    network: PackedNetwork, tails: np.ndarray, target: int, schedules: int
+) -> np.ndarray:
     """On the host: the starts of the shortest of so many schedules, or of one that meets `target`."""
     size, key = max(16, min(128, schedules // 400)), _random.key_from(0)
-    brood = _first(key, works, jnp.asarray(tails), size)
-    done, generations = 0, max(1, 10**6 // (size * works.size))
+    brood = _first(key, network, jnp.asarray(tails), size)
+    done, generations = 0, max(1, 10**6 // (size * network.size))
     while int(brood.costs.min()) > target and done * 2 * size < schedules:  # In parts, for Ctrl-C.
-        brood = _evolved(works, brood, done, done := done + generations, target)
+        brood = _evolved(network, brood, done, done := done + generations, target)
     return np.asarray(brood.starts)[np.asarray(brood.costs).argmin()]
 
 
@@ -98,10 +104,10 @@ _first = compiled("size")(by_slack)
 
 
 @compiled()
-def _evolved(works: Works, brood: Brood, first: Any, last: Any, target: Any) -> Brood:
+def _evolved(network: PackedNetwork, brood: Brood, first: Any, last: Any, target: Any) -> Brood:
     def generation(state: tuple[Array, Brood]) -> tuple[Array, Brood]:
         key = _random.from_user(jnp.stack([state[0], state[0]]).astype(jnp.uint32))
-        return state[0] + 1, bred(key, works, state[1], SPAN, MUTATIONS)[0]
+        return state[0] + 1, bred(key, network, state[1], SPAN, MUTATIONS)[0]
 
     start = jnp.int32(first), brood
     return repeat_while(lambda x: (x[0] < last) & (x[1].costs.min() > target), generation, start)[1]

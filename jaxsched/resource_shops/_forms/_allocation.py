@@ -23,7 +23,7 @@ from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import over_tiles
 from jaxsched.resource_shops._forms import _laplacian
 from jaxsched.shops._forms import _diagonals
-from jaxsched.toolbox._arrays import indices, repeat_while, take
+from jaxsched.toolbox._arrays import indices, inverse, repeat_while, take, take_along
 
 _MAX_STEPS = 80
 _TO_BOUNDARY = 0.95
@@ -248,3 +248,8 @@ def _above(values: Array) -> Array:
 
 def _before(values: Array) -> Array:
     return jnp.pad(values[:, :-1], ((0, 0), (1, 0)) + ((0, 0),) * (values.ndim - 2))
+
+
+def allocate_by_job(shared: Any, orders: Array) -> Solution:
+    solution = allocate(shared, orders)
+    return solution._replace(resources=take_along(solution.resources, inverse(orders)))

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsched.algorithms._insertion_search import moves_in_pass
+from jaxsched.core._abilities import Solver
 from jaxsched.core._algorithm import Sizes
 from jaxsched.core._problem import Problem, defining
 from jaxsched.core._state import State
@@ -17,6 +18,14 @@ from jaxsched.sampling import _random
 from jaxsched.search._history import Run
 from jaxsched.search.storage._archive import own_arrays
 from jaxsched.search.storage._identity import Identity, of_problem
+
+# What a release has chosen by default for some problem, and the settings that it chose.
+RELEASED_DEFAULTS = (
+    *map(Solver, ("IteratedGreedy", "Annealing", "GA3", "DistanceDE")),
+    *map(Solver, ("ForwardBackwardGA", "AlternatingSearch")),
+    Solver("BeamSearch", {"local_search": True}),
+)
+SET_BY_DEFAULTS = ("population_size", "children", "longest_cycle")
 
 
 def identity_of_version_1(identity: Identity, problem: Problem, seed: int | Array) -> Identity:

@@ -14,12 +14,12 @@ from jaxsched.algorithms._chains import first_chains
 from jaxsched.algorithms._iterated_greedy import IteratedGreedy
 from jaxsched.core._abilities import Insertion, Start, is_replaced, offered, required
 from jaxsched.core._algorithm import Algorithm, Sizes, sized, sizes_of
-from jaxsched.core._inner_abilities import Guided, Stages
 from jaxsched.core._population import score
 from jaxsched.core._problem import Problem, objective_of
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
 from jaxsched.shops._beam import _levels
+from jaxsched.shops._beam._ability import ShopBeam
 from jaxsched.shops._beam._time_shares import Share
 from jaxsched.shops._beam._widening import Course
 from jaxsched.toolbox import _checks
@@ -71,12 +71,12 @@ class BeamSearch(Algorithm):
         self._flag("local_search")
 
     def misfit(self, problem: Problem) -> str | None:
-        if offered(problem, Guided) is not None:
+        if offered(problem, ShopBeam) is not None:
             return None
         return "BeamSearch needs a FlowShop in which jobs may wait, and no max_lateness"
 
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
-        search, jobs = required(problem, Guided), problem.shape[0]
+        search, jobs = required(problem, ShopBeam), problem.shape[0]
         room = (self.max_bytes or (2**24 if cpu else 2**28)) // search.node_bytes()
         useful = min(math.factorial(min(jobs, 10)), 16 * jobs**2 if cpu else 64 * jobs**2)
         useful = useful if cpu else min(useful, _GPU_CELLS * jobs // (2 * search.beam_work()))
@@ -107,10 +107,10 @@ class BeamSearch(Algorithm):
         return sized(self._local(problem), problem, True, self._sizes(problem))
 
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
-        sizes, search = self._sizes(problem), required(problem, Guided)
+        sizes, search = self._sizes(problem), required(problem, ShopBeam)
         guide, (key, course_key) = search.guide(), _random.split(key)
         if initial is None and not sizes["beam"] and not is_replaced(problem, Start):
-            initial = _by_rule(problem)
+            initial = search.first_order()
         if self.local_search:
             state = self._sized_local(problem).start(key, problem, initial)
         else:
@@ -135,7 +135,7 @@ class BeamSearch(Algorithm):
         return self._descend(state.replace(own=own), problem)
 
     def _descend(self, state: State, problem: Problem) -> State:
-        own, sizes, search = state.own, self._sizes(problem), required(problem, Guided)
+        own, sizes, search = state.own, self._sizes(problem), required(problem, ShopBeam)
         (key, course_key), guide = _random.split(state.key), search.guide()
         width = own.course.run_width(sizes["narrowest"])
         credit = jnp.float32(sizes["levels"])
@@ -172,13 +172,3 @@ class BeamSearch(Algorithm):
         return state.replace_own(
             beam=beam._replace(depth=beam.depth * ~ends), course=course, credit=credit, share=share
         )
-
-
-def _by_rule(problem: Problem) -> Array:
-    """One order by a sort: for the makespan, by Palmer's slopes."""
-    stages = required(problem, Stages)
-    keys = stages.priorities()
-    if objective_of(problem) == "makespan":
-        times = stages.stage_times().astype(jnp.float32)
-        keys = (times * jnp.linspace(1, -1, times.shape[1], dtype=jnp.float32)).sum(1)
-    return jnp.argsort(keys).astype(jnp.int32)[None]

@@ -14,12 +14,6 @@ _TOP = 2**31 - 1
 _PASSES, _CUTS = 5, 16
 
 
-def ranks(values: Array) -> Array:
-    """Integers in the sequence of these float32s, all below `_TOP`. NaN comes last."""
-    bits = lax.bitcast_convert_type(values, jnp.int32)
-    return jnp.where(values < jnp.inf, jnp.where(bits < 0, bits ^ _TOP, bits), _TOP - 1)
-
-
 class Stream(NamedTuple):
     """Keys and their codes. Only a key below `limit` can still be among the least."""
 

@@ -15,8 +15,18 @@ from jax import Array, lax
 from jaxsched.devices import _blocks
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import fused
-from jaxsched.shops._beam._least import Stream, least_places, ranks
-from jaxsched.toolbox._arrays import at, indices, loop, repeat_while, scan, set_at, take, window
+from jaxsched.shops._beam._least import Stream, least_places
+from jaxsched.toolbox._arrays import (
+    at,
+    indices,
+    loop,
+    repeat_while,
+    scan,
+    set_at,
+    sort_keys,
+    take,
+    window,
+)
 
 TILE = 32
 
@@ -245,7 +255,10 @@ def _expanded(level: Level, beam: Beam, width: Array, tile: Array, stream: Strea
 
     def offer(state: tuple[Array, Stream]) -> tuple[Array, Stream]:
         job = at(jobs, state[0])
-        keys, lacks = ranks(level.merits(parents, job) + base), _lacks(at(lacking, job >> 5), job)
+        keys, lacks = (
+            sort_keys(level.merits(parents, job) + base),
+            _lacks(at(lacking, job >> 5), job),
+        )
         return state[0] + 1, state[1].offered(keys, lacks, start * size + job, size)
 
     def fill(state: tuple[Array, Stream]) -> tuple[Array, Stream]:

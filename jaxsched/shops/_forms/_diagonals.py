@@ -6,13 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsched.shops._recurrence import operate
 from jaxsched.toolbox._arrays import columns, indices, pad, scan, take, window
-
-
-def operate(free: Array, ready: Array, time: Array) -> tuple[Array, Array]:
-    """The flow shop's recurrence. An operation's end frees its machine, and readies its job."""
-    end = jnp.maximum(free, ready) + time
-    return end, end
 
 
 def heads(grid: Array, unroll: int = 1) -> Array:

@@ -15,7 +15,7 @@ from jaxsched.devices import _blocks
 from jaxsched.devices._blocks import Layout, Step, Times, in_memory, run_block, settled
 from jaxsched.devices._forms import is_split
 from jaxsched.shops._forms._block_times import Orders, Source
-from jaxsched.shops._forms._diagonals import operate
+from jaxsched.shops._recurrence import operate
 from jaxsched.toolbox._arrays import at, indices, scan, window
 
 # A block's tails wait in registers for its heads. Square blocks have the shortest edges.

@@ -13,11 +13,14 @@ from jaxsched.devices._batches import over_batch
 from jaxsched.devices._blocks import Layout
 from jaxsched.devices._forms import Target, by_platform
 from jaxsched.devices._tiles import over_tiles
+from jaxsched.sampling._permutations import permutation_fault
 from jaxsched.shops._forms import _diagonals, _grid_blocks
 from jaxsched.shops._forms._block_times import Grid, Orders, Source
 from jaxsched.shops._forms._plain import checked_times, times_by_position
+from jaxsched.shops._recurrence import operate
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import at, columns, compiled, indices, loop, scan, set_at, take
+from jaxsched.toolbox._numbers import as_int32
 
 LANES = 64
 _UNROLL = 64  # With more machines a CPU takes the wide form, which compiles quickly.
@@ -52,11 +55,11 @@ def insertion_makespans(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) ->
         ordered = np.sort(rows)
         valid = (ordered[..., 0] >= 0) & (ordered[..., -1] < len(table)) & np.diff(ordered).all(-1)
         for index in np.argwhere(~valid)[:1]:
-            fault = _checks.permutation_fault(rows[tuple(index)], len(table))
+            fault = permutation_fault(rows[tuple(index)], len(table))
             raise ValueError(
                 f"{_checks.row_name('orders', index)}, with its job appended, is invalid: {fault}"
             )
-    return over_batch(insert_last, table, _appended(*map(_checks.as_int32, (partial, new))))
+    return over_batch(insert_last, table, _appended(*map(as_int32, (partial, new))))
 
 
 @compiled()
@@ -120,7 +123,7 @@ def _pass_machine(
     state: tuple[Array, Array], head: Array, time: Array, tail: Array
 ) -> tuple[Array, Array]:
     """The new job's end, and the longest path through that job, after one more machine."""
-    end = _diagonals.operate(head, state[0], time)[1]
+    end = operate(head, state[0], time)[1]
     return end, jnp.maximum(state[1], end + tail)
 
 
@@ -131,7 +134,7 @@ def _by_lanes(times_at: Callable[[Array], list[Array]], new: list[Array], size: 
     def extend(ends: list[Array], times: list[Array]) -> list[Array]:
         extended = [ends[0] + times[0]]
         for end, time in zip(ends[1:], times[1:], strict=True):
-            extended.append(_diagonals.operate(end, extended[-1], time)[1])
+            extended.append(operate(end, extended[-1], time)[1])
         return extended
 
     def backward(

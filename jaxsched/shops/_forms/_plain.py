@@ -13,10 +13,11 @@ from jaxsched.devices._batches import if_large, over_batch
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._packing import field, packed, per_word_of
 from jaxsched.devices._tiles import over_tiles
-from jaxsched.sampling._permutations import all_present
+from jaxsched.sampling._permutations import all_present, checked_orders
 from jaxsched.shops._forms import _diagonals, _grid_blocks, _variants
 from jaxsched.shops._forms._block_times import Orders
 from jaxsched.shops._objectives import Shared, block_costs, reduce_ends
+from jaxsched.shops._recurrence import operate
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import (
@@ -90,7 +91,7 @@ def _of_shop(objective: str, orders: ArrayLike, flow: str, *data: Any) -> Array:
         work = _variants.NO_WAIT_WORK * jobs if flow == "no_wait" else work
     if (costs := if_large(function, all_present, shared, array, 1, work, **static)) is not None:
         return costs
-    return over_batch(function, shared, _checks.permutations(array, jobs), 1, work, **static)
+    return over_batch(function, shared, checked_orders(array, jobs), 1, work, **static)
 
 
 def _in_exact_dtype(timing: Timing, flow: str = "buffered") -> Timing:
@@ -130,7 +131,7 @@ def shop_costs(shared: Shared, orders: Array, objective: str, per_word: int | No
     def blocked(cells: int, shared: Any, orders: Array) -> Any:
         layout = _blocks.Layout.of(len(shared[0]), shared[0].shape[1], cells)
         idle = [jnp.zeros((), shared[0].dtype)] * layout.stages
-        return block_costs(layout, _diagonals.operate, idle, shared, orders, objective)
+        return block_costs(layout, operate, idle, shared, orders, objective)
 
     def gpu(shared: Any, orders: Array) -> Any:
         return blocked(_blocks.cells_for(len(orders)), shared, orders)
@@ -168,7 +169,7 @@ def checked_times(times: ArrayLike) -> tuple[Array, int | None]:
 
 def checked_shop(times: ArrayLike, orders: ArrayLike) -> tuple[Array, Array, int | None]:
     table, per_word = checked_times(times)
-    return table, _checks.permutations(orders, len(table)), per_word
+    return table, checked_orders(orders, len(table)), per_word
 
 
 def _pack(times: Array, per_word: int) -> Array:
@@ -197,7 +198,7 @@ def _tile_ends(
             end, ends = at(ready, k), []
             for i in range(unrolled):
                 time = field(gathered[i // per_word], i, per_word).astype(dtype)
-                end = _diagonals.operate(free[i], end, time)[1]
+                end = operate(free[i], end, time)[1]
                 ends.append(end)
             return set_at(ready, k, end), ends
 

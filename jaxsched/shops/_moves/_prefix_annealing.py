@@ -7,41 +7,78 @@ nothing is gathered.
 
 import dataclasses
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.devices._forms import by_platform
-from jaxsched.devices._tiles import over_rows
+from jaxsched.algorithms._walks import Chains, Walk
+from jaxsched.core._algorithm import Sizes
+from jaxsched.core._population import score
+from jaxsched.core._problem import Problem, work_of
+from jaxsched.core._state import State
+from jaxsched.devices._tiles import row_by_row
 from jaxsched.sampling import _random
-from jaxsched.shops._forms._variants import Tables
+from jaxsched.shops._forms._variants import Front, Tables
 from jaxsched.shops._objectives import DueData, term_of
+from jaxsched.shops._timing import Timing
 from jaxsched.toolbox._arrays import at, indices, loop, take
 
 _LEAST_REACH = 8
 
 
 class _Prefix(NamedTuple):
-    front: Any
+    front: Front
     last: Array
     cost: Array
 
 
-def anneal(
-    shop: tuple[Tables, DueData], objective: str, chains: tuple[Array, ...], rounds: int, width: int
-) -> tuple[Array, Array]:
-    """Each chain's last order and its best; `chains` is `(orders, costs, seeds, temperatures)`.
+class _Sweep(NamedTuple):
+    order: Array
+    cost: Array
+    best: Array
+    best_cost: Array
+    prefix: _Prefix  # Of the first `done` jobs.
+    done: Array
+    place: Array
 
-    In a round a chain tries `width` insertions and swaps, and makes the most acceptable.
+
+@dataclasses.dataclass(frozen=True)
+class PrefixWalk(Walk):
+    """In a round a chain tries `width` insertions and swaps, and makes the most acceptable.
+
+    A GPU's chains could not share their steps, so there each move is scored in full.
     """
-    chain = functools.partial(_chain, objective, rounds, width)
 
-    def wide(shop: Any, rows: Any) -> Any:
-        return jax.vmap(chain, (None, 0))(shop, rows)
+    times: Array
+    tables: Tables | None  # None for a plain shop.
+    objective: str
+    dates: DueData
+    per_word: int | None
 
-    return by_platform(functools.partial(over_rows, chain), wide, shop, chains)
+    def sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
+        if not cpu:
+            return super().sizes(problem, cpu, members)
+        chains, width = members or 1, 32
+        rounds = max(16, min(2048, 2**26 // ((work_of(problem) + 500) * width * chains)))
+        return {"members": chains, "width": width, "rounds": rounds, "sweeps": 1}
+
+    def walked(
+        self, key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
+    ) -> State:
+        if not sizes["sweeps"]:
+            return super().walked(key, state, problem, temperature, sizes)
+        size, chains = len(state.costs), Chains.of(key, state.population, temperature)
+        rows = jnp.concatenate(self.swept(chains, state.costs, sizes["rounds"], sizes["width"]))
+        costs = score(problem, rows)
+        return state.replace(population=rows[:size], costs=costs[:size]).offer(rows, costs)
+
+    def swept(self, chains: Chains, costs: Array, rounds: int, width: int) -> tuple[Array, Array]:
+        """Each chain's last order and its best."""
+        tables = self.tables or Tables.of(Timing(self.times), "buffered", self.per_word)
+        chain = functools.partial(_chain, self.objective, rounds, width)
+        return row_by_row(chain, (tables, self.dates), (chains, costs))
 
 
 def _source(place: Array, first: Array, last: Array, kind: Array) -> Array:
@@ -52,8 +89,11 @@ def _source(place: Array, first: Array, last: Array, kind: Array) -> Array:
     return jnp.where((place < first) | (place > last), place, inner)
 
 
-def _chain(objective: str, rounds: int, width: int, shop: Any, chain: Any) -> tuple[Array, Array]:
-    (tables, dates), (order, cost, seed, temperature), size = shop, chain, len(chain[0])
+def _chain(
+    objective: str, rounds: int, width: int, shop: tuple[Tables, DueData], row: tuple[Chains, Array]
+) -> tuple[Array, Array]:
+    (tables, dates), ((order, seed, temperature), cost) = shop, row
+    size = len(order)
     looped = dataclasses.replace(tables, unroll=0)  # For the prefix, which is not worth unrolling.
     empty = _Prefix(looped.idle(()), jnp.int32(size), jnp.zeros_like(cost))
 
@@ -65,7 +105,7 @@ def _chain(objective: str, rounds: int, width: int, shop: Any, chain: Any) -> tu
     def along(prefix: _Prefix, order: Array, start: Array, end: Array) -> _Prefix:
         return loop(end - start, lambda k, prefix: extended(prefix, at(order, start + k)), prefix)
 
-    def one_round(number: Array, state: Any) -> Any:
+    def one_round(number: Array, state: _Sweep) -> _Sweep:
         order, cost, best, best_cost, prefix, done, place = state
         prefix = along(prefix, order, done, place)
         words = _random.draw(seed, number * (2 * width + 1) + indices(2 * width + 1))
@@ -96,10 +136,10 @@ def _chain(objective: str, rounds: int, width: int, shop: Any, chain: Any) -> tu
             jnp.where(cost < best_cost, order, best),
             (place * ~wraps, (place + 1) * ~wraps),
         )
-        return order, cost, best, jnp.minimum(cost, best_cost), prefix, *places
+        return _Sweep(order, cost, best, jnp.minimum(cost, best_cost), prefix, *places)
 
     place = _random.to_range(_random.draw(~seed, 0), size - 1)
     state = loop(
-        rounds * (size > 1), one_round, (order, cost, order, cost, empty, jnp.int32(0), place)
+        rounds * (size > 1), one_round, _Sweep(order, cost, order, cost, empty, jnp.int32(0), place)
     )
-    return state[0], state[2]
+    return state.order, state.best

@@ -4,16 +4,20 @@ Cut after a, b and c, the tour a a'..b b'..c c' becomes a b'..c a'..b c'. No par
 three delays leave and three come. Two of those that come are drawn from lists of near neighbours.
 """
 
+import dataclasses
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.devices._forms import by_platform
-from jaxsched.devices._tiles import over_rows
+from jaxsched.algorithms._walks import Chains, Gear, Walk, arrived
+from jaxsched.core._algorithm import Sizes
+from jaxsched.core._problem import Problem
+from jaxsched.core._state import State
+from jaxsched.devices._tiles import row_by_row
 from jaxsched.sampling import _random
+from jaxsched.shops._forms._variants import Tables
 from jaxsched.toolbox._arrays import at, indices, inverse, loop, pad, take
 
 _NEIGHBOURS = 32
@@ -21,7 +25,7 @@ _PRICINGS = 60
 _SCALE = 0.4  # Of temperatures.
 
 
-def neighbours(delays: Array) -> tuple[Array, Array]:
+def _neighbours(delays: Array) -> tuple[Array, Array]:
     """Each stop's most likely successors, and the scale of temperatures.
 
     Some stops are cheap to reach from anywhere, and only one stop can go to each. So they are
@@ -45,26 +49,45 @@ def neighbours(delays: Array) -> tuple[Array, Array]:
     return near.astype(jnp.int32), _SCALE * (merits[:, 0] - merits[:, min(3, count - 1)]).mean()
 
 
-def anneal(delays: Array, near: Array, chains: tuple[Array, ...], rounds: int, width: int) -> Array:
-    """Each order after its moves; `chains` is `(orders, seeds, temperatures)`.
+@dataclasses.dataclass(frozen=True)
+class SegmentExchange(Walk):
+    """For the makespan with no waiting, which is a tour's length. An added stop closes the tour.
 
-    The last stop of `delays` closes the tour. In a round a chain tries `width` moves, and makes the
-    one that is most acceptable.
+    In a round a chain tries `width` moves, and makes the one that is most acceptable.
     """
-    orders, size = chains[0], len(delays)
-    tours = jax.vmap(lambda order: pad(order, 0, 1, size - 1))(orders)
-    chain = functools.partial(_chain, rounds, width)
 
-    def wide(shared: Any, rows: Any) -> Any:
-        return jax.vmap(chain, (None, 0))(shared, rows)
+    tables: Tables
 
-    rows = tours, inverse(tours), *chains[1:]
-    tours, ends = by_platform(functools.partial(over_rows, chain), wide, (delays, near), rows)
-    return jax.vmap(lambda tour, end: take(tour, (end + 1 + indices(size - 1)) % size))(tours, ends)
+    def sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
+        chains = members or (1 if cpu else max(16, min(1024, 2**17 // problem.shape[0])))
+        return {"members": chains, "width": 64 if cpu else 512, "rounds": 1024 if cpu else 64}
+
+    def gear(self, state: State, problem: Problem, sizes: Sizes) -> Gear:
+        near, unit = _neighbours(self._delays())
+        return Gear(unit, near)
+
+    def walked(
+        self, key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
+    ) -> State:
+        size, chain = (
+            self.tables.jobs + 1,
+            functools.partial(_chain, sizes["rounds"], sizes["width"]),
+        )
+        tours = jax.vmap(lambda order: pad(order, 0, 1, size - 1))(state.population)
+        rows = Chains.of(key, tours, temperature), inverse(tours)
+        tours, ends = row_by_row(chain, (self._delays(), state.own.pushes), rows)
+        opened = jax.vmap(lambda tour, end: take(tour, (end + 1 + indices(size - 1)) % size))
+        return arrived(state, problem, opened(tours, ends))
+
+    def _delays(self) -> Array:
+        assert self.tables.setups is not None
+        return self.tables.setups.words.reshape(self.tables.jobs + 1, -1)
 
 
-def _chain(rounds: int, width: int, shared: tuple[Array, Array], chain: Any) -> tuple[Array, Array]:
-    (delays, near), (tour, places, seed, temperature) = shared, chain
+def _chain(
+    rounds: int, width: int, shared: tuple[Array, Array], row: tuple[Chains, Array]
+) -> tuple[Array, Array]:
+    (delays, near), ((tour, seed, temperature), places) = shared, row
     size, count = near.shape
 
     def delay(first: Array, second: Array) -> Array:

@@ -1,0 +1,42 @@
+"""The resource profile of a project, and the integral of its square:
+
+    R[t] = R[t - 1] + (demands that start at t) - (demands that end at t),    cost = sum of R[t] ** 2.
+
+This is the whole kernel. It gives gradients and serves a program that is split over devices.
+`_forms/_profile.py` drives `next_period` over tiles on a CPU, and takes a parallel sum on a GPU.
+"""
+
+import chex
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+def changes_of(durations: Array, demands: Array, starts: Array, horizon: int) -> Array:
+    """`[horizon, resources]`: by how much the use rises in each period."""
+    periods = jnp.concatenate([starts, starts + durations]).clip(0, horizon)
+    changes = jnp.zeros((horizon + 1, demands.shape[1]), demands.dtype)
+    return changes.at[periods].add(jnp.concatenate([demands, -demands]))[:horizon]
+
+
+def next_period(use: Array, change: Array) -> tuple[Array, Array]:
+    """R[t] from R[t - 1], to carry on and to keep."""
+    use = use + change
+    return use, use
+
+
+def profile(durations: Array, demands: Array, starts: Array, horizon: int) -> Array:
+    """R, `[horizon, resources]`, for one schedule."""
+    changes = changes_of(durations, demands, starts, horizon)
+    return lax.scan(next_period, jnp.zeros_like(changes[0]), changes)[1]
+
+
+def profiles(durations: Array, demands: Array, starts: Array, horizon: int) -> Array:
+    """`[P, horizon, resources]` for `[P, activities]` starts."""
+    chex.assert_equal_shape_prefix([durations, demands, starts.T], 1)
+    return jax.vmap(lambda starts: profile(durations, demands, starts, horizon))(starts)
+
+
+def squares(profiles: Array) -> Array:
+    """`[P, resources]`: the integral of each resource's square."""
+    return (profiles * profiles).sum(1, dtype=profiles.dtype)

@@ -1,0 +1,47 @@
+"""The permutation flow shop. The job in position k of an order ends on machine i at
+
+    C[k, i] = max(C[k - 1, i], C[k, i - 1]) + times[order[k], i].
+
+This is the whole kernel, and it scores a few orders as it stands. For a population, `_forms` drives
+`operate` in sequences that suit the device.
+"""
+
+import chex
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsched.toolbox._arrays import take, varying_like
+
+
+def operate(free: Array, ready: Array, time: Array) -> tuple[Array, Array]:
+    """One operation. Its end is when its machine is free again, and when its job is ready for the next."""
+    end = jnp.maximum(free, ready) + time
+    return end, end
+
+
+def next_front(times: Array, front: Array, job: Array) -> Array:
+    """C[k] from C[k - 1]: when each machine is free after `job`."""
+
+    def on_machine(ready: Array, machine: tuple[Array, Array]) -> tuple[Array, Array]:
+        free, time = machine
+        return operate(free, ready, time)
+
+    return lax.scan(on_machine, jnp.zeros_like(front[0]), (front, take(times, job)))[1]
+
+
+def fronts(times: Array, order: Array) -> Array:
+    """C, `[positions, machines]`, for one order."""
+
+    def step(front: Array, job: Array) -> tuple[Array, Array]:
+        front = next_front(times, front, job)
+        return front, front
+
+    idle = varying_like(order, jnp.zeros_like(times[0]))
+    return lax.scan(step, idle, order)[1]
+
+
+def completions(times: Array, orders: Array) -> Array:
+    """`[positions, P]`: when each job leaves the last machine. The last row is the makespan."""
+    chex.assert_rank([times, orders], 2)
+    return jax.vmap(lambda order: fronts(times, order)[:, -1], out_axes=1)(orders)
