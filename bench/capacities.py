@@ -11,7 +11,7 @@ import jaxsched as js
 from bench._common import data_path, data_table, header, interleaved, row, timed
 from bench._cp_sat import project_makespan
 from bench._runs import compile_for
-from jaxsched.projects._networks import random_network
+from jaxsched.projects._generator import random_network
 from tests.reference.capacities import is_feasible
 
 SETS = {

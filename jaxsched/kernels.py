@@ -5,13 +5,24 @@ trace only shapes and dtypes are.
 """
 
 from jaxsched.core._scan_orders import scan_orders
-from jaxsched.lines._forms._plain import flow_line
-from jaxsched.projects._forms._precedence import backward_repair, forward_repair
-from jaxsched.projects._forms._profile import profile_integral, resource_profile
-from jaxsched.projects._forms._serial import forward_backward, serial_schedule
-from jaxsched.shops._forms._critical import critical_path, critical_positions, sections
-from jaxsched.shops._forms._insertion import insertion_makespans
-from jaxsched.shops._forms._plain import completion_times, flow_shop, makespan
+from jaxsched.lines._kernels import flow_line
+from jaxsched.projects._kernels import (
+    backward_repair,
+    forward_backward,
+    forward_repair,
+    profile_integral,
+    resource_profile,
+    serial_schedule,
+)
+from jaxsched.shops._kernels import (
+    completion_times,
+    critical_path,
+    critical_positions,
+    flow_shop,
+    insertion_makespans,
+    makespan,
+    sections,
+)
 
 __all__ = [
     "backward_repair",

@@ -11,7 +11,7 @@ import jaxsched as js
 from bench._common import makespan_by_scan_orders
 from jaxsched.core._algorithm import sized
 from jaxsched.core._derived import prepared
-from jaxsched.projects._networks import random_network
+from jaxsched.projects._generator import random_network
 from jaxsched.search._defaults import default_search
 
 ROWS = 16_384

@@ -11,10 +11,19 @@ from jaxsched.core._derived import Derived, prepared
 from jaxsched.core._problem import names, plural
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._placement import moves_data
+from jaxsched.lines._data import (
+    LineTables,
+    Rules,
+    checked_rules,
+    clock_values,
+    device_tables,
+    longest_completion,
+    tables_of,
+)
 from jaxsched.lines._forms import _plain, _ruled
-from jaxsched.lines._forms._ruled import LineTables, Rules, Speeds
+from jaxsched.lines._schedule import line_schedule
+from jaxsched.shops._bounds import Speeds
 from jaxsched.shops._data import OBJECTIVES
-from jaxsched.shops._schedule import line_schedule
 from jaxsched.shops._staged import Shop, timing_of
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks
@@ -64,7 +73,7 @@ class FlowLine(Shop):
         machine_names: Sequence[str] | None = None,
     ) -> None:
         timing = Timing.checked(self._stage, times, setups, first_setups, release)
-        rules = _plain.checked_rules(timing.times.shape[1], machines, dispatch, assign, speeds)
+        rules = checked_rules(timing.times.shape[1], machines, dispatch, assign, speeds)
         self.machines, self.dispatch, self.assign, self.speeds = rules
         self._choose_objective(objective, OBJECTIVES)
         self._set_up(self._attributes(timing, due, weights))
@@ -76,14 +85,14 @@ class FlowLine(Shop):
         return Rules(self.machines, self.dispatch, self.assign, self.speeds)
 
     def _longest(self, timing: Timing) -> float:
-        return _plain.longest_completion(timing, self._rules)
+        return longest_completion(timing, self._rules)
 
     def _values(self, timing: Timing, longest: float | None) -> _checks.Numbers:
-        return _ruled.clock_values(self.speeds, timing, longest)
+        return clock_values(self.speeds, timing, longest)
 
     def _facts(self, timing: Timing, longest: float | None) -> dict[str, Any]:
         return {
-            "_tables": _ruled.device_tables(timing, self._rules, longest),
+            "_tables": device_tables(timing, self._rules, longest),
             "_queued": self.dispatch != "order" and _plain.keeps_queue_order(timing.times),
         }
 
@@ -105,7 +114,7 @@ class FlowLine(Shop):
 
     def operations(self, individual: np.ndarray) -> Schedule:
         timing, ticks = timing_of(prepared(self)).on_host(), getattr(self._tables, "ticks", 1)
-        tables = _ruled.tables_of(timing, self._rules, ticks)
+        tables = tables_of(timing, self._rules, ticks)
         return line_schedule(self, timing, tables, self._rules, individual)
 
     def _describe(self) -> str:

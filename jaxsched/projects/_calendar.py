@@ -1,10 +1,14 @@
-"""What a planner's file calls the activities, and when its periods fall."""
+"""A project's schedule, with what a planner's file calls the activities and when its periods fall."""
 
 import datetime
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from jax import Array
+
+from jaxsched.core._problem import Names
+from jaxsched.core._schedule import Schedule
 
 
 class Calendar(NamedTuple):
@@ -29,3 +33,14 @@ class Planner(NamedTuple):
         # NumPy gives every text the room of the longest.
         labels = {name: np.array([x[:255] for x in texts]) for name, texts in self.labels.items()}
         return labels | (self.calendar.dates(start, end) if self.calendar else {})
+
+
+def schedule(
+    starts: np.ndarray, durations: Array, names: Names, planner: Planner | None
+) -> Schedule:
+    start, zeros = starts.astype(int), np.zeros(len(starts), int)
+    end = start + np.asarray(durations)
+    extra = planner.columns(start, end) if planner else {}
+    return Schedule(
+        np.arange(len(start)), zeros, zeros, start, end, names, extra=extra, kind="project"
+    )

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxsched.devices._intervals import repeatable_profiles
 from jaxsched.projects import _networks
+from jaxsched.projects._bounds import least_makespan, paths
 from jaxsched.projects._forms import _serial
 from jaxsched.projects._moves._time_crossover import short_schedule
 from jaxsched.projects._packed_network import Data, PackedNetwork
@@ -89,11 +90,11 @@ def _first_plan(data: Data, deadline: int | None, given: Any, resources: Any) ->
         if fault := excess(data, starts, resources):
             raise ValueError(f"first_plan exceeds a capacity: {fault}")
         return starts
-    bound, size = _networks.least_makespan(data), len(data.durations)
+    bound, size = least_makespan(data), len(data.durations)
     effort = _BRIEF if deadline is None or deadline < bound else _THOROUGH
     schedules = min(effort // (size + len(data.lags) + size**2 // 200), 10 * size**3)
     starts = short_schedule(
-        PackedNetwork.of(data), _networks.paths(data)[1], max(bound, deadline or 0), schedules
+        PackedNetwork.of(data), paths(data)[1], max(bound, deadline or 0), schedules
     )
     if deadline is not None and (shortest := int((starts + data.durations).max())) > deadline:
         verdict = "there is no schedule" if deadline < bound else "no schedule was found"

@@ -16,8 +16,10 @@ from jaxsched.devices._batches import over_batch
 from jaxsched.devices._placement import moves_data
 from jaxsched.projects import _data, _networks, _packed_network
 from jaxsched.projects._abilities import ResourceUse, SerialScheme
-from jaxsched.projects._calendar import Planner
-from jaxsched.projects._forms import _precedence, _serial
+from jaxsched.projects._bounds import least_makespan, paths
+from jaxsched.projects._calendar import Planner, schedule
+from jaxsched.projects._forms import _serial
+from jaxsched.projects._networks import Pairs
 from jaxsched.projects._packed_network import Data, PackedNetwork
 from jaxsched.toolbox import _checks
 
@@ -56,7 +58,7 @@ class ConstrainedProject(Problem):
         self,
         durations: ArrayLike,
         demands: ArrayLike,
-        precedences: _precedence.Pairs,
+        precedences: Pairs,
         capacities: ArrayLike,
         *,
         lags: ArrayLike | None = None,
@@ -74,7 +76,7 @@ class ConstrainedProject(Problem):
 
     def _attributes(self, *given: Any) -> dict[str, Any]:
         data = Data.checked(*given, labels=self.job_names, names=self.resource_names)
-        tails = jnp.asarray(_networks.paths(data)[1], jnp.int32)
+        tails = jnp.asarray(paths(data)[1], jnp.int32)
         return _packed_network.on_device(data) | {
             "_packed": PackedNetwork.of(data),
             "_tails": tails,
@@ -113,7 +115,7 @@ class ConstrainedProject(Problem):
         return _serial.makespans(self._packed, _serial.starts_of(self._packed, rows))
 
     def lower_bound(self) -> int:
-        return _networks.least_makespan(Data(*jax.tree.map(np.asarray, prepared(self)._data())))  # noqa: SLF001
+        return least_makespan(Data(*jax.tree.map(np.asarray, prepared(self)._data())))  # noqa: SLF001
 
     def _work(self) -> int:
         return _serial.WORK * self.shape[0]
@@ -127,7 +129,7 @@ class ConstrainedProject(Problem):
 
     def operations(self, individual: np.ndarray) -> Schedule:
         starts = np.asarray(self.starts(individual))
-        return _data.schedule(starts, self.durations, self.job_names, self._planner)
+        return schedule(starts, self.durations, self.job_names, self._planner)
 
     def _columns(self) -> dict[str, Any]:
         return _data.columns(self, {})

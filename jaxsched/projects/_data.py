@@ -6,10 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.core._problem import Names
-from jaxsched.core._schedule import Schedule
-from jaxsched.projects._calendar import Planner
-from jaxsched.projects._forms import _precedence, _profile
+from jaxsched.devices._intervals import MAX_CELLS
+from jaxsched.projects._forms import _precedence
+from jaxsched.projects._networks import demand_table
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import compiled, take
 
@@ -66,18 +65,7 @@ def checked_deadline(deadline: object, critical_path: int) -> int:
 def sizes(durations: Any, demands: Any) -> tuple[int, ...]:
     """The numbers of activities and of resources."""
     activities = len(_checks.whole_numbers("durations", durations, {"activity": None}))
-    return _profile.demand_table(demands, activities).shape
-
-
-def schedule(
-    starts: np.ndarray, durations: Array, names: Names, planner: Planner | None
-) -> Schedule:
-    start, zeros = starts.astype(int), np.zeros(len(starts), int)
-    end = start + np.asarray(durations)
-    extra = planner.columns(start, end) if planner else {}
-    return Schedule(
-        np.arange(len(start)), zeros, zeros, start, end, names, extra=extra, kind="project"
-    )
+    return demand_table(demands, activities).shape
 
 
 def columns(project: Any, more: dict[str, Any]) -> dict[str, Any]:
@@ -87,3 +75,11 @@ def columns(project: Any, more: dict[str, Any]) -> dict[str, Any]:
     for r, demands in enumerate(project.demands.T.tolist()):
         table[project.resource_names[r] if project.resource_names else f"resource {r}"] = demands
     return table
+
+
+def refuse_large_profile(horizon: int, resources: int) -> None:
+    if horizon * resources > MAX_CELLS:
+        raise ValueError(
+            f"{horizon:,} periods x {resources:,} resources are beyond the limit of {MAX_CELLS:,} "
+            "cells in a profile: use a coarser unit"
+        )

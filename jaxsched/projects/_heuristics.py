@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxsched.core._clock import Clock
 from jaxsched.projects import _networks
-from jaxsched.projects._forms._precedence import levels
+from jaxsched.projects._networks import levels
 from jaxsched.projects._problem import Project, enforced_capacities
 from jaxsched.toolbox._numbers import WrongKind
 

@@ -1,15 +1,15 @@
-"""Arithmetic on one project network, on the host: windows, bounds and random networks."""
+"""One project network on the host: its checks, its levels, its longest paths and a profile."""
 
-import itertools
-import math
+import collections
+from collections.abc import Sequence, Sized
+from typing import Any
 
 import numpy as np
+from jax.typing import ArrayLike
 
-from jaxsched.projects._forms._precedence import levels
-from jaxsched.projects._forms._profile import largest_squares
-from jaxsched.projects._packed_network import Data
-from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks
+
+Pairs = ArrayLike | Sequence[tuple[int, int]]
 
 
 def heads_and_tails(
@@ -25,34 +25,6 @@ def heads_and_tails(
     return np.array(heads), np.array(tails)
 
 
-def paths(data: Data) -> tuple[np.ndarray, np.ndarray]:
-    """`heads_and_tails` of a project with capacities."""
-    durations, pairs = data.durations, data.precedences
-    gaps = durations[pairs[:, 0]] + data.lags
-    return heads_and_tails(durations, pairs, gaps, levels(pairs, len(durations)))
-
-
-def least_makespan(data: Data) -> int:
-    """The critical path, or what one resource needs for the activities with long heads or tails.
-
-    Beside its work, a resource bounds time by those that need over half of it, or over a third.
-    """
-    (heads, tails), durations = paths(data), data.durations.astype(np.int64)
-    bound, tails = int(tails.max()), tails - durations
-    for needs, room in zip(*(x.T.astype(np.int64) for x in data.in_units()), strict=True):
-        weighings = (needs, room), (2 * needs > room, 1), (3 * needs > room, 2)
-        for (weights, capacity), (first, last) in itertools.product(
-            weighings, ((heads, tails), (tails, heads))
-        ):
-            order = (users := np.flatnonzero(weights))[np.argsort(-first[users])]
-            if len(order):
-                length = -(-(weights * durations)[order].cumsum() // capacity)
-                bound = max(
-                    bound, int((first[order] + length + np.minimum.accumulate(last[order])).max())
-                )
-    return bound
-
-
 def profile(starts: np.ndarray, ends: np.ndarray, demands: np.ndarray, horizon: int) -> np.ndarray:
     """`[horizon, resources]` in 64 bits."""
     changes = np.zeros((horizon + 1, demands.shape[1]), np.result_type(demands, np.int64))
@@ -61,61 +33,63 @@ def profile(starts: np.ndarray, ends: np.ndarray, demands: np.ndarray, horizon: 
     return changes.cumsum(0)[:-1]
 
 
-def most_squares(
-    durations: np.ndarray,
-    demands: np.ndarray,
-    earliest: np.ndarray,
-    latest: np.ndarray,
-    horizon: int,
-) -> np.ndarray:
-    """For each resource, a sum of squares that no feasible schedule exceeds."""
-    demands = demands.astype(float)
-    highest = profile(earliest, latest + durations, demands, horizon).max(0)
-    return np.minimum(largest_squares(durations, demands), highest * (durations @ demands))
+def checked_pairs(precedences: Any, activities: int) -> np.ndarray:
+    """`precedences` as `[arcs, 2]`."""
+    if _checks.is_traced(precedences):
+        raise ValueError("precedences must be static pairs, not traced values")
+    if isinstance(precedences, Sized) and np.iterable(precedences) and not len(precedences):
+        return np.zeros((0, 2), np.int32)
+    pairs = np.asarray(
+        _checks.whole_numbers("precedences", precedences, {"pair": None, "side": 2}, signed=True)
+    )
+    for index, side in np.argwhere((pairs < 0) | (pairs >= activities))[:1]:
+        raise ValueError(
+            f"precedence {index}, {tuple(pairs[index].tolist())}, has the unknown "
+            f"{('predecessor', 'successor')[side]} {pairs[index, side]}: activities are 0 to {activities - 1}"
+        )
+    return pairs
 
 
-def least_costs(objective: str, horizon: int, *network: np.ndarray) -> np.ndarray:
-    """A lower bound for each resource.
-
-    An activity surely runs from its latest start to its earliest finish. The rest of the work is
-    poured over those parts like water.
-    """
-    durations, demands, earliest, latest = network
-    sure = profile(latest, np.maximum(earliest + durations, latest), demands, horizon)
-    work = durations.astype(sure.dtype) @ demands
-    whole = sure.dtype.kind == "i"
-    bounds = []
-    for resource, floor in enumerate(np.sort(sure, axis=0).T):
-        water = work[resource] - floor.sum()
-        covered = max(1, int((np.arange(1, horizon + 1) * floor - floor.cumsum() <= water).sum()))
-        total = water + floor[:covered].sum()
-        floor[:covered] = total // covered if whole else total / covered
-        floor[: total % covered if whole else 0] += 1
-        if objective == "peak":
-            bounds.append(max(floor.max(), demands[durations > 0, resource].max(initial=0)))
-        else:
-            bounds.append(floor @ floor if objective == "squares" else floor.var())
-    return np.array(bounds)
+def checked_lags(lags: ArrayLike, arcs: int) -> _checks.Numbers:
+    if lags is None or (arcs == 0 and np.shape(lags) == (0,)):
+        return np.zeros(arcs, np.int32)
+    return _checks.whole_numbers("lags", lags, {"precedence": arcs}, signed=True)
 
 
-def random_network(
-    seed: int, activities: int, arcs: int | None, resources: int
-) -> tuple[np.ndarray, np.ndarray, list[tuple[int, int]]]:
-    """Durations, demands and precedences. Arcs join near numbers, which gives long chains."""
-    activities = _checks.count("activities", activities)
-    most = math.comb(activities, 2)
-    arcs = min(most, round(1.875 * activities)) if arcs is None else _checks.count("arcs", arcs, 0)
-    if arcs > most:
-        raise ValueError(f"{activities} activities allow at most {most} arcs, not {arcs}")
-    rng = _random.generator(seed)
-    span = max(2 * math.isqrt(activities), -(-3 * arcs // activities))
-    near = [(a, b) for b in range(activities) for a in range(max(0, b - span), b)]
-    # Every activity gets one predecessor before any gets a second.
-    priority, served = rng.random(len(near)), set()
-    for index in np.argsort(priority):
-        if near[index][1] not in served:
-            served.add(near[index][1])
-            priority[index] -= 1
-    pairs = sorted(near[index] for index in np.argsort(priority)[:arcs])
-    shape = (activities, _checks.count("resources", resources))
-    return rng.integers(1, 11, activities), rng.integers(1, 11, shape), pairs
+def levels(pairs: np.ndarray, activities: int, names: Sequence[str] | None = None) -> np.ndarray:
+    """For each activity, the most arcs on a chain that ends at it. Raises for a cycle."""
+    successors = collections.defaultdict(list)
+    for before, after in pairs.tolist():
+        successors[before].append(after)
+    waiting = np.bincount(pairs[:, 1], minlength=activities).tolist()
+    level = [0] * activities
+    ready = [activity for activity in range(activities) if not waiting[activity]]
+    for activity in ready:
+        for after in successors[activity]:
+            level[after] = max(level[after], level[activity] + 1)
+            waiting[after] -= 1
+            if not waiting[after]:
+                ready.append(after)
+    if len(ready) < activities:
+        cycle = _cycle({after: before for before, after in pairs.tolist() if waiting[before]})
+        steps = [names[a] if names else str(a) for a in cycle]
+        path = " -> ".join(steps if len(steps) <= 30 else [*steps[:20], "...", *steps[-2:]])
+        raise ValueError(f"the precedences form a cycle: {path}")
+    return np.array(level)
+
+
+def _cycle(predecessor: dict[int, int]) -> list[int]:
+    """Every activity that still waits has a waiting predecessor, so walking back must loop."""
+    walk: dict[int, int] = {}
+    activity = next(iter(predecessor))
+    while activity not in walk:
+        walk[activity] = len(walk)
+        activity = predecessor[activity]
+    return [activity, *list(walk)[walk[activity] :][::-1]]
+
+
+def demand_table(demands: ArrayLike, activities: int) -> _checks.Numbers:
+    """`demands` as `[activities, resources]`."""
+    table = _checks.as_array("demands", demands)
+    table = table[:, None] if table.ndim == 1 else table
+    return _checks.numbers("demands", table, {"activity": activities, "resource": None})

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.projects._forms import _precedence, _profile
+from jaxsched.projects._networks import checked_lags, checked_pairs, demand_table, levels
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import lenient
 
@@ -35,18 +35,16 @@ class Data(NamedTuple):
         """From the fields in their sequence. `labels` are the activities', `names` the resources'."""
         raw = cls(*given)
         durations = _checks.whole_numbers("durations", raw.durations, {"activity": None})
-        demands = _profile.demand_table(raw.demands, len(durations))
-        pairs = _precedence.checked_pairs(raw.precedences, len(durations))
-        _precedence.levels(pairs, len(durations), labels)
+        demands = demand_table(raw.demands, len(durations))
+        pairs = checked_pairs(raw.precedences, len(durations))
+        levels(pairs, len(durations), labels)
         if raw.capacities is None:
             raise ValueError("capacities are missing: give one for each resource")
         limits = _checks.as_array("capacities", raw.capacities).reshape(
             np.shape(raw.capacities) or 1
         )
         limits = _checks.numbers("capacities", limits, {"resource": demands.shape[1]})
-        data = cls(
-            durations, demands, pairs, _precedence.checked_lags(raw.lags, len(pairs)), limits
-        )
+        data = cls(durations, demands, pairs, checked_lags(raw.lags, len(pairs)), limits)
         if not _checks.is_traced(data):
             needs, room = data.in_units()
             for a, r in np.argwhere(needs > room)[:1]:

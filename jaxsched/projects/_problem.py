@@ -18,10 +18,14 @@ from jaxsched.devices._batches import over_batch
 from jaxsched.devices._placement import moves_data
 from jaxsched.projects import _capacities, _data, _networks
 from jaxsched.projects._abilities import Flattening, ResourceUse, Windows
-from jaxsched.projects._calendar import Planner
+from jaxsched.projects._bounds import least_costs, most_squares
+from jaxsched.projects._calendar import Planner, schedule
 from jaxsched.projects._capacities import Limits
+from jaxsched.projects._data import refuse_large_profile
 from jaxsched.projects._forms import _precedence, _profile
+from jaxsched.projects._generator import random_network
 from jaxsched.projects._moves._shifts import Loads, ShiftWalk
+from jaxsched.projects._networks import Pairs, checked_lags, checked_pairs, demand_table, levels
 from jaxsched.projects._packed_network import Data
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks, _dtypes
@@ -87,7 +91,7 @@ class Project(Problem):
         self,
         durations: ArrayLike,
         demands: ArrayLike,
-        precedences: _precedence.Pairs,
+        precedences: Pairs,
         *,
         lags: ArrayLike | None = None,
         deadline: int | None = None,
@@ -123,12 +127,12 @@ class Project(Problem):
 
     def _attributes(self, deadline: int | None, *data: Any) -> dict[str, Any]:
         lengths = np.asarray(_checks.whole_numbers("durations", data[0], {"activity": None}))
-        table = np.asarray(_profile.demand_table(data[1], len(lengths)))
+        table = np.asarray(demand_table(data[1], len(lengths)))
         factors = np.asarray(_checks.numbers("weights", data[2], {"resource": table.shape[1]}))
-        pairs = _precedence.checked_pairs(data[3], len(lengths))
-        lags = _precedence.checked_lags(data[4], len(pairs))
+        pairs = checked_pairs(data[3], len(lengths))
+        lags = checked_lags(data[4], len(pairs))
         gaps = lengths[pairs[:, 0]] + lags
-        level = _precedence.levels(pairs, len(lengths), self.job_names)
+        level = levels(pairs, len(lengths), self.job_names)
         earliest, tails = _networks.heads_and_tails(lengths, pairs, np.asarray(gaps), level)
         limits = dict.fromkeys(("_enforced", "first_plan", "_limits"))
         if data[5] is not None:
@@ -137,9 +141,9 @@ class Project(Problem):
             deadline, limits = _capacities.planned(network, deadline, data[6], self.resource_names)
         deadline = _data.checked_deadline(deadline, int((earliest + lengths).max()))
         latest, horizon = deadline - tails, max(1, deadline)
-        _profile.refuse_large_profile(horizon, table.shape[1])
+        refuse_large_profile(horizon, table.shape[1])
 
-        squares = _networks.most_squares(lengths, table, earliest, latest, horizon)
+        squares = most_squares(lengths, table, earliest, latest, horizon)
         table, factors = _data.in_cost_dtypes(self._objective, table, factors, squares)
         whole = {"durations": lengths, "precedences": pairs, "lags": lags}
         whole |= {"earliest_start": earliest, "latest_start": latest}
@@ -190,7 +194,7 @@ class Project(Problem):
         >>> Project.random(0, 266, 499).precedences.shape
         (499, 2)
         """
-        return cls(*_networks.random_network(seed, activities, arcs, resources), **options)
+        return cls(*random_network(seed, activities, arcs, resources), **options)
 
     @property
     def critical_path_length(self) -> Any:
@@ -231,7 +235,7 @@ class Project(Problem):
     def _optimal_at(self) -> int | float:
         self = prepared(self)
         data = (self.durations, self.demands, self.earliest_start, self.latest_start)
-        bounds = _networks.least_costs(self._objective, self._horizon, *map(np.asarray, data))
+        bounds = least_costs(self._objective, self._horizon, *map(np.asarray, data))
         return (np.asarray(self.weights) @ bounds).item()
 
     @property
@@ -326,7 +330,7 @@ class Project(Problem):
         return Windows(self, *times, self._arcs, self._limits, peaks)
 
     def operations(self, individual: np.ndarray) -> Schedule:
-        return _data.schedule(individual, self.durations, self.job_names, self._planner)
+        return schedule(individual, self.durations, self.job_names, self._planner)
 
     def _columns(self) -> dict[str, Any]:
         return _data.columns(self, {"slack": self.slack.tolist()})

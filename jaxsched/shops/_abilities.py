@@ -7,9 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms._walks import Walk
-from jaxsched.core._abilities import Solver, by_abilities, is_replaced, offered, suffices
+from jaxsched.core._abilities import Beam, Solver, by_abilities, is_replaced, offered, suffices
 from jaxsched.core._problem import Problem
-from jaxsched.shops._beam._levels import Beam
 from jaxsched.shops._forms import _critical
 from jaxsched.shops._moves._segment_exchange import SegmentExchange
 from jaxsched.shops._objectives import DueData

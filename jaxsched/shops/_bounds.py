@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxsched.lines._forms._ruled import Speeds
 from jaxsched.shops._timing import Timing
+
+Speeds = tuple[tuple[float, ...], ...] | None  # A factor for each machine of each stage.
 
 
 def shop_bound(

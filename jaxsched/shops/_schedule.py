@@ -1,16 +1,14 @@
-"""A shop or a line on the host: its table of times, and one order's operations.
+"""A shop on the host: its table of times, and one order's operations.
 
 All is in the dtype of the times, so that it rounds as the kernels do, and nothing compiles.
 """
 
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxsched.core._problem import Problem
 from jaxsched.core._schedule import COLUMNS, Schedule
-from jaxsched.lines._forms._ruled import LineTables, Rules
 from jaxsched.shops._timing import Timing
 
 
@@ -44,42 +42,10 @@ def shop_schedule(
     columns |= {"start": starts.T, "end": ends.T, "setup": setups.T}
     if flow == "blocking":
         columns["blocked"] = (np.column_stack([starts[:, 1:], ends[:, -1]]) - ends).T
-    return _schedule(problem, timing, columns, "shop")
+    return as_schedule(problem, timing, columns, "shop")
 
 
-def line_schedule(
-    problem: Problem, timing: Timing, tables: LineTables, rules: Rules, order: np.ndarray
-) -> Schedule:
-    """A zero time skips its stage."""
-    clock = tables.durations.dtype
-    if clock.kind == "i":  # As in the kernel, an offer that is not taken may need the last bit.
-        tables = jax.tree.map(lambda x: x.astype(f"u{clock.itemsize}"), tables)
-    size, zero, rows = len(order), tables.durations.dtype.type(0), []
-    ready = [zero] * size if tables.release is None else list(tables.release)
-    for stage, count in enumerate(rules.machines):
-        count = count if rules.speeds else min(count, size)
-        free, previous = np.full(count, zero), np.full(count, size)
-        durations, jobs = tables.durations[stage, :count], order.tolist()
-        if rules.dispatch == "arrival" or (stage and rules.dispatch != "order"):
-            jobs.sort(key=ready.__getitem__)
-        for job in (job for job in jobs if durations[0, job] > 0):
-            setups = np.zeros_like(free)
-            if tables.setups is not None:
-                setups = tables.setups[stage % len(tables.setups), previous, job]
-            starts = np.maximum(free + setups, ready[job])
-            ends = starts + durations[:, job]
-            keys = {"earliest_start": starts, "earliest_free": free, "earliest_end": ends}
-            v = keys[rules.assign].argmin()
-            free[v], previous[v], ready[job] = ends[v], job, ends[v]
-            rows.append((job, stage, v, starts[v], ends[v], setups[v]))
-    columns = {}
-    for i, name in enumerate(("job", "stage", "machine", "start", "end", "setup")):
-        column = np.array([row[i] for row in rows], int if i < 3 else clock)
-        columns[name] = column if i < 3 else tables.in_units(column)
-    return _schedule(problem, timing, columns, "line")
-
-
-def _schedule(problem: Problem, timing: Timing, columns: dict[str, Any], kind: str) -> Schedule:
+def as_schedule(problem: Problem, timing: Timing, columns: dict[str, Any], kind: str) -> Schedule:
     if not timing.has_setups:
         del columns["setup"]
     if timing.release is not None:

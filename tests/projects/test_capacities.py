@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import jaxsched as js
 from jaxsched.cli import main
-from jaxsched.projects._networks import random_network
+from jaxsched.projects._generator import random_network
 from tests.helpers import DATA, as_gpu, needs_data, random_orders, seeds, table
 from tests.projects.test_serial import arguments, network
 from tests.reference import capacities as reference

@@ -1,106 +1,27 @@
-"""The flow line: stages of identical parallel machines."""
+"""The line of equal machines, without further options: tiles on a CPU, and blocks on a GPU."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike, DTypeLike
+from jax.typing import DTypeLike
 
 from jaxsched.devices import _blocks
-from jaxsched.devices._batches import over_batch
 from jaxsched.devices._forms import Form, by_platform
 from jaxsched.devices._tiles import over_tiles
-from jaxsched.lines._forms import _queue, _ruled
-from jaxsched.lines._forms._ruled import Rules
-from jaxsched.sampling._permutations import checked_orders
+from jaxsched.lines._forms import _queue
 from jaxsched.shops._objectives import Shared, block_costs, reduce_ends
-from jaxsched.shops._timing import Timing
-from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import at, column_reader, indices, largest, put_along, scan, take
-
-DISPATCH_RULES = ("order", "arrival", "order_then_arrival")
 
 # Up to this many machines in a stage, each has a vector of its own; beyond, they share an array.
 _UNROLL = 10
 
 Free = list[Array] | Array
-
-
-def flow_line(
-    times: ArrayLike,
-    machines: Sequence[int],
-    orders: ArrayLike,
-    dispatch: str = "order",
-    *,
-    setups: ArrayLike | None = None,
-    first_setups: ArrayLike | None = None,
-    release: ArrayLike | None = None,
-    assign: str = "earliest_start",
-    speeds: Sequence[Any] | ArrayLike | None = None,
-) -> Array:
-    """Each job's completion, `[..., jobs]`, indexed by job.
-
-    On machine v a job has `start = max(free[v] + setup, ready)` and `end = start + time / speed`.
-
-    Args:
-        times: `[jobs, stages]`. A zero time skips the stage.
-        machines: the static number of machines in each stage.
-        orders: `[..., jobs]`.
-        dispatch: with "order" every stage takes jobs in the given order; with "arrival", by ready
-            time and then in that order. Release dates then rule the first stage, so
-            "order_then_arrival" keeps the given order there.
-        setups, first_setups, release: as in `js.FlowShop`, with stages for machines.
-        assign: a job takes the machine with the "earliest_start", "earliest_end" or, whatever the
-            job, "earliest_free" time; the lowest on a tie.
-        speeds: static; for each stage, a factor for each machine. They do not shorten set-ups.
-
-    >>> flow_line([[4, 2], [1, 2], [1, 0]], [2, 1], [0, 1, 2]).tolist()
-    [6, 8, 2]
-    >>> flow_line([[4, 2], [1, 2], [1, 0]], [2, 1], [0, 1, 2], "arrival").tolist()
-    [6, 3, 2]
-    """
-    timing = Timing.checked("stage", times, setups, first_setups, release)
-    rules = checked_rules(timing.times.shape[1], machines, dispatch, assign, speeds)
-    bound = None if _checks.is_traced(timing) else longest_completion(timing, rules)
-    values = _ruled.clock_values(rules.speeds, timing, bound)
-    timing = timing.in_dtype(_dtypes.exact_dtype("a completion time", bound, values))
-    rows = checked_orders(orders, len(timing.times))
-    if (tables := _ruled.device_tables(timing, rules, bound)) is not None:
-        costs = _ruled.ruled_costs
-        return over_batch(costs, (tables, None), rows, objective="completions", rules=rules)
-    return over_batch(
-        line_costs,
-        (jnp.asarray(timing.times), None),
-        rows,
-        objective="completions",
-        machines=rules.machines,
-        dispatch=rules.dispatch,
-        queued=keeps_queue_order(timing.times),
-    )
-
-
-def checked_rules(stages: int, machines: Any, dispatch: str, assign: str, speeds: Any) -> Rules:
-    if _checks.is_traced(machines):
-        raise ValueError("machines must be a static sequence, not a traced value")
-    counts = _checks.whole_numbers("machines", machines, {"stage": stages})
-    _checks.refuse("machines", counts, counts < 1, ["stage"], "must be at least 1")
-    return Rules(
-        tuple(counts.tolist()),
-        _checks.choice("dispatch", dispatch, DISPATCH_RULES),
-        _checks.choice("assign", assign, _ruled.ASSIGN_RULES),
-        _ruled.checked_speeds(speeds, tuple(counts.tolist())),
-    )
-
-
-def longest_completion(timing: Timing, rules: Rules) -> float:
-    """No job ends later: Graham's bound on list scheduling, stage by stage."""
-    times = timing.times * rules.paces(1).max(1) + timing.longest_setups()
-    graham = (times.sum(0) / rules.machines + times.max(0)).sum()
-    return float(min(times.sum(), graham) + timing.latest_release())
 
 
 def keeps_queue_order(times: _checks.Numbers) -> bool | None:

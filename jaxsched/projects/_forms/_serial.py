@@ -11,15 +11,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 
-from jaxsched.devices._batches import over_batch
 from jaxsched.devices._blocks import settled
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import over_rows
-from jaxsched.projects._forms._precedence import Pairs
-from jaxsched.projects._packed_network import Data, PackedNetwork
-from jaxsched.sampling._permutations import checked_orders
+from jaxsched.projects._packed_network import PackedNetwork
 from jaxsched.toolbox._arrays import (
     IN_BOUNDS,
     add_window,
@@ -39,50 +35,7 @@ _PERIODS = 32
 WORK = 200  # Roughly what an activity costs, in cells of a flow shop.
 
 
-def serial_schedule(
-    durations: ArrayLike,
-    demands: ArrayLike,
-    precedences: Pairs,
-    capacities: ArrayLike,
-    orders: ArrayLike,
-    lags: ArrayLike | None = None,
-) -> Array:
-    """Start times within the capacities, `[..., activities]`, for any permutations `orders`.
-
-    Of the activities whose predecessors all have a start, the one that comes first in the order
-    gets the earliest start at which they and the capacities allow it. `precedences` is static.
-
-    >>> serial_schedule([2, 1, 1], [2, 1, 1], [(2, 1)], [2], [[1, 0, 2], [1, 2, 0]]).tolist()
-    [[0, 3, 2], [2, 1, 0]]
-    """
-    return _of_orders(starts_of, orders, durations, demands, precedences, lags, capacities)
-
-
-def forward_backward(
-    durations: ArrayLike,
-    demands: ArrayLike,
-    precedences: Pairs,
-    capacities: ArrayLike,
-    orders: ArrayLike,
-    lags: ArrayLike | None = None,
-) -> Array:
-    """`serial_schedule`, then every activity as late and again as early as it can be. Never longer.
-
-    >>> network = [1, 1, 1, 1], [1, 1, 1, 1], [(2, 3)], [2], [0, 1, 2, 3]
-    >>> serial_schedule(*network).tolist(), forward_backward(*network).tolist()
-    ([0, 0, 1, 2], [1, 0, 0, 1])
-    """
-    return _of_orders(_improved, orders, durations, demands, precedences, lags, capacities)
-
-
-def _of_orders(function: Any, orders: ArrayLike, *given: Any) -> Array:
-    network = PackedNetwork.of(Data.checked(*given))
-    return over_batch(
-        function, network, checked_orders(orders, network.size), 1, WORK * network.size
-    )
-
-
-def _improved(network: PackedNetwork, orders: Array) -> Array:
+def improved(network: PackedNetwork, orders: Array) -> Array:
     starts = starts_of(network, orders)
     again = justified(network, -(starts + network.durations))
     # With negative lags a predecessor may start later than its successor, and the passes can lose.

@@ -6,54 +6,18 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 
-from jaxsched.devices._batches import over_batch
 from jaxsched.devices._blocks import in_memory
 from jaxsched.devices._forms import by_platform
 from jaxsched.shops._forms import _diagonals, _grid_blocks
 from jaxsched.shops._forms._block_times import Grid, Orders, Source
+from jaxsched.shops._forms._diagonals import by_job, times_by_position
 from jaxsched.shops._forms._grid_blocks import Block
-from jaxsched.shops._forms._plain import by_job, checked_shop, times_by_position
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import indices, inverse
 
 # With float times, a path this close to the makespan counts as critical.
 TOLERANCE = 1e-5
-
-
-def critical_path(times: ArrayLike, orders: ArrayLike) -> Array:
-    """Which operations lie on a longest path: a `[..., jobs, machines]` mask, indexed by job.
-
-    >>> critical_path([[3, 1], [1, 4]], [1, 0]).tolist()
-    [[False, True], [True, True]]
-    """
-    return over_batch(_operations, *checked_shop(times, orders)[:2])
-
-
-def critical_positions(times: ArrayLike, orders: ArrayLike) -> Array:
-    """Where any longest path moves to the next machine: a `[..., jobs]` mask, by position.
-
-    >>> critical_positions([[1, 1], [1, 1], [9, 9], [1, 1]], [0, 1, 2, 3]).tolist()
-    [False, False, True, False]
-    """
-    return over_batch(shop_turns, *checked_shop(times, orders)[:2])
-
-
-def sections(times: ArrayLike, orders: ArrayLike) -> Array:
-    """For each position, -1 if it is critical and else the number of critical ones before it.
-
-    Positions with one number form a section. No reordering inside a section lowers the makespan.
-
-    >>> sections([[1, 1], [1, 1], [9, 9], [1, 1]], [0, 1, 2, 3]).tolist()
-    [0, 0, -1, 1]
-    """
-    return over_batch(_sections, *checked_shop(times, orders)[:2])
-
-
-def _sections(times: Array, orders: Array) -> Array:
-    critical = shop_turns(times, orders)
-    return jnp.where(critical, -1, jnp.cumsum(critical, -1, dtype=jnp.int32))
 
 
 def shop_turns(times: Array, orders: Array) -> Array:
@@ -107,7 +71,7 @@ def _block_turns(source: Source, positions: int, machines: int, tolerance: Any) 
     return _flags(bits, layout.positions).reshape(-1, source.lanes)[:positions].T
 
 
-def _operations(times: Array, orders: Array) -> Array:
+def critical_operations(times: Array, orders: Array) -> Array:
     times, tolerance = _in_whole_units(times)
 
     def wide(times: Array, orders: Array) -> Array:

@@ -71,3 +71,13 @@ def _skewed(grid: Array) -> Array:
 def _unskewed(diagonals: Array) -> Array:
     machine = indices(diagonals.shape[1])
     return take(diagonals, (indices(len(diagonals) - len(machine) + 1)[:, None] + machine, machine))
+
+
+def times_by_position(times: Array, orders: Array) -> Array:
+    """`[positions, machines, P]`."""
+    return take(times, orders).transpose(1, 2, 0)
+
+
+def by_job(grid: Array, positions: Array) -> Array:
+    """From `[positions, machines, P]` to `[P, jobs, machines]`, given each job's position."""
+    return jax.vmap(take, (2, 0))(grid, positions)

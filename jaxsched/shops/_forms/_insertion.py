@@ -5,66 +5,19 @@ from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
-from jaxsched.devices._batches import over_batch
 from jaxsched.devices._blocks import Layout
 from jaxsched.devices._forms import Target, by_platform
 from jaxsched.devices._tiles import over_tiles
-from jaxsched.sampling._permutations import permutation_fault
 from jaxsched.shops._forms import _diagonals, _grid_blocks
 from jaxsched.shops._forms._block_times import Grid, Orders, Source
-from jaxsched.shops._forms._plain import checked_times, times_by_position
+from jaxsched.shops._forms._diagonals import times_by_position
 from jaxsched.shops._recurrence import operate
-from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import at, columns, compiled, indices, loop, scan, set_at, take
-from jaxsched.toolbox._numbers import as_int32
+from jaxsched.toolbox._arrays import at, columns, indices, loop, scan, set_at, take
 
 LANES = 64
 _UNROLL = 64  # With more machines a CPU takes the wide form, which compiles quickly.
-
-
-def insertion_makespans(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) -> Array:
-    """The makespan with `jobs` put before each position of `orders` or after all, `[..., k + 1]`.
-
-    `orders` is `[..., k]`, any k different jobs, and `jobs` is `[...]`, one more for each order.
-    With heads e and tails q of the order, and p the job's times, position k costs O(machines):
-
-        f[i] = max(f[i - 1], e[k - 1, i]) + p[i],    makespan = max over i of f[i] + q[k, i].
-
-    >>> insertion_makespans([[3, 1], [1, 4], [2, 2]], [1, 0], 2).tolist()
-    [9, 8, 8]
-    """
-    table = checked_times(times)[0]
-    partial = _checks.as_array("orders", orders)
-    if partial.ndim == 0 or partial.shape[-1] >= len(table):
-        raise ValueError(
-            f"orders must be [..., k] with k below {len(table)}, not {list(partial.shape)}"
-        )
-    partial = _checks.individuals(
-        "orders", partial.astype(int) if partial.size == 0 else partial, ()
-    )
-    new = _checks.individuals("jobs", jobs, ())
-    if new.shape not in ((), partial.shape[:-1]):
-        raise ValueError(f"jobs must have shape {list(partial.shape[:-1])}, not {list(new.shape)}")
-    concrete = not _checks.is_traced(partial, new)
-    if concrete and all(getattr(x, "is_fully_addressable", True) for x in (partial, new)):
-        rows = np.concatenate([partial, np.broadcast_to(new, partial.shape[:-1])[..., None]], -1)
-        ordered = np.sort(rows)
-        valid = (ordered[..., 0] >= 0) & (ordered[..., -1] < len(table)) & np.diff(ordered).all(-1)
-        for index in np.argwhere(~valid)[:1]:
-            fault = permutation_fault(rows[tuple(index)], len(table))
-            raise ValueError(
-                f"{_checks.row_name('orders', index)}, with its job appended, is invalid: {fault}"
-            )
-    return over_batch(insert_last, table, _appended(*map(as_int32, (partial, new))))
-
-
-@compiled()
-def _appended(orders: Array, jobs: Array) -> Array:
-    return jnp.concatenate([orders, jnp.broadcast_to(jobs, orders.shape[:-1])[..., None]], axis=-1)
 
 
 def insert_last(times: Array, rows: Array) -> Array:

@@ -1,0 +1,69 @@
+"""The line's function in `js.kernels`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.devices._batches import over_batch
+from jaxsched.lines._data import checked_rules, clock_values, device_tables, longest_completion
+from jaxsched.lines._forms import _ruled
+from jaxsched.lines._forms._plain import keeps_queue_order, line_costs
+from jaxsched.sampling._permutations import checked_orders
+from jaxsched.shops._timing import Timing
+from jaxsched.toolbox import _checks, _dtypes
+
+
+def flow_line(
+    times: ArrayLike,
+    machines: Sequence[int],
+    orders: ArrayLike,
+    dispatch: str = "order",
+    *,
+    setups: ArrayLike | None = None,
+    first_setups: ArrayLike | None = None,
+    release: ArrayLike | None = None,
+    assign: str = "earliest_start",
+    speeds: Sequence[Any] | ArrayLike | None = None,
+) -> Array:
+    """Each job's completion, `[..., jobs]`, indexed by job.
+
+    On machine v a job has `start = max(free[v] + setup, ready)` and `end = start + time / speed`.
+
+    Args:
+        times: `[jobs, stages]`. A zero time skips the stage.
+        machines: the static number of machines in each stage.
+        orders: `[..., jobs]`.
+        dispatch: with "order" every stage takes jobs in the given order; with "arrival", by ready
+            time and then in that order. Release dates then rule the first stage, so
+            "order_then_arrival" keeps the given order there.
+        setups, first_setups, release: as in `js.FlowShop`, with stages for machines.
+        assign: a job takes the machine with the "earliest_start", "earliest_end" or, whatever the
+            job, "earliest_free" time; the lowest on a tie.
+        speeds: static; for each stage, a factor for each machine. They do not shorten set-ups.
+
+    >>> flow_line([[4, 2], [1, 2], [1, 0]], [2, 1], [0, 1, 2]).tolist()
+    [6, 8, 2]
+    >>> flow_line([[4, 2], [1, 2], [1, 0]], [2, 1], [0, 1, 2], "arrival").tolist()
+    [6, 3, 2]
+    """
+    timing = Timing.checked("stage", times, setups, first_setups, release)
+    rules = checked_rules(timing.times.shape[1], machines, dispatch, assign, speeds)
+    bound = None if _checks.is_traced(timing) else longest_completion(timing, rules)
+    values = clock_values(rules.speeds, timing, bound)
+    timing = timing.in_dtype(_dtypes.exact_dtype("a completion time", bound, values))
+    rows = checked_orders(orders, len(timing.times))
+    if (tables := device_tables(timing, rules, bound)) is not None:
+        costs = _ruled.ruled_costs
+        return over_batch(costs, (tables, None), rows, objective="completions", rules=rules)
+    return over_batch(
+        line_costs,
+        (jnp.asarray(timing.times), None),
+        rows,
+        objective="completions",
+        machines=rules.machines,
+        dispatch=rules.dispatch,
+        queued=keeps_queue_order(timing.times),
+    )

@@ -1,0 +1,180 @@
+"""The shop's functions in `js.kernels`: each checks its input, and calls a form."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsched.devices._batches import if_large, over_batch
+from jaxsched.devices._packing import per_word_of
+from jaxsched.sampling._permutations import all_present, checked_orders, permutation_fault
+from jaxsched.shops._forms import _variants
+from jaxsched.shops._forms._critical import critical_operations, shop_turns
+from jaxsched.shops._forms._insertion import insert_last
+from jaxsched.shops._forms._plain import operation_ends, shop_costs
+from jaxsched.shops._timing import Timing
+from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._numbers import as_int32
+
+
+def makespan(
+    times: ArrayLike,
+    orders: ArrayLike,
+    *,
+    setups: ArrayLike | None = None,
+    first_setups: ArrayLike | None = None,
+    release: ArrayLike | None = None,
+    flow: str = "buffered",
+) -> Array:
+    """The makespan of each order: `times` is `[jobs, machines]` and `orders` is `[..., jobs]`.
+
+    With `C[k, i]` the end of the job in position k on machine i, the result is the last of
+
+        C[k, i] = max(C[k - 1, i], C[k, i - 1]) + times[order[k], i].
+
+    The options are those of `js.FlowShop`; `flow` is static.
+
+    >>> makespan([[3, 1], [1, 4]], [[0, 1], [1, 0]]).tolist()
+    [8, 6]
+    >>> makespan([[3, 1], [1, 4]], [[0, 1], [1, 0]], release=[0, 3]).tolist()
+    [8, 9]
+    """
+    return _of_shop("last", orders, flow, times, setups, first_setups, release)
+
+
+def flow_shop(
+    times: ArrayLike,
+    orders: ArrayLike,
+    *,
+    setups: ArrayLike | None = None,
+    first_setups: ArrayLike | None = None,
+    release: ArrayLike | None = None,
+    flow: str = "buffered",
+) -> Array:
+    """Each job's completion, `[..., jobs]`, indexed by job. See `makespan`.
+
+    >>> flow_shop([[1, 5], [1, 1], [4, 1]], [0, 1, 2], flow="blocking").tolist()
+    [6, 7, 11]
+    """
+    return _of_shop("completions", orders, flow, times, setups, first_setups, release)
+
+
+def _of_shop(objective: str, orders: ArrayLike, flow: str, *data: Any) -> Array:
+    timing, flow = Timing.checked("machine", *data), _checks.choice("flow", flow, _variants.FLOWS)
+    timing = _in_exact_dtype(timing, flow)
+    jobs, static = len(timing.times), dict[str, Any](objective=objective)
+    array, work = _checks.individuals("orders", orders, (jobs,)), timing.times.size
+    function: Any = shop_costs
+    if timing.is_plain and flow == "buffered":
+        shared: Any = jnp.asarray(timing.times), None
+        static["per_word"] = per_word_of(timing.times)
+    else:
+        function, shared = _variants.variant_costs, (_variants.Tables.of(timing, flow), None)
+        work = _variants.NO_WAIT_WORK * jobs if flow == "no_wait" else work
+    if (costs := if_large(function, all_present, shared, array, 1, work, **static)) is not None:
+        return costs
+    return over_batch(function, shared, checked_orders(array, jobs), 1, work, **static)
+
+
+def _in_exact_dtype(timing: Timing, flow: str = "buffered") -> Timing:
+    bound = None if _checks.is_traced(timing) else _variants.longest_makespan(timing, flow)
+    return timing.in_dtype(_dtypes.exact_dtype("the makespan", bound, timing.values()))
+
+
+def completion_times(times: ArrayLike, orders: ArrayLike) -> Array:
+    """The end of every operation, `[..., jobs, machines]`, indexed by job. See `makespan`.
+
+    >>> completion_times([[3, 1], [1, 4]], [1, 0]).tolist()
+    [[4, 6], [1, 5]]
+    """
+    times, orders, _ = checked_shop(times, orders)
+    return over_batch(operation_ends, times, orders, work=8 * times.size)
+
+
+def checked_times(times: ArrayLike) -> tuple[Array, int | None]:
+    """The times in a dtype that holds any makespan, and how many fit a word."""
+    table = _in_exact_dtype(Timing.checked("machine", times)).times
+    return jnp.asarray(table), per_word_of(table)
+
+
+def checked_shop(times: ArrayLike, orders: ArrayLike) -> tuple[Array, Array, int | None]:
+    table, per_word = checked_times(times)
+    return table, checked_orders(orders, len(table)), per_word
+
+
+def critical_path(times: ArrayLike, orders: ArrayLike) -> Array:
+    """Which operations lie on a longest path: a `[..., jobs, machines]` mask, indexed by job.
+
+    >>> critical_path([[3, 1], [1, 4]], [1, 0]).tolist()
+    [[False, True], [True, True]]
+    """
+    return over_batch(critical_operations, *checked_shop(times, orders)[:2])
+
+
+def critical_positions(times: ArrayLike, orders: ArrayLike) -> Array:
+    """Where any longest path moves to the next machine: a `[..., jobs]` mask, by position.
+
+    >>> critical_positions([[1, 1], [1, 1], [9, 9], [1, 1]], [0, 1, 2, 3]).tolist()
+    [False, False, True, False]
+    """
+    return over_batch(shop_turns, *checked_shop(times, orders)[:2])
+
+
+def sections(times: ArrayLike, orders: ArrayLike) -> Array:
+    """For each position, -1 if it is critical and else the number of critical ones before it.
+
+    Positions with one number form a section. No reordering inside a section lowers the makespan.
+
+    >>> sections([[1, 1], [1, 1], [9, 9], [1, 1]], [0, 1, 2, 3]).tolist()
+    [0, 0, -1, 1]
+    """
+    return over_batch(_sections, *checked_shop(times, orders)[:2])
+
+
+def _sections(times: Array, orders: Array) -> Array:
+    critical = shop_turns(times, orders)
+    return jnp.where(critical, -1, jnp.cumsum(critical, -1, dtype=jnp.int32))
+
+
+def insertion_makespans(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) -> Array:
+    """The makespan with `jobs` put before each position of `orders` or after all, `[..., k + 1]`.
+
+    `orders` is `[..., k]`, any k different jobs, and `jobs` is `[...]`, one more for each order.
+    With heads e and tails q of the order, and p the job's times, position k costs O(machines):
+
+        f[i] = max(f[i - 1], e[k - 1, i]) + p[i],    makespan = max over i of f[i] + q[k, i].
+
+    >>> insertion_makespans([[3, 1], [1, 4], [2, 2]], [1, 0], 2).tolist()
+    [9, 8, 8]
+    """
+    table = checked_times(times)[0]
+    partial = _checks.as_array("orders", orders)
+    if partial.ndim == 0 or partial.shape[-1] >= len(table):
+        raise ValueError(
+            f"orders must be [..., k] with k below {len(table)}, not {list(partial.shape)}"
+        )
+    partial = _checks.individuals(
+        "orders", partial.astype(int) if partial.size == 0 else partial, ()
+    )
+    new = _checks.individuals("jobs", jobs, ())
+    if new.shape not in ((), partial.shape[:-1]):
+        raise ValueError(f"jobs must have shape {list(partial.shape[:-1])}, not {list(new.shape)}")
+    concrete = not _checks.is_traced(partial, new)
+    if concrete and all(getattr(x, "is_fully_addressable", True) for x in (partial, new)):
+        rows = np.concatenate([partial, np.broadcast_to(new, partial.shape[:-1])[..., None]], -1)
+        ordered = np.sort(rows)
+        valid = (ordered[..., 0] >= 0) & (ordered[..., -1] < len(table)) & np.diff(ordered).all(-1)
+        for index in np.argwhere(~valid)[:1]:
+            fault = permutation_fault(rows[tuple(index)], len(table))
+            raise ValueError(
+                f"{_checks.row_name('orders', index)}, with its job appended, is invalid: {fault}"
+            )
+    return over_batch(insert_last, table, _appended(*map(as_int32, (partial, new))))
+
+
+@compiled()
+def _appended(orders: Array, jobs: Array) -> Array:
+    return jnp.concatenate([orders, jnp.broadcast_to(jobs, orders.shape[:-1])[..., None]], axis=-1)
