@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from jaxsched.core._problem import Problem
-from jaxsched.projects._calendar import Planner
+from jaxsched.projects._schedule import Planner
 
 
 @dataclasses.dataclass(frozen=True)

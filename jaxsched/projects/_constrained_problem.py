@@ -17,10 +17,10 @@ from jaxsched.devices._placement import moves_data
 from jaxsched.projects import _data, _networks, _packed_network
 from jaxsched.projects._abilities import ResourceUse, SerialScheme
 from jaxsched.projects._bounds import least_makespan, paths
-from jaxsched.projects._calendar import Planner, schedule
 from jaxsched.projects._forms import _serial
 from jaxsched.projects._networks import Pairs
 from jaxsched.projects._packed_network import Data, PackedNetwork
+from jaxsched.projects._schedule import Planner, schedule
 from jaxsched.toolbox import _checks
 
 

@@ -19,7 +19,6 @@ from jaxsched.devices._placement import moves_data
 from jaxsched.projects import _capacities, _data, _networks
 from jaxsched.projects._abilities import Flattening, ResourceUse, Windows
 from jaxsched.projects._bounds import least_costs, most_squares
-from jaxsched.projects._calendar import Planner, schedule
 from jaxsched.projects._capacities import Limits
 from jaxsched.projects._data import refuse_large_profile
 from jaxsched.projects._forms import _precedence, _profile
@@ -27,6 +26,7 @@ from jaxsched.projects._generator import random_network
 from jaxsched.projects._moves._shifts import Loads, ShiftWalk
 from jaxsched.projects._networks import Pairs, checked_lags, checked_pairs, demand_table, levels
 from jaxsched.projects._packed_network import Data
+from jaxsched.projects._schedule import Planner, schedule
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import take

@@ -16,9 +16,9 @@ from jaxsched.io.cells import _durations
 from jaxsched.io.cells._durations import Amount, Span, Week, some_of
 from jaxsched.io.plans import _outline
 from jaxsched.io.plans._outline import Link
-from jaxsched.projects._calendar import Calendar, Planner
 from jaxsched.projects._data import MAX_HORIZON
 from jaxsched.projects._problem import Project
+from jaxsched.projects._schedule import Calendar, Planner
 
 MAX_RECORDS = 500_000  # Of tasks, links or assignments in a planning tool's own file.
 MAX_DEMANDS = 2**24
