@@ -25,11 +25,11 @@ def public(operator: Function) -> Function:
 
     @compiled(*(name for name in _STATIC if name in signature.parameters))
     @functools.wraps(inspect.unwrap(operator))
-    def keyed(key: Array | None, *args: Any, **kwargs: Any) -> Array:
+    def keyed(key: Array | None, *args: object, **kwargs: object) -> Array:
         return operator(None if key is None else _random.from_user(key), *args, **kwargs)
 
     @functools.wraps(inspect.unwrap(operator))
-    def checked(*args: Any, **kwargs: Any) -> Array:
+    def checked(*args: object, **kwargs: object) -> Array:
         call = signature.bind(*args, **kwargs)
         _check(operator.__name__, call.arguments)
         return keyed(*call.args, **call.kwargs)

@@ -6,7 +6,6 @@ running sum. A GPU needs those, because they have no sequential depth.
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -120,10 +119,10 @@ class Serial(Parallel):
 Steps = type[Parallel]
 
 
-def with_steps(function: Callable[..., Any], *arrays: Array) -> Any:
+def with_steps(function: Callable[..., Array], *arrays: Array) -> Array:
     """`function(steps, *row)` for each row of `arrays`, with the steps that suit the platform."""
 
-    def form(steps: Steps, _: None, row: tuple[Array, ...]) -> Any:
+    def form(steps: Steps, _: None, row: tuple[Array, ...]) -> Array:
         return function(steps, *row)
 
     cpu = functools.partial(over_rows, functools.partial(form, Serial))

@@ -17,7 +17,7 @@ from jaxsched.cli._outputs import Outputs
 from jaxsched.cli._report import as_text, in_words, printable, report
 from jaxsched.core._abilities import offered
 from jaxsched.core._algorithm import Algorithm
-from jaxsched.core._inner_abilities import Changes, Profiles
+from jaxsched.core._inner_abilities import Changes, Figures, Profiles
 from jaxsched.core._problem import Problem, plural
 from jaxsched.devices._placement import on_cpu
 from jaxsched.io._individuals import read_individuals
@@ -43,7 +43,7 @@ def capacities(text: str) -> list[float] | dict[str, float]:
     return {name.strip(): float(x) for name, _, x in pairs} if "=" in text else numbers(text)
 
 
-LOAD_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
+LOAD_OPTIONS: dict[str, tuple[Callable[[str], object], str]] = {
     "objective": (
         str,
         f"{', '.join(OBJECTIVES)}; for a project: squares, peak, variance, or makespan within its capacities",
@@ -126,7 +126,7 @@ def _method(options: Namespace, result: Result) -> str:
     return f"{name}{f', population {members:,}' * (members > 1)}, seed {options.seed}"
 
 
-def _exceeded(problem: Problem, levelling: dict[str, Any]) -> str:
+def _exceeded(problem: Problem, levelling: Figures) -> str:
     if not levelling or (use := offered(problem, Profiles)) is None:
         return ""
     rows = zip(use.resources(), levelling["peaks"]["after"], use.limits(), strict=True)
@@ -157,7 +157,7 @@ def info(options: Namespace) -> None:
         print(as_text({"problem": in_words(problem), "source": str(problem.source)} | known))
 
 
-def _on_most_devices(search: Callable[..., Any], devices: int) -> Any:
+def _on_most_devices(search: Callable[..., Result], devices: int) -> Result:
     """Cores share one memory, so there may be room for fewer islands than cores."""
     while True:
         try:
@@ -206,7 +206,7 @@ def _algorithm(options: Namespace, problem: Problem) -> Algorithm | None:
     return algorithm
 
 
-def _print_json(problem: Problem, **fields: Any) -> None:
+def _print_json(problem: Problem, **fields: object) -> None:
     document = {"version": 1, "name": problem.name, "problem": repr(problem)}
     document |= {"source": problem.source, "objective": problem.objective}
     finite = {

@@ -7,8 +7,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import jaxsched
 from jaxsched.cli import _commands
@@ -63,7 +62,7 @@ def _command(arguments: Sequence[str] | None) -> int:
     return 0
 
 
-def _show_warning(message: object, *_: Any, **__: Any) -> None:
+def _show_warning(message: object, *_: object, **__: object) -> None:
     if not _cache.mend(str(message)):
         print(f"jaxsched: warning: {message}", file=sys.stderr)
 
@@ -97,7 +96,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"jaxsched {jaxsched.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(function: Any) -> argparse.ArgumentParser:
+    def command(function: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
         text = function.__doc__
         sub = commands.add_parser(
             function.__name__, parents=[common], help=text, description=text, allow_abbrev=False

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxsched.core._abilities import offered
-from jaxsched.core._inner_abilities import Breakdown, Profiles
+from jaxsched.core._inner_abilities import Breakdown, Figures, Profiles
 from jaxsched.core._problem import Problem, description_of, plural
 from jaxsched.core._schedule import Schedule
 from jaxsched.search._result import Result, facts_of, number
@@ -19,9 +19,7 @@ _MOST_JOBS, _MOST_ROWS, _MOST_RESOURCES = 100, 40, 12  # More are summarised.
 Facts = dict[str, str]
 
 
-def report(
-    problem: Problem, result: Result, method: str, changes: dict[str, Any], out: str | None
-) -> str:
+def report(problem: Problem, result: Result, method: str, changes: Figures, out: str | None) -> str:
     """`changes` are a levelled project's figures before and after; `out` is the schedule's file."""
     facts, schedule = facts_of(result), result.schedule
     cost: Facts = {name: facts.pop(name) for name in ("cost", "gap") if name in facts}
@@ -66,7 +64,7 @@ def _name(names: Sequence[str] | None, index: int) -> str:
     return str(index) if names is None else names[index]
 
 
-def _parts(problem: Problem, result: Result, changes: dict[str, Any]) -> Facts:
+def _parts(problem: Problem, result: Result, changes: Figures) -> Facts:
     schedule = result.schedule
     if (terms := offered(problem, Breakdown)) is not None:
         parts = terms.breakdown(result.best).items()

@@ -89,7 +89,7 @@ class Solver(NamedTuple):
     """An algorithm, or its name as on the command line; changes to its settings; and its start."""
 
     algorithm: Any
-    settings: Mapping[str, Any] = MappingProxyType({})
+    settings: Mapping[str, object] = MappingProxyType({})
     initial: Any = None
 
 
@@ -112,9 +112,9 @@ def offered(problem: Problem, ability: type[Ability], *, any_cost: bool = False)
     """
     check_problem(problem)
     _checks.instance("ability", ability, type, "a protocol such as js.abilities.Insertion")
-    cls: Any = type(problem)
+    cls: type = type(problem)
     strict = not _checks.flag("any_cost", any_cost) and ability in _NEEDS_THE_COST
-    if _follows(cls, ability) and not (strict and _is_stale(cls, _members(cast(Any, ability)))):
+    if _follows(cls, ability) and not (strict and _is_stale(cls, _members(cast(type, ability)))):
         return cast(Ability, problem)
     found = [x for x in _abilities_of(problem) if _follows(x, ability)]
     for base in bases_with_another_cost(cls) if strict and found else ():
@@ -144,11 +144,11 @@ def required(problem: Problem, ability: type[Ability], *, any_cost: bool = False
 
 
 @functools.cache
-def _members(protocol: Any) -> tuple[str, ...]:
+def _members(protocol: type) -> tuple[str, ...]:
     return tuple(name for name in dir(protocol) if name[0] != "_")
 
 
-def _follows(candidate: object, protocol: Any) -> bool:
+def _follows(candidate: object, protocol: type) -> bool:
     if is_ours(protocol) and Protocol not in protocol.__bases__:
         return isinstance(candidate, protocol)
     return all(hasattr(candidate, name) for name in _members(protocol))

@@ -14,6 +14,7 @@ from jaxsched.toolbox._numbers import has_x64, is_traced
 from jaxsched.toolbox._pytrees import Names
 
 Value = TypeVar("Value")
+Attributes = dict[str, Any]  # Of a problem, by name.
 Tree = TypeVar("Tree", bound="Derives")
 
 _deriving = contextvars.ContextVar("jaxsched_deriving", default=False)
@@ -57,7 +58,7 @@ class Derives:
             self, (*declared, *self._labels, "_is_prepared", "_cache")
         )
 
-    def _derive(self) -> dict[str, Any]:
+    def _derive(self) -> Attributes:
         """The derived attributes, and any leaf in a better form. Concrete data is checked."""
         return {}
 
@@ -84,7 +85,7 @@ class Derives:
         leaves = jax.tree.leaves(self._data()[: len(self._leaves)]) if has_x64() else ()
         return any(getattr(x, "dtype", None) in (np.int64, np.uint64, np.float64) for x in leaves)
 
-    def _keep(self, derived: dict[str, Any]) -> Self:
+    def _keep(self, derived: Attributes) -> Self:
         for name in self._own_names():
             if _pytrees.holds_arrays(value := getattr(self, name)):
                 derived[name] = jax.tree.map(functools.partial(_dtypes.unchanged, name), value)
@@ -93,7 +94,7 @@ class Derives:
             vars(self)["_cache"] = self._data(), self._copies() | {self._is_wide(): ready}
         return ready
 
-    def _set_up(self, attributes: dict[str, Any]) -> None:
+    def _set_up(self, attributes: Attributes) -> None:
         """For a constructor, which has every leaf and derived attribute at hand."""
         vars(self).update({name: attributes[name] for name in self._leaves})
         self._keep(attributes)
@@ -105,7 +106,7 @@ class Derives:
         return vars(self._prepared())[name]
 
 
-def prepared(tree: Tree, **changes: Any) -> Tree:
+def prepared(tree: Tree, **changes: object) -> Tree:
     """The copy for the library's programs, with `changes` that leave the other facts true."""
     return _pytrees.with_attributes(tree._prepared(), **changes) if changes else tree._prepared()
 

@@ -2,12 +2,13 @@
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+
+Columns = dict[str, Sequence[object]]  # A table, by heading.
 
 _MOST_ROWS, _MOST_COLUMNS = 12, 14
 
 
-def facts_html(facts: Mapping[str, Any]) -> str:
+def facts_html(facts: Mapping[str, object]) -> str:
     rows = (
         f"<tr>{_cells('th', [name])}{_cells('td', [value])}</tr>" for name, value in facts.items()
     )
@@ -15,7 +16,7 @@ def facts_html(facts: Mapping[str, Any]) -> str:
 
 
 def table_html(
-    columns: Mapping[str, Sequence[Any]], caption: str, most_rows: int = _MOST_ROWS
+    columns: Mapping[str, Sequence[object]], caption: str, most_rows: int = _MOST_ROWS
 ) -> str:
     """The first rows and columns."""
     shown = dict(list(columns.items())[:_MOST_COLUMNS])
@@ -30,7 +31,7 @@ def table_html(
     return f"<table>{_cells('caption', [caption])}<tr>{_cells('th', [*shown, *more])}</tr>{body}</table>"
 
 
-def _cells(tag: str, values: Iterable[Any]) -> str:
+def _cells(tag: str, values: Iterable[object]) -> str:
     # MathJax would read text between two dollar signs as mathematics, unless they are apart.
     texts = (
         html.escape(f"{x:.6g}" if isinstance(x, float) else str(x)).replace("$", "<span>$</span>")

@@ -11,12 +11,14 @@ from jaxsched.toolbox import _checks
 
 VERSION = 1
 
+Arguments = dict[str, Any]  # Of a constructor, by name, as a user or a file gave them.
 
-def _plain(value: object) -> Any:
+
+def _plain(value: object) -> object:
     return dict(value) if isinstance(value, Mapping) else np.asarray(value).tolist()
 
 
-def document_text(kind: str, arguments: dict[str, Any], path: str | os.PathLike[str] | None) -> str:
+def document_text(kind: str, arguments: Arguments, path: str | os.PathLike[str] | None) -> str:
     """One line for each argument."""
     document = {"format": f"jaxsched-{kind}", "version": VERSION} | arguments
     lines = (

@@ -15,6 +15,7 @@ from jaxsched.core._derived import prepared
 from jaxsched.core._problem import Problem
 from jaxsched.core._state import State
 from jaxsched.devices._forms import Target
+from jaxsched.toolbox._meshes import Result
 
 Limit = float | np.ndarray | None  # A resource's capacity: one, one for each period, or none.
 Figures = dict[str, dict[str, Any]]  # By name, and then "before" and "after".
@@ -27,7 +28,7 @@ class FusedInsertion(Insertion, Protocol):
     def mean_time(self) -> Array:
         """The scale of temperatures."""
 
-    def in_form(self, target: Target, run: Callable[[Insertion], Any]) -> Any:
+    def in_form(self, target: Target, run: Callable[[Insertion], Result]) -> Result:
         """`run` of the insertion for `target`. Its costs may be in fewer bits than the problem's."""
 
 

@@ -2,15 +2,16 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsched.core._derived import Attributes
 from jaxsched.core._problem import Problem, names
 from jaxsched.devices._placement import moves_data
 from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._arrays import PyTree
 
 _CALLBACK = (
     "jax.pure_callback(python_cost, jax.ShapeDtypeStruct((), jnp.float32), data, order, "
@@ -38,9 +39,9 @@ class PermutationProblem(Problem):
     @moves_data
     def __init__(
         self,
-        cost: Callable[[Any, Array], Array],
+        cost: Callable[[PyTree, Array], Array],
         size: int,
-        data: Any = None,
+        data: PyTree = None,
         *,
         job_names: Sequence[str] | None = None,
     ) -> None:
@@ -55,13 +56,13 @@ class PermutationProblem(Problem):
         if getattr(result, "shape", None) != () or not _checks.is_real(result):
             raise ValueError(f"cost(data, order) must return one real number, not {result}")
 
-    def _derive(self) -> dict[str, Any]:
+    def _derive(self) -> Attributes:
         return {"data": jax.tree.map(functools.partial(_dtypes.unchanged, "data"), self.data)}
 
     def _has_own_cost(self) -> bool:
         return True
 
-    def _defining(self) -> Any:
+    def _defining(self) -> object:
         return self.cost, self.size, self.data
 
     def costs(self, rows: Array) -> Array:

@@ -1,7 +1,7 @@
 """What every problem has, and the library's side of it."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import numpy as np
@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsched.core._derived import Derives, prepared
-from jaxsched.core._display import table_html
+from jaxsched.core._display import Columns, table_html
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._batches import if_large, over_batch
 from jaxsched.devices._placement import moves_data
@@ -21,7 +21,7 @@ from jaxsched.sampling._permutations import (
     random_orders,
 )
 from jaxsched.toolbox import _checks, _pytrees
-from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._arrays import PyTree, compiled
 from jaxsched.toolbox._numbers import as_int32
 
 Names = tuple[str, ...] | None
@@ -196,7 +196,7 @@ class Problem(Derives):
         readable = (isinstance(x, Array | np.ndarray) and not _checks.is_traced(x) for x in leaves)
         return all(readable) and all(x.ndim == self._first_leaf_axes for x in leaves[:1])
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> Columns:
         """The data to show in a notebook, one row for each job."""
         return {"job": self.job_names or range(self.shape[0])}
 
@@ -206,14 +206,14 @@ class Problem(Derives):
     def _has_own_cost(self) -> bool:
         return _pytrees.overrides(self, "costs") or _pytrees.overrides(self, "evaluate")
 
-    def _defining(self) -> Any:
+    def _defining(self) -> object:
         """The declared data that tell this problem from any other, and none derived from them.
 
         Checkpoints store their hash, so what this returns must not change between releases.
         """
         return self.shape
 
-    def _amounts(self) -> list[Any]:
+    def _amounts(self) -> list[Array | None]:
         """The arrays of `_defining` that are integers even if they were given as whole floats."""
         return []
 
@@ -344,7 +344,7 @@ def references_of(problem: Problem) -> tuple[int | float | None, int | float | N
     return bound, _checks.scalar("best_known", problem.best_known)
 
 
-def defining(problem: Problem) -> tuple[list[Any], list[Any], list[Any]]:
+def defining(problem: Problem) -> tuple[list[PyTree], list[PyTree], list[Array | None]]:
     """The leaves of `_defining`, those of a user's own attributes, and `_amounts`."""
     own = [(name, getattr(problem, name)) for name in problem._own_names()]
     own = own if problem._own_data_defines else []
@@ -380,7 +380,7 @@ def _sample(problem: Problem, key: Array, count: int) -> Array:
     return problem.draw(_random.from_user(key), count)
 
 
-def names(what: str, values: Sequence[Any] | None, size: int) -> Names:
+def names(what: str, values: Sequence[object] | None, size: int) -> Names:
     if values is None:
         return None
     is_sized = hasattr(values, "__len__") and getattr(values, "shape", None) != ()

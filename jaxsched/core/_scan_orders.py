@@ -2,23 +2,24 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsched.devices._batches import over_batch
-from jaxsched.devices._order_scan import scan_rows
+from jaxsched.devices._order_scan import Recurrence, scan_rows
 from jaxsched.sampling._permutations import checked_orders
 from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._arrays import PyTree
 
 Data = TypeVar("Data")
 
 
 def scan_orders(
-    step: Callable[[Data, Any, Array], Any], init: Any, data: Data, orders: ArrayLike
-) -> Any:
+    step: Callable[[Data, PyTree, Array], PyTree], init: PyTree, data: Data, orders: ArrayLike
+) -> PyTree:
     """The last carry of `carry = step(data, carry, job)` over the jobs of each order.
 
     `step` is written for one order. `init` is a pytree of scalars, `data` any pytree of arrays, and
@@ -38,8 +39,10 @@ def scan_orders(
         raise ValueError(f"orders must have shape [..., jobs], not {list(rows.shape)}")
     if not jax.tree.leaves(init):
         raise ValueError(f"init must hold at least one number, not {init!r:.60}")
-    shared = tuple(
+    init, data = (
         jax.tree.map(functools.partial(_dtypes.unchanged, name), tree)
         for name, tree in (("init", init), ("data", data))
     )
-    return over_batch(scan_rows, shared, checked_orders(rows, rows.shape[-1]), step=step)
+    return over_batch(
+        scan_rows, Recurrence(init, data), checked_orders(rows, rows.shape[-1]), step=step
+    )

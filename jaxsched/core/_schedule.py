@@ -5,7 +5,7 @@ import dataclasses
 import io
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -98,7 +98,7 @@ class Schedule:
         return f"Schedule({len(self)} operations, makespan {self.makespan})"
 
 
-def csv_text(table: dict[str, list[Any]], path: str | os.PathLike[str] | None) -> str:
+def csv_text(table: Mapping[str, Sequence[object]], path: str | os.PathLike[str] | None) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(table)
@@ -107,7 +107,7 @@ def csv_text(table: dict[str, list[Any]], path: str | os.PathLike[str] | None) -
     return _write(text.getvalue(), path, "utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def _as_text(value: object) -> Any:
+def _as_text(value: object) -> object:
     """Keep a spreadsheet from running a name as a formula."""
     formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if formula else value

@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxsched.breeding._selection import comparable
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import at, indices
+from jaxsched.toolbox._arrays import PyTree, at, indices
 
 
 @jax.tree_util.register_dataclass
@@ -32,7 +32,7 @@ class State:
     improved_at: Array
     metrics: dict[str, Array]
     _evaluations: Array  # Two uint32 words, low first: a run passes 2**32 within minutes.
-    own: Any
+    own: PyTree
 
     @classmethod
     def first(cls, key: Array, population: Array, costs: Array) -> Self:
@@ -56,7 +56,7 @@ class State:
     def replace(self, **fields: Any) -> Self:
         return dataclasses.replace(self, **fields)
 
-    def replace_own(self, **fields: Any) -> Self:
+    def replace_own(self, **fields: PyTree) -> Self:
         return self.replace(own=self.own._replace(**fields))
 
     def next(self, evaluations: Array | int, **metrics: Array) -> Self:

@@ -2,30 +2,34 @@
 
 import functools
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.sharding import NamedSharding, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 
 from jaxsched.devices import _programs
 from jaxsched.devices._pieces import in_pieces, threads_for
 from jaxsched.devices._placement import WIDE_VECTORS, committed_device
-from jaxsched.toolbox._arrays import compiled, lenient
-from jaxsched.toolbox._numbers import host_int32
+from jaxsched.toolbox._arrays import PyTree, compiled, lenient
+from jaxsched.toolbox._numbers import Numbers, host_int32
+
+Kernel = Callable[..., PyTree]  # `(shared, rows, **static)`
+Check = Callable[[PyTree, Array], Array]  # Which rows are valid.
+Settings = tuple[tuple[str, Hashable], ...]  # A kernel's static arguments.
+Placement = tuple[Mesh | jax.sharding.AbstractMesh, PartitionSpec]
 
 
 def over_batch(
-    function: Callable[..., Any],
-    shared: Any,
+    function: Kernel,
+    shared: PyTree,
     population: Array,
     rank: int = 1,
     work: int | None = None,
-    **static: Any,
-) -> Any:
+    **static: Hashable,
+) -> PyTree:
     """Apply `function(shared, rows, **static)` to a population with any leading axes.
 
     `rank` is the number of axes of one individual, and `work` roughly its cost in cells of a flow
@@ -40,14 +44,14 @@ def over_batch(
 
 
 def if_large(
-    function: Callable[..., Any],
-    valid: Callable[[Any, Array], Array] | None,
-    shared: Any,
-    population: Any,
+    function: Kernel,
+    valid: Check | None,
+    shared: PyTree,
+    population: Numbers,
     rank: int,
     work: int,
-    **static: Any,
-) -> Any:
+    **static: Hashable,
+) -> PyTree:
     """`over_batch` on several cores, or None if they would not pay or some row is not `valid`.
 
     `population` may be any array of integers: each core converts and checks its own rows.
@@ -58,7 +62,7 @@ def if_large(
     if threads == 1:
         return None
 
-    def program(shape: tuple[int, ...]) -> Callable[[np.ndarray], Any]:
+    def program(shape: tuple[int, ...]) -> Callable[[np.ndarray], PyTree]:
         rows = jax.ShapeDtypeStruct(shape, population.dtype if valid is None else np.int32)
         traced = _piece.trace(function, valid, tuple(static.items()), shared, rows)
         piece = _programs.remembered(traced, shared, lambda: traced.lower().compile())
@@ -77,7 +81,9 @@ _ON_ONE_CORE = WIDE_VECTORS | {"xla_disable_hlo_passes": "cpu-parallel-task-assi
 # Compiler options belong to a whole program, so only calls outside a trace can have these.
 @functools.partial(jax.jit, static_argnums=range(3), compiler_options=_ON_ONE_CORE)
 @lenient
-def _piece(function: Callable[..., Any], valid: Any, static: Any, shared: Any, rows: Array) -> Any:
+def _piece(
+    function: Kernel, valid: Check | None, static: Settings, shared: PyTree, rows: Array
+) -> PyTree:
     apply = jax.jit(functools.partial(function, **dict(static)))
     if valid is None:
         return apply(shared, rows), jnp.ones(len(rows), bool)
@@ -87,7 +93,7 @@ def _piece(function: Callable[..., Any], valid: Any, static: Any, shared: Any, r
     return lax.cond(mask.all(), lambda: apply(shared, rows), lambda: zeros), mask
 
 
-def _layout(population: Array, rank: int, shared: Any) -> Any:
+def _layout(population: Array, rank: int, shared: PyTree) -> Placement | None:
     """The mesh and the batch axes' places on it, if nothing else is sharded."""
     sharding, split = _sharding(population), population.ndim - rank
     if not isinstance(sharding, NamedSharding) or not any(axes := tuple(sharding.spec)):
@@ -98,14 +104,14 @@ def _layout(population: Array, rank: int, shared: Any) -> Any:
     return sharding.mesh, PartitionSpec(*axes[:split])
 
 
-def _sharding(value: object) -> Any:
+def _sharding(value: object) -> Sharding | None:
     traced = isinstance(value, jax.core.Tracer)
     return jax.typeof(value).sharding if traced else getattr(value, "sharding", None)
 
 
 def _flattened(
-    function: Callable[..., Any], rank: int, static: Any, _: Any, shared: Any, population: Array
-) -> Any:
+    function: Kernel, rank: int, static: Settings, _: None, shared: PyTree, population: Array
+) -> PyTree:
     split = population.ndim - rank
     batch, individual = population.shape[:split], population.shape[split:]
     result = function(shared, population.reshape(math.prod(batch), *individual), **dict(static))
@@ -118,13 +124,13 @@ _apply = compiled("function", "rank", "static", "_")(_flattened)
 @functools.partial(jax.jit, static_argnums=range(4))
 @lenient
 def _apply_to_shards(
-    function: Callable[..., Any],
+    function: Kernel,
     rank: int,
-    static: Any,
-    layout: Any,
-    shared: Any,
+    static: Settings,
+    layout: Placement,
+    shared: PyTree,
     population: Array,
-) -> Any:
+) -> PyTree:
     (mesh, spec), local = layout, functools.partial(_flattened, function, rank, static, None)
     specs = (PartitionSpec(), spec)
     return jax.shard_map(local, mesh=mesh, in_specs=specs, out_specs=spec)(shared, population)

@@ -10,7 +10,7 @@ the shop. With blocks of one cell this is the plain anti-diagonal scan.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsched.devices._forms import is_split
-from jaxsched.toolbox._arrays import Tree, indices, pad, scan, window
+from jaxsched.toolbox._arrays import PyTree, Tree, indices, pad, scan, window
 
 # Flow-shop cells in one kernel. XLA splits a larger one, and takes much longer to compile it.
 CELLS = 140
@@ -26,9 +26,9 @@ CELLS = 140
 WORDS = 20
 
 # (a stage's state, the item that the stage before hands on, the time) -> (its new state, its item).
-Cell = Callable[[Any, Any, Any], tuple[Any, Any]]
+Cell = Callable[[PyTree, PyTree, PyTree], tuple[PyTree, PyTree]]
 # (position in the block, stage in the block) -> the time, `[some blocks, lanes]`.
-Times = Callable[[int, int], Any]
+Times = Callable[[int, int], PyTree]
 
 
 def cells_for(lanes: int) -> int:
@@ -82,22 +82,22 @@ class Step(NamedTuple):
     """What one step of `sweep` has seen. Each array but the first is `[groups, lanes]`."""
 
     number: Array
-    states: list[Any]  # Of each stage, before the block.
-    entered: list[Any]  # Items, for each position.
-    left: list[Any]
+    states: list[PyTree]  # Of each stage, before the block.
+    entered: list[PyTree]  # Items, for each position.
+    left: list[PyTree]
 
 
 def sweep(
     layout: Layout,
     lanes: int,
     cell: Cell,
-    idle: list[Any],
-    blank: Any,
+    idle: list[PyTree],
+    blank: PyTree,
     times: Callable[[Array], Times],
-    observe: Callable[[Any, Step], tuple[Any, Any]],
-    total: Any = None,
-    entering: Callable[[Array], Any] | None = None,
-) -> tuple[Any, Any]:
+    observe: Callable[[PyTree, Step], tuple[PyTree, PyTree]],
+    total: PyTree = None,
+    entering: Callable[[Array], PyTree] | None = None,
+) -> tuple[PyTree, PyTree]:
     """Scan `cell` over the grid. Returns the last group's `total`, and the observations by step.
 
     Args:
@@ -110,11 +110,11 @@ def sweep(
     shape = (layout.groups, lanes)
     blanks = jax.tree.map(lambda x: jnp.full((layout.positions, *shape), x), blank)
 
-    def items_for(step: Array, left: Any) -> Any:
+    def items_for(step: Array, left: PyTree) -> PyTree:
         first = entering(step) if entering else jax.tree.map(lambda x: x[:, 0], blanks)
         return jax.tree.map(lambda a, b: jnp.concatenate([a[:, None], b[:, :-1]], 1), first, left)
 
-    def one_step(carry: Any, step: Array) -> tuple[Any, Any]:
+    def one_step(carry: PyTree, step: Array) -> tuple[PyTree, PyTree]:
         total, states, items = carry
         entered = unstacked(items_for(step, blanks) if items is None else items)
         history, left = run_block(cell, states[::-1], entered, times(step))
@@ -126,7 +126,7 @@ def sweep(
         return (total, states, items), seen
 
     items = items_for(jnp.int32(0), blanks) if layout.groups > 1 else None
-    start: Any = (*apart((total, idle[::-1]), shape), items)
+    start: PyTree = (*apart((total, idle[::-1]), shape), items)
     # Of two steps, the second writes the carry without reading it, so XLA need not copy any.
     steps = indices(layout.blocks + layout.groups - 1)
     (total, *_), seen = scan(one_step, start, steps, unroll=1 + layout.is_blocked)
@@ -134,8 +134,8 @@ def sweep(
 
 
 def run_block(
-    cell: Cell, states: list[Any], items: list[Any], times: Times
-) -> tuple[list[list[Any]], list[Any]]:
+    cell: Cell, states: list[PyTree], items: list[PyTree], times: Times
+) -> tuple[list[list[PyTree]], list[PyTree]]:
     """The stages' states after each position, and the items that leave the last stage."""
     history, left = [], []
     for k, item in enumerate(items):
@@ -148,7 +148,7 @@ def run_block(
     return history, left
 
 
-def leaving(_: None, step: Step) -> tuple[None, Any]:
+def leaving(_: None, step: Step) -> tuple[None, PyTree]:
     """For `observe`: the items that leave the last group."""
     return None, jax.tree.map(lambda x: x[:, -1], stacked(step.left))
 
@@ -179,11 +179,11 @@ def apart(tree: Tree, shape: tuple[int, ...]) -> Tree:
     return jax.tree.unflatten(structure, distinct)
 
 
-def stacked(trees: list[Any]) -> Any:
+def stacked(trees: list[Tree]) -> Tree:
     """Results of one kernel in one array. Fused with it, each would repeat all that leads to it."""
     return jax.tree.map(lambda *x: jnp.stack(x), *(settled(trees) if len(trees) > 1 else trees))
 
 
-def unstacked(tree: Any) -> list[Any]:
+def unstacked(tree: Tree) -> list[Tree]:
     leaves, structure = jax.tree.flatten(tree)
     return [jax.tree.unflatten(structure, row) for row in zip(*map(list, leaves), strict=True)]

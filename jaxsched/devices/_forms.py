@@ -21,20 +21,26 @@ from jax import Array, lax
 from jax.extend.core import Primitive, jaxpr_as_fun
 from jax.interpreters import mlir
 
-from jaxsched.toolbox._arrays import lenient
+from jaxsched.toolbox._arrays import PyTree, lenient
 
 # (data that all rows share, arrays with one row per individual) -> arrays with one row each.
 # A form must not close over a traced value.
 Shared = TypeVar("Shared")
 Rows = TypeVar("Rows")
 Result = TypeVar("Result")
-Form = Callable[[Any, Any], Any]
+Form = Callable[[PyTree, PyTree], PyTree]
 Target = Literal["cpu", "wide", "gpu"]
+TARGETS: tuple[Target, ...] = ("cpu", "wide", "gpu")
 
 
 def by_platform(
-    cpu: Form, wide: Form, shared: Any, rows: Any, gpu: Form | None = None, paths: bool = False
-) -> Any:
+    cpu: Callable[[Shared, Rows], Result],
+    wide: Callable[[Shared, Rows], Result],
+    shared: Shared,
+    rows: Rows,
+    gpu: Callable[[Shared, Rows], Result] | None = None,
+    paths: bool = False,
+) -> Result:
     """`form(shared, rows)` for the form that suits the target; all give one result.
 
     A `vmap` over rows is merged into them, so it runs as fast as one large population. `paths`
@@ -47,11 +53,11 @@ def by_platform(
         return jax.tree.map(lambda x: jnp.zeros((0, *x.shape[1:]), x.dtype), shapes)
 
     @jax.custom_batching.custom_vmap
-    def batchable(shared: Any, rows: Any) -> Any:
+    def batchable(shared: Shared, rows: Rows) -> Result:
         return _bind(cpu, wide, gpu, (shared, rows))
 
     @batchable.def_vmap
-    def batched(size: int, mapped: Any, shared: Any, rows: Any) -> tuple[Any, Any]:
+    def batched(size: int, mapped: PyTree, shared: PyTree, rows: PyTree) -> tuple[PyTree, PyTree]:
         rows = _with_batch_axis(size, mapped[1], rows)
         if any(jax.tree.leaves(mapped[0])):
             result = _per_instance(cpu, wide, gpu, _with_batch_axis(size, mapped[0], shared), rows)
@@ -65,21 +71,21 @@ def by_platform(
     return _with_derivatives(batchable, wide, paths)(shared, rows)
 
 
-def by_target(form: Callable[[Target, Any, Any], Any], shared: Any, rows: Any) -> Any:
+def by_target(form: Callable[[Target, Shared, Rows], Result], shared: Shared, rows: Rows) -> Result:
     """`by_platform` for one function that is told its target."""
-    cpu, wide, gpu = (functools.partial(form, target) for target in ("cpu", "wide", "gpu"))
+    cpu, wide, gpu = (functools.partial(form, target) for target in TARGETS)
     return by_platform(cpu, wide, shared, rows, gpu)
 
 
-def either(plain: Callable[..., Any], gpu: Callable[..., Any], *arguments: Any) -> Any:
+def either(plain: Callable[..., Result], gpu: Callable[..., Result], *arguments: PyTree) -> Result:
     """`gpu(*arguments)` on a GPU and `plain(*arguments)` on a CPU, for code with no fused form."""
 
     @jax.custom_batching.custom_vmap
-    def batchable(*arguments: Any) -> Any:
+    def batchable(*arguments: PyTree) -> Result:
         return _bind(plain, plain, gpu, arguments)
 
     @batchable.def_vmap
-    def batched(_: int, mapped: Any, *arguments: Any) -> tuple[Any, Any]:
+    def batched(_: int, mapped: PyTree, *arguments: PyTree) -> tuple[PyTree, PyTree]:
         axes = tuple(jax.tree.map(lambda has_axis: 0 if has_axis else None, mapped))
         result = either(jax.vmap(plain, axes), jax.vmap(gpu, axes), *arguments)
         return result, jax.tree.map(lambda _: True, result)
@@ -88,12 +94,12 @@ def either(plain: Callable[..., Any], gpu: Callable[..., Any], *arguments: Any) 
 
 
 def _with_derivatives(
-    function: Callable[..., Any], of: Callable[..., Any], paths: bool = False
-) -> Callable[..., Any]:
+    function: Callable[..., Result], of: Callable[..., Result], paths: bool = False
+) -> Callable[..., Result]:
     differentiable = jax.custom_jvp(lambda *arguments: function(*arguments))
 
     @differentiable.defjvp
-    def derivative(primals: Any, tangents: Any) -> tuple[Any, Any]:
+    def derivative(primals: PyTree, tangents: PyTree) -> tuple[PyTree, PyTree]:
         if not paths:
             return jax.jvp(lenient(of), primals, tangents)
         # A path of zero times would tie with the constant 0, which would take half of its slope.
@@ -106,19 +112,19 @@ def _with_derivatives(
     return differentiable
 
 
-def _with_batch_axis(size: int, mapped: Any, tree: Any) -> Any:
+def _with_batch_axis(size: int, mapped: PyTree, tree: PyTree) -> PyTree:
     return jax.tree.map(
         lambda has_axis, x: x if has_axis else jnp.broadcast_to(x, (size, *x.shape)), mapped, tree
     )
 
 
-def _per_instance(cpu: Form, wide: Form, gpu: Form, shared: Any, rows: Any) -> Any:
+def _per_instance(cpu: Form, wide: Form, gpu: Form, shared: PyTree, rows: PyTree) -> PyTree:
     """A batch of instances, each with rows of its own."""
 
     def at_once(form: Form) -> Form:
         return lambda _, instances: jax.vmap(form)(*instances)
 
-    def in_turn(_: None, instances: Any) -> Any:
+    def in_turn(_: None, instances: PyTree) -> PyTree:
         return lax.map(lambda instance: cpu(*instance), instances)
 
     return by_platform(in_turn, at_once(wide), None, (shared, rows), at_once(gpu))
@@ -129,13 +135,13 @@ class _Forms:
     """Functions from the flat arguments to the flat results."""
 
     by_name: dict[Target, Callable[..., list[Array]]]
-    results: list[Any]  # Their types.
+    results: list[jax.core.AbstractValue]
 
     def __repr__(self) -> str:
         return "cpu|wide|gpu"
 
 
-def _bind(cpu: Form, wide: Form, gpu: Form, arguments: tuple[Any, ...]) -> Any:
+def _bind(cpu: Form, wide: Form, gpu: Form, arguments: tuple[PyTree, ...]) -> PyTree:
     leaves, structure = jax.tree.flatten(arguments)
     traced, shapes = jax.make_jaxpr(lenient(cpu), return_shape=True)(*arguments)
     x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
@@ -162,7 +168,7 @@ def target_of(platform: str, split: bool) -> Target:
     return "gpu" if platform != "cpu" else "wide" if split else "cpu"
 
 
-def _lower(platform: str, context: Any, *arguments: Any, forms: _Forms) -> Any:
+def _lower(platform: str, context: Any, *arguments: PyTree, forms: _Forms) -> Any:
     axes = context.module_context.axis_context
     if hasattr(axes, "manual_axes"):
         split = any(n > 1 and name not in axes.manual_axes for name, n in axes.mesh.shape.items())

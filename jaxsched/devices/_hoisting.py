@@ -2,11 +2,12 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 from jax import Array
-from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun, jaxprs_in_params
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Var, jaxpr_as_fun, jaxprs_in_params
+
+from jaxsched.toolbox._arrays import PyTree
 
 # What stays elementwise, or a gather, under `vmap`. `_tiles.py` says what a fused loop cannot hold.
 _FUSIBLE = frozenset(
@@ -27,7 +28,7 @@ class Core:
 
 
 def hoisted(
-    step: Callable[[Any, Array], Any], carry: Any, jobs: Array
+    step: Callable[[PyTree, Array], PyTree], carry: PyTree, jobs: Array
 ) -> tuple[Core, list[Array], list[Array]]:
     """The core of `step(carry, job)`, its constants, and its values as `[jobs, ...]` tables."""
     traced = jax.make_jaxpr(step)(carry, jobs[0])
@@ -45,7 +46,9 @@ def hoisted(
     constants = [x for x in used if x not in serial and x not in by_job]
     values = [x for x in used if x in by_job]
 
-    def part(inputs: list[Any], equations: list[Any], outputs: list[Any]) -> Any:
+    def part(
+        inputs: list[Var], equations: list[JaxprEqn], outputs: Sequence[Var | Literal]
+    ) -> Callable[..., list[Array]]:
         changes = {"constvars": [], "invars": inputs, "eqns": equations, "outvars": outputs}
         effects = {effect for equation in equations for effect in equation.effects}
         names = jaxpr.debug_info.with_unknown_names()
@@ -62,10 +65,10 @@ def hoisted(
     return summary, found[: len(constants)], found[len(constants) :]
 
 
-def _variables(atoms: Sequence[Any]) -> list[Any]:
+def _variables(atoms: Sequence[Var | Literal]) -> list[Var]:
     return list(dict.fromkeys(atom for atom in atoms if not isinstance(atom, Literal)))
 
 
-def _primitives(equation: Any) -> list[str]:
+def _primitives(equation: JaxprEqn) -> list[str]:
     inner = (x for jaxpr in jaxprs_in_params(equation.params) for x in jaxpr.eqns)
     return [equation.primitive.name, *(name for x in inner for name in _primitives(x))]

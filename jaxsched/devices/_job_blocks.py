@@ -1,7 +1,6 @@
 """The GPU driver for a step that takes a whole job, and so cannot be cut into groups of stages."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -25,7 +24,7 @@ def in_blocks(
     positions = min(range(most, most * 2 // 3, -1), key=lambda n: _launches(size, n))
     jobs = _blocks.in_memory(orders.astype(jnp.uint8 if size <= 2**8 else jnp.int32).T)
 
-    def block(carry: Carry, rows: Array) -> tuple[Carry, Any]:
+    def block(carry: Carry, rows: Array) -> tuple[Carry, Array | None]:
         outputs = []
         for row in rows:
             carry, output = step(carry, row.astype(jnp.int32))
@@ -34,7 +33,7 @@ def in_blocks(
         leaves, outputs = _blocks.settled((leaves[::-1], outputs))
         return jax.tree.unflatten(structure, leaves[::-1]), _blocks.stacked(outputs)
 
-    def in_loop(carry: Carry, number: Array) -> tuple[Carry, Any]:
+    def in_loop(carry: Carry, number: Array) -> tuple[Carry, Array | None]:
         return block(carry, window(jobs, number * positions, positions))
 
     parts = []

@@ -2,18 +2,20 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxsched.devices import _blocks, _job_blocks
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._hoisting import Core, hoisted
 from jaxsched.devices._tiles import over_tiles
 from jaxsched.toolbox import _numbers
-from jaxsched.toolbox._arrays import column_reader, indices, loop, scan, take, varying_like
+from jaxsched.toolbox._arrays import PyTree, column_reader, indices, loop, scan, take, varying_like
 from jaxsched.toolbox._checks import traceable
 from jaxsched.toolbox._numbers import words_of
 
@@ -26,13 +28,19 @@ class _Data(NamedTuple):
     tables: list[Array]
 
 
-def scan_rows(
-    shared: tuple[Any, Any], orders: Array, step: Callable[[Any, Any, Array], Any]
-) -> Any:
-    """The last carry for `[P, jobs]` orders, unchecked; `shared` is `(init, data)`."""
-    first, one = _typed(functools.partial(step, shared[1]), shared[0])
+class Recurrence(NamedTuple):
+    init: PyTree
+    data: PyTree
+
+
+Step = Callable[[PyTree, Array], PyTree]  # With its data bound.
+
+
+def scan_rows(given: Recurrence, orders: Array, step: Callable[..., PyTree]) -> PyTree:
+    """The last carry for `[P, jobs]` orders, unchecked."""
+    first, one = _typed(functools.partial(step, given.data), given.init)
     # The step is traced once, so its arguments must already vary as they will in the loop.
-    varying = functools.partial(varying_like, (shared, orders))
+    varying = functools.partial(varying_like, (given, orders))
     first, jobs = varying((first, indices(orders.shape[1])))
     core, constants, tables = hoisted(lambda *state: varying(one(*state)), first, jobs)
     models, structure = jax.tree.flatten(first)
@@ -55,13 +63,13 @@ def _on_words(core: Core, arguments: list[Array]) -> Core:
     return Core(run, core.operations, fusible=False)
 
 
-def _typed(step: Callable[[Any, Array], Any], init: Any) -> tuple[Any, Callable[[Any, Array], Any]]:
+def _typed(step: Step, init: PyTree) -> tuple[PyTree, Step]:
     """`init` in the dtypes that `step` makes of it, and a step that keeps them."""
 
-    def like(results: Any, carry: Any) -> Any:
+    def like(results: PyTree, carry: PyTree) -> PyTree:
         return jax.tree.map(lambda x, to: converted(x, to.dtype), results, carry)
 
-    def converted(value: Any, *dtypes: Any) -> Array:
+    def converted(value: Array, *dtypes: DTypeLike) -> Array:
         is_key = _numbers.is_key(value)
         return value if is_key else jnp.asarray(value).astype(jnp.result_type(*dtypes))
 
@@ -145,7 +153,7 @@ def _in_blocks(core: Core, data: _Data, orders: Array) -> Carry:
 
 def _table_reader(tables: list[Array]) -> Callable[[Array], list[Array]]:
     """A kernel takes few arrays, so the tables of scalars of one dtype are joined."""
-    members: dict[Any, list[int]] = {}
+    members: dict[np.dtype, list[int]] = {}
     for i, table in enumerate(tables):
         if table.ndim == 1:
             members.setdefault(table.dtype, []).append(i)

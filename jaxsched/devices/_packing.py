@@ -2,12 +2,13 @@
 
 import dataclasses
 import functools
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import take
@@ -51,14 +52,14 @@ class Packed:
         per_word = 1 if len(table) == 1 else per_word or 1
         return cls(packed(table, per_word), len(table), per_word)
 
-    def at(self, entries: Array, dtype: Any) -> list[Array]:
+    def at(self, entries: Array, dtype: DTypeLike) -> list[Array]:
         """`[table[row, entries] for each row]`."""
         count, size = self.words.shape
         words = [take(self.words.ravel(), entries + i * size) for i in range(count)]
         per_word = self.per_word
         return [field(words[i // per_word], i, per_word).astype(dtype) for i in range(self.rows)]
 
-    def stacked_at(self, entries: Array, dtype: Any) -> Array:
+    def stacked_at(self, entries: Array, dtype: DTypeLike) -> Array:
         """`table[:, entries]`, for too many rows to unroll."""
         words = jax.vmap(take, (0, None))(self.words, entries)
         fields = jnp.stack([field(words, i, self.per_word) for i in range(self.per_word)], 1)

@@ -11,6 +11,8 @@ from jax import Array
 
 from jaxsched.devices import _threads
 from jaxsched.devices._placement import device_of
+from jaxsched.toolbox._arrays import PyTree
+from jaxsched.toolbox._numbers import Numbers
 
 # In cells of a flow shop. A thread takes about as long to start and join as a quarter of this.
 THREAD_WORK = 2**21
@@ -19,7 +21,7 @@ _ALIGNMENT = 64  # JAX uses a NumPy array in place if it begins at such an addre
 _ROWS = 16  # A piece that begins at a multiple of this is aligned.
 
 
-def threads_for(rows: int, work: int, population: Any, shared: Any) -> int:
+def threads_for(rows: int, work: int, population: Numbers, shared: PyTree) -> int:
     """1 unless the call is large, concrete and on one CPU device. `work` is for each row."""
     wanted = min(rows * work // THREAD_WORK, rows // _ROWS)
     if wanted < 2 or (wanted := min(wanted, _threads.available())) < 2:
@@ -42,12 +44,12 @@ def _zero() -> Array:
 
 
 def in_pieces(
-    program: Callable[[tuple[int, ...]], Callable[[np.ndarray], Any]],
-    population: Any,
+    program: Callable[[tuple[int, ...]], Callable[[np.ndarray], PyTree]],
+    population: Numbers,
     rank: int,
     work: int,
     threads: int,
-) -> Any:
+) -> PyTree:
     """A function of `population` as NumPy arrays, for one that treats each row alone.
 
     All pieces have one shape. `program(shape)` compiles the function here, under the caller's settings.
@@ -60,7 +62,7 @@ def in_pieces(
     wholes: list[np.ndarray] = []
     lock, function = threading.Lock(), program((size, *rows.shape[1:]))
 
-    def one(start: int) -> Any:
+    def one(start: int) -> jax.tree_util.PyTreeDef:
         first = min(start, len(rows) - size)  # The last piece overlaps the one before it.
         with jax.transfer_guard("allow"):
             leaves, structure = jax.tree.flatten(function(rows[first : first + size]))

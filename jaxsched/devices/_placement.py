@@ -5,9 +5,10 @@ from typing import Any, cast
 
 import jax
 import numpy as np
+from jax import Device
 from jax.sharding import NamedSharding
 
-from jaxsched.toolbox._arrays import Function
+from jaxsched.toolbox._arrays import Function, Tree
 from jaxsched.toolbox._numbers import by_words
 
 # For a program of our own on a CPU. XLA would stop at 256 bits; the results are the same.
@@ -18,7 +19,7 @@ def moves_data(function: Function) -> Function:
     """For a call that is meant to move arrays to a device or back, under any `jax.transfer_guard`."""
 
     @functools.wraps(function)
-    def wrapper(*args: Any, **kwargs: Any) -> Any:
+    def wrapper(*args: object, **kwargs: object) -> object:
         with jax.transfer_guard("allow"):
             return function(*args, **kwargs)
 
@@ -35,17 +36,17 @@ def on_cpu(*arguments: object) -> bool:
     return getattr(device, "platform", device) == "cpu"
 
 
-def device_of(*arguments: object) -> Any:
+def device_of(*arguments: object) -> Device:
     default = jax.config.jax_default_device  # type: ignore[attr-defined]
     if not isinstance(default, jax.Device):
         default = jax.local_devices(backend=default)[0]
     return committed_device(arguments) or default
 
 
-def on_one_device(tree: object) -> Any:
+def on_one_device(tree: Tree) -> Tree:
     """`tree` without the meshes that its arrays may be spread over."""
 
-    def gathered(x: object) -> Any:
+    def gathered(x: object) -> object:
         if not isinstance(x, jax.Array) or not isinstance(x.sharding, NamedSharding):
             return x
         return by_words(lambda words: jax.device_put(np.asarray(words)), x)
@@ -53,7 +54,7 @@ def on_one_device(tree: object) -> Any:
     return jax.tree.map(gathered, tree)
 
 
-def committed_device(arguments: object) -> Any:
+def committed_device(arguments: object) -> Device | None:
     for leaf in jax.tree.leaves(arguments):
         if isinstance(leaf, jax.Array) and not isinstance(leaf, jax.core.Tracer) and leaf.committed:
             return next(iter(leaf.devices()))

@@ -18,6 +18,7 @@ import numpy as np
 
 from jaxsched.devices import _host
 
+Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 _SETTINGS = [x for x in vars(jax).values() if isinstance(x, type(jax.enable_x64))]
@@ -77,7 +78,7 @@ class Task(threading.Thread):
     Some settings cannot be read, so `function` should only compile and run what the caller has traced.
     """
 
-    def __init__(self, function: Callable[[], Any]) -> None:
+    def __init__(self, function: Callable[[], object]) -> None:
         super().__init__(name="jaxsched")
         self._function, self._context = function, contextvars.copy_context()
         self._settings = [(setting, setting.value) for setting in _SETTINGS]
@@ -146,7 +147,7 @@ def any_left_running() -> bool:
 
 
 def side_by_side(
-    function: Callable[[Any], Value], items: Sequence[Any], threads: int
+    function: Callable[[Item], Value], items: Sequence[Item], threads: int
 ) -> list[Value]:
     """`function` of each item, on up to `threads` threads. After an error no further item begins."""
     results: list[Any] = [None] * len(items)

@@ -2,7 +2,8 @@
 
 XLA's CPU runtime dispatches every operation of a loop body on its own, which costs more than the
 operation does on data that fits the L1 cache. It compiles a call marked `xla_cpu_small_call` to a
-single function instead, loops included. `fused` sets that mark. Inside such a call there may be no
+single function instead, loops included. `fused` sets that mark; from JAX 0.12 on, XLA sets it itself
+on all but the largest loop bodies. Inside such a call there may be no
 scatter, no sort, no collective and, on JAX 0.10, no reduction of floats (use `fold`). So
 `by_platform` keeps `vmap`, `grad` and the automatic partitioner, which would add them, out of it.
 """
@@ -10,14 +11,13 @@ scatter, no sort, no collective and, on JAX 0.10, no reduction of floats (use `f
 import functools
 import os
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from jaxsched.devices._forms import Form, Result, Rows, Shared, by_platform
+from jaxsched.devices._forms import Result, Rows, Shared, by_platform
 from jaxsched.toolbox._arrays import Tree, loop, set_window, window
 
 TILE = 128
@@ -25,20 +25,23 @@ TILE = 128
 # The mark is internal to XLA, so it is set only on releases whose results have been checked.
 _CHECKED_RELEASE = jax.__version_info__ < (0, 13)
 FUSE = os.environ.get("JAXSCHED_FUSE", "1" if _CHECKED_RELEASE else "0") != "0"
+FUSE_ALL = FUSE and (jax.__version_info__ < (0, 12) or "JAXSCHED_FUSE" in os.environ)
 
 
-def fused(function: Callable[[Any, Any], Any], data: Any) -> Any:
+def fused(
+    function: Callable[[Array | int, Shared], Result], data: Shared, large: bool = False
+) -> Result:
     """`function(zero, data)`, compiled as one CPU function. It must add `zero` to a loop's bound.
 
     JAX 0.10 aborts the process if such a function has an unused argument, which simplification can
     bring about at any time. So `zero` is computed from every argument, in a way XLA cannot fold.
     XLA also moves a constant argument of any size into the function, unless a barrier hides it.
     """
-    if not FUSE:
+    if not (FUSE if large else FUSE_ALL):
         return function(0, data)
     leaves, structure = jax.tree.flatten(data)
 
-    def call(*arguments: Array) -> Any:
+    def call(*arguments: Array) -> Result:
         word = sum((x.ravel()[0].astype(jnp.uint32) for x in arguments), jnp.uint32(0))
         zero = ((word * word) & 2).astype(jnp.int32)  # A square is 0 or 1 modulo 4.
         given = iter(arguments)
@@ -49,19 +52,26 @@ def fused(function: Callable[[Any, Any], Any], data: Any) -> Any:
     return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
 
-def over_tiles(form: Form, shared: Any, rows: Any, tile: int = TILE, fuse: bool = True) -> Any:
+def over_tiles(
+    form: Callable[[Shared, Rows], Result],
+    shared: Shared,
+    rows: Rows,
+    tile: int = TILE,
+    fuse: bool = True,
+    large: bool = False,
+) -> Result:
     """`form(shared, rows)`, computed `tile` rows at a time in one loop."""
     size = len(jax.tree.leaves(rows)[0])
     tile = min(tile, size)
 
-    def all_tiles(zero: Array | int, data: tuple[Any, Any]) -> Any:
+    def all_tiles(zero: Array | int, data: tuple[Shared, Rows]) -> Result:
         shared, rows = data
 
         @jax.jit
-        def one_tile(start: Array) -> Any:
+        def one_tile(start: Array) -> Result:
             return form(shared, jax.tree.map(lambda x: window(x, start, tile), rows))
 
-        def write(index: Array, out: Any) -> Any:
+        def write(index: Array, out: Result) -> Result:
             # The last tile overlaps the one before it, so that nothing is padded or copied.
             start = jnp.minimum(index * tile, size - tile)
             return jax.tree.map(lambda o, x: set_window(o, start, x), out, one_tile(start))
@@ -70,17 +80,19 @@ def over_tiles(form: Form, shared: Any, rows: Any, tile: int = TILE, fuse: bool 
         out = jax.tree.map(lambda x: jnp.zeros((size, *x.shape[1:]), x.dtype), shapes)
         return loop(zero - (-size // tile), write, out)
 
-    return fused(all_tiles, (shared, rows)) if fuse else all_tiles(0, (shared, rows))
+    return fused(all_tiles, (shared, rows), large) if fuse else all_tiles(0, (shared, rows))
 
 
-def over_rows(function: Form, shared: Any, rows: Any) -> Any:
+def over_rows(
+    function: Callable[[Shared, Rows], Result], shared: Shared, rows: Rows, large: bool = False
+) -> Result:
     """`function(shared, row)` for each row in turn, in one fused loop."""
 
-    def single(shared: Any, rows: Any) -> Any:
+    def single(shared: Shared, rows: Rows) -> Result:
         result = function(shared, jax.tree.map(lambda x: x[0], rows))
         return jax.tree.map(lambda x: x[None], result)
 
-    return over_tiles(single, shared, rows, 1)
+    return over_tiles(single, shared, rows, 1, large=large)
 
 
 def stored(tree: Tree, zero: Array) -> Tree:

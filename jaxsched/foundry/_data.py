@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxsched.core._documents import Arguments
 from jaxsched.foundry import _recurrence
 from jaxsched.foundry._moves._settle import Floor
-from jaxsched.foundry._recurrence import RESOURCES, TERMS, Lots, Prices
+from jaxsched.foundry._recurrence import RESOURCES, TERMS, Exponents, Lots, Prices
 from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._numbers import Numbers
 
 MAX_SLOTS = 20_000
 MAX_LOTS = 20_000
@@ -36,7 +38,7 @@ JOB_FIELDS = {
 
 
 def broadcast(
-    name: str, values: Any, axes: Mapping[str, int], whole: bool = True, signed: bool = False
+    name: str, values: object, axes: Mapping[str, int], whole: bool = True, signed: bool = False
 ) -> np.ndarray:
     array = _checks.as_array(name, np.asarray(values, int) if _is_mask(name, values) else values)
     try:
@@ -50,7 +52,7 @@ def broadcast(
     return np.array(check(name, array, dict(axes), signed))
 
 
-def job_fields(given: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def job_fields(given: Arguments) -> dict[str, np.ndarray]:
     jobs, machines = _checks.numbers(
         "run_times", given["run_times"], dict.fromkeys(_JOB_MACHINE)
     ).shape
@@ -101,24 +103,14 @@ def lots_of(fields: dict[str, np.ndarray]) -> Lots:
     np.minimum.at(needed, group, due)
     assortment_due = np.where(assortments >= 0, needed[group], -1)[job]
     rests, lapping = fields["rest_times"][job], fields["lapping"][job] > 0
-    lots = Lots(
-        job,
-        run,
-        fields["setup_times"][job],
-        siblings,
-        stage_times,
-        rests,
-        lapping,
-        store,
-        due[job],
-        assortment_due,
-    )
-    return Lots(*(x if x.dtype == bool else x.astype(np.int32) for x in lots))
+    setup = fields["setup_times"][job]
+    tables = job, run, setup, siblings, stage_times, rests, lapping, store, due[job], assortment_due
+    return Lots._make(x if x.dtype == bool else x.astype(np.int32) for x in tables)
 
 
 def prices_of(
-    given: Mapping[str, Any], lots: Lots, calendar: tuple[int, int, int]
-) -> tuple[Prices, tuple[Any, ...]]:
+    given: Arguments, lots: Lots, calendar: tuple[int, int, int]
+) -> tuple[Prices, Exponents]:
     """The prices in a dtype that holds every cost, and the exponents."""
     each = {"machine": lots.run.shape[1]}
     staff = broadcast("machine_staff", given["machine_staff"], each)
@@ -143,12 +135,11 @@ def prices_of(
     if (powers <= 0).any():
         raise ValueError(f"exponents must be positive, not {powers.min()}")
     exponents = tuple(int(e) if e == int(e) else float(e) for e in powers)
-    return checked_prices(
-        lots, Prices(staff, costs[0], costs[1], np.stack(tables), weights), exponents
-    ), exponents
+    prices = Prices._make((staff, *costs, np.stack(tables), weights))
+    return checked_prices(lots, prices, exponents), exponents
 
 
-def checked_prices(lots: Lots, prices: Prices, exponents: tuple[Any, ...]) -> Prices:
+def checked_prices(lots: Lots, prices: Prices, exponents: Exponents) -> Prices:
     """`prices` in a dtype that holds every cost."""
     slots, powers = prices.capacities.shape[1], np.array(exponents, float)
     last = int(_recurrence.last_slot(lots, slots, np))
@@ -171,23 +162,24 @@ def checked_prices(lots: Lots, prices: Prices, exponents: tuple[Any, ...]) -> Pr
         ]
     money = {name: getattr(prices, name) for name in ("machine", "setup", "weights")}
     bound = max(np.maximum(prices.weights, 1) @ most, prices.weights.max())
-    dtype = _dtypes.exact_dtype("the cost", bound, *money.values(), np.array(exponents))
+    dtype = _dtypes.exact_dtype("the cost", float(bound), *money.values(), np.array(exponents))
     return prices._replace(**{name: x.astype(dtype) for name, x in money.items()})
 
 
 def until_the_end(lots: Lots, prices: Prices) -> Prices:
     """With the calendar's capacities repeated until the last lot can have left."""
     last = _recurrence.last_slot(lots, prices.capacities.shape[1], np)
-    return prices._replace(capacities=np.stack([np.resize(x, last) for x in prices.capacities]))
+    repeated: Any = np.stack([np.resize(x, last) for x in prices.capacities])
+    return prices._replace(capacities=repeated)
 
 
-def refuse_unless_whole(lots: Lots, prices: Prices, *masks: np.ndarray) -> None:
+def refuse_unless_whole(lots: Lots, prices: Prices, *masks: Numbers) -> None:
     """For arrays that a transform has changed: some of them are indices, and the rest not negative."""
     if lots.job.ndim != 1:
         raise ValueError("these are stacked foundries: use them under jax.vmap")
     counts = np.diff(np.flatnonzero(np.diff(lots.job, prepend=-1, append=-1)))
     if not (
-        all(x.dtype == bool for x in (lots.lapping, *masks))
+        all(x.dtype == bool for x in [lots.lapping, *masks])
         and all(x.dtype in (bool, np.int32) for x in (*lots, prices.staff, prices.capacities))
         and all(map(np.array_equal, (lots.job, lots.siblings), _jobs_and_siblings(counts)))
         and all(np.isfinite(x).all() and x.min() >= 0 for x in (*lots[:-1], *prices))
@@ -210,7 +202,7 @@ def previous_plan(plan: ArrayLike, lots: Lots) -> np.ndarray:
     return plan
 
 
-def open_cells(downtime: Any, now: int, machines: int, slots: int) -> np.ndarray:
+def open_cells(downtime: object, now: int, machines: int, slots: int) -> np.ndarray:
     """`[machines, slots]`: where new work may go, before started lots are counted."""
     is_open = np.tile(np.arange(slots) >= now, (machines, 1))
     if _checks.as_array("downtime", downtime).size:
@@ -247,18 +239,18 @@ def floor_of(lots: Lots, is_open: np.ndarray, movable: np.ndarray, plan: np.ndar
         if is_open[machine, end : end + lots.setup[lot, machine] + 1].all():
             sequels[kin, machine] = np.maximum(sequels[kin, machine], end)
     tables = (room.astype(np.int32), reopens.astype(np.int32))
-    return Floor(*tables, movable, choices.astype(np.int32), counts, sequels)
+    return Floor._make((*tables, movable, choices.astype(np.int32), counts, sequels))
 
 
 def just_in_time(lots: Lots) -> np.ndarray:
     """`[lots, machines]`: the start with which a lot would finish on its due date."""
-    finishes = [_recurrence.stages(lots, 0 * run, run, np)[2][3] for run in lots.run.T]
-    return lots.due[:, None] - np.stack(finishes, axis=1)
+    finishes = [_recurrence.stages(lots, 0 * run, run, np).rested[3] for run in lots.run.T]
+    return np.asarray(lots.due)[:, None] - np.stack(finishes, axis=1)
 
 
 def _named(
-    name: str, given: Mapping[str, Any] | None, keys: tuple[str, ...], default: Any
-) -> dict[str, Any]:
+    name: str, given: Mapping[str, object] | None, keys: tuple[str, ...], default: int
+) -> Arguments:
     if not isinstance(given, Mapping | None):
         raise ValueError(f"{name} must be a dict with keys from {', '.join(keys)}")
     for key in given or {}:

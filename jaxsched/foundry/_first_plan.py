@@ -57,7 +57,7 @@ def any_plan(
     need = np.where(lots.run > 0, lots.run + lots.setup, np.inf)
     for lot in todo[np.isinf(need[todo]).all(1)]:
         raise ValueError(
-            f"job {label(lots.job[lot])} has no eligible blower: all its run_times are 0"
+            f"job {label(int(lots.job[lot]))} has no eligible blower: all its run_times are 0"
         )
     least = np.where(lots.run > 0, lots.run, np.inf).min(1)[todo].sum()
     if least > is_open.sum():
@@ -85,7 +85,7 @@ def any_plan(
             failures[lots.siblings[error.lot]] += 1
     lot = failures.argmax()
     raise ValueError(
-        f"the work cannot fit the calendar: no room was found for job {label(lots.job[lot])}, whose "
+        f"the work cannot fit the calendar: no room was found for job {label(int(lots.job[lot]))}, whose "
         f"lots take at least {need[lot].min():.0f} slots each. Add days or shifts, or split it"
     )
 
@@ -146,7 +146,7 @@ def fault(
     holder = np.full(is_open.shape, -1)
     for lot, (machine, start) in enumerate(plan.tolist()):
         name, span = (
-            f"lot {lot} (job {label(lots.job[lot])})",
+            f"lot {lot} (job {label(int(lots.job[lot]))})",
             slice(blow.begin[lot], blow.end[lot]),
         )
         if not 0 <= machine < machines or lots.run[lot, machine] == 0:

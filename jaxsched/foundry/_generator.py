@@ -1,16 +1,15 @@
 """Random core shops."""
 
-from typing import Any
-
 import numpy as np
 
+from jaxsched.core._documents import Arguments
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks
 
 _SHIFTS, _SHIFT_SLOTS = 2, 16  # Half-hour slots.
 
 
-def random_arguments(seed: int, jobs: int, machines: int) -> dict[str, Any]:
+def random_arguments(seed: int, jobs: int, machines: int) -> Arguments:
     """Blowers about 65 % loaded, due dates at the ends of shifts, capacities near the mean use."""
     jobs, machines = _checks.count("jobs", jobs), _checks.count("machines", machines)
     rng = _random.generator(seed)

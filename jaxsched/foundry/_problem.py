@@ -13,8 +13,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.core._derived import Derived, prepared
-from jaxsched.core._documents import document_text
+from jaxsched.core._derived import Attributes, Derived, prepared
+from jaxsched.core._display import Columns
+from jaxsched.core._documents import Arguments, document_text
 from jaxsched.core._problem import Problem, checked, names, one_checked, plural
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._batches import over_batch
@@ -99,9 +100,9 @@ class Foundry(Problem):
         machine_staff: ArrayLike = 1,
         machine_costs: ArrayLike = 0,
         setup_costs: ArrayLike = 0,
-        capacities: Mapping[str, Any] | None = None,
+        capacities: Mapping[str, ArrayLike] | None = None,
         weights: Mapping[str, float] | None = None,
-        exponents: Mapping[str, Any] | None = None,
+        exponents: Mapping[str, ArrayLike] | None = None,
         downtime: Sequence[tuple[int, int, int]] = (),
         now: int = 0,
         started: ArrayLike | None = None,
@@ -148,7 +149,7 @@ class Foundry(Problem):
         whole = jax.tree.map(jnp.asarray, _data.until_the_end(table, prices))
         self._keep({"_prices": whole, "_whole": True, "_span": _span_of(table)})
 
-    def _derive(self) -> dict[str, Any]:
+    def _derive(self) -> Attributes:
         if _checks.is_traced(self):
             return {"_whole": False, "_span": self.slots}
         lots, prices, floor, is_open, plan = jax.tree.map(np.asarray, self._data()[:5])
@@ -193,7 +194,7 @@ class Foundry(Problem):
         now: int,
         *,
         downtime: Sequence[tuple[int, int, int]] = (),
-        new_jobs: Mapping[str, Any] | None = None,
+        new_jobs: Mapping[str, ArrayLike] | None = None,
         **options: Any,
     ) -> tuple[Self, np.ndarray]:
         """The problem as it stands at slot `now`, and `plan` made to fit it, to pass as `initial`.
@@ -209,7 +210,7 @@ class Foundry(Problem):
         _checks.instance(
             "new_jobs", {} if new_jobs is None else new_jobs, Mapping, "a dict of job arguments"
         )
-        arguments: dict[str, Any] = self._arguments | options
+        arguments: Arguments = self._arguments | options
         if _checks.count("now", now, 0) < self._arguments["now"]:
             raise ValueError(
                 f"now ({now}) is before the last replanning, at {self._arguments['now']}"
@@ -224,7 +225,7 @@ class Foundry(Problem):
         blow = _recurrence.blowing(jax.tree.map(np.asarray, self._lots), old, np)
         added = ((0, int(arguments["lots"].sum()) - len(old)), (0, 0))
         started = np.pad(np.where(blow.begin[:, None] < now, old, -1), added, constant_values=-1)
-        changes: dict[str, Any] = {
+        changes: Arguments = {
             "now": now,
             "started": started,
             "downtime": [*arguments["downtime"], *downtime],
@@ -240,7 +241,7 @@ class Foundry(Problem):
         )
 
     @property
-    def _arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> Arguments:
         if "_given" not in vars(self):
             raise ValueError(
                 "a foundry that has been through a JAX transform has lost its arguments"
@@ -254,7 +255,7 @@ class Foundry(Problem):
     def shape(self) -> tuple[int, ...]:
         return self._plan.shape[-2:]
 
-    def _defining(self) -> Any:
+    def _defining(self) -> object:
         return (
             self._lots,
             self._derived("_prices"),
@@ -263,7 +264,7 @@ class Foundry(Problem):
             np.where(self._floor.movable[:, None], -1, self._plan),
         )
 
-    def _amounts(self) -> list[Any]:
+    def _amounts(self) -> list[Array | None]:
         return [self._prices.machine, self._prices.setup, self._prices.weights]
 
     def costs(self, rows: Array) -> Array:
@@ -280,8 +281,9 @@ class Foundry(Problem):
         return _lot_annealing.LotWalk(shop, self._exponents, self._span), core
 
     def _terms(self, rows: Array) -> Array:
-        shared = self._lots, self._derived("_prices")
-        return _recurrence.terms(shared, rows, self._exponents, self._whole)
+        return _recurrence.terms(
+            self._lots, self._derived("_prices"), rows, self._exponents, self._whole
+        )
 
     def _use(self, rows: Array) -> Array:
         prices, first = self._prices, None
@@ -320,7 +322,7 @@ class Foundry(Problem):
         parts = work, plural(machines, "blower"), f"{self.slots} slots", self._cost_name("")
         return ", ".join(filter(None, parts))
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> Columns:
         if "_given" not in vars(self):
             return {"lot": range(self.shape[0]), "job": self.lot_jobs.tolist()}
         shown = {n: self._given[n].tolist() for n in ("due", "lots", "stage_times", "run_times")}
@@ -333,7 +335,7 @@ def _span_of(lots: _recurrence.Lots) -> int:
     return -(-int((times + lots.stage_times.sum(1) + lots.rests.sum(1)).max()) // 16) * 16
 
 
-def _with_jobs(arguments: Mapping[str, Any], new_jobs: Mapping[str, Any]) -> dict[str, Any]:
+def _with_jobs(arguments: Arguments, new_jobs: Mapping[str, Any]) -> Arguments:
     for name in new_jobs:
         _checks.choice("a key of new_jobs", name, (*_data.JOB_FIELDS, "job_names"))
     if not {"run_times", "due"} <= new_jobs.keys():
@@ -343,7 +345,7 @@ def _with_jobs(arguments: Mapping[str, Any], new_jobs: Mapping[str, Any]) -> dic
     blowers = arguments["run_times"].shape[1]
     if new["run_times"].shape[1] != blowers:
         raise ValueError(f"the run_times of new_jobs need one column for each of {blowers} blowers")
-    joined: dict[str, Any] = {name: np.concatenate([arguments[name], x]) for name, x in new.items()}
+    joined: Arguments = {name: np.concatenate([arguments[name], x]) for name, x in new.items()}
     if arguments["job_names"] or "job_names" in new_jobs:
         numbers, old = list(map(str, range(len(joined["due"])))), len(arguments["due"])
         joined["job_names"] = [

@@ -3,6 +3,7 @@
 from types import ModuleType
 from typing import Any, NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -19,36 +20,42 @@ Exponents = tuple[float, ...]  # One for each resource, and then those of the ot
 class Lots(NamedTuple):
     """One row for each lot. The functions that take `xp` also work on NumPy arrays."""
 
-    job: Any
-    run: Any  # `[lots, machines]`; 0 where the blower is not eligible.
-    setup: Any  # `[lots, machines]`
-    siblings: Any  # `[lots, most lots of a job]`: the job's lots, padded with repeats.
-    stage_times: Any  # `[lots, 3]`; 0 skips the stage.
-    rests: Any  # `[lots, 4]`, in the store after each stage.
-    lapping: Any
-    store: Any
-    due: Any
-    assortment_due: Any  # -1 for none.
+    job: Array
+    run: Array  # `[lots, machines]`; 0 where the blower is not eligible.
+    setup: Array  # `[lots, machines]`
+    siblings: Array  # `[lots, most lots of a job]`: the job's lots, padded with repeats.
+    stage_times: Array  # `[lots, 3]`; 0 skips the stage.
+    rests: Array  # `[lots, 4]`, in the store after each stage.
+    lapping: Array
+    store: Array
+    due: Array
+    assortment_due: Array  # -1 for none.
 
 
 class Prices(NamedTuple):
-    staff: Any  # For each blower, as are the next two.
-    machine: Any
-    setup: Any
-    capacities: (
-        Any  # `[resources, slots]`, for the calendar or until the last lot can leave the store.
-    )
-    weights: Any  # `[terms]`
+    staff: Array  # For each blower, as are the next two.
+    machine: Array
+    setup: Array
+    capacities: Array  # `[resources, slots]`: of the calendar, or until the store is empty.
+    weights: Array  # `[terms]`
 
 
 class Blowing(NamedTuple):
     """`[..., lots]` each. A lot holds its blower from `begin` to `end`, and blows from `start`."""
 
-    machine: Any
-    begin: Any
-    start: Any
-    end: Any
-    sets_up: Any
+    machine: Array
+    begin: Array
+    start: Array
+    end: Array
+    sets_up: Array
+
+
+class StageTimes(NamedTuple):
+    """For each of the four stages, `[..., lots]`."""
+
+    starts: list[Array]
+    ends: list[Array]
+    rested: list[Array]  # The end of the rest after it.
 
 
 def blowing(lots: Lots, plans: Any, xp: ModuleType = jnp) -> Blowing:
@@ -62,13 +69,8 @@ def blowing(lots: Lots, plans: Any, xp: ModuleType = jnp) -> Blowing:
     return Blowing(machine, start - sets_up * lots.setup[lot, machine], start, end, sets_up)
 
 
-def stages(
-    lots: Lots, start: Any, end: Any, xp: ModuleType = jnp
-) -> tuple[list[Any], list[Any], list[Any]]:
-    """Starts, ends, and ends of the rests after them, for the four stages.
-
-    With lapping a stage starts as soon as it can stay one slot behind the last at both ends.
-    """
+def stages(lots: Lots, start: Array, end: Array, xp: ModuleType = jnp) -> StageTimes:
+    """With lapping a stage starts as soon as it can stay one slot behind the last at both ends."""
     starts, ends, rested = [start], [end], [end + lots.rests[:, 0]]
     for stage in range(3):
         time, ready = lots.stage_times[:, stage], rested[-1]
@@ -78,7 +80,7 @@ def stages(
         starts.append(first)
         ends.append(first + time)
         rested.append(ends[-1] + lots.rests[:, stage + 1])
-    return starts, ends, rested
+    return StageTimes(starts, ends, rested)
 
 
 def use(lots: Lots, prices: Prices, plans: Array, first: Array | None = None) -> Array:
@@ -89,12 +91,16 @@ def use(lots: Lots, prices: Prices, plans: Array, first: Array | None = None) ->
     blow = blowing(lots, plans)
     starts, ends, rested = stages(lots, blow.start, blow.end)
     rested[3] = jnp.maximum(rested[3], lots.due)  # An early lot waits in the store.
-    spans: list[Any] = [(0, blow.begin, blow.end, take(prices.staff, blow.machine))]
+    spans: list[tuple[int, Array, Array, Array | int]] = [
+        (0, blow.begin, blow.end, take(prices.staff, blow.machine))
+    ]
     spans += [(1, ends[s], rested[s], lots.store) for s in range(4)]
     spans += [(1 + s, starts[s], ends[s], 1) for s in range(1, 4)]
     slots = prices.capacities.shape[1]
     if first is not None:
-        spans = [(w, *((x - first).clip(0, slots) for x in span), q) for w, *span, q in spans]
+        spans = [
+            (w, (a - first).clip(0, slots), (b - first).clip(0, slots), q) for w, a, b, q in spans
+        ]
     columns = zip(
         *((w * slots + a, w * slots + b, jnp.broadcast_to(q, a.shape)) for w, a, b, q in spans),
         strict=True,
@@ -105,7 +111,7 @@ def use(lots: Lots, prices: Prices, plans: Array, first: Array | None = None) ->
     )
 
 
-def last_slot(lots: Lots, slots: int, xp: ModuleType = jnp) -> Any:
+def last_slot(lots: Lots, slots: int, xp: ModuleType = jnp) -> Array:
     """Whatever the plan, every lot has left the store by then."""
     return xp.maximum(slots + (lots.stage_times.sum(1) + lots.rests.sum(1)).max(), lots.due.max())
 
@@ -122,14 +128,12 @@ def _slots_over(lots: Lots, prices: Prices, plans: Array, whole: bool) -> Array:
     return loop(-(-last_slot(lots, slots) // slots), lambda i, sums: sums + over(i * slots), zeros)
 
 
-def terms(
-    shared: tuple[Lots, Prices], plans: Array, exponents: tuple[Any, ...], whole: bool
-) -> Array:
-    """`[P, terms]`, weighted. `exponents` has one for each resource, then the other terms'."""
-    lots, prices = shared
+def terms(lots: Lots, prices: Prices, plans: Array, exponents: Exponents, whole: bool) -> Array:
+    """`[P, terms]`, weighted."""
+    chex.assert_shape(plans, (None, len(lots.job), 2))
     dtype, blow = prices.weights.dtype, blowing(lots, plans)
     over = _slots_over(lots, prices, plans, whole).astype(dtype)
-    finish = stages(lots, blow.start, blow.end)[2][3][:, lots.siblings].max(2)
+    finish = stages(lots, blow.start, blow.end).rested[3][:, lots.siblings].max(2)
     counts = lots.siblings[:, 0] == indices(len(lots.job))  # A job counts at its first lot.
 
     def by_machine(values: Array) -> Array:

@@ -22,7 +22,7 @@ def schedule_of(
     if machine_names:
         extra["machine_name"] = np.where(stage == 0, np.array(machine_names)[blow.machine[lot]], "")
     return Schedule(
-        lots.job[lot].astype(int),
+        np.asarray(lots.job, int)[lot],
         stage,
         machines[where],
         starts[where],

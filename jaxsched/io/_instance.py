@@ -2,8 +2,8 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any
 
+from jaxsched.core._documents import Arguments
 from jaxsched.core._problem import Problem
 from jaxsched.projects._schedule import Planner
 
@@ -13,7 +13,7 @@ class Instance:
     """The problem `build(**data)`, not built yet, so that a file of many builds only one."""
 
     build: Callable[..., Problem]
-    data: dict[str, Any]
+    data: Arguments
     reading: str  # How the source was understood.
     name: str | None = None
     best_known: dict[str, int] = dataclasses.field(default_factory=dict)  # By objective.

@@ -5,7 +5,7 @@ import inspect
 import json
 from typing import Any
 
-from jaxsched.core._documents import VERSION
+from jaxsched.core._documents import VERSION, Arguments
 from jaxsched.foundry._problem import Foundry
 from jaxsched.io._instance import Instance
 from jaxsched.resource_shops._problem import ResourceFlowShop
@@ -51,7 +51,7 @@ def is_document(data: object) -> bool:
     )
 
 
-def read(data: dict[str, Any]) -> Instance:
+def read(data: Arguments) -> Instance:
     kind = _checks.choice('"format"', data.pop("format", None), _FORMATS)
     if (version := data.pop("version", None)) != VERSION:
         found = (
@@ -111,6 +111,6 @@ def check_numbers(place: str, value: Any) -> None:
         _require(place, value, value is None or isinstance(value, float), "a number")
 
 
-def _require(place: str, value: Any, holds: bool, kind: str) -> None:
+def _require(place: str, value: object, holds: bool, kind: str) -> None:
     if not holds:
         raise ValueError(f"{place} must be {kind}, not {json.dumps(value):.40}")

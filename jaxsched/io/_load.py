@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from jaxsched.core._documents import Arguments
 from jaxsched.io import _detect, _json, _workbook
 from jaxsched.io._instance import Instance
 from jaxsched.io._options import PLAN_OPTIONS, Reading
@@ -165,7 +166,7 @@ def _pick(instances: list[Instance], wanted: str | int | None) -> int:
     )
 
 
-def _build(instance: Instance, options: dict[str, Any]) -> Any:
+def _build(instance: Instance, options: Arguments) -> Any:
     build = FlowLine if instance.build is FlowShop and "machines" in options else instance.build
     accepted = inspect.signature(build).parameters
     data = instance.data | options

@@ -4,10 +4,11 @@ import dataclasses
 import datetime
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
+from jaxsched.core._documents import Arguments
 from jaxsched.io.cells import _durations
 from jaxsched.io.cells._durations import Span, Week
 from jaxsched.io.cells._headings import plain
@@ -83,7 +84,7 @@ class Reading:
     start_date: datetime.date | None = None
 
     @classmethod
-    def taken_from(cls, options: dict[str, Any]) -> Self:
+    def taken_from(cls, options: Arguments) -> Self:
         """Takes its options out of `options`."""
         given = {field.name: options.pop(field.name, None) for field in dataclasses.fields(cls)}
         if given["layout"] is not None:

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 from fractions import Fraction
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import jax
@@ -67,7 +68,7 @@ class LineTables:
         return whole + part / self.ticks
 
 
-def checked_speeds(speeds: Any, machines: tuple[int, ...]) -> Speeds:
+def checked_speeds(speeds: object, machines: tuple[int, ...]) -> Speeds:
     """A list for each stage, or all in one list."""
     if speeds is None:
         return None
@@ -104,7 +105,7 @@ def ticks_for(speeds: Speeds, timing: Timing, longest: float | None) -> int | No
 
 def tables_of(timing: Timing, rules: Rules, ticks: int) -> LineTables:
     """From data of one dtype. NumPy's stay on the host, where a schedule is made from them."""
-    xp: Any = np if isinstance(timing.times, np.ndarray) else jnp
+    xp: ModuleType = np if isinstance(timing.times, np.ndarray) else jnp
     paces, dtype = rules.paces(ticks), timing.times.dtype
     paces = (paces.round() if dtype.kind == "i" else paces).astype(dtype)
     return LineTables(
@@ -136,7 +137,9 @@ def device_tables(timing: Timing, rules: Rules, longest: float | None) -> LineTa
 _traced_tables = compiled("rules", "ticks")(tables_of)
 
 
-def checked_rules(stages: int, machines: Any, dispatch: str, assign: str, speeds: Any) -> Rules:
+def checked_rules(
+    stages: int, machines: object, dispatch: str, assign: str, speeds: object
+) -> Rules:
     if _checks.is_traced(machines):
         raise ValueError("machines must be a static sequence, not a traced value")
     counts = _checks.whole_numbers("machines", machines, {"stage": stages})

@@ -1,7 +1,6 @@
 """The line's function in `js.kernels`."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,9 +8,10 @@ from jax.typing import ArrayLike
 
 from jaxsched.devices._batches import over_batch
 from jaxsched.lines._data import checked_rules, clock_values, device_tables, longest_completion
-from jaxsched.lines._forms import _ruled
 from jaxsched.lines._forms._plain import keeps_queue_order, line_costs
+from jaxsched.lines._forms._ruled import Line, ruled_costs
 from jaxsched.sampling._permutations import checked_orders
+from jaxsched.shops._objectives import Dates, ShopData
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks, _dtypes
 
@@ -26,7 +26,7 @@ def flow_line(
     first_setups: ArrayLike | None = None,
     release: ArrayLike | None = None,
     assign: str = "earliest_start",
-    speeds: Sequence[Any] | ArrayLike | None = None,
+    speeds: Sequence[Sequence[float] | float] | ArrayLike | None = None,
 ) -> Array:
     """Each job's completion, `[..., jobs]`, indexed by job.
 
@@ -56,14 +56,8 @@ def flow_line(
     timing = timing.in_dtype(_dtypes.exact_dtype("a completion time", bound, values))
     rows = checked_orders(orders, len(timing.times))
     if (tables := device_tables(timing, rules, bound)) is not None:
-        costs = _ruled.ruled_costs
-        return over_batch(costs, (tables, None), rows, objective="completions", rules=rules)
-    return over_batch(
-        line_costs,
-        (jnp.asarray(timing.times), None),
-        rows,
-        objective="completions",
-        machines=rules.machines,
-        dispatch=rules.dispatch,
-        queued=keeps_queue_order(timing.times),
-    )
+        return over_batch(
+            ruled_costs, Line(tables, Dates()), rows, objective="completions", rules=rules
+        )
+    shop, queued = ShopData(jnp.asarray(timing.times)), keeps_queue_order(timing.times)
+    return over_batch(line_costs, shop, rows, objective="completions", rules=rules, queued=queued)

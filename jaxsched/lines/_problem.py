@@ -1,13 +1,13 @@
 """The flow line: stages of parallel machines."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.core._derived import Derived, prepared
+from jaxsched.core._derived import Attributes, Derived, prepared
 from jaxsched.core._problem import names, plural
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._placement import moves_data
@@ -24,6 +24,7 @@ from jaxsched.lines._forms import _plain, _ruled
 from jaxsched.lines._schedule import line_schedule
 from jaxsched.shops._bounds import Speeds
 from jaxsched.shops._data import OBJECTIVES
+from jaxsched.shops._objectives import ShopData
 from jaxsched.shops._staged import Shop, timing_of
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks
@@ -45,7 +46,7 @@ class FlowLine(Shop):
     """
 
     _stage = "stage"
-    _with_zeros: ClassVar[dict[str, Any]] = {"_queued": False}
+    _with_zeros: ClassVar[Attributes] = {"_queued": False}
     _static = ("_objective", "_objective_name", "machines", "dispatch", "assign", "speeds")
     _derived_static = ("_queued",)
     _tables = Derived[LineTables | None]()
@@ -68,7 +69,7 @@ class FlowLine(Shop):
         first_setups: ArrayLike | None = None,
         release: ArrayLike | None = None,
         assign: str = "earliest_start",
-        speeds: Sequence[Any] | ArrayLike | None = None,
+        speeds: Sequence[Sequence[float] | float] | ArrayLike | None = None,
         job_names: Sequence[str] | None = None,
         machine_names: Sequence[str] | None = None,
     ) -> None:
@@ -90,14 +91,14 @@ class FlowLine(Shop):
     def _values(self, timing: Timing, longest: float | None) -> _checks.Numbers:
         return clock_values(self.speeds, timing, longest)
 
-    def _facts(self, timing: Timing, longest: float | None) -> dict[str, Any]:
+    def _facts(self, timing: Timing, longest: float | None) -> Attributes:
         return {
             "_tables": device_tables(timing, self._rules, longest),
             "_queued": self.dispatch != "order" and _plain.keeps_queue_order(timing.times),
         }
 
-    def _options(self) -> dict[str, Any]:
-        options: dict[str, Any] = {} if self.assign == "earliest_start" else {"assign": self.assign}
+    def _options(self) -> Attributes:
+        options: Attributes = {} if self.assign == "earliest_start" else {"assign": self.assign}
         return options if self.speeds is None else options | {"speeds": self.speeds}
 
     @property
@@ -105,12 +106,13 @@ class FlowLine(Shop):
         return self.machines
 
     def costs(self, rows: Array) -> Array:
-        line = prepared(self)
+        line, objective = prepared(self), self._objective
         if (tables := self._tables) is not None:
-            shared = tables, self._due_data(line)
-            return _ruled.ruled_costs(shared, rows, self._objective, self._rules)
-        rules = self._objective, self.machines, self.dispatch, self._queued
-        return _plain.line_costs((line.times, self._due_data(line)), rows, *rules)
+            return _ruled.ruled_costs(
+                _ruled.Line(tables, self._dates(line)), rows, objective, self._rules
+            )
+        shop = ShopData(line.times, self._dates(line))
+        return _plain.line_costs(shop, rows, objective, self._rules, self._queued)
 
     def operations(self, individual: np.ndarray) -> Schedule:
         timing, ticks = timing_of(prepared(self)).on_host(), getattr(self._tables, "ticks", 1)

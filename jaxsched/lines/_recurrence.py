@@ -2,8 +2,8 @@
 
     start = min over v of max(free[v], ready),    free[v] = ready = start + time.
 
-This is the whole kernel for equal machines. It gives gradients and serves a program that is split
-over devices. `_forms` has quicker ways for one device, and the lines with further rules.
+This is the whole kernel for equal machines. As it stands it scores a few orders, and any line that a
+CPU must sort by arrival. `_forms` has quicker ways for the others, and the lines with further rules.
 """
 
 import chex

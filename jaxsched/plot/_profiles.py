@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from jax.typing import ArrayLike
 
 from jaxsched.core._abilities import offered
 from jaxsched.core._inner_abilities import Profiles
@@ -12,7 +13,13 @@ from jaxsched.search._result import Result
 from jaxsched.toolbox import _checks
 
 
-def profiles(problem: Problem, after: Any, before: Any = None, *, ax: Any = None) -> Any:
+def profiles(
+    problem: Problem,
+    after: Result | ArrayLike,
+    before: Result | ArrayLike | None = None,
+    *,
+    ax: Any = None,
+) -> Any:
     """Each resource's use under `after` and `before`, which are individuals or results.
 
     For a project, `before` is by default the early-start schedule. Capacities are dashed. `ax` is
@@ -25,7 +32,7 @@ def profiles(problem: Problem, after: Any, before: Any = None, *, ax: Any = None
     names, limits = report.resources(), report.limits()
     before = report.baseline() if before is None else before
 
-    def use(name: str, source: Any) -> np.ndarray:
+    def use(name: str, source: Result | ArrayLike) -> np.ndarray:
         individual = source.best if isinstance(source, Result) else source
         return report.use(_checks.individuals(name, individual, problem.shape))
 

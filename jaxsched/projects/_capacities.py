@@ -1,12 +1,14 @@
 """Levelling within capacities: a first plan that keeps them, their check, and repair."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsched.core._derived import Attributes
+from jaxsched.core._problem import Names
 from jaxsched.devices._intervals import repeatable_profiles
 from jaxsched.projects import _networks
 from jaxsched.projects._bounds import least_makespan, paths
@@ -53,7 +55,7 @@ class Limits(NamedTuple):
         return jnp.where(early_wins, early, jnp.where(fits[1], late, fallback))
 
 
-def excess(data: Data, starts: np.ndarray, resources: Any) -> str | None:
+def excess(data: Data, starts: np.ndarray, resources: Names) -> str | None:
     """On the host: where a capacity is first exceeded, if anywhere."""
     (needs, room), ends = data.in_units(), starts + data.durations
     for period, r in np.argwhere(_networks.profile(starts, ends, needs, int(ends.max())) > room)[
@@ -65,7 +67,9 @@ def excess(data: Data, starts: np.ndarray, resources: Any) -> str | None:
     return None
 
 
-def planned(data: Data, deadline: Any, given: Any, resources: Any) -> tuple[int, dict[str, Any]]:
+def planned(
+    data: Data, deadline: object, given: object, resources: Names
+) -> tuple[int, Attributes]:
     """The deadline, and a project's attributes."""
     deadline = None if deadline is None else int(_checks.whole_numbers("deadline", deadline, {}))
     starts = _first_plan(data, deadline, given, resources)
@@ -74,7 +78,7 @@ def planned(data: Data, deadline: Any, given: Any, resources: Any) -> tuple[int,
     return deadline, attributes | {"_enforced": _dtypes.unchanged("capacities", data.capacities)}
 
 
-def _first_plan(data: Data, deadline: int | None, given: Any, resources: Any) -> np.ndarray:
+def _first_plan(data: Data, deadline: int | None, given: object, resources: Names) -> np.ndarray:
     """Starts within the capacities and any deadline: those `given`, if they fit, or from a search."""
     if given is not None:
         starts = np.asarray(

@@ -1,7 +1,6 @@
 """The shortest schedule within capacities."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +8,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.core._derived import Derived, prepared
+from jaxsched.core._derived import Attributes, Derived, prepared
+from jaxsched.core._display import Columns
 from jaxsched.core._problem import Names, Problem, checked, names, plural
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._batches import over_batch
@@ -74,7 +74,7 @@ class ConstrainedProject(Problem):
         self.resource_names = names("resource_names", resource_names, sizes[1])
         self._set_up(self._attributes(durations, demands, precedences, lags, capacities))
 
-    def _attributes(self, *given: Any) -> dict[str, Any]:
+    def _attributes(self, *given: object) -> Attributes:
         data = Data.checked(*given, labels=self.job_names, names=self.resource_names)
         tails = jnp.asarray(paths(data)[1], jnp.int32)
         return _packed_network.on_device(data) | {
@@ -82,7 +82,7 @@ class ConstrainedProject(Problem):
             "_tails": tails,
         }
 
-    def _derive(self) -> dict[str, Any]:
+    def _derive(self) -> Attributes:
         if not _checks.is_traced(self):
             return self._attributes(*self._data())
         windows = _data.windows(self.durations, self.precedences, self.lags, 0)
@@ -120,7 +120,7 @@ class ConstrainedProject(Problem):
     def _work(self) -> int:
         return _serial.WORK * self.shape[0]
 
-    def _defining(self) -> Any:
+    def _defining(self) -> object:
         return self._data()
 
     def abilities(self) -> Iterable[object]:
@@ -131,7 +131,7 @@ class ConstrainedProject(Problem):
         starts = np.asarray(self.starts(individual))
         return schedule(starts, self.durations, self.job_names, self._planner)
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> Columns:
         return _data.columns(self, {})
 
     def _describe(self) -> str:

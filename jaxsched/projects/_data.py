@@ -5,7 +5,10 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
+from jaxsched.core._derived import Attributes
+from jaxsched.core._display import Columns
 from jaxsched.devices._intervals import MAX_CELLS
 from jaxsched.projects._forms import _precedence
 from jaxsched.projects._networks import demand_table
@@ -16,7 +19,7 @@ MAX_HORIZON = 100_000
 
 
 @compiled()
-def windows(durations: Array, precedences: Array, lags: Array, deadline: int) -> dict[str, Any]:
+def windows(durations: Array, precedences: Array, lags: Array, deadline: int) -> Attributes:
     """For a traced network, whose levels are not known."""
     durations, precedences, lags = (x.astype(jnp.int32) for x in (durations, precedences, lags))
     before, after = precedences.T
@@ -62,13 +65,13 @@ def checked_deadline(deadline: object, critical_path: int) -> int:
     return deadline
 
 
-def sizes(durations: Any, demands: Any) -> tuple[int, ...]:
+def sizes(durations: object, demands: ArrayLike) -> tuple[int, ...]:
     """The numbers of activities and of resources."""
     activities = len(_checks.whole_numbers("durations", durations, {"activity": None}))
     return demand_table(demands, activities).shape
 
 
-def columns(project: Any, more: dict[str, Any]) -> dict[str, Any]:
+def columns(project: Any, more: Columns) -> Columns:
     """For a notebook."""
     table = {"activity": project.job_names or range(project.shape[0])}
     table |= {"duration": project.durations.tolist()} | more

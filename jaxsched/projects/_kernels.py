@@ -1,5 +1,6 @@
 """The project's functions in `js.kernels`: each checks its input, and calls a form."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -11,14 +12,14 @@ from jaxsched.devices._batches import over_batch
 from jaxsched.projects._bounds import largest_squares
 from jaxsched.projects._data import refuse_large_profile
 from jaxsched.projects._forms._precedence import Arcs, advance, arcs_by_level, delay
-from jaxsched.projects._forms._profile import fits_half_word, measure_profiles
+from jaxsched.projects._forms._profile import Loads, fits_half_word, measure_profiles
 from jaxsched.projects._forms._serial import WORK, improved, starts_of
 from jaxsched.projects._networks import Pairs, checked_lags, checked_pairs, demand_table, levels
 from jaxsched.projects._packed_network import Data, PackedNetwork
 from jaxsched.sampling._permutations import checked_orders
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import compiled, take
-from jaxsched.toolbox._numbers import as_int32
+from jaxsched.toolbox._numbers import Numbers, as_int32
 
 
 def resource_profile(
@@ -36,8 +37,7 @@ def resource_profile(
     >>> resource_profile([2, 1], [3, 1], [0, 1], 3).tolist()
     [[3], [4], [0]]
     """
-    shared, starts, static = _checked_profile(durations, demands, starts, horizon, squared=False)
-    return over_batch(measure_profiles, shared, starts, measure="profile", **static)
+    return _measured("profile", durations, demands, starts, horizon)
 
 
 def profile_integral(
@@ -48,18 +48,16 @@ def profile_integral(
     >>> profile_integral([2, 1], [3, 1], [[0, 1], [0, 2]], 3).tolist()
     [25, 19]
     """
-    shared, starts, static = _checked_profile(durations, demands, starts, horizon, squared=True)
-    return over_batch(_integral, shared, starts, **static)
+    return _measured("squares", durations, demands, starts, horizon)
 
 
-def _integral(shared: tuple[Array, Array], starts: Array, **static: Any) -> Array:
-    squares = measure_profiles(shared, starts, measure="squares", **static)
-    return squares.sum(1, dtype=squares.dtype)
+def _summed(loads: Loads, starts: Array, horizon: int, measure: str, packed: bool | None) -> Array:
+    found = measure_profiles(loads, starts, horizon, measure, packed)
+    return found if measure == "profile" else found.sum(1, dtype=found.dtype)
 
 
-def _checked_profile(
-    durations: Any, demands: Any, starts: Any, horizon: int, squared: bool
-) -> tuple[Any, Array, dict[str, Any]]:
+def _measured(measure: str, durations: Any, demands: Any, starts: object, horizon: int) -> Array:
+    squared = measure == "squares"
     horizon = _checks.count("horizon", horizon)
     durations = _checks.whole_numbers("durations", durations, {"activity": None})
     demands = demand_table(demands, len(durations))
@@ -82,8 +80,13 @@ def _checked_profile(
             )
     dtype = _dtypes.exact_dtype("the sum of squares" if squared else "the profile", bound, demands)
     demands = demands.astype(dtype)
-    shared = (jnp.asarray(durations, jnp.int32), jnp.asarray(demands))
-    return shared, as_int32(starts), {"horizon": horizon, "packed": fits_half_word(demands)}
+    loads, packed = (
+        Loads(jnp.asarray(durations, jnp.int32), jnp.asarray(demands)),
+        fits_half_word(demands),
+    )
+    return over_batch(
+        _summed, loads, as_int32(starts), horizon=horizon, measure=measure, packed=packed
+    )
 
 
 def forward_repair(
@@ -113,11 +116,13 @@ def backward_repair(
 
 
 @compiled()
-def _traced_gaps(durations: Any, before: Any, lags: Any) -> Array:
-    return take(durations.astype(jnp.int32), before) + lags.astype(jnp.int32)
+def _traced_gaps(durations: Numbers, before: Numbers, lags: Numbers) -> Array:
+    return take(jnp.asarray(durations, jnp.int32), before) + lags.astype(jnp.int32)
 
 
-def _checked_repair(durations: Any, precedences: Any, starts: Any, lags: Any) -> tuple[Arcs, Array]:
+def _checked_repair(
+    durations: object, precedences: object, starts: object, lags: Any
+) -> tuple[Arcs, Array]:
     durations = _checks.whole_numbers("durations", durations, {"activity": None})
     pairs = checked_pairs(precedences, len(durations))
     lags, before = checked_lags(lags, len(pairs)), pairs[:, 0]
@@ -172,7 +177,9 @@ def forward_backward(
     return _of_orders(improved, orders, durations, demands, precedences, lags, capacities)
 
 
-def _of_orders(function: Any, orders: ArrayLike, *given: Any) -> Array:
+def _of_orders(
+    function: Callable[[PackedNetwork, Array], Array], orders: ArrayLike, *given: object
+) -> Array:
     network = PackedNetwork.of(Data.checked(*given))
     return over_batch(
         function, network, checked_orders(orders, network.size), 1, WORK * network.size

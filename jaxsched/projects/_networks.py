@@ -2,7 +2,6 @@
 
 import collections
 from collections.abc import Sequence, Sized
-from typing import Any
 
 import numpy as np
 from jax.typing import ArrayLike
@@ -33,7 +32,7 @@ def profile(starts: np.ndarray, ends: np.ndarray, demands: np.ndarray, horizon: 
     return changes.cumsum(0)[:-1]
 
 
-def checked_pairs(precedences: Any, activities: int) -> np.ndarray:
+def checked_pairs(precedences: object, activities: int) -> np.ndarray:
     """`precedences` as `[arcs, 2]`."""
     if _checks.is_traced(precedences):
         raise ValueError("precedences must be static pairs, not traced values")

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
+from types import ModuleType
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -13,6 +14,7 @@ from jax import Array
 from jaxsched.projects._networks import checked_lags, checked_pairs, demand_table, levels
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import lenient
+from jaxsched.toolbox._numbers import Numbers
 
 _WHOLE = 2**24  # A capacity in fixed point, where there are fractions.
 _ALLOWANCE = 16  # A millionth of it, so that ten demands of 0.1 fit 1.
@@ -30,7 +32,7 @@ class Data(NamedTuple):
 
     @classmethod
     def checked(
-        cls, *given: Any, labels: Sequence[str] | None = None, names: Sequence[str] | None = None
+        cls, *given: object, labels: Sequence[str] | None = None, names: Sequence[str] | None = None
     ) -> Self:
         """From the fields in their sequence. `labels` are the activities', `names` the resources'."""
         raw = cls(*given)
@@ -58,7 +60,7 @@ class Data(NamedTuple):
 
     def in_units(self) -> tuple[Any, Any]:
         """Demands and capacities as int32. An activity that takes no time needs nothing."""
-        xp: Any = jnp if _checks.is_traced(self) else np
+        xp: ModuleType = jnp if _checks.is_traced(self) else np
         demands, limits = self.demands * (self.durations > 0)[:, None], self.capacities
         if xp is jnp and _checks.is_integer(demands):
             return demands.astype(jnp.int32), limits.astype(jnp.int32)
@@ -117,7 +119,7 @@ class PackedNetwork:
     @lenient
     def of(cls, data: Data) -> Self:
         (needs, room), traced = data.in_units(), _checks.is_traced(data)
-        xp: Any = jnp if traced else np
+        xp: ModuleType = jnp if traced else np
         bits = 32
         if not traced:
             binds = needs.sum(0, dtype=np.int64) > room
@@ -126,7 +128,7 @@ class PackedNetwork:
             bits = next(n for n in (8, 16, 32) if room.max() < 2 ** (n - 1))
         shifts = np.arange(0, 32, bits, dtype=np.uint32)
 
-        def packed(rows: Any) -> Any:
+        def packed(rows: np.ndarray) -> np.ndarray:
             rows = xp.pad(rows.astype(np.uint32), ((0, 0), (0, -len(room) % len(shifts))))
             return (rows.reshape(len(rows), -1, len(shifts)) << shifts).sum(2, dtype=np.uint32).T
 
@@ -154,7 +156,7 @@ class PackedNetwork:
         return (room - need) & np.uint32(self.guards) != np.uint32(self.guards)
 
 
-def _links(data: Data, pairs: Any, xp: Any) -> Links:
+def _links(data: Data, pairs: Numbers, xp: ModuleType) -> Links:
     size, durations = len(data.durations), xp.asarray(data.durations)
     columns = pairs[:, 0], pairs[:, 1], durations[pairs[:, 0]] + data.lags
     before, after, gaps = (

@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.core._derived import Derived, prepared
+from jaxsched.core._derived import Attributes, Derived, prepared
+from jaxsched.core._display import Columns
 from jaxsched.core._objective import Objective
 from jaxsched.core._problem import Names, Problem, checked, names, plural
 from jaxsched.core._schedule import Schedule
@@ -23,7 +24,7 @@ from jaxsched.projects._capacities import Limits
 from jaxsched.projects._data import refuse_large_profile
 from jaxsched.projects._forms import _precedence, _profile
 from jaxsched.projects._generator import random_network
-from jaxsched.projects._moves._shifts import Loads, ShiftWalk
+from jaxsched.projects._moves._shifts import Activities, ShiftWalk
 from jaxsched.projects._networks import Pairs, checked_lags, checked_pairs, demand_table, levels
 from jaxsched.projects._packed_network import Data
 from jaxsched.projects._schedule import Planner, schedule
@@ -125,7 +126,7 @@ class Project(Problem):
         self.deadline = attributes["deadline"]
         self._set_up(attributes)
 
-    def _attributes(self, deadline: int | None, *data: Any) -> dict[str, Any]:
+    def _attributes(self, deadline: int | None, *data: Any) -> Attributes:
         lengths = np.asarray(_checks.whole_numbers("durations", data[0], {"activity": None}))
         table = np.asarray(demand_table(data[1], len(lengths)))
         factors = np.asarray(_checks.numbers("weights", data[2], {"resource": table.shape[1]}))
@@ -160,7 +161,7 @@ class Project(Problem):
             }
         )
 
-    def _derive(self) -> dict[str, Any]:
+    def _derive(self) -> Attributes:
         if not _checks.is_traced(self):
             return self._attributes(self.deadline, *self._data()[: len(self._leaves)])
         dtype = _dtypes.plain_dtype("the cost", None, self.demands, self.weights)
@@ -197,7 +198,7 @@ class Project(Problem):
         return cls(*random_network(seed, activities, arcs, resources), **options)
 
     @property
-    def critical_path_length(self) -> Any:
+    def critical_path_length(self) -> int | Array:
         """The least deadline: an int, unless the project is traced."""
         if _checks.is_traced(self):
             return (self.earliest_start + self.durations).max()
@@ -249,7 +250,7 @@ class Project(Problem):
     def _work(self) -> int:
         return self._horizon * self.weights.shape[-1] + self.shape[0]
 
-    def _defining(self) -> Any:
+    def _defining(self) -> object:
         return (
             self.durations,
             self.demands,
@@ -260,7 +261,7 @@ class Project(Problem):
             self._enforced,
         )
 
-    def _amounts(self) -> list[Any]:
+    def _amounts(self) -> list[Array | None]:
         return [self.demands, self.weights]
 
     def costs(self, rows: Array) -> Array:
@@ -273,8 +274,8 @@ class Project(Problem):
     def _measure(self, rows: Array, measure: str) -> Array:
         project = prepared(self)
         dtype = (project.demands if measure == "profile" else project.weights).dtype
-        shared = (project.durations, project.demands.astype(dtype))
-        return _profile.measure_profiles(shared, rows, self._horizon, measure, self._packed)
+        loads = _profile.Loads(project.durations, project.demands.astype(dtype))
+        return _profile.measure_profiles(loads, rows, self._horizon, measure, self._packed)
 
     def feasible(self, rows: Array) -> Array:
         before, after = self.precedences.T
@@ -312,7 +313,7 @@ class Project(Problem):
         project, windows = prepared(self), self._windows()
         loads = project.durations, project.demands, project.weights
         capacities = [None] * len(project.weights) if self.capacities is None else self.capacities
-        network = Loads(*loads, self.earliest_start, self.latest_start)
+        network = Activities(*loads, self.earliest_start, self.latest_start)
         is_peak = self._objective == "peak"
         # A plot shows plans beyond the capacities too, such as the earliest starts.
         free = prepared(self, _enforced=None, _limits=None) if self.enforce_capacities else self
@@ -332,7 +333,7 @@ class Project(Problem):
     def operations(self, individual: np.ndarray) -> Schedule:
         return schedule(individual, self.durations, self.job_names, self._planner)
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> Columns:
         return _data.columns(self, {"slack": self.slack.tolist()})
 
     def _describe(self) -> str:
@@ -345,8 +346,8 @@ class Project(Problem):
         )
 
 
-def keep_planner(project: Any, planner: Planner) -> None:
-    project._planner = planner  # noqa: SLF001
+def keep_planner(project: Problem, planner: Planner) -> None:
+    vars(project)["_planner"] = planner
 
 
 def enforced_capacities(project: Project) -> Array | None:

@@ -6,24 +6,29 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
+from jaxsched.core._derived import Attributes
 from jaxsched.resource_shops._forms._allocation import Programme
 from jaxsched.resource_shops._recurrence import Linear, Power
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._arrays import PyTree, compiled
 
 MAX_MACHINES = 256  # A step of `allocate` costs the cube.
 
 _AXES = ("job", "machine")
 
 
-def checked(model: Linear | Power, lower: Any, upper: Any, budget: Any, groups: Any) -> Any:
+def checked(
+    model: Linear | Power, lower: object, upper: object, budget: ArrayLike, groups: Any
+) -> Any:
     """The same in float64 and in full shape, and the dtype to compute in."""
     shape = _checks.numbers(model._fields[0], model[0], dict.fromkeys(_AXES)).shape
     if shape[1] > MAX_MACHINES:
         raise ValueError(f"there are {shape[1]:,} machines, beyond the limit of {MAX_MACHINES}")
-    model = type(model)(*(_table(name, x, shape) for name, x in model._asdict().items()))
+    tables: PyTree = [_table(name, x, shape) for name, x in model._asdict().items()]
+    model = type(model)(*tables)
     low, high = _table("lower", lower, shape), _table("upper", upper, shape)
     _checks.refuse("lower", low, low > high, _AXES, "must not exceed upper")
     if isinstance(model, Power):
@@ -33,17 +38,17 @@ def checked(model: Linear | Power, lower: Any, upper: Any, budget: Any, groups: 
     _checks.refuse(
         "the time at the upper bound", shortest, shortest <= 0, _AXES, "must stay positive"
     )
-    dtype = _dtypes.plain_dtype("the makespan", longest.sum() * 1e3, low)
+    dtype = _dtypes.plain_dtype("the makespan", float(longest.sum()) * 1e3, low)
     return (model, low, high, *_checked_budgets(budget, groups, low)), dtype
 
 
-def attributes(data: tuple[Any, ...], dtype: DTypeLike) -> dict[str, Any]:
+def attributes(data: tuple[Any, ...], dtype: DTypeLike) -> Attributes:
     """The leaves and what follows from them, for NumPy or traced `data` as `checked` gives it."""
     model, low, high, budgets, group_of = data
     xp: ModuleType = jnp if _checks.is_traced(data) else np
     member = (group_of[:, None] == np.arange(len(budgets))).astype(low.dtype)
 
-    def by_group(values: Any) -> Any:
+    def by_group(values: Array) -> Array:
         return (values.sum(0)[:, None] * member).sum(0)
 
     # The margin keeps the sum of the rounded resources within the budget.
@@ -64,7 +69,7 @@ def attributes(data: tuple[Any, ...], dtype: DTypeLike) -> dict[str, Any]:
 traced_attributes = compiled("dtype")(attributes)
 
 
-def _table(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
+def _table(name: str, values: object, shape: tuple[int, ...]) -> np.ndarray:
     array = _checks.as_array(name, values)
     try:
         array = np.broadcast_to(array, shape)

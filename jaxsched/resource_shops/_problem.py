@@ -11,7 +11,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.core._derived import Derived, prepared
+from jaxsched.core._derived import Attributes, Derived, prepared
+from jaxsched.core._display import Columns
 from jaxsched.core._documents import document_text
 from jaxsched.core._problem import Problem, checked, names, plural
 from jaxsched.core._schedule import Schedule
@@ -25,6 +26,7 @@ from jaxsched.resource_shops._recurrence import Linear, Power
 from jaxsched.sampling import _random
 from jaxsched.shops._abilities import Stages
 from jaxsched.shops._bounds import shop_bound
+from jaxsched.shops._objectives import Dates
 from jaxsched.shops._problem import FlowShop
 from jaxsched.shops._schedule import shop_schedule, times_table
 from jaxsched.shops._timing import Timing
@@ -91,7 +93,7 @@ class ResourceFlowShop(Problem):
         self.job_names = names("job_names", job_names, self.lower.shape[0])
         self.machine_names = names("machine_names", machine_names, self.lower.shape[1])
 
-    def _derive(self) -> dict[str, Any]:
+    def _derive(self) -> Attributes:
         data = tuple(self._data()[:5])
         if _checks.is_traced(data):
             return _data.traced_attributes(data, np.dtype(self.lower.dtype))
@@ -109,7 +111,7 @@ class ResourceFlowShop(Problem):
         **options: Any,
     ) -> Self:
         """An operation with resource r takes `base - slope * r`."""
-        return cls(Linear(base, slope), lower, upper, budget, **options)
+        return cls(Linear._make((base, slope)), lower, upper, budget, **options)
 
     @classmethod
     def power(
@@ -122,7 +124,7 @@ class ResourceFlowShop(Problem):
         **options: Any,
     ) -> Self:
         """An operation with resource r takes `(work / r) ** exponent`."""
-        return cls(Power(work, exponent), lower, upper, budget, **options)
+        return cls(Power._make((work, exponent)), lower, upper, budget, **options)
 
     @classmethod
     def random(
@@ -206,35 +208,35 @@ class ResourceFlowShop(Problem):
         return 1000 * self.shape[0] * self.lower.shape[-1] ** 2
 
     def _allocated(self, orders: Array, accuracy: float) -> _allocation.Solution:
-        batch, shared = orders.shape[:-1], (self._programme, accuracy)
+        batch, task = orders.shape[:-1], _allocation.Task(self._programme, accuracy)
         count = math.prod(batch)
-        placed = _checks.is_tracing(orders, shared) or len(orders.devices()) > 1
+        placed = _checks.is_tracing(orders, task) or len(orders.devices()) > 1
         if placed or not 0 < count <= FEW:
-            return over_batch(allocate_by_job, shared, orders, work=self._work())
+            return over_batch(allocate_by_job, task, orders, work=self._work())
         # One compiled program serves any few orders, so their costs agree to the last bit.
         solution = over_batch(
-            allocate_by_job, shared, jnp.asarray(np.resize(orders, (FEW, *self.shape)))
+            allocate_by_job, task, jnp.asarray(np.resize(orders, (FEW, *self.shape)))
         )
         return jax.tree.map(
             lambda x: jnp.asarray(np.asarray(x)[:count].reshape(batch + x.shape[1:])), solution
         )
 
-    def _defining(self) -> Any:
+    def _defining(self) -> object:
         model = type(self._model).__name__, *self._model
         return model, self.lower, self.upper, self.budget, self.groups, self.accuracy
 
     def abilities(self) -> Iterable[object]:
-        even = Stages(self.times, "makespan", None, self._even_shop)
+        even = Stages(self.times, "makespan", Dates(), self._even_shop)
         return even, Allocation(self, self._programme, self.accuracy, self.search_accuracy)
 
     def _even_shop(self, times: Array | None) -> Problem:
         return prepared(FlowShop(self.times if times is None else times))
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> Columns:
         return times_table(self, self.times)
 
     def costs(self, rows: Array) -> Array:
-        return _allocation.allocate((self._programme, self.accuracy), rows).makespan
+        return _allocation.allocate(_allocation.Task(self._programme, self.accuracy), rows).makespan
 
     def operations(self, individual: np.ndarray) -> Schedule:
         resources = np.asarray(self.allocate(individual))

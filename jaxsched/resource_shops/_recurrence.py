@@ -1,19 +1,27 @@
-"""How an operation's time falls with its resource r. Each model has two arrays of parameters."""
+"""The flow shop's recurrence, with times that fall as an operation gets more of a resource r:
 
-from typing import Any, NamedTuple
+    C[k, i] = max(C[k - 1, i], C[k, i - 1]) + time(r[order[k], i]).
+
+Here are the models of `time`, each with two arrays of parameters. An order costs its makespan under
+the best r within the budgets, which `_forms/_allocation.py` finds.
+"""
+
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsched.toolbox._numbers import Numbers
+
 
 class Linear(NamedTuple):
-    base: Any
-    slope: Any
+    base: Array
+    slope: Array
 
-    def time(self, r: Any) -> Any:
+    def time(self, r: Numbers) -> Array:
         return self.base - self.slope * r
 
-    def fall(self, r: Any) -> Any:
+    def fall(self, r: Numbers) -> Array:
         """Minus the derivative."""
         return self.slope
 
@@ -31,13 +39,13 @@ class Linear(NamedTuple):
 
 
 class Power(NamedTuple):
-    work: Any
-    exponent: Any
+    work: Array
+    exponent: Array
 
-    def time(self, r: Any) -> Any:
+    def time(self, r: Numbers) -> Array:
         return (self.work / r) ** self.exponent
 
-    def fall(self, r: Any) -> Any:
+    def fall(self, r: Numbers) -> Array:
         return self.exponent * self.time(r) / r
 
     def derivatives(self, r: Array) -> tuple[Array, Array]:

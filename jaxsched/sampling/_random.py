@@ -8,7 +8,7 @@ on every platform, with x64 on or off, and can be made inside a fused loop.
 import hashlib
 import math
 import operator
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from jax import Array, lax
 
 from jaxsched.devices._forms import either
 from jaxsched.toolbox._arrays import compiled, indices, scan
-from jaxsched.toolbox._numbers import WrongKind, is_key, words_of
+from jaxsched.toolbox._numbers import Numbers, WrongKind, is_key, words_of
 
 Shape = tuple[int, ...]
 
@@ -83,13 +83,13 @@ def seed_of(key: Any, name: str = "key") -> Array:
     return words if len(words) == 2 else words[:2] ^ mix(words[:2] ^ words[-2:])
 
 
-def check_key(key: Any) -> None:
+def check_key(key: Array) -> None:
     """Before `jit`, which would not name the argument."""
     if not (is_key(key) and key.shape == ()):
         seed_of(key)
 
 
-def _is_one_key(words: Any) -> bool:
+def _is_one_key(words: Numbers) -> bool:
     return words.ndim == 1 and words.dtype == jnp.uint32 and len(words) % 2 == 0 < len(words)
 
 
@@ -125,8 +125,8 @@ def split(key: Array, size: int = 2) -> Array:
     return typed(seeds(key, size))
 
 
-def typed(words: Any) -> Array:
-    return jax.random.wrap_key_data(words, impl="threefry2x32")
+def typed(words: Numbers) -> Array:
+    return jax.random.wrap_key_data(cast(Array, words), impl="threefry2x32")
 
 
 def bits(key: Array | None, shape: Shape) -> Array:

@@ -2,12 +2,13 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, Device
+from jax.sharding import Sharding
 from jax.stages import Compiled
 
 from jaxsched.core._algorithm import Algorithm, stepped
@@ -19,13 +20,14 @@ from jaxsched.sampling import _random
 from jaxsched.search._history import History, Run, Summary, history_row, summary_of
 from jaxsched.search._stop import Limits
 from jaxsched.search.programs import _cache
+from jaxsched.search.programs._cache import Jitted
 from jaxsched.search.programs._memory import (
     capacity,
     program_bytes,
     refuse_beyond_capacity,
     refuse_large_state,
 )
-from jaxsched.toolbox._arrays import compiled, repeat_while, set_at
+from jaxsched.toolbox._arrays import PyTree, compiled, repeat_while, set_at
 
 MAX_GENERATIONS = 1024  # In one chunk.
 # Short enough for Ctrl-C and the clock, long enough that the host costs nothing.
@@ -115,8 +117,8 @@ class Engine:
     def __init__(self, problem: Problem, algorithm: Algorithm, devices: Sequence[Device]) -> None:
         self.problem, self.algorithm, self.devices = problem, algorithm, devices
         self.islands = max(1, len(devices))
-        self._sharding: Any = None
-        self._programs: tuple[Any, Any] = (_start, _advance)
+        self._sharding: Sharding | None = None
+        self._programs: tuple[Jitted, Jitted] = (_start, _advance)
         self._compiling: _threads.Task | None = None
         self._data = (problem, algorithm)
         if len(devices) == 1:
@@ -165,7 +167,7 @@ class Engine:
         keys = _keys(run.state.key, count) if count else []
         return [run._replace(state=run.state.replace(key=key)) for key in keys]
 
-    def welcome(self, run: Run, guest: Any, cost: Any, evaluations: int) -> Run:
+    def welcome(self, run: Run, guest: PyTree, cost: PyTree, evaluations: int) -> Run:
         """`run` with a copy's individual if that is better, and with its evaluations."""
         state, summary, history = run
         if cost < summary.best_cost:
@@ -200,7 +202,7 @@ class Engine:
         assert self._compiling is not None
         return self._compiling.result()
 
-    def _program(self, function: Any, *arguments: Any) -> Compiled | Callable[[], Compiled]:
+    def _program(self, function: Jitted, *arguments: PyTree) -> Compiled | Callable[[], Compiled]:
         return _cache.program(
             function, self._used_devices[0].platform == "cpu", *self._data, *arguments
         )

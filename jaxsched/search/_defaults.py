@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
 
 from jaxsched.algorithms._ga import GA, PRESETS
 from jaxsched.core._abilities import (
@@ -14,6 +13,7 @@ from jaxsched.core._abilities import (
 )
 from jaxsched.core._algorithm import BUILT_IN, Algorithm, Initial, check_algorithm
 from jaxsched.core._problem import Problem, check_problem
+from jaxsched.search.storage._identity import Identity
 from jaxsched.search.storage._migrations import RELEASED_DEFAULTS, SET_BY_DEFAULTS
 from jaxsched.toolbox import _checks
 
@@ -41,7 +41,7 @@ def default_search(problem: Problem, cpu: bool = True) -> tuple[Algorithm, Initi
     )
 
 
-def as_stored(problem: Problem, default: Algorithm, identity: dict[str, Any]) -> Algorithm:
+def as_stored(problem: Problem, default: Algorithm, identity: Identity) -> Algorithm:
     """The default that made a checkpoint, perhaps in an earlier release or on another device."""
     earlier = [x for x in map(_built, RELEASED_DEFAULTS) if not x.misfit(problem)]
     default = next(

@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxsched.core._state import State, evaluation_words
 from jaxsched.toolbox._arrays import largest
+from jaxsched.toolbox._numbers import Numbers
 
 Columns = dict[str, np.ndarray]
 
@@ -19,10 +20,10 @@ class Summary(NamedTuple):
 
     best: Any
     best_cost: Any
-    generation: Any
-    improved_at: Any
-    finished: Any  # The algorithm's own stop rule.
-    evaluations: Any  # `[islands, 2]`, as in `State`.
+    generation: Numbers
+    improved_at: Numbers
+    finished: Numbers  # The algorithm's own stop rule.
+    evaluations: Numbers  # `[islands, 2]`, as in `State`.
 
 
 def summary_of(state: State, finished: Array) -> Summary:

@@ -1,7 +1,7 @@
 """One island on each device, joined in a ring."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -17,8 +17,9 @@ from jaxsched.sampling import _random
 from jaxsched.search._chunks import Chunk, Engine, Row, first_chunk, generations, report
 from jaxsched.search._history import Summary
 from jaxsched.search._stop import Limits
+from jaxsched.search.programs._cache import Jitted
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import lenient
+from jaxsched.toolbox._arrays import PyTree, Tree, lenient
 from jaxsched.toolbox._numbers import like, words_of
 
 _AXIS = "island"
@@ -26,6 +27,8 @@ _AXIS = "island"
 
 class Islands(Engine):
     """Every array of the state gains a leading axis of islands, sharded over the devices."""
+
+    _sharding: NamedSharding
 
     def __init__(
         self, problem: Problem, algorithm: Algorithm, devices: Sequence[Device], interval: int
@@ -46,7 +49,7 @@ class Islands(Engine):
         agreed = np.asarray(self.whole(_from_host(self._sharding, proposals))).min(0)
         return float(agreed[0]), int(agreed[1])
 
-    def whole(self, state: Any) -> Any:
+    def whole(self, state: Tree) -> Tree:
         return (
             jax.jit(_same, out_shardings=self._everywhere)(state) if self.spans_processes else state
         )
@@ -77,7 +80,7 @@ def checked_devices(devices: Any) -> Sequence[Device]:
 
 
 @functools.lru_cache(maxsize=16)
-def programs(mesh: Mesh, interval: int) -> tuple[Any, Any]:
+def programs(mesh: Mesh, interval: int) -> tuple[Jitted, Jitted]:
     """The island forms of `_chunks._start` and `_chunks._advance`."""
     ring = [(i, (i + 1) % mesh.size) for i in range(mesh.size)]
     split, shared = PartitionSpec(_AXIS), PartitionSpec()
@@ -108,8 +111,8 @@ def programs(mesh: Mesh, interval: int) -> tuple[Any, Any]:
         joint = functools.partial(_joint_report, algorithm)
         return generations(step, joint, jax.tree.map(lambda x: x[0], state), limits, count)
 
-    def on_islands(function: Any, in_specs: tuple[Any, ...]) -> Any:
-        def local(*args: Any) -> Chunk:
+    def on_islands(function: Callable[..., Chunk], in_specs: tuple[PartitionSpec, ...]) -> Jitted:
+        def local(*args: PyTree) -> Chunk:
             chunk = function(*args)
             return chunk._replace(state=jax.tree.map(lambda x: x[None], chunk.state))
 
@@ -168,5 +171,5 @@ def _from_host(sharding: NamedSharding, value: Any) -> Any:
     return like(jax.make_array_from_callback(host.shape, sharding, lambda at: host[at]), value)
 
 
-def _same(tree: Any) -> Any:
+def _same(tree: Tree) -> Tree:
     return tree

@@ -1,7 +1,7 @@
 """A whole run as one pure function."""
 
 import functools
-from typing import Any, cast
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -45,7 +45,7 @@ def run(
     _random.check_key(key)
     if not _checks.is_traced(generations):
         generations = _checks.count("generations", generations, least=0, most=2**31 - 1)
-    elif np.shape(generations) or not _checks.is_integer(generations):
+    elif np.shape(generations) or not _checks.is_integer(cast(Array, generations)):
         raise _checks.WrongKind(
             f"generations must be one integer, not {_checks.described(generations)}"
         )
@@ -59,7 +59,7 @@ def on_the_host(driver: Function) -> Function:
     """For a driver with a loop on the host: it cannot be traced, and it places its own arrays."""
 
     @functools.wraps(driver)
-    def wrapper(*args: Any, **kwargs: Any) -> Any:
+    def wrapper(*args: object, **kwargs: object) -> object:
         if _checks.is_tracing(args, kwargs):
             raise ValueError(
                 f"js.{driver.__name__} runs on the host, so it cannot be inside jit, vmap or "

@@ -4,10 +4,9 @@ import os
 import time
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from jax import Array
+from jax import Array, Device
 
 from jaxsched.core._abilities import offered
 from jaxsched.core._algorithm import Algorithm, Initial
@@ -41,7 +40,7 @@ def solve(
     target: float | None = None,
     patience: int | None = None,
     initial: Initial = None,
-    devices: int | Sequence[Any] | None = None,
+    devices: int | Sequence[Device] | None = None,
     migration_interval: int = 20,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
@@ -105,7 +104,7 @@ def solve(
     def time_left() -> float:
         return np.inf if rules.seconds is None else rules.seconds - counted()
 
-    def answer(run: Run) -> tuple[np.ndarray, Any]:
+    def answer(run: Run) -> tuple[np.ndarray, int | float]:
         cost = audit.cost_of(run)
         if rough is None:
             return np.array(run.summary.best), cost

@@ -3,13 +3,14 @@
 import dataclasses
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
 from jaxsched.search._history import Summary
 from jaxsched.toolbox import _checks
+from jaxsched.toolbox._numbers import Numbers
 
 DEFAULT_SECONDS = 10.0
 DEFAULT_PATIENCE = 2000
@@ -23,13 +24,13 @@ REASONS = ("target", "lower_bound", "generations", "patience")
 class Limits(NamedTuple):
     """The rules as arrays, so that new values compile nothing."""
 
-    costs: Any  # The target and the lower bound.
-    active: Any  # Whether each of the two applies.
-    generations: Any
-    patience: Any
+    costs: Numbers  # The target and the lower bound.
+    active: Numbers  # Whether each of the two applies.
+    generations: Numbers | np.int32
+    patience: Numbers | np.int32
 
-    def met(self, summary: Summary) -> list[Any]:
-        """A flag for each of `REASONS`, and the algorithm's own. PackedNetwork on NumPy arrays too."""
+    def met(self, summary: Summary) -> list[Numbers]:
+        """A flag for each of `REASONS`, and the algorithm's own. Works on NumPy arrays too."""
         return [
             self.active[0] & (summary.best_cost <= self.costs[0]),
             self.active[1] & (summary.best_cost <= self.costs[1]),
@@ -77,7 +78,7 @@ class StopRules:
         )
 
 
-def _number(name: str, value: Any) -> Any:
+def _number(name: str, value: object) -> float | None:
     if (value := _checks.scalar(name, value)) != value:
         raise ValueError(f"{name} must be a number, not {value!r}")
     return value

@@ -11,7 +11,7 @@ from jaxsched.core._abilities import Beam, Solver, by_abilities, is_replaced, of
 from jaxsched.core._problem import Problem
 from jaxsched.shops._forms import _critical
 from jaxsched.shops._moves._segment_exchange import SegmentExchange
-from jaxsched.shops._objectives import DueData
+from jaxsched.shops._objectives import Dates
 
 
 class Stages(NamedTuple):
@@ -19,7 +19,7 @@ class Stages(NamedTuple):
 
     times: Array  # `[jobs, stages]`
     objective: str
-    dates: DueData
+    dates: Dates
     # The problem with fixed times: these, given None, or these with some made zero.
     with_times: Callable[[Array | None], Problem]
 

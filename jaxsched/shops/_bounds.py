@@ -69,7 +69,7 @@ def _least_setups(timing: Timing) -> np.ndarray:
     return others.min(-2).reshape(-1, jobs).astype(int if others.dtype.kind == "i" else float)
 
 
-def _least_waits(times: np.ndarray, weights: np.ndarray, count: int) -> Any:
+def _least_waits(times: np.ndarray, weights: np.ndarray, count: int) -> np.number:
     """The least weighted sum of ends on `count` equal machines, or less."""
     if (weights == weights[0]).all():  # Shortest first is optimal.
         return weights[0] * (np.sort(times)[::-1] * (np.arange(len(times)) // count + 1)).sum()

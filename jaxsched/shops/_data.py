@@ -6,13 +6,16 @@ import numpy as np
 
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._numbers import Numbers
 
 NEEDS_DUE = ("tardiness", "max_lateness", "tardy_jobs")
 WEIGHTED = ("tardiness", "weighted_flow_time")
 OBJECTIVES = ("makespan", "flow_time", "tardiness", "weighted_flow_time", *NEEDS_DUE[1:])
 
 
-def checked_dates(objective: str, jobs: int, due: Any, weights: Any) -> tuple[Any, Any]:
+def checked_dates(
+    objective: str, jobs: int, due: object, weights: object
+) -> tuple[Numbers | None, Numbers | None]:
     """Due dates and weights. Where weights may matter, they are 1 unless given."""
     if due is None and objective in NEEDS_DUE:
         raise ValueError(f'objective "{objective}" needs due dates: pass due=')
@@ -25,7 +28,7 @@ def checked_dates(objective: str, jobs: int, due: Any, weights: Any) -> tuple[An
 
 
 def in_cost_dtypes(
-    objective: str, longest: float | None, timing: Timing, values: Any, due: Any, weights: Any
+    objective: str, longest: float | None, timing: Timing, values: Numbers, due: Any, weights: Any
 ) -> tuple[Timing, Any, Any]:
     """The data in the dtypes to compute with. `values` stands for all of `timing`."""
     jobs, what = len(timing.times), f"the {objective.replace('_', ' ')}"

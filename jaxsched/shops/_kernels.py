@@ -1,6 +1,6 @@
 """The shop's functions in `js.kernels`: each checks its input, and calls a form."""
 
-from typing import Any
+from collections.abc import Callable, Hashable
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,9 +14,10 @@ from jaxsched.shops._forms import _variants
 from jaxsched.shops._forms._critical import critical_operations, shop_turns
 from jaxsched.shops._forms._insertion import insert_last
 from jaxsched.shops._forms._plain import operation_ends, shop_costs
+from jaxsched.shops._objectives import Dates, ShopData
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._arrays import PyTree, compiled
 from jaxsched.toolbox._numbers import as_int32
 
 
@@ -62,23 +63,6 @@ def flow_shop(
     return _of_shop("completions", orders, flow, times, setups, first_setups, release)
 
 
-def _of_shop(objective: str, orders: ArrayLike, flow: str, *data: Any) -> Array:
-    timing, flow = Timing.checked("machine", *data), _checks.choice("flow", flow, _variants.FLOWS)
-    timing = _in_exact_dtype(timing, flow)
-    jobs, static = len(timing.times), dict[str, Any](objective=objective)
-    array, work = _checks.individuals("orders", orders, (jobs,)), timing.times.size
-    function: Any = shop_costs
-    if timing.is_plain and flow == "buffered":
-        shared: Any = jnp.asarray(timing.times), None
-        static["per_word"] = per_word_of(timing.times)
-    else:
-        function, shared = _variants.variant_costs, (_variants.Tables.of(timing, flow), None)
-        work = _variants.NO_WAIT_WORK * jobs if flow == "no_wait" else work
-    if (costs := if_large(function, all_present, shared, array, 1, work, **static)) is not None:
-        return costs
-    return over_batch(function, shared, checked_orders(array, jobs), 1, work, **static)
-
-
 def _in_exact_dtype(timing: Timing, flow: str = "buffered") -> Timing:
     bound = None if _checks.is_traced(timing) else _variants.longest_makespan(timing, flow)
     return timing.in_dtype(_dtypes.exact_dtype("the makespan", bound, timing.values()))
@@ -90,19 +74,8 @@ def completion_times(times: ArrayLike, orders: ArrayLike) -> Array:
     >>> completion_times([[3, 1], [1, 4]], [1, 0]).tolist()
     [[4, 6], [1, 5]]
     """
-    times, orders, _ = checked_shop(times, orders)
+    times, orders = _checked_shop(times, orders)
     return over_batch(operation_ends, times, orders, work=8 * times.size)
-
-
-def checked_times(times: ArrayLike) -> tuple[Array, int | None]:
-    """The times in a dtype that holds any makespan, and how many fit a word."""
-    table = _in_exact_dtype(Timing.checked("machine", times)).times
-    return jnp.asarray(table), per_word_of(table)
-
-
-def checked_shop(times: ArrayLike, orders: ArrayLike) -> tuple[Array, Array, int | None]:
-    table, per_word = checked_times(times)
-    return table, checked_orders(orders, len(table)), per_word
 
 
 def critical_path(times: ArrayLike, orders: ArrayLike) -> Array:
@@ -111,7 +84,7 @@ def critical_path(times: ArrayLike, orders: ArrayLike) -> Array:
     >>> critical_path([[3, 1], [1, 4]], [1, 0]).tolist()
     [[False, True], [True, True]]
     """
-    return over_batch(critical_operations, *checked_shop(times, orders)[:2])
+    return over_batch(critical_operations, *_checked_shop(times, orders))
 
 
 def critical_positions(times: ArrayLike, orders: ArrayLike) -> Array:
@@ -120,7 +93,7 @@ def critical_positions(times: ArrayLike, orders: ArrayLike) -> Array:
     >>> critical_positions([[1, 1], [1, 1], [9, 9], [1, 1]], [0, 1, 2, 3]).tolist()
     [False, False, True, False]
     """
-    return over_batch(shop_turns, *checked_shop(times, orders)[:2])
+    return over_batch(shop_turns, *_checked_shop(times, orders))
 
 
 def sections(times: ArrayLike, orders: ArrayLike) -> Array:
@@ -131,7 +104,7 @@ def sections(times: ArrayLike, orders: ArrayLike) -> Array:
     >>> sections([[1, 1], [1, 1], [9, 9], [1, 1]], [0, 1, 2, 3]).tolist()
     [0, 0, -1, 1]
     """
-    return over_batch(_sections, *checked_shop(times, orders)[:2])
+    return over_batch(_sections, *_checked_shop(times, orders))
 
 
 def _sections(times: Array, orders: Array) -> Array:
@@ -150,7 +123,7 @@ def insertion_makespans(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) ->
     >>> insertion_makespans([[3, 1], [1, 4], [2, 2]], [1, 0], 2).tolist()
     [9, 8, 8]
     """
-    table = checked_times(times)[0]
+    table = _checked_times(times)
     partial = _checks.as_array("orders", orders)
     if partial.ndim == 0 or partial.shape[-1] >= len(table):
         raise ValueError(
@@ -178,3 +151,32 @@ def insertion_makespans(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) ->
 @compiled()
 def _appended(orders: Array, jobs: Array) -> Array:
     return jnp.concatenate([orders, jnp.broadcast_to(jobs, orders.shape[:-1])[..., None]], axis=-1)
+
+
+def _of_shop(objective: str, orders: ArrayLike, flow: str, *data: ArrayLike | None) -> Array:
+    timing, flow = Timing.checked("machine", *data), _checks.choice("flow", flow, _variants.FLOWS)
+    timing, jobs = _in_exact_dtype(timing, flow), len(timing.times)
+    array = _checks.individuals("orders", orders, (jobs,))
+    work = _variants.NO_WAIT_WORK * jobs if flow == "no_wait" else timing.times.size
+
+    def costs(function: Callable[..., Array], shared: PyTree, **static: Hashable) -> Array:
+        large = if_large(function, all_present, shared, array, 1, work, **static)
+        if large is not None:
+            return large
+        return over_batch(function, shared, checked_orders(array, jobs), 1, work, **static)
+
+    if timing.is_plain and flow == "buffered":
+        shop, per_word = ShopData(jnp.asarray(timing.times)), per_word_of(timing.times)
+        return costs(shop_costs, shop, objective=objective, per_word=per_word)
+    tables = _variants.Tables.of(timing, flow)
+    return costs(_variants.variant_costs, _variants.Variant(tables, Dates()), objective=objective)
+
+
+def _checked_times(times: ArrayLike) -> Array:
+    """In a dtype that holds any makespan."""
+    return jnp.asarray(_in_exact_dtype(Timing.checked("machine", times)).times)
+
+
+def _checked_shop(times: ArrayLike, orders: ArrayLike) -> tuple[Array, Array]:
+    table = _checked_times(times)
+    return table, checked_orders(orders, len(table))

@@ -1,7 +1,8 @@
 """From the completions of all jobs to one result per order."""
 
+import functools
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,16 +11,36 @@ from jax import Array
 from jaxsched.devices import _blocks
 from jaxsched.devices._blocks import Cell, Layout, Step
 from jaxsched.shops._forms._block_times import Orders
-from jaxsched.toolbox._arrays import at, fold, indices, largest, loop, put_along, set_at, take
+from jaxsched.toolbox._arrays import (
+    PyTree,
+    at,
+    fold,
+    indices,
+    largest,
+    loop,
+    put_along,
+    set_at,
+    take,
+)
 
-DueData = tuple[Any, Any] | None  # Due dates and weights, or None for what the objective lacks.
-Shared = tuple[Array, DueData]  # With the times first.
+
+class Dates(NamedTuple):
+    """What an objective takes beside the jobs' ends; None for what it does not use."""
+
+    due: Array | None = None
+    weights: Array | None = None
+
+
+class ShopData(NamedTuple):
+    times: Array
+    dates: Dates = Dates()
+
 
 # "last" is the makespan where ends never decrease along the order.
 _LARGEST = ("last", "makespan", "max_lateness")
 
 
-def reduce_ends(objective: str, data: DueData, ends: Array, jobs: Array, in_tile: bool) -> Array:
+def reduce_ends(objective: str, dates: Dates, ends: Array, jobs: Array, in_tile: bool) -> Array:
     """Apply `objective` to `ends[k, p]`, the completion of job `jobs[k, p]` under order `p`."""
     if objective == "last":
         return ends[-1]
@@ -27,52 +48,57 @@ def reduce_ends(objective: str, data: DueData, ends: Array, jobs: Array, in_tile
         if in_tile:
             return _by_job(ends, jobs)
         return put_along(jnp.zeros_like(ends.T), jobs.T, ends.T)
-    terms = term_of(objective, data, ends, jobs)
+    terms = term_of(objective, dates, ends, jobs)
     if in_tile:
         return fold(_combine(objective), terms)
     return terms.max(0) if objective in _LARGEST else terms.sum(0, dtype=terms.dtype)
 
 
 def block_costs(
-    layout: Layout, cell: Cell, idle: list[Any], shared: Shared, orders: Array, objective: str
+    layout: Layout, cell: Cell, idle: list[PyTree], shop: ShopData, orders: Array, objective: str
 ) -> Array:
-    """`objective` by blocks, for a `cell` that hands on ends; `shared` is `(times, data)`."""
-    times, data = shared
-    source, zero = Orders.of(layout, times, orders), jnp.zeros((), times.dtype)
+    """`objective` by blocks, for a `cell` that hands on ends."""
+    source, zero = Orders.of(layout, shop.times, orders), jnp.zeros((), shop.times.dtype)
+    sweep = functools.partial(_blocks.sweep, layout, len(orders), cell, idle, zero, source.in_step)
+    return swept_costs(sweep, source, shop, orders, objective)
 
-    def sweep(observe: Callable[..., Any], total: Any = None) -> tuple[Any, Any]:
-        return _blocks.sweep(layout, len(orders), cell, idle, zero, source.in_step, observe, total)
 
-    if objective == "completions" or not layout.is_blocked:
-        ends = _blocks.in_sequence(layout, sweep(_blocks.leaving)[1])
-        return reduce_ends(objective, data, ends[: len(times)], orders.T, in_tile=False)
-    add, total = running_total(objective, data, times)
+def swept_costs(
+    sweep: Callable[..., tuple[Array, Array]],
+    source: Orders,
+    shop: ShopData,
+    orders: Array,
+    objective: str,
+    in_units: Callable[[Array], Array] = lambda ends: ends,
+) -> Array:
+    """`objective` from the ends that leave `sweep(observe, total)` in the sequence of the orders."""
+    if objective == "completions" or not source.layout.is_blocked:
+        ends = _blocks.in_sequence(source.layout, sweep(_blocks.leaving)[1])[: orders.shape[1]]
+        return reduce_ends(objective, shop.dates, in_units(ends), orders.T, in_tile=False)
+    add, total = running_total(objective, shop.dates, in_units(shop.times))
 
     def observe(total: Array, step: Step) -> tuple[Array, None]:
-        return add(total, step.left, source.jobs_in_step(step.number)), None
+        return add(total, list(map(in_units, step.left)), source.jobs_in_step(step.number)), None
 
     return sweep(observe, total)[0]
 
 
-def running_total(
-    objective: str, data: DueData, times: Array
-) -> tuple[Callable[..., Array], Array]:
+def running_total(objective: str, dates: Dates, times: Array) -> tuple[Callable[..., Array], Array]:
     """`add(total, ends, jobs)` for lists of those, and the first total. Added jobs do not count."""
 
     def add(total: Array, ends: list[Array], jobs: list[Array]) -> Array:
         for end, job in zip(ends, jobs, strict=True):
-            term = term_of(objective, data, end, jnp.minimum(job, len(times) - 1))
+            term = term_of(objective, dates, end, jnp.minimum(job, len(times) - 1))
             total = jnp.where(job < len(times), _combine(objective)(total, term), total)
         return total
 
-    dtype = jax.eval_shape(lambda: term_of(objective, data, times.ravel()[0], jnp.int32(0))).dtype
+    dtype = jax.eval_shape(lambda: term_of(objective, dates, times.ravel()[0], jnp.int32(0))).dtype
     return add, -largest(dtype) if objective == "max_lateness" else jnp.zeros((), dtype)
 
 
-def term_of(objective: str, data: DueData, ends: Array, jobs: Array) -> Array:
-    dates: Any = data or (None, None)
+def term_of(objective: str, dates: Dates, ends: Array, jobs: Array) -> Array:
     due, weights = dates
-    if objective == "tardy_jobs":
+    if objective == "tardy_jobs" and due is not None:
         return (ends > take(due, jobs)).astype(jnp.int32)
     terms = ends if due is None else ends - take(due, jobs)
     terms = jnp.maximum(terms, 0) if objective == "tardiness" else terms
@@ -93,9 +119,9 @@ def _by_job(ends: Array, jobs: Array) -> Array:
     return loop(ends.size, place, jnp.zeros_like(values), unroll=4).reshape(lanes, size)
 
 
-def priorities(times: Array, objective: str, dates: DueData) -> Array:
+def priorities(times: Array, objective: str, dates: Dates) -> Array:
     """A constructive heuristic takes the jobs by these, lowest first."""
-    lengths, (due, weights) = times.sum(1), dates or (None, None)
+    lengths, (due, weights) = times.sum(1), dates
     if due is not None:
         return due
     if weights is not None:

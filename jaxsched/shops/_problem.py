@@ -1,13 +1,12 @@
 """The permutation flow shop."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.core._derived import Derived, prepared
+from jaxsched.core._derived import Attributes, Derived, prepared
 from jaxsched.core._problem import names, plural
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._packing import per_word_of
@@ -20,6 +19,7 @@ from jaxsched.shops._forms._variants import Tables
 from jaxsched.shops._moves._insertions import HeadsAndTails, Taillard
 from jaxsched.shops._moves._prefix_annealing import PrefixWalk
 from jaxsched.shops._moves._segment_exchange import SegmentExchange
+from jaxsched.shops._objectives import ShopData
 from jaxsched.shops._schedule import shop_schedule
 from jaxsched.shops._staged import Shop, timing_of
 from jaxsched.shops._timing import Timing
@@ -82,7 +82,7 @@ class FlowShop(Shop):
     def _longest(self, timing: Timing) -> float:
         return _variants.longest_makespan(timing, self.flow)
 
-    def _facts(self, timing: Timing, longest: float | None) -> dict[str, Any]:
+    def _facts(self, timing: Timing, longest: float | None) -> Attributes:
         small = _checks.is_integer(timing.times) and len(timing.times) < 2**16 - 1
         is_plain = timing.is_plain and self.flow == "buffered"
         return {
@@ -91,7 +91,7 @@ class FlowShop(Shop):
             "_fits_16_bits": small and (None if longest is None else longest < 2**16 - 1),
         }
 
-    def _options(self) -> dict[str, Any]:
+    def _options(self) -> Attributes:
         return {} if self.flow == "buffered" else {"flow": self.flow}
 
     def _work(self) -> int:
@@ -103,9 +103,11 @@ class FlowShop(Shop):
             "last" if self._objective == "makespan" else self._objective,
         )
         if (tables := self._tables) is not None:
-            return _variants.variant_costs((tables, self._due_data(shop)), rows, objective)
+            return _variants.variant_costs(
+                _variants.Variant(tables, self._dates(shop)), rows, objective
+            )
         return _plain.shop_costs(
-            (shop.times, self._due_data(shop)), rows, objective, self._per_word
+            ShopData(shop.times, self._dates(shop)), rows, objective, self._per_word
         )
 
     def abilities(self) -> Iterable[object]:
@@ -113,9 +115,9 @@ class FlowShop(Shop):
         shop, tables = prepared(self), self._tables
         yield from (Turns(shop.times), Preference(self))
         if self.flow != "no_wait" and self._objective != "max_lateness":
-            yield ShopBeam(shop.times, tables, self._objective, self._due_data(shop))
+            yield ShopBeam(shop.times, tables, self._objective, self._dates(shop))
         if self._objective not in ("makespan", "max_lateness"):
-            dates = self._due_data(shop)
+            dates = self._dates(shop)
             yield PrefixWalk(shop.times, tables, self._objective, dates, self._per_word)
         elif self._objective == "makespan" and tables is None:
             yield Taillard(shop.times, self._fits_16_bits)

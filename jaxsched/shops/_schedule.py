@@ -3,18 +3,18 @@
 All is in the dtype of the times, so that it rounds as the kernels do, and nothing compiles.
 """
 
-from typing import Any
-
 import numpy as np
 
+from jaxsched.core._display import Columns
 from jaxsched.core._problem import Problem
 from jaxsched.core._schedule import COLUMNS, Schedule
 from jaxsched.shops._timing import Timing
+from jaxsched.toolbox._numbers import Numbers
 
 
-def times_table(problem: Problem, times: Any) -> dict[str, Any]:
+def times_table(problem: Problem, times: Numbers) -> Columns:
     """For a notebook."""
-    columns: dict[str, Any] = {"job": problem.job_names or range(len(times))}
+    columns: Columns = {"job": problem.job_names or range(len(times))}
     for i, column in enumerate(np.asarray(times).T.tolist()):
         columns[problem.machine_names[i] if problem.machine_names else f"machine {i}"] = column
     return columns
@@ -45,12 +45,16 @@ def shop_schedule(
     return as_schedule(problem, timing, columns, "shop")
 
 
-def as_schedule(problem: Problem, timing: Timing, columns: dict[str, Any], kind: str) -> Schedule:
+def as_schedule(
+    problem: Problem, timing: Timing, columns: dict[str, np.ndarray], kind: str
+) -> Schedule:
     if not timing.has_setups:
         del columns["setup"]
     if timing.release is not None:
         columns["release"] = timing.release[columns["job"]]
     wide = {n: x.ravel().astype(float if x.dtype.kind == "f" else int) for n, x in columns.items()}
     extra = {name: wide.pop(name) for name in list(wide) if name not in COLUMNS}
-    names: dict[str, Any] = {"job_names": problem.job_names, "stage_names": problem.machine_names}
-    return Schedule(**wide, **names, extra=extra, kind=kind)
+    job, stage, machine, start, end = (wide[name] for name in COLUMNS)
+    return Schedule(
+        job, stage, machine, start, end, problem.job_names, problem.machine_names, extra, kind
+    )

@@ -1,21 +1,22 @@
 """What the flow shop and the flow line share: their data, objectives and bounds."""
 
 from collections.abc import Iterable
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.core._derived import prepared
+from jaxsched.core._derived import Attributes, prepared
+from jaxsched.core._display import Columns
 from jaxsched.core._objective import Objective
 from jaxsched.core._problem import Problem
 from jaxsched.shops import _data
 from jaxsched.shops._abilities import ByDueDate, Stages
 from jaxsched.shops._bounds import shop_bound
 from jaxsched.shops._data import NEEDS_DUE, OBJECTIVES, WEIGHTED
-from jaxsched.shops._objectives import DueData
+from jaxsched.shops._objectives import Dates
 from jaxsched.shops._schedule import times_table
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks, _dtypes, _pytrees
@@ -30,7 +31,7 @@ class Shop(Problem):
     _first_leaf_axes = 2
     objective = Objective(*OBJECTIVES)  # type: ignore[assignment]
 
-    _with_zeros: ClassVar[dict[str, Any]] = {}  # The facts that change when times become zero.
+    _with_zeros: ClassVar[Attributes] = {}  # The facts that change when times become zero.
     _stage: ClassVar[str]  # What a column of times is called.
 
     times: Array
@@ -42,7 +43,7 @@ class Shop(Problem):
 
     def lower_bound(self) -> int | float:
         bound, shop = self._bound(), prepared(self)
-        data = [np.asarray(x) for x in jax.tree.leaves((timing_of(shop), self._due_data(shop)))]
+        data = [np.asarray(x) for x in jax.tree.leaves((timing_of(shop), self._dates(shop)))]
         speeds, (jobs, stages) = self._options().get("speeds"), data[0].shape
         if all(map(_checks.is_integer, data)) and speeds is None:
             return bound
@@ -73,12 +74,12 @@ class Shop(Problem):
         speeds = self._options().get("speeds")
         return shop_bound(self._objective, timing, self._counts, due, weights, speeds)
 
-    def _derive(self) -> dict[str, Any]:
+    def _derive(self) -> Attributes:
         return self._attributes(
             Timing.checked(self._stage, *timing_of(self)), self.due, self.weights
         )
 
-    def _attributes(self, timing: Timing, due: Any, weights: Any) -> dict[str, Any]:
+    def _attributes(self, timing: Timing, due: object, weights: object) -> Attributes:
         """The data in dtypes that hold every cost, and the facts that speed the kernels up."""
         due, weights = _data.checked_dates(self._objective, len(timing.times), due, weights)
         longest = None if _checks.is_traced(timing) else self._longest(timing)
@@ -101,10 +102,10 @@ class Shop(Problem):
         """Numbers of the kind that the clock must hold."""
         return timing.values()
 
-    def _facts(self, timing: Timing, longest: float | None) -> dict[str, Any]:
+    def _facts(self, timing: Timing, longest: float | None) -> Attributes:
         raise NotImplementedError
 
-    def _options(self) -> dict[str, Any]:
+    def _options(self) -> Attributes:
         """The static choices that differ from their defaults."""
         raise NotImplementedError
 
@@ -115,19 +116,19 @@ class Shop(Problem):
     def _work(self) -> int:
         return self.shape[0] * sum(self._counts)
 
-    def _defining(self) -> Any:
+    def _defining(self) -> object:
         arrays = {
             n: x for n, x in timing_of(self)._asdict().items() if n != "times" and x is not None
         }
-        plain = self.times, self._due_data(self), self._counts, getattr(self, "dispatch", None)
+        plain = self.times, self._dates(self), self._counts, getattr(self, "dispatch", None)
         return plain, list((arrays | self._options()).items())
 
-    def _amounts(self) -> list[Any]:
+    def _amounts(self) -> list[Array | None]:
         return [self.times, self.due, self.weights]
 
     def abilities(self) -> Iterable[object]:
         shop = prepared(self)
-        yield Stages(shop.times, self._objective, self._due_data(shop), self._with_times)
+        yield Stages(shop.times, self._objective, self._dates(shop), self._with_times)
         if self._objective in NEEDS_DUE and shop.due is not None:
             yield ByDueDate(shop.due)
         elif shop.release is not None:
@@ -142,7 +143,7 @@ class Shop(Problem):
         changes = timing_of(shop).without(times)._asdict()
         return prepared(_pytrees.with_attributes(shop, _is_prepared=False, _cache=None, **changes))
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> Columns:
         return times_table(self, self.times)
 
     def _with_what(self) -> str:
@@ -157,11 +158,10 @@ class Shop(Problem):
         """The machines in each stage."""
         return (1,) * self.times.shape[-1]
 
-    def _due_data(self, shop: Self) -> DueData:
-        """What the objective takes, from this shop as it was given or as it was prepared."""
+    def _dates(self, shop: Self) -> Dates:
+        """From this shop as it was given, or as it was prepared."""
         due = shop.due if self._objective in NEEDS_DUE else None
-        weights = shop.weights if self._objective in WEIGHTED else None
-        return None if due is None and weights is None else (due, weights)
+        return Dates(due, shop.weights if self._objective in WEIGHTED else None)
 
 
 _SUMS = ("makespan", "flow_time")  # Of times alone.

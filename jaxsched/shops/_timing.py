@@ -1,5 +1,6 @@
 """All that sets the clock in a shop or a line: times, set-ups and release dates."""
 
+from types import ModuleType
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -9,6 +10,7 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._numbers import Numbers
 
 MOST_PAIRS = 2**27  # Entries in a table with one for each machine and pair of jobs.
 
@@ -22,13 +24,13 @@ class Timing(NamedTuple):
     release: Any = None
 
     @classmethod
-    def checked(cls, stage: str, *given: Any) -> Self:
+    def checked(cls, stage: str, *given: object) -> Self:
         """From the fields in their sequence. `stage` is what a column of times is called."""
         raw = cls(*given)
         times = _checks.numbers("times", raw.times, {"job": None, stage: None})
         jobs, stages = times.shape
 
-        def table(name: str, axes: dict[str, Any]) -> Any:
+        def table(name: str, axes: dict[str, int | None]) -> Numbers | None:
             if (values := getattr(raw, name)) is None:
                 return None
             array = _checks.as_array(name, values)
@@ -68,7 +70,7 @@ class Timing(NamedTuple):
 
     def setup_table(self) -> Any:
         """`[tables, jobs + 1, jobs + 1]`. The added job stands before the first and after the last."""
-        xp: Any = np if isinstance(self.times, np.ndarray) else jnp
+        xp: ModuleType = np if isinstance(self.times, np.ndarray) else jnp
         jobs, zero = len(self.times), xp.zeros((), self.times.dtype)
         pairs = zero if self.setups is None else xp.where(xp.eye(jobs, dtype=bool), 0, self.setups)
         first = zero if self.first_setups is None else self.first_setups[..., None, :]

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+from jax import Array
 
 from jaxsched.core._algorithm import Algorithm, settings_of
 from jaxsched.core._display import table_html
@@ -49,7 +50,7 @@ def study(
     *,
     generations: int,
     seeds: int | Sequence[int] = 10,
-    settings: Mapping[str, Sequence[Any]] | None = None,
+    settings: Mapping[str, Sequence[object]] | None = None,
     max_bytes: int | None = None,
 ) -> Study:
     """Run every algorithm, with every combination of `settings`, on every problem and seed.
@@ -140,7 +141,7 @@ def _listed(name: str, given: Any, kind: type[Kind], example: str) -> list[Kind]
     return [_checks.instance(name, x, kind, wanted) for x in ([given] if is_one else given)]
 
 
-def _seeds(seeds: Any) -> list[Any]:
+def _seeds(seeds: Any) -> list[int | Array]:
     """Integers, or JAX keys."""
     if is_key(seeds):
         return list(seeds.ravel())
@@ -154,7 +155,9 @@ def _seeds(seeds: Any) -> list[Any]:
         ) from None
 
 
-def _variants(algorithms: list[Any], settings: Mapping[str, Sequence[Any]]) -> list[Algorithm]:
+def _variants(
+    algorithms: list[Algorithm], settings: Mapping[str, Sequence[object]]
+) -> list[Algorithm]:
     for algorithm in algorithms:
         for name in settings.keys() - {field.name for field in dataclasses.fields(algorithm)}:
             raise ValueError(f"settings: {type(algorithm).__name__} has no setting {name!r}")

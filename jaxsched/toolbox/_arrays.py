@@ -10,7 +10,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxsched.toolbox._meshes import on_any_mesh
+from jaxsched.toolbox._numbers import Numbers
 
+PyTree = Any  # Any nesting of arrays, for code that only maps over its leaves.
 Carry = TypeVar("Carry")
 Tree = TypeVar("Tree")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,7 +25,7 @@ def lenient(function: Function) -> Function:
     """Trace `function` under JAX's standard promotion rules, whatever the caller has set."""
 
     @functools.wraps(function)
-    def wrapper(*args: Any, **kwargs: Any) -> Any:
+    def wrapper(*args: object, **kwargs: object) -> object:
         with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
             return function(*args, **kwargs)
 
@@ -35,7 +37,7 @@ def compiled(*static: str) -> Callable[[Function], Function]:
 
     def decorate(function: Any) -> Any:
         @functools.wraps(function)
-        def anywhere(*args: Any, **kwargs: Any) -> Any:
+        def anywhere(*args: object, **kwargs: object) -> object:
             return on_any_mesh(function, *args, **kwargs)
 
         return jax.jit(lenient(anywhere), static_argnames=static)
@@ -47,7 +49,7 @@ def indices(size: int) -> Array:
     return jnp.arange(size, dtype=jnp.int32)
 
 
-def take(table: Array, index: Any) -> Array:
+def take(table: Array, index: Numbers | Index | tuple[Numbers | Index, ...]) -> Array:
     """`table[index]`."""
     return table.at[index].get(**IN_BOUNDS)
 
@@ -130,15 +132,15 @@ def largest(dtype: DTypeLike) -> Array:
 
 
 def scan(
-    body: Callable[[Carry, Any], tuple[Carry, Any]],
+    body: Callable[[Carry, PyTree], tuple[Carry, PyTree]],
     init: Carry,
-    xs: Any,
+    xs: PyTree,
     reverse: bool = False,
     unroll: int = 1,
-) -> tuple[Carry, Any]:
+) -> tuple[Carry, PyTree]:
     """`lax.scan`, with a carry that may start from constants inside `shard_map`."""
 
-    def step(carry: Carry, x: Any) -> tuple[Carry, Any]:
+    def step(carry: Carry, x: PyTree) -> tuple[Carry, PyTree]:
         new, result = body(carry, x)
         return _still_varying(carry, new), result
 

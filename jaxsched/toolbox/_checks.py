@@ -4,7 +4,7 @@ import contextlib
 import inspect
 import operator
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxsched.toolbox._numbers import (
     Numbers,
@@ -76,7 +77,7 @@ def described(value: object) -> str:
     return f"{value!r:.60}"
 
 
-def returned(what: str, value: Any, shape: tuple[int, ...]) -> Array:
+def returned(what: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
     """What a user's function has returned, as int32."""
     if getattr(value, "shape", None) != shape:
         raise WrongKind(
@@ -85,7 +86,7 @@ def returned(what: str, value: Any, shape: tuple[int, ...]) -> Array:
     return jnp.asarray(value).astype(jnp.int32)
 
 
-def takes(name: str, function: Any, *parameters: str) -> None:
+def takes(name: str, function: object, *parameters: str) -> None:
     """Refuse all but a function that can be called with these arguments."""
     wanted = f"{name} must be a function {name}({', '.join(parameters)})"
     if not callable(function):
@@ -206,7 +207,7 @@ def refuse_rows(
     # `fault` sees every row if they are too few to repay a compilation, or a constant in a trace.
     few = array.size <= 4096 and getattr(array, "is_fully_addressable", True)
     if few or is_traced(valid := is_valid()):
-        suspects: Any = np.ndindex(array.shape[: array.ndim - rank])
+        suspects: Iterable[tuple[int, ...]] = np.ndindex(array.shape[: array.ndim - rank])
     elif valid.is_fully_addressable:
         suspects = map(tuple, np.argwhere(~np.asarray(valid)))
     elif valid.all():

@@ -1,7 +1,5 @@
 """Choosing dtypes in which whole numbers stay exact, or refusing."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -64,7 +62,7 @@ def on_device(name: str, array: Numbers) -> Array:
     return jnp.asarray(array, plain_dtype(name, bound, array))
 
 
-def unchanged(name: str, values: Any) -> Array:
+def unchanged(name: str, values: object) -> Array:
     """`jnp.asarray(values)`, refused if that would wrap or round whole numbers."""
     if isinstance(array := any_array(name, values), Array):
         return array
@@ -92,7 +90,7 @@ def beside(name: str, values: Numbers, dtype: np.dtype) -> Array:
     return unchanged(name, whole.astype(np.float64 if common.kind == "f" else np.int64))
 
 
-def below_rounding(bound: Any, steps: int, dtype: DTypeLike) -> Any:
+def below_rounding(bound: float, steps: int, dtype: DTypeLike) -> float:
     """A true lower `bound`, lowered so that it holds for a sum of `steps` terms in `dtype` too."""
     return bound * (1 - (steps + 1) * float(jnp.finfo(dtype).eps))
 

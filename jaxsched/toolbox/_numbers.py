@@ -3,8 +3,8 @@
 import datetime
 import decimal
 import numbers
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, SupportsInt
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 Numbers = np.ndarray | Array
+Typed = Numbers | np.generic | jax.ShapeDtypeStruct
 
 
 class WrongKind(TypeError, ValueError):
@@ -22,13 +23,13 @@ def is_traced(*values: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
-def is_integer(array: Any) -> bool:
+def is_integer(array: Typed) -> bool:
     return getattr(array.dtype, "kind", "") != "m" and bool(
         jnp.issubdtype(array.dtype, jnp.integer)
     )
 
 
-def is_real(array: Any) -> bool:
+def is_real(array: Typed) -> bool:
     return is_integer(array) or bool(jnp.issubdtype(array.dtype, jnp.floating))
 
 
@@ -131,7 +132,7 @@ def _needs_a_unit(name: str, dates: bool) -> WrongKind:
     )
 
 
-def _place(index: Any) -> str:
+def _place(index: Sequence[SupportsInt] | np.ndarray) -> str:
     return f" at {[int(i) for i in index]}" if len(index) else ""
 
 

@@ -23,7 +23,7 @@ def register(cls: type, parts: Callable[[Any], tuple[Names, Names, Names]]) -> N
     Of the last, what holds arrays becomes a leaf, and anything else is static.
     """
 
-    def flatten(tree: object) -> tuple[list[Any], Any]:
+    def flatten(tree: object) -> tuple[list[object], Hashable]:
         leaves, static, own = parts(tree)
         arrays: Names = ()
         if own:
@@ -35,7 +35,7 @@ def register(cls: type, parts: Callable[[Any], tuple[Names, Names, Names]]) -> N
             values = tuple(map(_by_type_too, values))
         return [getattr(tree, name) for name in leaves], (leaves, static, values, arrays)
 
-    def unflatten(layout: Any, leaf_values: Iterable[Any]) -> Any:
+    def unflatten(layout: Any, leaf_values: Iterable[object]) -> object:
         tree: object = object.__new__(cls)
         leaves, static, values, vars(tree)[_ARRAYS] = layout
         plain = (x.value if isinstance(x, Static) else x for x in values)
@@ -62,7 +62,7 @@ def holds_arrays(value: object) -> bool:
     )
 
 
-def with_attributes(tree: Tree, **attributes: Any) -> Tree:
+def with_attributes(tree: Tree, **attributes: object) -> Tree:
     """A shallow copy, also of a frozen object."""
     other = object.__new__(type(tree))
     vars(other).update(vars(tree), **attributes)

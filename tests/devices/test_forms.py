@@ -33,7 +33,7 @@ def test_a_cpu_runs_the_fused_form_and_a_split_program_the_wide_one():
     def is_fused(program):
         return 'inlineable="false"' in program.lower(TIMES[0], ORDERS).compile().as_text()
 
-    assert is_fused(jax.jit(kernels.makespan)) == _tiles.FUSE
+    assert is_fused(jax.jit(kernels.makespan)) == _tiles.FUSE_ALL
     assert not is_fused(wide(kernels.makespan))
 
 

@@ -9,7 +9,7 @@ only guide. A CPU moves one lot at a time. A GPU moves several at once, each bli
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +27,8 @@ from jaxsched.foundry._recurrence import Exponents, Lots, Prices
 from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import (
     IN_BOUNDS,
+    Index,
+    PyTree,
     at,
     indices,
     loop,
@@ -69,6 +71,31 @@ class _Plan(NamedTuple):
     finish: Array
     room: Array  # `[resources, time]`
     held: Array  # `[machines, time]`
+
+
+class _Site(NamedTuple):
+    shop: Shop
+    offsets: Array
+    movable: Array  # The lots that have not started come first.
+    movable_count: Array
+
+
+class _Chain(NamedTuple):
+    plan: _Plan
+    rates: _Rates
+    seed: Array
+    temperature: Array
+
+
+class _Move(NamedTuple):
+    """What changes within a window of time, which begins at `column`."""
+
+    place: tuple[Array, Array, Array]  # The new blower, start and finish.
+    column: Array
+    old_blower: Array
+    old_cells: Array
+    new_cells: Array
+    freed: Array  # Of each resource.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -124,11 +151,11 @@ def _anneal(
     use = _recurrence.use(shop.lots, shop.prices, plans, jnp.int32(0))[..., :length]
     room = shop.prices.capacities[:, :length] - use
     held = _recurrence.cells(shop.lots, plans, shop.movable.astype(jnp.int32), slots)
-    rows = (
+    rows = _Chain(
         _Plan(
             blow.machine,
             blow.start,
-            _recurrence.stages(shop.lots, blow.start, blow.end)[2][3],
+            _recurrence.stages(shop.lots, blow.start, blow.end).rested[3],
             jnp.pad(
                 room, ((0, 0), (0, 0), (margin, length - room.shape[2])), constant_values=2**29
             ),
@@ -144,11 +171,12 @@ def _anneal(
     )
     chain = functools.partial(_chain, exponents, span, steps, together)
 
-    def wide(shared: Any, rows: Any) -> Array:
-        return jax.vmap(functools.partial(chain, False), (None, 0))(shared, rows)
+    def wide(site: _Site, rows: _Chain) -> Array:
+        return jax.vmap(functools.partial(chain, False), (None, 0))(site, rows)
 
-    cpu = functools.partial(over_rows, functools.partial(chain, True)) if together == 1 else wide
-    moved = by_platform(cpu, wide, (shop, _offsets(shop.lots), movable), rows)
+    in_turn = functools.partial(over_rows, functools.partial(chain, True), large=True)
+    cpu = in_turn if together == 1 else wide
+    moved = by_platform(cpu, wide, _Site(shop, _offsets(shop.lots), *movable), rows)
     return jnp.where(shop.movable[:, None], moved, plans)
 
 
@@ -169,7 +197,7 @@ def _rates(shop: Shop, exponents: Exponents, plan: Array, overlap: Array) -> _Ra
         blow.machine == indices(len(prices.staff))[:, None],
     )
 
-    def slope(price: Any, amounts: Array, exponent: Any) -> Array:
+    def slope(price: Array | int, amounts: Array, exponent: float) -> Array:
         price, amounts = jnp.float32(price), amounts.astype(jnp.float32)
         if exponent == 1:
             return price + 0 * amounts
@@ -192,10 +220,10 @@ def _chain(
     steps: int,
     together: int,
     in_tile: bool,
-    shared: Any,
-    chain: Any,
+    site: _Site,
+    chain: _Chain,
 ) -> Array:
-    (shop, offsets, (movable, count)), (plan, rates, seed, temperature) = shared, chain
+    (shop, offsets, movable, count), (plan, rates, seed, temperature) = site, chain
     draws = _BLOWERS * (_STARTS + 1) + 1
     keep = functools.partial(stored, zero=jnp.minimum(count, 0)) if in_tile else lambda tree: tree
     mover = _Mover(shop, offsets, rates, temperature, exponents, span, keep, in_tile)
@@ -210,9 +238,9 @@ def _chain(
         )
         if in_tile:
             lot = keep(lots[0])
-            return _applied(plan, lot, *mover.move(plan, lot, words[0]))
+            return _applied(plan, lot, mover.move(plan, lot, words[0]))
         return _all_applied(
-            plan, lots, turn < count, *jax.vmap(mover.move, (None, 0, 0))(plan, lots, words)
+            plan, lots, turn < count, jax.vmap(mover.move, (None, 0, 0))(plan, lots, words)
         )
 
     plan = loop(steps, step, plan)
@@ -224,13 +252,12 @@ class _Mover(NamedTuple):
     offsets: Array
     rates: _Rates
     temperature: Array
-    exponents: tuple[Any, ...]
+    exponents: Exponents
     span: int
-    keep: Callable[[Any], Any]
+    keep: Callable[[PyTree], PyTree]
     in_tile: bool
 
-    def move(self, plan: _Plan, lot: Array, words: Array) -> tuple[Any, ...]:
-        """The new blower, start and finish; the window's first column; and the changes within it."""
+    def move(self, plan: _Plan, lot: Array, words: Array) -> _Move:
         shop, keep, size = self.shop, self.keep, self.span + _STARTS
         own = jax.tree.map(lambda x: at(x, lot), shop.lots)
         others = _random.to_range(words[: _BLOWERS - 1], at(shop.choice_counts, lot))
@@ -243,7 +270,7 @@ class _Mover(NamedTuple):
         starts, column, due = lead + indices(_STARTS), first + size, own.due - first
 
         # A lot that directly follows its own job needs no set-up, so one before it spares it that.
-        def relative(i: Array, found: Any) -> Any:
+        def relative(i: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
             other = at(own.siblings, i)
             beside, start = (
                 (other != lot) & (at(plan.machine, other) == machines[:, None]),
@@ -257,7 +284,7 @@ class _Mover(NamedTuple):
         follows, leads = joins & 1, joins >> 1
         blowing = starts - setup * (1 - follows), starts + run - setup * leads
 
-        def footprint(blower: Any, start: Array) -> tuple[Array, Array]:
+        def footprint(blower: Index, start: Array) -> tuple[Array, Array]:
             """The cells that the lot holds on that blower, and what it needs of each resource."""
             times = at(offsets, blower) + lead + start
             held = (at(at(x, blower), start) for x in blowing)
@@ -305,7 +332,7 @@ class _Mover(NamedTuple):
         new_cells, new_needs = footprint(blower, start)
         new = at(machines, blower), first + lead + start, at(at(finishes, blower), start)
         new, cells = keep((new, cells))  # So that all is read before the plan is changed in place.
-        return new, column, machines[0], cells, new_cells, needs - new_needs
+        return _Move(new, column, machines[0], cells, new_cells, needs - new_needs)
 
     def _stacked(self, rows: list[Array]) -> Array:
         """Fused with a stack, the rows would not be vectorised."""
@@ -313,12 +340,12 @@ class _Mover(NamedTuple):
 
     def _running_prices(
         self, plan: _Plan, column: Array, machines: Array, cells: Array, needs: Array, store: Array
-    ) -> Any:
+    ) -> list[Array] | Array:
         """What the lot would pay up to each slot: on each blower, then in the store and the stages."""
         rates, size = self.rates, len(cells)
         room = self.keep(window(plan.room, column, size, 1) + needs)
 
-        def tips(resource: int, need: Any) -> Array:
+        def tips(resource: int, need: Array | int) -> Array:
             return jnp.where(
                 (room[resource] >= 0) & (room[resource] < need), rates.excess[resource], 0
             )
@@ -341,10 +368,10 @@ class _Mover(NamedTuple):
         return scan(add, [jnp.float32(0)] * len(rows), rows)[1]
 
 
-def _applied(plan: _Plan, lot: Array, new: Any, column: Array, *changes: Array) -> _Plan:
-    old, cells, new_cells, freed = changes
+def _applied(plan: _Plan, lot: Array, move: _Move) -> _Plan:
+    new, column, old, cells, new_cells, freed = move
 
-    def added(table: Array, row: Any, values: Array) -> Array:
+    def added(table: Array, row: Index, values: Array) -> Array:
         corner = jnp.uint32(row), column.astype(jnp.uint32)
         return lax.dynamic_update_slice(
             table, lax.dynamic_slice(table, corner, values.shape) + values, corner
@@ -355,10 +382,8 @@ def _applied(plan: _Plan, lot: Array, new: Any, column: Array, *changes: Array) 
     return _Plan._make([*places, added(plan.room, 0, freed), held])
 
 
-def _all_applied(
-    plan: _Plan, lots: Array, counts: Array, new: Any, column: Array, *changes: Array
-) -> _Plan:
-    old, *amounts = changes
+def _all_applied(plan: _Plan, lots: Array, counts: Array, moves: _Move) -> _Plan:
+    new, column, old, *amounts = moves
     cells, new_cells, freed = (x * counts.reshape(-1, *(1,) * (x.ndim - 1)) for x in amounts)
     columns, lots = (
         column[:, None] + indices(cells.shape[1]),

@@ -1,8 +1,8 @@
 """From proposed blowers and starts to a feasible foundry plan."""
 
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -31,12 +31,12 @@ _TABLE = 2**24  # Up to this many, searches for room are made beforehand, so tha
 class Floor(NamedTuple):
     """Where lots may go. The tables have a row for forward and one for mirrored time."""
 
-    room: Any  # `[2, machines, slots + 1]`: open slots in a row from here on; endless at the end.
-    reopens: Any  # The same shape: where the next run of open slots begins.
-    movable: Any  # `[lots]`; a lot that has started is not.
-    choices: Any  # `[lots, machines]`: a lot's eligible blowers first.
-    choice_counts: Any
-    sequels: Any  # `[lots, machines]`: where a lot can follow a started one of its job, or -1.
+    room: Array  # `[2, machines, slots + 1]`: open slots in a row from here on; endless at the end.
+    reopens: Array  # The same shape: where the next run of open slots begins.
+    movable: Array  # `[lots]`; a lot that has started is not.
+    choices: Array  # `[lots, machines]`: a lot's eligible blowers first.
+    choice_counts: Array
+    sequels: Array  # `[lots, machines]`: where a lot can follow a started one of its job, or -1.
 
 
 class _Lot(NamedTuple):
@@ -64,7 +64,9 @@ def settle(key: Array, lots: Lots, floor: Floor, plans: Array, fallback: Array) 
     rank = (2 * plans[..., 1] + run).clip(0, 2 * slots) * size + lot  # By the middle of the run.
     rows = (rank, machine, plans[..., 1], run, setup, _random.below(key, (len(plans),), 2))
 
-    def in_sequence(driver: Callable[..., Array], shared: Any, rows: tuple[Array, ...]) -> Array:
+    def in_sequence(
+        driver: Callable[..., Array], shared: tuple[Array, Floor], rows: tuple[Array, ...]
+    ) -> Array:
         return driver(shared, (jnp.sort(rows[0], stable=False) % size, *rows[1:]))
 
     cpu = functools.partial(in_sequence, functools.partial(over_rows, _settle_row))
@@ -88,7 +90,11 @@ def _chained(lots: Lots, machine: Array, starts: Array, run: Array, marked: Arra
 
 
 def _place(
-    floor: Floor, first_fit: Callable[..., Array], mirrored: Array, previous: Any, lot: _Lot
+    floor: Floor,
+    first_fit: Callable[..., Array],
+    mirrored: Array,
+    previous: Sequence[Array] | Array,
+    lot: _Lot,
 ) -> tuple[list[Array], Array]:
     """What the blower has done last once `lot` follows `previous`, and the lot's start."""
     count, slots = floor.room.shape[1], floor.room.shape[2] - 1

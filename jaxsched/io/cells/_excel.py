@@ -115,7 +115,7 @@ def _beyond(page: Any, row: int, limit: str) -> BeyondLimit:
     return BeyondLimit(f"sheet {page.title:.40}, row {row}: it has more than the limit of {limit}")
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else repr(value)
     return "" if value is None else str(value)

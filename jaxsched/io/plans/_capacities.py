@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxsched.core._documents import Arguments
 from jaxsched.io._instance import Instance
 from jaxsched.io.cells._header import listed
 from jaxsched.projects._constrained_problem import ConstrainedProject
@@ -18,7 +19,7 @@ NOT_KEPT = (
 )
 
 
-def as_asked(instance: Instance, options: dict[str, Any]) -> Instance:
+def as_asked(instance: Instance, options: Arguments) -> Instance:
     """Takes out of `options` what it has dealt with."""
     shortest, given = options.get("objective") == "makespan", options.get("capacities")
     binding = shortest or bool(options.get("enforce_capacities"))

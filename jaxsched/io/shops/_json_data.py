@@ -36,6 +36,8 @@ _COUNTS = {
     ),
 }
 
+JsonObject = dict[str, Any]
+
 
 def read(data: Any, layout: str | None) -> list[Instance] | Table:
     """Shops, or a table if the JSON lists rows as objects."""
@@ -66,13 +68,13 @@ def _word(key: str) -> str:
     return plain(key[:100]).replace(" ", "")
 
 
-def _key_of_times(data: dict[str, Any]) -> str | None:
+def _key_of_times(data: JsonObject) -> str | None:
     matrices = [key for key, value in data.items() if _is_matrix(value)]
     named = [key for key in matrices if _word(key) in _TIMES]
     return named[0] if named else matrices[0] if len(matrices) == 1 else None
 
 
-def _shop(data: dict[str, Any], key: str, layout: str | None) -> Instance:
+def _shop(data: JsonObject, key: str, layout: str | None) -> Instance:
     times, place, doubts = data[key], f'"{key:.40}"', []
     check_numbers(place, times)
     for index, row in enumerate(times):
@@ -115,15 +117,15 @@ def _shop(data: dict[str, Any], key: str, layout: str | None) -> Instance:
     )
 
 
-def _table(objects: list[dict[str, Any]]) -> Table:
+def _table(objects: list[JsonObject]) -> Table:
     """The keys are row 1. A list of times becomes a column for each machine."""
 
-    def flat(data: dict[str, Any]) -> dict[str, Any]:
+    def flat(data: JsonObject) -> JsonObject:
         lists = [k for k, x in data.items() if _word(k) in _TIMES and isinstance(x, list)][:1]
         spread = {f"M{i}": x for key in lists for i, x in enumerate(data[key], 1)}
         return {key: x for key, x in data.items() if key not in lists} | spread
 
-    def text(value: Any) -> str:
+    def text(value: object) -> str:
         if isinstance(value, list):
             return ";".join(map(text, value))
         return "" if value is None else value if isinstance(value, str) else json.dumps(value)

@@ -5,6 +5,7 @@ import re
 from decimal import Decimal
 from typing import Any
 
+from jaxsched.core._documents import Arguments
 from jaxsched.io.cells._headings import names_one, role
 from jaxsched.io.cells._table import Table
 from jaxsched.io.cells._values import are_numbers
@@ -43,7 +44,7 @@ def _distinct(labels: list[str]) -> list[str]:
 
 def read_long(
     table: Table, lines: Lines, stated: dict[int, str]
-) -> tuple[dict[str, Any], dict[str, list[int]]]:
+) -> tuple[Arguments, dict[str, list[int]]]:
     """The shop's arguments, and the line of each role."""
     headings = [(x, i) for i, x in enumerate(lines.headings) if x and i not in stated]
     by_role = {role(heading): line for heading, line in headings[::-1]}
@@ -80,7 +81,7 @@ def read_long(
             raise ValueError(
                 f"job {key[0]} has no time on machine {key[1]}; give 0 if it takes none"
             )
-    data: dict[str, Any] = {
+    data: Arguments = {
         "times": [[found[j, m] for m in machines] for j in jobs],
         "job_names": jobs,
         "machine_names": machines,

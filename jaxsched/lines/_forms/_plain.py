@@ -1,9 +1,9 @@
 """The line of equal machines, without further options: tiles on a CPU, and blocks on a GPU."""
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,17 +11,29 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from jaxsched.devices import _blocks
-from jaxsched.devices._forms import Form, by_platform
+from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import over_tiles
-from jaxsched.lines._forms import _queue
-from jaxsched.shops._objectives import Shared, block_costs, reduce_ends
+from jaxsched.lines import _recurrence
+from jaxsched.lines._data import Rules, tables_of
+from jaxsched.lines._forms import _queue, _ruled
+from jaxsched.shops._forms._plain import FEW_ORDERS
+from jaxsched.shops._objectives import ShopData, block_costs, reduce_ends
+from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import at, column_reader, indices, largest, put_along, scan, take
+from jaxsched.toolbox._arrays import at, column_reader, indices, largest, scan, take
 
 # Up to this many machines in a stage, each has a vector of its own; beyond, they share an array.
 _UNROLL = 10
 
 Free = list[Array] | Array
+
+
+class _Pending(NamedTuple):
+    """A choice is applied one step late. Otherwise XLA repeats it for every machine."""
+
+    free: Free
+    machine: Array
+    end: Array
 
 
 def keeps_queue_order(times: _checks.Numbers) -> bool | None:
@@ -30,44 +42,38 @@ def keeps_queue_order(times: _checks.Numbers) -> bool | None:
 
 
 def line_costs(
-    shared: Any,
-    orders: Array,
-    objective: str,
-    machines: tuple[int, ...],
-    dispatch: str,
-    queued: bool | None,
-) -> Any:
-    """`objective` for `[P, jobs]` orders, unchecked; `shared` is `(times, objective's data)`."""
-    jobs = orders.shape[1]
-    counts = np.minimum(machines, jobs).astype(np.int32)
+    shop: ShopData, orders: Array, objective: str, rules: Rules, queued: bool | None
+) -> Array:
+    """`objective` for `[P, jobs]` orders. `queued` is what `keeps_queue_order` has said."""
+    chex.assert_shape(shop.times, (orders.shape[1], len(rules.machines)))
+    jobs, by_arrival = orders.shape[1], rules.dispatch != "order"
+    counts = np.minimum(rules.machines, jobs).astype(np.int32)
 
-    def form(ends_of: Callable[..., Any], in_tile: bool, shared: Shared, orders: Array) -> Array:
-        ends, jobs = ends_of(shared[0], counts, orders)
-        return reduce_ends(objective, shared[1], ends, jobs, in_tile)
+    def plainly(shop: ShopData, orders: Array) -> Array:
+        ends = _recurrence.completions(shop.times, tuple(counts.tolist()), orders, by_arrival)
+        return reduce_ends(objective, shop.dates, ends, orders.T, in_tile=not by_arrival)
 
-    def tiled(ends_of: Callable[..., Any]) -> Form:
-        return functools.partial(over_tiles, functools.partial(form, ends_of, True))
+    def tile(shop: ShopData, orders: Array) -> Array:
+        ends, jobs = (_queue.by_stage if by_arrival else _by_stage)(shop.times, counts, orders)
+        return reduce_ends(objective, shop.dates, ends, jobs, in_tile=True)
 
-    def blocked(costs: Any) -> list[Form]:
-        return [functools.partial(costs, n, objective, counts) for n in (1, _blocks.CELLS)]
+    def cpu(shop: ShopData, orders: Array) -> Array:
+        tiled = functools.partial(over_tiles, tile)
+        if by_arrival and queued is None:
+            return lax.cond(_all_positive(shop.times), tiled, plainly, shop, orders)
+        return (tiled if by_arrival or len(orders) > FEW_ORDERS else plainly)(shop, orders)
 
-    if dispatch == "order":
-        cpu, (wide, gpu) = tiled(_by_stage), blocked(_by_blocks)
-        return by_platform(cpu, wide, shared, orders, gpu)
-    wide, gpu = (
-        functools.partial(form, functools.partial(_by_sorting, stage), False)
-        for stage in (_stage_by_steps, _stage_by_blocks)
-    )
-    if queued is False or counts.max() > _UNROLL or jobs > _queue.MOST_JOBS:
-        return by_platform(wide, wide, shared, orders, gpu)
-    if queued:
-        wide, gpu = blocked(_queue.by_blocks)
-        return by_platform(tiled(_queue.by_stage), wide, shared, orders, gpu)
+    def by_sorting(shop: ShopData, orders: Array) -> Array:
+        line = _ruled.Line(tables_of(Timing(shop.times), rules, 1), shop.dates)
+        return _ruled.stage_by_stage("gpu", objective, rules, line, orders)
 
-    def either(shared: Shared, orders: Array) -> Array:
-        return lax.cond(_all_positive(shared[0]), tiled(_queue.by_stage), wide, shared, orders)
-
-    return by_platform(either, wide, shared, orders, gpu)
+    if by_arrival and (queued is False or counts.max() > _UNROLL or jobs > _queue.MOST_JOBS):
+        return by_platform(plainly, plainly, shop, orders, by_sorting)
+    if by_arrival and queued is None:
+        return by_platform(cpu, plainly, shop, orders, by_sorting)
+    blocked = _queue.by_blocks if by_arrival else _by_blocks
+    wide, gpu = (functools.partial(blocked, n, objective, counts) for n in (1, _blocks.CELLS))
+    return by_platform(cpu, wide, shop, orders, gpu)
 
 
 def _all_positive(times: _checks.Numbers) -> bool | Array:
@@ -75,7 +81,7 @@ def _all_positive(times: _checks.Numbers) -> bool | Array:
     return times.min() > (0 if _checks.is_integer(times) else times.sum() * 2.0**-22)
 
 
-def _idle(most: int, count: Any, shape: tuple[int, ...], dtype: DTypeLike) -> Free:
+def _idle(most: int, count: Array, shape: tuple[int, ...], dtype: DTypeLike) -> Free:
     """`most` machines, of which `count` are free from time 0 and the others never."""
     free = [jnp.broadcast_to(jnp.where(v < count, 0, largest(dtype)), shape) for v in range(most)]
     return free if most <= _UNROLL else jnp.stack(free)
@@ -103,7 +109,7 @@ def _earlier(first: Array, second: Array) -> Array:
 
 
 @_earlier.defjvp
-def _earlier_slope(values: Any, slopes: Any) -> tuple[Array, Array]:
+def _earlier_slope(values: tuple[Array, Array], slopes: tuple[Array, Array]) -> tuple[Array, Array]:
     return _earlier(*values), jnp.where(values[0] <= values[1], slopes[0], slopes[1])
 
 
@@ -114,35 +120,31 @@ def _occupy(free: Free, machine: Array, end: Array) -> Free:
 
 
 def _assign(free: Free, ready: Array, time: Array) -> tuple[Free, Array]:
+    """`_recurrence.place` for all lanes at once."""
     machine, end = _choose(free, ready, time)
     return _occupy(free, machine, end), end
 
 
-def _stage(most: int, count: Array, ready: Array, time_at: Callable[[Array], Array]) -> Array:
-    """One stage's ends for `[jobs, P]` ready times, taken in the sequence given."""
-
-    def step(state: tuple[Free, Array, Array], k: Array) -> tuple[Any, Array]:
-        # A choice is applied one step late. Otherwise XLA repeats it for every machine.
-        free = _occupy(*state)
-        machine, end = _choose(free, at(ready, k), time_at(k))
-        return (free, machine, end), end
-
-    idle = _idle(most, count, ready.shape[1:], ready.dtype)
-    return scan(
-        step, (idle, jnp.full(ready.shape[1:], -1, jnp.int32), ready[0]), indices(len(ready))
-    )[1]
-
-
 def _by_stage(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Array]:
-    jobs_at = column_reader(orders)
+    """Completions `[jobs, P]` and their jobs, one stage after another, for a fused loop."""
+    jobs_at, (lanes, size) = column_reader(orders), orders.shape
 
-    def stage(ready: Array, data: tuple[Array, Array]) -> tuple[Array, None]:
-        return _stage(counts.max(), data[0], ready, lambda k: take(data[1], jobs_at(k))), None
+    def stage(ready: Array, own: tuple[Array, Array]) -> tuple[Array, None]:
+        count, column = own
 
-    ready = jnp.zeros(orders.shape[::-1], times.dtype)
-    return scan(stage, ready, (jnp.asarray(counts), times.T))[0], jax.vmap(jobs_at)(
-        indices(len(ready))
-    )
+        def step(pending: _Pending, k: Array) -> tuple[_Pending, Array]:
+            free = _occupy(*pending)
+            machine, end = _choose(free, at(ready, k), take(column, jobs_at(k)))
+            return _Pending(free, machine, end), end
+
+        idle, nobody = (
+            _idle(counts.max(), count, (lanes,), times.dtype),
+            jnp.full(lanes, -1, jnp.int32),
+        )
+        return scan(step, _Pending(idle, nobody, ready[0]), indices(size))[1], None
+
+    ends = scan(stage, jnp.zeros((size, lanes), times.dtype), (jnp.asarray(counts), times.T))[0]
+    return ends, jax.vmap(jobs_at)(indices(size))
 
 
 def _cells(most: int) -> int:
@@ -151,45 +153,12 @@ def _cells(most: int) -> int:
 
 
 def _by_blocks(
-    cells: int, objective: str, counts: np.ndarray, shared: Shared, orders: Array
+    cells: int, objective: str, counts: np.ndarray, shop: ShopData, orders: Array
 ) -> Array:
-    most, dtype = int(counts.max()), shared[0].dtype
+    most, dtype = int(counts.max()), shop.times.dtype
     layout = _blocks.Layout.of(
         orders.shape[1], len(counts), min(cells, _cells(most)), _blocks.WORDS // most
     )
     machines = layout.by_group(jnp.asarray(counts), 1)
     idle = [_idle(most, count[:, None], (layout.groups, 1), dtype) for count in machines.T]
-    return block_costs(layout, _assign, idle, shared, orders, objective)
-
-
-def _by_sorting(
-    stage: Callable[..., Any], times: Array, counts: np.ndarray, orders: Array
-) -> tuple[Array, Array]:
-    along = jax.vmap(take, 1, 1)
-
-    def one_stage(ready: Array, data: tuple[Array, Array]) -> tuple[Array, None]:
-        positions = jnp.argsort(ready, 0, stable=True)
-        work = take(data[1], along(orders.T, positions))
-        ends = stage(int(counts.max()), data[0], along(ready, positions), work)
-        return put_along(ready.T, positions.T, ends.T).T, None
-
-    ready = jnp.zeros(orders.T.shape, times.dtype)
-    return scan(one_stage, ready, (jnp.asarray(counts), times.T))[0], orders.T
-
-
-def _stage_by_steps(most: int, count: Array, ready: Array, work: Array) -> Array:
-    return _stage(most, count, ready, functools.partial(at, work))
-
-
-def _stage_by_blocks(most: int, count: Array, ready: Array, work: Array) -> Array:
-    layout, zero = _blocks.Layout.of(len(ready), 1, _cells(most)), jnp.zeros((), ready.dtype)
-    arrivals, durations = _blocks.in_memory((layout.by_block(ready), layout.by_block(work)))
-
-    def times(step: Array) -> _blocks.Times:
-        return lambda k, _: at(durations, step)[k, None]
-
-    idle, entering = [_idle(most, count, (1, 1), ready.dtype)], functools.partial(at, arrivals)
-    seen = _blocks.sweep(
-        layout, ready.shape[1], _assign, idle, zero, times, _blocks.leaving, entering=entering
-    )[1]
-    return _blocks.in_sequence(layout, seen)[: len(ready)]
+    return block_costs(layout, _assign, idle, shop, orders, objective)

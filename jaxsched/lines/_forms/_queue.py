@@ -5,8 +5,8 @@ the head, and every later job ends after that head, so jobs leave in the sequenc
 stage must take them. Which idle machine a job gets changes no time here.
 """
 
+import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +16,7 @@ from jax.typing import DTypeLike
 
 from jaxsched.devices import _blocks
 from jaxsched.shops._forms._block_times import Orders
-from jaxsched.shops._objectives import Shared, reduce_ends, running_total
+from jaxsched.shops._objectives import ShopData, reduce_ends, running_total
 from jaxsched.toolbox._arrays import at, columns, indices, largest, loop, scan, set_at, take, window
 
 # A tag holds a position and a job in one int32.
@@ -79,13 +79,13 @@ def by_stage(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Ar
 
 
 def by_blocks(
-    cells: int, objective: str, counts: np.ndarray, shared: Shared, orders: Array
+    cells: int, objective: str, counts: np.ndarray, shop: ShopData, orders: Array
 ) -> Array:
     """`objective`, with all stages at work at once on one stream of jobs.
 
     Each stage puts its blanks ahead of the stream. Jobs that never end follow it, and push it out.
     """
-    (times, data), most, jobs = shared, int(counts.max()), orders.shape[1]
+    (times, data), most, jobs = shop, int(counts.max()), orders.shape[1]
     size = (len(counts), cells // (3 * most), _blocks.WORDS // (2 * most))
     added = -len(counts) % _blocks.Layout.of(1, *size).stages  # Stages of one machine.
     delay = int(counts.sum()) + added
@@ -103,10 +103,8 @@ def by_blocks(
     def times_of(_: Array) -> _blocks.Times:
         return lambda _, i: lambda job: source.time_of(indices(layout.groups), i, job)
 
-    def sweep(observe: Callable[..., Any], total: Any = None) -> tuple[Any, Any]:
-        lanes = len(orders)
-        return _blocks.sweep(layout, lanes, _serve, idle, blank, times_of, observe, total, entering)
-
+    grid = layout, len(orders), _serve, idle, blank, times_of
+    sweep = functools.partial(_blocks.sweep, *grid, entering=entering)
     if objective == "completions" or not layout.is_blocked:
         seen = sweep(_blocks.leaving)[1]
         ends, tags = (_blocks.in_sequence(layout, x)[delay : delay + jobs] for x in seen)

@@ -2,8 +2,9 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
+import chex
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -13,9 +14,9 @@ from jaxsched.devices._intervals import (
     rows_in_tile,
     running_sums,
     tile_changes,
-    wide_profiles,
 )
 from jaxsched.devices._tiles import over_tiles
+from jaxsched.projects import _recurrence
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import at, loop
 
@@ -27,17 +28,23 @@ def fits_half_word(demands: _checks.Numbers) -> bool | None:
     return None if _checks.is_traced(demands) else bool(_fits_half_word(demands))
 
 
+class Loads(NamedTuple):
+    durations: Array
+    demands: Array  # `[activities, resources]`
+
+
 def measure_profiles(
-    shared: tuple[Array, Array], starts: Array, horizon: int, measure: str, packed: bool | None
+    loads: Loads, starts: Array, horizon: int, measure: str, packed: bool | None
 ) -> Array:
-    """For `[P, activities]` starts, unchecked; `shared` is `(durations, demands)`.
+    """For `[P, activities]` starts.
 
     `measure` is "profile", or one that gives `[P, resources]`: "peak", "squares" or "variance".
     On a CPU those keep only a few profiles in memory at a time.
     """
+    chex.assert_shape([starts, loads.demands.T], (None, len(loads.durations)))
 
-    def tile(packed: bool, shared: tuple[Array, Array], starts: Array) -> Array:
-        durations, demands = shared
+    def tile(packed: bool, loads: Loads, starts: Array) -> Array:
+        durations, demands = loads
         resources = demands.shape[1]
         if packed:  # Half the additions. Borrows between the halves cancel in the running sum.
             low, high = jnp.split(jnp.pad(demands, ((0, 0), (0, resources % 2))), 2, axis=1)
@@ -50,7 +57,7 @@ def measure_profiles(
 
         def sweep(combine: Callable[[Array, Array], Array]) -> list[Array]:
             def period(t: Array, state: tuple[Array, list[Array]]) -> tuple[Array, list[Array]]:
-                level = state[0] + at(changes, t)
+                level = _recurrence.next_period(state[0], at(changes, t))[0]
                 return level, list(map(combine, state[1], unpack(level)))
 
             return loop(horizon, period, (zeros, unpack(zeros)))[1]
@@ -65,32 +72,32 @@ def measure_profiles(
         parts = [part.reshape(*part.shape[:-1], len(starts), -1) for part in parts]
         return jnp.moveaxis(jnp.concatenate(parts, axis=-1)[..., :resources], -2, 0)
 
-    def tiled(packed: bool, shared: tuple[Array, Array], starts: Array) -> Array:
-        return over_tiles(
-            functools.partial(tile, packed),
-            shared,
-            starts,
-            rows_in_tile(horizon * shared[1].shape[1]),
-        )
+    def tiled(packed: bool, loads: Loads, starts: Array) -> Array:
+        rows = rows_in_tile(horizon * loads.demands.shape[1])
+        return over_tiles(functools.partial(tile, packed), loads, starts, rows)
 
-    def cpu(shared: tuple[Array, Array], starts: Array) -> Array:
+    def cpu(loads: Loads, starts: Array) -> Array:
         if packed is not None:
-            return tiled(packed, shared, starts)
+            return tiled(packed, loads, starts)
         branches = (functools.partial(tiled, True), functools.partial(tiled, False))
-        return lax.cond(_fits_half_word(shared[1]), *branches, shared, starts)
+        return lax.cond(_fits_half_word(loads.demands), *branches, loads, starts)
 
-    def measured(
-        profiles_of: Callable[..., Any], shared: tuple[Array, Array], starts: Array
-    ) -> Array:
-        profiles = profiles_of(starts, starts + shared[0], shared[1], horizon)
+    def measured(profiles: Array) -> Array:
         if measure == "profile":
             return profiles
         if measure == "squares":
-            return (profiles * profiles).sum(1, dtype=profiles.dtype)
+            return _recurrence.squares(profiles)
         return profiles.max(1) if measure == "peak" else profiles.var(1)
 
-    wide, gpu = (functools.partial(measured, f) for f in (wide_profiles, repeatable_profiles))
-    return by_platform(cpu, wide, shared, starts, gpu)
+    def wide(loads: Loads, starts: Array) -> Array:
+        return measured(_recurrence.profiles(*loads, starts, horizon))
+
+    def gpu(loads: Loads, starts: Array) -> Array:
+        return measured(
+            repeatable_profiles(starts, starts + loads.durations, loads.demands, horizon)
+        )
+
+    return by_platform(cpu, wide, loads, starts, gpu)
 
 
 def _fits_half_word(demands: _checks.Numbers) -> bool | Array:

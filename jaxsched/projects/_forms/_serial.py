@@ -5,19 +5,22 @@ once. A GPU takes all schedules side by side, and keeps the times at which the r
 """
 
 import functools
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxsched.devices._blocks import settled
-from jaxsched.devices._forms import by_platform
+from jaxsched.devices._forms import Rows, by_platform
 from jaxsched.devices._tiles import over_rows
 from jaxsched.projects._packed_network import PackedNetwork
 from jaxsched.toolbox._arrays import (
     IN_BOUNDS,
+    Index,
     add_window,
     at,
     indices,
@@ -54,11 +57,13 @@ def justified(network: PackedNetwork, keys: Array) -> Array:
 
 
 def starts_of(network: PackedNetwork, orders: Array) -> Array:
+    chex.assert_shape(orders, (None, network.size))
+
     def by_rank(network: PackedNetwork, orders: Array) -> Array:
         return _by_events(network, (inverse(orders), None))
 
-    def one(network: PackedNetwork, order: Array) -> Array:
-        return _by_periods(network, order, _inverse(order), None)
+    def one(sparse: "_Sparse", order: Array) -> Array:
+        return _by_periods(sparse, order, _inverse(order), None)
 
     cpu = by_rank if network.horizon is None else functools.partial(_over_rows, one)
     return by_platform(cpu, by_rank, network, orders)
@@ -70,9 +75,9 @@ def by_keys(network: PackedNetwork, keys: Array, floors: Array | None = None) ->
     No activity starts before its floor. The horizon must have room for those.
     """
 
-    def one(network: PackedNetwork, row: tuple[Array, Array | None]) -> Array:
+    def one(sparse: "_Sparse", row: tuple[Array, Array | None]) -> Array:
         ranks = _ranks(row[0])
-        return _by_periods(network, _inverse(ranks), ranks, row[1])
+        return _by_periods(sparse, _inverse(ranks), ranks, row[1])
 
     cpu = _by_events if network.horizon is None else functools.partial(_over_rows, one)
     return by_platform(cpu, _by_events, network, (keys, floors))
@@ -102,28 +107,30 @@ def _inverse(order: Array) -> Array:
     return loop(len(order), lambda k, out: set_at(out, at(order, k), k), jnp.zeros_like(order))
 
 
-def _over_rows(one: Any, network: PackedNetwork, rows: Any) -> Array:
+class _Sparse(NamedTuple):
+    network: PackedNetwork
+    words: Array | None  # Those in which each activity needs anything come first.
+
+    def over_needs(
+        self, activity: Array, body: Callable[[Index, Array, Array], Array], state: Array
+    ) -> Array:
+        """`state = body(word, need, state)` for each word in which `activity` may need anything."""
+        needs = at(self.network.needs, activity, 1)
+        if self.words is None:
+            for word, need in enumerate(needs):
+                state = body(word, need, state)
+            return state
+        own = at(self.words, activity, 1)
+        count = (take(needs, own) > 0).sum(dtype=jnp.int32)
+        return loop(count, lambda i, state: body(at(own, i), at(needs, at(own, i)), state), state)
+
+
+def _over_rows(one: Callable[[_Sparse, Rows], Array], network: PackedNetwork, rows: Rows) -> Array:
     """With each activity's words first, so that it passes over resources that it does not use."""
     words = None
     if len(network.needs) > 2:
         words = jnp.argsort(network.needs == 0, 0, stable=True)[: network.words].astype(jnp.int32)
-    return over_rows(lambda shared, row: one(_Sparse(*shared), row), (network, words), rows)
-
-
-class _Sparse:
-    def __init__(self, network: PackedNetwork, words: Array | None) -> None:
-        self.network, self._words = network, words
-
-    def over_needs(self, activity: Array, body: Any, state: Any) -> Any:
-        """`state = body(word, need, state)` for each word in which `activity` may need anything."""
-        needs, words = at(self.network.needs, activity, 1), self._words
-        if words is None:
-            for word, need in enumerate(needs):
-                state = body(word, need, state)
-            return state
-        own = at(words, activity, 1)
-        count = (take(needs, own) > 0).sum(dtype=jnp.int32)
-        return loop(count, lambda i, state: body(at(own, i), at(needs, at(own, i)), state), state)
+    return over_rows(one, _Sparse(network, words), rows)
 
 
 def _lowest_bit(word: Array) -> Array:
@@ -135,9 +142,11 @@ def _bits(flags: Array) -> Array:
     return (flags.astype(jnp.uint32) << np.arange(32, dtype=np.uint32)).sum(-1, dtype=jnp.uint32)
 
 
-def _by_periods(sparse: Any, order: Array, ranks: Array, floors: Array | None) -> Array:
+def _by_periods(sparse: _Sparse, order: Array, ranks: Array, floors: Array | None) -> Array:
     network, links = sparse.network, sparse.network.forward
-    stride = network.horizon + 2 * _PERIODS
+    firsts, waits = links.first, links.waiting
+    assert firsts is not None and waits is not None  # A network with a horizon is concrete.
+    stride = (network.horizon or 0) + 2 * _PERIODS
 
     def release(start: Array, arc: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         (starts, waiting, eligible), other = state, at(links.after, arc)
@@ -155,7 +164,7 @@ def _by_periods(sparse: Any, order: Array, ranks: Array, floors: Array | None) -
         duration = at(network.durations, activity)
 
         def short_at(period: Array) -> Array:
-            def check(word: Any, need: Array, bits: Array) -> Array:
+            def check(word: Index, need: Array, bits: Array) -> Array:
                 return bits | _bits(
                     network.is_short(window(room, word * stride + period, _PERIODS), need)
                 )
@@ -164,7 +173,7 @@ def _by_periods(sparse: Any, order: Array, ranks: Array, floors: Array | None) -
 
         start = _first_fit(short_at, at(starts, activity), duration, stride)
 
-        def occupy(word: Any, need: Array, room: Array) -> Array:
+        def occupy(word: Index, need: Array, room: Array) -> Array:
             def part(state: tuple[Array, Array]) -> tuple[Array, Array]:
                 used = jnp.where(indices(_PERIODS) < duration - state[0], -need, 0)
                 return state[0] + _PERIODS, add_window(
@@ -175,18 +184,20 @@ def _by_periods(sparse: Any, order: Array, ranks: Array, floors: Array | None) -
 
         eligible = set_at(eligible, rank >> 5, word & (word - 1))
         state = set_at(starts, activity, start), waiting, eligible
-        first = at(links.first, activity)
-        count = at(links.first, activity + 1) - first
+        first = at(firsts, activity)
+        count = at(firsts, activity + 1) - first
         state = loop(count, lambda i, state: release(start, first + i, state), state)
         return sparse.over_needs(activity, occupy, room), *state
 
-    free = pad(take(links.waiting, order) == 0, 0, -network.size % 32).reshape(-1, 32)
+    free = pad(take(waits, order) == 0, 0, -network.size % 32).reshape(-1, 32)
     starts = jnp.zeros_like(order) if floors is None else floors
-    state: tuple[Array, ...] = network.room.repeat(stride), starts, links.waiting, _bits(free)
+    state: tuple[Array, ...] = network.room.repeat(stride), starts, waits, _bits(free)
     return loop(network.size, place, state)[1]
 
 
-def _first_fit(short_at: Any, earliest: Array, duration: Array, periods: int) -> Array:
+def _first_fit(
+    short_at: Callable[[Array], Array], earliest: Array, duration: Array, periods: int
+) -> Array:
     """The first start from `earliest` on with no short period. `short_at` gives a bit for 32.
 
     Only a row that is no permutation can fill all `periods`. The search must end for that too.

@@ -45,7 +45,7 @@ _PEAK_SCALE = 0.05  # Of temperatures, beside the demands.
 _BLOCK = 256  # Moves whose random numbers are drawn together.
 
 
-class Loads(NamedTuple):
+class Activities(NamedTuple):
     durations: Array
     demands: Array
     weights: Array
@@ -83,7 +83,7 @@ Chain = tuple[Array, Array]  # Starts, and their profile.
 
 @dataclasses.dataclass(frozen=True)
 class ShiftWalk(Walk):
-    loads: Loads
+    loads: Activities
     arcs: Arcs
     limits: Limits | None
     horizon: int
@@ -125,7 +125,7 @@ class ShiftWalk(Walk):
             )
         return arrived(state, problem, starts)
 
-    def _in_floats(self) -> Loads:
+    def _in_floats(self) -> Activities:
         demands, weights = (x.astype(jnp.float32) for x in (self.loads.demands, self.loads.weights))
         return self.loads._replace(demands=demands, weights=weights)
 

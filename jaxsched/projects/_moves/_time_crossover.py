@@ -4,12 +4,13 @@ A child keeps its father's sequence, except that the activities in one span of t
 mother's. It is scheduled backward and then forward, so crossing and improving are the same two passes.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsched.core._rates import Rate
 from jaxsched.projects._forms import _serial
 from jaxsched.projects._packed_network import PackedNetwork
 from jaxsched.sampling import _random
@@ -38,7 +39,7 @@ def by_slack(key: Array, network: PackedNetwork, tails: Array, size: int) -> Bro
 
 
 def bred(
-    key: Array, network: PackedNetwork, brood: Brood, span: Any, mutations: Any
+    key: Array, network: PackedNetwork, brood: Brood, span: Rate, mutations: Rate
 ) -> tuple[Brood, Array]:
     """Each member's child takes its place if it is no longer and no copy of the mother.
 
@@ -104,7 +105,7 @@ _first = compiled("size")(by_slack)
 
 
 @compiled()
-def _evolved(network: PackedNetwork, brood: Brood, first: Any, last: Any, target: Any) -> Brood:
+def _evolved(network: PackedNetwork, brood: Brood, first: int, last: int, target: int) -> Brood:
     def generation(state: tuple[Array, Brood]) -> tuple[Array, Brood]:
         key = _random.from_user(jnp.stack([state[0], state[0]]).astype(jnp.uint32))
         return state[0] + 1, bred(key, network, state[1], SPAN, MUTATIONS)[0]

@@ -12,8 +12,9 @@ bound is the Lagrangian of an exact flow, so both hold whatever rounding does to
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -22,6 +23,7 @@ from jaxsched.devices._blocks import settled
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import over_tiles
 from jaxsched.resource_shops._forms import _laplacian
+from jaxsched.resource_shops._recurrence import Linear, Power
 from jaxsched.shops._forms import _diagonals
 from jaxsched.toolbox._arrays import indices, inverse, repeat_while, take, take_along
 
@@ -33,7 +35,7 @@ _GPU_UNROLL = 10  # Steps of a scan over the grid that share their counter and t
 class Programme(NamedTuple):
     """Arrays are `[jobs, machines]` unless noted."""
 
-    model: Any  # From `_time_models`.
+    model: Linear | Power
     lower: Array
     upper: Array  # No more than the group's budget allows.
     share: Array  # Of its group's spare budget that an operation takes at `upper`.
@@ -67,15 +69,21 @@ class _Iterate(NamedTuple):
     steps: Array
 
 
-def allocate(shared: tuple[Programme, Any], orders: Array) -> Solution:
-    """Solutions within the relative gap `shared[1]`. Resources are `[P, positions, machines]`."""
+class Task(NamedTuple):
+    programme: Programme
+    accuracy: Array | float  # The relative gap between makespan and bound at which to stop.
+
+
+def allocate(task: Task, orders: Array) -> Solution:
+    """For `[P, jobs]` orders. Resources are `[P, positions, machines]`."""
+    chex.assert_shape(orders, (None, len(task.programme.lower)))
     wide, gpu = (functools.partial(_solve, unroll) for unroll in (1, _GPU_UNROLL))
     cpu = functools.partial(over_tiles, wide, tile=64, fuse=False)
-    return by_platform(cpu, wide, shared, orders, gpu)
+    return by_platform(cpu, wide, task, orders, gpu)
 
 
-def _solve(unroll: int, shared: tuple[Programme, Any], orders: Array) -> Solution:
-    programme, accuracy = shared
+def _solve(unroll: int, task: Task, orders: Array) -> Solution:
+    programme, accuracy = task
     cells = jax.tree.map(lambda x: take(x, orders).transpose(1, 2, 0), programme[:5])
     programme = Programme._make((*cells, *programme[5:]))
     start, unit = _start(programme, unroll)
@@ -131,7 +139,7 @@ def _newton(programme: Programme, unit: Array, iterate: _Iterate, unroll: int) -
     fall, curve = fall * width / unit, curve * width**2 / unit
 
     # Along axis 2: the step at today's prices, then the response to each group's price.
-    def sides(first: Array, responses: Any = 0.0) -> Array:
+    def sides(first: Array, responses: Array | float = 0.0) -> Array:
         others = jnp.broadcast_to(responses, (*first.shape[:2], len(dual.budget), len(unit)))
         return jnp.concatenate([first[:, :, None], others], axis=2)
 
@@ -250,6 +258,6 @@ def _before(values: Array) -> Array:
     return jnp.pad(values[:, :-1], ((0, 0), (1, 0)) + ((0, 0),) * (values.ndim - 2))
 
 
-def allocate_by_job(shared: Any, orders: Array) -> Solution:
-    solution = allocate(shared, orders)
+def allocate_by_job(task: Task, orders: Array) -> Solution:
+    solution = allocate(task, orders)
     return solution._replace(resources=take_along(solution.resources, inverse(orders)))

@@ -18,7 +18,7 @@ import types
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -29,10 +29,14 @@ from jax.stages import Compiled
 from jaxsched import _source
 from jaxsched.devices import _programs
 from jaxsched.devices._placement import WIDE_VECTORS, device_of
-from jaxsched.devices._tiles import FUSE
+from jaxsched.devices._tiles import FUSE, FUSE_ALL
 from jaxsched.search.programs import _cache_folder
 from jaxsched.toolbox import _checks
+from jaxsched.toolbox._arrays import PyTree
 from jaxsched.toolbox._pytrees import Static, is_ours
+
+Value = TypeVar("Value")
+Jitted = Any  # A function of ours under `jit`. JAX's own type for it lacks `eval_shape`.
 
 _OFF = ("0", "off", "no", "false")
 _JAX_FAULT = re.compile(r"Error \w+ persistent compilation cache entry for '([\w.-]+)'")
@@ -135,7 +139,7 @@ def mend(warning: str) -> bool:
     return True
 
 
-def shapes(function: Any, *arguments: Any) -> Any:
+def shapes(function: Jitted, *arguments: PyTree) -> PyTree:
     """`function.eval_shape(*arguments)`, for a function of ours under `jit`."""
     file = _file("shapes", function, arguments)
     with contextlib.suppress(Exception):
@@ -147,7 +151,7 @@ def shapes(function: Any, *arguments: Any) -> Any:
     return result
 
 
-def program(function: Any, cpu: bool, *arguments: Any) -> Compiled | Callable[[], Compiled]:
+def program(function: Jitted, cpu: bool, *arguments: PyTree) -> Compiled | Callable[[], Compiled]:
     """The compiled `function` if it is at hand, or else what compiles it, on any thread."""
     file = _file("program", function, arguments)
     with contextlib.suppress(Exception):
@@ -186,7 +190,7 @@ def _executable(content: bytes) -> Compiled:
     return serialize_executable.deserialize_and_load(code, takes, gives, execution_devices=devices)
 
 
-def _loaded(file: Path | None, load: Callable[[bytes], Any]) -> Any:
+def _loaded(file: Path | None, load: Callable[[bytes], Value]) -> Value:
     if file is not None and (known := _programs.known.get(file)) is not None:
         return known
     if file is None or (content := _cache_folder.read(file)) is None:
@@ -194,13 +198,13 @@ def _loaded(file: Path | None, load: Callable[[bytes], Any]) -> Any:
     return _programs.remember(file, load(content))
 
 
-def _keep(file: Path | None, content: Callable[[], Any]) -> None:
+def _keep(file: Path | None, content: Callable[[], object]) -> None:
     if file is not None:
         with contextlib.suppress(Exception):  # Not every back end can write a program out.
             _cache_folder.write(file, pickle.dumps(content()))
 
 
-def _file(kind: str, function: Any, arguments: tuple[Any, ...]) -> Path | None:
+def _file(kind: str, function: Jitted, arguments: tuple[PyTree, ...]) -> Path | None:
     """None unless the arguments' types and our source settle the program."""
     if (folder := _folder) is None or jax.device_count() > jax.local_device_count():
         return None
@@ -209,7 +213,14 @@ def _file(kind: str, function: Any, arguments: tuple[Any, ...]) -> Path | None:
     if device.client is not jax.local_devices()[0].client or not _CHECKED_RELEASE:
         return None
     try:
-        facts = [kind, _words(function), _words(structure), source := _source.digest(), FUSE]
+        facts = [
+            kind,
+            _words(function),
+            _words(structure),
+            source := _source.digest(),
+            FUSE,
+            FUSE_ALL,
+        ]
     except (TypeError, OSError):
         return None
     if source is None or not _is_usable():
@@ -220,7 +231,7 @@ def _file(kind: str, function: Any, arguments: tuple[Any, ...]) -> Path | None:
     return folder / f"{hashlib.sha256(repr(facts).encode()).hexdigest()[:40]}.program"
 
 
-def _words(value: Any) -> Any:
+def _words(value: object) -> object:
     """All that a static value means, or a `TypeError` if it holds code that is not ours."""
     if isinstance(value, jax.tree_util.PyTreeDef):
         return _words(value.node_data()), [_words(child) for child in value.children()]

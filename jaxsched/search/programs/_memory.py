@@ -3,12 +3,12 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 from jax import Device
 from jax.stages import Compiled
 
+from jaxsched.core._state import State
 from jaxsched.devices import _host
 
 _SURELY_FITS = 2**20  # Reading the host's limits takes longer than a small search.
@@ -53,6 +53,6 @@ def refuse_beyond_capacity(needed: int, shape: tuple[int, ...], devices: Sequenc
         )
 
 
-def refuse_large_state(layout: Any, devices: Sequence[Device]) -> None:
+def refuse_large_state(layout: State, devices: Sequence[Device]) -> None:
     """A step holds the old and the new state at least. This spares the compiler an absurd size."""
     refuse_beyond_capacity(2 * tree_bytes(layout) // len(devices), layout.population.shape, devices)

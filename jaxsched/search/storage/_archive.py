@@ -13,27 +13,31 @@ import json
 import keyword
 import os
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import jax
 import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
 
 from jaxsched.core._state import State, evaluation_words
 from jaxsched.sampling import _random
-from jaxsched.toolbox._numbers import like, words_of
+from jaxsched.toolbox._arrays import PyTree
+from jaxsched.toolbox._numbers import Numbers, like, words_of
 
 VERSIONS = {"checkpoint": 2, "result": 1}
 _SEAL = 64  # Hexadecimal digits.
 _MOST_PACKING = 100  # Our files are not compressed at all.
 
 Arrays = dict[str, np.ndarray]
+Header = dict[str, Any]  # JSON
 
 _PLAIN_FIELDS = ("population", "costs", "best", "best_cost", "generation", "improved_at")
 
 
-def write(path: Path, kind: str, header: dict[str, Any], arrays: Arrays) -> None:
+def write(path: Path, kind: str, header: Header, arrays: Arrays) -> None:
     """Replace `path` atomically: at any moment it is the whole old file or the whole new one."""
     path = path.resolve()
     if path.exists() and not path.is_file():
@@ -72,7 +76,7 @@ def _sync_folder(folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def opened(path: Path, kind: str) -> Iterator[tuple[dict[str, Any], Arrays]]:
+def opened(path: Path, kind: str) -> Iterator[tuple[Header, Arrays]]:
     """The header and the arrays. Whatever goes wrong while they are taken apart counts as damage."""
     with path.open("rb") as file, _as_damage(path, kind):
         header, arrays = _contents(file)
@@ -87,7 +91,7 @@ def opened(path: Path, kind: str) -> Iterator[tuple[dict[str, Any], Arrays]]:
         yield header, arrays
 
 
-def read(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
+def read(path: Path, kind: str) -> tuple[Header, Arrays]:
     with opened(path, kind) as contents:
         return contents
 
@@ -103,7 +107,7 @@ def _as_damage(path: Path, kind: str) -> Iterator[None]:
         ) from None
 
 
-def _contents(file: BinaryIO) -> tuple[dict[str, Any], Arrays]:
+def _contents(file: BinaryIO) -> tuple[Header, Arrays]:
     size = file.seek(0, os.SEEK_END)
     with zipfile.ZipFile(file) as archive:
         entries, seal = archive.infolist(), archive.comment
@@ -139,7 +143,7 @@ def _digest(file: BinaryIO, length: int) -> bytes:
     return digest.hexdigest().encode()
 
 
-def group(prefix: str, arrays: dict[str, Any]) -> Arrays:
+def group(prefix: str, arrays: Mapping[str, ArrayLike]) -> Arrays:
     """Objects, as in a frame's column of text, become text: nothing is pickled."""
     named = {f"{prefix}/{name}": np.asarray(array) for name, array in arrays.items()}
     return {name: x.astype(str) if x.dtype == object else x for name, x in named.items()}
@@ -158,7 +162,7 @@ def state_arrays(state: State) -> Arrays:
     return group("state", fields) | group("metrics", state.metrics) | group("memory", own)
 
 
-def own_arrays(state: State) -> dict[str, Any]:
+def own_arrays(state: State) -> dict[str, Array]:
     """The leaves of `state.own`, by their paths."""
     paths = jax.tree_util.tree_leaves_with_path(state.own)
     return {jax.tree_util.keystr(path, simple=True, separator="/"): x for path, x in paths}
@@ -173,14 +177,14 @@ def as_laid_out(state: State, layout: State) -> State:
     return state.replace(own=jax.tree.unflatten(jax.tree.structure(layout.own), leaves))
 
 
-def _as_typed(stored: np.ndarray, model: Any) -> Any:
+def _as_typed(stored: Any, model: Array) -> Numbers:
     """NumPy stores neither JAX keys nor dtypes such as bfloat16 under their own names."""
     if stored.dtype.kind == "V" and stored.itemsize == model.dtype.itemsize:
         return stored.view(model.dtype)
     return like(stored, model) if stored.dtype == np.uint32 else stored
 
 
-def _own_from(arrays: Arrays) -> Any:
+def _own_from(arrays: Arrays) -> PyTree:
     """A named tuple that stands in for the algorithm's own, or a dict if the paths are no names."""
     if not all(x.isidentifier() and x[0] != "_" and not keyword.iskeyword(x) for x in arrays):
         return arrays
@@ -188,7 +192,7 @@ def _own_from(arrays: Arrays) -> Any:
 
 
 @functools.cache
-def _stand_in(names: tuple[str, ...]) -> Any:
+def _stand_in(names: tuple[str, ...]) -> type:
     return collections.namedtuple("Own", names)
 
 

@@ -45,7 +45,7 @@ class Stored:
                 raise ValueError("its header does not say which run it is")
             if sizes is not None and not all(type(n) is int and n >= 0 for n in sizes.values()):
                 raise ValueError(f"its sizes are {sizes}")
-            summary = Summary(**dict[str, Any](_archive.ungroup("summary", arrays)))
+            summary = Summary(**_archive.ungroup("summary", arrays))
             history = History(History(_archive.ungroup("history", arrays)).columns())
             return cls(identity, sizes, Run(_archive.state_from(arrays), summary, history))
 
@@ -83,7 +83,7 @@ class Checkpoint:
                 "migration interval": getattr(engine, "interval", None),
                 "seed": _random.seed_number(seed),
             }
-            self._header: dict[str, Any] = {
+            self._header: _archive.Header = {
                 "identity": identity,
                 "sizes": sizes_of(algorithm, engine.problem),
             }
@@ -144,7 +144,7 @@ class Checkpoint:
         self._due = time.perf_counter() + max(_INTERVAL_SECONDS, 9 * (time.perf_counter() - began))
 
 
-def _progress(run: Run) -> tuple[int, Any]:
+def _progress(run: Run) -> Any:
     return int(run.summary.generation), (run.summary.best_cost.item(), run.evaluations)
 
 
@@ -171,5 +171,5 @@ def _wrong_cost(problem: Problem, run: Run) -> str | None:
     return None
 
 
-def _shapes(state: State) -> Any:
+def _shapes(state: State) -> object:
     return jax.tree.structure(state), [(x.shape, x.dtype) for x in jax.tree.leaves(state)]

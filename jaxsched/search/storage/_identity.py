@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxsched.core._algorithm import Algorithm, settings_of
 from jaxsched.core._problem import Problem, defining, stored_objective
+from jaxsched.toolbox._arrays import PyTree
 from jaxsched.toolbox._numbers import is_key, words_of
 
 Identity = dict[str, Any]
@@ -17,7 +18,7 @@ def of_search(problem: Problem, algorithm: Algorithm) -> Identity:
     return {"problem": of_problem(problem), "algorithm": type(algorithm).__name__, **settings}
 
 
-def of_problem(problem: Problem, leaves: list[Any] | None = None) -> str:
+def of_problem(problem: Problem, leaves: list[PyTree] | None = None) -> str:
     digest = hashlib.sha256()
     declared, own, _ = defining(problem)
     for leaf in declared + own if leaves is None else leaves:
@@ -44,7 +45,7 @@ def difference(stored: Identity, wanted: Identity) -> str | None:
     return None
 
 
-def _plain(value: object) -> Any:
+def _plain(value: object) -> object:
     """A setting as JSON. A function is known only by its name, and any other object by its class."""
     if hasattr(value, "tolist") or is_key(value):
         value = words_of(value).tolist()

@@ -2,7 +2,6 @@
 
 import itertools
 import numbers
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +17,7 @@ from jaxsched.sampling import _random
 from jaxsched.search._history import Run
 from jaxsched.search.storage._archive import own_arrays
 from jaxsched.search.storage._identity import Identity, of_problem
+from jaxsched.toolbox._numbers import Numbers
 
 # What a release has chosen by default for some problem, and the settings that it chose.
 RELEASED_DEFAULTS = (
@@ -55,7 +55,7 @@ def costs_of_version_1(run: Run, layout: State, problem: Problem) -> Run:
     if not same or state.costs.dtype != np.float32 or dtype == np.float32:
         return run
 
-    def converted(old: Any, new: Any) -> Any:
+    def converted(old: np.ndarray, new: jax.ShapeDtypeStruct) -> np.ndarray:
         if old.dtype != np.float32 or new.dtype == np.float32:
             return old
         top = np.inf if jnp.issubdtype(dtype, jnp.floating) else np.iinfo(dtype).max
@@ -63,7 +63,7 @@ def costs_of_version_1(run: Run, layout: State, problem: Problem) -> Run:
             dtype
         )
 
-    def scored(rows: Any) -> Any:
+    def scored(rows: Numbers) -> np.ndarray:
         return np.asarray(problem.evaluate(rows))
 
     state = jax.tree.map(converted, state, layout)

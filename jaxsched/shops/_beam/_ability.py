@@ -10,7 +10,7 @@ from jaxsched.shops._beam import _levels
 from jaxsched.shops._beam._makespan_guide import MakespanGuide
 from jaxsched.shops._beam._sum_guide import SumGuide
 from jaxsched.shops._forms._variants import Tables
-from jaxsched.shops._objectives import DueData, priorities
+from jaxsched.shops._objectives import Dates, priorities
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox._arrays import compiled
 
@@ -22,7 +22,7 @@ class ShopBeam(NamedTuple):
     times: Array
     tables: Tables | None  # None for a plain shop.
     objective: str
-    dates: DueData
+    dates: Dates
 
     def beam_work(self) -> int:
         jobs, machines = self.times.shape

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,7 @@ from jaxsched.shops._beam._ability import ShopBeam
 from jaxsched.shops._beam._time_shares import Share
 from jaxsched.shops._beam._widening import Course
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import indices
+from jaxsched.toolbox._arrays import PyTree, indices
 
 # Cells of a beam: on a CPU about what a generation of local search takes, and on a GPU one level.
 _CPU_CELLS, _GPU_CELLS = 2**24, 2**27
@@ -38,7 +38,7 @@ class _Own(NamedTuple):
     course: Course
     credit: Array  # Levels that the beam may still go down, at the present width.
     share: Share
-    local: Any
+    local: PyTree  # What the local search keeps in `state.own`.
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

@@ -4,7 +4,7 @@ Where one machine is free long before the next, jobs can queue between them, and
 stand idle less. So beside idle time, a guide prices the gaps of a front.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxsched.devices._blocks import settled
 from jaxsched.shops._forms._variants import UNROLL, Tables, advance
-from jaxsched.toolbox._arrays import at, fold, indices, loop, pad, scan, take
+from jaxsched.toolbox._arrays import PyTree, at, fold, indices, loop, pad, scan, take
 
 # On a CPU, XLA repeats work in a longer chain of machines than this; so that is cut into blocks.
 _CHAIN, _BLOCKS = 24, (6, 8, 7, 5)
@@ -22,7 +22,7 @@ def total(rows: Array, in_tile: bool) -> Array:
     return fold(jnp.add, rows) if in_tile else rows.sum(0)
 
 
-def _larger(first: Array, second: Any) -> Array:
+def _larger(first: Array, second: Array | float) -> Array:
     """One instruction on a CPU, where `maximum` takes three in order to pass a NaN on."""
     return jnp.where(first > second, first, second)
 
@@ -35,7 +35,7 @@ class Shape(NamedTuple):
     cap: Array
 
     @classmethod
-    def of(cls, shares: Array, factors: tuple[Any, ...], in_tile: bool) -> "Shape":
+    def of(cls, shares: Array, factors: tuple[Array, ...], in_tile: bool) -> "Shape":
         """A gap is worth most between machines that matter; `shares` says how much each does."""
         linear, feeding, between, cap = factors
         if in_tile:
@@ -60,7 +60,7 @@ class Side(NamedTuple):
     back: Array | None
     in_tile: bool
 
-    def setups(self, last: Array, job: Array) -> Any:
+    def setups(self, last: Array, job: Array) -> Array:
         if self.tables.setups is None:
             return jnp.zeros((len(self.times), *(1,) * max(last.ndim, job.ndim)), jnp.float32)
         back, last = False if self.back is None else self.back, last.astype(jnp.int32)
@@ -99,7 +99,7 @@ class Side(NamedTuple):
         free = free if self.tables.setups is None else free + self.setups(last, job)
         following = pad(free[1:], 0, 1) if self.tables.blocking else None
 
-        def machine(state: tuple[Array, ...], row: Any) -> tuple[tuple[Array, ...], None]:
+        def machine(state: tuple[Array, ...], row: PyTree) -> tuple[tuple[Array, ...], None]:
             (ready, value, top, squares), (free, following, times, factor, cushion, rest) = (
                 state,
                 row,
@@ -113,7 +113,7 @@ class Side(NamedTuple):
             return (start + time, value, top, squares), None
 
         zeros = jnp.zeros(jnp.broadcast_shapes(job.shape, last.shape), jnp.float32)
-        state: Any = zeros + self.ready(job), zeros, zeros - jnp.inf, zeros
+        state: tuple[Array, ...] = zeros + self.ready(job), zeros, zeros - jnp.inf, zeros
         rows = free, following, self.times, linear, shape.cushion, rests
         if len(fronts) > UNROLL and not self.in_tile:
             return scan(machine, state, rows, unroll=16)[0]
@@ -123,7 +123,7 @@ class Side(NamedTuple):
         for i in range(first):
             state = machine(state, [None if x is None else x[i] for x in rows])[0]
 
-        def block(number: Array, state: Any) -> Any:
+        def block(number: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
             for i in range(first, first + size):
                 row = [None if x is None else at(x, i + number * size) for x in rows]
                 state = machine(state, row)[0]

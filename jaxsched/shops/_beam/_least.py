@@ -1,13 +1,22 @@
 """The least of many values, without a sort: a stream for a fused loop, and thresholds for a GPU."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxsched.devices._blocks import settled
-from jaxsched.toolbox._arrays import at, indices, loop, repeat_while, set_at, set_window, window
+from jaxsched.toolbox._arrays import (
+    PyTree,
+    at,
+    indices,
+    loop,
+    repeat_while,
+    set_at,
+    set_window,
+    window,
+)
 
 _LANES = 64
 _TOP = 2**31 - 1
@@ -63,7 +72,7 @@ class Stream(NamedTuple):
             top = jnp.maximum(state[1], jnp.where(tile < _TOP, tile, state[1]))
             return jnp.minimum(state[0], tile), top
 
-        def halve(state: Any) -> Any:
+        def halve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             low, high, below = state  # `below` keys are under `low`, and enough up to `high`.
             middle = (low & high) + ((low ^ high) >> 1)
             count = loop(
@@ -80,7 +89,7 @@ class Stream(NamedTuple):
         first = low.min(), high.max(), jnp.int32(0)
         limit, _, below = repeat_while(lambda x: (x[0] < x[1]) & (x[2] < wanted), halve, first)
 
-        def keep(i: Array, state: Any) -> Any:
+        def keep(i: Array, state: PyTree) -> PyTree:
             # The next entry is read one step ahead, which lets both writes happen in place.
             keys, codes, size, ties, key, code = state
             tie = (key == limit) & (ties > 0)

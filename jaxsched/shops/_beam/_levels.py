@@ -6,7 +6,8 @@ GPU takes all nodes and jobs at once.
 """
 
 import functools
-from typing import Any, NamedTuple, Protocol, Self
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +18,7 @@ from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import fused
 from jaxsched.shops._beam._least import Stream, least_places
 from jaxsched.toolbox._arrays import (
+    PyTree,
     at,
     indices,
     loop,
@@ -38,10 +40,10 @@ class Level(Protocol):
     @property
     def potentials(self) -> Array | None: ...
 
-    def parents(self, nodes: Array) -> Any:
+    def parents(self, nodes: Array) -> tuple[Array, ...]:
         """What `merits` needs of `[values, lanes]` nodes."""
 
-    def merits(self, parents: Any, job: Array) -> Array:
+    def merits(self, parents: tuple[Array, ...], job: Array) -> Array:
         """Of each node's child by `job`, a scalar or all jobs as a column. Lower is better."""
 
     def children(self, nodes: Array, jobs: Array) -> Array: ...
@@ -135,16 +137,16 @@ def searched(guide: Guide, width: int) -> Array:
 def descended(guide: Guide, beam: Beam, run: Run, most_levels: int) -> Beam:
     """`beam` some levels further down. A GPU always takes the time of `most_levels`."""
 
-    def one(form: Any, guide: Guide, rows: Any) -> Any:
+    def one(form: Callable[[Guide, Beam, Run], Beam], guide: Guide, rows: tuple[Beam, Run]) -> Beam:
         found = form(guide, *jax.tree.map(lambda x: x[0], rows))
         return jax.tree.map(lambda x: x[None], found)
 
-    def cpu(guide: Guide, rows: Any) -> Any:
+    def cpu(guide: Guide, rows: tuple[Beam, Run]) -> Beam:
         if len(rows[0].size) == 1:
             return one(_in_tiles, guide, rows)
         return lax.map(lambda row: _in_tiles(guide, *row), rows)
 
-    def wide(guide: Guide, rows: Any) -> Any:
+    def wide(guide: Guide, rows: tuple[Beam, Run]) -> Beam:
         return jax.vmap(functools.partial(_at_once, most_levels, guide))(*rows)
 
     rows = jax.tree.map(lambda x: x[None], (beam, run))
@@ -225,7 +227,7 @@ def _one_level(
 
     *spare, history = loop(tiles, grow, (*spare, beam.history))  # type: ignore[assignment]
 
-    def copy(tile: Array, state: Any) -> Any:
+    def copy(tile: Array, state: PyTree) -> PyTree:
         pairs = zip(state, spare, strict=True)
         return tuple(_put(x, tile * TILE, window(new, tile * TILE, TILE, 1)) for x, new in pairs)
 

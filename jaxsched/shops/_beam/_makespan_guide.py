@@ -6,7 +6,7 @@ and Jost. The default weights were fitted on random shops.
 
 import dataclasses
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,23 +17,23 @@ from jaxsched.devices._blocks import settled
 from jaxsched.shops._beam._front_prices import Shape, Side, mean_setup, total
 from jaxsched.shops._beam._levels import Run
 from jaxsched.shops._forms._variants import Tables
-from jaxsched.toolbox._arrays import fold, take
+from jaxsched.toolbox._arrays import PyTree, fold, take
 
 
 class _Weights(NamedTuple):
     """The first seven are logarithms. Times count in means, and jobs to go in machines."""
 
-    bound: Any  # The odds of the one-machine bound against all else.
-    softness: Any  # A machine whose bound is lower by this matters e times less.
-    slope: Any
-    feeding: Any
-    between: Any
-    cap: Any  # A gap beyond this is no better.
-    fading: Any  # With this many jobs to go, a front's shape is worth half.
-    spread: Any  # The price of bounds that differ.
-    ends: Any  # How much more the first and the last machines matter.
-    length: Any  # How much idle time a long job is expected to cause.
-    roughness: Any  # The same, for uneven times.
+    bound: Array  # The odds of the one-machine bound against all else.
+    softness: Array  # A machine whose bound is lower by this matters e times less.
+    slope: Array
+    feeding: Array
+    between: Array
+    cap: Array  # A gap beyond this is no better.
+    fading: Array  # With this many jobs to go, a front's shape is worth half.
+    spread: Array  # The price of bounds that differ.
+    ends: Array  # How much more the first and the last machines matter.
+    length: Array  # How much idle time a long job is expected to cause.
+    roughness: Array  # The same, for uneven times.
 
 
 # Each weight's default at 20 machines, and its change with the logarithm of their number.
@@ -65,14 +65,14 @@ class _MakespanLevel(NamedTuple):
     spread: Array
     potentials: None = None
 
-    def parents(self, nodes: Array) -> Any:
+    def parents(self, nodes: Array) -> tuple[Array, ...]:
         (front, other, left, (bonus, last, _)), in_tile = _parts(nodes), self.side.in_tile
         rests = left + other[::-1]
         centre = total(front + rests, in_tile) / len(front)
         base = total(self.shares[:, None] * rests, in_tile) - bonus
         return front, last, rests - centre, centre, base + self.shapes[1].price(other, in_tile)
 
-    def merits(self, parents: Any, job: Array) -> Array:
+    def merits(self, parents: tuple[Array, ...], job: Array) -> Array:
         (front, last, rests, centre, base), shape = parents, self.shapes[0]
         _, value, top, squares = self.side.rated(
             front, last, job, self.shares - shape.slope, shape, rests
@@ -131,7 +131,7 @@ class MakespanGuide:
             [0 * work, 0 * work, work, jnp.array([0, self.jobs, self.jobs], jnp.float32)]
         )
 
-    def level(self, run: Run, depth: Array, node: Array, in_tile: bool) -> Any:
+    def level(self, run: Run, depth: Array, node: Array, in_tile: bool) -> _MakespanLevel:
         (jobs, machines), survey, count = self.times.shape, run.survey, len(run.weights)
         breadth = (jnp.log(run.width / 16) / np.log(16)).clip(0, 1.4).astype(jnp.float32)
         weights = survey[:count] + run.weights + breadth * _WIDER * (not self.tables.blocking)
@@ -159,7 +159,7 @@ class MakespanGuide:
         bonus = w.length * lengths + w.roughness * roughness
         by_job = bonus + total(own.slope[:, None] * times, in_tile)
         bound = 1 / (1 + jnp.exp(-w.bound) * to_go**0.2)
-        arrays: Any = times, shares, (own, opposite), bonus, by_job, bound, w.spread
+        arrays: PyTree = times, shares, (own, opposite), bonus, by_job, bound, w.spread
         times, *rest = arrays if in_tile else settled(arrays)
         return _MakespanLevel(Side(self.tables, times, back, in_tile), *rest)
 

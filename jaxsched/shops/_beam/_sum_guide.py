@@ -7,7 +7,7 @@ plus the price of its front, plus that least cost of every job that it lacks.
 
 import dataclasses
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,8 +18,8 @@ from jaxsched.devices._blocks import settled
 from jaxsched.shops._beam._front_prices import Shape, Side, mean_setup, total
 from jaxsched.shops._beam._levels import Run
 from jaxsched.shops._forms._variants import Tables
-from jaxsched.shops._objectives import DueData, term_of
-from jaxsched.toolbox._arrays import indices, loop, take, window
+from jaxsched.shops._objectives import Dates, term_of
+from jaxsched.toolbox._arrays import PyTree, indices, loop, take, window
 
 _PERIODS = 64
 _PRICINGS = 120
@@ -29,16 +29,16 @@ _IDLE = 0.35  # A good order has this share of the idle time of a random one.
 class _Weights(NamedTuple):
     """The first seven are logarithms. Times count in means, and jobs to go in machines."""
 
-    price: Any  # A factor on the price of time.
-    outlook: Any  # A factor on all but the cost so far.
-    slope: Any  # These four shape the front, as for the makespan.
-    feeding: Any
-    cap: Any
-    fading: Any
-    floor: Any  # The least price of time, beside its first.
-    lead: Any  # How far ahead the prices are read.
-    length: Any  # How much more than its own time a long job is expected to take.
-    tilt: Any  # How much more the last machines matter.
+    price: Array  # A factor on the price of time.
+    outlook: Array  # A factor on all but the cost so far.
+    slope: Array  # These four shape the front, as for the makespan.
+    feeding: Array
+    cap: Array
+    fading: Array
+    floor: Array  # The least price of time, beside its first.
+    lead: Array  # How far ahead the prices are read.
+    length: Array  # How much more than its own time a long job is expected to take.
+    tilt: Array  # How much more the last machines matter.
 
 
 # With due dates and without: the weights fitted on random shops, and the softness of prices.
@@ -55,10 +55,10 @@ class _SumLevel(NamedTuple):
     by_job: Array
     potentials: Array
 
-    def parents(self, nodes: Array) -> Any:
+    def parents(self, nodes: Array) -> tuple[Array, ...]:
         return nodes[:-2], nodes[-2], nodes[-1]
 
-    def merits(self, parents: Any, job: Array) -> Array:
+    def merits(self, parents: tuple[Array, ...], job: Array) -> Array:
         front, cost, last = parents
         end, value, *_ = self.side.rated(front, last, job, self.linear, self.shape, None)
         return cost + self.guide.term(end, job) + self.price * value + take(self.by_job, job)
@@ -81,7 +81,7 @@ class SumGuide:
 
     tables: Tables
     times: Array
-    dates: DueData
+    dates: Dates
     objective: str
 
     spreads = (0.2, 0.15, 0.3, 0.3, 0.25, 0.7, 0.6, 0.5, 0.15, 0.3)
@@ -132,7 +132,7 @@ class SumGuide:
     def root(self) -> Array:
         return jnp.array([0] * (self.times.shape[1] + 1) + [self.jobs], jnp.float32)
 
-    def level(self, run: Run, depth: Array, node: Array, in_tile: bool) -> Any:
+    def level(self, run: Run, depth: Array, node: Array, in_tile: bool) -> _SumLevel:
         (jobs, machines), w = self.times.shape, _Weights(*(self._defaults[0] + run.weights))
         (unit, first, step), shares = run.survey[:3], run.survey[3 : 3 + machines]
         table = run.survey[3 + machines :].reshape(_PERIODS, jobs + 1)
@@ -154,7 +154,7 @@ class SumGuide:
         # The potentials have priced each job's own time once already.
         own = shares * (row[-1] / (price + 1e-30) - w.length) - shape.slope
         by_job = price * total(own[:, None] * times, in_tile) - row[:-1]
-        arrays: Any = times, shares - shape.slope, shape, price, by_job, row[:-1]
+        arrays: PyTree = times, shares - shape.slope, shape, price, by_job, row[:-1]
         times, *rest = arrays if in_tile else settled(arrays)
         return _SumLevel(self, Side(self.tables, times, None, in_tile), *rest)
 

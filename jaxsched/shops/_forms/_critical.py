@@ -1,7 +1,6 @@
 """Critical paths of a flow shop, and the sections that they cut an order into."""
 
 import itertools
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,6 +17,8 @@ from jaxsched.toolbox._arrays import indices, inverse
 
 # With float times, a path this close to the makespan counts as critical.
 TOLERANCE = 1e-5
+
+Tolerance = Array | float | None  # None for whole numbers.
 
 
 def shop_turns(times: Array, orders: Array) -> Array:
@@ -47,7 +48,7 @@ def turns(times: Array, tolerance: Array | float) -> Array:
     return by_platform(wide, wide, tolerance, times, gpu)
 
 
-def _wide_turns(grid: Array, tolerance: Any) -> Array:
+def _wide_turns(grid: Array, tolerance: Tolerance) -> Array:
     heads, tails = _diagonals.heads(grid), _diagonals.tails(grid)
     return (
         _is_longest(heads[:, :-1] + tails[:, 1:], heads[-1, -1], tolerance, sum(grid.shape[:2]))
@@ -56,7 +57,7 @@ def _wide_turns(grid: Array, tolerance: Any) -> Array:
     )
 
 
-def _block_turns(source: Source, positions: int, machines: int, tolerance: Any) -> Array:
+def _block_turns(source: Source, positions: int, machines: int, tolerance: Tolerance) -> Array:
     layout = source.layout
 
     def visit(bits: Array, block: Block) -> tuple[Array, None]:
@@ -122,7 +123,7 @@ def _in_whole_units(times: Array) -> tuple[Array, float | None]:
     return jnp.round(units).astype(whole), TOLERANCE
 
 
-def _is_longest(lengths: Array, makespan: Array, tolerance: Any, steps: int) -> Array:
+def _is_longest(lengths: Array, makespan: Array, tolerance: Tolerance, steps: int) -> Array:
     """With no tolerance, exactly. Else each of a path's `steps` times may be off by a rounding."""
     if tolerance is None:
         return lengths >= makespan

@@ -1,13 +1,11 @@
 """Paths through grids of times `[positions, machines, P]`, in `positions + machines` steps."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.shops._recurrence import operate
-from jaxsched.toolbox._arrays import columns, indices, pad, scan, take, window
+from jaxsched.toolbox._arrays import indices, scan, take
 
 
 def heads(grid: Array, unroll: int = 1) -> Array:
@@ -17,25 +15,6 @@ def heads(grid: Array, unroll: int = 1) -> Array:
         return operate(ends, _from_left(ends), times)
 
     return _unskewed(scan(step, jnp.zeros_like(grid[0]), _skewed(grid), unroll=unroll)[1])
-
-
-def heads_at(times: Array, orders: Array, positions: Array) -> Array:
-    """`out[p, j, i]`: the head on machine i of the job at `positions[p, j]` of order p."""
-    jobs, machines = times.shape
-    machine = indices(machines)
-    # Before the first position and after the last, a machine works on a job of zero times.
-    waiting = pad(columns(orders), machines - 1, machines - 1, jobs)
-    table = pad(times, 0, 1).ravel()
-
-    def step(ends: Array, diagonal: Array) -> tuple[Array, Array]:
-        in_work = window(waiting, diagonal, machines)[::-1]
-        return operate(ends, _from_left(ends), take(table, in_work * machines + machine[:, None]))
-
-    idle = jnp.zeros((machines, len(orders)), times.dtype)
-    diagonals = scan(step, idle, indices(jobs + machines - 1))[1]
-    return jax.vmap(lambda ends, k: take(ends, (k[:, None] + machine, machine)), (2, 0))(
-        diagonals, positions
-    )
 
 
 def tails(grid: Array) -> Array:
@@ -61,7 +40,7 @@ def _from_left(row: Array) -> Array:
 def _skewed(grid: Array) -> Array:
     """Cell (k, i) goes to row k + i; the corners are zero."""
     positions, machines = grid.shape[:2]
-    position: Any = indices(positions + machines - 1)[:, None] - indices(machines)
+    position = indices(positions + machines - 1)[:, None] - indices(machines)
     inside = (position >= 0) & (position < positions)
     return jnp.where(
         inside[..., None], take(grid, (position.clip(0, positions - 1), indices(machines))), 0

@@ -6,7 +6,7 @@ also uses the results.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -16,7 +16,7 @@ from jaxsched.devices._blocks import Layout, Step, Times, in_memory, run_block, 
 from jaxsched.devices._forms import is_split
 from jaxsched.shops._forms._block_times import Orders, Source
 from jaxsched.shops._recurrence import operate
-from jaxsched.toolbox._arrays import at, indices, scan, window
+from jaxsched.toolbox._arrays import Carry, PyTree, at, indices, scan, window
 
 # A block's tails wait in registers for its heads. Square blocks have the shortest edges.
 _SIDE = 10
@@ -52,8 +52,8 @@ def all_heads(source: Orders) -> Array:
 
 
 def over_groups(
-    source: Source, visit: Callable[[Any, Block], tuple[Any, Any]], carry: Any
-) -> tuple[Any, Any]:
+    source: Source, visit: Callable[[Carry, Block], tuple[Carry, PyTree]], carry: Carry
+) -> tuple[Carry, PyTree]:
     """A scan of `visit` over the groups; the leaves of `carry` broadcast to `[blocks, lanes]`."""
     layout, lanes = source.layout, source.lanes
     # As more lanes, tails take no more launches. In a split program that would move rows about.
@@ -62,7 +62,7 @@ def over_groups(
     ]
     (makespans, forward), (_, backward) = sweeps[0], sweeps[-1]
 
-    def one_group(carry: Any, group: Array) -> tuple[Any, Any]:
+    def one_group(carry: Carry, group: Array) -> tuple[Carry, PyTree]:
         times, other = source.in_group(group), layout.groups - 1 - group
         above, left = ([x[:, :lanes] for x in side] for side in _edges_of(layout, forward, group))
         below, right = (

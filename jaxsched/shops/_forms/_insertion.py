@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -123,7 +122,9 @@ def _by_diagonals(grid: Array, new: Array) -> Array:
     heads = _diagonals.heads(jnp.pad(grid, ((1, 0), (0, 0), (0, 0))))
     tails = _diagonals.tails(jnp.pad(grid, ((0, 1), (0, 0), (0, 0))))
 
-    def machine(state: tuple[Array, Array], data: Any) -> tuple[tuple[Array, Array], None]:
+    def machine(
+        state: tuple[Array, Array], data: tuple[Array, Array, Array]
+    ) -> tuple[tuple[Array, Array], None]:
         return _pass_machine(state, *data), None
 
     zeros = jnp.zeros_like(heads[:, 0])
@@ -134,7 +135,9 @@ def _by_blocks(source: Source, new: Array) -> Array:
     """The same for a GPU, with the positions that `layout` adds. `new` is `[machines, lanes]`."""
     by_group, zero = source.layout.by_group(new), jnp.zeros((), new.dtype)
 
-    def visit(states: list[Any], block: _grid_blocks.Block) -> tuple[list[Any], None]:
+    def visit(
+        states: list[tuple[Array, Array]], block: _grid_blocks.Block
+    ) -> tuple[list[tuple[Array, Array]], None]:
         for i, time in enumerate(at(by_group, block.group)):
             states = [
                 _pass_machine(state, block.heads[k][i], time, block.tails[k][i])

@@ -1,8 +1,9 @@
 """The shop without further options: tiles on a CPU, and blocks of cells on a GPU."""
 
 import functools
-from typing import Any
 
+import chex
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import DTypeLike
@@ -11,10 +12,11 @@ from jaxsched.devices import _blocks
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._packing import field, packed
 from jaxsched.devices._tiles import over_tiles
+from jaxsched.shops import _recurrence
 from jaxsched.shops._forms import _diagonals, _grid_blocks
 from jaxsched.shops._forms._block_times import Orders
-from jaxsched.shops._forms._diagonals import by_job
-from jaxsched.shops._objectives import Shared, block_costs, reduce_ends
+from jaxsched.shops._forms._diagonals import by_job, times_by_position
+from jaxsched.shops._objectives import ShopData, block_costs, reduce_ends
 from jaxsched.shops._recurrence import operate
 from jaxsched.toolbox._arrays import (
     at,
@@ -25,52 +27,67 @@ from jaxsched.toolbox._arrays import (
     scan,
     set_at,
     take,
+    take_along,
 )
 
-# Machines unrolled in one loop body, by the number of times in a word. This bounds compilation.
-_UNROLL = {4: 20, 2: 10, 1: 10}
+FEW_ORDERS = (
+    4  # Up to so many orders, the recurrence as it stands runs as fast and compiles sooner.
+)
+# Machines in one loop body. More run no faster and compile more slowly, but a last block is padded.
+_UNROLL, _ONE_BLOCK = 4, 10
 
 
-def shop_costs(shared: Shared, orders: Array, objective: str, per_word: int | None) -> Array:
-    """`objective` for `[P, jobs]` orders, unchecked; `shared` is `(times, objective's data)`."""
+def shop_costs(shop: ShopData, orders: Array, objective: str, per_word: int | None) -> Array:
+    """`objective` for `[P, jobs]` orders. `per_word` times fit a word; None if that is not known."""
+    chex.assert_shape(orders, (None, len(shop.times)))
 
-    def tiled(per_word: int, shared: Shared, orders: Array) -> Array:
-        times, data = shared
+    def tiled(per_word: int, shop: ShopData, orders: Array) -> Array:
+        machines, dtype = shop.times.shape[1], shop.times.dtype
 
-        def tile(shared: Shared, orders: Array) -> Array:
-            ends = _tile_ends(shared[0], orders, times.shape[1], per_word, times.dtype)
-            return reduce_ends(objective, shared[1], ends, columns(orders), in_tile=True)
+        def tile(table: ShopData, orders: Array) -> Array:
+            ends = _tile_ends(table.times, orders, machines, per_word, dtype)
+            return reduce_ends(objective, table.dates, ends, columns(orders), in_tile=True)
 
-        return over_tiles(tile, (_pack(times, per_word), data), orders)
+        return over_tiles(tile, shop._replace(times=_pack(shop.times, per_word)), orders)
 
-    def cpu(shared: Shared, orders: Array) -> Array:
+    def cpu(shop: ShopData, orders: Array) -> Array:
+        if len(orders) <= FEW_ORDERS:
+            ends = _recurrence.completions(shop.times, orders)
+            return reduce_ends(objective, shop.dates, ends, orders.T, in_tile=True)
         if per_word is not None:
-            return tiled(per_word, shared, orders)
+            return tiled(per_word, shop, orders)
         # Each packing compiles on its own, so unknown times get only the best and the plainest.
-        small = (shared[0].min() >= 0) & (shared[0].max() < 2**8)
-        return lax.cond(small, *(functools.partial(tiled, n) for n in (4, 1)), shared, orders)
+        small = (shop.times.min() >= 0) & (shop.times.max() < 2**8)
+        return lax.cond(small, *(functools.partial(tiled, n) for n in (4, 1)), shop, orders)
 
-    def blocked(cells: int, shared: Any, orders: Array) -> Any:
-        layout = _blocks.Layout.of(len(shared[0]), shared[0].shape[1], cells)
-        idle = [jnp.zeros((), shared[0].dtype)] * layout.stages
-        return block_costs(layout, operate, idle, shared, orders, objective)
+    def blocked(cells: int, shop: ShopData, orders: Array) -> Array:
+        layout = _blocks.Layout.of(len(shop.times), shop.times.shape[1], cells)
+        idle = [jnp.zeros((), shop.times.dtype)] * layout.stages
+        return block_costs(layout, operate, idle, shop, orders, objective)
 
-    def gpu(shared: Any, orders: Array) -> Any:
-        return blocked(_blocks.cells_for(len(orders)), shared, orders)
+    def gpu(shop: ShopData, orders: Array) -> Array:
+        return blocked(_blocks.cells_for(len(orders)), shop, orders)
 
-    return by_platform(cpu, functools.partial(blocked, 1), shared, orders, gpu, paths=True)
+    return by_platform(cpu, functools.partial(blocked, 1), shop, orders, gpu, paths=True)
 
 
 def operation_ends(times: Array, orders: Array) -> Array:
-    def wide(times: Array, rows: tuple[Array, Array]) -> Array:
-        return _diagonals.heads_at(times, *rows)
+    """`[P, jobs, machines]`, by job."""
 
-    def gpu(times: Array, rows: tuple[Array, Array]) -> Array:
-        source = Orders.of(_grid_blocks.layout_of(*times.shape), times, rows[0])
-        return by_job(_grid_blocks.all_heads(source)[:, : times.shape[1]], rows[1])
+    def tile(times: Array, orders: Array, positions: Array) -> Array:
+        return take_along(jax.vmap(_recurrence.fronts, (None, 0))(times, orders), positions)
 
-    rows = orders, inverse(orders)
-    return by_platform(functools.partial(over_tiles, wide), wide, times, rows, gpu, paths=True)
+    def cpu(times: Array, orders: Array) -> Array:
+        return over_tiles(lambda times, rows: tile(times, *rows), times, (orders, inverse(orders)))
+
+    def wide(times: Array, orders: Array) -> Array:
+        return by_job(_diagonals.heads(times_by_position(times, orders)), inverse(orders))
+
+    def gpu(times: Array, orders: Array) -> Array:
+        source = Orders.of(_grid_blocks.layout_of(*times.shape), times, orders)
+        return by_job(_grid_blocks.all_heads(source)[:, : times.shape[1]], inverse(orders))
+
+    return by_platform(cpu, wide, times, orders, gpu, paths=True)
 
 
 def _pack(times: Array, per_word: int) -> Array:
@@ -79,7 +96,7 @@ def _pack(times: Array, per_word: int) -> Array:
     Added machines have zero times and change no completion.
     """
     jobs, machines = times.shape
-    blocks = -(-machines // _UNROLL[per_word])
+    blocks = 1 if machines <= _ONE_BLOCK else -(-machines // _UNROLL)
     words = -(-machines // (blocks * per_word))
     padded = jnp.pad(times, ((0, 0), (0, blocks * words * per_word - machines)))
     return packed(padded.T, per_word).reshape(blocks, words, jobs)

@@ -5,20 +5,33 @@ through it. So heads and tails each carry the longest path that is complete on t
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.devices._blocks import settled
-from jaxsched.shops._forms._variants import Tables, advance
+from jaxsched.shops._forms._variants import Front, Tables, advance
 from jaxsched.toolbox._arrays import indices, pad, scan, take
 
 
 class _Side(NamedTuple):
     free: list[Array]  # Heads, or tails from the last machine to the first.
     neighbour: Array | None  # The job at the side's open end.
+    longest: Array | None
+
+
+class _Position(NamedTuple):
+    number: Array
+    job: Array
+    times: Array
+
+
+class _Tails(NamedTuple):
+    """After a position, with the set-ups that would follow the moved job."""
+
+    by_machine: Front
     longest: Array | None
 
 
@@ -35,11 +48,11 @@ def reinsertion_costs(
     def delivery_of(job: Array) -> Array | None:
         return None if delivery is None else take(delivery, job).astype(tables.dtype)
 
-    def setups(side: _Side, job: Array, back: bool) -> Any:
+    def setups(side: _Side, job: Array, back: bool) -> Front:
         other = job if side.neighbour is None else side.neighbour
         return tables.setups_of(job, other) if back else tables.setups_of(other, job)
 
-    def grown(side: _Side, job: Array, times: Any, back: bool) -> _Side:
+    def grown(side: _Side, job: Array, times: Front, back: bool) -> _Side:
         way = -1 if back else 1
         enter, leave = (tables.release_of(job), delivery_of(job))[::way]
         free = advance(
@@ -48,7 +61,7 @@ def reinsertion_costs(
         longest = None if leave is None else jnp.maximum(side.longest, free[-1] + leave)  # type: ignore[arg-type]
         return _Side(free, None if side.neighbour is None else job, longest)
 
-    def passed(side: _Side, position: Any, back: bool) -> _Side:
+    def passed(side: _Side, position: _Position, back: bool) -> _Side:
         k, job, times = position
         absent = sources.astype(tables.dtype) == k.astype(tables.dtype)
         keep = functools.partial(jnp.where, absent | (k >= length))
@@ -57,13 +70,13 @@ def reinsertion_costs(
             side = settled(side._replace(free=side.free[::-1]))
         return side._replace(free=side.free[:: -1 if gpu else 1])
 
-    def backward(side: _Side, position: Any) -> tuple[_Side, Any]:
+    def backward(side: _Side, position: _Position) -> tuple[_Side, _Tails]:
         side = passed(side, position, back=True)
         between = setups(side, moved, back=True)
         tails = [q + s for q, s in zip(side.free[::-1], between, strict=True)]
-        return side, (jnp.stack(tails) if gpu else tails, side.longest)
+        return side, _Tails(jnp.stack(tails) if gpu else tails, side.longest)
 
-    def forward(side: _Side, data: Any) -> tuple[_Side, Array]:
+    def forward(side: _Side, data: tuple[_Position, _Tails]) -> tuple[_Side, Array]:
         position, (tails, after) = data
         new = grown(side, moved, new_times, back=False)
         paths = [
@@ -82,6 +95,6 @@ def reinsertion_costs(
     times = [
         jnp.broadcast_to(jnp.asarray(x, tables.dtype), jobs.shape) for x in tables.times_of(jobs)
     ]
-    positions, unroll = (indices(len(jobs)), jobs, jnp.stack(times, 1)), 1 + gpu
+    positions, unroll = _Position(indices(len(jobs)), jobs, jnp.stack(times, 1)), 1 + gpu
     tails = scan(backward, empty(tables.release), positions, reverse=True, unroll=unroll)[1]
     return scan(forward, empty(delivery), (positions, tails), unroll=unroll)[1]

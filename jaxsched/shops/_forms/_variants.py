@@ -2,18 +2,20 @@
 
 import dataclasses
 import functools
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxsched.devices import _blocks, _job_blocks
-from jaxsched.devices._forms import by_platform
+from jaxsched.devices._forms import TARGETS, Target, by_platform
 from jaxsched.devices._packing import Packed, per_word_of
 from jaxsched.devices._tiles import over_rows, over_tiles
-from jaxsched.shops._objectives import DueData, reduce_ends, running_total
+from jaxsched.shops._objectives import Dates, reduce_ends, running_total
 from jaxsched.shops._timing import Timing, refuse_many_pairs
 from jaxsched.toolbox._arrays import column_reader, compiled, indices, loop, scan, take, window
 
@@ -24,14 +26,14 @@ NO_WAIT_WORK = 4  # Roughly what a job costs without waiting, in cells of a flow
 Front = Any  # When each machine is free: a list of arrays, or one with a first axis of machines.
 
 
-def advance(free: Front, ready: Any, times: Front, setups: Front, blocking: bool) -> Front:
+def advance(free: Front, ready: Array | None, times: Front, setups: Front, blocking: bool) -> Front:
     """The front after one more job. Read from the last machine to the first, it gives tails.
 
     A set-up may run before the job arrives. With blocking, a machine is free only once its job has
     started on the next.
     """
 
-    def operate(ready: Any, machine: tuple[Any, Any, Any]) -> tuple[Array, Array]:
+    def operate(ready: Array | None, machine: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         free, time, setup = machine
         start = free + setup if ready is None else jnp.maximum(ready, free + setup)
         return start + time, start if blocking else start + time
@@ -101,8 +103,21 @@ class Tables:
         if self.machines > self.unroll:
             rows = 0 if table is None else table.stacked_at(entries, self.dtype)
             return jnp.broadcast_to(jnp.asarray(rows, self.dtype), (self.machines, *entries.shape))
-        values: list[Any] = [0] if table is None else table.at(entries, self.dtype)
-        return values * (self.machines // len(values))
+        values: Sequence[Array | int] = [0] if table is None else table.at(entries, self.dtype)
+        return list(values) * (self.machines // len(values))
+
+
+class Variant(NamedTuple):
+    tables: Tables
+    dates: Dates
+
+
+class _Progress(NamedTuple):
+    """Of an order, after some of its jobs."""
+
+    free: Front
+    previous: Array  # The last of those jobs.
+    total: Array | None  # Their cost, for an objective that is not read off the front.
 
 
 def longest_makespan(timing: Timing, flow: str = "buffered") -> float:
@@ -132,25 +147,25 @@ def delays(timing: Timing) -> Array:
     return scan(machine, first, indices(len(times) - 2), unroll=_blocks.WORDS)[0]
 
 
-def variant_costs(shared: tuple[Tables, DueData], orders: Array, objective: str) -> Array:
-    """`objective` for `[P, jobs]` orders, unchecked."""
-    tables = shared[0]
-    is_sum = tables.times is None and tables.release is None and tables.dtype.kind == "i"
-    if objective == "last" and is_sum:
-        return by_platform(functools.partial(over_tiles, _tour), _tour, tables, orders)
+def variant_costs(shop: Variant, orders: Array, objective: str) -> Array:
+    """`objective` for `[P, jobs]` orders."""
+    tables = shop.tables
+    chex.assert_shape(orders, (None, tables.jobs))
 
-    def form(target: str, shared: tuple[Tables, DueData], orders: Array) -> Array:
-        (tables, data), (lanes, size) = shared, orders.shape
-        add, total = running_total(objective, data, jnp.zeros(size, tables.dtype))
+    def form(target: Target, shop: Variant, orders: Array) -> Array:
+        (tables, dates), (lanes, size) = shop, orders.shape
+        add, total = running_total(objective, dates, jnp.zeros(size, tables.dtype))
 
-        def step(carry: Any, job: Array) -> tuple[Any, Array | None]:
-            free = tables.after(carry[0], carry[1], job)
-            total = None if carry[2] is None else add(carry[2], [free[-1]], [job])
-            previous = carry[1] if tables.setups is None else job
-            return (free, previous, total), free[-1] if objective == "completions" else None
+        def step(done: _Progress, job: Array) -> tuple[_Progress, Array | None]:
+            free = tables.after(done.free, done.previous, job)
+            total = None if done.total is None else add(done.total, [free[-1]], [job])
+            previous = done.previous if tables.setups is None else job
+            return _Progress(free, previous, total), free[
+                -1
+            ] if objective == "completions" else None
 
         counts = objective not in ("last", "completions")
-        first: Any = tables.idle(()), jnp.int32(size), total if counts else None
+        first = _Progress(tables.idle(()), jnp.int32(size), total if counts else None)
         if target == "gpu":
             cells = _blocks.cells_for(lanes) // (1 + (tables.setups is not None))
             most = cells // tables.machines
@@ -161,24 +176,24 @@ def variant_costs(shared: tuple[Tables, DueData], orders: Array, objective: str)
             )
             first = jax.tree.map(lambda x: jnp.repeat(x[..., None], lanes, -1), first)
             last, ends = scan(
-                lambda carry, k: step(carry, jobs_at(k).astype(jnp.int32)), first, indices(size)
+                lambda done, k: step(done, jobs_at(k).astype(jnp.int32)), first, indices(size)
             )
         if ends is not None:
-            return reduce_ends(objective, data, ends, orders.T, target == "cpu")
-        return last[2] if counts else last[0][-1]
+            return reduce_ends(objective, dates, ends, orders.T, target == "cpu")
+        return last.free[-1] if last.total is None else last.total
 
-    tile, wide, gpu = (functools.partial(form, target) for target in ("cpu", "wide", "gpu"))
+    tile, wide, gpu = (functools.partial(form, target) for target in TARGETS)
     cpu = functools.partial(over_tiles, tile)
     if objective == "last" and tables.times is None:
         cpu = functools.partial(over_rows, _last_without_waiting)
-    if tables.machines > UNROLL:
-        gpu = wide
-    return by_platform(cpu, wide, shared, orders, gpu, paths=True)
+        if tables.release is None and tables.dtype.kind == "i":
+            return by_platform(cpu, _tour, shop, orders)
+    return by_platform(cpu, wide, shop, orders, wide if tables.machines > UNROLL else gpu, True)
 
 
-def _last_without_waiting(shared: tuple[Tables, DueData], order: Array) -> Array:
+def _last_without_waiting(shop: Variant, order: Array) -> Array:
     """The work is all look-ups, which a CPU makes twice as fast one by one as by a gather."""
-    tables, size, unroll = shared[0], len(order), min(4, len(order))
+    tables, size, unroll = shop.tables, len(order), min(4, len(order))
 
     def after(carry: tuple[Front, Array], jobs: Array) -> tuple[Front, Array]:
         for job in jobs.astype(jnp.uint32):  # XLA clamps an unsigned index only once.
@@ -190,8 +205,9 @@ def _last_without_waiting(shared: tuple[Tables, DueData], order: Array) -> Array
     return after(most, order[size - size % unroll :])[0][-1]
 
 
-def _tour(tables: Tables, orders: Array) -> Array:
+def _tour(shop: Variant, orders: Array) -> Array:
     """Whole delays add up in any sequence, so a row needs no scan."""
+    tables = shop.tables
     first = tables.setups_of(jnp.int32(tables.jobs), orders[:, 0])[0]
     return first + tables.setups_of(orders[:, :-1], orders[:, 1:])[0].sum(1, dtype=tables.dtype)
 

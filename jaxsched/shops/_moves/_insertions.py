@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +16,7 @@ from jaxsched.shops._forms._variant_insertion import reinsertion_costs
 from jaxsched.shops._forms._variants import Tables
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox._arrays import take
+from jaxsched.toolbox._meshes import Result
 
 
 @functools.partial(
@@ -37,8 +37,8 @@ class Taillard:
     def mean_time(self) -> Array:
         return self.times.astype(jnp.float32).mean()
 
-    def in_form(self, target: Target, run: Callable[[Insertion], Any]) -> Any:
-        def form(narrow: bool) -> Any:
+    def in_form(self, target: Target, run: Callable[[Insertion], Result]) -> Result:
+        def form(narrow: bool) -> Result:
             return run(Taillard(self.times, narrow, target))
 
         if self.narrow is not None or target != "cpu":
@@ -81,5 +81,5 @@ class HeadsAndTails:
     def mean_time(self) -> Array:
         return self.times.astype(jnp.float32).mean()
 
-    def in_form(self, target: Target, run: Callable[[Insertion], Any]) -> Any:
+    def in_form(self, target: Target, run: Callable[[Insertion], Result]) -> Result:
         return run(dataclasses.replace(self, target=target))

@@ -20,8 +20,8 @@ from jaxsched.core._problem import Problem, work_of
 from jaxsched.core._state import State
 from jaxsched.devices._tiles import row_by_row
 from jaxsched.sampling import _random
-from jaxsched.shops._forms._variants import Front, Tables
-from jaxsched.shops._objectives import DueData, term_of
+from jaxsched.shops._forms._variants import Front, Tables, Variant
+from jaxsched.shops._objectives import Dates, term_of
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox._arrays import at, indices, loop, take
 
@@ -54,7 +54,7 @@ class PrefixWalk(Walk):
     times: Array
     tables: Tables | None  # None for a plain shop.
     objective: str
-    dates: DueData
+    dates: Dates
     per_word: int | None
 
     def sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
@@ -78,7 +78,7 @@ class PrefixWalk(Walk):
         """Each chain's last order and its best."""
         tables = self.tables or Tables.of(Timing(self.times), "buffered", self.per_word)
         chain = functools.partial(_chain, self.objective, rounds, width)
-        return row_by_row(chain, (tables, self.dates), (chains, costs))
+        return row_by_row(chain, Variant(tables, self.dates), (chains, costs))
 
 
 def _source(place: Array, first: Array, last: Array, kind: Array) -> Array:
@@ -90,7 +90,7 @@ def _source(place: Array, first: Array, last: Array, kind: Array) -> Array:
 
 
 def _chain(
-    objective: str, rounds: int, width: int, shop: tuple[Tables, DueData], row: tuple[Chains, Array]
+    objective: str, rounds: int, width: int, shop: Variant, row: tuple[Chains, Array]
 ) -> tuple[Array, Array]:
     (tables, dates), ((order, seed, temperature), cost) = shop, row
     size = len(order)
