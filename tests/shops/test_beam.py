@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import jaxsched as js
 from jaxsched.abilities import Beam, offered
-from jaxsched.shops._beam._least import Stream, least_places
+from jaxsched.shops._beam._survivors import Stream, least_places
 from jaxsched.toolbox._arrays import sort_keys
 from tests.helpers import are_permutations, as_gpu, random_times, seeds
 from tests.shops.test_variants import drawn

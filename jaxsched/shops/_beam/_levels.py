@@ -16,7 +16,7 @@ from jax import Array, lax
 from jaxsched.devices import _blocks
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import fused
-from jaxsched.shops._beam._least import Stream, least_places
+from jaxsched.shops._beam._survivors import Stream, least_places
 from jaxsched.toolbox._arrays import (
     PyTree,
     at,
