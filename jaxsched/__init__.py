@@ -3,7 +3,9 @@
 The names below are the public API. Modules and attributes with a leading underscore are private.
 """
 
+import sys
 from importlib.metadata import PackageNotFoundError, version
+from types import ModuleType
 
 from jaxsched import _source, abilities, heuristics, kernels, operators, plot
 from jaxsched.algorithms._annealing import Annealing
@@ -79,3 +81,13 @@ __all__ = [
     "study",
     "tune",
 ]
+
+
+def _publish(*modules: ModuleType) -> None:
+    """So that `help`, reprs and pickles show where a name is imported from, not where it is kept."""
+    for module in modules:
+        for member in filter(callable, map(vars(module).get, module.__all__)):
+            member.__module__ = module.__name__
+
+
+_publish(sys.modules[__name__], abilities, heuristics, kernels, operators, plot)

@@ -86,6 +86,9 @@ def as_gpu(function):
     return call
 
 
+FORMS = {"cpu": jax.jit, "wide": wide, "gpu": as_gpu}
+
+
 def for_cuda(function, *args):
     """The program's text for CUDA, once it is known to stay on the device."""
     text = jax.export.export(jax.jit(function), platforms=["cuda"])(*args).mlir_module()

@@ -1,41 +1,138 @@
 """The rules of docs/architecture.md."""
 
 import ast
+import graphlib
+import pickle
+import re
+import typing
+from collections import defaultdict
 
 import pytest
 
 import jaxsched as js
 from tests.helpers import ROOT
 
+SOURCE = ROOT / "jaxsched"
+# Each family, with the one that it extends.
+FAMILIES = {
+    "shops": None,
+    "lines": "shops",
+    "resource_shops": "shops",
+    "projects": None,
+    "foundry": None,
+}
 LAYERS = [
-    *("toolbox", "kernels", "operators", "problems", "heuristics", "algorithms", "search"),
-    *("io", "plot", "cli"),
+    *("toolbox", "devices", "sampling", "breeding", "core", "algorithms"),
+    *FAMILIES,
+    *("search", "studies", "io", "plot", "cli"),
 ]
+PUBLIC = (js, js.abilities, js.heuristics, js.kernels, js.operators, js.plot)
 
 
-def imports(package):
-    """Each file, with the dotted names that it imports from the library."""
-    for path in sorted((ROOT / "jaxsched" / package).glob("*.py")):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                names = (f"{prefix}{alias.name}".split(".") for alias in node.names)
-                yield from ((path.name, x[1:]) for x in names if x[0] == "jaxsched" and x[1:])
+def module_of(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
 
 
-def test_every_package_has_a_layer():
-    assert {x.parent.name for x in ROOT.glob("jaxsched/*/__init__.py")} == set(LAYERS)
+FILES = {module_of(path): path for path in sorted(SOURCE.rglob("*.py"))}
 
 
-@pytest.mark.parametrize("package", LAYERS[:-1])
-def test_imports_run_one_way(package):
-    allowed = ["_source", *LAYERS[: LAYERS.index(package) + 1]]
-    assert [x for x in imports(package) if x[1][0] not in allowed] == []
+def imported(path):
+    """Our modules that a file imports anywhere: in functions and for type checkers too."""
+    found = set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+            found |= {name if name in FILES else node.module for name in names}
+    return found & FILES.keys()
 
 
-@pytest.mark.parametrize("package", ["algorithms", "search", "plot", "cli"])
-def test_no_problem_class_is_named(package):
-    ours = [getattr(js, name) for name in js.__all__ if name != "Problem"]
-    classes = {x.__name__ for x in ours if isinstance(x, type) and issubclass(x, js.Problem)}
-    assert "FlowShop" in classes
-    assert [x for x in imports(package) if x[1][-1] in classes] == []
+IMPORTS = {module: imported(path) for module, path in FILES.items()}
+
+
+def folder_of(module):
+    return [*module.split("."), "__init__"][1]
+
+
+def reached_from(folder):
+    """For each other folder or top file that `folder` imports, the modules that do so."""
+    reached = defaultdict(set)
+    for module in filter(lambda x: folder_of(x) == folder, FILES):
+        for other in {*map(folder_of, IMPORTS[module])} - {folder, "_source"}:
+            reached[other].add(module)
+    return reached
+
+
+def test_every_folder_has_a_layer_and_a_place_in_the_manual():
+    assert {x.parent.name for x in SOURCE.glob("*/__init__.py")} == set(LAYERS)
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    assert re.findall(r"^  (\w+)/", page, re.MULTILINE) == LAYERS
+
+
+def test_the_manual_names_files_that_exist():
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    named = re.findall(r"`([\w/]+\.py)`", page)
+    files = [
+        x.as_posix() for top in ("jaxsched", "tests", "bench") for x in ROOT.glob(f"{top}/**/*.py")
+    ]
+    assert named and [x for x in named if not any(y.endswith(f"/{x}") for y in files)] == []
+
+
+@pytest.mark.parametrize("folder", LAYERS[:-1])  # The command line uses the public names too.
+def test_imports_run_one_way(folder):
+    above = LAYERS[: LAYERS.index(folder)]
+    assert {x: by for x, by in reached_from(folder).items() if x not in above} == {}
+
+
+def test_there_is_no_circle():
+    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(FILES)
+
+
+@pytest.mark.parametrize("folder", [x for x in LAYERS if x not in ("io", "cli")])
+def test_generic_code_knows_no_family_and_a_family_only_the_one_that_it_extends(folder):
+    strangers = FAMILIES.keys() - {FAMILIES.get(folder)}
+    assert {x: by for x, by in reached_from(folder).items() if x in strangers} == {}
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_family_has_the_same_files_as_the_others(family):
+    names = {path.name for path in (SOURCE / family).iterdir()}
+    assert {"_recurrence.py", "_problem.py", "_data.py"} <= names
+
+
+@pytest.mark.parametrize("family", ["shops", "lines", "projects"])
+def test_a_kernel_can_be_read_whole_and_is_in_use(family):
+    module = f"jaxsched.{family}._recurrence"
+    text = FILES[module].read_text(encoding="utf-8")
+    assert len(text.splitlines()) <= 60 and "lax.scan(" in text and "jax.vmap(" in text
+    assert any(module in IMPORTS[x] for x in FILES if f"{family}._forms" in x)
+
+
+def test_the_tests_mirror_the_tree():
+    def folders(top, pattern):
+        return {x.parent.relative_to(top) for x in top.rglob(pattern)}
+
+    tested = folders(ROOT / "tests", "test_*.py")
+    assert tested <= folders(SOURCE, "__init__.py")
+    assert {x.parts[0] for x in tested if x.parts} == set(LAYERS)
+
+
+def test_the_slow_versions_share_no_code_with_the_package():
+    files = list(ROOT.glob("tests/reference/*.py"))
+    assert files and not any(map(imported, files))
+
+
+def test_types_are_named():
+    lines = [x for path in FILES.values() for x in path.read_text(encoding="utf-8").splitlines()]
+    assert sum(bool(re.search(r"\bAny\b", line)) for line in lines) < 300
+
+
+@pytest.mark.parametrize("module", PUBLIC, ids=lambda module: module.__name__)
+def test_a_public_name_reports_where_it_is_imported_from(module):
+    for member in filter(callable, map(vars(module).get, module.__all__)):
+        assert member.__module__ == module.__name__
+        assert pickle.loads(pickle.dumps(member)) is member
+        if isinstance(member, type):
+            typing.get_type_hints(member)  # They are looked up in that module.

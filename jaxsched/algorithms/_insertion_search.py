@@ -11,13 +11,12 @@ from jax import Array
 
 from jaxsched.breeding._mutation import insertion_source
 from jaxsched.core._abilities import Insertion, is_replaced, offered, suffices
-from jaxsched.core._inner_abilities import FusedInsertion
+from jaxsched.core._inner_abilities import INSERTION_LANES, FusedInsertion
 from jaxsched.core._population import score
 from jaxsched.core._problem import Problem
 from jaxsched.devices._forms import Target, by_target
 from jaxsched.devices._tiles import over_rows
 from jaxsched.sampling import _random
-from jaxsched.shops._forms._insertion import LANES
 from jaxsched.toolbox._arrays import at, fold, indices, largest, loop, take
 
 Chain = TypeVar("Chain")
@@ -45,9 +44,9 @@ class BestMove(NamedTuple):
             )
         allowed = (place <= length) & ((place - (place > sources) != sources) | (sources >= length))
         costs = jnp.where(allowed, costs, largest(costs.dtype))
-        lane = _least(fold(jnp.minimum, costs) if self.in_tile else costs.min(0), seed)
+        lane = _random_argmin(fold(jnp.minimum, costs) if self.in_tile else costs.min(0), seed)
         source, column = at(sources, lane), at(costs, lane, axis=1)
-        best = _least(column, ~seed)
+        best = _random_argmin(column, ~seed)
         moved = take(order, insertion_source(source, best - (best > source), indices(size)))
         cost = at(column, best)
         is_none = cost == largest(cost.dtype)
@@ -70,7 +69,7 @@ class _InFull(NamedTuple):
 def lanes(problem: Problem) -> int:
     """How many jobs one pass tries in every position."""
     size = problem.shape[0]
-    return max(1, min(size, 256 // size)) if insertion_of(problem) is None else LANES
+    return max(1, min(size, 256 // size)) if insertion_of(problem) is None else INSERTION_LANES
 
 
 def moves_in_pass(problem: Problem) -> int:
@@ -131,6 +130,6 @@ def improve(key: Array, problem: Problem, orders: Array, passes: int) -> Array:
     return for_each_chain(problem, costs.dtype, search, chains)
 
 
-def _least(values: Array, seed: Array) -> Array:
+def _random_argmin(values: Array, seed: Array) -> Array:
     noise = _random.draw(seed, indices(len(values))) | 1
     return jnp.where(values == at(values, values.argmin()), noise, 0).argmax().astype(jnp.int32)

@@ -34,7 +34,6 @@ def public(operator: Function) -> Function:
         _check(operator.__name__, call.arguments)
         return keyed(*call.args, **call.kwargs)
 
-    checked.__module__ = "jaxsched.operators"
     vars(checked).update(lower=keyed.lower)  # type: ignore[attr-defined]
     _OPERATORS.append((checked, operator))
     return cast(Function, checked)

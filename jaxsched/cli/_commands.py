@@ -26,7 +26,7 @@ from jaxsched.search._defaults import algorithms, default_search
 from jaxsched.search._result import Result, number
 from jaxsched.search.programs._memory import PopulationTooLarge
 from jaxsched.search.storage._checkpoint import Stored
-from jaxsched.shops._data import OBJECTIVES
+from jaxsched.shops._objectives import OBJECTIVES
 
 
 def counts(text: str) -> list[int]:

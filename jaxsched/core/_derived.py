@@ -15,12 +15,12 @@ from jaxsched.toolbox._pytrees import Names
 
 Value = TypeVar("Value")
 Attributes = dict[str, Any]  # Of a problem, by name.
-Tree = TypeVar("Tree", bound="Derives")
+Tree = TypeVar("Tree", bound="DerivedFacts")
 
 _deriving = contextvars.ContextVar("jaxsched_deriving", default=False)
 
 
-class Derives:
+class DerivedFacts:
     """A pytree of data alone, so that any transform of its leaves gives another true problem.
 
     What follows from the data (a packing, a time window, a horizon) is derived on demand, and for
@@ -121,7 +121,7 @@ class Derived(Generic[Value]):
     def __get__(self, tree: None, _: type | None = None) -> Self: ...
 
     @overload
-    def __get__(self, tree: Derives, _: type | None = None) -> Value: ...
+    def __get__(self, tree: DerivedFacts, _: type | None = None) -> Value: ...
 
-    def __get__(self, tree: Derives | None, _: type | None = None) -> Any:
+    def __get__(self, tree: DerivedFacts | None, _: type | None = None) -> Any:
         return self if tree is None else tree._derived(self._name)

@@ -20,6 +20,8 @@ from jaxsched.toolbox._meshes import Result
 Limit = float | np.ndarray | None  # A resource's capacity: one, one for each period, or none.
 Figures = dict[str, dict[str, Any]]  # By name, and then "before" and "after".
 
+INSERTION_LANES = 64  # Jobs whose insertions one tile scores side by side.
+
 
 @needs_the_cost
 class FusedInsertion(Insertion, Protocol):
@@ -39,7 +41,7 @@ class CostsAndCritical(Protocol):
 
 
 @needs_the_cost
-class Rough(Protocol):
+class ApproximateCost(Protocol):
     """A cheaper cost to search by."""
 
     def for_search(self) -> Problem: ...
@@ -74,5 +76,5 @@ class Changes(Protocol):
 
 
 def for_search(problem: Problem) -> Problem:
-    rough = offered(problem, Rough)
-    return rough.for_search() if rough else prepared(problem)
+    approximate = offered(problem, ApproximateCost)
+    return approximate.for_search() if approximate else prepared(problem)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.core._derived import Derives, prepared
+from jaxsched.core._derived import DerivedFacts, prepared
 from jaxsched.core._display import Columns, table_html
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._batches import if_large, over_batch
@@ -32,7 +32,7 @@ _CALLBACK = (
 )
 
 
-class Problem(Derives):
+class Problem(DerivedFacts):
     """Scores populations. For permutations, a subclass needs only `size` and `costs`.
 
     It is a pytree. Attributes that hold arrays are its leaves, and all others are static. Labels

@@ -23,8 +23,7 @@ from jaxsched.lines._data import (
 from jaxsched.lines._forms import _plain, _ruled
 from jaxsched.lines._schedule import line_schedule
 from jaxsched.shops._bounds import Speeds
-from jaxsched.shops._data import OBJECTIVES
-from jaxsched.shops._objectives import ShopData
+from jaxsched.shops._objectives import OBJECTIVES, ShopData
 from jaxsched.shops._staged import Shop, timing_of
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks

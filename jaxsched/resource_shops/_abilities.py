@@ -20,7 +20,7 @@ FEW = 8  # So many orders are polished at the end of a search.
 
 @needs_the_cost
 class Allocation(NamedTuple):
-    """`Rough`, `CriticalPositions`, `CostsAndCritical` and `DefaultSolver`; and for `AlternatingSearch`."""
+    """An approximate cost, critical positions, a default solver, and `AlternatingSearch`'s steps."""
 
     shop: Problem
     programme: Programme

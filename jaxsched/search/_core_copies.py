@@ -17,7 +17,7 @@ from jaxsched.search._history import Run
 from jaxsched.search._stop import Limits
 
 
-class Helpers:
+class CoreCopies:
     """Does nothing until `begin`."""
 
     def __init__(self, engine: Engine, limits: Limits, time_left: Callable[[], float]) -> None:
@@ -42,7 +42,7 @@ class Helpers:
             raise self._error
         with self._lock:
             evaluations, self._uncounted = self._uncounted, 0
-        return self._engine.welcome(run, *self._least(run), evaluations)
+        return self._engine.welcome(run, *self._best_copy(run), evaluations)
 
     def close(self, briefly: bool) -> None:
         """Wait for the chunks that are under way."""
@@ -50,7 +50,7 @@ class Helpers:
         for task in self._tasks:
             task.wait_briefly() if briefly else task.wait()
 
-    def _least(self, run: Run) -> tuple[np.ndarray, np.ndarray]:
+    def _best_copy(self, run: Run) -> tuple[np.ndarray, np.ndarray]:
         with self._lock:
             if self._best is None or run.summary.best_cost < self._best[1]:
                 self._best = run.summary.best, run.summary.best_cost
@@ -69,7 +69,7 @@ class Helpers:
             run = self._engine.advance(run._replace(history=None), self._limits, count)  # type: ignore[arg-type]
             with self._lock:
                 self._uncounted += run.evaluations - evaluations
-            if (least := self._least(run))[1] < run.summary.best_cost:
+            if (least := self._best_copy(run))[1] < run.summary.best_cost:
                 run = self._engine.welcome(run, *least, 0)
             if self._limits.reason(run.summary, "finished"):
                 return

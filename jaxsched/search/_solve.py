@@ -11,13 +11,13 @@ from jax import Array, Device
 from jaxsched.core._abilities import offered
 from jaxsched.core._algorithm import Algorithm, Initial
 from jaxsched.core._clock import Clock
-from jaxsched.core._inner_abilities import Rough, for_search
+from jaxsched.core._inner_abilities import ApproximateCost, for_search
 from jaxsched.core._problem import Problem, optimal_at, references_of
 from jaxsched.devices._placement import on_one_device
 from jaxsched.sampling import _random
 from jaxsched.search._audit import Audit
 from jaxsched.search._chunks import Engine, next_count
-from jaxsched.search._core_copies import Helpers
+from jaxsched.search._core_copies import CoreCopies
 from jaxsched.search._history import Run
 from jaxsched.search._islands import Islands, checked_devices
 from jaxsched.search._progress import Progress
@@ -90,7 +90,10 @@ def solve(
     layout = engine.state_layout(key, rows)
     bound, best_known = references_of(problem)
     limits = rules.limits(layout.costs.dtype, optimal_at(problem) if stop_at_bound else None)
-    store, rough = Checkpoint(checkpoint, engine, algorithm, seed), offered(problem, Rough)
+    store, approximate = (
+        Checkpoint(checkpoint, engine, algorithm, seed),
+        offered(problem, ApproximateCost),
+    )
 
     def elapsed() -> float:
         return time.perf_counter() - began
@@ -106,9 +109,9 @@ def solve(
 
     def answer(run: Run) -> tuple[np.ndarray, int | float]:
         cost = audit.cost_of(run)
-        if rough is None:
+        if approximate is None:
             return np.array(run.summary.best), cost
-        return rough.polished(run.summary.best, run.state)
+        return approximate.polished(run.summary.best, run.state)
 
     run, audit = store.resume(stored, layout), Audit(for_search(problem), algorithm)
     if run and rules.generations is not None and run.summary.generation > rules.generations:
@@ -118,7 +121,13 @@ def solve(
             stacklevel=3,
         )
     bar, reason = Progress(progress, rules), None
-    helpers, setup, searching, earlier, count = Helpers(engine, limits, time_left), None, 0.0, 0, 1
+    copies, setup, searching, earlier, count = (
+        CoreCopies(engine, limits, time_left),
+        None,
+        0.0,
+        0,
+        1,
+    )
     try:
         if rules.generations != 0 and rules.seconds != 0:
             engine.compile_in_background(layout, limits)
@@ -132,11 +141,11 @@ def solve(
                 break
             if setup is None:
                 setup, earlier = elapsed(), run.evaluations
-                helpers.begin(run, engine.threads_that_fit() if by_the_clock and left > 0 else 1)
+                copies.begin(run, engine.threads_that_fit() if by_the_clock and left > 0 else 1)
             before = elapsed()
             run = engine.advance(run, limits, count)
             count = next_count(count, elapsed() - before, time_left())
-            run = helpers.traded(run)
+            run = copies.traded(run)
             searching += elapsed() - before
             audit.check(run)
             store.save_if_due(run)
@@ -148,9 +157,9 @@ def solve(
     finally:
         bar.close()
         engine.wait_for_compiler(briefly=reason == "interrupted")
-        helpers.close(briefly=reason == "interrupted")
+        copies.close(briefly=reason == "interrupted")
 
-    run = helpers.traded(run)
+    run = copies.traded(run)
     if reason in ("seconds", "patience"):  # The last trade may have met a better rule.
         reason = limits.patient().reason(run.summary, algorithm.stop_reason) or reason
     audit.check(run)
@@ -171,7 +180,7 @@ def solve(
         state=run.state,
         algorithm=repr(algorithm),
         problem=repr(problem),
-        device=engine.description() + f", {helpers.threads} threads" * (helpers.threads > 1),
+        device=engine.description() + f", {copies.threads} threads" * (copies.threads > 1),
         lower_bound=bound,
         best_known=best_known,
     )

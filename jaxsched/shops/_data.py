@@ -4,13 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxsched.shops._objectives import NEEDS_DUE, WEIGHTED
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._numbers import Numbers
-
-NEEDS_DUE = ("tardiness", "max_lateness", "tardy_jobs")
-WEIGHTED = ("tardiness", "weighted_flow_time")
-OBJECTIVES = ("makespan", "flow_time", "tardiness", "weighted_flow_time", *NEEDS_DUE[1:])
 
 
 def checked_dates(

@@ -1,4 +1,4 @@
-"""From the completions of all jobs to one result per order."""
+"""The objectives of shops and lines: from the completions of all jobs to one cost per order."""
 
 import functools
 from collections.abc import Callable
@@ -22,6 +22,10 @@ from jaxsched.toolbox._arrays import (
     set_at,
     take,
 )
+
+NEEDS_DUE = ("tardiness", "max_lateness", "tardy_jobs")
+WEIGHTED = ("tardiness", "weighted_flow_time")
+OBJECTIVES = ("makespan", "flow_time", "tardiness", "weighted_flow_time", *NEEDS_DUE[1:])
 
 
 class Dates(NamedTuple):
@@ -97,6 +101,7 @@ def running_total(objective: str, dates: Dates, times: Array) -> tuple[Callable[
 
 
 def term_of(objective: str, dates: Dates, ends: Array, jobs: Array) -> Array:
+    """What each job adds to the cost. Every form, move and guide reads the objective here."""
     due, weights = dates
     if objective == "tardy_jobs" and due is not None:
         return (ends > take(due, jobs)).astype(jnp.int32)

@@ -13,13 +13,12 @@ from jaxsched.devices._packing import per_word_of
 from jaxsched.devices._placement import moves_data
 from jaxsched.shops._abilities import Preference, Turns
 from jaxsched.shops._beam._ability import ShopBeam
-from jaxsched.shops._data import OBJECTIVES
 from jaxsched.shops._forms import _plain, _variants
 from jaxsched.shops._forms._variants import Tables
 from jaxsched.shops._moves._insertions import HeadsAndTails, Taillard
 from jaxsched.shops._moves._prefix_annealing import PrefixWalk
 from jaxsched.shops._moves._segment_exchange import SegmentExchange
-from jaxsched.shops._objectives import ShopData
+from jaxsched.shops._objectives import OBJECTIVES, ShopData
 from jaxsched.shops._schedule import shop_schedule
 from jaxsched.shops._staged import Shop, timing_of
 from jaxsched.shops._timing import Timing

@@ -15,8 +15,7 @@ from jaxsched.core._problem import Problem
 from jaxsched.shops import _data
 from jaxsched.shops._abilities import ByDueDate, Stages
 from jaxsched.shops._bounds import shop_bound
-from jaxsched.shops._data import NEEDS_DUE, OBJECTIVES, WEIGHTED
-from jaxsched.shops._objectives import Dates
+from jaxsched.shops._objectives import NEEDS_DUE, OBJECTIVES, WEIGHTED, Dates
 from jaxsched.shops._schedule import times_table
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks, _dtypes, _pytrees

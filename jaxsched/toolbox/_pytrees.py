@@ -75,7 +75,7 @@ def owner(cls: type, name: str) -> type | None:
 
 
 def is_ours(cls: type | None) -> bool:
-    return cls is not None and cls.__module__.startswith("jaxsched.")
+    return cls is not None and cls.__module__.partition(".")[0] == "jaxsched"
 
 
 def overrides(instance: object, name: str) -> bool:

@@ -35,7 +35,7 @@ def closed_over(jobs, machines):
     """Constants are what XLA moves into a fused loop, whose arguments then go unused."""
     for number, problem in enumerate(problems(jobs, machines)):
         print(jobs, machines, problem, flush=True)
-        rows = np.asarray(problem.sample(jax.random.key(0), (4, 1, 130)[(number + jobs) % 3]))
+        rows = np.asarray(problem.sample(jax.random.key(0), (5, 1, 130)[(number + jobs) % 3]))
         jax.jit(lambda rows, problem=problem: problem.evaluate(rows))(rows).block_until_ready()
         if number % 4 == 0:
             jax.jit(lambda problem=problem, rows=rows: problem.evaluate(rows))().block_until_ready()

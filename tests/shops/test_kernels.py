@@ -17,7 +17,7 @@ def expected(times, orders):
 
 
 @pytest.mark.parametrize(
-    ("jobs", "machines", "count"), [(1, 1, 1), (1, 4, 3), (6, 1, 5), (7, 5, 131), (5, 23, 9)]
+    ("jobs", "machines", "count"), [(1, 1, 5), (1, 4, 3), (6, 1, 5), (7, 5, 131), (5, 23, 9)]
 )
 @given(seed=seeds, high=st.sampled_from([1, 2, 3, 100, 256, 257, 2**16, 2**16 + 1, 2**25]))
 def test_makespan_equals_the_reference(jobs, machines, count, seed, high):
@@ -59,7 +59,7 @@ def test_x64_is_exact_beyond_32_bits(x64):
 
 @pytest.mark.parametrize("jobs", [256, 257, 2**16 + 1])
 def test_job_numbers_at_the_limits_of_their_packing(jobs):
-    times, orders = random_times(0, jobs, 2), random_orders(0, 2, jobs)
+    times, orders = random_times(0, jobs, 2), random_orders(0, 5, jobs)
     assert traced(times, orders).tolist() == expected(times, orders)
 
 

@@ -243,9 +243,8 @@ def _words(value: object) -> object:
         return repr(value)
     module, name = getattr(value, "__module__", ""), getattr(value, "__qualname__", "")
     # A name proves nothing, since `functools.wraps` gives ours to a user's function.
-    is_known = (
-        str(module).startswith("jaxsched.") and getattr(sys.modules.get(module), name, 0) is value
-    )
+    is_inside = str(module).partition(".")[0] == "jaxsched"
+    is_known = is_inside and getattr(sys.modules.get(module), name, 0) is value
     if not (is_known or any(value is x for x in (tuple, list, dict, type(None)))):
         raise TypeError(value)
     if isinstance(value, type) and _is_patched(value):

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsched.core._inner_abilities import INSERTION_LANES
 from jaxsched.devices._blocks import Layout
 from jaxsched.devices._forms import Target, by_platform
 from jaxsched.devices._tiles import over_tiles
@@ -15,7 +16,6 @@ from jaxsched.shops._forms._diagonals import times_by_position
 from jaxsched.shops._recurrence import operate
 from jaxsched.toolbox._arrays import at, columns, indices, loop, scan, set_at, take
 
-LANES = 64
 _UNROLL = 64  # With more machines a CPU takes the wide form, which compiles quickly.
 
 
@@ -40,7 +40,7 @@ def insert_last(times: Array, rows: Array) -> Array:
         source = Orders.of(layout, times, rows[:, :-1])
         return _by_blocks(source, take(times, rows[:, -1]).T)[: rows.shape[1]].T
 
-    cpu = functools.partial(over_tiles, tile, tile=LANES) if machines <= _UNROLL else wide
+    cpu = functools.partial(over_tiles, tile, tile=INSERTION_LANES) if machines <= _UNROLL else wide
     return by_platform(cpu, wide, times, rows, gpu, paths=True)
 
 

@@ -30,9 +30,8 @@ from jaxsched.toolbox._arrays import (
     take_along,
 )
 
-FEW_ORDERS = (
-    4  # Up to so many orders, the recurrence as it stands runs as fast and compiles sooner.
-)
+# Up to so many orders, the recurrence as it stands runs faster than a tile and compiles sooner.
+FEW_ORDERS = 4
 # Machines in one loop body. More run no faster and compile more slowly, but a last block is padded.
 _UNROLL, _ONE_BLOCK = 4, 10
 
