@@ -1,9 +1,12 @@
 """The flow line. In each stage a job takes the machine v on which it can start first:
 
-    start = min over v of max(free[v], ready),    free[v] = ready = start + time.
+    end = min over v of max(free[v], ready) + time.
 
-This is the whole kernel for equal machines. As it stands it scores a few orders, and any line that a
-CPU must sort by arrival. `_forms` has quicker ways for the others, and the lines with further rules.
+That end is then the machine's `free` and the job's `ready`. A job skips a stage where its time is 0.
+A stage takes the jobs in the order's sequence, or else in that of their arrival.
+
+This is the whole kernel for equal machines. `_forms` has quicker ways to score a population, falls
+back on this where none applies, and adds set-ups, release dates and speeds.
 """
 
 import chex
@@ -38,8 +41,9 @@ def completions(times: Array, machines: tuple[int, ...], orders: Array, by_arriv
     idle = varying_like((times, orders), jnp.where(exists, 0, largest(times.dtype)))
 
     def one(order: Array) -> Array:
-        def stage(ready: Array, own: tuple[Array, Array]) -> tuple[Array, None]:
-            return through_stage(own[0], ready, own[1], by_arrival), None
+        def stage(ready: Array, this: tuple[Array, Array]) -> tuple[Array, None]:
+            free, times = this
+            return through_stage(free, ready, times, by_arrival), None
 
         by_stage = take(times, order).T
         return lax.scan(stage, jnp.zeros_like(by_stage[0]), (idle, by_stage))[0]

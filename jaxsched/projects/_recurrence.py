@@ -1,9 +1,12 @@
 """The resource profile of a project, and the integral of its square:
 
-    R[t] = R[t - 1] + (demands that start at t) - (demands that end at t),    cost = sum of R[t] ** 2.
+    R[t] = R[t - 1] + (demands that start at t) - (demands that end at t).
 
-This is the whole kernel. It gives gradients and serves a program that is split over devices.
-`_forms/_profile.py` drives `next_period` over tiles on a CPU, and takes a parallel sum on a GPU.
+The integral is the sum over t of R[t] ** 2 for each resource, and `Project` weights and adds these.
+
+This is the whole kernel of levelling. It gives gradients and serves a program that is split over
+devices. `_forms/_profile.py` drives `next_period` over tiles on a CPU, and takes a parallel sum on a
+GPU. Schedules within capacities come from the serial scheme in `_forms/_serial.py`.
 """
 
 import chex
@@ -37,6 +40,6 @@ def profiles(durations: Array, demands: Array, starts: Array, horizon: int) -> A
     return jax.vmap(lambda starts: profile(durations, demands, starts, horizon))(starts)
 
 
-def squares(profiles: Array) -> Array:
+def squares(use: Array) -> Array:
     """`[P, resources]`: the integral of each resource's square."""
-    return (profiles * profiles).sum(1, dtype=profiles.dtype)
+    return (use * use).sum(1, dtype=use.dtype)

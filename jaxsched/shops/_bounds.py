@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxsched.shops._objectives import FLOW_TIMES
 from jaxsched.shops._timing import Timing
 
 Speeds = tuple[tuple[float, ...], ...] | None  # A factor for each machine of each stage.
@@ -32,11 +33,12 @@ def shop_bound(
         return (weights * np.maximum(ends - due, 0)).sum().item()
     if objective == "tardy_jobs":
         return int((ends > due).sum())
+    assert objective in ("makespan", "max_lateness", *FLOW_TIMES), f"no bound for {objective}"
     tails = times[:, ::-1].cumsum(1)[:, ::-1] - times
     heads = times.cumsum(1) - times + np.reshape(release, (-1, 1))
     due = due if objective == "max_lateness" else np.zeros_like(ends)
     weights = weights if objective == "weighted_flow_time" else np.ones_like(ends)
-    is_sum = objective.endswith("flow_time")
+    is_sum = objective in FLOW_TIMES
     bound = weights @ ends if is_sum else (ends - due).max()
     setups = _least_setups(timing)
     for stage, count in enumerate(machines):

@@ -30,7 +30,7 @@ def in_cost_dtypes(
     """The data in the dtypes to compute with. `values` stands for all of `timing`."""
     jobs, what = len(timing.times), f"the {objective.replace('_', ' ')}"
     if objective not in (*NEEDS_DUE, *WEIGHTED):
-        bound = longest and longest * (jobs if objective == "flow_time" else 1)
+        bound = longest and longest * {"makespan": 1, "flow_time": jobs}[objective]
         return timing.in_dtype(_dtypes.exact_dtype(what, bound, values)), due, weights
     zeros, dated, weighted = np.zeros(jobs, np.int32), objective in NEEDS_DUE, objective in WEIGHTED
     clock, dates, factors = _for_terms(

@@ -23,9 +23,19 @@ from jaxsched.toolbox._arrays import (
     take,
 )
 
+OBJECTIVES = (
+    "makespan",
+    "flow_time",
+    "tardiness",
+    "weighted_flow_time",
+    "max_lateness",
+    "tardy_jobs",
+)
 NEEDS_DUE = ("tardiness", "max_lateness", "tardy_jobs")
 WEIGHTED = ("tardiness", "weighted_flow_time")
-OBJECTIVES = ("makespan", "flow_time", "tardiness", "weighted_flow_time", *NEEDS_DUE[1:])
+FLOW_TIMES = ("flow_time", "weighted_flow_time")
+# Sums of terms that never fall when a job ends later. They get the beam and the prefix annealing.
+REGULAR_SUMS = (*FLOW_TIMES, "tardiness", "tardy_jobs")
 
 
 class Dates(NamedTuple):

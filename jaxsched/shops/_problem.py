@@ -18,7 +18,7 @@ from jaxsched.shops._forms._variants import Tables
 from jaxsched.shops._moves._insertions import HeadsAndTails, Taillard
 from jaxsched.shops._moves._prefix_annealing import PrefixWalk
 from jaxsched.shops._moves._segment_exchange import SegmentExchange
-from jaxsched.shops._objectives import OBJECTIVES, ShopData
+from jaxsched.shops._objectives import OBJECTIVES, REGULAR_SUMS, ShopData
 from jaxsched.shops._schedule import shop_schedule
 from jaxsched.shops._staged import Shop, timing_of
 from jaxsched.shops._timing import Timing
@@ -113,14 +113,14 @@ class FlowShop(Shop):
         yield from super().abilities()
         shop, tables = prepared(self), self._tables
         yield from (Turns(shop.times), Preference(self))
-        if self.flow != "no_wait" and self._objective != "max_lateness":
+        if self.flow != "no_wait" and self._objective in ("makespan", *REGULAR_SUMS):
             yield ShopBeam(shop.times, tables, self._objective, self._dates(shop))
-        if self._objective not in ("makespan", "max_lateness"):
+        if self._objective in REGULAR_SUMS:
             dates = self._dates(shop)
             yield PrefixWalk(shop.times, tables, self._objective, dates, self._per_word)
         elif self._objective == "makespan" and tables is None:
             yield Taillard(shop.times, self._fits_16_bits)
-        else:
+        elif self._objective in ("makespan", "max_lateness"):
             due = shop.due if self._objective == "max_lateness" else None
             if self.flow == "no_wait" or shop.times.shape[1] <= _variants.UNROLL:
                 narrow = bool(self._fits_16_bits) and due is None

@@ -1,6 +1,8 @@
 """The permutation flow shop. The job in position k of an order ends on machine i at
 
-    C[k, i] = max(C[k - 1, i], C[k, i - 1]) + times[order[k], i].
+    C[k, i] = max(C[k - 1, i], C[k, i - 1]) + times[order[k], i],
+
+where C is 0 before the first job and the first machine.
 
 This is the whole kernel, and it scores a few orders as it stands. For a population, `_forms` drives
 `operate` in sequences that suit the device.
@@ -37,7 +39,7 @@ def fronts(times: Array, order: Array) -> Array:
         front = next_front(times, front, job)
         return front, front
 
-    idle = varying_like(order, jnp.zeros_like(times[0]))
+    idle = varying_like(order, jnp.zeros_like(times[0]))  # Plain zeros, except in `shard_map`.
     return lax.scan(step, idle, order)[1]
 
 

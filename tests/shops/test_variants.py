@@ -12,10 +12,10 @@ import jaxsched as js
 from jaxsched.abilities import Insertion, offered
 from jaxsched.devices import _blocks
 from jaxsched.search.storage._identity import of_problem
+from jaxsched.shops._objectives import OBJECTIVES
 from tests.helpers import DATA, as_gpu, needs_data, random_orders, random_times, seeds, table, wide
 from tests.reference import shops, variants
 
-OBJECTIVES = "makespan flow_time weighted_flow_time tardiness max_lateness tardy_jobs".split()  # noqa: SIM905
 FLOWS = ["buffered", "blocking", "no_wait"]
 ASSIGN = ["earliest_start", "earliest_free", "earliest_end"]
 EXTRAS = [
@@ -50,8 +50,8 @@ def some_quick(cases, every):
 
 
 def with_objectives(*choices):
-    cases = itertools.product(*choices)
-    return [(*case, OBJECTIVES[(i + i // 6) % 6]) for i, case in enumerate(cases)]
+    cases, count = itertools.product(*choices), len(OBJECTIVES)
+    return [(*case, OBJECTIVES[(i + i // count) % count]) for i, case in enumerate(cases)]
 
 
 @pytest.fixture

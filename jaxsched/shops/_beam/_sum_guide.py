@@ -18,7 +18,7 @@ from jaxsched.devices._blocks import settled
 from jaxsched.shops._beam._front_prices import Shape, Side, mean_setup, total
 from jaxsched.shops._beam._levels import Run
 from jaxsched.shops._forms._variants import Tables
-from jaxsched.shops._objectives import Dates, term_of
+from jaxsched.shops._objectives import FLOW_TIMES, Dates, term_of
 from jaxsched.toolbox._arrays import PyTree, indices, loop, take, window
 
 _PERIODS = 64
@@ -92,7 +92,7 @@ class SumGuide:
 
     @property
     def _defaults(self) -> tuple[np.ndarray, float]:
-        return _UNDATED if self.objective.endswith("flow_time") else _DATED
+        return _UNDATED if self.objective in FLOW_TIMES else _DATED
 
     def term(self, ends: Array, jobs: Array) -> Array:
         return term_of(self.objective, self.dates, ends, jobs).astype(jnp.float32)
