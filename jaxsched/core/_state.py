@@ -6,11 +6,11 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxsched.breeding._selection import comparable
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import PyTree, at, indices
+from jaxsched.toolbox._arrays import PyTree, at, indices, reduced
 
 
 @jax.tree_util.register_dataclass
@@ -130,8 +130,8 @@ def _types(state: State) -> dict[str, str]:
 
 def share(successes: Array, trials: Array) -> Array:
     """The share of `trials` that are `successes`, and 0 if there were none."""
-    count = jnp.maximum(trials.sum(dtype=jnp.float32), 1)
-    return (successes & trials).sum(dtype=jnp.float32) / count
+    won, tried = reduced(*((lax.add, x.astype(jnp.int32), 0) for x in (successes & trials, trials)))
+    return won.astype(jnp.float32) / jnp.maximum(tried, 1).astype(jnp.float32)
 
 
 def _safe(costs: Array) -> Array:

@@ -13,10 +13,9 @@ from typing import Any, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from jaxsched.devices._forms import either
-from jaxsched.toolbox._arrays import compiled, indices, scan
+from jaxsched.toolbox._arrays import compiled, computed_once
 from jaxsched.toolbox._numbers import Numbers, WrongKind, is_key, words_of
 
 Shape = tuple[int, ...]
@@ -69,8 +68,8 @@ def from_user(key: Array) -> Array:
     5 + 2**33 do, would draw the same numbers in another sequence. Keys from `split` are far apart.
     """
     high, low = seed_of(key)
-    high = scan(lambda x, _: (mix(x), None), high, indices(2))[0]  # `seeds` says why it is a loop.
-    return typed(jnp.stack([high, low ^ high]))
+    high = mix(mix(high))
+    return typed(computed_once(jnp.stack([high, low ^ high])))
 
 
 def seed_of(key: Any, name: str = "key") -> Array:
@@ -105,20 +104,11 @@ def draw(seed: Array, counter: Array | int) -> Array:
 def seeds(key: Array, size: int) -> Array:
     """`[size, 2]` new streams. Counters run down from the top, apart from those of `bits`.
 
-    On a CPU the two rounds are a loop because XLA fuses nothing across one. LLVM's vectoriser takes time
-    exponential in the length of a fused chain of hashes: minutes, for three draws.
+    LLVM's vectoriser takes time exponential in the length of a fused chain of hashes: minutes, for
+    three draws. So no seed is fused with what is drawn from it.
     """
-
-    def counters() -> Array:
-        return ~jnp.arange(2 * size, dtype=jnp.uint32).reshape(size, 2)
-
-    def by_loop(seed: Array) -> Array:
-        return scan(lambda x, word: (mix(x ^ word), None), counters(), seed)[0]
-
-    def at_once(seed: Array) -> Array:
-        return lax.optimization_barrier(mix(mix(counters() ^ seed[0]) ^ seed[1]))
-
-    return either(by_loop, at_once, seed_of(key))
+    counters, (high, low) = ~jnp.arange(2 * size, dtype=jnp.uint32).reshape(size, 2), seed_of(key)
+    return computed_once(mix(mix(counters ^ high) ^ low))
 
 
 def split(key: Array, size: int = 2) -> Array:
@@ -161,7 +151,7 @@ def uniform(key: Array, shape: Shape = ()) -> Array:
 
 
 def below(key: Array | None, shape: Shape, bound: Array | int) -> Array:
-    return to_range(bits(key, shape), bound)
+    return computed_once(to_range(bits(key, shape), bound))
 
 
 def two_distinct(key: Array | None, size: int, bound: Array | int) -> Array:
@@ -169,4 +159,5 @@ def two_distinct(key: Array | None, size: int, bound: Array | int) -> Array:
     words = bits(key, (2, size))
     first = to_range(words[0], bound)
     second = first + 1 + to_range(words[1], bound - 1)
-    return jnp.stack([first, jnp.where(second < bound, second, second - bound)], axis=1)
+    second = jnp.where(second < bound, second, second - bound)
+    return computed_once(jnp.stack([first, second], axis=1))

@@ -1,8 +1,11 @@
 """The compiled pieces that `solve` calls from the host, on one device."""
 
+import collections
+import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +20,7 @@ from jaxsched.core._state import State, with_evaluations
 from jaxsched.devices import _threads
 from jaxsched.devices._placement import device_of
 from jaxsched.sampling import _random
-from jaxsched.search._history import History, Run, Summary, history_row, summary_of
+from jaxsched.search._history import Columns, History, Run, Summary, history_row, summary_of
 from jaxsched.search._stop import Limits
 from jaxsched.search.programs import _cache
 from jaxsched.search.programs._cache import Jitted
@@ -27,7 +30,7 @@ from jaxsched.search.programs._memory import (
     refuse_beyond_capacity,
     refuse_large_state,
 )
-from jaxsched.toolbox._arrays import PyTree, compiled, repeat_while, set_at
+from jaxsched.toolbox._arrays import PyTree, compiled, repeat_while, set_window
 
 MAX_GENERATIONS = 1024  # In one chunk.
 # Short enough for Ctrl-C and the clock, long enough that the host costs nothing.
@@ -36,10 +39,31 @@ _CHUNK_SECONDS = 0.1
 Row = dict[str, Array]
 
 
+@functools.partial(jax.tree_util.register_dataclass, data_fields=["tables"], meta_fields=["names"])
+@dataclasses.dataclass(frozen=True)
+class Rows:
+    """A history on the device. Columns of one dtype share a table, so that one fusion writes them."""
+
+    tables: list[Array]  # `[generations, columns]`
+    names: tuple[tuple[str, ...], ...]
+
+    @classmethod
+    def of(cls, row: Row) -> Self:
+        by_dtype = collections.defaultdict(list)
+        for name in sorted(row):
+            by_dtype[row[name].dtype].append(name)
+        names = tuple(map(tuple, by_dtype.values()))
+        return cls([jnp.stack([row[name] for name in group])[None] for group in names], names)
+
+    def columns(self, length: int) -> Columns:
+        tables = (np.array(table[:length].T, order="C") for table in self.tables)
+        return dict(zip(itertools.chain(*self.names), itertools.chain(*tables), strict=True))
+
+
 class Chunk(NamedTuple):
     state: State
     summary: Summary
-    rows: Row  # The history; only the first `length` rows are filled.
+    rows: Rows  # Only the first `length` are filled.
     length: Array
 
 
@@ -61,11 +85,13 @@ def generations(
     def generation(chunk: Chunk) -> Chunk:
         state = step(chunk.state)
         summary, row = report(state)
-        rows = jax.tree.map(lambda rows, x: set_at(rows, chunk.length, x), chunk.rows, row)
+        rows = jax.tree.map(
+            lambda rows, x: set_window(rows, chunk.length, x), chunk.rows, Rows.of(row)
+        )
         return Chunk(state, summary, rows, chunk.length + 1)
 
     summary, row = jax.tree.map(jnp.zeros_like, jax.eval_shape(report, state))
-    empty = jax.tree.map(lambda x: jnp.zeros(MAX_GENERATIONS, x.dtype), row)
+    empty = jax.tree.map(lambda x: x.repeat(MAX_GENERATIONS, 0), Rows.of(row))
     return repeat_while(running, generation, Chunk(state, summary, empty, jnp.int32(0)))
 
 
@@ -75,7 +101,7 @@ def next_count(count: int, spent: float, left: float) -> int:
 
 
 def first_chunk(state: State, summary: Summary, row: Row) -> Chunk:
-    return Chunk(state, summary, jax.tree.map(lambda x: x[None], row), jnp.int32(1))
+    return Chunk(state, summary, Rows.of(row), jnp.int32(1))
 
 
 def report(algorithm: Algorithm, state: State) -> tuple[Summary, Row]:
@@ -219,7 +245,7 @@ class Engine:
             return Chunk(state, *jax.device_get(figures))
 
         state, summary, rows, length = _threads.interruptibly(fetched)
-        columns = {name: np.array(column[:length]) for name, column in rows.items()}
+        columns = rows.columns(length)
         return Run(
             state, summary, History(columns) if history is None else history.extended(columns)
         )

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxsched.core._state import State, evaluation_words
-from jaxsched.toolbox._arrays import largest
+from jaxsched.toolbox._arrays import largest, reduced, smallest
 from jaxsched.toolbox._numbers import Numbers
 
 Columns = dict[str, np.ndarray]
@@ -33,12 +33,20 @@ def summary_of(state: State, finished: Array) -> Summary:
 
 def history_row(state: State) -> dict[str, Array]:
     """One row of the history. The mean leaves out infinite costs, unless all are."""
-    costs = state.costs.astype(jnp.float32)
-    finite = jnp.isfinite(costs) & (state.costs < largest(state.costs.dtype))
-    mean = jnp.where(finite, costs, 0).sum() / finite.sum(dtype=jnp.float32)
-    mean = jnp.where(finite.any(), mean.clip(costs.min(), costs.max()), costs.min())
-    row = {"generation": state.generation, "best": state.best_cost, "mean": mean}
-    return row | {"worst": state.costs.max()} | state.metrics
+    costs, top = state.costs, largest(state.costs.dtype)
+    finite = jnp.isfinite(costs) & (costs < top)
+    # Counted from one of the costs, the terms are small, which keeps a long float32 sum accurate.
+    origin = jnp.where(finite[0], costs[0], 0).astype(jnp.float32)
+    total, count, least, worst = reduced(
+        (lax.add, jnp.where(finite, costs.astype(jnp.float32) - origin, 0), 0),
+        (lax.add, finite.astype(jnp.int32), 0),
+        (lax.min, costs, top),
+        (lax.max, costs, smallest(costs.dtype)),
+    )
+    low, high = least.astype(jnp.float32), worst.astype(jnp.float32)
+    mean = jnp.where(count > 0, (origin + total / count).clip(low, high), low)
+    row = {"generation": state.generation, "best": state.best_cost, "mean": mean, "worst": worst}
+    return row | state.metrics
 
 
 class History:

@@ -131,6 +131,11 @@ def largest(dtype: DTypeLike) -> Array:
     return jnp.asarray(jnp.inf if floating else jnp.iinfo(dtype).max, dtype)
 
 
+def smallest(dtype: DTypeLike) -> Array:
+    floating = jnp.issubdtype(dtype, jnp.floating)
+    return jnp.asarray(-jnp.inf if floating else jnp.iinfo(dtype).min, dtype)
+
+
 def scan(
     body: Callable[[Carry, PyTree], tuple[Carry, PyTree]],
     init: Carry,
@@ -173,6 +178,29 @@ def loop(
 def fold(combine: Callable[[Array, Array], Array], rows: Array) -> Array:
     """Reduce over the first axis by a loop; `_tiles.py` says why fused code needs that."""
     return loop(len(rows) - 1, lambda i, result: combine(result, at(rows, i + 1)), rows[0])
+
+
+def computed_once(values: Array) -> Array:
+    """These integers, in memory. XLA would repeat cheap work in each reader, and compile it as often.
+
+    A GPU heeds the barrier. A CPU does not, but it never repeats a reduction, which LLVM then drops.
+    """
+    first = (indices(2) == 0).reshape(2, *(1,) * values.ndim)
+    return lax.optimization_barrier(jnp.where(first, values, 0).sum(0, dtype=values.dtype))
+
+
+def reduced(*columns: tuple[Callable[[Array, Array], Array], Array, ArrayLike]) -> list[Array]:
+    """Reductions of several vectors in one fusion, each given as `(combine, values, neutral)`.
+
+    A CPU makes up to three fusions of a plain reduction, and unrolls them to thousands of instructions.
+    """
+    combines, values, neutrals = zip(*columns, strict=True)
+
+    def combine(first: list[Array], second: list[Array]) -> list[Array]:
+        return [f(a, b) for f, a, b in zip(combines, first, second, strict=True)]
+
+    starts = [jnp.asarray(neutral, x.dtype) for neutral, x in zip(neutrals, values, strict=True)]
+    return lax.reduce(list(values), starts, combine, (0,))
 
 
 def _as_varying(body: Callable[[Carry], Carry], init: Carry) -> Carry:
