@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -29,6 +29,13 @@ Initial = ArrayLike | Sequence[Any] | str | None
 Some = TypeVar("Some", bound="Algorithm")
 
 BUILT_IN: list[type["Algorithm"]] = []
+
+
+class Halves(NamedTuple):
+    """A step of `supporting` and then one of `leading` make a generation. The latter can run alone."""
+
+    leading: "Algorithm"
+    supporting: "Algorithm"
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -136,6 +143,9 @@ class Algorithm:
     def _without_heuristics(self) -> tuple[Self, Sequence[str]]:
         return self, ()
 
+    def _halves(self) -> Halves | None:
+        return None
+
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
@@ -201,6 +211,12 @@ def sizes_of(algorithm: Algorithm, problem: Problem) -> Sizes:
 def without_heuristics(algorithm: Some) -> tuple[Some, Sequence[str]]:
     """Without the heuristics that `start` would run, and their names: `solve` times them."""
     return algorithm._without_heuristics()
+
+
+def halves_of(algorithm: Algorithm, problem: Problem) -> Halves | None:
+    """None where a user's class may have changed what a step does."""
+    is_plain = _pytrees.is_ours(type(algorithm)) and not has_own_rule(problem)
+    return algorithm._halves() if is_plain else None
 
 
 def starting_rows(

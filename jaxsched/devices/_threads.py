@@ -94,6 +94,10 @@ class Task(threading.Thread):
             return False
         return True
 
+    @property
+    def has_ended(self) -> bool:
+        return self._ended.is_set()
+
     def run(self) -> None:
         try:
             with contextlib.ExitStack() as settings:

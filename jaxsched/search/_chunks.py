@@ -114,17 +114,21 @@ def _start(problem: Problem, algorithm: Algorithm, key: Array, initial: Array | 
     return first_chunk(state, *report(algorithm, state))
 
 
-@compiled()
-def _advance(
+def advanced(
     problem: Problem, algorithm: Algorithm, state: State, limits: Limits, count: Array
 ) -> Chunk:
     step = functools.partial(stepped, algorithm, problem=problem)
     return generations(step, functools.partial(report, algorithm), state, limits, count)
 
 
-@compiled("count")
-def _keys(key: Array, count: int) -> list[Array]:
-    return list(_random.split(_random.from_user(key), count))
+_advance = compiled()(advanced)
+
+
+def fetched(chunk: Chunk, history: History | None) -> Run:
+    """The run after `chunk`, with its figures on the host."""
+    summary, rows, length = jax.device_get(chunk[1:])
+    columns = rows.columns(length)
+    return Run(chunk.state, summary, history.extended(columns) if history else History(columns))
 
 
 @compiled()
@@ -139,13 +143,18 @@ class Engine:
     """Runs one search. `devices` is empty for JAX's default device."""
 
     spans_processes = False
+    _starting: _threads.Task
+    _looping: _threads.Task
+    _receiving: _threads.Task
+    _is_loop_light = False
+    _is_interrupted = False
 
     def __init__(self, problem: Problem, algorithm: Algorithm, devices: Sequence[Device]) -> None:
         self.problem, self.algorithm, self.devices = problem, algorithm, devices
         self.islands = max(1, len(devices))
         self._sharding: Sharding | None = None
         self._programs: tuple[Jitted, Jitted] = (_start, _advance)
-        self._compiling: _threads.Task | None = None
+        self._compiling: list[_threads.Task] = []
         self._data = (problem, algorithm)
         if len(devices) == 1:
             self._sharding = jax.device_put(0, devices[0]).sharding
@@ -160,26 +169,35 @@ class Engine:
             lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=self._sharding), layout
         )
 
-    def compile_in_background(self, layout: State, limits: Limits) -> None:
-        """The loop compiles on another core while the first population is made."""
-        program = self._program(self._programs[1], layout, limits, np.int32(0))
-        self._compiling = _threads.Task(lambda: self._fitting(program))
-        if isinstance(program, Compiled) or not self._compiling.began():
-            self._compiling.run()
-        elif _threads.available() == 1:
-            self._compiling.wait()
+    def compile_start(self, key: Array, initial: Array | None) -> None:
+        """On another core, while the loop is traced."""
+        self._starting = self._in_background(
+            self._programs[0], *self._data, key, initial, lightly=True
+        )
 
-    def wait_for_compiler(self, briefly: bool = False) -> None:
-        if self._compiling is not None:
-            self._compiling.wait_briefly() if briefly else self._compiling.wait()
+    def compile_loop(self, layout: State, limits: Limits) -> None:
+        """On another core, while the first population is made."""
+        arguments = *self._data, layout, limits, np.int32(0)
+        self._looping = self._in_background(
+            self._programs[1], *arguments, lightly=self._is_loop_light
+        )
+
+    def wait_for_compiler(self, time_left: Callable[[], float]) -> None:
+        """Until the generations can begin."""
+        self._looping.wait()
+
+    def close(self, briefly: bool) -> None:
+        self._is_interrupted = briefly
+        for task in self._compiling:
+            task.wait_briefly() if briefly else task.wait()
 
     def start(self, key: Array, initial: Array | None) -> Run:
-        program = self._program(self._programs[0], key, initial)
-        return self._run(lambda: self._fitting(program)(*self._data, key, initial), None)
+        program = self._starting.result()
+        return _threads.interruptibly(lambda: fetched(program(*self._data, key, initial), None))
 
     def advance(self, run: Run, limits: Limits, count: int) -> Run:
         call = functools.partial(self._loop, *self._data, run.state, limits, np.int32(count))
-        return self._run(call, run.history)
+        return _threads.interruptibly(lambda: fetched(call(), run.history))
 
     def threads_that_fit(self) -> int:
         """How many copies of this search may run side by side."""
@@ -190,14 +208,20 @@ class Engine:
 
     def copies(self, run: Run, count: int) -> list[Run]:
         """Of `run`, each with random numbers of its own."""
-        keys = _keys(run.state.key, count) if count else []
+        if not count:
+            return []
+        arguments = *self._data, run.state, run.summary.best, run.summary.best_cost
+        self._receiving = self._in_background(_receive, *arguments, lightly=True)
+        seeds = _random.generator(run.state.key).integers(0, 2**32, (count, 2), np.uint32)
+        keys = (_random.typed(jax.device_put(seed)) for seed in seeds)
         return [run._replace(state=run.state.replace(key=key)) for key in keys]
 
     def welcome(self, run: Run, guest: PyTree, cost: PyTree, evaluations: int) -> Run:
         """`run` with a copy's individual if that is better, and with its evaluations."""
         state, summary, history = run
         if cost < summary.best_cost:
-            state, history = _receive(*self._data, state, guest, cost), history.with_best(cost)
+            state = self._receiving.result()(*self._data, state, guest, cost)
+            history = history.with_best(cost)
             summary = summary._replace(best=guest, best_cost=cost, improved_at=summary.generation)
         words = np.array(divmod(run.evaluations + evaluations, 2**32)[::-1], np.uint32)
         state = with_evaluations(state, jax.device_put(words))
@@ -225,27 +249,34 @@ class Engine:
 
     @property
     def _loop(self) -> Compiled:
-        assert self._compiling is not None
-        return self._compiling.result()
+        return self._looping.result()
 
-    def _program(self, function: Jitted, *arguments: PyTree) -> Compiled | Callable[[], Compiled]:
-        return _cache.program(
-            function, self._used_devices[0].platform == "cpu", *self._data, *arguments
-        )
+    def _in_background(
+        self,
+        function: Jitted,
+        *arguments: PyTree,
+        lightly: bool,
+        after: _threads.Task | None = None,
+    ) -> _threads.Task:
+        """What gives the program, once the compiler has said that it fits the memory."""
+        cpu = self._used_devices[0].platform == "cpu"
+        program = _cache.program(function, cpu, *arguments, lightly=lightly)
 
-    def _fitting(self, program: Compiled | Callable[[], Compiled]) -> Compiled:
-        """`program`, once the compiler has said that it fits the memory."""
-        program = _cache.finished(program)
-        refuse_beyond_capacity(program_bytes(program), self._population_shape, self._used_devices)
-        return program
+        def fitting() -> Compiled | None:
+            if after is not None:
+                after.wait()
+                if self._is_interrupted:
+                    return None
+            done = _cache.finished(program)
+            refuse_beyond_capacity(program_bytes(done), self._population_shape, self._used_devices)
+            return done
 
-    def _run(self, call: Callable[[], Chunk], history: History | None) -> Run:
-        def fetched() -> Chunk:
-            state, *figures = call()
-            return Chunk(state, *jax.device_get(figures))
-
-        state, summary, rows, length = _threads.interruptibly(fetched)
-        columns = rows.columns(length)
-        return Run(
-            state, summary, History(columns) if history is None else history.extended(columns)
-        )
+        task = _threads.Task(fitting)
+        self._compiling.append(task)
+        if (
+            isinstance(program, Compiled) and (after is None or after.has_ended)
+        ) or not task.began():
+            task.run()
+        elif _threads.available() == 1:
+            task.wait()
+        return task

@@ -44,7 +44,7 @@ def history_row(state: State) -> dict[str, Array]:
         (lax.max, costs, smallest(costs.dtype)),
     )
     low, high = least.astype(jnp.float32), worst.astype(jnp.float32)
-    mean = jnp.where(count > 0, (origin + total / count).clip(low, high), low)
+    mean = jnp.where(count > 0, ((origin * count + total) / count).clip(low, high), low)
     row = {"generation": state.generation, "best": state.best_cost, "mean": mean, "worst": worst}
     return row | state.metrics
 

@@ -7,14 +7,15 @@ from jaxsched.search._stop import StopRules
 
 
 class Progress:
-    """A bar on standard error. With `show=None` it appears on a terminal or in a notebook."""
+    """A bar on standard error, from the first generation on."""
 
-    def __init__(self, show: bool | None, rules: StopRules) -> None:
-        self._rules = rules
+    def __init__(self, show: bool, rules: StopRules) -> None:
+        self._show, self._rules = show, rules
         self._bar: Any = None
-        if show is None:
-            show = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        if show:
+
+    def begin(self) -> None:
+        if self._show:
+            rules = self._rules
             from tqdm import tqdm
 
             class Bar(tqdm):
@@ -22,7 +23,7 @@ class Progress:
 
             bounded = rules.seconds is not None or rules.generations is not None
             layout = "{percentage:3.0f}%|{bar}| {elapsed} {desc}" if bounded else "{elapsed} {desc}"
-            self._bar = Bar(total=1, desc="compiling", bar_format=layout, file=sys.stderr)
+            self._bar = Bar(total=1, bar_format=layout, file=sys.stderr)
 
     def update(self, generation: int, seconds: float, best: float) -> None:
         if self._bar is not None:

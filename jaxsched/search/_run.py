@@ -21,6 +21,7 @@ from jaxsched.core._problem import Problem
 from jaxsched.core._state import State
 from jaxsched.devices._placement import on_cpu
 from jaxsched.sampling import _random
+from jaxsched.search.programs._notice import announcing
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import Function, compiled, loop
 
@@ -56,7 +57,10 @@ def run(
 
 
 def on_the_host(driver: Function) -> Function:
-    """For a driver with a loop on the host: it cannot be traced, and it places its own arrays."""
+    """For a driver with a loop on the host: it cannot be traced, and it places its own arrays.
+
+    Its keyword `progress` says whether compilation is announced.
+    """
 
     @functools.wraps(driver)
     def wrapper(*args: object, **kwargs: object) -> object:
@@ -65,7 +69,7 @@ def on_the_host(driver: Function) -> Function:
                 f"js.{driver.__name__} runs on the host, so it cannot be inside jit, vmap or "
                 "another JAX transform: use js.run there, which is a pure function"
             )
-        with jax.set_mesh(None), jax.transfer_guard("allow"):
+        with jax.set_mesh(None), jax.transfer_guard("allow"), announcing(kwargs.get("progress")):
             return driver(*args, **kwargs)
 
     return cast(Function, wrapper)

@@ -9,15 +9,16 @@ import numpy as np
 from jax import Array, Device
 
 from jaxsched.core._abilities import offered
-from jaxsched.core._algorithm import Algorithm, Initial
+from jaxsched.core._algorithm import Algorithm, Initial, halves_of
 from jaxsched.core._clock import Clock
 from jaxsched.core._inner_abilities import ApproximateCost, for_search
 from jaxsched.core._problem import Problem, optimal_at, references_of
-from jaxsched.devices._placement import on_one_device
+from jaxsched.devices._placement import on_cpu, on_one_device
 from jaxsched.sampling import _random
 from jaxsched.search._audit import Audit
 from jaxsched.search._chunks import Engine, next_count
 from jaxsched.search._core_copies import CoreCopies
+from jaxsched.search._halves import InHalves
 from jaxsched.search._history import Run
 from jaxsched.search._islands import Islands, checked_devices
 from jaxsched.search._progress import Progress
@@ -25,6 +26,7 @@ from jaxsched.search._result import Result
 from jaxsched.search._run import on_the_host
 from jaxsched.search._setup import search_for
 from jaxsched.search._stop import StopRules
+from jaxsched.search.programs import _notice
 from jaxsched.search.storage._checkpoint import Checkpoint, Stored
 from jaxsched.toolbox import _checks
 
@@ -59,7 +61,7 @@ def solve(
         devices: JAX devices, or how many. Each runs an island of the algorithm's population size.
         migration_interval: every this many generations, each island sends its best to the next.
         checkpoint: a file that is kept up to date, and from which the run resumes if it exists.
-        progress: show a bar; by default, on a terminal or in a notebook.
+        progress: announce compilation and show a bar; by default, on a terminal or in a notebook.
 
     With no rule, the search gets 10 seconds after compilation, or 2,000 generations without a
     better cost. It also ends at the lower bound, unless you name an algorithm and give
@@ -76,17 +78,13 @@ def solve(
     owes_a_generation = algorithm is None and bool(rules.seconds)
     chosen, stored = checked_devices(devices), Stored.read(checkpoint)
     clock = None if rules.seconds is None else Clock(began + rules.seconds)
-    progress = None if progress is None else _checks.flag("progress", progress)
     key, interval = _random.key_from(seed), _checks.count("migration_interval", migration_interval)
     algorithm, searching_with, rows = search_for(
         problem, algorithm, initial, chosen, stored, clock, rules.generations
     )
     searched, key = on_one_device((for_search(problem), key))
-    engine = (
-        Engine(searched, searching_with, chosen)
-        if len(chosen) < 2
-        else Islands(searched, searching_with, chosen, interval)
-    )
+    hurries = by_the_clock and not rules.are_defaults
+    engine = _engine(searched, searching_with, chosen, interval, hurries)
     layout = engine.state_layout(key, rows)
     bound, best_known = references_of(problem)
     limits = rules.limits(layout.costs.dtype, optimal_at(problem) if stop_at_bound else None)
@@ -120,7 +118,7 @@ def solve(
             f"generations={rules.generations}: this is its result. Use another file to start anew",
             stacklevel=3,
         )
-    bar, reason = Progress(progress, rules), None
+    bar, reason = Progress(_notice.is_watched(progress), rules), None
     copies, setup, searching, earlier, count = (
         CoreCopies(engine, limits, time_left),
         None,
@@ -129,12 +127,15 @@ def solve(
         1,
     )
     try:
-        if rules.generations != 0 and rules.seconds != 0:
-            engine.compile_in_background(layout, limits)
+        if run is None:
+            engine.compile_start(key, rows)
+        if has_steps := rules.generations != 0 and rules.seconds != 0:
+            engine.compile_loop(layout, limits)
         run = run or engine.start(key, rows)
         audit.check(run)  # It compiles now, and not once the time is up.
         while not (reason := limits.reason(run.summary, algorithm.stop_reason)):
-            engine.wait_for_compiler()
+            if has_steps and setup is None:
+                engine.wait_for_compiler(time_left)
             left, count = engine.agree(time_left(), count)
             if left <= 0 and not (owes_a_generation and setup is None):
                 reason = "seconds"
@@ -142,6 +143,7 @@ def solve(
             if setup is None:
                 setup, earlier = elapsed(), run.evaluations
                 copies.begin(run, engine.threads_that_fit() if by_the_clock and left > 0 else 1)
+                bar.begin()
             before = elapsed()
             run = engine.advance(run, limits, count)
             count = next_count(count, elapsed() - before, time_left())
@@ -156,7 +158,7 @@ def solve(
             raise
     finally:
         bar.close()
-        engine.wait_for_compiler(briefly=reason == "interrupted")
+        engine.close(briefly=reason == "interrupted")
         copies.close(briefly=reason == "interrupted")
 
     run = copies.traded(run)
@@ -184,3 +186,13 @@ def solve(
         lower_bound=bound,
         best_known=best_known,
     )
+
+
+def _engine(
+    problem: Problem, algorithm: Algorithm, devices: Sequence[Device], interval: int, hurries: bool
+) -> Engine:
+    if len(devices) > 1:
+        return Islands(problem, algorithm, devices, interval)
+    # A GPU would stand idle between the halves.
+    halves = None if devices or not on_cpu(problem) else halves_of(algorithm, problem)
+    return InHalves(problem, halves, hurries) if halves else Engine(problem, algorithm, devices)

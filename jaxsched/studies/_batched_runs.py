@@ -1,6 +1,7 @@
-"""Many runs, in as few `vmap`s as fit the memory."""
+"""Many runs, in batches of a width that does not depend on their number."""
 
 import collections
+import dataclasses
 import functools
 import math
 import threading
@@ -13,13 +14,13 @@ import numpy as np
 from jax import Array
 from jax.stages import Compiled
 
-from jaxsched.core._algorithm import Algorithm, sized, starting_rows, stepped
+from jaxsched.core._algorithm import Algorithm, sized, sizes_of, starting_rows, stepped
 from jaxsched.core._derived import prepared
-from jaxsched.core._problem import Problem, work_of
+from jaxsched.core._problem import Problem, has_own_cost, work_of
 from jaxsched.core._state import State
 from jaxsched.devices import _threads
-from jaxsched.devices._pieces import THREAD_WORK
 from jaxsched.devices._placement import device_of, on_cpu, on_one_device
+from jaxsched.devices._tiles import TILE
 from jaxsched.search import _audit
 from jaxsched.search._chunks import next_count
 from jaxsched.search.programs import _cache, _memory
@@ -29,6 +30,8 @@ from jaxsched.toolbox._numbers import by_words
 
 # A first guess at what a run needs, in states. The compiler then says what it does need.
 _COPIES = 6
+_CPU_WORK = 2**17  # Of a batch's generation: some 50 microseconds.
+_GPU_LANES, _LANES_OF_A_CHAIN = 2**16, 64
 
 
 class Job(NamedTuple):
@@ -37,25 +40,34 @@ class Job(NamedTuple):
     seed: np.ndarray  # Two words.
 
 
+@dataclasses.dataclass
+class _Pace:
+    """The generations in a chunk. The batches of a plan share it, so only the first feels its way."""
+
+    count: int = 1
+
+
 class _Batch(NamedTuple):
     """Runs that differ only in rates and seeds, stacked, and the programs for that many."""
 
     start: Compiled
     advance: Compiled
+    pace: _Pace
     problem: Problem
     algorithms: Algorithm
     seeds: np.ndarray
 
     def best(self, generations: int, over: threading.Event) -> tuple[np.ndarray, np.ndarray]:
         """Each run's best individual and cost. It goes in chunks, so that it can end early."""
-        states, count = self.start(self.problem, self.algorithms, self.seeds), 1
+        states = self.start(self.problem, self.algorithms, self.seeds)
         while generations and not over.is_set():
             jax.block_until_ready(states)
-            began, count = time.perf_counter(), min(count, generations)
+            began, count = time.perf_counter(), min(self.pace.count, generations)
             states = self.advance(self.problem, self.algorithms, states, np.int32(count))
             jax.block_until_ready(states)
             generations -= count
-            count = next_count(count, time.perf_counter() - began, math.inf)
+            if count == self.pace.count:
+                self.pace.count = next_count(count, time.perf_counter() - began, math.inf)
         return np.asarray(states.best), np.asarray(states.best_cost)
 
 
@@ -75,7 +87,7 @@ def best_costs(
     for index, (problem, algorithm, _) in enumerate(jobs):
         groups[id(problem), jax.tree.structure(algorithm)].append(index)
     # Everything is checked before anything runs.
-    plans = [_plan([jobs[i] for i in group], generations, max_bytes) for group in groups.values()]
+    plans = [_plan([jobs[i] for i in group], max_bytes) for group in groups.values()]
     batches, over = [batch for plan in plans for batch in plan.batches], threading.Event()
     work = functools.partial(_Batch.best, generations=generations, over=over)
     threads = min(plan.threads for plan in plans)
@@ -91,7 +103,7 @@ def best_costs(
     return [costs[index] for index in range(len(jobs))]
 
 
-def _plan(jobs: list[Job], generations: int, max_bytes: int | None) -> _Plan:
+def _plan(jobs: list[Job], max_bytes: int | None) -> _Plan:
     given, algorithm, _ = jobs[0]
     starting_rows(algorithm, given, None)
     problem, cpu, devices = on_one_device(prepared(given)), on_cpu(given), [device_of(given)]
@@ -100,25 +112,36 @@ def _plan(jobs: list[Job], generations: int, max_bytes: int | None) -> _Plan:
     _memory.refuse_large_state(layout, devices)
     allowed = min(max_bytes or np.inf, _memory.capacity(devices) / 2)
     cores = _threads.available() if cpu else 1
-    work = len(runs) * (generations + 1) * len(layout.costs) * work_of(problem)
-    shares = max(1, min(cores, len(runs), work // THREAD_WORK))
-    room = max_bytes // shares if max_bytes else 2**25 if cpu else 2**31
-    width = room // (_COPIES * _memory.tree_bytes(layout))
+    room = max_bytes // cores if max_bytes else 2**25 if cpu else 2**31
+    width = _useful_width(problem, runs[0][0], len(layout.costs), cpu, len(runs))
+    width = max(1, min(width, room // (_COPIES * _memory.tree_bytes(layout))))
     while True:
-        count = min(len(runs), -(-len(runs) // (max(1, width) * shares)) * shares)
-        width = -(-len(runs) // count)
         # The last batch repeats some runs, so that all have one shape and one compilation.
         batches = [
             jax.tree.map(functools.partial(by_words, _stacked), *(runs[i] for i in batch))
-            for batch in np.resize(np.arange(len(runs)), (count, width))
+            for batch in np.resize(np.arange(len(runs)), (-(-len(runs) // width), width))
         ]
         programs = _compiled(problem, layout, cpu, *batches[0])
         needed = max(map(_memory.program_bytes, programs))
-        if needed * shares <= allowed or width == 1:
+        if needed * cores <= allowed or width == 1:
             _memory.refuse_beyond_capacity(needed, layout.population.shape, devices)
-            threads = int(max(1, min(cores, allowed / max(1, needed))))
-            return _Plan([_Batch(*programs, problem, *batch) for batch in batches], threads)
-        width = int(width * allowed / (needed * shares))
+            threads, pace = int(max(1, min(cores, allowed / max(1, needed)))), _Pace()
+            return _Plan([_Batch(*programs, pace, problem, *batch) for batch in batches], threads)
+        width = max(1, int(width * allowed / (needed * cores)))
+
+
+def _useful_width(
+    problem: Problem, algorithm: Algorithm, members: int, cpu: bool, runs: int
+) -> int:
+    """As many runs as fill the device's lanes. Another number of seeds then compiles nothing, and
+    the runs that pad a batch cost little.
+    """
+    if sizes_of(algorithm, problem):  # Each of its members fills many lanes.
+        return 1 if cpu else _GPU_LANES // (_LANES_OF_A_CHAIN * members)
+    if has_own_cost(problem):  # It may be slow, or run on the host: so there is little padding.
+        return 1 if cpu else min(_GPU_LANES // members, 4 ** math.ceil(math.log(runs, 4)))
+    lanes = min(2 * TILE, _CPU_WORK // work_of(problem)) if cpu else _GPU_LANES
+    return lanes // members
 
 
 def _stacked(*leaves: np.ndarray) -> np.ndarray:
@@ -130,7 +153,7 @@ def _compiled(
 ) -> tuple[Compiled, Compiled]:
     states = jax.tree.map(lambda x: jax.ShapeDtypeStruct((len(seeds), *x.shape), x.dtype), layout)
     traced: list[Compiled | Callable[[], Compiled]] = [
-        _cache.program(_first_states, cpu, problem, algorithms, seeds),
+        _cache.program(_first_states, cpu, problem, algorithms, seeds, lightly=True),
         _cache.program(_later_states, cpu, problem, algorithms, states, np.int32(0)),
     ]
     threads = 1 if all(isinstance(x, Compiled) for x in traced) else _threads.available()

@@ -52,12 +52,15 @@ def study(
     seeds: int | Sequence[int] = 10,
     settings: Mapping[str, Sequence[object]] | None = None,
     max_bytes: int | None = None,
+    progress: bool | None = None,
 ) -> Study:
     """Run every algorithm, with every combination of `settings`, on every problem and seed.
 
-    Runs that differ only in rates and seeds share one `vmap`, in batches that need about
-    `max_bytes` (32 MiB for each core of a CPU; 2 GiB elsewhere). Problems of one shape share the
-    compiled program. Each run gives what `js.run` gives for `jax.random.key(seed)`.
+    Runs that differ only in rates and seeds share a compiled program, however many they are, and so
+    do problems of one shape. Small runs go side by side, in batches that need at most about
+    `max_bytes` (32 MiB for each core of a CPU; 2 GiB elsewhere). Each run gives what `js.run` gives
+    for `jax.random.key(seed)`. `progress` says whether compilation is announced; by default it is
+    on a terminal or in a notebook.
 
     The columns are `instance`, `algorithm`, each setting that varies, `runs`, `best`, `mean`,
     `worst`, `spread` (the standard deviation) and `gap`: the mean's, as a fraction, to `reference`,

@@ -31,6 +31,7 @@ def tune(
     seeds: int = 4,
     seed: int | Array = 0,
     max_bytes: int | None = None,
+    progress: bool | None = None,
 ) -> Some:
     """`algorithm` with the rates that did best in runs of `generations` on `problems`.
 
@@ -39,8 +40,9 @@ def tune(
     a log scale.
 
     A meta-population of `candidates` settings evolves for `rounds`. Each is scored by `seeds` runs
-    on every problem, all in one `vmap`, relative to the given settings, which always take part.
+    on every problem, relative to the given settings, which always take part.
     The better half survives and breeds the rest. Each round has new seeds, so luck does not last.
+    `max_bytes` and `progress` are as in `study`.
     """
     check_algorithm(algorithm)
     instances = [problem for _, problem in named_problems(problems)]

@@ -32,7 +32,7 @@ def lenient(function: Function) -> Function:
     return cast(Function, wrapper)
 
 
-def compiled(*static: str) -> Callable[[Function], Function]:
+def compiled(*static: str, donated: str | None = None) -> Callable[[Function], Function]:
     """`jax.jit` of a `lenient` function on any mesh, with the named arguments static."""
 
     def decorate(function: Any) -> Any:
@@ -40,7 +40,7 @@ def compiled(*static: str) -> Callable[[Function], Function]:
         def anywhere(*args: object, **kwargs: object) -> object:
             return on_any_mesh(function, *args, **kwargs)
 
-        return jax.jit(lenient(anywhere), static_argnames=static)
+        return jax.jit(lenient(anywhere), static_argnames=static, donate_argnames=donated)
 
     return decorate
 

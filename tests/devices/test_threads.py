@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 import jaxsched as js
 from jaxsched.devices import _pieces, _threads
 from jaxsched.sampling._permutations import is_permutation
-from jaxsched.studies import _batched_runs
 from tests.helpers import random_orders, random_times, seeds
 from tests.reference import shops
 
@@ -28,8 +27,7 @@ def started(monkeypatch):
     monkeypatch.delenv("JAXSCHED_THREADS", raising=False)
     monkeypatch.setattr(_threads, "_cores", lambda _: 3)
     monkeypatch.setattr(_threads.Task, "start", lambda task: (tasks.append(task), start(task)))
-    for module in (_pieces, _batched_runs):
-        monkeypatch.setattr(module, "THREAD_WORK", 1)
+    monkeypatch.setattr(_pieces, "THREAD_WORK", 1)
     yield tasks
     assert not any(task.is_alive() for task in tasks)
 

@@ -39,7 +39,7 @@ def test_a_study_keeps_within_max_bytes():
         _batched_runs.Job(LINE, js.GA(16, local_search=1), np.array([0, s], np.uint32))
         for s in range(8)
     ]
-    batches, _ = _batched_runs._plan(jobs, 1, 2**23)
+    batches, _ = _batched_runs._plan(jobs, 2**23)
     assert len(batches) > 1 and batches[0].advance.memory_analysis().temp_size_in_bytes <= 2**23
 
 

@@ -14,6 +14,7 @@ import pickle
 import re
 import secrets
 import sys
+import threading
 import types
 import warnings
 from collections.abc import Callable, Iterator
@@ -28,9 +29,9 @@ from jax.stages import Compiled
 
 from jaxsched import _source
 from jaxsched.devices import _programs
-from jaxsched.devices._placement import WIDE_VECTORS, device_of
+from jaxsched.devices._placement import cpu_options, device_of
 from jaxsched.devices._tiles import FUSE, FUSE_ALL
-from jaxsched.search.programs import _cache_folder
+from jaxsched.search.programs import _cache_folder, _notice
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import PyTree
 from jaxsched.toolbox._pytrees import Static, is_ours
@@ -151,29 +152,34 @@ def shapes(function: Jitted, *arguments: PyTree) -> PyTree:
     return result
 
 
-def program(function: Jitted, cpu: bool, *arguments: PyTree) -> Compiled | Callable[[], Compiled]:
+def program(
+    function: Jitted, cpu: bool, *arguments: PyTree, lightly: bool = False
+) -> Compiled | Callable[[], Compiled]:
     """The compiled `function` if it is at hand, or else what compiles it, on any thread."""
     file = _file("program", function, arguments)
     with contextlib.suppress(Exception):
         return _loaded(file, _executable)
     traced = function.trace(*arguments)
-    call = _programs.call_of(traced, arguments)
-    if file is None and (known := _programs.known.get(call)) is not None:
+    key = file or _programs.call_of(traced, arguments)
+    if (known := _programs.known.get(key)) is not None:
         return known
-    lowered = traced.lower()
-
-    def compiled() -> Compiled:
-        options = WIDE_VECTORS if cpu else {}
-        if file is None:
-            return _programs.remember(call, lowered.compile(options or None))
+    _notice.compiling(advise=_folder is None)
+    lowered, lock = traced.lower(), threading.Lock()
+    options = cpu_options(lightly) if cpu else {}
+    if file is not None:
         # A program that comes from JAX's cache is written out without its code. An option that
         # means nothing on one device, and is new each time, keeps that cache from answering.
-        options = options | {"xla_gpu_executable_terminate_timeout_seconds": _nonce()}
-        result = _programs.remember(file, lowered.compile(options))
+        options["xla_gpu_executable_terminate_timeout_seconds"] = _nonce()
+
+    def compiled() -> Compiled:
+        with lock:  # A later search may ask for it while an earlier one's thread still compiles.
+            if isinstance(result := _programs.known.get(key), Compiled):
+                return result
+            result = _programs.remember(key, lowered.compile(options or None))
         _keep(file, lambda: (device_of(arguments).id, serialize_executable.serialize(result)))
         return result
 
-    return compiled
+    return _programs.remember(key, compiled)
 
 
 def finished(program: Compiled | Callable[[], Compiled]) -> Compiled:

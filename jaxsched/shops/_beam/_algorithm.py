@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from jaxsched.algorithms._annealing import Annealing
 from jaxsched.algorithms._chains import first_chains
 from jaxsched.algorithms._iterated_greedy import IteratedGreedy
 from jaxsched.core._abilities import Insertion, Start, is_replaced, offered, required
-from jaxsched.core._algorithm import Algorithm, Sizes, sized, sizes_of
+from jaxsched.core._algorithm import Algorithm, Halves, Sizes, sized, sizes_of
 from jaxsched.core._population import score
 from jaxsched.core._problem import Problem, objective_of
 from jaxsched.core._state import State
@@ -24,6 +24,7 @@ from jaxsched.shops._beam._time_shares import Share
 from jaxsched.shops._beam._widening import Course
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import PyTree, indices
+from jaxsched.toolbox._pytrees import with_attributes
 
 # Cells of a beam: on a CPU about what a generation of local search takes, and on a GPU one level.
 _CPU_CELLS, _GPU_CELLS = 2**24, 2**27
@@ -62,6 +63,8 @@ class BeamSearch(Algorithm):
     local_search: bool = False
     width: int | None = None
     max_bytes: int | None = None
+
+    _only: ClassVar[str | None] = None  # The half that a copy from `_halves` takes.
 
     def _validate(self) -> None:
         self._count("population_size")
@@ -126,13 +129,20 @@ class BeamSearch(Algorithm):
         return state.replace(metrics=metrics, own=own)
 
     def advance(self, state: State, problem: Problem) -> State:
-        own, generation = state.own, state.generation
-        if self.local_search:
-            after = self._sized_local(problem).advance(state.replace(own=own.local), problem)
-            gain = jnp.nan_to_num((state.best_cost - after.best_cost).astype(jnp.float32), posinf=0)
-            own = own._replace(local=after.own, share=own.share.after_local(gain))
-            state = after.replace(generation=generation)
-        return self._descend(state.replace(own=own), problem)
+        if self.local_search and self._only != "beam":
+            state = self._search_locally(state, problem)
+        return state if self._only == "local" else self._descend(state, problem)
+
+    def _halves(self) -> Halves | None:
+        halves = (with_attributes(self, _only=half) for half in ("beam", "local"))
+        return Halves(*halves) if self.local_search else None
+
+    def _search_locally(self, state: State, problem: Problem) -> State:
+        own = state.own
+        after = self._sized_local(problem).advance(state.replace(own=own.local), problem)
+        gain = jnp.nan_to_num((state.best_cost - after.best_cost).astype(jnp.float32), posinf=0)
+        own = own._replace(local=after.own, share=own.share.after_local(gain))
+        return after.replace(generation=state.generation, own=own)
 
     def _descend(self, state: State, problem: Problem) -> State:
         own, sizes, search = state.own, self._sizes(problem), required(problem, ShopBeam)

@@ -212,7 +212,6 @@ def _one_level(
     width = run.width_at(beam.depth, guide.jobs)
     expand = functools.partial(_expanded, level, beam, width)
     stream = loop((beam.size + TILE - 1) // TILE, expand, stream.emptied())
-    stream = stream.cut_to(width, jnp.bool(True))
     tiles = (stream.size + TILE - 1) // TILE
 
     def grow(tile: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -265,6 +264,8 @@ def _expanded(level: Level, beam: Beam, width: Array, tile: Array, stream: Strea
 
     def fill(state: tuple[Array, Stream]) -> tuple[Array, Stream]:
         done, stream = repeat_while(lambda x: (x[0] < count) & x[1].has_room(width), offer, state)
-        return done, stream.cut_to(width, ~stream.has_room(width))
+        # The level's last cut is made here too, so that a cut is compiled once.
+        is_last = (done == count) & (start + TILE >= beam.size)
+        return done, stream.cut_to(width, is_last | ~stream.has_room(width))
 
     return repeat_while(lambda state: state[0] < count, fill, (jnp.int32(0), stream))[1]
