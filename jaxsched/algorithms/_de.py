@@ -13,7 +13,7 @@ from jaxsched.breeding import _unchecked as operators
 from jaxsched.core._population import chance, zero_metrics
 from jaxsched.core._problem import Problem
 from jaxsched.core._rates import Rate, rate
-from jaxsched.core._state import State, share
+from jaxsched.core._state import State
 from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import indices, take
 
@@ -57,9 +57,7 @@ class DE(AskTell):
         return operators.repair(keys[3], trial), state.replace(key=key)
 
     def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
-        state = state.next(
-            len(costs), trial_success=share(costs < state.costs, jnp.ones(len(costs), bool))
-        )
+        state = state.next(len(costs), trial_success=(costs < state.costs).mean())
         return state.replace_unless_worse(candidates, costs)
 
 
