@@ -1,15 +1,23 @@
+import gc
 import os
-import zlib
 
 import jax
 import pytest
 from hypothesis import HealthCheck, settings
 
-# Nearly all of the tests' time is compilation. `XLA_FLAGS= pytest` tests optimised machine code.
-QUICK = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
-os.environ.setdefault("XLA_FLAGS", QUICK)
+# Nearly all of the tests' time is tracing and compilation. `XLA_FLAGS= pytest` tests the machine code
+# that users get. XLA's older emitters take less time for each fusion, where they can still be had.
+UNOPTIMISED = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+OLDER_EMITTERS = (
+    "--xla_cpu_use_fusion_emitters=false"
+    if jax.__version_info__ < (0, 11)
+    else "--xla_disable_hlo_passes=fusion-wrapper" * (jax.__version_info__ < (0, 13))
+)
+os.environ.setdefault("XLA_FLAGS", f"{UNOPTIMISED} {OLDER_EMITTERS}")
 os.environ["JAXSCHED_CACHE"] = "off"  # Tests leave the user's cache alone.
 jax.config.update("jax_num_cpu_devices", 2)
+jax.config.update("jax_traceback_in_locations_limit", 0)
+gc.set_threshold(200_000, 50, 100)  # Programs stay in JAX's caches, so a collection finds little.
 
 settings.register_profile(
     "seeded",
@@ -20,24 +28,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-
-def pytest_addoption(parser):
-    parser.addoption(
-        "--quarter", type=int, help="only this quarter of the tests, and all of released files"
-    )
-
-
-def pytest_collection_modifyitems(config, items):
-    if (quarter := config.getoption("quarter")) is None:
-        return
-
-    def is_due(item):
-        always = item.path.name == "test_released_files.py"
-        return always or zlib.crc32(item.nodeid.encode()) % 4 == quarter % 4
-
-    config.hook.pytest_deselected(items=[item for item in items if not is_due(item)])
-    items[:] = filter(is_due, items)
 
 
 @pytest.fixture

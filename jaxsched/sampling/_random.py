@@ -151,7 +151,7 @@ def uniform(key: Array, shape: Shape = ()) -> Array:
 
 
 def below(key: Array | None, shape: Shape, bound: Array | int) -> Array:
-    return computed_once(to_range(bits(key, shape), bound))
+    return to_range(bits(key, shape), bound)
 
 
 def two_distinct(key: Array | None, size: int, bound: Array | int) -> Array:
@@ -159,5 +159,4 @@ def two_distinct(key: Array | None, size: int, bound: Array | int) -> Array:
     words = bits(key, (2, size))
     first = to_range(words[0], bound)
     second = first + 1 + to_range(words[1], bound - 1)
-    second = jnp.where(second < bound, second, second - bound)
-    return computed_once(jnp.stack([first, second], axis=1))
+    return jnp.stack([first, jnp.where(second < bound, second, second - bound)], axis=1)

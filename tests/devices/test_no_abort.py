@@ -1,6 +1,7 @@
 """XLA ends the whole process on some programs, and a loop may never end. So these run in a child."""
 
 import itertools
+import os
 import subprocess
 import sys
 
@@ -55,7 +56,10 @@ def rows_that_are_no_permutations():
 @pytest.mark.parametrize("sizes", ["few", pytest.param("many", marks=pytest.mark.slow)])
 def test_the_process_survives(sizes):
     command = [sys.executable, "-m", "tests.devices.test_no_abort", sizes]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=600)
+    flags = {"XLA_FLAGS": "--xla_backend_optimization_level=0"}  # With the emitters that users get.
+    done = subprocess.run(
+        command, cwd=ROOT, env=os.environ | flags, capture_output=True, text=True, timeout=600
+    )
     assert done.returncode == 0, f"{done.stdout[-200:]}\n{done.stderr[:1000]}"
 
 
