@@ -44,18 +44,20 @@ PROBLEMS: dict[str, Callable[[], js.Problem]] = {
 }
 
 
+def search_named(name: str) -> tuple[js.Problem, js.Algorithm | None]:
+    """A problem with its default, or an algorithm on the shop."""
+    return (PROBLEMS[name](), None) if name in PROBLEMS else (_shop(), vars(js)[name]())
+
+
 def five_seconds(instance: str) -> dict[str, float]:
     shop, began = js.load(instance), time.perf_counter()
     result = js.solve(shop, seconds=5)
     assert result.gap is not None
-    return {"seconds": time.perf_counter() - began, "gap": 100 * result.gap}
+    return {"seconds": time.perf_counter() - began, "gap, %": 100 * result.gap}
 
 
 def solve(name: str) -> dict[str, float]:
-    """The default of a problem, or a named algorithm on the shop."""
-    problem, algorithm = (
-        (PROBLEMS[name](), None) if name in PROBLEMS else (_shop(), vars(js)[name]())
-    )
+    problem, algorithm = search_named(name)
     return _processor_time(lambda: js.solve(problem, algorithm, generations=1))
 
 
@@ -72,13 +74,13 @@ def study(name: str) -> dict[str, float]:
     jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
     for seeds in (1, 7, 30):
         js.study(shop, algorithm, seeds=seeds, generations=20)
-    return {"programs": sum(name.endswith("backend_compile_duration") for name in events)}
+    return {"new programs": sum(name.endswith("backend_compile_duration") for name in events)}
 
 
 def _processor_time(call: Callable[[], object]) -> dict[str, float]:
     began = time.process_time()
     call()
-    return {"seconds": time.process_time() - began}
+    return {"processor seconds": time.process_time() - began}
 
 
 if __name__ == "__main__":

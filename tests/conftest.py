@@ -1,5 +1,6 @@
 import gc
 import os
+import zlib
 
 import jax
 import pytest
@@ -28,6 +29,21 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--half", type=int, help="the half of the tests that has this number's parity")
+
+
+def pytest_collection_modifyitems(config, items):
+    if (half := config.getoption("half")) is None:
+        return
+
+    def is_due(item):  # A file's tests share their programs.
+        return zlib.crc32(item.path.name.encode()) % 2 == half % 2
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_due(item)])
+    items[:] = filter(is_due, items)
 
 
 @pytest.fixture

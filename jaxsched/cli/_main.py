@@ -22,9 +22,7 @@ _OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|out of memory|allocate|start new
 
 def main(arguments: Sequence[str] | None = None) -> int:
     status = _command(arguments)
-    if (
-        arguments is None and _threads.any_left_running()
-    ):  # After Ctrl-C, Python would wait for XLA.
+    if arguments is None and _threads.any_left_running():  # Python would wait for XLA.
         sys.stdout.flush()
         sys.stderr.flush()
         os._exit(status)

@@ -117,9 +117,9 @@ class Task(threading.Thread):
                 pass
             self.join()
 
-    def wait_briefly(self) -> None:
-        """After Ctrl-C. XLA cannot be stopped, so what takes longer is left to end by itself."""
-        if self.ident is not None and self._ended.wait(_GRACE_SECONDS):
+    def wait_briefly(self, seconds: float = _GRACE_SECONDS) -> None:
+        """As after Ctrl-C. XLA cannot be stopped, so what takes longer is left to end by itself."""
+        if self.ident is not None and self._ended.wait(min(seconds, threading.TIMEOUT_MAX)):
             self.join()
 
     def result(self) -> Any:

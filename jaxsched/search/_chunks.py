@@ -121,7 +121,11 @@ def advanced(
     return generations(step, functools.partial(report, algorithm), state, limits, count)
 
 
-_advance = compiled()(advanced)
+@compiled()
+def _advance(
+    problem: Problem, algorithm: Algorithm, state: State, limits: Limits, count: Array
+) -> Chunk:
+    return advanced(problem, algorithm, state, limits, count)
 
 
 def fetched(chunk: Chunk, history: History | None) -> Run:
@@ -182,7 +186,7 @@ class Engine:
             self._programs[1], *arguments, lightly=self._is_loop_light
         )
 
-    def wait_for_compiler(self, time_left: Callable[[], float]) -> None:
+    def wait_for_compiler(self) -> None:
         """Until the generations can begin."""
         self._looping.wait()
 

@@ -1,22 +1,28 @@
 """A generation as two programs, so that a search can begin once the first has been compiled."""
 
-from collections.abc import Callable
+import time
 
 import jax
 import numpy as np
+from jax import Array
 from jax.stages import Compiled
 
 from jaxsched.core._algorithm import Algorithm, Halves
 from jaxsched.core._problem import Problem
 from jaxsched.core._state import State
 from jaxsched.devices import _threads
-from jaxsched.search._chunks import Engine, advanced, fetched
+from jaxsched.search._chunks import Chunk, Engine, advanced, fetched
 from jaxsched.search._history import Run
 from jaxsched.search._stop import Limits
 from jaxsched.toolbox._arrays import compiled
 
-# Both work in place: a copy of a beam for each call would take a quarter of the time.
-_lead = compiled(donated="state")(advanced)
+
+# Both work in place, or each call would copy a whole beam.
+@compiled(donated="state")
+def _lead(
+    problem: Problem, algorithm: Algorithm, state: State, limits: Limits, count: Array
+) -> Chunk:
+    return advanced(problem, algorithm, state, limits, count)
 
 
 @compiled(donated="state")
@@ -25,38 +31,40 @@ def _support(problem: Problem, algorithm: Algorithm, state: State) -> State:
 
 
 class InHalves(Engine):
-    """Where the result depends on the clock anyway, the leading half runs alone until the other is ready."""
+    """With a `deadline` the result depends on the clock anyway. So the leading half then runs alone
+    until the other is ready, and the answer does not wait for that beyond the deadline.
+    """
 
     _supporting: _threads.Task
     _is_loop_light = True
 
-    def __init__(self, problem: Problem, halves: Halves, hurries: bool) -> None:
+    def __init__(self, problem: Problem, halves: Halves, deadline: float | None) -> None:
         super().__init__(problem, halves.leading, ())
-        self._programs, self._support_data = (
-            (self._programs[0], _lead),
-            (problem, halves.supporting),
-        )
-        self._hurries, self._is_in_time = hurries, False
+        self._programs = self._programs[0], _lead
+        self._support_data, self._deadline = (problem, halves.supporting), deadline
+        self._began_alone = False
 
     def compile_loop(self, layout: State, limits: Limits) -> None:
         super().compile_loop(layout, limits)
-        # At the same time, each would take twice as long.
-        arguments = *self._support_data, layout
+        # One after the other: at the same time, both would take twice as long.
         self._supporting = self._in_background(
-            _support, *arguments, lightly=False, after=self._looping
+            _support, *self._support_data, layout, lightly=False, after=self._looping
         )
 
-    def wait_for_compiler(self, time_left: Callable[[], float]) -> None:
-        super().wait_for_compiler(time_left)
-        # One that is late in any case waits too, and so leaves nothing running.
-        if not self._hurries or time_left() <= 0:
+    def wait_for_compiler(self) -> None:
+        super().wait_for_compiler()
+        if self._seconds_left() <= 0:  # One that is late in any case leaves nothing running.
             self._supporting.wait()
-        self._is_in_time = not self._supporting.has_ended
+        self._began_alone = not self._supporting.has_ended
 
     def close(self, briefly: bool) -> None:
-        """An answer that is in time does not wait for a program that it no longer needs."""
-        if not self._is_in_time:
-            super().close(briefly)
+        if self._began_alone and not briefly:
+            self._compiling.remove(self._supporting)
+            self._supporting.wait_briefly(self._seconds_left())
+        super().close(briefly)
+
+    def _seconds_left(self) -> float:
+        return 0 if self._deadline is None else max(0, self._deadline - time.perf_counter())
 
     def advance(self, run: Run, limits: Limits, count: int) -> Run:
         support: Compiled | None = self._supporting.result() if self._supporting.has_ended else None

@@ -83,15 +83,13 @@ def solve(
         problem, algorithm, initial, chosen, stored, clock, rules.generations
     )
     searched, key = on_one_device((for_search(problem), key))
-    hurries = by_the_clock and not rules.are_defaults
-    engine = _engine(searched, searching_with, chosen, interval, hurries)
+    deadline = clock.end if clock and by_the_clock and not rules.are_defaults else None
+    engine = _engine(searched, searching_with, chosen, interval, deadline)
     layout = engine.state_layout(key, rows)
     bound, best_known = references_of(problem)
     limits = rules.limits(layout.costs.dtype, optimal_at(problem) if stop_at_bound else None)
-    store, approximate = (
-        Checkpoint(checkpoint, engine, algorithm, seed),
-        offered(problem, ApproximateCost),
-    )
+    store = Checkpoint(checkpoint, engine, algorithm, seed)
+    approximate = offered(problem, ApproximateCost)
 
     def elapsed() -> float:
         return time.perf_counter() - began
@@ -119,13 +117,8 @@ def solve(
             stacklevel=3,
         )
     bar, reason = Progress(_notice.is_watched(progress), rules), None
-    copies, setup, searching, earlier, count = (
-        CoreCopies(engine, limits, time_left),
-        None,
-        0.0,
-        0,
-        1,
-    )
+    copies = CoreCopies(engine, limits, time_left)
+    setup, searching, earlier, count = None, 0.0, 0, 1
     try:
         if run is None:
             engine.compile_start(key, rows)
@@ -135,7 +128,7 @@ def solve(
         audit.check(run)  # It compiles now, and not once the time is up.
         while not (reason := limits.reason(run.summary, algorithm.stop_reason)):
             if has_steps and setup is None:
-                engine.wait_for_compiler(time_left)
+                engine.wait_for_compiler()
             left, count = engine.agree(time_left(), count)
             if left <= 0 and not (owes_a_generation and setup is None):
                 reason = "seconds"
@@ -158,8 +151,8 @@ def solve(
             raise
     finally:
         bar.close()
-        engine.close(briefly=reason == "interrupted")
         copies.close(briefly=reason == "interrupted")
+        engine.close(briefly=reason == "interrupted")
 
     run = copies.traded(run)
     if reason in ("seconds", "patience"):  # The last trade may have met a better rule.
@@ -189,10 +182,14 @@ def solve(
 
 
 def _engine(
-    problem: Problem, algorithm: Algorithm, devices: Sequence[Device], interval: int, hurries: bool
+    problem: Problem,
+    algorithm: Algorithm,
+    devices: Sequence[Device],
+    interval: int,
+    deadline: float | None,
 ) -> Engine:
     if len(devices) > 1:
         return Islands(problem, algorithm, devices, interval)
     # A GPU would stand idle between the halves.
     halves = None if devices or not on_cpu(problem) else halves_of(algorithm, problem)
-    return InHalves(problem, halves, hurries) if halves else Engine(problem, algorithm, devices)
+    return InHalves(problem, halves, deadline) if halves else Engine(problem, algorithm, devices)

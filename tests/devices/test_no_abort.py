@@ -56,10 +56,8 @@ def rows_that_are_no_permutations():
 @pytest.mark.parametrize("sizes", ["few", pytest.param("many", marks=pytest.mark.slow)])
 def test_the_process_survives(sizes):
     command = [sys.executable, "-m", "tests.devices.test_no_abort", sizes]
-    flags = {"XLA_FLAGS": "--xla_backend_optimization_level=0"}  # With the emitters that users get.
-    done = subprocess.run(
-        command, cwd=ROOT, env=os.environ | flags, capture_output=True, text=True, timeout=600
-    )
+    env = os.environ | {"XLA_FLAGS": "--xla_backend_optimization_level=0"}  # And users' emitters.
+    done = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, f"{done.stdout[-200:]}\n{done.stderr[:1000]}"
 
 

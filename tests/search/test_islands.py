@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import jaxsched as js
+from jaxsched.sampling import _random
 from jaxsched.search import _islands
 from jaxsched.search._stop import StopRules
 from tests.helpers import assert_same
@@ -50,7 +51,7 @@ def test_two_processes_give_what_two_devices_give(tmp_path):
 @pytest.mark.slow
 def test_islands_are_apart_until_they_migrate():
     before, after = (js.solve(WALA, DE, generations=g, devices=2) for g in (19, 20))
-    keys = js.toolbox._random.split(KEY, 2)
+    keys = _random.split(KEY, 2)
     alone = [js.run(WALA, DE, keys[island], 20) for island in range(2)]
     assert_same(before.state.population[1], js.run(WALA, DE, keys[1], 19).population)
     for island, other in ((0, 1), (1, 0)):

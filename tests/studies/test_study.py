@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxsched as js
-from tests.helpers import random_times
+from tests.helpers import Compilations, random_times
 
 SHOPS = {name: js.FlowShop(random_times(seed, 12, 6)) for seed, name in enumerate("ab")}
 
@@ -50,3 +50,11 @@ def test_bad_requests_are_named():
         js.tune(SHOPS, js.DE(), {"population_size": (4, 9)}, generations=1)
     with pytest.raises(ValueError, match="range of cr"):
         js.tune(SHOPS, js.DE(), {"cr": (0, 2)}, generations=1)
+
+
+def test_another_number_of_seeds_compiles_nothing_and_gives_the_same_runs():
+    few = js.study(SHOPS["a"], js.DE(16), seeds=3, generations=8)
+    with Compilations() as compilations:
+        one, many = (js.study(SHOPS["a"], js.DE(16), seeds=n, generations=8) for n in (1, 40))
+    assert compilations.count == 0
+    assert many.runs["cost"][:3] == few.runs["cost"] and one["best"] == few.runs["cost"][:1]

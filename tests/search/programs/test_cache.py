@@ -16,7 +16,7 @@ import jaxsched as js
 from jaxsched import _source
 from jaxsched.cli import main
 from jaxsched.devices import _programs
-from jaxsched.search import _chunks
+from jaxsched.search import _chunks, _halves
 from jaxsched.search.programs import _cache, _cache_folder
 from tests.helpers import assert_same, random_times
 
@@ -61,6 +61,11 @@ def test_a_second_run_traces_nothing_and_damage_costs_only_time(folder, monkeypa
         file.write_bytes(b"damaged")
     assert (run(), run()) == ((best, True), (best, False))
     assert jax.config.jax_compilation_cache_dir is None
+
+
+def test_every_program_of_the_driver_can_be_kept():
+    programs = _chunks._start, _chunks._advance, _chunks._receive, _halves._lead, _halves._support
+    assert len(set(map(_cache._words, programs))) == len(programs)
 
 
 def test_a_damaged_entry_of_jaxs_is_replaced(folder, capsys):
