@@ -29,6 +29,7 @@ def test_the_order_is_given_by_name_and_an_optimum_is_called_one(capsys, tmp_pat
     assert re.search(r"late +1 of 2 jobs, by at most 2\n", out)
 
 
+@pytest.mark.slow
 def test_a_foundry_is_summarised_and_its_parts_add_up(capsys):
     assert main(["solve", "foundry", "--algorithm", "DistanceDE", "--generations", "0"]) == 0
     out = capsys.readouterr().out

@@ -34,6 +34,7 @@ def test_it_uses_no_private_name():
     assert not re.findall(r"[. ]_[a-z]\w*", "".join(examples(PAGE)))
 
 
+@pytest.mark.slow
 def test_its_recurrence_and_its_schedule_agree_with_plain_python(manual):
     assert manual.tardiness.tolist() == [tardiness(manual.data, x) for x in manual.orders]
     assert manual.oven.schedule(manual.orders[0]).makespan == manual.clock[0]

@@ -53,6 +53,7 @@ def with_control_flow(data, carry, job):
     return jax.lax.cond(total > 50, lambda: total - 60, lambda: total), carry[1] ^ (job > 4), 7
 
 
+@pytest.mark.slow
 @FORMS
 @pytest.mark.parametrize(
     ("step", "init"),

@@ -134,6 +134,7 @@ def test_an_error_on_any_thread_ends_the_call(error, started):
     assert len(done) < 9000
 
 
+@pytest.mark.slow
 def test_a_study_gives_each_run_its_own_result(started):
     table = js.study(SHOP, js.DE(8), seeds=7, generations=2)
     runs = [js.run(SHOP, js.DE(8), jax.random.key(seed), 2).best_cost for seed in range(7)]

@@ -98,6 +98,7 @@ def test_documents_with_other_values(folder, document, data):
     check(folder / "document.json", json.dumps(document).encode())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", samples.workbook_parts())
 @examples
 @given(data=st.data())

@@ -53,6 +53,7 @@ def test_a_document_gives_the_same_shop(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_lowers_for_cuda():
     shop, ga = js.ResourceFlowShop.random(0, 6, 3, "power"), js.GA.preset("GA1")
     assert "stablehlo.while" in for_cuda(

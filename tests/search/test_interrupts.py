@@ -43,6 +43,7 @@ def keyboard():
             thread.join()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [None, js.IteratedGreedy()], ids=repr)
 def test_a_generation_follows_the_measured_cost(algorithm, monkeypatch, tmp_path):
     monkeypatch.setattr(_pace, "_earlier", {})

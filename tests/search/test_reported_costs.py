@@ -110,6 +110,7 @@ class Pinned(js.FlowShop):
         return super().feasible(rows) & (rows[:, 0] == 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [None, js.IteratedGreedy()], ids=repr)
 def test_a_search_within_a_rule_finds_its_optimum_and_resumes(algorithm, tmp_path):
     orders = [(3, *rest) for rest in itertools.permutations([0, 1, 2, 4, 5, 6])]

@@ -163,6 +163,7 @@ def test_the_line_kernel_with_many_machines(assign, speed):
         np.testing.assert_allclose(ends, np.array(expected, float), 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_bounds_hold_for_every_order(objective):
     """Against the simulation, so nothing compiles. Blocking and no waiting only cost more."""

@@ -91,6 +91,7 @@ CASTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_every_dtype_gives_the_same_costs(case):
     expected = CASES[case](np.int64)
@@ -98,6 +99,7 @@ def test_every_dtype_gives_the_same_costs(case):
         assert CASES[case](cast) == pytest.approx(expected, rel=2e-5), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float16, jnp.bfloat16, np.uint8, np.int8])
 def test_narrow_dtypes_under_a_trace(dtype):
     def costs(times):
