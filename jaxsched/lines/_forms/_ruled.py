@@ -1,5 +1,6 @@
 """The flow line with set-ups, release dates, speeds, or another rule for choosing a machine."""
 
+import dataclasses
 import functools
 from typing import Any, NamedTuple
 
@@ -11,7 +12,6 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from jaxsched.devices import _blocks
-from jaxsched.devices._blocks import Cell
 from jaxsched.devices._forms import TARGETS, Target, by_platform
 from jaxsched.devices._tiles import over_tiles
 from jaxsched.lines._data import LineTables, Rules
@@ -28,6 +28,7 @@ from jaxsched.toolbox._arrays import (
     put_along,
     scan,
     take,
+    window,
 )
 
 # Up to so many machines in a stage, each has vectors of its own: on a GPU, and elsewhere.
@@ -131,13 +132,9 @@ def stage_by_stage(
     target: Target, objective: str, rules: Rules, line: Line, orders: Array
 ) -> Array:
     (tables, dates), counts = line, _counts(rules, orders.shape[1])
-    jobs, serve = (
-        columns(orders) if target == "cpu" else orders.T,
-        functools.partial(_serve, tables, rules.assign),
-    )
-    run = functools.partial(
-        _in_blocks if target == "gpu" else _in_steps, tables, serve, int(counts.max())
-    )
+    jobs = columns(orders) if target == "cpu" else orders.T
+    form = _in_blocks if target == "gpu" else _in_steps
+    run = functools.partial(form, tables, rules.assign, int(counts.max()))
 
     def through(ready: Array, stage: _Stage) -> tuple[Array, None]:
         if rules.dispatch == "order":
@@ -164,13 +161,13 @@ def _released(tables: LineTables, jobs: Array) -> Array:
 
 
 def _in_steps(
-    tables: LineTables, serve: Cell, most: int, stage: _Stage, ready: Array, jobs: Array
+    tables: LineTables, assign: str, most: int, stage: _Stage, ready: Array, jobs: Array
 ) -> Array:
     """One stage's ends for `[jobs, P]` ready times, taken in the sequence given."""
 
     def step(station: _Station, position: tuple[Array, Array]) -> tuple[_Station, Array]:
         ready, job = position
-        return serve(station, ready, (stage, job))
+        return _serve(tables, assign, station, ready, (stage, job))
 
     return scan(step, _idle(tables, most, ready.shape[1:], _CPU_UNROLL), (ready, jobs))[1]
 
@@ -182,10 +179,13 @@ def _layout(tables: LineTables, jobs: int, stages: int, most: int) -> _blocks.La
 
 
 def _in_blocks(
-    tables: LineTables, serve: Cell, most: int, stage: _Stage, ready: Array, jobs: Array
+    tables: LineTables, assign: str, most: int, stage: _Stage, ready: Array, jobs: Array
 ) -> Array:
     layout, zero = _layout(tables, len(jobs), 1, most), jnp.zeros((), ready.dtype)
     arrivals, queue = _blocks.in_memory((layout.by_block(ready), layout.by_block(jobs, len(jobs))))
+    # Otherwise each step would have launches of its own to find the stage's times.
+    durations = _blocks.in_memory(window(tables.durations, stage.number, 1))
+    serve = functools.partial(_serve, dataclasses.replace(tables, durations=durations), assign)
 
     def tasks(step: Array) -> _blocks.Times:
         return lambda k, _: (stage, at(queue, step)[k, None])
