@@ -186,6 +186,11 @@ class Engine:
             self._programs[1], *arguments, lightly=self._is_loop_light
         )
 
+    def compile_welcome(self, run: Run) -> None:
+        """Beside the loop, so that the copies do not lose their first moments to it."""
+        arguments = *self._data, run.state, run.summary.best, run.summary.best_cost
+        self._receiving = self._in_background(_receive, *arguments, lightly=True)
+
     def wait_for_compiler(self) -> None:
         """Until the generations can begin."""
         self._looping.wait()
@@ -203,19 +208,21 @@ class Engine:
         call = functools.partial(self._loop, *self._data, run.state, limits, np.int32(count))
         return _threads.interruptibly(lambda: fetched(call(), run.history))
 
+    @property
+    def may_have_copies(self) -> bool:
+        return (
+            not self.devices
+            and self._used_devices[0].platform == "cpu"
+            and _threads.available() > 1
+        )
+
     def threads_that_fit(self) -> int:
         """How many copies of this search may run side by side."""
-        if self.devices or self._used_devices[0].platform != "cpu":
-            return 1
         room = capacity(self._used_devices) / (2 * max(1, program_bytes(self._loop)))
         return int(max(1, min(_threads.available(), room)))
 
     def copies(self, run: Run, count: int) -> list[Run]:
         """Of `run`, each with random numbers of its own."""
-        if not count:
-            return []
-        arguments = *self._data, run.state, run.summary.best, run.summary.best_cost
-        self._receiving = self._in_background(_receive, *arguments, lightly=True)
         seeds = _random.generator(run.state.key).integers(0, 2**32, (count, 2), np.uint32)
         keys = (_random.typed(jax.device_put(seed)) for seed in seeds)
         return [run._replace(state=run.state.replace(key=key)) for key in keys]
@@ -255,6 +262,10 @@ class Engine:
     def _loop(self) -> Compiled:
         return self._looping.result()
 
+    def _can_skip_the_rest(self) -> bool:
+        """Asked before a program that has waited for another is compiled."""
+        return self._is_interrupted
+
     def _in_background(
         self,
         function: Jitted,
@@ -269,7 +280,7 @@ class Engine:
         def fitting() -> Compiled | None:
             if after is not None:
                 after.wait()
-                if self._is_interrupted:
+                if not isinstance(program, Compiled) and self._can_skip_the_rest():
                     return None
             done = _cache.finished(program)
             refuse_beyond_capacity(program_bytes(done), self._population_shape, self._used_devices)

@@ -31,20 +31,24 @@ def _support(problem: Problem, algorithm: Algorithm, state: State) -> State:
 
 
 class InHalves(Engine):
-    """With a `deadline` the result depends on the clock anyway. So the leading half then runs alone
-    until the other is ready, and the answer does not wait for that beyond the deadline.
+    """With `seconds`, the result depends on the clock anyway. So the leading half then runs alone
+    until the other is ready, and the answer does not wait for that once the time is up.
     """
 
     _supporting: _threads.Task
     _is_loop_light = True
 
-    def __init__(self, problem: Problem, halves: Halves, deadline: float | None) -> None:
+    def __init__(
+        self, problem: Problem, halves: Halves, seconds: float | None, began: float
+    ) -> None:
         super().__init__(problem, halves.leading, ())
         self._programs = self._programs[0], _lead
-        self._support_data, self._deadline = (problem, halves.supporting), deadline
+        self._support_data = problem, halves.supporting
+        self._seconds, self._began = seconds or 0, began
         self._began_alone = False
 
     def compile_loop(self, layout: State, limits: Limits) -> None:
+        self._compiling_since = time.perf_counter()
         super().compile_loop(layout, limits)
         # One after the other: at the same time, both would take twice as long.
         self._supporting = self._in_background(
@@ -53,18 +57,27 @@ class InHalves(Engine):
 
     def wait_for_compiler(self) -> None:
         super().wait_for_compiler()
-        if self._seconds_left() <= 0:  # One that is late in any case leaves nothing running.
+        if self._is_far_too_late():
             self._supporting.wait()
         self._began_alone = not self._supporting.has_ended
 
     def close(self, briefly: bool) -> None:
         if self._began_alone and not briefly:
             self._compiling.remove(self._supporting)
-            self._supporting.wait_briefly(self._seconds_left())
+            self._supporting.wait_briefly(max(0, self._seconds_left()))
         super().close(briefly)
 
+    def _can_skip_the_rest(self) -> bool:
+        """If it would hardly be ready in time, it would only take the cores from the search."""
+        is_short = self._seconds_left() < time.perf_counter() - self._compiling_since
+        return super()._can_skip_the_rest() or (is_short and not self._is_far_too_late())
+
+    def _is_far_too_late(self) -> bool:
+        """At twice the limit, or with none, both halves are awaited, so that the next call is quick."""
+        return self._seconds_left() <= -self._seconds
+
     def _seconds_left(self) -> float:
-        return 0 if self._deadline is None else max(0, self._deadline - time.perf_counter())
+        return self._began + self._seconds - time.perf_counter()
 
     def advance(self, run: Run, limits: Limits, count: int) -> Run:
         support: Compiled | None = self._supporting.result() if self._supporting.has_ended else None

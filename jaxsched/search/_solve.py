@@ -30,6 +30,8 @@ from jaxsched.search.programs import _notice
 from jaxsched.search.storage._checkpoint import Checkpoint, Stored
 from jaxsched.toolbox import _checks
 
+_OWED_SECONDS = 0.3  # Of search for the default, even if compilation has used up its time limit.
+
 
 @on_the_host
 def solve(
@@ -83,8 +85,8 @@ def solve(
         problem, algorithm, initial, chosen, stored, clock, rules.generations
     )
     searched, key = on_one_device((for_search(problem), key))
-    deadline = clock.end if clock and by_the_clock and not rules.are_defaults else None
-    engine = _engine(searched, searching_with, chosen, interval, deadline)
+    hurry = rules.seconds if by_the_clock and not rules.are_defaults else None
+    engine = _engine(searched, searching_with, chosen, interval, hurry, began)
     layout = engine.state_layout(key, rows)
     bound, best_known = references_of(problem)
     limits = rules.limits(layout.costs.dtype, optimal_at(problem) if stop_at_bound else None)
@@ -101,7 +103,12 @@ def solve(
         return 0 if setup is None else elapsed() - setup
 
     def time_left() -> float:
-        return np.inf if rules.seconds is None else rules.seconds - counted()
+        if rules.seconds is None:
+            return np.inf
+        # After seconds of compiling, a moment of search takes most of the gap off a first generation's.
+        owed = min(_OWED_SECONDS, (rules.seconds - 1) / 10) if hurry else 0
+        searched_for = 0 if setup is None else elapsed() - setup
+        return max(rules.seconds - counted(), owed - searched_for if owed > 0 else -np.inf)
 
     def answer(run: Run) -> tuple[np.ndarray, int | float]:
         cost = audit.cost_of(run)
@@ -117,7 +124,10 @@ def solve(
             stacklevel=3,
         )
     bar, reason = Progress(_notice.is_watched(progress), rules), None
-    copies = CoreCopies(engine, limits, time_left)
+    copies, has_copies = (
+        CoreCopies(engine, limits, time_left),
+        by_the_clock and engine.may_have_copies,
+    )
     setup, searching, earlier, count = None, 0.0, 0, 1
     try:
         if run is None:
@@ -128,6 +138,8 @@ def solve(
         audit.check(run)  # It compiles now, and not once the time is up.
         while not (reason := limits.reason(run.summary, algorithm.stop_reason)):
             if has_steps and setup is None:
+                if has_copies:
+                    engine.compile_welcome(run)
                 engine.wait_for_compiler()
             left, count = engine.agree(time_left(), count)
             if left <= 0 and not (owes_a_generation and setup is None):
@@ -135,7 +147,7 @@ def solve(
                 break
             if setup is None:
                 setup, earlier = elapsed(), run.evaluations
-                copies.begin(run, engine.threads_that_fit() if by_the_clock and left > 0 else 1)
+                copies.begin(run, engine.threads_that_fit() if has_copies and left > 0 else 1)
                 bar.begin()
             before = elapsed()
             run = engine.advance(run, limits, count)
@@ -186,10 +198,13 @@ def _engine(
     algorithm: Algorithm,
     devices: Sequence[Device],
     interval: int,
-    deadline: float | None,
+    seconds: float | None,
+    began: float,
 ) -> Engine:
     if len(devices) > 1:
         return Islands(problem, algorithm, devices, interval)
     # A GPU would stand idle between the halves.
     halves = None if devices or not on_cpu(problem) else halves_of(algorithm, problem)
-    return InHalves(problem, halves, deadline) if halves else Engine(problem, algorithm, devices)
+    return (
+        InHalves(problem, halves, seconds, began) if halves else Engine(problem, algorithm, devices)
+    )

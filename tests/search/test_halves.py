@@ -93,3 +93,16 @@ def test_ctrl_c_in_a_chunk_leaves_a_whole_state(monkeypatch):
     assert result.stop_reason == "interrupted" and result.generations in (1, 2)
     monkeypatch.undo()
     assert_same(result.state, js.solve(SHOP, generations=result.generations).state)
+
+
+def test_a_slow_compilation_leaves_the_rest_of_the_time_to_the_beam(ready, monkeypatch):
+    program = _cache.program
+
+    def slow(function, *arguments, **options):
+        found = program(function, *arguments, **options)
+        return (lambda: time.sleep(2.2) or found) if function is _halves._lead else found
+
+    monkeypatch.setattr(_cache, "program", slow)
+    result = js.solve(SHOP, seconds=2)
+    assert result.generations >= 1 and result.seconds >= result.setup_seconds + 0.1
+    assert not _threads.any_left_running()  # The local search, which is held back, was never begun.
