@@ -223,6 +223,8 @@ class Engine:
 
     def copies(self, run: Run, count: int) -> list[Run]:
         """Of `run`, each with random numbers of its own."""
+        if not count:  # Islands have a key each.
+            return []
         seeds = _random.generator(run.state.key).integers(0, 2**32, (count, 2), np.uint32)
         keys = (_random.typed(jax.device_put(seed)) for seed in seeds)
         return [run._replace(state=run.state.replace(key=key)) for key in keys]
