@@ -17,8 +17,8 @@ WIDE_VECTORS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 
 
 def cpu_options(lightly: bool) -> dict[str, Any]:
-    """For a whole program of our own. `lightly` takes a quarter off its compilation, and is for one
-    that runs once or was measured to run as fast; the insertion search would take 2.8 times as long.
+    """For a whole program of our own. `lightly` takes a quarter off its compilation, and needs measuring:
+    the insertion search would take 2.8 times as long, and a start would round its floats otherwise.
     """
     level = "xla_backend_optimization_level"
     is_ours_to_set = lightly and level not in os.environ.get("XLA_FLAGS", "")

@@ -175,9 +175,7 @@ class Engine:
 
     def compile_start(self, key: Array, initial: Array | None) -> None:
         """On another core, while the loop is traced."""
-        self._starting = self._in_background(
-            self._programs[0], *self._data, key, initial, lightly=True
-        )
+        self._starting = self._in_background(self._programs[0], *self._data, key, initial)
 
     def compile_loop(self, layout: State, limits: Limits) -> None:
         """On another core, while the first population is made."""
@@ -272,7 +270,7 @@ class Engine:
         self,
         function: Jitted,
         *arguments: PyTree,
-        lightly: bool,
+        lightly: bool = False,
         after: _threads.Task | None = None,
     ) -> _threads.Task:
         """What gives the program, once the compiler has said that it fits the memory."""

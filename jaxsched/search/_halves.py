@@ -52,7 +52,7 @@ class InHalves(Engine):
         super().compile_loop(layout, limits)
         # One after the other: at the same time, both would take twice as long.
         self._supporting = self._in_background(
-            _support, *self._support_data, layout, lightly=False, after=self._looping
+            _support, *self._support_data, layout, after=self._looping
         )
 
     def wait_for_compiler(self) -> None:

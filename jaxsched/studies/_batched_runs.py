@@ -153,7 +153,7 @@ def _compiled(
 ) -> tuple[Compiled, Compiled]:
     states = jax.tree.map(lambda x: jax.ShapeDtypeStruct((len(seeds), *x.shape), x.dtype), layout)
     traced: list[Compiled | Callable[[], Compiled]] = [
-        _cache.program(_first_states, cpu, problem, algorithms, seeds, lightly=True),
+        _cache.program(_first_states, cpu, problem, algorithms, seeds),
         _cache.program(_later_states, cpu, problem, algorithms, states, np.int32(0)),
     ]
     threads = 1 if all(isinstance(x, Compiled) for x in traced) else _threads.available()
