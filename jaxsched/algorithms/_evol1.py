@@ -24,10 +24,10 @@ from jaxsched.breeding._selection import ranking
 from jaxsched.core._population import zero_metrics
 from jaxsched.core._problem import Problem
 from jaxsched.core._rates import Rate, rate
-from jaxsched.core._state import State, share
+from jaxsched.core._state import State
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import indices, set_window, take
+from jaxsched.toolbox._arrays import counted, indices, set_window, take
 
 CROSSOVERS = ("pmx", "ox", "cx")
 UNARY = ("m1", "m2", "lo")
@@ -199,18 +199,18 @@ class Evol1(AskTell):
         wins = costs[:children].reshape(2, -1).min(0) < take(state.costs, own.parent)
         uses = own.crossover == indices(3)[:, None]
         gains = (costs[children:first_neighbour] < state.costs[mutated]).reshape(2, -1)
-        metrics = [share(wins, used) for used in uses]
-        metrics += [
-            *map(share, gains, (mutated >= 0).reshape(2, -1)),
-            share(improved, searched >= 0),
-        ]
-        evaluations = children + (mutated >= 0).sum() + sizes.neighbours * (searched >= 0).sum()
-        successes = {f"{n}_success": x for n, x in zip(CROSSOVERS + UNARY, metrics, strict=True)}
+        fired = (mutated >= 0).reshape(2, -1)
+        by_kind = (uses & wins, uses), (fired & gains, fired), (improved, searched >= 0)
+        counts = jnp.concatenate([jnp.stack(counted(*x)).reshape(2, -1) for x in by_kind], 1)
+        won, calls = counts
+        shares = won.astype(jnp.float32) / jnp.maximum(calls, 1).astype(jnp.float32)
+        evaluations = children + calls[3] + calls[4] + sizes.neighbours * calls[5]
+        successes = {f"{n}_success": x for n, x in zip(CROSSOVERS + UNARY, shares, strict=True)}
         state = state.next(evaluations, **successes)
         state = state.replace(population=population, costs=take(all_costs, order)).replace_own(
             prints=take(prints, order),
             tried=jnp.where(is_new, 0, take(tried, jnp.minimum(order, size - 1))),
-            counts=own.counts + jnp.stack([uses & wins, uses]).sum(2, dtype=jnp.int32),
+            counts=own.counts + counts[:, :3],
         )
         return self._adapt(state.offer(population, state.costs), sizes.batch)
 

@@ -8,13 +8,14 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from jaxsched.breeding import _unchecked as operators
+from jaxsched.breeding._row_steps import with_steps
 from jaxsched.breeding._selection import interval_of
 from jaxsched.core._population import score
 from jaxsched.core._problem import Problem
 from jaxsched.core._state import State
 from jaxsched.devices._forms import either
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import indices, largest, loop, scan, take, window
+from jaxsched.toolbox._arrays import indices, largest, loop, pad, scan, take, window
 
 # The iterations of a step share this many draws of a crossover, so that each pair of parents
 # passes through one crossover and not all three.
@@ -75,7 +76,10 @@ def cross(key: Array, state: State, batch: int) -> tuple[Array, Array, Array]:
 def search(key: Array, state: State, sizes: Sizes, wanted: Array) -> tuple[Array, Array]:
     """The next unseen swap neighbours of some of the best members, and those members."""
     jobs, tried = state.population.shape[1], state.own.tried
-    open_before = jnp.cumsum(tried[: sizes.mu] < sizes.swaps, dtype=jnp.int32)
+    open_before = with_steps(
+        lambda steps, is_open: steps.running_count(is_open) + is_open,
+        (tried[None, : sizes.mu] < sizes.swaps).astype(jnp.int32),
+    )[0]
     picks = _random.below(key, (sizes.searches,), open_before[-1])
     members = interval_of(open_before, picks).clip(0, sizes.mu - 1)
     # Swap s exchanges position s % jobs with the one s // jobs + 1 further on, cyclically.
@@ -95,13 +99,16 @@ def score_used(problem: Problem, candidates: Array, used: Array, dtype: DTypeLik
     block = -(-len(used) // 16)
 
     def some(problem: Problem, candidates: Array, used: Array) -> Array:
-        rows = jnp.flatnonzero(used, size=16 * block, fill_value=0).astype(jnp.int32)
+        flags = pad(used, 0, 16 * block - len(used)).astype(jnp.int32)
+        (rows,), (count,) = with_steps(
+            lambda steps, flags: steps.compact(indices(len(flags)) * flags, flags), flags[None]
+        )
 
         def score_block(i: Array, costs: Array) -> Array:
             part = window(rows, i * block, block)
             return costs.at[part].set(score(problem, take(candidates, part)).astype(dtype))
 
-        return loop(-(-used.sum() // block), score_block, jnp.zeros(len(used), dtype))
+        return loop(-(-count // block), score_block, jnp.zeros(len(used), dtype))
 
     def every(problem: Problem, candidates: Array, _: Array) -> Array:
         return score(problem, candidates).astype(dtype)

@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from jaxsched.devices._forms import either
 from jaxsched.sampling._random import mix
-from jaxsched.toolbox._arrays import IN_BOUNDS, indices, repeat_while, take
+from jaxsched.toolbox._arrays import IN_BOUNDS, indices, reduced, repeat_while, take
 
 
 def fingerprints(rows: Array) -> Array:
@@ -15,7 +15,7 @@ def fingerprints(rows: Array) -> Array:
     size = rows.shape[1]
     hashed = mix((rows + indices(size) * size + 1).astype(jnp.uint32))
     other = (hashed ^ (hashed >> 13)) * jnp.uint32(0x9E3779B1)
-    return jnp.stack([hashed.sum(1, dtype=jnp.uint32), other.sum(1, dtype=jnp.uint32)], axis=1)
+    return jnp.stack(reduced((lax.add, hashed, 0), (lax.add, other, 0)), axis=1)
 
 
 def repeats_earlier(prints: Array, live: Array) -> Array:

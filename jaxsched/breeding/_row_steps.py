@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.devices._forms import by_platform
+from jaxsched.devices._forms import Result, by_platform
 from jaxsched.devices._tiles import over_rows
 from jaxsched.sampling import _shuffles
 from jaxsched.toolbox._arrays import IN_BOUNDS, at, indices, loop, repeat_while, set_at, take
@@ -119,10 +119,10 @@ class Serial(Parallel):
 Steps = type[Parallel]
 
 
-def with_steps(function: Callable[..., Array], *arrays: Array) -> Array:
+def with_steps(function: Callable[..., Result], *arrays: Array) -> Result:
     """`function(steps, *row)` for each row of `arrays`, with the steps that suit the platform."""
 
-    def form(steps: Steps, _: None, row: tuple[Array, ...]) -> Array:
+    def form(steps: Steps, _: None, row: tuple[Array, ...]) -> Result:
         return function(steps, *row)
 
     cpu = functools.partial(over_rows, functools.partial(form, Serial))

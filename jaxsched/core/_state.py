@@ -6,11 +6,11 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxsched.breeding._selection import comparable
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import PyTree, at, indices, reduced
+from jaxsched.toolbox._arrays import PyTree, at, counted, indices
 
 
 @jax.tree_util.register_dataclass
@@ -130,7 +130,7 @@ def _types(state: State) -> dict[str, str]:
 
 def share(successes: Array, trials: Array) -> Array:
     """The share of `trials` that are `successes`, and 0 if there were none."""
-    won, tried = reduced(*((lax.add, x.astype(jnp.int32), 0) for x in (successes & trials, trials)))
+    won, tried = counted(successes & trials, trials)
     return won.astype(jnp.float32) / jnp.maximum(tried, 1).astype(jnp.float32)
 
 

@@ -11,7 +11,7 @@ from jaxsched.devices._batches import over_batch
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import over_rows
 from jaxsched.sampling import _random, _shuffles
-from jaxsched.toolbox._arrays import at, compiled, indices, loop, put_along, set_at
+from jaxsched.toolbox._arrays import at, compiled, indices, loop, put_along, reduced, set_at
 from jaxsched.toolbox._checks import individuals, refuse_rows
 from jaxsched.toolbox._numbers import as_int32, is_traced
 
@@ -50,9 +50,7 @@ def _by_bits(_: None, orders: Array) -> Array:
         firsts = [(32 * (group * words + word)).astype(jnp.uint32) for word in range(words)]
         # XLA defines a shift by 32 or more as 0, so only the job's own word gets a bit.
         bits = [jnp.uint32(1) << (jobs - first) for first in firsts]
-        seen = lax.reduce(
-            bits, [jnp.uint32(0)] * words, lambda a, b: list(map(jnp.bitwise_or, a, b)), (1,)
-        )
+        seen = reduced(*((lax.bitwise_or, word, 0) for word in bits))
         for first, word in zip(firsts, seen, strict=True):
             in_range = (jnp.uint32(1) << (size - jnp.minimum(first, size))) - 1
             found += lax.population_count(word & in_range)

@@ -190,7 +190,7 @@ def computed_once(values: Array) -> Array:
 
 
 def reduced(*columns: tuple[Callable[[Array, Array], Array], Array, ArrayLike]) -> list[Array]:
-    """Reductions of several vectors in one fusion, each given as `(combine, values, neutral)`.
+    """Reductions along the last axis in one fusion, each given as `(combine, values, neutral)`.
 
     A CPU makes up to three fusions of a plain reduction, and unrolls them to thousands of instructions.
     """
@@ -200,7 +200,12 @@ def reduced(*columns: tuple[Callable[[Array, Array], Array], Array, ArrayLike]) 
         return [f(a, b) for f, a, b in zip(combines, first, second, strict=True)]
 
     starts = [jnp.asarray(neutral, x.dtype) for neutral, x in zip(neutrals, values, strict=True)]
-    return lax.reduce(list(values), starts, combine, (0,))
+    return lax.reduce(list(values), starts, combine, (values[0].ndim - 1,))
+
+
+def counted(*masks: Array) -> list[Array]:
+    """How often each of several masks of one shape holds along its last axis."""
+    return reduced(*((lax.add, mask.astype(jnp.int32), 0) for mask in masks))
 
 
 def _as_varying(body: Callable[[Carry], Carry], init: Carry) -> Carry:
