@@ -17,6 +17,7 @@ section_crossover = public(_unchecked.section_crossover)
 section_mutation = public(_unchecked.section_mutation)
 swap = public(_unchecked.swap)
 tournament = public(_unchecked.tournament)
+two_point = public(_unchecked.two_point)
 
 __all__ = [
     "cx",
@@ -33,4 +34,5 @@ __all__ = [
     "section_mutation",
     "swap",
     "tournament",
+    "two_point",
 ]

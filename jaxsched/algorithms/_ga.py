@@ -1,4 +1,4 @@
-"""A generational genetic algorithm on permutations."""
+"""A genetic algorithm on permutations."""
 
 import dataclasses
 import functools
@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxsched.algorithms import _insertion_search
 from jaxsched.algorithms._ask_tell import AskTell
+from jaxsched.algorithms._crowding import replace_parents
 from jaxsched.breeding import _unchecked as operators
 from jaxsched.breeding._public import unchecked
 from jaxsched.breeding._selection import ranking
@@ -23,14 +24,22 @@ from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State, share
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks, _pytrees
-from jaxsched.toolbox._arrays import set_window, take
+from jaxsched.toolbox._arrays import indices, set_window, take
 
 Operator = str | Callable[..., Array]
 
 PRESETS = ("GA1", "GA2", "GA3", "GA4")
 
 _NAMES = {
-    "crossover": ("ox", "pmx", "cx", "one_point", "position_based", "section_crossover"),
+    "crossover": (
+        "ox",
+        "pmx",
+        "cx",
+        "one_point",
+        "two_point",
+        "position_based",
+        "section_crossover",
+    ),
     "mutation": ("swap", "insertion", "inversion", "section_mutation"),
     "selection": ("tournament", "roulette", "rank"),
 }
@@ -60,6 +69,12 @@ class GA(AskTell):
     shares of the children. `local_search` passes of insertion search on every child make it memetic.
     `heuristics` names functions of `js.heuristics` whose orders join the first population.
 
+    With `mutate_clones`, a child that equals its first parent is always mutated. With
+    `survival="parent"`, each member is the first parent of one child, which replaces it unless it
+    is worse; `selection` picks the mates, and there is no need for elites. `takeover` then lets good
+    members spread (see docs/populations.md). `recommended` has settings that do far better than
+    the defaults.
+
     >>> import jax, jaxsched as js
     >>> js.run(js.load("wala"), GA(256), jax.random.key(0), 100).best_cost.item() <= 198
     True
@@ -76,6 +91,27 @@ class GA(AskTell):
     elites: int = 1
     local_search: int = 0
     heuristics: Sequence[str] = ()
+    mutate_clones: bool = False
+    survival: str = "generational"
+    takeover: Rate | None = rate(None)
+
+    @classmethod
+    def recommended(cls, population_size: int = 1024, **settings: Any) -> Self:
+        """The settings that we advise for this population, but for those given.
+
+        A later release may advise others; `repr` shows them.
+        """
+        advised: dict[str, Any] = {
+            "crossover": "two_point",
+            "mutation": ("swap", "insertion", "inversion"),
+            "crossover_rate": 0.9,
+            "mutation_rate": 0.0,
+            "tournament_size": 3,
+            "mutate_clones": True,
+            "survival": "parent",
+            "takeover": 0.025,
+        }
+        return cls(population_size, **advised | settings)
 
     @classmethod
     def preset(cls, name: str, population_size: int = 64, **settings: Any) -> Self:
@@ -97,6 +133,10 @@ class GA(AskTell):
         self._count("tournament_size")
         self._count("elites", least=0)
         self._count("local_search", least=0)
+        self._flag("mutate_clones")
+        _checks.choice("survival", self.survival, ("generational", "parent"))
+        if self.takeover is not None and self.survival != "parent":
+            raise ValueError('takeover needs survival="parent": pass that, or takeover=None')
         names = (self.heuristics,) if isinstance(self.heuristics, str) else self.heuristics
         _checks.instance("heuristics", names, Iterable, "a list of names from js.heuristics")
         self._set(
@@ -165,15 +205,22 @@ class GA(AskTell):
         select: Any = self._operators("selection")[0]
         if select == "tournament":
             select = functools.partial(operators.tournament, size=self.tournament_size)
-        picks = _called("selection", select, (2 * size,), keys[0], state.costs, 2 * size)
-        first, second = picks.reshape(2, size)
-        parents = take(state.population, first), take(state.population, second)
+        count = size if self.survival == "parent" else 2 * size
+        picks = _called("selection", select, (count,), keys[0], state.costs, count)
+        if self.survival == "parent":
+            first, second = indices(size), picks
+            parents = state.population, take(state.population, second)
+        else:
+            first, second = picks.reshape(2, size)
+            parents = take(state.population, first), take(state.population, second)
 
         crossed = chance(keys[1], (size,), self.crossover_rate)
         # A crossed child is mutated by the sections of its first parent, which costs no evaluation.
         critical = take(state.own.critical, first) if self._uses_sections else None
         children = self._apply("crossover", keys[2], crossed, critical, *parents)
         mutated = chance(keys[3], (size,), self.mutation_rate)
+        if self.mutate_clones:
+            mutated |= (children == parents[0]).all(1)
         children = self._apply("mutation", keys[4], mutated, critical, children)
         if self.local_search:
             children = _insertion_search.improve(keys[5], problem, children, self.local_search)
@@ -239,7 +286,10 @@ class GA(AskTell):
             len(costs) * (1 + moves),
             crossover_success=share(better, state.own.crossed),
             mutation_success=share(better, state.own.mutated),
-        ).offer(candidates, costs)
+        )
+        if self.survival == "parent":
+            return replace_parents(state, candidates, costs, state.own.mutated, self.takeover)
+        state = state.offer(candidates, costs)
         if self.elites == 1:  # The usual case needs no sort.
             elite, worst = jnp.argmin(state.costs)[None], jnp.argmax(costs)[None]
         else:

@@ -97,6 +97,29 @@ def one_point(
 
 
 @compiled()
+def two_point(
+    key: Array | None, first: Array, second: Array, *, cuts: Array | None = None
+) -> Array:
+    """Two-point order crossover (Murata, Ishibuchi and Tanaka). `cuts` is `[P, 2]`.
+
+    The jobs of `first[a:b]` take the sequence in which `second` has them, and the others stay.
+
+    >>> import jax.numpy as jnp
+    >>> first, second = jnp.array([[0, 1, 2, 3, 4]]), jnp.array([[3, 2, 4, 0, 1]])
+    >>> two_point(None, first, second, cuts=jnp.array([[1, 4]])).tolist()
+    [[0, 3, 2, 1, 4]]
+    """
+
+    def cross(steps: Steps, first: Array, second: Array, low: Array, high: Array) -> Array:
+        kept = ~_between(low, high, len(first))
+        return jnp.where(
+            kept, first, _rotated(_others(steps, first, kept, second), len(first) - low)
+        )
+
+    return with_steps(cross, *_parents(first, second), *_segment(key, first, cuts))
+
+
+@compiled()
 def position_based(
     key: Array | None, first: Array, second: Array, *, keep: Array | None = None
 ) -> Array:

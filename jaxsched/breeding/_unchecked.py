@@ -1,6 +1,6 @@
 """The operators as the algorithms call them: on rows and keys that are known to be sound."""
 
-from jaxsched.breeding._crossover import cx, one_point, ox, pmx, position_based
+from jaxsched.breeding._crossover import cx, one_point, ox, pmx, position_based, two_point
 from jaxsched.breeding._mutation import insertion, inversion, swap
 from jaxsched.breeding._repair import repair
 from jaxsched.breeding._sections import section_crossover, section_mutation
@@ -21,4 +21,5 @@ __all__ = [
     "section_mutation",
     "swap",
     "tournament",
+    "two_point",
 ]
