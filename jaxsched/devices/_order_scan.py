@@ -15,7 +15,16 @@ from jaxsched.devices._forms import by_platform
 from jaxsched.devices._hoisting import Core, hoisted
 from jaxsched.devices._tiles import over_tiles
 from jaxsched.toolbox import _numbers
-from jaxsched.toolbox._arrays import PyTree, column_reader, indices, loop, scan, take, varying_like
+from jaxsched.toolbox._arrays import (
+    PyTree,
+    column_reader,
+    filled_up,
+    indices,
+    loop,
+    scan,
+    take,
+    varying_like,
+)
 from jaxsched.toolbox._checks import traceable
 from jaxsched.toolbox._numbers import words_of
 
@@ -129,7 +138,7 @@ def _in_tiles(core: Core, data: _Data, orders: Array) -> Carry:
 
     def tiled(packed: list[int]) -> Carry:
         fields = [data.tables[i].astype(jnp.uint32) << 8 * (n % 4) for n, i in enumerate(packed)]
-        words = [sum(fields[n : n + 4]) for n in range(0, len(fields), 4)]
+        words = [filled_up(sum(fields[n : n + 4], jnp.uint32(0))) for n in range(0, len(fields), 4)]
         return over_tiles(functools.partial(tile, packed), (data, words), orders, fuse=core.fusible)
 
     if len(small) < 4 or not core.fusible:

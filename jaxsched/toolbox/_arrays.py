@@ -77,20 +77,28 @@ def columns(rows: Array) -> Array:
 
 
 def column_reader(orders: Array) -> Callable[[Array], Array]:
-    """k -> `orders[:, k]`. Transposing is a gather too, so small job numbers share a word."""
+    """k -> `orders[:, k]`, for look-ups in a table that is `filled_up`.
+
+    Where no index can leave the table, LLVM drops XLA's clamp, and a look-up is two loads and a
+    store. Rows are an odd number of cache lines long, so that a column spreads over the cache.
+    """
     size = orders.shape[1]
-    if size > 2**16:
-        return functools.partial(at, columns(orders))
-    narrow, per_word = (jnp.uint8, 4) if size <= 2**8 else (jnp.uint16, 2)
-    fields = jnp.pad(orders.astype(narrow), ((0, 0), (0, -size % per_word)))
-    words = columns(lax.bitcast_convert_type(fields.reshape(len(orders), -1, per_word), jnp.uint32))
-    width = 32 // per_word
+    narrow = orders.astype(
+        jnp.uint8 if size <= 2**8 else jnp.uint16 if size <= 2**16 else jnp.uint32
+    )
+    line = 64 // narrow.dtype.itemsize
+    narrow = jnp.pad(narrow, ((0, 0), (0, (line - size) % (2 * line) if size > 2 * line else 0)))
+    return lambda k: at(narrow, k, 1).astype(jnp.uint32) & (_power_of_two(size) - 1)
 
-    def read(k: Array) -> Array:
-        word, field = divmod(k.astype(jnp.uint32), per_word)
-        return (at(words, word) >> width * field) & (2**width - 1)
 
-    return read
+def filled_up(table: Array) -> Array:
+    """With zeros up to a power of two in the last axis, which is by job."""
+    added = _power_of_two(table.shape[-1]) - table.shape[-1]
+    return jnp.pad(table, [(0, 0)] * (table.ndim - 1) + [(0, added)])
+
+
+def _power_of_two(least: int) -> int:
+    return max(256, 1 << (least - 1).bit_length())
 
 
 def at(array: Array, index: Index, axis: int = 0) -> Array:

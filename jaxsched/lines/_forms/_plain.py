@@ -20,7 +20,7 @@ from jaxsched.shops._forms._plain import FEW_ORDERS
 from jaxsched.shops._objectives import ShopData, block_costs, reduce_ends
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import at, column_reader, indices, largest, scan, take
+from jaxsched.toolbox._arrays import at, column_reader, filled_up, indices, largest, scan, take
 
 # Up to this many machines in a stage, each has a vector of its own; beyond, they share an array.
 _UNROLL = 10
@@ -143,7 +143,9 @@ def _by_stage(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, A
         )
         return scan(step, _Pending(idle, nobody, ready[0]), indices(size))[1], None
 
-    ends = scan(stage, jnp.zeros((size, lanes), times.dtype), (jnp.asarray(counts), times.T))[0]
+    ends = scan(
+        stage, jnp.zeros((size, lanes), times.dtype), (jnp.asarray(counts), filled_up(times.T))
+    )[0]
     return ends, jax.vmap(jobs_at)(indices(size))
 
 

@@ -22,6 +22,7 @@ from jaxsched.toolbox._arrays import (
     at,
     column_reader,
     columns,
+    filled_up,
     inverse,
     loop,
     scan,
@@ -98,7 +99,7 @@ def _pack(times: Array, per_word: int) -> Array:
     blocks = 1 if machines <= _ONE_BLOCK else -(-machines // _UNROLL)
     words = -(-machines // (blocks * per_word))
     padded = jnp.pad(times, ((0, 0), (0, blocks * words * per_word - machines)))
-    return packed(padded.T, per_word).reshape(blocks, words, jobs)
+    return filled_up(packed(padded.T, per_word).reshape(blocks, words, jobs))
 
 
 def _tile_ends(

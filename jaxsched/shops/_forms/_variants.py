@@ -17,7 +17,16 @@ from jaxsched.devices._packing import Packed, per_word_of
 from jaxsched.devices._tiles import over_rows, over_tiles
 from jaxsched.shops._objectives import Dates, reduce_ends, running_total
 from jaxsched.shops._timing import Timing, refuse_many_pairs
-from jaxsched.toolbox._arrays import column_reader, compiled, indices, loop, scan, take, window
+from jaxsched.toolbox._arrays import (
+    column_reader,
+    compiled,
+    filled_up,
+    indices,
+    loop,
+    scan,
+    take,
+    window,
+)
 
 FLOWS = ("buffered", "blocking", "no_wait")
 UNROLL = 64  # More machines than this share an array, and a job takes a scan through them.
@@ -222,4 +231,4 @@ def _tables(timing: Timing, flow: str, per_word: int | None, setups_per_word: in
     setups = None
     if timing.has_setups:
         setups = Packed.of(timing.setup_table().reshape(timing.setup_tables, -1), setups_per_word)
-    return Tables(Packed.of(times.T, per_word), setups, release, *facts)
+    return Tables(Packed.of(filled_up(times.T), per_word), setups, release, *facts)
