@@ -1,21 +1,29 @@
-"""Differential evolution on job numbers (Čičková and Števo, 2010)."""
+"""Differential evolution: on job numbers (Čičková and Števo, 2010), or on the jobs' positions."""
 
 import dataclasses
 import math
 import warnings
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxsched.algorithms._ask_tell import AskTell
+from jaxsched.algorithms._crowding import mates_for, replace_parents
 from jaxsched.breeding import _unchecked as operators
+from jaxsched.breeding._duplicates import are_equal
 from jaxsched.core._population import chance, zero_metrics
 from jaxsched.core._problem import Problem
 from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import indices, take
+from jaxsched.toolbox import _checks
+from jaxsched.toolbox._arrays import indices, reduced, take, take_along
+
+
+class _Own(NamedTuple):
+    moved: Array  # Whether a difference has moved a job in each trial.
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -26,14 +34,43 @@ class DE(AskTell):
 
     at one random position and, with probability `cr`, at each other. It is repaired
     (`operators.repair`) and replaces the member unless it is worse. The defaults are the paper's.
+
+    Job numbers are only names, so their differences say little. With `encoding="positions"` a member
+    is the vector of its jobs' positions, and c is the best of `tournament_size` members. With
+    probability `cr`, the jobs in a span of the trial take the sequence of their positions in c. If
+    that changes nothing, one job moves by `f * (a - b)` places, times a uniform number from 0 to 2.
+    `takeover` lets good members spread (see docs/populations.md). `recommended` has such settings.
     """
 
     population_size: int = 300
     f: Rate = rate(0.05, high=math.inf)
     cr: Rate = rate(0.1)
+    _: dataclasses.KW_ONLY
+    encoding: str = "jobs"
+    tournament_size: int = 1
+    takeover: Rate | None = rate(None)
+
+    @classmethod
+    def recommended(cls, population_size: int = 1024, **settings: Any) -> Self:
+        """The settings that we advise for this population, but for those given.
+
+        A later release may advise others; `repr` shows them.
+        """
+        advised: dict[str, Any] = {
+            "f": 5.0,
+            "cr": 0.8,
+            "encoding": "positions",
+            "tournament_size": mates_for(population_size),
+            "takeover": 0.01,
+        }
+        return cls(population_size, **advised | settings)
 
     def _validate(self) -> None:
         self._count("population_size", least=4, why="each member needs three others")
+        self._count("tournament_size")
+        _checks.choice("encoding", self.encoding, ("jobs", "positions"))
+        if self.encoding == "jobs" and (self.tournament_size > 1 or self.takeover is not None):
+            raise ValueError('tournament_size and takeover need encoding="positions"')
 
     def _check_start(self, initial: np.ndarray) -> None:
         if len(initial) >= self.population_size and (initial == initial[0]).all():
@@ -45,9 +82,13 @@ class DE(AskTell):
 
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
         state = super().start(key, problem, initial)
-        return state.replace(metrics=zero_metrics("trial_success"))
+        own = None if self.encoding == "jobs" else _Own(jnp.zeros(self.population_size, bool))
+        return state.replace(metrics=zero_metrics("trial_success"), own=own)
 
     def _ask(self, state: State, problem: Problem) -> tuple[Array, State]:
+        return self._by_jobs(state) if self.encoding == "jobs" else self._by_positions(state)
+
+    def _by_jobs(self, state: State) -> tuple[Array, State]:
         key, *keys = _random.split(state.key, 5)
         size, jobs = state.population.shape
         a, b, c = (take(state.population, other) for other in three_others(keys[0], size))
@@ -56,9 +97,33 @@ class DE(AskTell):
         trial = jnp.where(forced | chance(keys[2], (size, jobs), self.cr), mutant, state.population)
         return operators.repair(keys[3], trial), state.replace(key=key)
 
+    def _by_positions(self, state: State) -> tuple[Array, State]:
+        key, *keys = _random.split(state.key, 7)
+        members, (size, jobs) = state.population, state.population.shape
+        c = operators.tournament(keys[0], state.costs, size, size=self.tournament_size)
+        cuts = _random.two_distinct(keys[1], size, jobs + 1) * chance(keys[2], (size, 1), self.cr)
+        trials = operators.two_point(None, members, take(members, c), cuts=cuts)
+        moved = are_equal(trials, members)
+
+        source = _random.below(keys[3], (size, 1), jobs)
+        job = take_along(members, source)
+        a, b = _positions_of(job, *(take(members, x) for x in three_others(keys[4], size)[:2]))
+        scale = 2 * jnp.float32(self.f) * _random.uniform(keys[5], (size,)) * moved
+        target = jnp.round(source[:, 0] + scale * (a - b)).clip(0, jobs - 1).astype(jnp.int32)
+        trials = operators.insertion(None, trials, positions=jnp.stack([source[:, 0], target], 1))
+        return trials, state.replace(key=key, own=_Own(moved))
+
     def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
         state = state.next(len(costs), trial_success=(costs < state.costs).mean())
-        return state.replace_unless_worse(candidates, costs)
+        if self.takeover is None:
+            return state.replace_unless_worse(candidates, costs)
+        return replace_parents(state, candidates, costs, state.own.moved, self.takeover)
+
+
+def _positions_of(job: Array, *orders: Array) -> list[Array]:
+    """Where each row's job, `[P, 1]`, stands in that row of each of the `orders`."""
+    position = indices(orders[0].shape[1])
+    return reduced(*((lax.add, jnp.where(rows == job, position, 0), 0) for rows in orders))
 
 
 def three_others(key: Array, size: int) -> list[Array]:

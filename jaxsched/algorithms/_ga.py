@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -11,8 +12,9 @@ from jax import Array
 
 from jaxsched.algorithms import _insertion_search
 from jaxsched.algorithms._ask_tell import AskTell
-from jaxsched.algorithms._crowding import replace_parents
+from jaxsched.algorithms._crowding import mates_for, replace_parents
 from jaxsched.breeding import _unchecked as operators
+from jaxsched.breeding._duplicates import are_equal
 from jaxsched.breeding._public import unchecked
 from jaxsched.breeding._selection import ranking
 from jaxsched.core._abilities import CriticalPositions, is_replaced, offered, required, suffices
@@ -24,7 +26,7 @@ from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State, share
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks, _pytrees
-from jaxsched.toolbox._arrays import indices, set_window, take
+from jaxsched.toolbox._arrays import Index, computed_once, indices, set_window, take, window
 
 Operator = str | Callable[..., Array]
 
@@ -106,7 +108,7 @@ class GA(AskTell):
             "mutation": ("swap", "insertion", "inversion"),
             "crossover_rate": 0.9,
             "mutation_rate": 0.0,
-            "tournament_size": 3,
+            "tournament_size": mates_for(population_size),
             "mutate_clones": True,
             "survival": "parent",
             "takeover": 0.025,
@@ -220,7 +222,7 @@ class GA(AskTell):
         children = self._apply("crossover", keys[2], crossed, critical, *parents)
         mutated = chance(keys[3], (size,), self.mutation_rate)
         if self.mutate_clones:
-            mutated |= (children == parents[0]).all(1)
+            mutated |= are_equal(children, parents[0])
         children = self._apply("mutation", keys[4], mutated, critical, children)
         if self.local_search:
             children = _insertion_search.improve(keys[5], problem, children, self.local_search)
@@ -233,22 +235,32 @@ class GA(AskTell):
     def _apply(
         self, role: str, key: Array, where: Array, critical: Array | None, *parents: Array
     ) -> Array:
-        """Parents are drawn independently, so each operator can take one slice of them."""
+        """The first parents, changed `where` by equal shares of the operators in this role."""
         chosen = self._operators(role)
-        edges = np.linspace(0, len(where), len(chosen) + 1).astype(int)
         children, keys = parents[0], _random.split(key, len(chosen))
-        for i, operator in enumerate(chosen):
-            part = slice(edges[i], edges[i + 1])
-            rows = [parent[part] for parent in parents]
-            if len(rows[0]):
+        for i, (start, count) in enumerate(self._shares(key, len(chosen))):
+            if count:
+                part = functools.partial(window, start=start, size=count)
+                rows = list(map(part, parents))
                 sections = (
-                    [critical[part]] if critical is not None and _is_sectional(operator) else []
+                    [part(critical)] if critical is not None and _is_sectional(chosen[i]) else []
                 )
-                new = _called(role, operator, rows[0].shape, keys[i], *rows, *sections)
+                new = _called(role, chosen[i], rows[0].shape, keys[i], *rows, *sections)
                 children = set_window(
-                    children, edges[i], jnp.where(where[part, None], new, rows[0])
+                    children, start, jnp.where(part(where)[:, None], new, rows[0])
                 )
         return children
+
+    def _shares(self, key: Array, operators: int) -> list[tuple[Index, int]]:
+        """Each operator's first row and number of rows."""
+        size = self.population_size
+        if self.survival == "generational" or operators == 1:
+            edges = np.linspace(0, size, operators + 1).astype(int).tolist()
+            return [(start, stop - start) for start, stop in itertools.pairwise(edges)]
+        # A member keeps its row, so the operators move round. The last share may overlap another.
+        turn, count = _random.below(key, (), operators), -(-size // operators)
+        starts = jnp.minimum((indices(operators) + turn) % operators * count, size - count)
+        return [(start, count) for start in computed_once(starts)]
 
     def advance(self, state: State, problem: Problem) -> State:
         if not self._uses_sections or _pytrees.overrides(self, "tell"):

@@ -28,7 +28,7 @@ def ox(key: Array | None, first: Array, second: Array, *, cuts: Array | None = N
 
     def cross(steps: Steps, first: Array, second: Array, low: Array, high: Array) -> Array:
         kept = _between(low, high, len(first))
-        others = _others(steps, first, kept, _rotated(second, high))
+        others = steps.sifted(_rotated(second, high), ~steps.marks(first, low, high))
         return jnp.where(kept, first, _rotated(others, len(first) - high))
 
     return with_steps(cross, *_parents(first, second), *_segment(key, first, cuts))
@@ -90,8 +90,8 @@ def one_point(
     chex.assert_shape(cuts, (count,))
 
     def cross(steps: Steps, first: Array, second: Array, cut: Array) -> Array:
-        kept = indices(size) < cut
-        return jnp.where(kept, first, _rotated(_others(steps, first, kept, second), size - cut))
+        others = steps.sifted(second, ~steps.marks(first, 0, cut), cut)
+        return jnp.where(indices(size) < cut, first, others)
 
     return with_steps(cross, first, second, cuts.astype(jnp.int32))
 
@@ -111,10 +111,8 @@ def two_point(
     """
 
     def cross(steps: Steps, first: Array, second: Array, low: Array, high: Array) -> Array:
-        kept = ~_between(low, high, len(first))
-        return jnp.where(
-            kept, first, _rotated(_others(steps, first, kept, second), len(first) - low)
-        )
+        span = steps.sifted(second, steps.marks(first, low, high), low)
+        return jnp.where(_between(low, high, len(first)), span, first)
 
     return with_steps(cross, *_parents(first, second), *_segment(key, first, cuts))
 
@@ -138,7 +136,7 @@ def position_based(
 
     def cross(steps: Steps, first: Array, second: Array, kept: Array) -> Array:
         rank = steps.running_count((~kept).astype(jnp.int32))
-        return jnp.where(kept, first, take(_others(steps, first, kept, second), rank))
+        return jnp.where(kept, first, take(steps.sifted(second, steps.put(first, ~kept)), rank))
 
     return with_steps(cross, first, second, keep.astype(bool))
 
@@ -165,9 +163,3 @@ def _between(low: Array, high: Array, size: int) -> Array:
 def _rotated(row: Array, start: Array) -> Array:
     place = indices(len(row)) + start
     return take(row, jnp.where(place < len(row), place, place - len(row)))
-
-
-def _others(steps: Steps, first: Array, kept: Array, sequence: Array) -> Array:
-    """The jobs that `first` does not have at kept positions, as they come in `sequence`."""
-    moves = steps.put(first, (~kept).astype(jnp.int32))
-    return steps.compact(sequence, take(moves, sequence))[0]

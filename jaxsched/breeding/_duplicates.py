@@ -18,6 +18,12 @@ def fingerprints(rows: Array) -> Array:
     return jnp.stack(reduced((lax.add, hashed, 0), (lax.add, other, 0)), axis=1)
 
 
+def are_equal(first: Array, second: Array) -> Array:
+    """For each pair of rows. A plain `all` would keep every comparison in memory on a CPU."""
+    differences = first - second
+    return jnp.equal(*reduced((lax.max, differences, 0), (lax.min, differences, 0)))
+
+
 def repeats_earlier(prints: Array, live: Array) -> Array:
     """Which `live` rows have the fingerprint of a live row before them."""
     return either(_by_hashing, _by_sorting, prints, live)

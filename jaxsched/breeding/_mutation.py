@@ -5,10 +5,10 @@
 
 import chex
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import compiled, indices, take_along
+from jaxsched.toolbox._arrays import compiled, computed_once, indices, take_along
 
 
 @compiled()
@@ -33,7 +33,13 @@ def insertion(key: Array | None, population: Array, *, positions: Array | None =
     [[1, 2, 0, 3]]
     """
     i, j, k = _positions(key, population, positions)
-    return take_along(population, insertion_source(i, j, k))
+    # Shifted rows are read as vectors, which is over three times as fast on a CPU as a gather.
+    zero = jnp.zeros((), population.dtype)
+    later, earlier = (lax.pad(population, zero, [(0, 0, 0), (by, -by, 0)]) for by in (-1, 1))
+    closed = jnp.where(
+        (k >= i) & (k < j), later, jnp.where((k <= i) & (k > j), earlier, population)
+    )
+    return jnp.where(k == j, take_along(population, i), closed)
 
 
 @compiled()
@@ -46,7 +52,7 @@ def inversion(key: Array | None, population: Array, *, positions: Array | None =
     """
     i, j, k = _positions(key, population, positions)
     inside = (k >= jnp.minimum(i, j)) & (k <= jnp.maximum(i, j))
-    return take_along(population, jnp.where(inside, i + j - k, k))
+    return jnp.where(inside, take_along(population, jnp.clip(i + j - k, 0, len(k) - 1)), population)
 
 
 def insertion_source(i: Array, j: Array | int, k: Array) -> Array:
@@ -62,4 +68,5 @@ def _positions(
     count, size = population.shape
     pairs = _random.two_distinct(key, count, size) if given is None else given.astype(jnp.int32)
     chex.assert_shape(pairs, (count, 2))
+    pairs = computed_once(pairs)
     return pairs[:, :1], pairs[:, 1:], indices(size)

@@ -14,7 +14,18 @@ from jax import Array
 from jaxsched.devices._forms import Result, by_platform
 from jaxsched.devices._tiles import over_rows
 from jaxsched.sampling import _shuffles
-from jaxsched.toolbox._arrays import IN_BOUNDS, at, indices, loop, repeat_while, set_at, take
+from jaxsched.toolbox._arrays import (
+    IN_BOUNDS,
+    at,
+    filled_up,
+    indices,
+    inside,
+    loop,
+    repeat_while,
+    set_at,
+    table_size,
+    take,
+)
 
 Pick = Callable[[Array], Array]
 
@@ -40,6 +51,19 @@ class Parallel:
         """The values whose flag is 1, followed by anything, and how many they are."""
         place = jnp.where(flags > 0, Parallel.running_count(flags), len(values))
         return values.at[place].set(values, mode="drop"), flags.sum(dtype=jnp.int32)
+
+    @staticmethod
+    def marks(order: Array, low: Array | int, high: Array) -> Array:
+        """A flag for each job: whether it is in `order[low:high]`."""
+        position = indices(len(order))
+        return Parallel.put(order, (position >= low) & (position < high))
+
+    @staticmethod
+    def sifted(order: Array, marks: Array, start: Array | int = 0) -> Array:
+        """From `start` on, the marked jobs as they come in `order`. Elsewhere there is anything."""
+        flags = take(marks, order).astype(jnp.int32)
+        place = jnp.where(flags > 0, start + Parallel.running_count(flags), len(order))
+        return order.at[place].set(order, mode="drop")
 
     @staticmethod
     def first_cycle(successor: Array) -> Array:
@@ -90,6 +114,24 @@ class Serial(Parallel):
             return set_at(state[0], state[1], at(values, k)), state[1] + at(flags, k)
 
         return loop(len(values), write, (jnp.zeros_like(values), jnp.int32(0)), unroll=4)
+
+    @staticmethod
+    def marks(order: Array, low: Array | int, high: Array) -> Array:
+        def mark(i: Array, marks: Array) -> Array:
+            return set_at(marks, inside(at(order, low + i), len(order)), True)
+
+        return loop(high - low, mark, jnp.zeros(table_size(len(order)), bool))
+
+    @staticmethod
+    def sifted(order: Array, marks: Array, start: Array | int = 0) -> Array:
+        size, marks = len(order), filled_up(marks)
+
+        def write(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            (out, place), job = state, at(order, k)
+            return set_at(out, inside(place, size + 1), job), place + at(marks, inside(job, size))
+
+        first = jnp.zeros(table_size(size + 1), order.dtype), jnp.int32(start)
+        return loop(size, write, first)[0][:size]
 
     @staticmethod
     def first_cycle(successor: Array) -> Array:

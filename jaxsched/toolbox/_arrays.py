@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike, DTypeLike
 
@@ -76,29 +77,32 @@ def columns(rows: Array) -> Array:
     return take(rows.ravel(), indices(count) * size + indices(size)[:, None])
 
 
-def column_reader(orders: Array) -> Callable[[Array], Array]:
-    """k -> `orders[:, k]`, for look-ups in a table that is `filled_up`.
+def table_size(entries: int) -> int:
+    """A power of two. An index that is `inside` such a table needs no clamp, and LLVM drops XLA's."""
+    return max(256, 1 << (entries - 1).bit_length())
 
-    Where no index can leave the table, LLVM drops XLA's clamp, and a look-up is two loads and a
-    store. Rows are an odd number of cache lines long, so that a column spreads over the cache.
-    """
-    size = orders.shape[1]
-    narrow = orders.astype(
-        jnp.uint8 if size <= 2**8 else jnp.uint16 if size <= 2**16 else jnp.uint32
-    )
-    line = 64 // narrow.dtype.itemsize
-    narrow = jnp.pad(narrow, ((0, 0), (0, (line - size) % (2 * line) if size > 2 * line else 0)))
-    return lambda k: at(narrow, k, 1).astype(jnp.uint32) & (_power_of_two(size) - 1)
+
+def inside(index: Array, size: int) -> Array:
+    """`index`, in a form that shows it to be below `table_size(size)`."""
+    return index.astype(jnp.uint32) & (table_size(size) - 1)
 
 
 def filled_up(table: Array) -> Array:
-    """With zeros up to a power of two in the last axis, which is by job."""
-    added = _power_of_two(table.shape[-1]) - table.shape[-1]
+    """With zeros up to `table_size` in the last axis."""
+    added = table_size(table.shape[-1]) - table.shape[-1]
     return jnp.pad(table, [(0, 0)] * (table.ndim - 1) + [(0, added)])
 
 
-def _power_of_two(least: int) -> int:
-    return max(256, 1 << (least - 1).bit_length())
+def column_reader(orders: Array) -> Callable[[Array], Array]:
+    """k -> `orders[:, k]`, for look-ups in a table that is `filled_up`.
+
+    Narrow rows fit the cache, and with an odd number of cache lines a column spreads over all of it.
+    """
+    size = orders.shape[1]
+    narrow = orders.astype(np.min_scalar_type(size - 1))
+    line = 64 // narrow.dtype.itemsize
+    narrow = jnp.pad(narrow, ((0, 0), (0, (line - size) % (2 * line) if size > 2 * line else 0)))
+    return lambda k: inside(at(narrow, k, 1), size)
 
 
 def at(array: Array, index: Index, axis: int = 0) -> Array:
