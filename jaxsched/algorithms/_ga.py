@@ -26,7 +26,7 @@ from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State, share
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks, _pytrees
-from jaxsched.toolbox._arrays import Index, computed_once, indices, set_window, take, window
+from jaxsched.toolbox._arrays import Index, indices, set_window, take, window
 
 Operator = str | Callable[..., Array]
 
@@ -260,7 +260,7 @@ class GA(AskTell):
         # A member keeps its row, so the operators move round. The last share may overlap another.
         turn, count = _random.below(key, (), operators), -(-size // operators)
         starts = jnp.minimum((indices(operators) + turn) % operators * count, size - count)
-        return [(start, count) for start in computed_once(starts)]
+        return [(start, count) for start in starts]
 
     def advance(self, state: State, problem: Problem) -> State:
         if not self._uses_sections or _pytrees.overrides(self, "tell"):
@@ -294,10 +294,9 @@ class GA(AskTell):
     ) -> State:
         moves = self.local_search * _insertion_search.moves_in_pass(problem)
         better = costs < take(state.costs, state.own.parent)
+        crossed, mutated = share(better, jnp.stack([state.own.crossed, state.own.mutated]))
         state = state.next(
-            len(costs) * (1 + moves),
-            crossover_success=share(better, state.own.crossed),
-            mutation_success=share(better, state.own.mutated),
+            len(costs) * (1 + moves), crossover_success=crossed, mutation_success=mutated
         )
         if self.survival == "parent":
             return replace_parents(state, candidates, costs, state.own.mutated, self.takeover)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import compiled, computed_once, indices, take_along
+from jaxsched.toolbox._arrays import compiled, indices, take_along
 
 
 @compiled()
@@ -68,5 +68,4 @@ def _positions(
     count, size = population.shape
     pairs = _random.two_distinct(key, count, size) if given is None else given.astype(jnp.int32)
     chex.assert_shape(pairs, (count, 2))
-    pairs = computed_once(pairs)
     return pairs[:, :1], pairs[:, 1:], indices(size)

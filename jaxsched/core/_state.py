@@ -129,7 +129,7 @@ def _types(state: State) -> dict[str, str]:
 
 
 def share(successes: Array, trials: Array) -> Array:
-    """The share of `trials` that are `successes`, and 0 if there were none."""
+    """The share of `trials` along the last axis that are `successes`, and 0 if there were none."""
     won, tried = counted(successes & trials, trials)
     return won.astype(jnp.float32) / jnp.maximum(tried, 1).astype(jnp.float32)
 

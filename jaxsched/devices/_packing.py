@@ -2,16 +2,18 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable, Sequence
 from typing import Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import DTypeLike
 
+from jaxsched.devices._forms import Result
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import take
+from jaxsched.toolbox._arrays import pad, reduced, take
 
 
 def per_word_of(values: _checks.Numbers) -> int | None:
@@ -24,11 +26,19 @@ def per_word_of(values: _checks.Numbers) -> int | None:
     return 4 if most < 2**8 else 2 if most < 2**16 else 1
 
 
+def by_packing(use: Callable[[int], Result], tables: Sequence[Array]) -> Result:
+    """`use(per_word)` for as many of these traced integers as turn out to fit a word."""
+    bounds = (reduced((lax.min, x.ravel(), 0), (lax.max, x.ravel(), 0)) for x in tables)
+    most = functools.reduce(jnp.maximum, (jnp.where(low < 0, 2**16, high) for low, high in bounds))
+    branches = [functools.partial(use, per_word) for per_word in (4, 2, 1)]
+    return lax.switch((most >= 2**8).astype(jnp.int32) + (most >= 2**16), branches)
+
+
 def packed(rows: Array, per_word: int) -> Array:
-    """From `[rows, entries]` to `[words, entries]`. The first row is in the low bits."""
+    """From `[rows, ...]` to `[words, ...]`. The first row is in the low bits."""
     if per_word == 1:
         return rows
-    padded = jnp.pad(rows.astype(jnp.uint32), ((0, -len(rows) % per_word), (0, 0)))
+    padded = pad(rows.astype(jnp.uint32), 0, -len(rows) % per_word)
     return sum((padded[i::per_word] << 32 // per_word * i for i in range(per_word)), jnp.uint32(0))
 
 

@@ -18,7 +18,9 @@ from jaxsched.toolbox._numbers import Numbers
 
 _WHOLE = 2**24  # A capacity in fixed point, where there are fractions.
 _ALLOWANCE = 16  # A millionth of it, so that ten demands of 0.1 fit 1.
-_MOST_PERIODS = 2**22  # In the profile that a CPU keeps. Beyond, it takes the list of events.
+_MOST_PERIODS = (
+    2**22
+)  # In the profile that a CPU keeps. Beyond, or if they are few, it lists events.
 
 
 class Data(NamedTuple):
@@ -91,15 +93,15 @@ class Links(NamedTuple):
     before: Array
     after: Array
     gaps: Array
-    # Unless the network is traced, the arcs are sorted by `before`, and each activity has:
-    first: Array | None  # its first arc out,
-    waiting: Array | None  # and its number of arcs in.
+    # The arcs are sorted by `before`, and each activity has:
+    first: Array  # its first arc out,
+    waiting: Array  # and its number of arcs in.
 
 
 @functools.partial(
     jax.tree_util.register_dataclass,
-    data_fields=["durations", "needs", "room", "forward", "backward"],
-    meta_fields=["guards", "words", "horizon", "has_lags"],
+    data_fields=["durations", "needs", "room", "guards", "forward", "backward"],
+    meta_fields=["words", "horizon", "has_lags", "is_packed"],
 )
 @dataclasses.dataclass(frozen=True)
 class PackedNetwork:
@@ -108,12 +110,13 @@ class PackedNetwork:
     durations: Array
     needs: Array  # `[words, activities]`
     room: Array  # `[words]`, with the guards.
+    guards: Array
     forward: Links
     backward: Links
-    guards: int
     words: int  # The most in which one activity needs anything.
     horizon: int | None  # None if it is not known, or too long for a profile.
     has_lags: bool
+    is_packed: bool  # Traced data has a word for each resource, until it is `repacked`.
 
     @classmethod
     @lenient
@@ -133,16 +136,45 @@ class PackedNetwork:
             return (rows.reshape(len(rows), -1, len(shifts)) << shifts).sum(2, dtype=np.uint32).T
 
         words, guards = packed(needs), sum(1 << int(shift) + bits - 1 for shift in shifts)
-        arrays = data.durations, words, packed(room[None])[:, 0] | np.uint32(guards)
+        arrays = (
+            data.durations,
+            words,
+            packed(room[None])[:, 0] | np.uint32(guards),
+            np.uint32(guards),
+        )
         links = (_links(data, pairs, xp) for pairs in (data.precedences, data.precedences[:, ::-1]))
         leaves: list[Any] = jax.tree.map(jnp.asarray, [*arrays, *links])
         network: Callable[..., Self] = functools.partial(cls, *leaves)
         if traced:
-            return network(guards, len(words), None, True)
+            return network(len(words), None, True, False)
         most = max(1, int((words > 0).sum(0).max()))
         rounded = 1 << data.horizon().bit_length()  # So that projects of one size share a program.
-        horizon = rounded if rounded * len(words) <= _MOST_PERIODS else None
-        return network(guards, most, horizon, bool(data.lags.any()))
+        pays = rounded <= max(2**14, 32 * len(needs) ** 2) and rounded * len(words) <= _MOST_PERIODS
+        return network(most, rounded if pays else None, bool(data.lags.any()), True)
+
+    def repacked(self) -> tuple[Self, Array]:
+        """With as many resources to a word as turn out to fit, and how many words they then fill."""
+        room, resource = self.room ^ self.guards, jnp.arange(len(self.room), dtype=jnp.uint32)
+        binds = self.needs.sum(1, dtype=jnp.float32) >= room
+        most = jnp.where(binds, jnp.maximum(room, self.needs.max(1)), 0).max()
+        bits = jnp.select([most < 2**7, most < 2**15], [8, 16], 32).astype(jnp.uint32)
+        word, shift = divmod(resource * bits, 32)
+
+        def packed(rows: Array) -> Array:
+            return jnp.zeros_like(rows).at[word].add((rows.T * binds << shift).T)
+
+        guards = (jnp.uint32(1) << bits * np.arange(1, 5, dtype=np.uint32) - 1).sum(
+            dtype=jnp.uint32
+        )
+        fields: dict[str, Any] = {"needs": packed(self.needs), "room": packed(room) | guards}
+        return dataclasses.replace(self, **fields, guards=guards, is_packed=True), word[-1].astype(
+            jnp.int32
+        ) + 1
+
+    def longest(self) -> Array:
+        """A float that no forward schedule without floors passes."""
+        links = self.forward
+        return self.durations.at[links.before].max(links.gaps, mode="drop").sum(dtype=jnp.float32)
 
     @property
     def size(self) -> int:
@@ -153,7 +185,7 @@ class PackedNetwork:
         return dataclasses.replace(self, forward=self.backward, backward=self.forward)
 
     def is_short(self, room: Array, need: Array) -> Array:
-        return (room - need) & np.uint32(self.guards) != np.uint32(self.guards)
+        return (room - need) & self.guards != self.guards
 
 
 def _links(data: Data, pairs: Numbers, xp: ModuleType) -> Links:
@@ -162,10 +194,9 @@ def _links(data: Data, pairs: Numbers, xp: ModuleType) -> Links:
     before, after, gaps = (
         xp.pad(x.astype(np.int32), (0, 1), constant_values=size) for x in columns
     )
-    if xp is jnp:
-        return Links(before, after, gaps, None, None)
-    order = np.argsort(before, kind="stable")
-    first, waiting = np.searchsorted(before[order], np.arange(size + 1)), np.bincount(after)[:size]
+    order, sized = xp.argsort(before, stable=True), {"length": size + 1} if xp is jnp else {}
+    leaving, waiting = (xp.bincount(ends, **sized)[:size] for ends in (before, after))
+    first = xp.pad(leaving.cumsum(), (1, 0))
     fields: list[Any] = [before[order], after[order], gaps[order], first, waiting]
     return Links(*(x.astype(np.int32) for x in fields))
 

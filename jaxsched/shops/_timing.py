@@ -1,5 +1,6 @@
 """All that sets the clock in a shop or a line: times, set-ups and release dates."""
 
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any, NamedTuple, Self
 
@@ -68,8 +69,11 @@ class Timing(NamedTuple):
         own = np.ndim(self.setups) == 3 or np.ndim(self.first_setups) == 2
         return self.times.shape[1] if own else 1
 
-    def setup_table(self) -> Any:
-        """`[tables, jobs + 1, jobs + 1]`. The added job stands before the first and after the last."""
+    def setup_table(self, pack: Callable[[Any], Any] = lambda tables: tables) -> Any:
+        """`[tables, jobs + 1, jobs + 1]`. The added job stands before the first and after the last.
+
+        `pack` shrinks the first axis early, since joining the parts costs more than packing them.
+        """
         xp: ModuleType = np if isinstance(self.times, np.ndarray) else jnp
         jobs, zero = len(self.times), xp.zeros((), self.times.dtype)
         pairs = zero if self.setups is None else xp.where(xp.eye(jobs, dtype=bool), 0, self.setups)
@@ -77,7 +81,7 @@ class Timing(NamedTuple):
         parts = (
             xp.broadcast_to(x, (self.setup_tables, n, jobs)) for x, n in ((pairs, jobs), (first, 1))
         )
-        return xp.pad(xp.concatenate(list(parts), 1), ((0, 0), (0, 0), (0, 1)))
+        return xp.pad(xp.concatenate(list(map(pack, parts)), 1), ((0, 0), (0, 0), (0, 1)))
 
     def longest_setups(self) -> np.ndarray:
         """On the host: `[jobs, 1 or machines]`, the longest before each job."""

@@ -9,17 +9,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import chex
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsched.devices._blocks import settled
-from jaxsched.devices._forms import Rows, by_platform
+from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import over_rows
+from jaxsched.projects._forms._events import FAR, Priorities, by_events
 from jaxsched.projects._packed_network import PackedNetwork
 from jaxsched.toolbox._arrays import (
-    IN_BOUNDS,
     Index,
     add_window,
     at,
@@ -33,8 +31,8 @@ from jaxsched.toolbox._arrays import (
     window,
 )
 
-_FAR = 2**30
 _PERIODS = 32
+_TRACED_ROOM = 128  # Words of a profile for each activity, where the horizon is not known.
 WORK = 200  # Roughly what an activity costs, in cells of a flow shop.
 
 
@@ -59,14 +57,13 @@ def justified(network: PackedNetwork, keys: Array) -> Array:
 def starts_of(network: PackedNetwork, orders: Array) -> Array:
     chex.assert_shape(orders, (None, network.size))
 
-    def by_rank(network: PackedNetwork, orders: Array) -> Array:
-        return _by_events(network, (inverse(orders), None))
+    def by_rank(network: PackedNetwork, rows: Priorities) -> Array:
+        return by_events(network, (inverse(rows[0]), None))
 
-    def one(sparse: "_Sparse", order: Array) -> Array:
-        return _by_periods(sparse, order, _inverse(order), None)
+    def one(profile: "_Profile", row: Priorities) -> Array:
+        return _by_periods(profile, row[0], _inverse(row[0]), None)
 
-    cpu = by_rank if network.horizon is None else functools.partial(_over_rows, one)
-    return by_platform(cpu, by_rank, network, orders)
+    return by_platform(functools.partial(_on_cpu, one, by_rank), by_rank, network, (orders, None))
 
 
 def by_keys(network: PackedNetwork, keys: Array, floors: Array | None = None) -> Array:
@@ -75,12 +72,12 @@ def by_keys(network: PackedNetwork, keys: Array, floors: Array | None = None) ->
     No activity starts before its floor. The horizon must have room for those.
     """
 
-    def one(sparse: "_Sparse", row: tuple[Array, Array | None]) -> Array:
+    def one(profile: "_Profile", row: Priorities) -> Array:
         ranks = _ranks(row[0])
-        return _by_periods(sparse, _inverse(ranks), ranks, row[1])
+        return _by_periods(profile, _inverse(ranks), ranks, row[1])
 
-    cpu = _by_events if network.horizon is None else functools.partial(_over_rows, one)
-    return by_platform(cpu, _by_events, network, (keys, floors))
+    cpu = functools.partial(_on_cpu, one, by_events)
+    return by_platform(cpu, by_events, network, (keys, floors))
 
 
 def in_sequence(keys: Array) -> Array:
@@ -107,8 +104,12 @@ def _inverse(order: Array) -> Array:
     return loop(len(order), lambda k, out: set_at(out, at(order, k), k), jnp.zeros_like(order))
 
 
-class _Sparse(NamedTuple):
+class _Profile(NamedTuple):
+    """The room in each period before anything is placed."""
+
     network: PackedNetwork
+    room: Array  # One word's periods after another's.
+    stride: Array
     words: Array | None  # Those in which each activity needs anything come first.
 
     def over_needs(
@@ -125,12 +126,38 @@ class _Sparse(NamedTuple):
         return loop(count, lambda i, state: body(at(own, i), at(needs, at(own, i)), state), state)
 
 
-def _over_rows(one: Callable[[_Sparse, Rows], Array], network: PackedNetwork, rows: Rows) -> Array:
-    """With each activity's words first, so that it passes over resources that it does not use."""
-    words = None
-    if len(network.needs) > 2:
-        words = jnp.argsort(network.needs == 0, 0, stable=True)[: network.words].astype(jnp.int32)
-    return over_rows(one, _Sparse(network, words), rows)
+def _on_cpu(
+    one: Callable[[_Profile, Priorities], Array],
+    by_events: Callable[[PackedNetwork, Priorities], Array],
+    network: PackedNetwork,
+    rows: Priorities,
+) -> Array:
+    """`one` for each row if a profile holds the horizon, which for traced data shows at run time."""
+
+    def by_periods(network: PackedNetwork, stride: Index, size: int, is_sparse: bool) -> Array:
+        room, words = (
+            take(network.room, jnp.minimum(indices(size) // stride, len(network.room) - 1)),
+            None,
+        )
+        if is_sparse:  # An activity then passes over the resources that it does not use.
+            words = jnp.argsort(network.needs == 0, 0, stable=True)[: network.words].astype(
+                jnp.int32
+            )
+        return over_rows(one, _Profile(network, room, jnp.int32(stride), words), rows)
+
+    if network.horizon is not None:
+        stride, words = network.horizon + 2 * _PERIODS, len(network.needs)
+        return by_periods(network, stride, stride * words, words > 2)
+    if network.is_packed:
+        return by_events(network, rows)
+    packed, used = network.repacked()
+    size = _TRACED_ROOM * network.size + 2 * _PERIODS * len(network.needs)
+    longest = network.longest() + (0 if rows[1] is None else rows[1].max())
+    return lax.cond(
+        longest + 2 * _PERIODS < size // used,
+        lambda: by_periods(packed, size // used, size, len(network.needs) > 1),
+        lambda: by_events(network, rows),
+    )
 
 
 def _lowest_bit(word: Array) -> Array:
@@ -142,11 +169,10 @@ def _bits(flags: Array) -> Array:
     return (flags.astype(jnp.uint32) << np.arange(32, dtype=np.uint32)).sum(-1, dtype=jnp.uint32)
 
 
-def _by_periods(sparse: _Sparse, order: Array, ranks: Array, floors: Array | None) -> Array:
-    network, links = sparse.network, sparse.network.forward
+def _by_periods(profile: _Profile, order: Array, ranks: Array, floors: Array | None) -> Array:
+    network, stride = profile.network, profile.stride
+    links = network.forward
     firsts, waits = links.first, links.waiting
-    assert firsts is not None and waits is not None  # A network with a horizon is concrete.
-    stride = (network.horizon or 0) + 2 * _PERIODS
 
     def release(start: Array, arc: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         (starts, waiting, eligible), other = state, at(links.after, arc)
@@ -158,7 +184,7 @@ def _by_periods(sparse: _Sparse, order: Array, ranks: Array, floors: Array | Non
     def place(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         room, starts, waiting, eligible = state
         rank = jnp.where(
-            eligible != 0, 32 * indices(len(eligible)) + _lowest_bit(eligible), _FAR
+            eligible != 0, 32 * indices(len(eligible)) + _lowest_bit(eligible), FAR
         ).min()
         activity, word = at(order, rank), at(eligible, rank >> 5)
         duration = at(network.durations, activity)
@@ -169,7 +195,7 @@ def _by_periods(sparse: _Sparse, order: Array, ranks: Array, floors: Array | Non
                     network.is_short(window(room, word * stride + period, _PERIODS), need)
                 )
 
-            return sparse.over_needs(activity, check, jnp.uint32(0))
+            return profile.over_needs(activity, check, jnp.uint32(0))
 
         start = _first_fit(short_at, at(starts, activity), duration, stride)
 
@@ -187,16 +213,16 @@ def _by_periods(sparse: _Sparse, order: Array, ranks: Array, floors: Array | Non
         first = at(firsts, activity)
         count = at(firsts, activity + 1) - first
         state = loop(count, lambda i, state: release(start, first + i, state), state)
-        return sparse.over_needs(activity, occupy, room), *state
+        return profile.over_needs(activity, occupy, room), *state
 
     free = pad(take(waits, order) == 0, 0, -network.size % 32).reshape(-1, 32)
     starts = jnp.zeros_like(order) if floors is None else floors
-    state: tuple[Array, ...] = network.room.repeat(stride), starts, waits, _bits(free)
+    state: tuple[Array, ...] = profile.room, starts, waits, _bits(free)
     return loop(network.size, place, state)[1]
 
 
 def _first_fit(
-    short_at: Callable[[Array], Array], earliest: Array, duration: Array, periods: int
+    short_at: Callable[[Array], Array], earliest: Array, duration: Array, periods: Array
 ) -> Array:
     """The first start from `earliest` on with no short period. `short_at` gives a bit for 32.
 
@@ -218,45 +244,3 @@ def _first_fit(
         return (state[1] - state[0] < duration) & (state[1] < periods)
 
     return repeat_while(goes_on, look, (earliest, earliest))[0]
-
-
-def _by_events(network: PackedNetwork, rows: tuple[Array, Array | None]) -> Array:
-    (keys, floors), size, links = rows, network.size, network.forward
-    gaps = jnp.full((size + 1, size + 1), -_FAR, jnp.int32)
-    gaps = gaps.at[links.before, links.after].max(links.gaps, **IN_BOUNDS)[:size, :size]
-    # Without lags or floors an activity starts at an event, so only its end is a new one.
-    splits = network.has_lags or floors is not None
-    events = (1 + splits) * size + 1
-
-    def chosen(keys: Array, waiting: Array) -> Array:
-        return lax.argmin(jnp.where(waiting == 0, keys, 2**31 - 1), 0, jnp.int32)
-
-    def one(keys: Array, starts: Array) -> Array:
-        def place(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-            times, room, starts, waiting, activity = state
-            duration, need = (
-                take(network.durations, activity),
-                take(network.needs.T, activity)[:, None],
-            )
-            earliest, until = take(starts, activity), pad(times[1:], 0, 1, _FAR)
-            short = network.is_short(room, need).any(0) & (times < until) & (duration > 0)
-            opens = jnp.maximum(lax.cummax(jnp.where(short, until, 0)), earliest)
-            start = jnp.where(until - opens >= duration, opens, _FAR).min()
-            start = settled(jnp.where(duration > 0, start, earliest))
-            for time in (start, start + duration)[1 - splits :]:
-                before, kept = pad(times[:-1], 1, 0), times <= time
-                room = jnp.where(kept, room, jnp.pad(room[:, :-1], ((0, 0), (1, 0))))
-                times = jnp.where(kept, times, jnp.maximum(before, time))
-            room -= jnp.where((times >= start) & (times < start + duration), need, 0)
-            own, row = indices(size) == activity, take(gaps, activity)
-            starts = jnp.where(own, start, jnp.maximum(starts, start + row))
-            waiting -= own | (row > -_FAR)
-            return times, room, starts, waiting, chosen(keys, waiting)
-
-        times = jnp.full(events, _FAR, jnp.int32).at[0].set(0)
-        room = jnp.broadcast_to(network.room[:, None], (len(network.room), events))
-        waiting = (gaps > -_FAR).sum(0, dtype=jnp.int16 if size < 2**15 else jnp.int32)
-        state: tuple[Array, ...] = times, room, starts, waiting, chosen(keys, waiting)
-        return loop(size, place, state, unroll=2)[2]
-
-    return jax.vmap(one)(keys, jnp.zeros_like(keys) if floors is None else floors)

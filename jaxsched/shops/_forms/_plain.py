@@ -5,12 +5,12 @@ import functools
 import chex
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import DTypeLike
 
 from jaxsched.devices import _blocks
 from jaxsched.devices._forms import by_platform
-from jaxsched.devices._packing import field, packed
+from jaxsched.devices._packing import by_packing, field, packed
 from jaxsched.devices._tiles import over_tiles
 from jaxsched.shops import _recurrence
 from jaxsched.shops._forms import _diagonals, _grid_blocks
@@ -56,9 +56,7 @@ def shop_costs(shop: ShopData, orders: Array, objective: str, per_word: int | No
             return reduce_ends(objective, shop.dates, ends, orders.T, in_tile=True)
         if per_word is not None:
             return tiled(per_word, shop, orders)
-        # Each packing compiles on its own, so unknown times get only the best and the plainest.
-        small = (shop.times.min() >= 0) & (shop.times.max() < 2**8)
-        return lax.cond(small, *(functools.partial(tiled, n) for n in (4, 1)), shop, orders)
+        return by_packing(lambda per_word: tiled(per_word, shop, orders), [shop.times])
 
     def blocked(cells: int, shop: ShopData, orders: Array) -> Array:
         layout = _blocks.Layout.of(len(shop.times), shop.times.shape[1], cells)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import chex
@@ -12,8 +12,8 @@ import numpy as np
 from jax import Array
 
 from jaxsched.devices import _blocks, _job_blocks
-from jaxsched.devices._forms import TARGETS, Target, by_platform
-from jaxsched.devices._packing import Packed, per_word_of
+from jaxsched.devices._forms import TARGETS, Result, Target, by_platform
+from jaxsched.devices._packing import Packed, by_packing, packed, per_word_of
 from jaxsched.devices._tiles import over_rows, over_tiles
 from jaxsched.shops._objectives import Dates, reduce_ends, running_total
 from jaxsched.shops._timing import Timing, refuse_many_pairs
@@ -60,7 +60,7 @@ def advance(free: Front, ready: Array | None, times: Front, setups: Front, block
 
 @functools.partial(
     jax.tree_util.register_dataclass,
-    data_fields=["times", "setups", "release"],
+    data_fields=["times", "setups", "release", "unpacked"],
     meta_fields=["jobs", "blocking", "dtype", "unroll"],
 )
 @dataclasses.dataclass(frozen=True)
@@ -78,6 +78,7 @@ class Tables:
     blocking: bool
     dtype: np.dtype
     unroll: int = UNROLL
+    unpacked: Timing | None = None  # The data, if its packing shows only at run time.
 
     @classmethod
     def of(cls, timing: Timing, flow: str, per_word: int | None = None) -> "Tables":
@@ -85,7 +86,17 @@ class Tables:
         if flow == "no_wait":
             refuse_many_pairs("the delays of a no-wait shop", len(timing.times))
         setups = [per_word_of(x) or 1 for x in timing[1:3] if x is not None]
-        return _tables(timing, flow, per_word or per_word_of(timing.times), min(setups, default=1))
+        per_word = per_word or per_word_of(timing.times)
+        tables = _tables(timing, flow, per_word, min(setups, default=1))
+        is_open = per_word is None and flow != "no_wait"
+        return dataclasses.replace(tables, unpacked=timing) if is_open else tables
+
+    def tightest(self, use: Callable[["Tables"], Result]) -> Result:
+        """`use(tables)` with the best packing. This is for a CPU: a GPU's host would wait for it."""
+        if (timing := self.unpacked) is None:
+            return use(self)
+        flow = "blocking" if self.blocking else "buffered"
+        return by_packing(lambda n: use(_tables(timing, flow, n, n)), jax.tree.leaves(timing[:3]))
 
     @property
     def machines(self) -> int:
@@ -192,7 +203,11 @@ def variant_costs(shop: Variant, orders: Array, objective: str) -> Array:
         return last.free[-1] if last.total is None else last.total
 
     tile, wide, gpu = (functools.partial(form, target) for target in TARGETS)
-    cpu = functools.partial(over_tiles, tile)
+
+    def in_tiles(shop: Variant, orders: Array) -> Array:
+        return shop.tables.tightest(lambda x: over_tiles(tile, Variant(x, shop.dates), orders))
+
+    cpu: Callable[[Variant, Array], Array] = in_tiles
     if objective == "last" and tables.times is None:
         cpu = functools.partial(over_rows, _last_without_waiting)
         if tables.release is None and tables.dtype.kind == "i":
@@ -230,5 +245,8 @@ def _tables(timing: Timing, flow: str, per_word: int | None, setups_per_word: in
         return Tables(None, Packed.of(delays(timing).reshape(1, -1), 1), release, *facts)
     setups = None
     if timing.has_setups:
-        setups = Packed.of(timing.setup_table().reshape(timing.setup_tables, -1), setups_per_word)
+        rows = timing.setup_tables
+        in_word = setups_per_word if rows > 1 else 1
+        words = timing.setup_table(functools.partial(packed, per_word=in_word))
+        setups = Packed(words.reshape(len(words), -1), rows, in_word)
     return Tables(Packed.of(filled_up(times.T), per_word), setups, release, *facts)

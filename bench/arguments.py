@@ -1,0 +1,80 @@
+"""What it costs to pass a problem as an argument of one's own `jit`, and not to close over it.
+
+python -m bench.arguments [--only NAME ...] [--runs GA default]
+"""
+
+import argparse
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+import jaxsched as js
+from bench._common import header, interleaved, row
+from bench.gpu import _cases
+from jaxsched.projects._generator import random_network
+from jaxsched.search._defaults import default_search
+
+KEY, ROWS = jax.random.key(0), 4096
+
+
+def problems() -> dict[str, js.Problem]:
+    times, setups = _cases.times(100, 20), _cases.times(2000, 100).reshape(20, 100, 100)
+    durations, *network = random_network(0, 120, None, 4)
+    named = _cases.problems()
+    del named["project of 3,000"]
+    return named | {
+        "times over 255": js.FlowShop(times * 10),
+        "set-ups over 255": js.FlowShop(times * 10, setups=setups * 10),
+        "line with set-ups": js.FlowLine(times[:, :10], [4] * 10, setups=setups[:10]),
+        "within capacities, ten times as long": js.ConstrainedProject(
+            np.multiply(durations, 10), *network, [20] * 4
+        ),
+    }
+
+
+def argument_over_closed(
+    function: Callable[..., Any], problem: js.Problem, other: jax.Array
+) -> float:
+    """The time of `function(problem, other)` with the problem traced, over that with it known."""
+    traced, closed = jax.jit(function), jax.jit(functools.partial(function, problem))
+    calls = {"traced": lambda: traced(problem, other), "closed": lambda: closed(other)}
+    found = [np.asarray(call()) for call in calls.values()]
+    np.testing.assert_allclose(*found, rtol=1e-2 if found[0].dtype.kind == "f" else 0)
+    seconds = interleaved(calls, rounds=4)
+    return seconds["traced"] / seconds["closed"]
+
+
+def run_ratio(problem: js.Problem, algorithm: js.Algorithm, generations: int) -> float:
+    def best_cost(problem: js.Problem, key: jax.Array) -> jax.Array:
+        return js.run(problem, algorithm, key, generations).best_cost
+
+    return argument_over_closed(best_cost, problem, KEY)
+
+
+def evaluate_ratio(problem: js.Problem) -> float:
+    return argument_over_closed(type(problem).evaluate, problem, problem.sample(KEY, ROWS))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", default=[""], help="parts of the problems' names")
+    parser.add_argument("--runs", nargs="*", default=["GA"], choices=["GA", "default"])
+    options = parser.parse_args()
+    runs = [f"`run`, {name}" for name in options.runs]
+    header("Time as an argument, over time closed over", "problem", "`evaluate`", *runs)
+    for name, problem in problems().items():
+        if any(part in name for part in options.only):
+            cells = [f"{evaluate_ratio(problem):.2f}"]
+            if "GA" in options.runs:
+                ga = js.GA.recommended(ROWS)
+                cells.append("" if ga.misfit(problem) else f"{run_ratio(problem, ga, 10):.2f}")
+            if "default" in options.runs:
+                cells.append(f"{run_ratio(problem, default_search(problem)[0], 10):.2f}")
+            row([name, *cells])
+
+
+if __name__ == "__main__":
+    main()
