@@ -2,13 +2,14 @@
 
 import dataclasses
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxsched.algorithms._ask_tell import AskTell
+from jaxsched.algorithms._crowding import mates_for
 from jaxsched.algorithms._evol1_batch import (
     Sizes,
     best_staying,
@@ -16,9 +17,10 @@ from jaxsched.algorithms._evol1_batch import (
     once_each,
     score_used,
     search,
+    staying,
 )
 from jaxsched.breeding import _unchecked as operators
-from jaxsched.breeding._duplicates import fingerprints, repeats_earlier
+from jaxsched.breeding._duplicates import fingerprints
 from jaxsched.breeding._mutation import insertion_source
 from jaxsched.breeding._selection import ranking
 from jaxsched.core._population import zero_metrics
@@ -29,8 +31,9 @@ from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import counted, indices, set_window, take
 
-CROSSOVERS = ("pmx", "ox", "cx")
+CROSSOVERS = ("pmx", "ox", "cx", "two_point")
 UNARY = ("m1", "m2", "lo")
+_MUTATIONS = ("swap", "insertion", "inversion")
 
 
 class _Own(NamedTuple):
@@ -45,6 +48,7 @@ class _Own(NamedTuple):
     parent: Array
     mutated: Array
     searched: Array
+    firsts: Array | None  # Each child's first parent, where it competes with that.
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -58,6 +62,11 @@ class Evol1(AskTell):
     probability by `1 + beta * successes / uses`. See docs/algorithms.md for the details.
 
     By default `batch` is half of the population, `mu` a tenth, and `train` ten populations.
+
+    Four settings go beyond the paper, and `recommended` uses them. `p_two_point` adds the two-point
+    crossover to those that adapt. `mutation` names M1 and M2. Each parent's mate is the best of
+    `tournament_size` members. With `survival="parent"`, a child or mutant enters only if it is no
+    worse than its first parent, which then leaves; but if a mutant is better, the worst member does.
     """
 
     population_size: int = 512
@@ -75,21 +84,55 @@ class Evol1(AskTell):
     m1_slope: Rate = rate(0.002, low=-math.inf, high=math.inf)
     m2_slope: Rate = rate(0.002, low=-math.inf, high=math.inf)
     lo_slope: Rate = rate(0.001, low=-math.inf, high=math.inf)
+    p_two_point: Rate | None = rate(None)
+    mutation: tuple[str, str] = ("swap", "insertion")
+    tournament_size: int = 1
+    survival: str = "best"
+
+    @classmethod
+    def recommended(cls, population_size: int = 1024, **settings: Any) -> Self:
+        """The settings that we advise for this population, but for those given.
+
+        A later release may advise others; `repr` shows them.
+        """
+        advised: dict[str, Any] = {
+            "train": population_size,
+            "neighbours": 16,
+            "mutation": ("inversion", "insertion"),
+            "tournament_size": mates_for(population_size) - 1,
+            "survival": "parent",
+        }
+        advised |= {"p_two_point": 0.7, "p_pmx": 0.1, "p_ox": 0.1}
+        advised |= {"p_m1": 0.3, "p_m2": 0.3, "p_lo": 0.005}
+        advised |= {"m1_slope": 0.0, "m2_slope": 0.0, "lo_slope": 0.0}
+        return cls(population_size, **advised | settings)
 
     def _validate(self) -> None:
         self._count("population_size", least=2)
-        for name in ("batch", "mu", "train", "neighbours"):
+        for name in ("batch", "mu", "train", "neighbours", "tournament_size"):
             self._count(name)
         if self.mu is not None and self.mu > self.population_size:
             raise ValueError(
                 f"mu ({self.mu}) must not exceed population_size ({self.population_size})"
             )
-        if not _checks.is_traced(self.p_pmx, self.p_ox):
-            total = np.max(np.add(self.p_pmx, self.p_ox))
+        _checks.choice("survival", self.survival, ("best", "parent"))
+        if not isinstance(self.mutation, tuple | list) or len(self.mutation) != 2:
+            raise ValueError(f"mutation must be two names, of M1 and M2, not {self.mutation!r:.60}")
+        names = (_checks.choice("each of mutation", x, _MUTATIONS) for x in self.mutation)
+        self._set("mutation", tuple(names))
+        given = {
+            f"p_{name}": getattr(self, f"p_{name}") for name in self._crossovers if name != "cx"
+        }
+        if not _checks.is_traced(given):
+            total = np.max(sum(map(np.asarray, given.values())))
             if total > 1 + 1e-6:
                 raise ValueError(
-                    f"p_pmx + p_ox is {total:g}: it must be at most 1; CX gets the rest"
+                    f"{' + '.join(given)} is {total:g}: it must be at most 1; CX gets the rest"
                 )
+
+    @property
+    def _crossovers(self) -> tuple[str, ...]:
+        return CROSSOVERS[: 3 if self.p_two_point is None else 4]
 
     def _batch_sizes(self, problem: Problem) -> Sizes:
         size, swaps = self.population_size, min(math.comb(problem.shape[0], 2), 2**30)
@@ -108,51 +151,57 @@ class Evol1(AskTell):
         state = super().start(key, problem, initial)
         order = ranking(state.costs)
         population = take(state.population, order)
-        chances = jnp.array([self.p_pmx, self.p_ox, 1 - self.p_pmx - self.p_ox], jnp.float32).clip(
-            0
-        )
+        added = [] if self.p_two_point is None else [self.p_two_point]
+        chances = [self.p_pmx, self.p_ox, 1 - self.p_pmx - self.p_ox - sum(added), *added]
         zeros = lambda *shape: jnp.zeros(shape, jnp.int32)  # noqa: E731
         own = _Own(
             fingerprints(population),
             zeros(self.population_size),
-            chances,
-            counts=zeros(2, 3),
+            jnp.array(chances, jnp.float32).clip(0),
+            counts=zeros(2, len(chances)),
             trains=zeros(),
             iterations=zeros(),
             crossover=zeros(sizes.batch),
             parent=zeros(sizes.batch),
             mutated=zeros(2 * sizes.mutants),
             searched=zeros(sizes.searches),
+            firsts=zeros(2 * sizes.batch) if self.survival == "parent" else None,
         )
         state = state.replace(population=population, costs=take(state.costs, order), own=own)
-        successes = zero_metrics(*(f"{name}_success" for name in CROSSOVERS + UNARY))
+        successes = zero_metrics(*(f"{name}_success" for name in self._crossovers + UNARY))
         return state.replace(metrics=successes | self._probabilities(state))
 
     def _probabilities(self, state: State) -> dict[str, Array]:
         start = jnp.array([self.p_m1, self.p_m2, self.p_lo], jnp.float32)
         slope = jnp.array([self.m1_slope, self.m2_slope, self.lo_slope], jnp.float32)
         values = (*state.own.chances, *(start + slope * state.own.trains).clip(0, 1))
-        return {f"p_{name}": p for name, p in zip(CROSSOVERS + UNARY, values, strict=True)}
+        return {f"p_{name}": p for name, p in zip(self._crossovers + UNARY, values, strict=True)}
 
     def _ask(self, state: State, problem: Problem) -> tuple[Array, State]:
         sizes, size = self._batch_sizes(problem), self.population_size
         key, *keys = _random.split(state.key, 7)
         p, alpha = self._probabilities(state), _random.uniform(keys[0], (sizes.batch,))
-        children, crossover, parent = cross(keys[1], state, sizes.batch)
+        crossed = cross(keys[1], state, sizes.batch, self.tournament_size)
 
         members = sizes.mu + _random.below(keys[2], (2, sizes.mutants), size - sizes.mu)
         fires = jnp.stack([alpha < p["p_m1"], alpha < p["p_m2"]])[:, : sizes.mutants]
-        swapped = operators.swap(keys[3], take(state.population, members[0]))
-        inserted = operators.insertion(keys[4], take(state.population, members[1]))
+        mutants = [
+            getattr(operators, name)(keys[3 + i], take(state.population, members[i]))
+            for i, name in enumerate(self.mutation)
+        ]
         neighbours, searched = search(keys[5], state, sizes, (alpha < p["p_lo"]).sum())
 
         candidates = jnp.zeros((self._candidate_count(state, problem), *problem.shape), jnp.int32)
         start = 0
-        for part in (children, swapped, inserted, neighbours):
+        for part in (crossed.children, *mutants, neighbours):
             candidates, start = set_window(candidates, start, part), start + len(part)
         mutated = once_each(jnp.where(fires, members, -1).ravel(), size)
         state = state.replace_own(
-            crossover=crossover, parent=parent, mutated=mutated, searched=searched
+            crossover=crossed.crossover,
+            parent=crossed.parent,
+            mutated=mutated,
+            searched=searched,
+            firsts=crossed.firsts if self.survival == "parent" else None,
         )
         return candidates, state.replace(key=key)
 
@@ -179,10 +228,7 @@ class Evol1(AskTell):
         rows = jnp.concatenate([indices(first_neighbour), first_neighbour + best])
         new, new_costs = take(candidates, rows), take(costs, rows)
         prints = jnp.concatenate([own.prints, fingerprints(new)])
-        live = jnp.concatenate([jnp.ones(size + children, bool), member >= 0])
-        stays = live & ~repeats_earlier(prints, live).at[:size].set(False)
-        replaced = jnp.where(stays[size + children :], member, size + len(rows))
-        stays = stays.at[replaced].set(False, mode="drop")
+        stays = staying(state.costs, new_costs, prints, member, own.firsts)
 
         tried = own.tried.at[jnp.where(searched >= 0, searched, size)].add(
             sizes.neighbours, mode="drop"
@@ -197,20 +243,22 @@ class Evol1(AskTell):
         )
 
         wins = costs[:children].reshape(2, -1).min(0) < take(state.costs, own.parent)
-        uses = own.crossover == indices(3)[:, None]
+        uses = own.crossover == indices(len(self._crossovers))[:, None]
         gains = (costs[children:first_neighbour] < state.costs[mutated]).reshape(2, -1)
         fired = (mutated >= 0).reshape(2, -1)
         by_kind = (uses & wins, uses), (fired & gains, fired), (improved, searched >= 0)
         counts = jnp.concatenate([jnp.stack(counted(*x)).reshape(2, -1) for x in by_kind], 1)
         won, calls = counts
         shares = won.astype(jnp.float32) / jnp.maximum(calls, 1).astype(jnp.float32)
-        evaluations = children + calls[3] + calls[4] + sizes.neighbours * calls[5]
-        successes = {f"{n}_success": x for n, x in zip(CROSSOVERS + UNARY, shares, strict=True)}
+        evaluations = children + calls[-3] + calls[-2] + sizes.neighbours * calls[-1]
+        successes = {
+            f"{n}_success": x for n, x in zip(self._crossovers + UNARY, shares, strict=True)
+        }
         state = state.next(evaluations, **successes)
         state = state.replace(population=population, costs=take(all_costs, order)).replace_own(
             prints=take(prints, order),
             tried=jnp.where(is_new, 0, take(tried, jnp.minimum(order, size - 1))),
-            counts=own.counts + counts[:, :3],
+            counts=own.counts + counts[:, : len(self._crossovers)],
         )
         return self._adapt(state.offer(population, state.costs), sizes.batch)
 

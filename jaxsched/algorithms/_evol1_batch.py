@@ -8,6 +8,7 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from jaxsched.breeding import _unchecked as operators
+from jaxsched.breeding._duplicates import repeats_earlier
 from jaxsched.breeding._row_steps import with_steps
 from jaxsched.breeding._selection import interval_of
 from jaxsched.core._population import score
@@ -18,7 +19,7 @@ from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import indices, largest, loop, pad, scan, take, window
 
 # The iterations of a step share this many draws of a crossover, so that each pair of parents
-# passes through one crossover and not all three.
+# passes through one crossover and not through all.
 _DRAWS = 32
 
 
@@ -31,23 +32,39 @@ class Sizes(NamedTuple):
     swaps: int  # The whole neighbourhood.
 
 
-def cross(key: Array, state: State, batch: int) -> tuple[Array, Array, Array]:
-    """First children, then second ones; and each iteration's crossover and better parent."""
-    groups = min(batch, _DRAWS)
+class Crossed(NamedTuple):
+    children: Array  # Each iteration's first child, and then each one's second.
+    firsts: Array  # Each child's first parent.
+    crossover: Array  # Each iteration's,
+    parent: Array  # and its best parent.
+
+
+def cross(key: Array, state: State, batch: int, tournament_size: int) -> Crossed:
+    """Each of two members has a child with the other, or with the best of a tournament."""
+    groups, size = min(batch, _DRAWS), len(state.costs)
     width = -(-batch // groups)
-    keys = _random.split(key, 3)
-    parents = _random.two_distinct(keys[0], groups * width, len(state.costs))
+    keys = _random.split(key, 4)
+    parents = _random.two_distinct(keys[0], groups * width, size)
+    mates = parents[:, ::-1]
+    if tournament_size > 1:  # The population is sorted, so the better member has the lower index.
+        rivals = _random.below(keys[3], (tournament_size - 1, *mates.shape), size)
+        mates = jnp.minimum(mates, rivals.min(0))
     edges = jnp.cumsum(state.own.chances)
-    drawn = (_random.uniform(keys[1], (groups, 1)) * edges[2] >= edges[:2]).sum(1, dtype=jnp.int32)
+    drawn = (_random.uniform(keys[1], (groups, 1)) * edges[-1] >= edges[:-1]).sum(
+        1, dtype=jnp.int32
+    )
     cuts = _random.two_distinct(keys[2], groups * width, state.population.shape[1] + 1)
     crossovers = [
         lambda a, b, cuts: operators.pmx(None, a, b, cuts=cuts),
         lambda a, b, cuts: operators.ox(None, a, b, cuts=cuts),
         lambda a, b, cuts: operators.cx(None, a, b),
-    ]
+        lambda a, b, cuts: operators.two_point(None, a, b, cuts=cuts),
+    ][: len(edges)]
 
-    def group(population: Array, pairs: Array, cuts: Array) -> tuple[Array, Array, Array]:
-        first, second = (take(population, p.T.ravel()) for p in (pairs, pairs[:, ::-1]))
+    def group(
+        population: Array, own: Array, mates: Array, cuts: Array
+    ) -> tuple[Array, Array, Array]:
+        first, second = (take(population, p.T.ravel()) for p in (own, mates))
         return first, second, jnp.tile(cuts, (2, 1))
 
     def in_turn(population: Array, *groups: Array) -> Array:
@@ -57,19 +74,19 @@ def cross(key: Array, state: State, batch: int) -> tuple[Array, Array, Array]:
         return scan(one, None, groups)[1]
 
     def at_once(population: Array, drawn: Array, *groups: Array) -> Array:
-        # A GPU makes all three crossovers sooner than it can ask the host which one to make.
-        rows = jax.vmap(group, (None, 0, 0))(population, *groups)
+        # A GPU makes all the crossovers sooner than it can ask the host which one to make.
+        rows = jax.vmap(group, (None, 0, 0, 0))(population, *groups)
         made = [jax.vmap(crossover)(*rows) for crossover in crossovers]
         return lax.select_n(jnp.broadcast_to(drawn[:, None, None], made[0].shape), *made)
 
-    by_group = (x.reshape(groups, width, 2) for x in (parents, cuts))
+    by_group = (x.reshape(groups, width, 2) for x in (parents, mates, cuts))
     children = either(in_turn, at_once, state.population, drawn, *by_group)
     children = children.reshape(groups, 2, width, -1).swapaxes(0, 1).reshape(2, groups * width, -1)
-    # The population is sorted, so the better parent has the lower index.
-    return (
+    return Crossed(
         children[:, :batch].reshape(2 * batch, -1),
+        parents[:batch].T.ravel(),
         drawn.repeat(width)[:batch],
-        parents.min(1)[:batch],
+        mates.min(1)[:batch],
     )
 
 
@@ -121,6 +138,25 @@ def once_each(members: Array, size: int) -> Array:
     slot = indices(len(members))
     first = jnp.full(size + 1, len(members), jnp.int32).at[members + 1].min(slot)
     return jnp.where(take(first, members + 1) == slot, members, -1)
+
+
+def staying(
+    costs: Array, new_costs: Array, prints: Array, changed: Array, firsts: Array | None
+) -> Array:
+    """Which members, children and changes may stay. `changed` has each change's member, or -1.
+
+    With `firsts`, the children's first parents, every newcomer must be no worse than its parent.
+    """
+    size, children = len(costs), len(new_costs) - len(changed)
+    enters, replaced = pad(changed >= 0, children, 0, True), pad(changed, children, 0, -1)
+    if firsts is not None:
+        own = take(costs, jnp.concatenate([firsts, changed.clip(0)]))
+        enters &= new_costs <= own
+        replaced = jnp.concatenate([firsts, jnp.where((new_costs < own)[children:], -1, changed)])
+    live = pad(enters, size, 0, True)
+    stays = live & ~repeats_earlier(prints, live).at[:size].set(False)
+    leaves = jnp.where(stays[size:] & (replaced >= 0), replaced, len(live))
+    return stays.at[leaves].set(False, mode="drop")
 
 
 def best_staying(costs: Array, stays: Array, count: int) -> Array:

@@ -11,7 +11,9 @@ from collections.abc import Callable
 from typing import Any
 
 import jaxsched
-from jaxsched.algorithms._ga import PRESETS
+from jaxsched.algorithms._de import DE
+from jaxsched.algorithms._evol1 import Evol1
+from jaxsched.algorithms._ga import GA, PRESETS
 from jaxsched.cli import _devices
 from jaxsched.cli._outputs import Outputs
 from jaxsched.cli._report import as_text, in_words, printable, report
@@ -122,6 +124,7 @@ def _method(options: Namespace, result: Result) -> str:
         name += " with local search" * (name == "BeamSearch") + " (the default)"
     elif options.algorithm.upper() in PRESETS:
         name = options.algorithm.upper()
+    name += " as recommended" * options.recommended
     members = result.state.costs.shape[-1]
     return f"{name}{f', population {members:,}' * (members > 1)}, seed {options.seed}"
 
@@ -200,6 +203,11 @@ def _algorithm(options: Namespace, problem: Problem) -> Algorithm | None:
                 f"--algorithm must be one of {', '.join(algorithms())}, not {options.algorithm!r}"
             )
         algorithm = classes[wanted]()
+    if options.recommended:
+        if not isinstance(algorithm, GA | DE | Evol1) or wanted.upper() in PRESETS:
+            raise ValueError("--recommended needs --algorithm GA, DE or Evol1")
+        given = options.population_size
+        return algorithm.recommended() if given is None else algorithm.recommended(given)
     if options.population_size is not None:
         size: dict[str, Any] = {"population_size": options.population_size}
         algorithm = dataclasses.replace(algorithm or default_search(problem, on_cpu())[0], **size)

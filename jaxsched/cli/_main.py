@@ -107,6 +107,11 @@ def _parser() -> argparse.ArgumentParser:
         "--algorithm",
         help=f"{', '.join(algorithms())}; default: the best for the problem",
     )
+    solve.add_argument(
+        "--recommended",
+        action="store_true",
+        help="for GA, DE and Evol1: the settings that we advise, and not the papers'",
+    )
     solve.add_argument("--population-size", type=int, metavar="N")
     solve.add_argument(
         "--seconds",

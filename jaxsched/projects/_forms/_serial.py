@@ -110,7 +110,8 @@ class _Profile(NamedTuple):
     network: PackedNetwork
     room: Array  # One word's periods after another's.
     stride: Array
-    words: Array | None  # Those in which each activity needs anything come first.
+    words: Array | None  # Those in which each activity needs anything come first,
+    counts: Array  # and there are so many.
 
     def over_needs(
         self, activity: Array, body: Callable[[Index, Array, Array], Array], state: Array
@@ -121,8 +122,7 @@ class _Profile(NamedTuple):
             for word, need in enumerate(needs):
                 state = body(word, need, state)
             return state
-        own = at(self.words, activity, 1)
-        count = (take(needs, own) > 0).sum(dtype=jnp.int32)
+        own, count = at(self.words, activity, 1), at(self.counts, activity)
         return loop(count, lambda i, state: body(at(own, i), at(needs, at(own, i)), state), state)
 
 
@@ -143,7 +143,8 @@ def _on_cpu(
             words = jnp.argsort(network.needs == 0, 0, stable=True)[: network.words].astype(
                 jnp.int32
             )
-        return over_rows(one, _Profile(network, room, jnp.int32(stride), words), rows)
+        counts = (network.needs > 0).sum(0, dtype=jnp.int32)
+        return over_rows(one, _Profile(network, room, jnp.int32(stride), words, counts), rows)
 
     if network.horizon is not None:
         stride, words = network.horizon + 2 * _PERIODS, len(network.needs)

@@ -18,6 +18,7 @@ from jaxsched.devices._tiles import over_rows, over_tiles
 from jaxsched.shops._objectives import Dates, reduce_ends, running_total
 from jaxsched.shops._timing import Timing, refuse_many_pairs
 from jaxsched.toolbox._arrays import (
+    at,
     column_reader,
     compiled,
     filled_up,
@@ -156,8 +157,8 @@ def delays(timing: Timing) -> Array:
     rest, setups = times[::-1].cumsum(0)[::-1], timing.setup_table() if timing.has_setups else None
 
     def machine(most: Array, i: Array) -> tuple[Array, None]:
-        setup = 0 if setups is None else take(setups, i % len(setups))
-        return jnp.maximum(most, setup + take(rest, i) - take(rest, i + 1)[:, None]), None
+        setup = 0 if setups is None else at(setups, i % len(setups))
+        return jnp.maximum(most, setup + at(rest, i) - at(rest, i + 1)[:, None]), None
 
     # The last machine's term is never negative, and on a tie it must get the whole slope.
     last = rest[-2] + (0 if setups is None else setups[-1])
