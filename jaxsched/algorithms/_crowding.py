@@ -1,6 +1,7 @@
 """Survival in which a child competes with its own parent alone, and good members spread slowly."""
 
 import math
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -16,23 +17,30 @@ from jaxsched.toolbox._arrays import computed_once, counted, indices, take
 _MOST_TAKEOVER = 0.3
 
 
+class Survivors(NamedTuple):
+    """Each row of the next population is the child or the member from some row of this one."""
+
+    row: Array
+    is_child: Array
+
+    def among(self, children: Array, members: Array) -> Array:
+        return jnp.where(self.is_child[:, None], take(children, self.row), take(members, self.row))
+
+
 def replace_parents(
     state: State, children: Array, costs: Array, mutated: Array, takeover: Rate | None
-) -> State:
+) -> tuple[State, Survivors]:
     """Each child replaces the member in its row unless it is worse. Then come the takeovers."""
-    size, (key, *keys) = len(costs), _random.split(state.key, 3)
-    wins, kept_costs = costs <= state.costs, jnp.minimum(costs, state.costs)
-    source = indices(size)
+    size, (key, rival_key, luck_key) = len(costs), _random.split(state.key, 3)
+    row, kept_costs = indices(size), jnp.minimum(costs, state.costs)
     if takeover is not None:
         rate = takeover_rate(takeover, costs < state.costs, mutated)
-        rival = operators.tournament(keys[0], kept_costs, size)
-        loses = take(kept_costs, rival) < kept_costs
-        source = computed_once(jnp.where(loses & chance(keys[1], (size,), rate), rival, source))
-    population = jnp.where(
-        take(wins, source)[:, None], take(children, source), take(state.population, source)
-    )
-    state = state.offer(children, costs)
-    return state.replace(key=key, population=population, costs=take(kept_costs, source))
+        rival = operators.tournament(rival_key, kept_costs, size)
+        loses = (take(kept_costs, rival) < kept_costs) & chance(luck_key, (size,), rate)
+        row = computed_once(jnp.where(loses, rival, row))
+    survivors = Survivors(row, take(costs <= state.costs, row))
+    population, state = survivors.among(children, state.population), state.offer(children, costs)
+    return state.replace(key=key, population=population, costs=take(kept_costs, row)), survivors
 
 
 def takeover_rate(takeover: Rate, gains: Array, mutated: Array) -> Array:

@@ -118,7 +118,7 @@ class DE(AskTell):
         state = state.next(len(costs), trial_success=(costs < state.costs).mean())
         if self.takeover is None:
             return state.replace_unless_worse(candidates, costs)
-        return replace_parents(state, candidates, costs, state.own.moved, self.takeover)
+        return replace_parents(state, candidates, costs, state.own.moved, self.takeover)[0]
 
 
 def _positions_of(job: Array, *orders: Array) -> list[Array]:

@@ -299,7 +299,11 @@ class GA(AskTell):
             len(costs) * (1 + moves), crossover_success=crossed, mutation_success=mutated
         )
         if self.survival == "parent":
-            return replace_parents(state, candidates, costs, state.own.mutated, self.takeover)
+            own = state.own
+            state, survivors = replace_parents(state, candidates, costs, own.mutated, self.takeover)
+            if critical is None:
+                return state
+            return state.replace_own(critical=survivors.among(critical, own.critical))
         state = state.offer(candidates, costs)
         if self.elites == 1:  # The usual case needs no sort.
             elite, worst = jnp.argmin(state.costs)[None], jnp.argmax(costs)[None]

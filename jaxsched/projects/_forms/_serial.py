@@ -32,7 +32,9 @@ from jaxsched.toolbox._arrays import (
 )
 
 _PERIODS = 32
-_TRACED_ROOM = 128  # Words of a profile for each activity, where the horizon is not known.
+# The sizes of profile to choose from where the horizon is not known, in words for each activity.
+# Every schedule begins by copying one, so the large one would slow a short project down.
+_TRACED_ROOM = (64, 512)
 WORK = 200  # Roughly what an activity costs, in cells of a flow shop.
 
 
@@ -152,13 +154,14 @@ def _on_cpu(
     if network.is_packed:
         return by_events(network, rows)
     packed, used = network.repacked()
-    size = _TRACED_ROOM * network.size + 2 * _PERIODS * len(network.needs)
     longest = network.longest() + (0 if rows[1] is None else rows[1].max())
-    return lax.cond(
-        longest + 2 * _PERIODS < size // used,
-        lambda: by_periods(packed, size // used, size, len(network.needs) > 1),
-        lambda: by_events(network, rows),
-    )
+    sizes = [n * network.size + 2 * _PERIODS * len(network.needs) for n in _TRACED_ROOM]
+    forms = [
+        functools.partial(by_periods, packed, size // used, size, len(network.needs) > 1)
+        for size in sizes
+    ]
+    too_small = sum(jnp.int32(longest + 2 * _PERIODS >= size // used) for size in sizes)
+    return lax.switch(too_small, [*forms, lambda: by_events(network, rows)])
 
 
 def _lowest_bit(word: Array) -> Array:

@@ -165,7 +165,9 @@ def delays(timing: Timing) -> Array:
     first = jnp.broadcast_to(last, (times.shape[1],) * 2)
     if len(times) == 2:
         return first
-    return scan(machine, first, indices(len(times) - 2), unroll=_blocks.WORDS)[0]
+    # With no loop left, a CPU would fuse all this into the flat table, and lose its vectors.
+    unroll = min(_blocks.WORDS, max(1, len(times) // 2 - 1))
+    return scan(machine, first, indices(len(times) - 2), unroll=unroll)[0]
 
 
 def variant_costs(shop: Variant, orders: Array, objective: str) -> Array:
