@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,19 +19,43 @@ from jax import Array, lax
 Kernel = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
+def _compiled(source: str, *flags: str) -> Any:
+    """The function `makespans` of a C file beside this one, or None if that does not compile."""
+    with tempfile.TemporaryDirectory() as folder:
+        library = f"{folder}/makespan.so"
+        command = [os.environ.get("CC", "cc"), "-O3", "-march=native", "-shared", "-fPIC", *flags]
+        try:
+            subprocess.run([*command, Path(__file__).with_name(source), "-o", library], check=True)
+        except (OSError, subprocess.CalledProcessError) as error:
+            print(f"no baseline from {source}: {error}", file=sys.stderr)
+            return None
+        return ctypes.CDLL(library).makespans
+
+
+@functools.cache
+def avx2_makespan(machines: int, all_cores: bool) -> Kernel | None:
+    """The limit for a CPU. None for over 32 machines, and without a compiler or AVX2."""
+    flags = [f"-DMACHINES={machines}"] + ["-fopenmp"] * all_cores
+    if machines > 32 or (function := _compiled("makespan_avx2.c", *flags)) is None:
+        return None
+    function.argtypes = [ctypes.c_void_p, ctypes.c_int] * 2 + [ctypes.c_void_p]
+
+    def kernel(times: np.ndarray, orders: np.ndarray) -> np.ndarray:
+        assert len(orders) % 16 == 0
+        rows, out = np.zeros((len(times), 32), np.uint8), np.empty(len(orders), np.int32)
+        rows[:, :machines] = times
+        function(rows.ctypes.data, len(rows), orders.ctypes.data, len(out), out.ctypes.data)
+        return out
+
+    return kernel
+
+
 @functools.cache
 def c_makespan(machines: int | None) -> Kernel | None:
     """Compiled for any number of machines, or for exactly `machines`. None without a compiler."""
-    with tempfile.TemporaryDirectory() as folder:
-        library = f"{folder}/makespan.so"
-        command = [os.environ.get("CC", "cc"), "-O3", "-march=native", "-fopenmp", "-shared"]
-        command += ["-fPIC", str(Path(__file__).with_name("makespan.c")), "-o", library]
-        try:
-            subprocess.run(command + [f"-DMACHINES={machines}"] * bool(machines), check=True)
-        except (OSError, subprocess.CalledProcessError) as error:
-            print(f"no C baseline: {error}", file=sys.stderr)
-            return None
-        function = ctypes.CDLL(library).makespans
+    function = _compiled("makespan.c", "-fopenmp", *[f"-DMACHINES={machines}"] * bool(machines))
+    if function is None:
+        return None
     function.argtypes = [ctypes.c_void_p] * 3 + [ctypes.c_int64, ctypes.c_int, ctypes.c_int]
 
     def kernel(times: np.ndarray, orders: np.ndarray) -> np.ndarray:

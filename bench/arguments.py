@@ -47,9 +47,9 @@ def argument_over_closed(
     return seconds["traced"] / seconds["closed"]
 
 
-def run_ratio(problem: js.Problem, algorithm: js.Algorithm, generations: int) -> float:
+def run_ratio(problem: js.Problem, algorithm: js.Algorithm) -> float:
     def best_cost(problem: js.Problem, key: jax.Array) -> jax.Array:
-        return js.run(problem, algorithm, key, generations).best_cost
+        return js.run(problem, algorithm, key, 10).best_cost
 
     return argument_over_closed(best_cost, problem, KEY)
 
@@ -58,22 +58,24 @@ def evaluate_ratio(problem: js.Problem) -> float:
     return argument_over_closed(type(problem).evaluate, problem, problem.sample(KEY, ROWS))
 
 
+def table(only: list[str], runs: list[str]) -> None:
+    columns = [f"`run`, {name}" for name in runs]
+    header("Time as an argument, over time closed over", "problem", "`evaluate`", *columns)
+    for name, problem in problems().items():
+        if any(part in name for part in only):
+            named = {"GA": js.GA.recommended(ROWS), "default": default_search(problem)[0]}
+            ratios = [
+                "" if named[x].misfit(problem) else run_ratio(problem, named[x]) for x in runs
+            ]
+            row([name, *(x and f"{x:.2f}" for x in (evaluate_ratio(problem), *ratios))])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=[""], help="parts of the problems' names")
     parser.add_argument("--runs", nargs="*", default=["GA"], choices=["GA", "default"])
     options = parser.parse_args()
-    runs = [f"`run`, {name}" for name in options.runs]
-    header("Time as an argument, over time closed over", "problem", "`evaluate`", *runs)
-    for name, problem in problems().items():
-        if any(part in name for part in options.only):
-            cells = [f"{evaluate_ratio(problem):.2f}"]
-            if "GA" in options.runs:
-                ga = js.GA.recommended(ROWS)
-                cells.append("" if ga.misfit(problem) else f"{run_ratio(problem, ga, 10):.2f}")
-            if "default" in options.runs:
-                cells.append(f"{run_ratio(problem, default_search(problem)[0], 10):.2f}")
-            row([name, *cells])
+    table(options.only, options.runs)
 
 
 if __name__ == "__main__":

@@ -29,8 +29,9 @@ def plain_calls() -> None:
     shop = js.load("ta081")
     orders = shop.sample(jax.random.key(0), 16_384)
     calls = {"ours": functools.partial(shop.evaluate, orders)}
-    for name, machines in (("C", None), ("C, fixed size", 20)):
-        if kernel := _baselines.c_makespan(machines):
+    rivals = {"C": _baselines.c_makespan(None), "C, fixed size": _baselines.c_makespan(20)}
+    for name, kernel in (rivals | {"AVX2": _baselines.avx2_makespan(20, all_cores=True)}).items():
+        if kernel:
             calls[name] = functools.partial(kernel, np.array(shop.times), np.array(orders))
             np.testing.assert_array_equal(calls[name](), calls["ours"]())
     calls["one thread"] = lambda: _on_one_thread(calls["ours"])

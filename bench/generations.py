@@ -1,4 +1,4 @@
-"""Whole generations beside pymoo's GA and evosax's DE, and how they scale with the population."""
+"""Whole generations beside pymoo's GA and evosax's DE."""
 
 import functools
 from collections.abc import Callable
@@ -72,6 +72,7 @@ def throughput_table() -> None:
     orders, evaluate = SHOP.sample(KEY, 4096), jax.jit(js.FlowShop.evaluate)
     steps = {"evaluation alone": (lambda: evaluate(SHOP, orders), 4096)}
     steps |= {cls.__name__: our_step(cls(4096)) for cls in ALGORITHMS}
+    steps |= {f"`{x.__name__}.recommended`": our_step(x.recommended(4096)) for x in ALGORITHMS}
     for size in (256, 4096):
         steps[f"pymoo GA, tuned, {size}"] = pymoo_step(size, tuned=True)
         steps[f"evosax DE, {size}"] = evosax_step(size)
@@ -97,23 +98,5 @@ def throughput_table() -> None:
         )
 
 
-def scaling_table() -> None:
-    header(
-        "From 26,214 to 262,144 members at 100x20", "algorithm", "time grows by", "memory grows by"
-    )
-    for cls in ALGORITHMS:
-        steps, memory = {}, []
-        for size in (26_214, 262_144):
-            state = cls(size).init(KEY, SHOP)
-            program = jax.jit(cls(size).step).lower(state, SHOP).compile()
-            steps[str(size)] = functools.partial(program, state, SHOP)
-            memory.append(
-                program.memory_analysis().temp_size_in_bytes + 2 * state.population.nbytes
-            )
-        small, large = interleaved(steps, rounds=3).values()
-        row([cls.__name__, f"{large / small:.1f}", f"{memory[1] / memory[0]:.1f}"])
-
-
 if __name__ == "__main__":
     throughput_table()
-    scaling_table()

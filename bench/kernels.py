@@ -36,7 +36,7 @@ def compare(
 
 
 def makespan_table(max_operations: float) -> None:
-    rivals = ("C", "C, fixed size", "Numba", "NumPy", "textbook scan")
+    rivals = ("AVX2", "C", "C, fixed size", "Numba", "NumPy", "textbook scan")
     columns = ("size", "orders", "10⁹ operations/s", *rivals, "first call, s", "peak memory")
     header("Makespan: our speed as a multiple of each baseline's", *columns)
     for jobs, machines in SIZES:
@@ -49,6 +49,7 @@ def makespan_table(max_operations: float) -> None:
             orders = np.array(on_device[1])
             kernels = {"C": _baselines.c_makespan(None), "Numba": _baselines.numba_makespan}
             kernels["C, fixed size"] = _baselines.c_makespan(machines)
+            kernels["AVX2"] = _baselines.avx2_makespan(machines, all_cores=False)
             others = {n: functools.partial(k, times, orders) for n, k in kernels.items() if k}
             if operations <= max_operations / 10:
                 others["NumPy"] = functools.partial(_baselines.numpy_makespan, times, orders)
@@ -56,7 +57,7 @@ def makespan_table(max_operations: float) -> None:
                     _baselines.textbook_makespan, *on_device
                 )
             seconds, cells = compare(js.kernels.makespan, (times, orders), others)
-            ratios = [f"{seconds[n] / seconds['ours']:.1f}" if n in seconds else "" for n in rivals]
+            ratios = [f"{seconds[n] / seconds['ours']:.2f}" if n in seconds else "" for n in rivals]
             speed = f"{operations / seconds['ours'] / 1e9:.1f}"
             row([f"{jobs}x{machines}", f"{size:,}", speed, *ratios, *cells])
 

@@ -246,9 +246,9 @@ class GA(AskTell):
                     [part(critical)] if critical is not None and _is_sectional(chosen[i]) else []
                 )
                 new = _called(role, chosen[i], rows[0].shape, keys[i], *rows, *sections)
-                children = set_window(
-                    children, start, jnp.where(part(where)[:, None], new, rows[0])
-                )
+                # A window that would pass the end is moved back, into the share before it.
+                changed = part(where & (indices(len(where)) >= start))[:, None]
+                children = set_window(children, start, jnp.where(changed, new, part(children)))
         return children
 
     def _shares(self, key: Array, operators: int) -> list[tuple[Index, int]]:
@@ -257,10 +257,9 @@ class GA(AskTell):
         if self.survival == "generational" or operators == 1:
             edges = np.linspace(0, size, operators + 1).astype(int).tolist()
             return [(start, stop - start) for start, stop in itertools.pairwise(edges)]
-        # A member keeps its row, so the operators move round. The last share may overlap another.
+        # A member keeps its row, so the operators move round.
         turn, count = _random.below(key, (), operators), -(-size // operators)
-        starts = jnp.minimum((indices(operators) + turn) % operators * count, size - count)
-        return [(start, count) for start in starts]
+        return [((i + turn) % operators * count, count) for i in range(operators)]
 
     def advance(self, state: State, problem: Problem) -> State:
         if not self._uses_sections or _pytrees.overrides(self, "tell"):

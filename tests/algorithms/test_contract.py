@@ -16,7 +16,14 @@ from tests.helpers import are_permutations, assert_same
 KEY = jax.random.key(0)
 SHOP = js.FlowShop(helpers.random_times(0, 8, 4))
 ALGORITHMS = {"GA": js.GA(32), "DE": js.DE(32), "Evol1": js.Evol1(32)}
-each = pytest.mark.parametrize("algorithm", ALGORITHMS.values(), ids=ALGORITHMS)
+ALGORITHMS |= {f"{name} as recommended": x.recommended(32) for name, x in ALGORITHMS.items()}
+each = pytest.mark.parametrize(
+    "algorithm",
+    [
+        pytest.param(x, id=name, marks=[pytest.mark.slow] * ("recommended" in name))
+        for name, x in ALGORITHMS.items()
+    ],
+)
 
 
 def assignment_cost(data, order):
@@ -59,6 +66,7 @@ def test_the_callers_own_costs_rule_and_nan_never_wins(algorithm):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:DE moves by the differences")
 @each
 def test_identical_members_can_evolve(algorithm):
     clones = np.tile(np.arange(8), (32, 1))
@@ -104,9 +112,10 @@ def test_lowers_for_cuda_and_nothing_is_quadratic_in_the_population(algorithm):
 
 
 @pytest.mark.slow
-def test_x64_the_wide_forms_and_shard_map_give_the_same_run():
+@pytest.mark.parametrize("name", ["GA", "GA as recommended", "DE as recommended"])
+def test_x64_the_wide_forms_and_shard_map_give_the_same_run(name):
     def run(key):
-        return js.run(SHOP, ALGORITHMS["GA"], key, 5).population
+        return js.run(SHOP, ALGORITHMS[name], key, 5).population
 
     keys = jax.random.split(KEY, 2)
     expected = run(keys[1])

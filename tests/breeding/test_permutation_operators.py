@@ -17,7 +17,8 @@ KEY = jax.random.key(0)
 
 def every_operator(first, second, cuts, keep, positions):
     crossed = {
-        name: getattr(operators, name)(None, first, second, cuts=cuts) for name in ("pmx", "ox")
+        name: getattr(operators, name)(None, first, second, cuts=cuts)
+        for name in ("pmx", "ox", "two_point")
     }
     crossed["cx"] = operators.cx(None, first, second)
     crossed["one_point"] = operators.one_point(None, first, second, cuts=cuts[:, 0])
@@ -29,7 +30,16 @@ def every_operator(first, second, cuts, keep, positions):
 FORMS = {"cpu": jax.jit(every_operator), "wide": wide(every_operator)}
 
 
-@pytest.mark.parametrize(("form", "size"), [("cpu", 1), ("cpu", 2), ("cpu", 17), ("wide", 17)])
+@pytest.mark.parametrize(
+    ("form", "size"),
+    [
+        ("cpu", 1),
+        ("cpu", 2),
+        ("cpu", 17),
+        ("wide", 17),
+        pytest.param("cpu", 256, marks=pytest.mark.slow),
+    ],
+)
 @given(seed=seeds)
 def test_operators_equal_their_plain_versions_gene_for_gene(form, size, seed):
     rng = np.random.default_rng(seed)
@@ -42,7 +52,7 @@ def test_operators_equal_their_plain_versions_gene_for_gene(form, size, seed):
         zip(*(x.tolist() for x in data), strict=True)
     ):
         arguments = {"pmx": (b, *cut), "ox": (b, *cut), "cx": (b,), "one_point": (b, cut[0])}
-        arguments["position_based"] = (b, keep)
+        arguments |= {"position_based": (b, keep), "two_point": (b, *cut)}
         for name, result in results.items():
             expected = getattr(plain, name)(a, *arguments.get(name, positions))
             assert np.asarray(result)[row].tolist() == expected, name
@@ -74,7 +84,7 @@ def test_drawn_choices_cover_every_case():
     segments = [(a, b) for b in range(5) for a in range(b)]
     expected = {tuple(plain.ox([0, 1, 2, 3], [3, 2, 1, 0], *cuts)) for cuts in segments}
     assert set(map(tuple, children.tolist())) == expected
-    for name in ("one_point", "position_based"):
+    for name in ("one_point", "two_point", "position_based"):
         children = getattr(operators, name)(KEY, first, first[:, ::-1])
         assert are_permutations(children) and len(np.unique(children, axis=0)) >= 3
 

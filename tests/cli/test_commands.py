@@ -20,6 +20,14 @@ def test_solve_prints_cost_gap_speed_and_device(capsys):
     assert "20 jobs, 5 machines" in err
 
 
+def test_the_recommended_settings_are_offered(capsys):
+    assert main(["solve", "ta001", *QUICK, "--recommended", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["algorithm"] == repr(js.GA.recommended(32))
+    for named in ([], ["--algorithm", "GA3"], ["--algorithm", "annealing"]):
+        assert main(["solve", "ta001", "--recommended", *named]) != 0
+        assert "--recommended needs --algorithm GA, DE or Evol1" in capsys.readouterr().err
+
+
 def test_the_order_is_given_by_name_and_an_optimum_is_called_one(capsys, tmp_path):
     (tmp_path / "shop.csv").write_text("Job,Saw,Drill,Due\naxle,3,1,4\nbig bolt,1,4,5\n")
     assert main(["solve", str(tmp_path / "shop.csv"), *QUICK]) == 0

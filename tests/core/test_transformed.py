@@ -36,6 +36,16 @@ def test_scaled_times_outgrow_their_packing():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("flow", ["buffered", "blocking", "no_wait"])
+def test_traced_setups_get_the_packing_that_they_turn_out_to_need(flow):
+    setups = random_times(1, 4 * 7, 7).reshape(4, 7, 7)
+    shop, traced = js.FlowShop(TIMES, setups=setups, flow=flow), jax.jit(js.FlowShop.evaluate)
+    for name, most in (("times", 255), ("times", 256), ("setups", 2**16 - 1), ("setups", 2**16)):
+        other = changed(shop, name, lambda x, most=most: jnp.where(x > 80, most, x))
+        assert traced(other, ORDERS).tolist() == [other.schedule(x).makespan for x in ORDERS]
+
+
+@pytest.mark.slow
 def test_scaled_times_outgrow_sixteen_bits():
     def best(k):
         shop = jax.tree.map(lambda times: k * times, js.FlowShop(TIMES))

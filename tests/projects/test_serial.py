@@ -78,6 +78,41 @@ def test_the_form_of_a_gpu_and_of_traced_data(lags):
     check()
 
 
+@pytest.mark.slow
+def test_traced_data_is_packed_and_given_a_profile_as_it_turns_out():
+    size, orders = 10, random_orders(0, 2, 10)
+    pairs = [arc[:2] for arc in network(0, size)[2]]
+    traced = jax.jit(
+        lambda d, needs, room, lags: kernels.serial_schedule(d, needs, pairs, room, orders, lags)
+    )
+
+    @given(
+        seed=seeds,
+        capacity=st.sampled_from([6, 127, 128, 2**15 - 1, 2**15]),
+        longest=st.sampled_from([5, 40, 400]),
+    )
+    def check(seed, capacity, longest):
+        durations, demands, arcs, limits = network(seed, size, 5, longest, capacity, (-9, longest))
+        arcs = [[*pair, arc[2]] for pair, arc in zip(pairs, arcs, strict=True)]
+        limits[seed % 5] = 10**9  # One that never binds.
+        found = traced(*map(np.array, (durations, demands, limits, [arc[2] for arc in arcs])))
+        data = durations, demands, arcs, limits
+        assert found.tolist() == [reference.serial_starts(*data, x) for x in orders.tolist()]
+
+    check()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("size", "lags"), [(31, (0, 1)), (70, (0, 1)), (127, (0, 3)), (128, (0, 3))]
+)
+def test_a_gpus_events_in_one_word_in_several_and_beyond(size, lags):
+    data, orders = network(size, size, lags=lags), random_orders(0, 3, size)
+    given, gaps = arguments(*data)
+    found = as_gpu(lambda rows: kernels.serial_schedule(*given, rows, gaps))(orders)
+    assert found.tolist() == [reference.serial_starts(*data, x) for x in orders.tolist()]
+
+
 def test_fractions_fill_a_capacity_exactly():
     starts = kernels.serial_schedule([1] * 11, np.full(11, 0.1, np.float32), [], 1, np.arange(11))
     assert starts.tolist() == [0] * 10 + [1]

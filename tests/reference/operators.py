@@ -28,6 +28,10 @@ def one_point(first, second, cut):
     return first[:cut] + [job for job in second if job not in first[:cut]]
 
 
+def two_point(first, second, a, b):
+    return first[:a] + [job for job in second if job in first[a:b]] + first[b:]
+
+
 def position_based(first, second, keep):
     kept = [job for job, stays in zip(first, keep, strict=True) if stays]
     others = iter(job for job in second if job not in kept)

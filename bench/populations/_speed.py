@@ -1,0 +1,63 @@
+"""What a generation and a makespan cost at 100x20, each as a ratio from one interleaved run."""
+
+import functools
+import importlib.util
+import statistics
+import subprocess
+import sys
+from collections.abc import Callable
+
+import jax
+import numpy as np
+
+import jaxsched as js
+from bench import arguments
+from bench._common import header, interleaved, row
+
+KEY = jax.random.key(0)
+Call = Callable[[], object]
+
+
+def _ratio(first: Call, second: Call, rounds: int = 15) -> float:
+    """The median of the rounds' ratios, since the machine's speed may change between rounds."""
+    calls = {"first": first, "second": second}
+    interleaved(calls, 1)
+    times = (interleaved(calls, 1) for _ in range(rounds))
+    return statistics.median(x["first"] / x["second"] for x in times)
+
+
+def _scoring(shop: js.Problem) -> Call:
+    return functools.partial(jax.jit(lambda rows: shop.evaluate(rows)), shop.sample(KEY, 4096))
+
+
+def _generations(shop: js.Problem, algorithm: js.Algorithm, count: int) -> Call:
+    """`count` generations in one call."""
+
+    def advanced(state: js.State) -> js.State:
+        return jax.lax.fori_loop(0, count, lambda _, state: algorithm.step(state, shop), state)
+
+    program = advanced if count > 1 else functools.partial(algorithm.step, problem=shop)
+    return functools.partial(jax.jit(program), js.run(shop, algorithm, KEY, 4))
+
+
+def table() -> None:
+    from bench._baselines import avx2_makespan
+
+    shop = js.load("ta081")
+    header("Speed at 100x20", "figure", "of", "value")
+    for cls in (js.GA, js.DE):
+        name, sized = f"`{cls.__name__}.recommended`", cls.recommended
+        cost = _ratio(_generations(shop, sized(4096), 1), _scoring(shop))
+        row(["a generation of 4,096, over its evaluations", name, f"{cost:.2f}"])
+        for count, how in ((16, "in a run"), (1, "a step to a call")):
+            large, small = (_generations(shop, sized(n), count) for n in (262_144, 26_214))
+            row([f"262,144 members over 26,214, {how}", name, f"{_ratio(large, small, 5):.1f}"])
+    if kernel := avx2_makespan(20, all_cores=False):
+        limit = functools.partial(kernel, np.array(shop.times), np.array(shop.sample(KEY, 4096)))
+        np.testing.assert_array_equal(limit(), _scoring(shop)())
+        row(["speed on one core, over AVX2", "makespan", f"{_ratio(limit, _scoring(shop)):.2f}"])
+    floats = _ratio(_scoring(js.FlowShop(np.array(shop.times) / 3)), _scoring(shop))
+    row(["float times, over times below 256", "makespan", f"{floats:.2f}"])
+    arguments.table([""], ["GA"])
+    if importlib.util.find_spec("jax_cuda12_plugin"):
+        subprocess.run([sys.executable, "-m", "bench.gpu", "--only", "recommended", "serial"])
