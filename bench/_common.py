@@ -3,6 +3,7 @@
 import csv
 import os
 import platform
+import statistics
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -44,6 +45,14 @@ def interleaved(functions: dict[str, Callable[[], Any]], rounds: int = 5) -> dic
             while time.perf_counter() - began < 0.05:
                 best[name] = min(best[name], timed(function)[1])
     return best
+
+
+def median_ratio(first: Callable[[], Any], second: Callable[[], Any], rounds: int = 15) -> float:
+    """The time of `first` over that of `second`. A machine's speed may change between rounds."""
+    calls = {"first": first, "second": second}
+    interleaved(calls, 1)
+    times = (interleaved(calls, 1) for _ in range(rounds))
+    return statistics.median(x["first"] / x["second"] for x in times)
 
 
 def makespan_by_scan_orders(times: jax.Array, orders: jax.Array) -> jax.Array:

@@ -12,12 +12,12 @@ import jax
 import numpy as np
 
 import jaxsched as js
-from bench._common import header, interleaved, row
+from bench._common import header, median_ratio, row
 from bench.gpu import _cases
 from jaxsched.projects._generator import random_network
 from jaxsched.search._defaults import default_search
 
-KEY, ROWS = jax.random.key(0), 4096
+KEY = jax.random.key(0)
 
 
 def problems() -> dict[str, js.Problem]:
@@ -43,8 +43,11 @@ def argument_over_closed(
     calls = {"traced": lambda: traced(problem, other), "closed": lambda: closed(other)}
     found = [np.asarray(call()) for call in calls.values()]
     np.testing.assert_allclose(*found, rtol=1e-2 if found[0].dtype.kind == "f" else 0)
-    seconds = interleaved(calls, rounds=4)
-    return seconds["traced"] / seconds["closed"]
+    return median_ratio(*calls.values(), rounds=7)
+
+
+def _rows(problem: js.Problem) -> int:
+    return 128 if isinstance(problem, js.ResourceFlowShop) else 4096  # Its costs take far longer.
 
 
 def run_ratio(problem: js.Problem, algorithm: js.Algorithm) -> float:
@@ -55,7 +58,9 @@ def run_ratio(problem: js.Problem, algorithm: js.Algorithm) -> float:
 
 
 def evaluate_ratio(problem: js.Problem) -> float:
-    return argument_over_closed(type(problem).evaluate, problem, problem.sample(KEY, ROWS))
+    return argument_over_closed(
+        type(problem).evaluate, problem, problem.sample(KEY, _rows(problem))
+    )
 
 
 def table(only: list[str], runs: list[str]) -> None:
@@ -63,7 +68,7 @@ def table(only: list[str], runs: list[str]) -> None:
     header("Time as an argument, over time closed over", "problem", "`evaluate`", *columns)
     for name, problem in problems().items():
         if any(part in name for part in only):
-            named = {"GA": js.GA.recommended(ROWS), "default": default_search(problem)[0]}
+            named = {"GA": js.GA.recommended(_rows(problem)), "default": default_search(problem)[0]}
             ratios = [
                 "" if named[x].misfit(problem) else run_ratio(problem, named[x]) for x in runs
             ]

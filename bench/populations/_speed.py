@@ -2,7 +2,6 @@
 
 import functools
 import importlib.util
-import statistics
 import subprocess
 import sys
 from collections.abc import Callable
@@ -12,18 +11,10 @@ import numpy as np
 
 import jaxsched as js
 from bench import arguments
-from bench._common import header, interleaved, row
+from bench._common import header, median_ratio, row
 
 KEY = jax.random.key(0)
 Call = Callable[[], object]
-
-
-def _ratio(first: Call, second: Call, rounds: int = 15) -> float:
-    """The median of the rounds' ratios, since the machine's speed may change between rounds."""
-    calls = {"first": first, "second": second}
-    interleaved(calls, 1)
-    times = (interleaved(calls, 1) for _ in range(rounds))
-    return statistics.median(x["first"] / x["second"] for x in times)
 
 
 def _scoring(shop: js.Problem) -> Call:
@@ -47,16 +38,28 @@ def table() -> None:
     header("Speed at 100x20", "figure", "of", "value")
     for cls in (js.GA, js.DE):
         name, sized = f"`{cls.__name__}.recommended`", cls.recommended
-        cost = _ratio(_generations(shop, sized(4096), 1), _scoring(shop))
+        cost = median_ratio(_generations(shop, sized(4096), 1), _scoring(shop))
         row(["a generation of 4,096, over its evaluations", name, f"{cost:.2f}"])
-        for count, how in ((16, "in a run"), (1, "a step to a call")):
+        for count, how in ((12, "in a run"), (1, "a step to a call")):
             large, small = (_generations(shop, sized(n), count) for n in (262_144, 26_214))
-            row([f"262,144 members over 26,214, {how}", name, f"{_ratio(large, small, 5):.1f}"])
+            row(
+                [
+                    f"262,144 members over 26,214, {how}",
+                    name,
+                    f"{median_ratio(large, small, 3):.1f}",
+                ]
+            )
     if kernel := avx2_makespan(20, all_cores=False):
         limit = functools.partial(kernel, np.array(shop.times), np.array(shop.sample(KEY, 4096)))
         np.testing.assert_array_equal(limit(), _scoring(shop)())
-        row(["speed on one core, over AVX2", "makespan", f"{_ratio(limit, _scoring(shop)):.2f}"])
-    floats = _ratio(_scoring(js.FlowShop(np.array(shop.times) / 3)), _scoring(shop))
+        row(
+            [
+                "speed on one core, over AVX2",
+                "makespan",
+                f"{median_ratio(limit, _scoring(shop)):.2f}",
+            ]
+        )
+    floats = median_ratio(_scoring(js.FlowShop(np.array(shop.times) / 3)), _scoring(shop))
     row(["float times, over times below 256", "makespan", f"{floats:.2f}"])
     arguments.table([""], ["GA"])
     if importlib.util.find_spec("jax_cuda12_plugin"):

@@ -38,8 +38,9 @@ class DE(AskTell):
     Job numbers are only names, so their differences say little. With `encoding="positions"` a member
     is the vector of its jobs' positions, and c is the best of `tournament_size` members. With
     probability `cr`, the jobs in a span of the trial take the sequence of their positions in c. If
-    that changes nothing, one job moves by `f * (a - b)` places, times a uniform number from 0 to 2.
-    `takeover` lets good members spread (see docs/populations.md). `recommended` has such settings.
+    that changes nothing, one job moves by `f * (a - b)` places, times a uniform number from 0 to 2:
+    in turn it is inserted there, or exchanged with the job that is there. `takeover` lets good
+    members spread (see docs/populations.md). `recommended` has such settings.
     """
 
     population_size: int = 300
@@ -111,7 +112,12 @@ class DE(AskTell):
         scale = 2 * jnp.float32(self.f) * _random.uniform(keys[5], (size,)) * moved
         target = jnp.round(source[:, 0] + scale * (a - b)).clip(0, jobs - 1).astype(jnp.int32)
         move = computed_once(jnp.stack([source[:, 0], target], 1))
-        trials = operators.insertion(None, trials, positions=move)
+        # Half of the moves are exchanges, which suit a cost of places rather than of sequences.
+        swaps = (indices(size) + state.generation)[:, None] % 2 == 0
+        swapped, inserted = (
+            x(None, trials, positions=move) for x in (operators.swap, operators.insertion)
+        )
+        trials = jnp.where(swaps, swapped, inserted)
         return trials, state.replace(key=key, own=_Own(moved))
 
     def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:

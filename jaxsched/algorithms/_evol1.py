@@ -64,7 +64,7 @@ class Evol1(AskTell):
     By default `batch` is half of the population, `mu` a tenth, and `train` ten populations.
 
     Four settings go beyond the paper, and `recommended` uses them. `p_two_point` adds the two-point
-    crossover to those that adapt. `mutation` names M1 and M2. Each parent's mate is the best of
+    crossover to those that adapt. `m1` names mutations that share M1. Each parent's mate is the best of
     `tournament_size` members. With `survival="parent"`, a child or mutant enters only if it is no
     worse than its first parent, which then leaves; but if a mutant is better, the worst member does.
     """
@@ -85,7 +85,7 @@ class Evol1(AskTell):
     m2_slope: Rate = rate(0.002, low=-math.inf, high=math.inf)
     lo_slope: Rate = rate(0.001, low=-math.inf, high=math.inf)
     p_two_point: Rate | None = rate(None)
-    mutation: tuple[str, str] = ("swap", "insertion")
+    m1: str | tuple[str, ...] = "swap"
     tournament_size: int = 1
     survival: str = "best"
 
@@ -98,7 +98,7 @@ class Evol1(AskTell):
         advised: dict[str, Any] = {
             "train": population_size,
             "neighbours": 16,
-            "mutation": ("inversion", "insertion"),
+            "m1": ("swap", "inversion"),
             "tournament_size": mates_for(population_size) - 1,
             "survival": "parent",
         }
@@ -116,10 +116,10 @@ class Evol1(AskTell):
                 f"mu ({self.mu}) must not exceed population_size ({self.population_size})"
             )
         _checks.choice("survival", self.survival, ("best", "parent"))
-        if not isinstance(self.mutation, tuple | list) or len(self.mutation) != 2:
-            raise ValueError(f"mutation must be two names, of M1 and M2, not {self.mutation!r:.60}")
-        names = (_checks.choice("each of mutation", x, _MUTATIONS) for x in self.mutation)
-        self._set("mutation", tuple(names))
+        if isinstance(self.m1, list):
+            self._set("m1", tuple(self.m1))
+        for mutation in self._m1 or [self.m1]:
+            _checks.choice("m1", mutation, _MUTATIONS)
         given = {
             f"p_{name}": getattr(self, f"p_{name}") for name in self._crossovers if name != "cx"
         }
@@ -129,6 +129,10 @@ class Evol1(AskTell):
                 raise ValueError(
                     f"{' + '.join(given)} is {total:g}: it must be at most 1; CX gets the rest"
                 )
+
+    @property
+    def _m1(self) -> tuple[str, ...]:
+        return self.m1 if isinstance(self.m1, tuple) else (self.m1,)
 
     @property
     def _crossovers(self) -> tuple[str, ...]:
@@ -185,15 +189,16 @@ class Evol1(AskTell):
 
         members = sizes.mu + _random.below(keys[2], (2, sizes.mutants), size - sizes.mu)
         fires = jnp.stack([alpha < p["p_m1"], alpha < p["p_m2"]])[:, : sizes.mutants]
-        mutants = [
-            getattr(operators, name)(keys[3 + i], take(state.population, members[i]))
-            for i, name in enumerate(self.mutation)
-        ]
+        # A step may have a single mutant, so the shares move round.
+        rows, turns = take(state.population, members[0]), indices(sizes.mutants) + state.generation
+        kinds = jnp.broadcast_to(turns[:, None] % len(self._m1), rows.shape)
+        by_m1 = lax.select_n(kinds, *(getattr(operators, x)(keys[3], rows) for x in self._m1))
+        by_m2 = operators.insertion(keys[4], take(state.population, members[1]))
         neighbours, searched = search(keys[5], state, sizes, (alpha < p["p_lo"]).sum())
 
         candidates = jnp.zeros((self._candidate_count(state, problem), *problem.shape), jnp.int32)
         start = 0
-        for part in (crossed.children, *mutants, neighbours):
+        for part in (crossed.children, by_m1, by_m2, neighbours):
             candidates, start = set_window(candidates, start, part), start + len(part)
         mutated = once_each(jnp.where(fires, members, -1).ravel(), size)
         state = state.replace_own(

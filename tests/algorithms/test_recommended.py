@@ -56,6 +56,15 @@ def test_a_gas_child_is_a_new_crossing_of_its_member_or_else_a_mutant(seed):
             assert child in crossings(member, members)
 
 
+def test_m1_takes_its_mutations_in_turn():
+    members, candidates, state = asked(js.Evol1.recommended(32, p_m1=1), 0)
+    found = zip(state.own.mutated[:16].tolist(), candidates[32:48].tolist(), strict=True)
+    for i, (member, mutant) in enumerate(found):
+        move = plain.inversion if i % 2 else plain.swap
+        assert member < 0 or any(mutant == move(members[member], *pair) for pair in PAIRS)
+    assert (state.own.mutated[:16] >= 0).sum() > 8
+
+
 def test_every_member_meets_every_operator():
     marks = [lambda key, rows, n=n: jax.numpy.roll(rows, n, 1) for n in (1, 2, 3)]
     ga, met = js.GA.recommended(32, crossover_rate=0, mutation=marks), set()
@@ -108,7 +117,8 @@ def test_des_trial_takes_a_span_from_a_member_or_moves_a_job_by_a_difference(see
             for s, d in reaches
             for by in range(min(d, 0), max(d, 0) + 1)
         }
-        assert any(trial == plain.insertion(member, *move) for move in moves)
+        made = plain.insertion if i % 2 else plain.swap
+        assert any(trial == made(member, *move) for move in moves)
 
 
 def test_de_moves_only_the_jobs_in_whose_positions_its_members_differ():
@@ -119,7 +129,7 @@ def test_de_moves_only_the_jobs_in_whose_positions_its_members_differ():
     two_kinds[::2, [2, 5]] = 5, 2
     for seed in range(20):
         members, trials, _ = asked(de, seed, population=two_kinds)
-        for member, trial in zip(members, trials.tolist(), strict=True):
+        for member, trial in zip(members[1::2], trials.tolist()[1::2], strict=True):  # Insertions.
             assert [job for job in trial if job not in (2, 5)] == [0, 1, 3, 4, 6, 7]
             moved |= {trial.index(2)} - {member.index(2)}
     assert len(moved) > 5
@@ -190,8 +200,8 @@ def test_they_beat_the_defaults_resume_and_run_alike_on_a_gpu(cls, tmp_path):
         (js.DE, {"encoding": "keys"}, "encoding must be one of.*'positions'"),
         (js.DE, {"takeover": 0.1}, 'need encoding="positions"'),
         (js.Evol1, {"p_two_point": 0.5}, r"p_pmx \+ p_ox \+ p_two_point is 1.16"),
-        (js.Evol1, {"mutation": "swap"}, "two names, of M1 and M2"),
-        (js.Evol1, {"mutation": ("swap", "ox")}, "each of mutation must be one of"),
+        (js.Evol1, {"m1": ()}, "m1 must be one of"),
+        (js.Evol1, {"m1": ["swap", "ox"]}, "m1 must be one of.*'ox'"),
     ],
 )
 def test_impossible_settings_are_named(cls, settings, message):
