@@ -42,7 +42,8 @@ def avx2_makespan(machines: int, all_cores: bool) -> Kernel | None:
 
     def kernel(times: np.ndarray, orders: np.ndarray) -> np.ndarray:
         assert len(orders) % 16 == 0
-        rows, out = np.zeros((len(times), 32), np.uint8), np.empty(len(orders), np.int32)
+        room, out = np.zeros(32 * (len(times) + 1), np.uint8), np.empty(len(orders), np.int32)
+        rows = room[-room.ctypes.data % 32 :][: 32 * len(times)].reshape(-1, 32)  # Aligned.
         rows[:, :machines] = times
         function(rows.ctypes.data, len(rows), orders.ctypes.data, len(out), out.ctypes.data)
         return out

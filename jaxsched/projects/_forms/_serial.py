@@ -125,7 +125,12 @@ class _Profile(NamedTuple):
                 state = body(word, need, state)
             return state
         own, count = at(self.words, activity, 1), at(self.counts, activity)
-        return loop(count, lambda i, state: body(at(own, i), at(needs, at(own, i)), state), state)
+
+        def in_word(i: Index, state: Array) -> Array:
+            return body(at(own, i), at(needs, at(own, i)), state)
+
+        # There is often just one, and then no loop is entered.
+        return loop(count - 1, lambda i, state: in_word(i + 1, state), in_word(0, state))
 
 
 def _on_cpu(
