@@ -4,6 +4,7 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 import jax
@@ -46,7 +47,7 @@ PROBLEMS: dict[str, Callable[[], js.Problem]] = {
 
 def search_named(name: str) -> tuple[js.Problem, js.Algorithm | None]:
     """A problem with its default, or an algorithm on the shop."""
-    return (PROBLEMS[name](), None) if name in PROBLEMS else (_shop(), vars(js)[name]())
+    return (PROBLEMS[name](), None) if name in PROBLEMS else (_shop(), attrgetter(name)(js)())
 
 
 def five_seconds(instance: str) -> dict[str, float]:

@@ -29,6 +29,9 @@ LIMITS = {
     "GA": Fusions(24, 51, 112),
     "DE": Fusions(24, 50, 111),
     "Evol1": Fusions(24, 80, 307),
+    "GA.recommended": Fusions(24, 51, 130),
+    "DE.recommended": Fusions(24, 50, 130),
+    "Evol1.recommended": Fusions(24, 80, 330),
     "IteratedGreedy": Fusions(24, 251, 182),
     "shop": Fusions(24, 43, 447),
     "flow time": Fusions(28, 148, 411),
@@ -42,6 +45,7 @@ LIMITS = {
     "resource shop": Fusions(208, 412, 372),
     "foundry": Fusions(72, 109, 576),
 }
+assert PROBLEMS.keys() <= LIMITS.keys()
 
 
 def fusions_in(program: Compiled) -> int:
@@ -64,7 +68,7 @@ def main() -> None:
     check, faults = parser.parse_args().check, []
     os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0"  # LLVM comes after the fusions.
     header("Fusions", "search", "`evaluate`", "start", "step")
-    for name in ("GA", "DE", "Evol1", "IteratedGreedy", *PROBLEMS):
+    for name in LIMITS:
         found = counted(name)
         row([name, *found])
         faults += [

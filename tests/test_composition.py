@@ -68,7 +68,10 @@ KERNELS = {
     "backward_repair": (lambda t, rows: kernels.backward_repair(t, PAIRS, rows), LENGTHS),
 }
 OPERATORS = {
-    **{n: crossing(getattr(operators, n)) for n in ("ox", "pmx", "one_point", "position_based")},
+    **{
+        n: crossing(getattr(operators, n))
+        for n in ("ox", "pmx", "one_point", "two_point", "position_based")
+    },
     **{n: getattr(operators, n) for n in ("swap", "insertion", "inversion")},
     **{n: selecting(getattr(operators, n)) for n in ("tournament", "roulette", "rank")},
     "cx": lambda key, rows: operators.cx(key, rows, (rows + key[1].astype(jnp.int32)) % 5),

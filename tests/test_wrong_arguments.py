@@ -65,7 +65,7 @@ def calls():
         ("forward_repair backward_repair", repair),
         ("serial_schedule forward_backward", NETWORK | {"capacities": [2], "orders": ROWS}),
         ("scan_orders", {"step": lambda: a_function, "init": 0, "data": 1, "orders": ROWS}),
-        ("ox pmx cx one_point position_based", pair),
+        ("ox pmx cx one_point two_point position_based", pair),
         ("swap insertion inversion repair", one),
         ("section_crossover", pair | {"critical": ROWS > 0}),
         ("section_mutation", one | {"critical": ROWS > 0}),

@@ -11,7 +11,6 @@ from jaxsched.core._population import chance
 from jaxsched.core._rates import Rate
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
-from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import computed_once, counted, indices, take
 
 _MOST_TAKEOVER = 0.3
@@ -57,5 +56,4 @@ def takeover_rate(takeover: Rate, gains: Array, mutated: Array) -> Array:
 
 def mates_for(population_size: int) -> int:
     """The tournament that we advise. A larger population keeps its variety under more pressure."""
-    size = _checks.count("population_size", population_size)
-    return min(8, max(3, round(1.5 * math.log2(size)) - 15))
+    return min(8, max(3, round(1.5 * math.log2(population_size)) - 15))

@@ -39,8 +39,8 @@ class DE(AskTell):
     is the vector of its jobs' positions, and c is the best of `tournament_size` members. With
     probability `cr`, the jobs in a span of the trial take the sequence of their positions in c. If
     that changes nothing, one job moves by `f * (a - b)` places, times a uniform number from 0 to 2:
-    in turn it is inserted there, or exchanged with the job that is there. `takeover` lets good
-    members spread (see docs/populations.md). `recommended` has such settings.
+    in turn it is inserted there, or exchanged with the job that is there. `takeover` is as in
+    `GA`, with the moved trials for mutants. `recommended` has such settings.
     """
 
     population_size: int = 300
@@ -55,13 +55,14 @@ class DE(AskTell):
     def recommended(cls, population_size: int = 1024, **settings: Any) -> Self:
         """The settings that we advise for this population, but for those given.
 
-        A later release may advise others; `repr` shows them.
+        Some follow the population, so call this again for another size. A later release may advise
+        others; `repr` shows them.
         """
         advised: dict[str, Any] = {
             "f": 5.0,
             "cr": 0.8,
             "encoding": "positions",
-            "tournament_size": mates_for(population_size),
+            "tournament_size": mates_for(cls(population_size).population_size),
             "takeover": 0.01,
         }
         return cls(population_size, **advised | settings)
@@ -118,7 +119,7 @@ class DE(AskTell):
             x(None, trials, positions=move) for x in (operators.swap, operators.insertion)
         )
         trials = jnp.where(swaps, swapped, inserted)
-        return trials, state.replace(key=key, own=_Own(moved))
+        return trials, state.replace(key=key).replace_own(moved=moved)
 
     def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
         state = state.next(len(costs), trial_success=(costs < state.costs).mean())

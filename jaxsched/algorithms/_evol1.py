@@ -64,9 +64,10 @@ class Evol1(AskTell):
     By default `batch` is half of the population, `mu` a tenth, and `train` ten populations.
 
     Four settings go beyond the paper, and `recommended` uses them. `p_two_point` adds the two-point
-    crossover to those that adapt. `m1` names mutations that share M1. Each parent's mate is the best of
-    `tournament_size` members. With `survival="parent"`, a child or mutant enters only if it is no
-    worse than its first parent, which then leaves; but if a mutant is better, the worst member does.
+    crossover to those that adapt. `m1` names the mutations that share M1. Each parent's mate is the
+    best of `tournament_size` members. With `survival="parent"`, a newcomer enters only if it is no
+    worse than its first parent, and takes that parent's place. A mutant or a neighbour that is
+    better takes the worst member's place instead, so that good members spread.
     """
 
     population_size: int = 512
@@ -93,13 +94,14 @@ class Evol1(AskTell):
     def recommended(cls, population_size: int = 1024, **settings: Any) -> Self:
         """The settings that we advise for this population, but for those given.
 
-        A later release may advise others; `repr` shows them.
+        Some follow the population, so call this again for another size. A later release may advise
+        others; `repr` shows them.
         """
         advised: dict[str, Any] = {
             "train": population_size,
             "neighbours": 16,
             "m1": ("swap", "inversion"),
-            "tournament_size": mates_for(population_size) - 1,
+            "tournament_size": mates_for(cls(population_size).population_size) - 1,
             "survival": "parent",
         }
         advised |= {"p_two_point": 0.7, "p_pmx": 0.1, "p_ox": 0.1}
@@ -206,8 +208,9 @@ class Evol1(AskTell):
             parent=crossed.parent,
             mutated=mutated,
             searched=searched,
-            firsts=crossed.firsts if self.survival == "parent" else None,
         )
+        if self.survival == "parent":
+            state = state.replace_own(firsts=crossed.firsts)
         return candidates, state.replace(key=key)
 
     def advance(self, state: State, problem: Problem) -> State:
@@ -233,7 +236,8 @@ class Evol1(AskTell):
         rows = jnp.concatenate([indices(first_neighbour), first_neighbour + best])
         new, new_costs = take(candidates, rows), take(costs, rows)
         prints = jnp.concatenate([own.prints, fingerprints(new)])
-        stays = staying(state.costs, new_costs, prints, member, own.firsts)
+        firsts = own.firsts if self.survival == "parent" else None
+        stays = staying(state.costs, new_costs, prints, member, firsts)
 
         tried = own.tried.at[jnp.where(searched >= 0, searched, size)].add(
             sizes.neighbours, mode="drop"

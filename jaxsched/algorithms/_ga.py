@@ -73,9 +73,9 @@ class GA(AskTell):
 
     With `mutate_clones`, a child that equals its first parent is always mutated. With
     `survival="parent"`, each member is the first parent of one child, which replaces it unless it
-    is worse; `selection` picks the mates, and there is no need for elites. `takeover` then lets good
-    members spread (see docs/populations.md). `recommended` has settings that do far better than
-    the defaults.
+    is worse; `selection` picks the mates, and there is no need for elites. A member then gives way
+    to a better one with a probability of `takeover` times the mutants' rate of success over that of
+    the other children, and at most 0.3. `recommended` has such settings, and does far better.
 
     >>> import jax, jaxsched as js
     >>> js.run(js.load("wala"), GA(256), jax.random.key(0), 100).best_cost.item() <= 198
@@ -101,14 +101,15 @@ class GA(AskTell):
     def recommended(cls, population_size: int = 1024, **settings: Any) -> Self:
         """The settings that we advise for this population, but for those given.
 
-        A later release may advise others; `repr` shows them.
+        Some follow the population, so call this again for another size. A later release may advise
+        others; `repr` shows them.
         """
         advised: dict[str, Any] = {
             "crossover": "two_point",
             "mutation": ("swap", "insertion", "inversion"),
             "crossover_rate": 0.9,
             "mutation_rate": 0.0,
-            "tournament_size": mates_for(population_size),
+            "tournament_size": mates_for(cls(population_size).population_size),
             "mutate_clones": True,
             "survival": "parent",
             "takeover": 0.025,
@@ -139,6 +140,10 @@ class GA(AskTell):
         _checks.choice("survival", self.survival, ("generational", "parent"))
         if self.takeover is not None and self.survival != "parent":
             raise ValueError('takeover needs survival="parent": pass that, or takeover=None')
+        if self.elites > 1 and self.survival == "parent":
+            raise ValueError(
+                'elites has no effect with survival="parent", which loses no best member'
+            )
         names = (self.heuristics,) if isinstance(self.heuristics, str) else self.heuristics
         _checks.instance("heuristics", names, Iterable, "a list of names from js.heuristics")
         self._set(

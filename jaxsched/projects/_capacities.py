@@ -16,6 +16,7 @@ from jaxsched.projects._forms import _serial
 from jaxsched.projects._moves._time_crossover import short_schedule
 from jaxsched.projects._packed_network import Data, PackedNetwork
 from jaxsched.toolbox import _checks, _dtypes
+from jaxsched.toolbox._arrays import lenient
 
 # Schedules times their activities and arcs: about two seconds of a CPU core, and twenty.
 _BRIEF, _THOROUGH = 6 * 10**7, 6 * 10**8
@@ -27,6 +28,7 @@ class Limits(NamedTuple):
     room: Array
 
     @classmethod
+    @lenient
     def of(cls, data: Data, deadline: int) -> "Limits":
         network = PackedNetwork.of(data)
         if network.horizon is not None:  # A repair may start an activity as late as the deadline.

@@ -18,9 +18,7 @@ from jaxsched.toolbox._numbers import Numbers
 
 _WHOLE = 2**24  # A capacity in fixed point, where there are fractions.
 _ALLOWANCE = 16  # A millionth of it, so that ten demands of 0.1 fit 1.
-_MOST_PERIODS = (
-    2**22
-)  # In the profile that a CPU keeps. Beyond, or if they are few, it lists events.
+_MOST_PERIODS = 2**22  # In the profile that a CPU keeps.
 
 
 class Data(NamedTuple):
@@ -149,6 +147,7 @@ class PackedNetwork:
             return network(len(words), None, True, False)
         most = max(1, int((words > 0).sum(0).max()))
         rounded = 1 << data.horizon().bit_length()  # So that projects of one size share a program.
+        # A list of events costs the square of the activities, whatever the horizon.
         pays = rounded <= max(2**14, 32 * len(needs) ** 2) and rounded * len(words) <= _MOST_PERIODS
         return network(most, rounded if pays else None, bool(data.lags.any()), True)
 

@@ -132,7 +132,7 @@ def test_de_moves_only_the_jobs_in_whose_positions_its_members_differ():
         for member, trial in zip(members[1::2], trials.tolist()[1::2], strict=True):  # Insertions.
             assert [job for job in trial if job not in (2, 5)] == [0, 1, 3, 4, 6, 7]
             moved |= {trial.index(2)} - {member.index(2)}
-    assert len(moved) > 5
+    assert {0, 7} < moved  # To both ends, and between them.
     assert (asked(dataclasses.replace(de, f=0), 0, population=two_kinds)[1] == two_kinds).all()
 
 
@@ -191,11 +191,22 @@ def test_they_beat_the_defaults_resume_and_run_alike_on_a_gpu(cls, tmp_path):
     assert_same(after, algorithm.step(whole.state, shop).population)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", [f(16) for cls in CLASSES for f in (cls, cls.recommended)])
+def test_a_saved_state_goes_on_in_a_loop(algorithm, tmp_path):
+    result = js.solve(SHOP, algorithm, generations=2)
+    result.save(tmp_path / "result.npz")
+    loaded = js.Result.load(tmp_path / "result.npz").state
+    state = jax.lax.fori_loop(0, 1, lambda _, state: algorithm.step(state, SHOP), loaded)
+    assert_same(state.population, algorithm.step(result.state, SHOP).population)
+
+
 @pytest.mark.parametrize(
     ("cls", "settings", "message"),
     [
         (js.GA, {"survival": "best"}, "survival must be one of.*'parent'"),
         (js.GA, {"takeover": 0.1}, 'takeover needs survival="parent"'),
+        (js.GA, {"survival": "parent", "elites": 2}, "elites has no effect"),
         (js.GA, {"mutate_clones": "yes"}, "mutate_clones"),
         (js.DE, {"encoding": "keys"}, "encoding must be one of.*'positions'"),
         (js.DE, {"takeover": 0.1}, 'need encoding="positions"'),

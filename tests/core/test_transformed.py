@@ -99,6 +99,15 @@ def test_a_projects_windows_follow_its_durations_and_its_packing_its_demands():
     assert state.best_cost == built.evaluate(state.best)
 
 
+def test_traced_capacities_are_kept_under_strict_promotion():
+    project = js.Project(
+        [2, 0, 3], [1, 2, 2], [], capacities=[2], enforce_capacities=True, first_plan=[0, 0, 2]
+    )
+    with jax.numpy_dtype_promotion("strict"):
+        valid = jax.jit(js.Project.is_valid)(project, np.array([[0, 0, 2], [0, 0, 1]], np.int32))
+    assert valid.tolist() == [True, False]
+
+
 def test_a_resource_shops_programme_follows_its_budget():
     shop = js.ResourceFlowShop.linear([[9, 9]], [[1, 2]], lower=0, upper=3, budget=4)
     poorer = changed(shop, "budget", lambda x: x / 2)

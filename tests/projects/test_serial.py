@@ -113,6 +113,16 @@ def test_a_gpus_events_in_one_word_in_several_and_beyond(size, lags):
     assert found.tolist() == [reference.serial_starts(*data, x) for x in orders.tolist()]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("form", [jax.jit, as_gpu], ids=["cpu", "gpu"])
+def test_an_activity_beyond_a_traced_capacity_starts_far_off(form):
+    starts = form(
+        lambda room: kernels.serial_schedule([2, 3, 1], [2, 3, 1], [(0, 2)], room, [0, 1, 2])
+    )
+    found = [starts(np.array([room])).tolist() for room in (1, 2, 3)]
+    assert min(found[0]) >= 2**30 and found[1:] == [[0, 2**30, 2], [0, 2, 5]]
+
+
 def test_fractions_fill_a_capacity_exactly():
     starts = kernels.serial_schedule([1] * 11, np.full(11, 0.1, np.float32), [], 1, np.arange(11))
     assert starts.tolist() == [0] * 10 + [1]

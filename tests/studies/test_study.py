@@ -46,7 +46,7 @@ def test_tuning_mends_a_rate_for_seeds_and_a_shop_it_did_not_see():
 def test_bad_requests_are_named():
     with pytest.raises(ValueError, match="DE has no setting 'x'"):
         js.study(SHOPS, js.DE(), settings={"x": [1]}, generations=1)
-    with pytest.raises(ValueError, match="'f', 'cr', not 'population_size'"):
+    with pytest.raises(ValueError, match="'f', 'cr', 'takeover', not 'population_size'"):
         js.tune(SHOPS, js.DE(), {"population_size": (4, 9)}, generations=1)
     with pytest.raises(ValueError, match="range of cr"):
         js.tune(SHOPS, js.DE(), {"cr": (0, 2)}, generations=1)

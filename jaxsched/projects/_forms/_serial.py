@@ -166,7 +166,11 @@ def _on_cpu(
         for size in sizes
     ]
     too_small = sum(jnp.int32(longest + 2 * _PERIODS >= size // used) for size in sizes)
-    return lax.switch(too_small, [*forms, lambda: by_events(network, rows)])
+    # An activity that can never start gets the start `FAR` from the events, as on a GPU.
+    is_impossible = network.is_short(network.room[:, None], network.needs).any()
+    return lax.switch(
+        jnp.where(is_impossible, len(sizes), too_small), [*forms, lambda: by_events(network, rows)]
+    )
 
 
 def _lowest_bit(word: Array) -> Array:

@@ -99,7 +99,12 @@ class Checkpoint:
         if stored is None:
             return None
         identity, run = stored.brought_up_to_date(problem, self._seed), stored.run
-        if reason := _identity.difference(identity, self._header["identity"]):
+        wanted, added = (
+            self._header["identity"],
+            _migrations.ADDED_SETTINGS.get(identity["algorithm"], {}),
+        )
+        identity = identity | {n: x for n, x in added.items() if n in wanted and n not in identity}
+        if reason := _identity.difference(identity, wanted):
             raise ValueError(f"{self._path} is a checkpoint {reason}. It was left as it is")
         run = run._replace(state=_archive.as_laid_out(run.state, layout))
         if stored.sizes is None:

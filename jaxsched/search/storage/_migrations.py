@@ -26,6 +26,12 @@ RELEASED_DEFAULTS = (
     Solver("BeamSearch", {"local_search": True}),
 )
 SET_BY_DEFAULTS = ("population_size", "children", "longest_cycle")
+# A checkpoint that does not have one of these settings was made as if with this value.
+ADDED_SETTINGS: dict[str, Identity] = {
+    "GA": {"mutate_clones": False, "survival": "generational", "takeover": None},
+    "DE": {"encoding": "jobs", "tournament_size": 1, "takeover": None},
+    "Evol1": {"p_two_point": None, "m1": "swap", "tournament_size": 1, "survival": "best"},
+}
 
 
 def identity_of_version_1(identity: Identity, problem: Problem, seed: int | Array) -> Identity:

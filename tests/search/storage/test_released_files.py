@@ -1,5 +1,6 @@
 """Checkpoints and results of earlier releases. Never regenerate them: users hold such files."""
 
+import dataclasses
 import shutil
 
 import numpy as np
@@ -82,6 +83,16 @@ def test_a_checkpoint_resumes_at_its_own_sizes(run, checkpoint):
         assert (resumed.evaluations - first) * stored.generations == resumed.generations * (
             stored.evaluations - first
         )
+
+
+@pytest.mark.parametrize(
+    ("name", "setting"), [("GA", "mutate_clones"), ("Evol1", "tournament_size")]
+)
+def test_a_setting_that_came_later_must_have_its_default(name, setting, tmp_path):
+    checkpoint = shutil.copy(VERSION_2 / f"shop-{name}-1-cpu.checkpoint.npz", tmp_path)
+    other = dataclasses.replace(ALGORITHMS[name], **{setting: True if name == "GA" else 2})
+    with pytest.raises(ValueError, match=f"another algorithm setting, {setting}"):
+        js.solve(PROBLEMS["shop"](), other, seconds=0, checkpoint=checkpoint)
 
 
 @pytest.mark.slow
