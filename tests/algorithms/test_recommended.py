@@ -181,7 +181,8 @@ def test_they_beat_the_defaults_resume_and_run_alike_on_a_gpu(cls, tmp_path):
         cls.recommended(256),
     )
     whole = js.solve(shop, algorithm, generations=600)
-    assert whole.cost < js.solve(shop, cls(256), generations=600).cost
+    new, old = js.study(shop, [algorithm, cls(256)], seeds=8, generations=600)["mean"]
+    assert new < old
     for generations in (250, 600):
         resumed = js.solve(
             shop, algorithm, generations=generations, checkpoint=tmp_path / "run.npz"

@@ -92,7 +92,7 @@ def test_a_setting_that_came_later_must_have_its_default(name, setting, tmp_path
     checkpoint = shutil.copy(VERSION_2 / f"shop-{name}-1-cpu.checkpoint.npz", tmp_path)
     other = dataclasses.replace(ALGORITHMS[name], **{setting: True if name == "GA" else 2})
     with pytest.raises(ValueError, match=f"another algorithm setting, {setting}"):
-        js.solve(PROBLEMS["shop"](), other, seconds=0, checkpoint=checkpoint)
+        js.solve(PROBLEMS["shop"](), other, seconds=0, seed=11, checkpoint=checkpoint)
 
 
 @pytest.mark.slow
