@@ -26,12 +26,12 @@ class Fusions(NamedTuple):
 
 # For the newest JAX: a tenth over the counts.
 LIMITS = {
-    "GA": Fusions(24, 51, 112),
-    "DE": Fusions(24, 50, 111),
-    "Evol1": Fusions(24, 80, 307),
-    "GA.recommended": Fusions(24, 51, 130),
-    "DE.recommended": Fusions(24, 50, 130),
-    "Evol1.recommended": Fusions(24, 80, 330),
+    "GA": Fusions(21, 49, 107),
+    "DE": Fusions(21, 48, 108),
+    "Evol1": Fusions(21, 74, 291),
+    "GA.recommended": Fusions(21, 49, 115),
+    "DE.recommended": Fusions(21, 49, 103),
+    "Evol1.recommended": Fusions(21, 76, 322),
     "IteratedGreedy": Fusions(24, 251, 182),
     "shop": Fusions(24, 43, 447),
     "flow time": Fusions(28, 148, 411),

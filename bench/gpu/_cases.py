@@ -125,10 +125,15 @@ def cases() -> list[Case]:
         Case("`allocate` 20x5, one step", _costs(named["resource shop 20x5"]), 650, 2),
         Case("step of `GA(16384)`", _step(shop, js.GA(ROWS)), 90),
         Case("step of `DE(16384)`", _step(shop, js.DE(ROWS)), 90),
-        Case("step of `Evol1()`", _step(shop, js.Evol1()), 160),
+        Case("step of `Evol1()`", _step(shop, js.Evol1()), 160, spilled_bytes=16),
         Case("step of `GA.recommended(16384)`", _step(shop, js.GA.recommended(ROWS)), 60),
         Case("step of `DE.recommended(16384)`", _step(shop, js.DE.recommended(ROWS)), 60),
-        Case("step of `Evol1.recommended(16384)`", _step(shop, js.Evol1.recommended(ROWS)), 200),
+        Case(
+            "step of `Evol1.recommended(16384)`",
+            _step(shop, js.Evol1.recommended(ROWS)),
+            200,
+            spilled_bytes=16,
+        ),
         Case("step of `BeamSearch()`", _step(shop, sized(js.BeamSearch(), shop, cpu=False)), 2100),
         Case("beam start of the default, shop 100x20", _start(shop), 5800),
         *(

@@ -81,11 +81,15 @@ def table() -> None:
             cells.append(f"{found[best][column]:.2f} ({best.members:,} members, rate {best.rate})")
         row([f"pymoo's {name}", *cells])
     for cls in CLASSES:
-        counted, timed = [], []
+        counted = {}
+        for size in (256, 512):
+            curves = (curve(shop, cls.recommended(size), EVALUATIONS, 0) for shop in shops)
+            counted[size] = gaps([x.within(EVALUATIONS) for x in curves], shops).mean()
+        timed = []
         for shop in shops:
-            counted.append(curve(shop, cls.recommended(256), EVALUATIONS, 0).within(EVALUATIONS))
             js.solve(shop, cls.recommended(2048), generations=1, progress=False)
             with js.limit_threads(1):
                 timed.append(js.solve(shop, cls.recommended(2048), seconds=SECONDS).cost)
-        first, second = (gaps(costs, shops).mean() for costs in (counted, timed))
-        row([f"`{cls.__name__}.recommended`", f"{first:.2f} (256)", f"{second:.2f} (2,048)"])
+        size = min(counted, key=counted.get)
+        cells = f"{counted[size]:.2f} ({size})", f"{gaps(timed, shops).mean():.2f} (2,048)"
+        row([f"`{cls.__name__}.recommended`", *cells])

@@ -208,7 +208,13 @@ def variant_costs(shop: Variant, orders: Array, objective: str) -> Array:
     tile, wide, gpu = (functools.partial(form, target) for target in TARGETS)
 
     def in_tiles(shop: Variant, orders: Array) -> Array:
-        return shop.tables.tightest(lambda x: over_tiles(tile, Variant(x, shop.dates), orders))
+        def tiled(tables: Tables) -> Array:
+            if (times := tables.times) is not None:
+                times = dataclasses.replace(times, words=filled_up(times.words))
+            tables = dataclasses.replace(tables, times=times, unpacked=None)
+            return over_tiles(tile, Variant(tables, shop.dates), orders)
+
+        return shop.tables.tightest(tiled)
 
     cpu: Callable[[Variant, Array], Array] = in_tiles
     if objective == "last" and tables.times is None:
@@ -252,4 +258,4 @@ def _tables(timing: Timing, flow: str, per_word: int | None, setups_per_word: in
         in_word = setups_per_word if rows > 1 else 1
         words = timing.setup_table(functools.partial(packed, per_word=in_word))
         setups = Packed(words.reshape(len(words), -1), rows, in_word)
-    return Tables(Packed.of(filled_up(times.T), per_word), setups, release, *facts)
+    return Tables(Packed.of(times.T, per_word), setups, release, *facts)
