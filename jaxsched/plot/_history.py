@@ -46,7 +46,8 @@ def convergence(results: Runs | Mapping[str, Runs], *, ax: "Axes | None" = None)
 def operator_probabilities(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     """EVOL-1's self-adapting crossover probabilities, and its scheduled ones dashed."""
     _checks.instance("result", result, Result, "what solve has returned")
-    history, names = result.history, CROSSOVERS + UNARY
+    history = result.history
+    names = [name for name in CROSSOVERS + UNARY if f"p_{name}" in history]
     if "p_pmx" not in history:
         raise ValueError(
             f"only Evol1 records operator probabilities, not {result.algorithm.partition('(')[0]}"

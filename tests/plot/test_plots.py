@@ -59,6 +59,9 @@ def test_histories():
     lines = js.plot.operator_probabilities(result).lines
     np.testing.assert_allclose(sum(line.get_ydata() for line in lines[:3]), 1, rtol=1e-6)
     assert NAMES[0] in rendered(ax) and "Evol1" in result._repr_html_()
+    result = js.solve(js.load("wala"), js.Evol1.recommended(32), generations=12)
+    lines = js.plot.operator_probabilities(result).lines
+    np.testing.assert_allclose(sum(line.get_ydata() for line in lines[:4]), 1, rtol=1e-6)
 
 
 @pytest.mark.slow
