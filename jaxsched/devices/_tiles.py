@@ -21,6 +21,8 @@ from jaxsched.devices._forms import Result, Rows, Shared, by_platform
 from jaxsched.toolbox._arrays import Tree, loop, set_window, window
 
 TILE = 128
+_LARGE_BYTES = 2**18
+_WORKING_WORDS = 2**28
 
 # The mark is internal to XLA, so it is set only on releases whose results have been checked.
 _CHECKED_RELEASE = jax.__version_info__ < (0, 13)
@@ -69,6 +71,8 @@ def over_tiles(
 
         @jax.jit
         def one_tile(start: Array) -> Result:
+            if fuse and tile < TILE:  # A whole tile has work enough to hide each dispatch.
+                return form(shared, tile_of(rows, start, tile))
             return form(shared, jax.tree.map(lambda x: window(x, start, tile), rows))
 
         def write(index: Array, out: Result) -> Result:
@@ -83,12 +87,39 @@ def over_tiles(
     return fused(all_tiles, (shared, rows), large) if fuse else all_tiles(0, (shared, rows))
 
 
-def in_even_tiles(function: Callable[[Array], Result], rows: Array, most: int) -> Result:
+def tile_of(arrays: Tree, start: Array, size: int, axis: int = 0) -> Tree:
+    """The `window` of each array, read so that a fused loop around it stays one function.
+
+    From JAX 0.12.2 on, with several cores, XLA gives up that function if two independent fusions in it
+    each touch a large array, however little they read. It allows that in a loop of few operations, so
+    the reading is a loop of one step.
+    """
+
+    def read(step: Array | int, _: Tree) -> Tree:
+        return jax.tree.map(lambda x: window(x, start + step, size, axis), arrays)
+
+    held = sum(x.size * x.dtype.itemsize for x in jax.tree.leaves(arrays))
+    if held < _LARGE_BYTES or jax.__version_info__ < (0, 12, 2):
+        return read(0, arrays)
+    return loop((start >= 0).astype(jnp.int32), read, jax.tree.map(jnp.zeros_like, read(0, arrays)))
+
+
+def in_even_tiles(function: Callable[[Rows], Result], rows: Rows, most: int) -> Result:
     """`function(rows)`, for at most `most` rows at a time. It bounds the memory, on any device."""
-    if len(rows) <= most:
+    if (size := len(jax.tree.leaves(rows)[0])) <= most:
         return function(rows)
-    tile = -(-len(rows) // -(-len(rows) // max(1, most)))
+    tile = -(-size // -(-size // max(1, most)))
     return over_tiles(lambda _, rows: function(rows), None, rows, tile, fuse=False)
+
+
+def bounded(form: Callable[[Shared, Rows], Result], words: int) -> Callable[[Shared, Rows], Result]:
+    """`form` in about a gibibyte of working memory, given roughly the `words` that a row needs.
+
+    This is for a form that holds far more for each row than the row and its result.
+    """
+    return lambda shared, rows: in_even_tiles(
+        functools.partial(form, shared), rows, _WORKING_WORDS // words
+    )
 
 
 def over_rows(

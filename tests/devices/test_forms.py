@@ -1,5 +1,6 @@
 """Which form a program gets, and what that form costs."""
 
+import os
 import subprocess
 import sys
 
@@ -11,7 +12,7 @@ from jax.sharding import NamedSharding
 from jax.sharding import PartitionSpec as P
 
 from jaxsched import kernels
-from jaxsched.devices import _tiles
+from jaxsched.devices import _host, _tiles
 from tests.helpers import mesh, random_orders, random_times, wide
 
 TIMES = np.stack([random_times(seed, 5, 3) / 4 for seed in range(2)]).astype(np.float32)
@@ -66,3 +67,33 @@ assert "inlineable" not in program.lower(orders).as_text()
 assert program(orders).tolist() == [8, 6]
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(
+    jax.__version_info__ < (0, 12, 2) or _host.allowed_cores() < 2, reason="XLA has no such rule"
+)
+def test_loops_over_large_arrays_stay_one_function():
+    """XLA's log names each loop that it leaves to its runtime, which is several times slower."""
+    code = """
+import sys, jax, jaxsched as js
+from jaxsched.devices import _tiles
+_tiles._LARGE_BYTES *= int(sys.argv[1])
+rows, project = jax.ShapeDtypeStruct((4096, 100), "int32"), js.Project.random(0, 100, resources=4)
+jax.jit(js.operators.two_point).lower(jax.random.key(0), rows, rows).compile()
+jax.jit(project.evaluate).lower(rows).compile()
+"""
+
+    def loops_given_up(factor):
+        logging = {
+            "XLA_FLAGS": "",
+            "TF_CPP_MIN_LOG_LEVEL": "0",
+            "TF_CPP_VMODULE": "thunk_emitter=1",
+        }
+        command = [sys.executable, "-c", code, factor]
+        done = subprocess.run(command, env=os.environ | logging, capture_output=True, check=True)
+        return done.stderr.count(b"as a call thunk")
+
+    assert loops_given_up("1") == 0
+    if jax.__version__ == "0.12.2":  # Without `tile_of`, both are.
+        assert loops_given_up("1000") >= 2

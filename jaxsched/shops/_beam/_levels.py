@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from jaxsched.devices import _blocks
 from jaxsched.devices._forms import by_platform
-from jaxsched.devices._tiles import fused
+from jaxsched.devices._tiles import fused, tile_of
 from jaxsched.shops._beam._survivors import Stream, least_places
 from jaxsched.toolbox._arrays import (
     PyTree,
@@ -214,31 +214,37 @@ def _one_level(
     stream = loop((beam.size + TILE - 1) // TILE, expand, stream.emptied())
     tiles = (stream.size + TILE - 1) // TILE
 
-    def grow(tile: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        start = tile * TILE
-        codes = jnp.where(start + indices(TILE) < stream.size, window(stream.codes, start, TILE), 0)
-        grown = (
-            _put(x, start, new)
-            for x, new in zip(state, _children(level, beam, codes), strict=False)
-        )
-        place = beam.depth.astype(jnp.uint32), start.astype(jnp.uint32)
-        return *grown, lax.dynamic_update_slice(state[2], codes[None], place)
+    def codes_of(tile: Array) -> Array:
+        is_used = tile * TILE + indices(TILE) < stream.size
+        return jnp.where(is_used, window(stream.codes, tile * TILE, TILE), 0)
 
-    *spare, history = loop(tiles, grow, (*spare, beam.history))  # type: ignore[assignment]
+    def grow(part: int, tile: Array, grown: Array) -> Array:
+        return _put(grown, tile * TILE, _children(level, beam, codes_of(tile))[part])
+
+    def note(tile: Array, history: Array) -> Array:
+        place = beam.depth.astype(jnp.uint32), (tile * TILE).astype(jnp.uint32)
+        return lax.dynamic_update_slice(history, codes_of(tile)[None], place)
+
+    # Each large array has a loop of its own, for the reason that `tile_of` gives.
+    spare = tuple(loop(tiles, functools.partial(grow, i), x) for i, x in enumerate(spare))
+    history = loop(tiles, note, beam.history)
 
     def copy(tile: Array, state: PyTree) -> PyTree:
         pairs = zip(state, spare, strict=True)
         return tuple(_put(x, tile * TILE, window(new, tile * TILE, TILE, 1)) for x, new in pairs)
 
     nodes, lacking = loop(tiles, copy, beam[:2])
-    return Beam(nodes, lacking, history, stream.size, beam.depth + 1), stream, tuple(spare)
+    return Beam(nodes, lacking, history, stream.size, beam.depth + 1), stream, spare
 
 
 def _expanded(level: Level, beam: Beam, width: Array, tile: Array, stream: Stream) -> Stream:
     """Nodes side by side are near relatives, so few jobs are lacked by some of them and not all."""
     start, size = tile * TILE, len(beam.history)
-    lacking = jnp.where(start + indices(TILE) < beam.size, window(beam.lacking, start, TILE, 1), 0)
-    parents = level.parents(window(beam.nodes, start, TILE, 1))
+    nodes, lacking = tile_of(beam[:2], start, TILE, 1)
+    lacking, parents = (
+        jnp.where(start + indices(TILE) < beam.size, lacking, 0),
+        level.parents(nodes),
+    )
     any_lacks = lax.reduce(lacking, jnp.uint32(0), lax.bitwise_or, (1,))
 
     def note(job: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
