@@ -20,6 +20,7 @@ from jaxsched.core._problem import Problem, checked, names, one_checked, plural
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._batches import over_batch
 from jaxsched.devices._placement import moves_data
+from jaxsched.devices._tiles import bounded
 from jaxsched.foundry import _data, _first_plan, _recurrence
 from jaxsched.foundry._abilities import CoreShop
 from jaxsched.foundry._generator import random_arguments
@@ -281,9 +282,12 @@ class Foundry(Problem):
         return _lot_annealing.LotWalk(shop, self._exponents, self._span), core
 
     def _terms(self, rows: Array) -> Array:
-        return _recurrence.terms(
-            self._lots, self._derived("_prices"), rows, self._exponents, self._whole
-        )
+        def terms(prices: _recurrence.Prices, rows: Array) -> Array:
+            return _recurrence.terms(self._lots, prices, rows, self._exponents, self._whole)
+
+        prices = self._derived("_prices")
+        words = 3 * (prices.capacities.size + self._lots.siblings.size + 16 * self.shape[0])
+        return bounded(terms, words)(prices, rows)
 
     def _use(self, rows: Array) -> Array:
         prices, first = self._prices, None
@@ -297,6 +301,10 @@ class Foundry(Problem):
         )
 
     def feasible(self, rows: Array) -> Array:
+        words = 3 * (self._open.size + self._lots.siblings.size)
+        return bounded(Foundry._feasible, words)(self, rows)
+
+    def _feasible(self, rows: Array) -> Array:
         inside = rows.clip(0, jnp.array([len(self._open) - 1, self.slots], jnp.int32))
         blow, movable = _recurrence.blowing(self._lots, inside), self._floor.movable
         placed = (blow.end > blow.start) & (blow.begin >= 0) & (blow.end <= self.slots)

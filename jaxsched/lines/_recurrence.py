@@ -42,10 +42,9 @@ def completions(times: Array, machines: tuple[int, ...], orders: Array, by_arriv
 
     def one(order: Array) -> Array:
         def stage(ready: Array, this: tuple[Array, Array]) -> tuple[Array, None]:
-            free, times = this
-            return through_stage(free, ready, times, by_arrival), None
+            free, column = this
+            return through_stage(free, ready, take(column, order), by_arrival), None
 
-        by_stage = take(times, order).T
-        return lax.scan(stage, jnp.zeros_like(by_stage[0]), (idle, by_stage))[0]
+        return lax.scan(stage, jnp.zeros_like(take(times[:, 0], order)), (idle, times.T))[0]
 
     return jax.vmap(one, out_axes=1)(orders)

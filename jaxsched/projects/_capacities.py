@@ -10,6 +10,7 @@ from jax import Array
 from jaxsched.core._derived import Attributes
 from jaxsched.core._problem import Names
 from jaxsched.devices._intervals import repeatable_profiles
+from jaxsched.devices._tiles import bounded
 from jaxsched.projects import _dates, _networks
 from jaxsched.projects._bounds import least_makespan
 from jaxsched.projects._forms import _serial
@@ -35,11 +36,15 @@ class Limits(NamedTuple):
 
     def hold(self, starts: Array, horizon: int) -> Array:
         """For rows within the horizon. The coarse sums catch an excess so large that it wraps."""
-        starts = starts.clip(0, horizon)
-        spans = starts, jnp.minimum(starts + self.network.durations, horizon)
-        exact = repeatable_profiles(*spans, self.needs, horizon)
-        rough = repeatable_profiles(*spans, self.needs >> 14, horizon)
-        return ((exact <= self.room) & (rough <= self.room >> 14)).all((1, 2))
+
+        def hold(needs: Array, starts: Array) -> Array:
+            spans = starts, jnp.minimum(starts + self.network.durations, horizon)
+            exact = repeatable_profiles(*spans, needs, horizon)
+            rough = repeatable_profiles(*spans, needs >> 14, horizon)
+            return ((exact <= self.room) & (rough <= self.room >> 14)).all((1, 2))
+
+        words = 5 * (horizon + len(self.needs)) * len(self.room)
+        return bounded(hold, words)(self.needs, starts.clip(0, horizon))
 
     def repaired(
         self, starts: Array, backward: Array, deadline: int, earliest: Array, latest: Array

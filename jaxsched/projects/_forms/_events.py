@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsched.devices._blocks import settled
+from jaxsched.devices._tiles import bounded
 from jaxsched.projects._packed_network import PackedNetwork
 from jaxsched.toolbox._arrays import IN_BOUNDS, indices, largest, loop, pad, take
 
@@ -41,6 +42,10 @@ class _Plan(NamedTuple):
 
 def by_events(network: PackedNetwork, rows: Priorities) -> Array:
     """Starts for `[P, activities]` priorities, and floors if there are any."""
+    return bounded(_side_by_side, (6 * len(network.needs) + 16) * network.size)(network, rows)
+
+
+def _side_by_side(network: PackedNetwork, rows: Priorities) -> Array:
     (keys, floors), size, links = rows, network.size, network.forward
     # Without lags or floors an activity starts at an event, so only its end is a new one.
     splits = network.has_lags or floors is not None

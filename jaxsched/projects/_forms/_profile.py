@@ -15,7 +15,7 @@ from jaxsched.devices._intervals import (
     running_sums,
     tile_changes,
 )
-from jaxsched.devices._tiles import over_tiles
+from jaxsched.devices._tiles import bounded, over_tiles
 from jaxsched.projects import _recurrence
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import at, loop
@@ -97,7 +97,8 @@ def measure_profiles(
             repeatable_profiles(starts, starts + loads.durations, loads.demands, horizon)
         )
 
-    return by_platform(cpu, wide, loads, starts, gpu)
+    words = 3 * (horizon + len(loads.durations)) * loads.demands.shape[1]
+    return by_platform(cpu, bounded(wide, words), loads, starts, bounded(gpu, words))
 
 
 def _fits_half_word(demands: _checks.Numbers) -> bool | Array:

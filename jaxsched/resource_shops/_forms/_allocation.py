@@ -21,7 +21,7 @@ from jax import Array
 
 from jaxsched.devices._blocks import settled
 from jaxsched.devices._forms import by_platform
-from jaxsched.devices._tiles import over_tiles
+from jaxsched.devices._tiles import bounded, over_tiles
 from jaxsched.resource_shops._forms import _laplacian
 from jaxsched.resource_shops._recurrence import Linear, Power
 from jaxsched.shops._forms import _diagonals
@@ -79,7 +79,9 @@ def allocate(task: Task, orders: Array) -> Solution:
     chex.assert_shape(orders, (None, len(task.programme.lower)))
     wide, gpu = (functools.partial(_solve, unroll) for unroll in (1, _GPU_UNROLL))
     cpu = functools.partial(over_tiles, wide, tile=64, fuse=False)
-    return by_platform(cpu, wide, task, orders, gpu)
+    (machines, groups), cells = task.programme.groups.shape, task.programme.lower.size
+    words = cells * (3 * machines + 8 * groups + 30)  # The band, the right sides, and the iterates.
+    return by_platform(cpu, bounded(wide, words), task, orders, bounded(gpu, words))
 
 
 def _solve(unroll: int, task: Task, orders: Array) -> Solution:

@@ -7,7 +7,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsched.devices._blocks import in_memory
-from jaxsched.devices._forms import by_platform
+from jaxsched.devices._forms import Form, by_platform
+from jaxsched.devices._tiles import bounded
 from jaxsched.shops._forms import _diagonals, _grid_blocks
 from jaxsched.shops._forms._block_times import Grid, Orders, Source
 from jaxsched.shops._forms._diagonals import by_job, times_by_position
@@ -31,7 +32,7 @@ def shop_turns(times: Array, orders: Array) -> Array:
         layout = _grid_blocks.layout_of(*times.shape)
         return _block_turns(Orders.of(layout, times, orders), len(times), times.shape[1], tolerance)
 
-    return by_platform(wide, wide, times, orders, gpu)
+    return _in_forms(wide, gpu, times, orders)
 
 
 def turns(times: Array, tolerance: Array | float) -> Array:
@@ -105,7 +106,12 @@ def critical_operations(times: Array, orders: Array) -> Array:
             ..., : times.shape[1]
         ]
 
-    return by_platform(wide, wide, times, orders, gpu)
+    return _in_forms(wide, gpu, times, orders)
+
+
+def _in_forms(wide: Form, gpu: Form, times: Array, orders: Array) -> Array:
+    wide = bounded(wide, _diagonals.words_for(*times.shape))
+    return by_platform(wide, wide, times, orders, bounded(gpu, times.size))
 
 
 def _flags(words: Array, count: int) -> Array:

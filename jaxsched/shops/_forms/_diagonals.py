@@ -22,6 +22,11 @@ def tails(grid: Array) -> Array:
     return heads(grid[::-1, ::-1])[::-1, ::-1]
 
 
+def words_for(positions: int, machines: int) -> int:
+    """Roughly the working memory of one grid with its heads and its tails."""
+    return 6 * (positions + machines) * machines
+
+
 def path_flow(upward: Array, unroll: int) -> Array:
     """The unit flow back from the last cell, of which each cell passes the share `upward` up."""
     upward = upward.at[0].set(0).at[:, 0].set(1)[::-1, ::-1]

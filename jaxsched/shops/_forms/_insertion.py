@@ -9,7 +9,7 @@ from jax import Array
 from jaxsched.core._inner_abilities import INSERTION_LANES
 from jaxsched.devices._blocks import Layout
 from jaxsched.devices._forms import Target, by_platform
-from jaxsched.devices._tiles import over_tiles
+from jaxsched.devices._tiles import bounded, over_tiles
 from jaxsched.shops._forms import _diagonals, _grid_blocks
 from jaxsched.shops._forms._block_times import Grid, Orders, Source
 from jaxsched.shops._forms._diagonals import times_by_position
@@ -40,8 +40,11 @@ def insert_last(times: Array, rows: Array) -> Array:
         source = Orders.of(layout, times, rows[:, :-1])
         return _by_blocks(source, take(times, rows[:, -1]).T)[: rows.shape[1]].T
 
-    cpu = functools.partial(over_tiles, tile, tile=INSERTION_LANES) if machines <= _UNROLL else wide
-    return by_platform(cpu, wide, times, rows, gpu, paths=True)
+    plain = bounded(wide, _diagonals.words_for(rows.shape[1], machines))
+    cpu = (
+        functools.partial(over_tiles, tile, tile=INSERTION_LANES) if machines <= _UNROLL else plain
+    )
+    return by_platform(cpu, plain, times, rows, bounded(gpu, rows.shape[1] * machines), paths=True)
 
 
 def reinsertion_makespans(grid: Array, sources: Array, length: Array, target: Target) -> Array:
