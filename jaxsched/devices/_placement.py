@@ -2,6 +2,7 @@
 
 import functools
 import os
+from collections.abc import Callable
 from typing import Any, cast
 
 import jax
@@ -53,15 +54,30 @@ def device_of(*arguments: object) -> Device:
     return committed_device(arguments) or default
 
 
-def on_one_device(tree: Tree) -> Tree:
-    """`tree` without the meshes that its arrays may be spread over."""
+def on_one_device(tree: Tree, origin: object) -> Tree:
+    """`tree` off any mesh, and on the device that `origin` is committed to, if there is one.
 
-    def gathered(x: object) -> object:
-        if not isinstance(x, jax.Array) or not isinstance(x.sharding, NamedSharding):
+    What has been derived from `origin` on the host has lost that device.
+    """
+    tree, origin = _through_the_host(
+        lambda x: isinstance(x.sharding, NamedSharding), (tree, origin)
+    )
+    device = committed_device(origin)
+    return tree if device is None else jax.device_put(tree, device)
+
+
+def uncommitted(tree: Tree) -> Tree:
+    """`tree` with arrays that go to whichever device the other arguments of a call are on."""
+    return _through_the_host(lambda x: x.committed, tree) if committed_device(tree) else tree
+
+
+def _through_the_host(is_wanted: Callable[[jax.Array], bool], tree: Tree) -> Tree:
+    def moved(x: object) -> object:
+        if not isinstance(x, jax.Array) or not is_wanted(x):
             return x
         return by_words(lambda words: jax.device_put(np.asarray(words)), x)
 
-    return jax.tree.map(gathered, tree)
+    return jax.tree.map(moved, tree)
 
 
 def committed_device(arguments: object) -> Device | None:

@@ -20,7 +20,7 @@ from jaxsched.core._clock import Clock
 from jaxsched.core._heuristics import from_heuristics
 from jaxsched.core._inner_abilities import for_search
 from jaxsched.core._problem import Problem, check_problem, has_own_cost, refuse_several
-from jaxsched.devices._placement import on_cpu, on_one_device
+from jaxsched.devices._placement import on_cpu, on_one_device, uncommitted
 from jaxsched.search import _pace
 from jaxsched.search._defaults import as_stored, default_search
 from jaxsched.search._stop import StopRules
@@ -36,9 +36,12 @@ def search_for(
     clock: Clock | None,
     rules: StopRules,
 ) -> tuple[Algorithm, Algorithm, Array | None]:
-    """The algorithm to report, the one to run once its heuristics have, and the first rows."""
+    """The algorithm to report, the one to run once its heuristics have, and the first rows.
+
+    The run is on `devices`, or else where the problem is. All other arrays follow it there.
+    """
     check_problem(problem)
-    cpu = devices[0].platform == "cpu" if devices else on_cpu(problem, initial)
+    cpu = devices[0].platform == "cpu" if devices else on_cpu(problem)
     if rules.target is not None:
         refuse_several("target", problem, "stop by seconds, generations, evaluations or patience")
     if algorithm is None:
@@ -46,6 +49,7 @@ def search_for(
         algorithm = as_stored(problem, algorithm, stored.identity) if stored else algorithm
         initial = start if initial is None else initial
     check_algorithm(algorithm)
+    algorithm, initial = uncommitted(algorithm), uncommitted(initial)
     starting_rows(algorithm, problem, None)  # Refuses a misfit before its sizes are asked for.
     if len({device.process_index for device in devices}) > 1:
         clock = None  # Every process must make the same start.
@@ -55,13 +59,13 @@ def search_for(
     if cpu and clock and not beams_fit(problem, Clock(clock.end).seconds_left()):
         sizes = sizes | {"beam": 0}
     if clock and not stored and has_own_cost(problem):
-        budget = functools.partial(_affordable, on_one_device(searched), cpu, clock, rules)
+        budget = functools.partial(_affordable, on_one_device(searched, problem), cpu, clock, rules)
         sizes = sizes_within(sized(algorithm, searched, cpu, sizes), searched, budget)
     algorithm = sized(algorithm, searched, cpu, sizes)
     rest, names = without_heuristics(algorithm)
-    rows = on_one_device(starting_rows(algorithm, problem, None if stored else initial, clock))
+    rows = uncommitted(starting_rows(algorithm, problem, None if stored else initial, clock))
     if names and not stored:
-        built = on_one_device(from_heuristics(problem, names, clock))
+        built = uncommitted(from_heuristics(problem, names, clock))
         rows = built if rows is None else jnp.concatenate([rows, built])
     return algorithm, rest, rows
 

@@ -15,7 +15,7 @@ from jaxsched.core._front import Front
 from jaxsched.core._inner_abilities import ApproximateCost, for_search
 from jaxsched.core._problem import Problem, advice_for_old_runs, optimal_at, references_of
 from jaxsched.core._state import State, members_in
-from jaxsched.devices._placement import on_cpu, on_one_device
+from jaxsched.devices._placement import on_cpu, on_one_device, uncommitted
 from jaxsched.sampling import _random
 from jaxsched.search._audit import Audit
 from jaxsched.search._callback import Callback
@@ -116,7 +116,7 @@ def solve(
     algorithm, searching_with, rows = search_for(
         problem, algorithm, starting_point(problem, initial), chosen, stored, clock, rules
     )
-    searched, key = on_one_device((for_search(problem), key))
+    searched, key = on_one_device(for_search(problem), problem), uncommitted(key)
     hurry = rules.seconds if by_the_clock and not rules.are_defaults else None
     engine = _engine(searched, searching_with, recorded, chosen, interval, hurry, began)
     layout = engine.state_layout(key, rows)

@@ -15,7 +15,7 @@ from jaxsched.core._algorithm import Algorithm, Sizes, sized, sizes_of, starting
 from jaxsched.core._inner_abilities import ApproximateCost, for_search
 from jaxsched.core._problem import Problem, has_own_cost, work_of
 from jaxsched.devices import _threads
-from jaxsched.devices._placement import device_of, on_cpu, on_one_device
+from jaxsched.devices._placement import device_of, on_cpu, on_one_device, uncommitted
 from jaxsched.devices._tiles import TILE
 from jaxsched.search._record import Record
 from jaxsched.search._stop import StopRules
@@ -25,7 +25,8 @@ from jaxsched.toolbox import _checks
 
 # A first guess at what a run needs, in states. The compiler then says what it does need.
 _COPIES = 6
-_CPU_WORK = 2**17  # Of a batch's generation: some 50 microseconds.
+# Of a batch's generation: some 50 microseconds on a CPU, and by the model as much on a GPU.
+_CPU_WORK, _GPU_WORK = 2**17, 2**27
 _GPU_LANES, _LANES_OF_A_CHAIN = 2**16, 64
 
 
@@ -55,7 +56,7 @@ class Terms(NamedTuple):
     ) -> Algorithm:
         """With `sizes`, and the device's for the others. A misfit is refused."""
         starting_rows(algorithm, problem, None)
-        return sized(algorithm, for_search(problem), self.on_cpu(problem), sizes)
+        return sized(uncommitted(algorithm), for_search(problem), self.on_cpu(problem), sizes)
 
 
 class Plan(NamedTuple):
@@ -74,9 +75,13 @@ def plans_for(jobs: Sequence[Job], terms: Terms) -> list[Plan]:
     plans, turns = [], itertools.cycle(terms.devices or [None])
     for group in groups.values():
         job = jobs[group[0]]
-        problem, cpu = on_one_device(for_search(job.problem)), terms.on_cpu(job.problem)
+        problem, cpu = (
+            on_one_device(for_search(job.problem), job.problem),
+            terms.on_cpu(job.problem),
+        )
         layout = _cache.shapes(first_state, problem, job.start)
-        width = max(1, _useful_width(problem, job.algorithm, len(layout.costs), cpu, len(group)))
+        runs = -(-len(group) // max(1, len(terms.devices)))
+        width = max(1, _useful_width(problem, job.algorithm, len(layout.costs), cpu, runs))
         is_polished = offered(job.problem, ApproximateCost) is not None
         shares: dict[Device | None, list[int]] = collections.defaultdict(list)
         for first in range(0, len(group), width):
@@ -111,12 +116,16 @@ def _fit(batches: Batches, example: Start, terms: Terms, cpu: bool) -> int:
 def _useful_width(
     problem: Problem, algorithm: Algorithm, members: int, cpu: bool, runs: int
 ) -> int:
-    """As many runs as fill the device's lanes. Another number of seeds then compiles nothing, and
-    the runs that pad a batch cost little.
+    """As many runs as fill the device's lanes, so that another number of seeds compiles nothing.
+
+    The runs that pad a batch must cost little. So where an evaluation is costly, a GPU's batch is only
+    the next power of two above the `runs` that the device has to make.
     """
-    if sizes_of(algorithm, problem):  # Each of its members fills many lanes.
-        return 1 if cpu else _GPU_LANES // (_LANES_OF_A_CHAIN * members)
-    if has_own_cost(problem):  # It may be slow, or run on the host: so there is little padding.
-        return 1 if cpu else min(_GPU_LANES // members, 4 ** math.ceil(math.log(runs, 4)))
-    lanes = min(TILE, _CPU_WORK // work_of(problem)) if cpu else _GPU_LANES
-    return lanes // members
+    has_chains = bool(sizes_of(algorithm, problem))  # Each of its members fills many lanes.
+    # A user's own cost may be slow, or run on the host.
+    work = math.inf if has_own_cost(problem) else work_of(problem)
+    if cpu:
+        return 1 if has_chains else int(min(TILE, _CPU_WORK / work)) // members
+    lanes = members * (_LANES_OF_A_CHAIN if has_chains else 1)
+    nearly_free = int(_GPU_WORK / work) // lanes
+    return min(_GPU_LANES // lanes, max(nearly_free, 1 << (runs - 1).bit_length()))

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import jaxsched as js
 from jaxsched.studies import _curves, _entrants
+from jaxsched.studies._plans import _useful_width
 from tests.helpers import random_times
 
 SHOP, DE = js.FlowShop(random_times(0, 12, 6)), js.DE(16)
@@ -135,3 +136,16 @@ def test_a_study_needs_a_budget_and_free_names():
 def test_the_bar_counts_the_runs(capsys):
     js.study(SHOP, DE, seeds=3, generations=2, progress=True)
     assert "100%" in (last := capsys.readouterr().err.split("\r")[-1]) and "3 of 3 runs" in last
+
+
+@pytest.mark.parametrize("runs", [1, 2, 5, 100, 5000])
+def test_a_gpu_pads_a_batch_only_with_runs_that_cost_little(runs):
+    def width(problem, algorithm):
+        return _useful_width(problem, algorithm, algorithm.population_size, False, runs)
+
+    shop = js.load("ta081")
+    own = js.PermutationProblem(lambda _, order: order[0], 5)
+    for costly in (js.Uncertain.random(shop, 5000, "exponential"), own):
+        assert min(runs, 1024) <= width(costly, js.GA(64)) < 2 * runs
+        assert min(runs, 64) <= width(costly, js.Annealing(16)) < 2 * runs
+    assert width(shop, js.GA(64)) == 1024  # So any number of seeds has one program.
