@@ -62,13 +62,13 @@ def burgess_in_time(project: Project, clock: Clock) -> np.ndarray:
             first = max([earliest[a], *(starts[b] + gap for b, gap in predecessors[a])])
             last = min([latest[a], *(starts[b] - gap for b, gap in successors[a])])
             use[starts[a] : starts[a] + durations[a]] -= demands[a]
-            overlap = np.append(
-                0, (use[first : last + durations[a]] @ (weights * demands[a])).cumsum()
+            overlap = np.concatenate(
+                [[0], (use[first : last + durations[a]] @ (weights * demands[a])).cumsum()]
             )
             by_start = overlap[durations[a] :] - overlap[: last - first + 1]
             if limits is not None:
                 load, need = use[first : last + durations[a]], demands[a]
-                short = np.append(0, ((load + need > limits) & (need > 0)).any(1).cumsum())
+                short = np.pad(((load + need > limits) & (need > 0)).any(1).cumsum(), (1, 0))
                 fits = short[durations[a] :] == short[: last - first + 1]
                 fits[starts[a] - first] = True
                 by_start = np.where(fits, by_start, np.inf)

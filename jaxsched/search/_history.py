@@ -93,7 +93,8 @@ class History:
     def with_last(self, name: str, value: np.ndarray | int) -> "History":
         """With `value` in the last row of that column."""
         history, last = History(self._parts[0]), self._parts[-1]
-        history._parts = [*self._parts[:-1], last | {name: np.append(last[name][:-1], value)}]
+        column = np.append(last[name][:-1], np.asarray(value))
+        history._parts = [*self._parts[:-1], last | {name: column}]
         return history
 
     def columns(self) -> Columns:

@@ -27,7 +27,7 @@ def shop_schedule(
     times, zero = timing.times[order], timing.times.dtype.type(0)
     setups, starts, free = np.zeros_like(times), np.zeros_like(times), np.zeros_like(times[0])
     if timing.has_setups:
-        setups += timing.setup_table()[:, np.append(len(order), order[:-1]), order].T
+        setups += timing.setup_table()[:, np.append([len(order)], order[:-1]), order].T
     for k, job in enumerate(order):
         ready, available = zero if timing.release is None else timing.release[job], free + setups[k]
         if flow == "no_wait":

@@ -58,7 +58,7 @@ def arcs_by_level(pairs: np.ndarray, level: np.ndarray, gaps: _checks.Numbers) -
     table = table.reshape(-1, width)
     columns = (pairs[:, 0], pairs[:, 1], gaps)
     laid_out = (
-        _padded(x, table) if _checks.is_traced(x) else np.append(x, 0)[table] for x in columns
+        _padded(x, table) if _checks.is_traced(x) else np.pad(x, (0, 1))[table] for x in columns
     )
     return Arcs(*(jnp.asarray(x, jnp.int32) for x in laid_out))
 
