@@ -1,4 +1,4 @@
-"""The kernels as one would write them in C, Numba, NumPy and plain JAX."""
+"""The kernels as one would write them in C, Numba and NumPy."""
 
 import ctypes
 import functools
@@ -10,11 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numba
 import numpy as np
-from jax import Array, lax
 
 Kernel = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -162,16 +159,3 @@ def numpy_makespan(times: np.ndarray, orders: np.ndarray) -> np.ndarray:
             np.maximum(ends[i], ends[i - 1], out=ends[i])
             ends[i] += column.take(jobs, mode="clip")
     return ends[-1]
-
-
-@jax.jit
-@functools.partial(jax.vmap, in_axes=(None, 0))
-def textbook_makespan(times: Array, order: Array) -> Array:
-    def machine(ready: Array, data: tuple[Array, Array]) -> tuple[Array, Array]:
-        end = jnp.maximum(ready, data[0]) + data[1]
-        return end, end
-
-    def job(ends: Array, index: Array) -> tuple[Array, None]:
-        return lax.scan(machine, jnp.int32(0), (ends, times[index]))[1], None
-
-    return lax.scan(job, jnp.zeros_like(times[0]), order)[0][-1]

@@ -17,6 +17,7 @@ import numpy as np
 import jaxsched as js
 from bench import _baselines
 from bench._common import header, interleaved, row
+from bench._jax_baselines import textbook_makespan
 
 
 def busy(function: Callable[[], Any]) -> str:
@@ -36,7 +37,7 @@ def plain_calls() -> None:
         if kernel:
             calls[name] = functools.partial(kernel, np.array(shop.times), np.array(orders))
             np.testing.assert_array_equal(calls[name](), calls["ours"]())
-    calls["textbook scan"] = functools.partial(_baselines.textbook_makespan, shop.times, orders)
+    calls["textbook scan"] = functools.partial(textbook_makespan, shop.times, orders)
     calls["one thread"] = lambda: _on_one_thread(calls["ours"])
     calls["the check alone"] = functools.partial(shop.is_valid, orders)
     interleaved(calls, 1)

@@ -5,9 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from evosax.algorithms import DifferentialEvolution
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.problem import Problem
 from pymoo.operators.crossover.ox import OrderCrossover
@@ -18,6 +16,7 @@ from pymoo.problems.single.flowshop_scheduling import FlowshopScheduling
 import jaxsched as js
 from bench._baselines import numba_makespan
 from bench._common import header, interleaved, row
+from bench._jax_baselines import evosax_de
 
 SHOP, KEY = js.load("ta081"), jax.random.key(0)
 ALGORITHMS = (js.GA, js.DE, js.Evol1)
@@ -49,23 +48,8 @@ def pymoo_step(size: int, tuned: bool) -> Step:
 
 
 def evosax_step(size: int) -> Step:
-    """On random keys, decoded by one packed sort and scored by our kernel."""
-    jobs = len(SHOP.times)
-    de = DifferentialEvolution(population_size=size, solution=jnp.zeros(jobs))
-
-    def costs(keys: jax.Array) -> jax.Array:
-        packed = (keys.clip(-4, 4) * 2**20).astype(jnp.int32) << 7 | jnp.arange(jobs)
-        return SHOP.evaluate(jnp.sort(packed, stable=False) & 127).astype(jnp.float32)
-
-    @jax.jit
-    def step(state: Any) -> Any:
-        population, state = de.ask(KEY, state, de.default_params)
-        return de.tell(KEY, population, costs(population), state, de.default_params)[0]
-
-    population = jax.random.uniform(KEY, (size, jobs))
-    return functools.partial(
-        step, de.init(KEY, population, costs(population), de.default_params)
-    ), size
+    de = evosax_de(SHOP, size)
+    return functools.partial(de.step, de.first_state), size
 
 
 def throughput_table() -> None:

@@ -12,6 +12,7 @@ import numpy as np
 import jaxsched as js
 from bench import _baselines
 from bench._common import header, interleaved, makespan_by_scan_orders, row, timed
+from bench._jax_baselines import textbook_makespan
 
 SIZES = ((20, 5), (50, 20), (100, 20), (500, 20), (800, 60))
 POPULATIONS = (64, 1024, 16_384, 1_000_000)
@@ -53,9 +54,7 @@ def makespan_table(max_operations: float) -> None:
             others = {n: functools.partial(k, times, orders) for n, k in kernels.items() if k}
             if operations <= max_operations / 10:
                 others["NumPy"] = functools.partial(_baselines.numpy_makespan, times, orders)
-                others["textbook scan"] = functools.partial(
-                    _baselines.textbook_makespan, *on_device
-                )
+                others["textbook scan"] = functools.partial(textbook_makespan, *on_device)
             seconds, cells = compare(js.kernels.makespan, (times, orders), others)
             ratios = [f"{seconds[n] / seconds['ours']:.2f}" if n in seconds else "" for n in rivals]
             speed = f"{operations / seconds['ours'] / 1e9:.1f}"

@@ -6,6 +6,7 @@ import pickle
 import re
 import typing
 from collections import defaultdict
+from pathlib import Path
 
 import pytest
 
@@ -123,7 +124,7 @@ def test_the_tests_mirror_the_tree():
     def folders(top, pattern):
         return {x.parent.relative_to(top) for x in top.rglob(pattern)}
 
-    tested = folders(ROOT / "tests", "test_*.py")
+    tested = folders(ROOT / "tests", "test_*.py") - {Path("gpu"), Path("bench")}
     assert tested <= folders(SOURCE, "__init__.py")
     assert {x.parts[0] for x in tested if x.parts} == set(LAYERS)
 

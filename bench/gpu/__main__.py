@@ -7,6 +7,7 @@ import jax
 
 from bench._common import header, interleaved, row
 from bench.gpu import _target
+from bench.gpu._cards import CARDS, Card
 from bench.gpu._cases import Case, cases
 from bench.gpu._count import Count, count
 from jaxsched.search.programs._memory import program_bytes
@@ -27,11 +28,12 @@ def excesses(case: Case, found: Count, program: _target.Program) -> list[str]:
     ]
 
 
-def census(chosen: list[Case], measure: bool, spills: bool) -> list[str]:
+def census(chosen: list[Case], card: Card, measure: bool, spills: bool) -> list[str]:
     """Print the table, and return what is over its limit."""
     last = ["measured, ms"] if measure else ["bytes spilled"] * spills
-    title = "Compiled for this device" if measure else "Compiled for an A100 that is not present"
-    header(title, "program", "launches", "round trips", "MB", "compile, s", "A100 model, ms", *last)
+    title = "this device" if measure else f"an {card.name} that is not present"
+    columns = "program", "launches", "round trips", "MB", "compile, s", f"{card.name} model, ms"
+    header(f"Compiled for {title}", *columns, *last)
     faults = []
     for case in chosen:
         function, *arguments = case.build(measure)
@@ -41,9 +43,9 @@ def census(chosen: list[Case], measure: bool, spills: bool) -> list[str]:
             seconds = interleaved({"": lambda p=program, a=arguments: p.compiled(*a)}, 3)[""]
             extra = [f"{seconds * 1e3:.2f}"]
         else:
-            program = _target.for_an_a100(function, *arguments, spills=spills)
+            program = _target.for_card(card, function, *arguments, spills=spills)
             extra = [program.spilled_bytes] * spills
-        found = count(program.compiled.as_text())
+        found = count(program.compiled.as_text(), card)
         counts = f"{found.launches:,}", found.round_trips, f"{found.bytes / 1e6:,.0f}"
         times = f"{program.compile_seconds:.0f}", f"{found.seconds * 1e3:.2f}"
         row([case.name, *counts, *times, *extra])
@@ -54,6 +56,7 @@ def census(chosen: list[Case], measure: bool, spills: bool) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", action="store_true", help="fail if a count is over its limit")
+    parser.add_argument("--card", choices=CARDS, type=str.upper, default="A100")
     parser.add_argument("--spills", action="store_true", help="count spilled registers too")
     parser.add_argument(
         "--only", nargs="+", default=[""], help="the programs whose names contain any of these"
@@ -65,7 +68,7 @@ def main() -> None:
     if not chosen:
         parser.error(f"no program's name contains {' or '.join(options.only)}")
     chosen = chosen[options.half - 1 :: 2] if options.half else chosen
-    faults = census(chosen, measure, options.spills)
+    faults = census(chosen, CARDS[options.card], measure, options.spills)
     if options.check and faults:
         sys.exit("\n".join(faults))
 

@@ -4,8 +4,9 @@ import math
 import re
 from typing import NamedTuple
 
-# Seconds, seconds, bytes a second, operations a second. docs/gpu.md says where they come from.
-LAUNCH, ROUND_TRIP, BANDWIDTH, RATE = 3e-6, 10e-6, 1.555e12, 9.7e12
+from bench.gpu._cards import Card
+
+LAUNCH, ROUND_TRIP = 3e-6, 10e-6  # Seconds.
 _SORT_TILE = 1024  # Rows up to this length are sorted in shared memory.
 
 _FREE = {
@@ -54,7 +55,7 @@ class Op(NamedTuple):
     root: bool
 
 
-def count(hlo: str, trips: int = 1) -> Count:
+def count(hlo: str, card: Card, trips: int = 1) -> Count:
     """A conditional counts as its dearest branch, and an open loop as `trips` times its body."""
     programs = _parse(hlo)
 
@@ -82,13 +83,13 @@ def count(hlo: str, trips: int = 1) -> Count:
                 total = total.plus(run(called(op, "to_apply")))
             else:
                 inner = programs[called(op, "calls")] if op.kind.startswith("fusion") else None
-                total = total.plus(_kernel(op, program, inner))
+                total = total.plus(_kernel(op, program, inner, card))
         return total
 
     return run("ENTRY")
 
 
-def _kernel(op: Op, program: dict[str, Op], fusion: dict[str, Op] | None) -> Count:
+def _kernel(op: Op, program: dict[str, Op], fusion: dict[str, Op] | None, card: Card) -> Count:
     if fusion is None:
         moved, work = op.bytes + sum(program[x].bytes for x in op.operands), _work(op, program)
     else:
@@ -99,9 +100,8 @@ def _kernel(op: Op, program: dict[str, Op], fusion: dict[str, Op] | None) -> Cou
         stages = ((_sorted_length(sort) - 1) // _SORT_TILE).bit_length()
         launches += stages * (stages + 3) // 2
         moved += (launches - 1) * 2 * sort.bytes
-    return Count(
-        launches, 0, 0, moved, work, max(launches * LAUNCH, moved / BANDWIDTH, work / RATE)
-    )
+    times = launches * LAUNCH, moved / card.bytes_per_second, work / card.operations_per_second
+    return Count(launches, 0, 0, moved, work, max(times))
 
 
 def _sorted_length(sort: Op) -> int:

@@ -1,4 +1,4 @@
-"""Compiling for the GPU that is present, or else for an A100 that is not."""
+"""Compiling for the GPU that is present, or else for a card that is not."""
 
 import functools
 import importlib.util
@@ -14,6 +14,9 @@ from typing import Any, NamedTuple
 import jax
 from jax.experimental import topologies
 
+from bench.gpu._cards import Card
+from bench.gpu._probe import probe
+
 # Autotuning and CUB's sort both ask a real device.
 _NO_DEVICE = {"xla_gpu_autotune_level": 0, "xla_gpu_enable_cub_radix_sort": False}
 
@@ -27,10 +30,12 @@ class Program(NamedTuple):
 @functools.cache
 def has_gpu() -> bool:
     """Call this before anything touches JAX's back end: with no GPU, it keeps JAX from seeking one."""
-    probe = [sys.executable, "-c", "import jax; print(jax.default_backend())"]
-    if subprocess.run(probe, capture_output=True, text=True).stdout.strip() == "gpu":
+    found = probe()
+    if found.is_gpu:
         return True
-    if not importlib.util.find_spec("jax_cuda12_plugin"):
+    if found.driver or not found.device:
+        print(f"{found.complaints}\nJAX could not use this machine's GPU.", file=sys.stderr)
+    if not any(importlib.util.find_spec(f"jax_cuda{n}_plugin") for n in (12, 13)):
         sys.exit(
             'with no GPU this needs the GPU compiler: pip install ".[census]", on Python 3.12+'
         )
@@ -45,10 +50,11 @@ def for_this_device(function: Any, *arguments: Any) -> Program:
     return Program(compiled, time.perf_counter() - began, None)
 
 
-def for_an_a100(function: Any, *arguments: Any, spills: bool = False) -> Program:
+def for_card(card: Card, function: Any, *arguments: Any, spills: bool = False) -> Program:
     """Arguments are pytrees of arrays or of `jax.ShapeDtypeStruct`; all are traced."""
-    card = (Path(__file__).parent / "a100.txtpb").read_text()
-    topology = topologies.get_topology_desc(platform="cuda", target_config=card, topology="1x1x1")
+    topology = topologies.get_topology_desc(
+        platform="cuda", target_config=card.description(), topology="1x1x1"
+    )
     place = jax.sharding.make_single_device_sharding(topology.devices[0])
     placed = jax.tree.map(
         lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place),
@@ -60,16 +66,19 @@ def for_an_a100(function: Any, *arguments: Any, spills: bool = False) -> Program
         began = time.perf_counter()
         compiled = jax.jit(function).lower(*placed).compile(_NO_DEVICE | (dump if spills else {}))
         seconds = time.perf_counter() - began
-        return Program(compiled, seconds, _spilled_bytes(Path(folder)) if spills else None)
+        return Program(compiled, seconds, _spilled_bytes(Path(folder), card) if spills else None)
 
 
-def _spilled_bytes(folder: Path) -> int:
-    import nvidia.cuda_nvcc
+def ptxas() -> Path:
+    """The one that pip has installed, or else the system's."""
+    wheels = (x for folder in sys.path for x in Path(folder).glob("nvidia/*/bin/ptxas"))
+    return next(wheels, Path("ptxas"))
 
-    ptxas = Path(next(iter(nvidia.cuda_nvcc.__path__))) / "bin" / "ptxas"
+
+def _spilled_bytes(folder: Path, card: Card) -> int:
     stores = []
     for source in folder.rglob("*.ptx"):
-        command = [ptxas, "-v", "-arch=sm_80", "-o", source.with_suffix(".cubin"), source]
+        command = [ptxas(), "-v", f"-arch={card.architecture}", "-o", folder / "cubin", source]
         report = subprocess.run(command, capture_output=True, text=True, check=True).stderr
         stores += re.findall(r"(\d+) bytes spill stores", report)
     if not stores:

@@ -14,6 +14,7 @@ import numpy as np
 import jaxsched as js
 from bench._common import header, row, timed
 from bench.gpu import _target
+from bench.gpu._cards import A100
 from bench.gpu._cases import gpu_default, problems, times
 from bench.gpu._count import ROUND_TRIP, count
 from jaxsched.core._algorithm import sizes_of, starting_rows
@@ -52,7 +53,8 @@ def modelled(problem: Any) -> tuple[float, float, int]:
     )
 
     def seconds(function: Any, *arguments: Any) -> float:
-        return count(_target.for_an_a100(function, *arguments).compiled.as_text(), trips).seconds
+        program = _target.for_card(A100, function, *arguments)
+        return count(program.compiled.as_text(), A100, trips).seconds
 
     def generation(algorithm: Any, state: Any, problem: Any) -> Any:
         state = algorithm.step(state, problem)

@@ -3,8 +3,6 @@ import io
 import re
 import warnings
 
-import openpyxl
-import pandas as pd
 import pytest
 
 import jaxsched as js
@@ -46,9 +44,9 @@ def read(request, load):
     def problem_of(text, options):
         rows, form = list(csv.reader(io.StringIO(text))), request.param
         if form == "frame":
-            return js.load(pd.read_csv(io.StringIO(text)), **options)
+            return js.load(pytest.importorskip("pandas").read_csv(io.StringIO(text)), **options)
         if form == "xlsx":
-            book = openpyxl.Workbook()
+            book = pytest.importorskip("openpyxl").Workbook()
             for row in rows:
                 book.active.append([int(cell) if cell.isdigit() else cell for cell in row])
             book.save(file := io.BytesIO())

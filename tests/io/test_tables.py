@@ -1,7 +1,6 @@
 import sys
 
 import numpy as np
-import openpyxl
 import pytest
 
 import jaxsched as js
@@ -146,7 +145,7 @@ def test_what_is_wrong_is_named(load, text, message):
 
 
 def test_workbooks(tmp_path, monkeypatch):
-    book = openpyxl.Workbook()
+    book = pytest.importorskip("openpyxl").Workbook()
     for row in [
         ["Shop"],
         [],

@@ -3,7 +3,6 @@
 import io
 import re
 
-import openpyxl
 import pytest
 
 from tests.io.caps import capped
@@ -98,7 +97,7 @@ def test_a_planned_duration_of_centuries_gives_way_to_the_remaining_one(doubting
 
 
 def workbook(**sheets):
-    book = openpyxl.Workbook()
+    book = pytest.importorskip("openpyxl").Workbook()
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         for row in rows:

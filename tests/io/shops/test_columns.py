@@ -2,7 +2,6 @@
 
 import io
 
-import openpyxl
 import pytest
 
 import jaxsched as js
@@ -215,7 +214,7 @@ def test_w_beside_numbered_machines_is_the_weight(doubting):
 
 @pytest.mark.parametrize("cover", [[["Read me first"]], [["Version", 3], ["Year", 2027]]])
 def test_the_sheet_with_the_data_is_found(doubting, cover):
-    book = openpyxl.Workbook()
+    book = pytest.importorskip("openpyxl").Workbook()
     for row in cover:
         book.active.append(row)
     sheet = book.create_sheet("Times")
@@ -242,7 +241,7 @@ LINKED = [["Task", "Days", "Predecessors"], ["a", 2, "-"], ["b", 3, "a"]]
     ],
 )
 def test_a_first_sheet_that_holds_a_problem_is_the_one_read(tmp_path, sheets, read):
-    book = openpyxl.Workbook()
+    book = pytest.importorskip("openpyxl").Workbook()
     for number, rows in enumerate(sheets):
         sheet = book.create_sheet(f"S{number}", number)
         for row in rows:

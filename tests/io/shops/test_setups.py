@@ -3,7 +3,6 @@
 import json
 
 import numpy as np
-import openpyxl
 import pytest
 
 import jaxsched as js
@@ -101,7 +100,7 @@ def test_faulty_set_ups(load, text, setups, message):
 
 @pytest.mark.filterwarnings("ignore:.*sheets")
 def test_set_ups_in_a_sheet(tmp_path):
-    book = openpyxl.Workbook()
+    book = pytest.importorskip("openpyxl").Workbook()
     for sheet, text in ((book.active, SHOP), (book.create_sheet("Change"), LABELLED)):
         for row in text.split():
             sheet.append(row.split(","))

@@ -1,0 +1,64 @@
+"""Every row, with the most important first."""
+
+import functools
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import jaxsched as js
+from bench.gpu.card import _kernels, _searches
+from bench.gpu.card._measuring import Measure
+
+Table = Literal["copy", "kernels", "generations", "default"]
+MAKESPAN = "makespan 100x20"
+
+
+class Row(NamedTuple):
+    table: Table
+    program: str
+    size: int | None  # Of the population.
+    prepare: Callable[[], Measure]
+
+    @property
+    def name(self) -> str:
+        return self.program if self.size is None else f"{self.program}, {self.size}"
+
+
+def rows(quick: bool) -> list[Row]:
+    """With `quick`, each program has one small size and little time."""
+
+    def sized(
+        table: Table, program: str, prepare: Callable[..., Measure], *sizes: int
+    ) -> list[Row]:
+        sizes = (300,) if quick else sizes
+        return [Row(table, program, n, functools.partial(prepare, n)) for n in sizes]
+
+    def kernel(program: str, work: Callable[[], _kernels.Work], *sizes: int) -> list[Row]:
+        return sized("kernels", program, functools.partial(_kernels.in_jax, work), *sizes)
+
+    def search(program: str, algorithm: Callable[[int], js.Algorithm], *sizes: int) -> list[Row]:
+        prepare = functools.partial(_searches.generations, algorithm, 0.2 if quick else 2)
+        return sized("generations", program, prepare, *sizes)
+
+    def default(*instances: str) -> list[Row]:
+        prepare = functools.partial(_searches.solved, seconds=0.5 if quick else 10)
+        return [Row("default", x, None, functools.partial(prepare, x)) for x in instances]
+
+    sizes, populations = (2**20, 2**14, 2**17, 2**10), (2**14, 2**17, 2**10)
+    programs = [
+        kernel(MAKESPAN, _kernels.makespan, *sizes),
+        sized("kernels", f"{MAKESPAN}, hand-written CUDA", _kernels.in_cuda, *sizes),
+        [Row("copy", "copy", None, functools.partial(_kernels.copy, 16 if quick else 1024))],
+        search("GA.recommended", js.GA.recommended, *populations),
+        default("ta051") if quick else default("ta051", "ta081", "ta111"),
+        kernel(f"{MAKESPAN}, textbook scan", lambda: _kernels.textbook(False), *sizes),
+        kernel(f"{MAKESPAN}, textbook scan, unrolled", lambda: _kernels.textbook(True), *sizes),
+        kernel("line 100x10x4", _kernels.line, *sizes),
+        kernel("profile integral 120x4x250", _kernels.profile, *sizes),
+        search("DE.recommended", js.DE.recommended, *populations),
+        search("Evol1.recommended", js.Evol1.recommended, *populations),
+        # Its memory grows with the square of the population.
+        sized("generations", "evosax's DE", _searches.evosax, 2**14, 2**10),
+        *(search(x.__name__, x, 2**14) for x in (js.GA, js.DE, js.Evol1) if not quick),
+    ]
+    # Every program gets its first size before any gets its second.
+    return [x[place] for place in range(len(sizes)) for x in programs if place < len(x)]
