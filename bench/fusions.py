@@ -42,8 +42,8 @@ LIMITS = {
     "no waiting": Fusions(10, 61, 59),
     "line": Fusions(40, 97, 81),
     "tour": Fusions(7, 47, 52),
-    "project": Fusions(28, 42, 119),
-    "within capacities": Fusions(51, 79, 158),
+    "project": Fusions(33, 42, 119),
+    "within capacities": Fusions(56, 88, 172),
     "resource shop": Fusions(208, 412, 372),
     "foundry": Fusions(72, 109, 576),
 }
