@@ -23,7 +23,6 @@ _PARTS = {
     "foundry --tables": "plans replanning mutation_strength",
     "papers --tables": "evol1 de",
     "populations --parts": "speed shops sizes others memetic pymoo",
-    "gpu.replay --tables": "rates quality",
 }
 _WHOLE = (
     *("cores", "kernels", "forms", "generations", "arguments", "fusions", "scaling", "studies"),

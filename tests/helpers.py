@@ -15,6 +15,10 @@ import pytest
 from hypothesis import strategies as st
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxsched.devices.codegen import _threads
+from jaxsched.devices.codegen._threads import obstacle as _obstacle
+from tests import host_cuda
+
 ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the benchmark data is absent")
@@ -74,8 +78,20 @@ def wide(function):
 
 @contextlib.contextmanager
 def gpu_forms():
-    """Programs that are first compiled inside this block get the forms that a GPU runs."""
-    with mock.patch("jaxsched.devices._forms.target_of", return_value="gpu"):
+    """Programs that are first compiled inside this block get the forms that a GPU runs.
+
+    Generated kernels run on the host. Without g++, the wide forms stand in for them.
+    """
+
+    def obstacle(_, split):
+        return _obstacle("cuda", split) if host_cuda.HAS_COMPILER else "there is no g++"
+
+    with (
+        mock.patch("jaxsched.devices._forms.target_of", return_value="gpu"),
+        mock.patch.object(_threads, "obstacle", obstacle),
+        mock.patch.object(_threads._trial, "fault", return_value=None),
+        mock.patch.object(_threads._cuda, "launch", host_cuda.launch),
+    ):
         yield
 
 

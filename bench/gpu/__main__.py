@@ -4,16 +4,18 @@ import argparse
 import sys
 
 import jax
+import numpy as np
 
 from bench._common import header, interleaved, row
 from bench.gpu import _target
+from bench.gpu._assembly import ARCHITECTURES, assembled
 from bench.gpu._cards import CARDS, Card
 from bench.gpu._cases import Case, cases
 from bench.gpu._count import Count, count
 from jaxsched.search.programs._memory import program_bytes
 
 
-def excesses(case: Case, found: Count, program: _target.Program) -> list[str]:
+def excesses(case: Case, found: Count, program: _target.Program, local_bytes: int) -> list[str]:
     limits = {
         "launches": (found.launches, case.launches),
         "round trips": (found.round_trips, case.round_trips),
@@ -21,6 +23,11 @@ def excesses(case: Case, found: Count, program: _target.Program) -> list[str]:
         "bytes spilled": (program.spilled_bytes or 0, case.spilled_bytes),
         "MB of memory": (program_bytes(program.compiled) / 1e6, case.peak_megabytes),
     }
+    if case.is_lean:
+        wanted = "ld.shared", "ld.global.nc.v4"
+        narrow = sum(not all(load in ptx for load in wanted) for ptx in program.generated)
+        limits["bytes of local memory"] = local_bytes, 0
+        limits["kernels without shared tables or wide loads"] = narrow, 0
     return [
         f"{case.name}: {value:,.0f} {name}, over the limit of {limit:,}"
         for name, (value, limit) in limits.items()
@@ -32,8 +39,8 @@ def census(chosen: list[Case], card: Card, measure: bool, spills: bool) -> list[
     """Print the table, and return what is over its limit."""
     last = ["measured, ms"] if measure else ["bytes spilled"] * spills
     title = "this device" if measure else f"an {card.name} that is not present"
-    columns = "program", "launches", "round trips", "MB", "compile, s", f"{card.name} model, ms"
-    header(f"Compiled for {title}", *columns, *last)
+    columns = "program", "launches", "round trips", "MB", "compile, s", "registers", "local bytes"
+    header(f"Compiled for {title}", *columns, f"{card.name} model, ms", *last)
     faults = []
     for case in chosen:
         function, *arguments = case.build(measure)
@@ -46,10 +53,17 @@ def census(chosen: list[Case], card: Card, measure: bool, spills: bool) -> list[
             program = _target.for_card(card, function, *arguments, spills=spills)
             extra = [program.spilled_bytes] * spills
         found = count(program.compiled.as_text(), card)
+        usages = [assembled(ptx, x) for ptx in program.generated for x in ARCHITECTURES]
+        registers, local_bytes, _ = np.max([(0, 0, 0), *usages], 0)
         counts = f"{found.launches:,}", found.round_trips, f"{found.bytes / 1e6:,.0f}"
-        times = f"{program.compile_seconds:.0f}", f"{found.seconds * 1e3:.2f}"
-        row([case.name, *counts, *times, *extra])
-        faults += excesses(case, found, program)
+        # The model knows nothing of the work inside a generated kernel.
+        inside = (
+            (registers, f"{local_bytes:,}", "")
+            if usages
+            else ("", "", f"{found.seconds * 1e3:.2f}")
+        )
+        row([case.name, *counts, f"{program.compile_seconds:.1f}", *inside, *extra])
+        faults += excesses(case, found, program, local_bytes)
     return faults
 
 

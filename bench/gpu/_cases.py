@@ -29,6 +29,7 @@ class Case(NamedTuple):
     megabytes: float = np.inf
     spilled_bytes: int = 0
     peak_megabytes: float = np.inf  # Of memory, where `megabytes` is of traffic.
+    is_lean: bool = False  # No local memory, tables in shared memory, and rows read in wide loads.
 
 
 def times(jobs: int, machines: int, seed: int = 0) -> np.ndarray:
@@ -112,6 +113,14 @@ def cases() -> list[Case]:
     }
     allowed: dict[str, Any] = {"resource shop 20x5": {"round_trips": 2, "spilled_bytes": 256}}
     return [
+        Case("with an array in its carry", _kernel(_job_shop, shop), 3),
+        Case("a batch of 16 instances", _kernel(_batch, shop, 1024, np.stack([table] * 16)), 3),
+        Case(
+            "with the project as an argument",
+            _kernel(js.ConstrainedProject.evaluate, limited, ROWS, _unprepared()),
+            10,
+        ),
+        Case("of a shop with known times", _costs(shop), 3),
         Case("makespan 100x20", _kernel(kernels.makespan, shop), 50, megabytes=100),
         Case("written with `scan_orders`", _kernel(makespan_by_scan_orders, shop), 60),
         Case("one order", _kernel(kernels.makespan, shop, 1), 130),
@@ -198,6 +207,29 @@ def _setups(machines: int) -> np.ndarray:
 
 def _tour_length(distance: jax.Array, tour: jax.Array) -> jax.Array:
     return distance[tour, jax.numpy.roll(tour, -1)].sum()
+
+
+def _job_shop(times: jax.Array, orders: jax.Array) -> jax.Array:
+    """A user's recurrence that reads and writes its carry at computed places."""
+
+    def step(times: jax.Array, carry: Any, operation: jax.Array) -> Any:
+        (free, ready, done), job = carry, operation % 10
+        machine = (job + done[job]) % 20
+        end = jax.numpy.maximum(free[machine], ready[job]) + times[operation, machine]
+        return free.at[machine].set(end), ready.at[job].set(end), done.at[job].add(1)
+
+    idle = tuple(np.zeros(n, np.int32) for n in (20, 10, 10))
+    return js.kernels.scan_orders(step, idle, times, orders)[1].max(-1)
+
+
+def _batch(times: jax.Array, orders: jax.Array) -> jax.Array:
+    return jax.vmap(js.kernels.makespan, (0, None))(times, orders)
+
+
+def _unprepared() -> Any:
+    """A project whose facts are found inside the program, as when a transform has made it."""
+    project = js.ConstrainedProject(*random_network(0, 120, None, 4), [20] * 4)
+    return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), project)
 
 
 def _made(real: bool, function: Callable[[], Any]) -> Any:

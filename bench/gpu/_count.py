@@ -36,7 +36,6 @@ _LINE = re.compile(r"\s*(ROOT )?%(\S+) = (.*?) ([a-z][a-z-]*)\((.*)")
 class Count(NamedTuple):
     launches: int = 0  # Kernels and copies.
     round_trips: int = 0  # The host waits for a loop's condition or a branch's index.
-    open_loops: int = 0  # Loops whose length depends on the data.
     bytes: int = 0  # Read from and written to device memory.
     operations: int = 0  # One for each element of each operation; eight for a gather or a scatter.
     seconds: float = 0.0  # A model, never a measurement.
@@ -55,8 +54,8 @@ class Op(NamedTuple):
     root: bool
 
 
-def count(hlo: str, card: Card, trips: int = 1) -> Count:
-    """A conditional counts as its dearest branch, and an open loop as `trips` times its body."""
+def count(hlo: str, card: Card) -> Count:
+    """A conditional counts as its dearest branch, and an open loop as one pass."""
     programs = _parse(hlo)
 
     def called(op: Op, role: str) -> str:
@@ -74,7 +73,7 @@ def count(hlo: str, card: Card, trips: int = 1) -> Count:
                     total = total.plus(body, int(known[1]))
                 else:
                     test = run(called(op, "condition")).plus(wait)
-                    total = total.plus(body, trips).plus(test, trips + 1).plus(Count(open_loops=1))
+                    total = total.plus(body).plus(test, 2)
             elif op.kind == "conditional":
                 names = re.search(r"branch_computations=\{(.*?)\}|true_computation=.*", op.text)[0]
                 branches = [run(n) for n in re.findall(r"%([\w.-]+)", names) if n in programs]
@@ -101,7 +100,7 @@ def _kernel(op: Op, program: dict[str, Op], fusion: dict[str, Op] | None, card: 
         launches += stages * (stages + 3) // 2
         moved += (launches - 1) * 2 * sort.bytes
     times = launches * LAUNCH, moved / card.bytes_per_second, work / card.operations_per_second
-    return Count(launches, 0, 0, moved, work, max(times))
+    return Count(launches, 0, moved, work, max(times))
 
 
 def _sorted_length(sort: Op) -> int:

@@ -3,28 +3,30 @@
 import functools
 import importlib.util
 import os
-import re
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import jax
 from jax.experimental import topologies
 
+from bench.gpu._assembly import assembled
 from bench.gpu._cards import Card
 from bench.gpu._probe import probe
+from jaxsched.devices.codegen import _cuda
 
 # Autotuning and CUB's sort both ask a real device.
-_NO_DEVICE = {"xla_gpu_autotune_level": 0, "xla_gpu_enable_cub_radix_sort": False}
+NO_DEVICE = {"xla_gpu_autotune_level": 0, "xla_gpu_enable_cub_radix_sort": False}
 
 
 class Program(NamedTuple):
     compiled: Any
     compile_seconds: float
-    spilled_bytes: int | None  # Over all its kernels; None if that was not asked.
+    generated: list[str]  # The PTX of our own kernels.
+    spilled_bytes: int | None = None  # Over all its kernels; None if that was not asked.
 
 
 @functools.cache
@@ -45,9 +47,7 @@ def has_gpu() -> bool:
 
 
 def for_this_device(function: Any, *arguments: Any) -> Program:
-    began = time.perf_counter()
-    compiled = jax.jit(function).lower(*arguments).compile()
-    return Program(compiled, time.perf_counter() - began, None)
+    return _compiled(function, arguments, {})
 
 
 def for_card(card: Card, function: Any, *arguments: Any, spills: bool = False) -> Program:
@@ -60,27 +60,24 @@ def for_card(card: Card, function: Any, *arguments: Any, spills: bool = False) -
         lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place),
         jax.eval_shape(lambda x: x, arguments),
     )
+    if not spills:
+        return _compiled(function, placed, NO_DEVICE)
     with tempfile.TemporaryDirectory() as folder:
         # Only the PTX: dumping LLVM's passes too would triple the time.
         dump = {"xla_dump_to": folder, "xla_dump_emitter_re": "ptx"}
-        began = time.perf_counter()
-        compiled = jax.jit(function).lower(*placed).compile(_NO_DEVICE | (dump if spills else {}))
-        seconds = time.perf_counter() - began
-        return Program(compiled, seconds, _spilled_bytes(Path(folder), card) if spills else None)
-
-
-def ptxas() -> Path:
-    """The one that pip has installed, or else the system's."""
-    wheels = (x for folder in sys.path for x in Path(folder).glob("nvidia/*/bin/ptxas"))
-    return next(wheels, Path("ptxas"))
-
-
-def _spilled_bytes(folder: Path, card: Card) -> int:
-    stores = []
-    for source in folder.rglob("*.ptx"):
-        command = [ptxas(), "-v", f"-arch={card.architecture}", "-o", folder / "cubin", source]
-        report = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-        stores += re.findall(r"(\d+) bytes spill stores", report)
-    if not stores:
+        program = _compiled(function, placed, NO_DEVICE | dump)
+        texts = [x.read_text() for x in Path(folder).rglob("*.ptx")] + program.generated
+    if not texts:
         sys.exit("XLA dumped no kernel, so spills cannot be counted")
-    return sum(map(int, stores))
+    spilled = sum(assembled(x, card.architecture).spilled_bytes for x in texts)
+    return program._replace(spilled_bytes=spilled)
+
+
+def _compiled(function: Any, arguments: Any, options: dict[str, Any]) -> Program:
+    _cuda.ptx_of.cache_clear()  # The time must include NVRTC's.
+    with mock.patch.object(_cuda, "ptx_of", wraps=_cuda.ptx_of) as ptx_of:
+        began = time.perf_counter()
+        compiled = jax.jit(function).lower(*arguments).compile(options)
+        seconds = time.perf_counter() - began
+    texts = dict.fromkeys(call.args[0] for call in ptx_of.call_args_list)
+    return Program(compiled, seconds, list(map(_cuda.ptx_of, texts)))

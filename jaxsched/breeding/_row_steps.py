@@ -1,10 +1,12 @@
 """Steps on one row, in two forms, so that each operator is written once.
 
 On a CPU a scalar loop over a row in the L1 cache is about three times as fast as XLA's scatter and
-running sum. A GPU needs those, because they have no sequential depth.
+running sum, and on a GPU it makes an operator one kernel. Long rows take the parallel form there, which
+has no sequential depth.
 """
 
 import functools
+import math
 from collections.abc import Callable
 
 import jax
@@ -13,6 +15,7 @@ from jax import Array
 
 from jaxsched.devices._forms import Result, by_platform
 from jaxsched.devices._tiles import over_rows
+from jaxsched.devices.codegen._threads import in_threads
 from jaxsched.sampling import _shuffles
 from jaxsched.toolbox._arrays import (
     IN_BOUNDS,
@@ -26,6 +29,8 @@ from jaxsched.toolbox._arrays import (
     table_size,
     take,
 )
+
+_LONGEST_FOR_A_THREAD = 1024
 
 Pick = Callable[[Array], Array]
 
@@ -167,5 +172,10 @@ def with_steps(function: Callable[..., Result], *arrays: Array) -> Result:
     def form(steps: Steps, _: None, row: tuple[Array, ...]) -> Result:
         return function(steps, *row)
 
-    cpu = functools.partial(over_rows, functools.partial(form, Serial))
-    return by_platform(cpu, jax.vmap(functools.partial(form, Parallel), (None, 0)), None, arrays)
+    serial, wide = (
+        functools.partial(form, Serial),
+        jax.vmap(functools.partial(form, Parallel), (None, 0)),
+    )
+    is_short = max(math.prod(x.shape[1:]) for x in arrays) <= _LONGEST_FOR_A_THREAD
+    gpu = in_threads("breeding", serial, wide) if is_short else wide
+    return by_platform(functools.partial(over_rows, serial), wide, None, arrays, gpu)

@@ -1,12 +1,12 @@
 """One computation in up to three forms, of which the compiler's target picks one.
 
 - `cpu`: one fused loop over tiles (`_tiles.py`).
-- `gpu`: few launches, each of which does much work in registers (`_blocks.py`).
+- `gpu`: for most, one generated kernel with a thread for each individual (`codegen/_threads.py`).
 - `wide`: plain array steps. It gives derivatives, serves a CPU program that the compiler may split
-  over devices, and stands in for a `gpu` form that is not given.
+  over devices, and stands in for a `gpu` form that is not given or cannot be generated.
 
 The target is known only when a program is lowered. So the choice is a primitive, whose lowering
-traces the one form that is needed: a CPU never pays for tracing a GPU's unrolled blocks.
+traces the one form that is needed: a CPU never pays for a GPU's.
 """
 
 import contextvars
@@ -159,9 +159,9 @@ def _bind(cpu: Form, wide: Form, gpu: Form, arguments: tuple[PyTree, ...]) -> Py
     return jax.tree.unflatten(jax.tree.structure(shapes), _choice.bind(*leaves, forms=forms))
 
 
-def is_split() -> bool:
-    """Inside a form: whether the compiler may split the program over devices."""
-    return _split.get()
+def lowering_for() -> tuple[str, bool]:
+    """Inside a `gpu` form: the platform, and whether the compiler may split the program over devices."""
+    return _lowering.get()
 
 
 def target_of(platform: str, split: bool) -> Target:
@@ -176,17 +176,18 @@ def _lower(platform: str, context: Any, *arguments: PyTree, forms: _Forms) -> An
         split = axes.num_devices > 1
     # An exported program may be called from one that is split.
     split |= context.module_context.lowering_parameters.for_export
-    form, token = forms.by_name[target_of(platform, split)], _split.set(split)
+    form, token = forms.by_name[target_of(platform, split)], _lowering.set((platform, split))
     try:
         return mlir.lower_fun(form, multiple_results=True)(context, *arguments)
     finally:
-        _split.reset(token)
+        _lowering.reset(token)
 
 
-_split = contextvars.ContextVar("jaxsched_split", default=False)
+_lowering = contextvars.ContextVar[tuple[str, bool]]("jaxsched_lowering")
 _choice = Primitive("jaxsched_by_platform")
 _choice.multiple_results = True
 _choice.def_impl(lambda *leaves, forms: forms.by_name["wide"](*leaves))
 _choice.def_abstract_eval(lambda *_, forms: forms.results)
 mlir.register_lowering(_choice, functools.partial(_lower, "cpu"), platform="cpu")
+mlir.register_lowering(_choice, functools.partial(_lower, "cuda"), platform="cuda")
 mlir.register_lowering(_choice, functools.partial(_lower, "accelerator"))

@@ -23,7 +23,6 @@ class Core:
     """What is left of a step: `run(*constants, *values of the job, *carry)` gives the carry."""
 
     run: Callable[..., Sequence[Array]]
-    operations: int
     fusible: bool
 
 
@@ -60,9 +59,8 @@ def hoisted(
     axes = [None] * len(constants) + [0] * len(values)
     found = jax.vmap(lambda job: prepare(*traced.consts, job), out_axes=axes)(jobs)
     run = part(constants + values + carried, core, jaxpr.outvars)
-    names = [name for equation in core for name in _primitives(equation)]
-    summary = Core(run, len(names), _FUSIBLE.issuperset(names))
-    return summary, found[: len(constants)], found[len(constants) :]
+    fusible = all(name in _FUSIBLE for equation in core for name in _primitives(equation))
+    return Core(run, fusible), found[: len(constants)], found[len(constants) :]
 
 
 def _variables(atoms: Sequence[Var | Literal]) -> list[Var]:

@@ -1,4 +1,4 @@
-"""A user's step over the jobs of many orders, as CPU tiles or GPU blocks."""
+"""A user's step over the jobs of many orders, in CPU tiles or GPU threads."""
 
 import functools
 from collections.abc import Callable
@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
 from jax.typing import DTypeLike
 
-from jaxsched.devices import _blocks, _job_blocks
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._hoisting import Core, hoisted
 from jaxsched.devices._tiles import over_tiles
+from jaxsched.devices.codegen._threads import lanes_in_threads
 from jaxsched.toolbox import _numbers
 from jaxsched.toolbox._arrays import (
     PyTree,
@@ -29,6 +29,8 @@ from jaxsched.toolbox._checks import traceable
 from jaxsched.toolbox._numbers import words_of
 
 Carry = list[Array]
+
+_SMALL = 2048  # Numbers in an array that is quicker to copy than to launch for.
 
 
 class _Data(NamedTuple):
@@ -55,7 +57,7 @@ def scan_rows(given: Recurrence, orders: Array, step: Callable[..., PyTree]) -> 
     models, structure = jax.tree.flatten(first)
     core = _on_words(core, [*constants, *tables, *models])
     leaves, constants, tables = jax.tree.map(words_of, (models, constants, tables))
-    cpu, wide, gpu = (functools.partial(form, core) for form in (_in_tiles, _by_steps, _in_blocks))
+    cpu, wide, gpu = (functools.partial(form, core) for form in (_in_tiles, _by_steps, _in_threads))
     last = by_platform(cpu, wide, _Data(leaves, constants, tables), orders, gpu)
     return jax.tree.unflatten(structure, map(_numbers.like, last, models))
 
@@ -69,7 +71,7 @@ def _on_words(core: Core, arguments: list[Array]) -> Core:
     def run(*words: Array) -> list[Array]:
         return list(map(words_of, core.run(*map(_numbers.like, words, models))))
 
-    return Core(run, core.operations, fusible=False)
+    return Core(run, fusible=False)
 
 
 def _typed(step: Step, init: PyTree) -> tuple[PyTree, Step]:
@@ -147,34 +149,20 @@ def _in_tiles(core: Core, data: _Data, orders: Array) -> Carry:
     return lax.cond(fits, lambda: tiled(small), lambda: tiled([]))
 
 
-def _in_blocks(core: Core, data: _Data, orders: Array) -> Carry:
-    look_up, lanes = _table_reader(data.tables), len(orders)
+def _in_threads(core: Core, data: _Data, orders: Array) -> Carry:
+    """XLA would make each table in a launch of its own, so the small arrays of a dtype are joined."""
+    leaves, structure = jax.tree.flatten(data)
+    groups: dict[object, dict[int, Array]] = {}
+    for number, x in enumerate(leaves):
+        groups.setdefault(x.dtype if x.size <= _SMALL else f"alone {number}", {})[number] = x
+    joined, splitters = zip(*map(ravel_pytree, groups.values()), strict=True)
 
-    def step(carry: Carry, jobs: Array) -> tuple[Carry, None]:
-        return _advance(core, data, carry, look_up(jobs)), None
+    def form(joined: tuple[Array, ...], orders: Array) -> Carry:
+        parts = {
+            n: x
+            for split, flat in zip(splitters, joined, strict=True)
+            for n, x in split(flat).items()
+        }
+        return _by_steps(core, structure.unflatten(parts[n] for n in sorted(parts)), orders)
 
-    scalars = all(x.ndim == 0 for x in data.first)
-    carry = _blocks.apart(data.first, (lanes,)) if scalars else _for_lanes(data.first, lanes)
-    return _job_blocks.in_blocks(step, carry, orders, 2 * _blocks.CELLS // max(1, core.operations))[
-        0
-    ]
-
-
-def _table_reader(tables: list[Array]) -> Callable[[Array], list[Array]]:
-    """A kernel takes few arrays, so the tables of scalars of one dtype are joined."""
-    members: dict[np.dtype, list[int]] = {}
-    for i, table in enumerate(tables):
-        if table.ndim == 1:
-            members.setdefault(table.dtype, []).append(i)
-    joined = {
-        dtype: _blocks.settled(jnp.concatenate([tables[i] for i in group]))
-        for dtype, group in members.items()
-    }
-
-    def read(i: int, jobs: Array) -> Array:
-        table = tables[i]
-        if table.ndim > 1:
-            return take(table, jobs)
-        return take(joined[table.dtype], jobs + members[table.dtype].index(i) * len(table))
-
-    return lambda jobs: [read(i, jobs) for i in range(len(tables))]
+    return lanes_in_threads("scan_orders", form)(joined, orders)

@@ -5,14 +5,15 @@
 That end is then the machine's `free` and the job's `ready`. A job skips a stage where its time is 0.
 A stage takes the jobs in the order's sequence, or else in that of their arrival.
 
-This is the whole kernel for equal machines. `_forms` has quicker ways to score a population, falls
-back on this where none applies, and adds set-ups, release dates and speeds.
+This is the whole kernel for equal machines, and a GPU runs it with a thread for each order. `_forms` has
+quicker ways for a CPU, and adds set-ups, release dates and speeds.
 """
 
 import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxsched.toolbox._arrays import indices, largest, take, varying_like
 
@@ -23,6 +24,11 @@ def place(free: Array, ready: Array, time: Array) -> tuple[Array, Array]:
     machine = lax.argmin(starts, 0, jnp.int32)
     end = jnp.where(time > 0, take(starts, machine) + time, ready)
     return jnp.where((time > 0) & (indices(len(free)) == machine), end, free), end
+
+
+def idle_line(machines: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """All stages get as many machines as the widest. Those that a stage lacks are never free."""
+    return jnp.where(indices(max(machines)) < jnp.array(machines)[:, None], 0, largest(dtype))
 
 
 def through_stage(idle: Array, ready: Array, times: Array, by_arrival: bool) -> Array:
@@ -36,9 +42,7 @@ def through_stage(idle: Array, ready: Array, times: Array, by_arrival: bool) -> 
 def completions(times: Array, machines: tuple[int, ...], orders: Array, by_arrival: bool) -> Array:
     """`[positions, P]`: when each job leaves the line."""
     chex.assert_shape(times, (orders.shape[1], len(machines)))
-    # All stages get as many machines as the widest. Those that a stage lacks are never free.
-    exists = indices(max(machines)) < jnp.array(machines)[:, None]
-    idle = varying_like((times, orders), jnp.where(exists, 0, largest(times.dtype)))
+    idle = varying_like((times, orders), idle_line(machines, times.dtype))
 
     def one(order: Array) -> Array:
         def stage(ready: Array, this: tuple[Array, Array]) -> tuple[Array, None]:

@@ -5,8 +5,8 @@
 The integral is the sum over t of R[t] ** 2 for each resource, and `Project` weights and adds these.
 
 This is the whole kernel of levelling. It gives gradients and serves a program that is split over
-devices. `_forms/_profile.py` drives `next_period` over tiles on a CPU, and takes a parallel sum on a
-GPU. Schedules within capacities come from the serial scheme in `_forms/_serial.py`.
+devices. `_forms/_profile.py` drives `next_period` over tiles on a CPU, and in a thread for each
+schedule on a GPU. Schedules within capacities come from the serial scheme in `_forms/_serial.py`.
 """
 
 import chex

@@ -1,7 +1,5 @@
 """Recognising and drawing permutations in time and memory linear in the population."""
 
-import functools
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +7,7 @@ from jax import Array, lax
 
 from jaxsched.devices._batches import over_batch
 from jaxsched.devices._forms import by_platform
-from jaxsched.devices._tiles import over_rows
+from jaxsched.devices.codegen._threads import in_turn_or_threads
 from jaxsched.sampling import _random, _shuffles
 from jaxsched.toolbox._arrays import at, compiled, indices, loop, put_along, reduced, set_at
 from jaxsched.toolbox._checks import individuals, refuse_rows
@@ -80,7 +78,7 @@ def random_orders(key: Array, count: int, size: int) -> Array:
 
         return loop(size, place, (jnp.zeros(size, jnp.int32), jnp.int32(0)))[0]
 
-    return by_platform(functools.partial(over_rows, shuffle), wide, None, _random.seeds(key, count))
+    return in_turn_or_threads("shuffle", shuffle, None, _random.seeds(key, count), wide)
 
 
 def permutation_fault(order: np.ndarray, size: int | None = None) -> str | None:

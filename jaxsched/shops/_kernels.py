@@ -9,7 +9,6 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsched.core._partial_orders import with_lengths
-from jaxsched.devices import _blocks
 from jaxsched.devices._batches import if_large, over_batch
 from jaxsched.devices._packing import per_word_of
 from jaxsched.sampling._permutations import all_present, checked_orders, permutation_fault
@@ -111,7 +110,7 @@ def next_front(times: ArrayLike, front: ArrayLike, job: ArrayLike) -> Array:
 
 @compiled()
 def _next_fronts(times: Array, fronts: Array, jobs: Array) -> Array:
-    unrolled = functools.partial(_recurrence.next_front, times, unroll=_blocks.WORDS)
+    unrolled = functools.partial(_recurrence.next_front, times, unroll=20)
     return jnp.vectorize(unrolled, signature="(m),()->(m)")(fronts, jobs)
 
 

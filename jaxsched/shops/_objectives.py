@@ -1,25 +1,23 @@
 """The objectives of shops and lines: from the completions of all jobs to one cost per order."""
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxsched.core._objective import Objectives, each_of
-from jaxsched.devices import _blocks
-from jaxsched.devices._blocks import Cell, Layout, Step
-from jaxsched.shops._forms._block_times import Orders
 from jaxsched.toolbox._arrays import (
-    PyTree,
+    Carry,
     at,
     fold,
     indices,
     largest,
     loop,
     put_along,
+    scan,
     set_at,
     take,
 )
@@ -84,38 +82,24 @@ def reduce_ends(
     return terms.max(0) if objective in LARGEST else terms.sum(0, dtype=terms.dtype)
 
 
-def block_costs(
-    layout: Layout,
-    cell: Cell,
-    idle: list[PyTree],
-    shop: ShopData,
-    orders: Array,
+def scanned_cost(
+    step: Callable[[Carry, Array], tuple[Carry, Array]],
+    idle: Carry,
+    order: Array,
     objective: Objectives,
+    dates: Dates,
 ) -> Array:
-    """`objective` by blocks, for a `cell` that hands on ends."""
-    source, zero = Orders.of(layout, shop.times, orders), jnp.zeros((), shop.times.dtype)
-    sweep = functools.partial(_blocks.sweep, layout, len(orders), cell, idle, zero, source.in_step)
-    return swept_costs(sweep, source, shop, orders, objective)
+    """`objective` of one order, where `step(state, job)` gives the next state and the job's end."""
+    if objective in OF_EACH_JOB:
+        ends = scan(step, idle, order)[1]
+        return reduce_ends(objective, dates, ends[:, None], order[:, None], in_tile=False)[0]
+    add, first = running_total(objective, dates, jax.eval_shape(step, idle, order[0])[1].dtype)
 
+    def counted(carry: tuple[Carry, Total], job: Array) -> tuple[tuple[Carry, Total], None]:
+        state, end = step(carry[0], job)
+        return (state, end if objective == "last" else add(carry[1], end, job)), None
 
-def swept_costs(
-    sweep: Callable[..., tuple[Array, Array]],
-    source: Orders,
-    shop: ShopData,
-    orders: Array,
-    objective: Objectives,
-    in_units: Callable[[Array], Array] = lambda ends: ends,
-) -> Array:
-    """`objective` from the ends that leave `sweep(observe, total)` in the sequence of the orders."""
-    if objective in OF_EACH_JOB or not source.layout.is_blocked:
-        ends = _blocks.in_sequence(source.layout, sweep(_blocks.leaving)[1])[: orders.shape[1]]
-        return reduce_ends(objective, shop.dates, in_units(ends), orders.T, in_tile=False)
-    add, total = running_total(objective, shop.dates, in_units(shop.times))
-
-    def observe(total: Total, step: Step) -> tuple[Total, None]:
-        return add(total, list(map(in_units, step.left)), source.jobs_in_step(step.number)), None
-
-    return costs_of(sweep(observe, total)[0])
+    return costs_of(scan(counted, (idle, first), order)[0][1])
 
 
 def costs_of(total: Total) -> Array:
@@ -123,27 +107,24 @@ def costs_of(total: Total) -> Array:
 
 
 def running_total(
-    objective: Objectives, dates: Dates, times: Array
+    objective: Objectives, dates: Dates, dtype: DTypeLike
 ) -> tuple[Callable[..., Total], Total]:
-    """`add(total, ends, jobs)` for lists of those, and the first total. Added jobs do not count."""
+    """`add(total, end, job)` for ends of that dtype, and the first total."""
     if isinstance(objective, tuple):
         adds, firsts = zip(
-            *(running_total(x, dates.used_by(x), times) for x in objective), strict=True
+            *(running_total(x, dates.used_by(x), dtype) for x in objective), strict=True
         )
 
-        def add_each(totals: list[Array], ends: list[Array], jobs: list[Array]) -> list[Array]:
-            return [add(total, ends, jobs) for add, total in zip(adds, totals, strict=True)]
+        def add_each(totals: list[Array], end: Array, job: Array) -> list[Array]:
+            return [add(total, end, job) for add, total in zip(adds, totals, strict=True)]
 
         return add_each, list(firsts)
 
-    def add(total: Array, ends: list[Array], jobs: list[Array]) -> Array:
-        for end, job in zip(ends, jobs, strict=True):
-            term = term_of(objective, dates, end, jnp.minimum(job, len(times) - 1))
-            total = jnp.where(job < len(times), _combine(objective)(total, term), total)
-        return total
+    def add(total: Array, end: Array, job: Array) -> Array:
+        return _combine(objective)(total, term_of(objective, dates, end, job))
 
-    dtype = jax.eval_shape(lambda: term_of(objective, dates, times.ravel()[0], jnp.int32(0))).dtype
-    return add, -largest(dtype) if objective == "max_lateness" else jnp.zeros((), dtype)
+    term = jax.eval_shape(lambda: term_of(objective, dates, jnp.zeros((), dtype), jnp.int32(0)))
+    return add, -largest(term.dtype) if objective == "max_lateness" else jnp.zeros((), term.dtype)
 
 
 def term_of(objective: str, dates: Dates, ends: Array, jobs: Array) -> Array:

@@ -4,8 +4,8 @@
 
 where C is 0 before the first job and the first machine.
 
-This is the whole kernel, and it scores a few orders as it stands. For a population, `_forms` drives
-`operate` in sequences that suit the device.
+This is the whole kernel. A GPU runs it as it stands, with a thread for each order. For a population on a
+CPU, `_forms` drives `operate` over tiles of orders.
 """
 
 import chex

@@ -9,10 +9,7 @@ import pytest
 
 import jaxsched as js
 from jaxsched.algorithms._chains import after_duels
-from jaxsched.devices import _blocks
-from jaxsched.foundry._moves import _settle
 from jaxsched.search._defaults import default_search
-from jaxsched.shops._forms import _grid_blocks
 from tests.helpers import as_gpu, assert_same, random_times
 from tests.reference import shops
 
@@ -49,12 +46,9 @@ def gpu_host():
     ],
     ids=lambda x: type(x).__name__,
 )
-def test_a_gpu_gets_the_run_that_a_cpu_replays(request, monkeypatch, problem, algorithm):
+def test_a_gpu_gets_the_run_that_a_cpu_replays(request, problem, algorithm):
     if problem is PROJECT and algorithm is None:  # A GPU's one generation has millions of moves.
         request.getfixturevalue("optimised")
-    monkeypatch.setattr(_blocks, "CELLS", 8)
-    monkeypatch.setattr(_grid_blocks, "_SIDE", 2)
-    monkeypatch.setattr(_settle, "_BLOCK", 2)
     algorithm = algorithm or default_search(problem, cpu=False)[0]
     with gpu_host():
         first = as_gpu(lambda key: algorithm.init(key, problem))(KEY)

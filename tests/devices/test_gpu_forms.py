@@ -13,34 +13,18 @@ from jax.sharding import PartitionSpec as P
 
 import jaxsched as js
 from jaxsched import kernels
-from jaxsched.devices import _blocks
-from jaxsched.foundry._moves import _settle
+from jaxsched.devices._forms import by_target
 from jaxsched.sampling import _shuffles
-from jaxsched.shops._forms import _critical, _grid_blocks
-from jaxsched.shops._forms._insertion import reinsertion_makespans
+from jaxsched.shops._forms import _critical
+from jaxsched.shops._moves._insertions import Taillard
 from tests.helpers import as_gpu, gpu_forms, mesh, random_orders, random_times, seeds
 from tests.reference import shops
 
 highs = st.sampled_from([2, 5, 100, 2**24])
 
 
-@pytest.fixture
-def small_blocks(monkeypatch):
-    """Small shops then have several blocks and groups, and compile quickly."""
-    monkeypatch.setattr(_blocks, "CELLS", 18)
-    monkeypatch.setattr(_blocks, "WORDS", 6)
-    monkeypatch.setattr(_grid_blocks, "_SIDE", 3)
-
-
-@pytest.mark.slow
-def test_makespan_in_blocks_of_the_real_size():
-    times, orders = random_times(0, 29, 20, low=0), random_orders(0, 5, 29)
-    expected = [shops.makespan(times.tolist(), order) for order in orders.tolist()]
-    assert as_gpu(kernels.makespan)(times, orders).tolist() == expected
-
-
-@pytest.mark.parametrize(("jobs", "machines"), [(1, 1), (2, 5), (11, 7), (256, 2)])
-def test_completion_times_and_makespans(small_blocks, jobs, machines):
+@pytest.mark.parametrize(("jobs", "machines"), [(1, 1), (2, 5), (29, 20), (256, 2), (3, 70)])
+def test_completion_times_and_makespans(jobs, machines):
     both = as_gpu(lambda *shop: (kernels.completion_times(*shop), kernels.makespan(*shop)))
 
     @given(seed=seeds, high=st.sampled_from([2, 100, 2**22]))
@@ -64,7 +48,7 @@ def test_completion_times_and_makespans(small_blocks, jobs, machines):
         ("tardiness", "arrival", 1),
     ],
 )
-def test_objectives(small_blocks, objective, dispatch, scale):
+def test_objectives(objective, dispatch, scale):
     times, orders = random_times(0, 11, 7, 9) * scale, random_orders(0, 20, 11)
     data = {"due": (np.arange(11) * 5 - 3).tolist(), "weights": (np.arange(11) % 3).tolist()}
     machines = [2, 1, 1, 2, 2, 1, 2] if dispatch else [1] * 7
@@ -79,7 +63,7 @@ def test_objectives(small_blocks, objective, dispatch, scale):
 
 @pytest.mark.parametrize("dispatch", ["order", "arrival"])
 @pytest.mark.parametrize(("jobs", "machines"), [(1, [2, 1]), (9, [2, 1, 3, 3, 2]), (15, [12, 2])])
-def test_flow_lines(small_blocks, dispatch, jobs, machines):
+def test_flow_lines(dispatch, jobs, machines):
     def expected(times, orders):
         return [shops.flow_line(times.tolist(), machines, o, dispatch) for o in orders.tolist()]
 
@@ -103,7 +87,7 @@ def test_flow_lines(small_blocks, dispatch, jobs, machines):
 
 
 @pytest.mark.parametrize(("jobs", "machines"), [(1, 1), (7, 4)])
-def test_critical_paths_match_enumeration(small_blocks, jobs, machines):
+def test_critical_paths_match_enumeration(jobs, machines):
     def everything(times, order):
         from_grid = _critical.turns(times[order][None], None)[0]
         return (
@@ -132,7 +116,7 @@ def test_critical_paths_match_enumeration(small_blocks, jobs, machines):
 
 
 @pytest.mark.parametrize(("length", "machines"), [(0, 1), (6, 7)])
-def test_insertions(small_blocks, length, machines):
+def test_insertions(length, machines):
     program = as_gpu(kernels.insertion_makespans)
 
     @given(seed=seeds, high=highs)
@@ -147,16 +131,20 @@ def test_insertions(small_blocks, length, machines):
     check()
 
 
-def test_reinsertions_over_several_groups(small_blocks):
+def test_reinsertions_have_a_thread_for_each_job():
+    def form(target, shop, orders):
+        insertion = Taillard(shop, True, target)
+        return jax.vmap(lambda order: insertion.insertion_costs(order, order, 6))(orders)
+
     times = random_times(0, 8, 7)
-    costs = jax.jit(lambda grid: reinsertion_makespans(grid, jnp.arange(8), 6, "gpu"))(times)
+    costs = as_gpu(lambda times: by_target(form, times, jnp.arange(8)[None]))(times)[0]
     for k, job in itertools.product(range(7), range(8)):
         order = [j for j in range(k) if j != job] + [job] + [j for j in range(k, 6) if j != job]
         assert costs[k, job] == shops.makespan(times, order)
 
 
 @pytest.mark.slow
-def test_blocks_compose_with_vmap_grad_and_sharding(small_blocks):
+def test_kernels_compose_with_vmap_grad_and_sharding():
     times = np.stack([random_times(seed, 7, 8) / 4 for seed in range(2)]).astype(np.float32)
     orders = random_orders(0, 6, 7)
     expected = [[shops.makespan(t.tolist(), o) for o in orders.tolist()] for t in times]
@@ -190,10 +178,7 @@ def test_shuffles_without_their_swaps(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("table", [0, 2**24])
-def test_foundry_plans_settle_as_on_a_cpu(monkeypatch, table):
-    monkeypatch.setattr(_settle, "_TABLE", table)
-    monkeypatch.setattr(_settle, "_BLOCK", 2 if table else 1)
+def test_foundry_plans_settle_as_on_a_cpu():
     downtime = [(0, 5, 9), (0, 12, 14), (1, 20, 30), (2, 60, 64)]
     whole = js.Foundry.random(1, 12, 3, downtime=downtime, days=3)
     foundry = whole.replan(js.heuristics.earliest_due_date(whole), 10)[0]

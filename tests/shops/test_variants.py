@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 import jaxsched as js
 from jaxsched.abilities import Insertion, offered
-from jaxsched.devices import _blocks
 from jaxsched.search.storage._identity import of_problem
 from jaxsched.shops._objectives import OBJECTIVES
 from tests.helpers import DATA, as_gpu, needs_data, random_orders, random_times, seeds, table, wide
@@ -54,16 +53,10 @@ def with_objectives(*choices):
     return [(*case, OBJECTIVES[(i + i // count) % count]) for i, case in enumerate(cases)]
 
 
-@pytest.fixture
-def small_blocks(monkeypatch):
-    monkeypatch.setattr(_blocks, "CELLS", 16)
-    monkeypatch.setattr(_blocks, "WORDS", 6)
-
-
 @pytest.mark.parametrize(
     ("flow", "extras", "objective"), some_quick(with_objectives(FLOWS, EXTRAS), 4)
 )
-def test_a_shop_in_every_form_agrees_with_the_simulation(small_blocks, flow, extras, objective):
+def test_a_shop_in_every_form_agrees_with_the_simulation(flow, extras, objective):
     programs = [form(lambda shop, rows: shop.evaluate(rows)) for form in (wide, as_gpu)]
 
     @given(seed=seeds, high=st.sampled_from([2, 200]))
@@ -87,7 +80,7 @@ def test_a_shop_in_every_form_agrees_with_the_simulation(small_blocks, flow, ext
     ("flow", "machines", "scale"),
     some_quick(itertools.product(FLOWS, (1, 5, 66), (1, 0.25, 100, 10**4)), 17),
 )
-def test_shop_kernels_at_any_width_and_dtype(small_blocks, flow, machines, scale):
+def test_shop_kernels_at_any_width_and_dtype(flow, machines, scale):
     times, options, _ = drawn(machines, 6, machines, "SFr")
     times, options = (
         np.multiply(times, scale),
@@ -123,9 +116,7 @@ LINES = with_objectives(
 
 
 @pytest.mark.parametrize(("dispatch", "assign", "kind", "objective"), some_quick(LINES, 13))
-def test_a_line_in_every_form_agrees_with_the_simulation(
-    small_blocks, dispatch, assign, kind, objective
-):
+def test_a_line_in_every_form_agrees_with_the_simulation(dispatch, assign, kind, objective):
     extras, speeds = kind
     machines = [2, 1, 3] if speeds is None else list(map(len, speeds))
     rules = {"dispatch": dispatch, "assign": assign, "speeds": speeds}

@@ -1,8 +1,6 @@
 """Compiles `makespan.cu` with NVRTC, which JAX's CUDA extras install, and launches it without JAX."""
 
 import ctypes
-import ctypes.util
-import sys
 from ctypes import byref, c_char_p, c_int, c_size_t, c_uint64, c_void_p
 from pathlib import Path
 from typing import Any
@@ -10,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bench.gpu.card._measuring import Missing
+from jaxsched.devices.codegen import _cuda as nvrtc
 
 SOURCE, THREADS = Path(__file__).with_name("makespan.cu"), 128
 _CAPABILITY_MAJOR, _CAPABILITY_MINOR = 75, 76  # Of `CUdevice_attribute`.
@@ -21,31 +20,12 @@ def definitions(jobs: int, machines: int) -> list[str]:
 
 def compiled(jobs: int, machines: int, architecture: str) -> bytes:
     """Machine code for an architecture such as "sm_90". This needs no GPU."""
-    nvrtc, program, size = _nvrtc(), c_void_p(), c_size_t()
-
-    def fetched(what: str) -> bytes:
-        getattr(nvrtc, f"nvrtcGet{what}Size")(program, byref(size))
-        getattr(nvrtc, f"nvrtcGet{what}")(
-            program, buffer := ctypes.create_string_buffer(size.value)
-        )
-        return buffer.raw
-
-    options = [x.encode() for x in (f"-arch={architecture}", *definitions(jobs, machines))]
-    nvrtc.nvrtcCreateProgram(byref(program), SOURCE.read_bytes(), b"makespan.cu", 0, None, None)
-    if nvrtc.nvrtcCompileProgram(program, len(options), (c_char_p * len(options))(*options)):
-        raise RuntimeError(fetched("ProgramLog").rstrip(b"\0").decode())
-    return fetched("CUBIN")
-
-
-def _nvrtc() -> ctypes.CDLL:
-    """The newest that pip has installed, or else the system's."""
-    wheels = [x for folder in sys.path for x in Path(folder).glob("nvidia/*/lib/libnvrtc.so.*")]
-    if library := max(wheels, key=lambda x: x.name, default=None):
-        for builtins in library.parent.glob("libnvrtc-builtins.so.*"):
-            ctypes.CDLL(builtins)  # NVRTC asks for this by name, and does not look beside itself.
-    elif not (library := ctypes.util.find_library("nvrtc")):
-        raise Missing("NVRTC")
-    return ctypes.CDLL(library)
+    try:
+        nvrtc.nvrtc()
+    except OSError:
+        raise Missing("NVRTC") from None
+    options = f"-arch={architecture}", *definitions(jobs, machines)
+    return nvrtc.compiled(SOURCE.read_text(), "CUBIN", *options)
 
 
 class Driver:

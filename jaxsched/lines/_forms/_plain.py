@@ -1,4 +1,4 @@
-"""The line of equal machines, without further options: tiles on a CPU, and blocks on a GPU."""
+"""The line of equal machines, without further options: tiles on a CPU, and a thread for each order on a GPU."""
 
 import functools
 from typing import NamedTuple
@@ -11,17 +11,26 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from jaxsched.core._objective import Objectives
-from jaxsched.devices import _blocks
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import over_tiles
+from jaxsched.devices.codegen._threads import in_threads, lanes_in_threads
 from jaxsched.lines import _recurrence
-from jaxsched.lines._data import Rules, tables_of
-from jaxsched.lines._forms import _queue, _ruled
+from jaxsched.lines._data import Rules
+from jaxsched.lines._forms import _queue
+from jaxsched.shops._forms import _diagonals
 from jaxsched.shops._forms._plain import FEW_ORDERS
-from jaxsched.shops._objectives import ShopData, block_costs, reduce_ends
-from jaxsched.shops._timing import Timing
+from jaxsched.shops._objectives import ShopData, reduce_ends, scanned_cost
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import at, column_reader, filled_up, indices, largest, scan, take
+from jaxsched.toolbox._arrays import (
+    at,
+    column_reader,
+    columns,
+    filled_up,
+    indices,
+    largest,
+    scan,
+    take,
+)
 
 # Up to this many machines in a stage, each has a vector of its own; beyond, they share an array.
 _UNROLL = 10
@@ -55,7 +64,10 @@ def line_costs(
         return reduce_ends(objective, shop.dates, ends, orders.T, in_tile=not by_arrival)
 
     def tile(shop: ShopData, orders: Array) -> Array:
-        ends, jobs = (_queue.by_stage if by_arrival else _by_stage)(shop.times, counts, orders)
+        if by_arrival:
+            ends, jobs = _queue.by_stage(shop.times, counts, columns(orders))
+        else:
+            ends, jobs = _by_stage(shop.times, counts, orders)
         return reduce_ends(objective, shop.dates, ends, jobs, in_tile=True)
 
     def cpu(shop: ShopData, orders: Array) -> Array:
@@ -64,17 +76,36 @@ def line_costs(
             return lax.cond(_all_positive(shop.times), tiled, plainly, shop, orders)
         return (tiled if by_arrival or len(orders) > FEW_ORDERS else plainly)(shop, orders)
 
-    def by_sorting(shop: ShopData, orders: Array) -> Array:
-        line = _ruled.Line(tables_of(Timing(shop.times), rules, 1), shop.dates)
-        return _ruled.stage_by_stage("gpu", objective, rules, line, orders)
+    def wide(shop: ShopData, orders: Array) -> Array:
+        if by_arrival:
+            ends, jobs = _queue.by_stage(shop.times, counts, orders.T)
+        else:
+            idle = _idle(
+                counts.max(), counts[:, None], (len(counts), len(orders)), shop.times.dtype
+            )
+            ends, jobs = _diagonals.last_ends(_assign, idle, shop.times, orders), orders.T
+        return reduce_ends(objective, shop.dates, ends, jobs, in_tile=False)
 
-    if by_arrival and (queued is False or counts.max() > _UNROLL or jobs > _queue.MOST_JOBS):
-        return by_platform(plainly, plainly, shop, orders, by_sorting)
-    if by_arrival and queued is None:
-        return by_platform(cpu, plainly, shop, orders, by_sorting)
-    blocked = _queue.by_blocks if by_arrival else _by_blocks
-    wide, gpu = (functools.partial(blocked, n, objective, counts) for n in (1, _blocks.CELLS))
-    return by_platform(cpu, wide, shop, orders, gpu)
+    def job_by_job(shop: ShopData, order: Array) -> Array:
+        """With the stages in the inner loop, a thread keeps only the machines' clocks."""
+
+        def step(free: Array, job: Array) -> tuple[Array, Array]:
+            stages = free, take(shop.times, job)
+            first = jnp.zeros((), free.dtype)
+            return scan(lambda ready, x: _recurrence.place(x[0], ready, x[1])[::-1], first, stages)[
+                ::-1
+            ]
+
+        idle = _recurrence.idle_line(tuple(counts.tolist()), shop.times.dtype)
+        return scanned_cost(step, idle, order, objective, shop.dates)
+
+    if not by_arrival:
+        return by_platform(cpu, wide, shop, orders, in_threads("flow line", job_by_job, wide))
+    may_queue = queued is not False and counts.max() <= _UNROLL and jobs <= _queue.MOST_JOBS
+    wide = wide if may_queue and queued else plainly
+    return by_platform(
+        cpu if may_queue else plainly, wide, shop, orders, lanes_in_threads("flow line", wide)
+    )
 
 
 def _all_positive(times: _checks.Numbers) -> bool | Array:
@@ -82,7 +113,7 @@ def _all_positive(times: _checks.Numbers) -> bool | Array:
     return times.min() > (0 if _checks.is_integer(times) else times.sum() * 2.0**-22)
 
 
-def _idle(most: int, count: Array, shape: tuple[int, ...], dtype: DTypeLike) -> Free:
+def _idle(most: int, count: _checks.Numbers, shape: tuple[int, ...], dtype: DTypeLike) -> Free:
     """`most` machines, of which `count` are free from time 0 and the others never."""
     free = [jnp.broadcast_to(jnp.where(v < count, 0, largest(dtype)), shape) for v in range(most)]
     return free if most <= _UNROLL else jnp.stack(free)
@@ -148,20 +179,3 @@ def _by_stage(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, A
         stage, jnp.zeros((size, lanes), times.dtype), (jnp.asarray(counts), filled_up(times.T))
     )[0]
     return ends, jax.vmap(jobs_at)(indices(size))
-
-
-def _cells(most: int) -> int:
-    """How many fit one kernel. Where the machines share an array, each cell has a reduction."""
-    return _blocks.CELLS * 3 // (4 * most) if most <= _UNROLL else 1
-
-
-def _by_blocks(
-    cells: int, objective: Objectives, counts: np.ndarray, shop: ShopData, orders: Array
-) -> Array:
-    most, dtype = int(counts.max()), shop.times.dtype
-    layout = _blocks.Layout.of(
-        orders.shape[1], len(counts), min(cells, _cells(most)), _blocks.WORDS // most
-    )
-    machines = layout.by_group(jnp.asarray(counts), 1)
-    idle = [_idle(most, count[:, None], (layout.groups, 1), dtype) for count in machines.T]
-    return block_costs(layout, _assign, idle, shop, orders, objective)

@@ -5,7 +5,6 @@ the head, and every later job ends after that head, so jobs leave in the sequenc
 stage must take them. Which idle machine a job gets changes no time here.
 """
 
-import functools
 from collections.abc import Callable
 
 import jax
@@ -14,11 +13,7 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
-from jaxsched.core._objective import Objectives
-from jaxsched.devices import _blocks
-from jaxsched.shops._forms._block_times import Orders
-from jaxsched.shops._objectives import ShopData, Total, costs_of, reduce_ends, running_total
-from jaxsched.toolbox._arrays import at, columns, indices, largest, loop, scan, set_at, take, window
+from jaxsched.toolbox._arrays import at, indices, largest, loop, scan, set_at, take, window
 
 # A tag holds a position and a job in one int32.
 _JOB_BITS = 15
@@ -51,8 +46,8 @@ def _empty(most: int, count: Array, dtype: DTypeLike, tag: Array) -> list[Entry]
 
 
 def by_stage(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Array]:
-    """Completions `[jobs, P]` and their jobs, one stage after another, for a fused loop."""
-    most, jobs = int(counts.max()), orders.shape[1]
+    """Completions `[jobs, P]` and their jobs, for `[jobs, P]` orders, one stage after another."""
+    most, (jobs, lanes) = int(counts.max()), orders.shape
 
     def write(rows: Entry, k: Array | int, entry: Entry) -> Entry:
         return set_at(rows[0], k, entry[0]), set_at(rows[1], k, entry[1])
@@ -65,55 +60,15 @@ def by_stage(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Ar
             queue, head = _serve(state[0], arrival, lambda job: take(column, job))
             return queue, write(state[1], k, head)
 
-        queue = _empty(most, count, times.dtype, jnp.zeros_like(orders[:, 0]))
-        left = jax.tree.map(lambda x: jnp.zeros((jobs + most, len(orders)), x.dtype), arrivals)
+        queue = _empty(most, count, times.dtype, jnp.zeros_like(orders[0]))
+        left = jax.tree.map(lambda x: jnp.zeros((jobs + most, lanes), x.dtype), arrivals)
         queue, left = loop(jobs, step, (queue, left))
         for v, entry in enumerate(queue):
             left = write(left, jobs + v, entry)
         # The first `count` to leave were the blanks of the idle machines.
         return (window(left[0], count, jobs), window(left[1], count, jobs)), None
 
-    tags = indices(jobs)[:, None] << _JOB_BITS | columns(orders)
+    tags = indices(jobs)[:, None] << _JOB_BITS | orders
     start = (jnp.zeros(tags.shape, times.dtype), tags)
     ends, tags = scan(stage, start, (jnp.asarray(counts), times.T))[0]
     return ends, tags & MOST_JOBS
-
-
-def by_blocks(
-    cells: int, objective: Objectives, counts: np.ndarray, shop: ShopData, orders: Array
-) -> Array:
-    """`objective`, with all stages at work at once on one stream of jobs.
-
-    Each stage puts its blanks ahead of the stream. Jobs that never end follow it, and push it out.
-    """
-    (times, data), most, jobs = shop, int(counts.max()), orders.shape[1]
-    size = (len(counts), cells // (3 * most), _blocks.WORDS // (2 * most))
-    added = -len(counts) % _blocks.Layout.of(1, *size).stages  # Stages of one machine.
-    delay = int(counts.sum()) + added
-    layout = _blocks.Layout.of(jobs + delay, *size)
-    source, blank = Orders.of(layout, times, orders), (jnp.zeros((), times.dtype), jnp.int32(jobs))
-    machines = layout.by_group(jnp.asarray(counts), 1)
-    idle = [_empty(most, count[:, None], times.dtype, blank[1]) for count in machines.T]
-
-    def entering(step: Array) -> Entry:
-        job = layout.in_step(source.jobs, step)[0].astype(jnp.int32)
-        position = step * layout.positions + indices(layout.positions)[:, None]
-        ready = jnp.where(job < jobs, blank[0], largest(times.dtype))
-        return ready, jnp.minimum(position, jobs) << _JOB_BITS | job
-
-    def times_of(_: Array) -> _blocks.Times:
-        return lambda _, i: lambda job: source.time_of(indices(layout.groups), i, job)
-
-    grid = layout, len(orders), _serve, idle, blank, times_of
-    sweep = functools.partial(_blocks.sweep, *grid, entering=entering)
-    if objective == "completions" or not layout.is_blocked:
-        seen = sweep(_blocks.leaving)[1]
-        ends, tags = (_blocks.in_sequence(layout, x)[delay : delay + jobs] for x in seen)
-        return reduce_ends(objective, data, ends, tags & MOST_JOBS, in_tile=False)
-    add, total = running_total(objective, data, times)
-
-    def observe(total: Total, step: _blocks.Step) -> tuple[Total, None]:
-        ends, tags = zip(*step.left, strict=True)
-        return add(total, ends, [tag & MOST_JOBS for tag in tags]), None
-
-    return costs_of(sweep(observe, total)[0])

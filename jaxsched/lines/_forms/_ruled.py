@@ -1,6 +1,5 @@
 """The flow line with set-ups, release dates, speeds, or another rule for choosing a machine."""
 
-import dataclasses
 import functools
 from typing import Any, NamedTuple
 
@@ -11,25 +10,22 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from jaxsched.core._objective import Objectives
-from jaxsched.devices import _blocks
 from jaxsched.devices._forms import TARGETS, Target, by_platform
 from jaxsched.devices._tiles import over_tiles
+from jaxsched.devices.codegen._threads import lanes_in_threads
 from jaxsched.lines._data import LineTables, Rules
-from jaxsched.shops._forms._block_times import Orders
-from jaxsched.shops._objectives import Dates, ShopData, reduce_ends, swept_costs
+from jaxsched.shops._objectives import Dates, reduce_ends
 from jaxsched.shops._partial import partial_costs
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import (
     Index,
     PyTree,
-    at,
     columns,
     indices,
     largest,
     put_along,
     scan,
     take,
-    window,
 )
 
 # Up to so many machines in a stage, each has vectors of its own: on a GPU, and elsewhere.
@@ -109,9 +105,9 @@ def _unsigned(times: Array) -> Array:
     return times.astype(f"u{times.dtype.itemsize}") if _checks.is_integer(times) else times
 
 
-def _idle(tables: LineTables, most: int, shape: tuple[int, ...], unroll: int = _UNROLL) -> _Station:
+def _idle(tables: LineTables, most: int, lanes: int, unroll: int) -> _Station:
     def each(value: int, dtype: DTypeLike) -> list[Array] | Array:
-        values = jnp.full((most, *shape), value, dtype)
+        values = jnp.full((most, lanes), value, dtype)
         return list(values) if most <= unroll else values
 
     nobody = tables.durations.shape[-1] - 1
@@ -122,11 +118,11 @@ def _idle(tables: LineTables, most: int, shape: tuple[int, ...], unroll: int = _
 def ruled_costs(line: Line, orders: Array, objective: Objectives, rules: Rules) -> Array:
     """`objective` for `[P, jobs]` orders."""
     chex.assert_shape(line.tables.durations, (len(rules.machines), None, orders.shape[1] + 1))
-    cpu, wide, gpu = (functools.partial(stage_by_stage, x, objective, rules) for x in TARGETS)
-    if rules.dispatch != "order":  # A fused loop cannot sort.
-        return by_platform(wide, wide, line, orders, gpu)
-    at_once = functools.partial(_all_stages, objective, rules)
-    return by_platform(functools.partial(over_tiles, cpu), wide, line, orders, at_once)
+    tile, wide, thread = (functools.partial(stage_by_stage, x, objective, rules) for x in TARGETS)
+    cpu = (
+        functools.partial(over_tiles, tile) if rules.dispatch == "order" else wide
+    )  # It cannot sort.
+    return by_platform(cpu, wide, line, orders, lanes_in_threads("flow line", thread, wide))
 
 
 def partial_line_costs(line: Line, rows: Array, objective: Objectives, rules: Rules) -> Array:
@@ -140,8 +136,10 @@ def stage_by_stage(
 ) -> Array:
     (tables, dates), counts = line, rules.counts(orders.shape[1])
     jobs = columns(orders) if target == "cpu" else orders.T
-    form = _in_blocks if target == "gpu" else _in_steps
-    run = functools.partial(form, tables, rules.assign, int(counts.max()))
+    idle = _idle(
+        tables, int(counts.max()), len(orders), _UNROLL if target == "gpu" else _CPU_UNROLL
+    )
+    run = functools.partial(_in_steps, tables, rules.assign, idle)
 
     def through(ready: Array, stage: _Stage) -> tuple[Array, None]:
         if rules.dispatch == "order":
@@ -163,7 +161,7 @@ def _released(tables: LineTables, jobs: Array) -> Array:
 
 
 def _in_steps(
-    tables: LineTables, assign: str, most: int, stage: _Stage, ready: Array, jobs: Array
+    tables: LineTables, assign: str, idle: _Station, stage: _Stage, ready: Array, jobs: Array
 ) -> Array:
     """One stage's ends for `[jobs, P]` ready times, taken in the sequence given."""
 
@@ -171,59 +169,4 @@ def _in_steps(
         ready, job = position
         return _serve(tables, assign, station, ready, (stage, job))
 
-    return scan(step, _idle(tables, most, ready.shape[1:], _CPU_UNROLL), (ready, jobs))[1]
-
-
-def _layout(tables: LineTables, jobs: int, stages: int, most: int) -> _blocks.Layout:
-    words = most * (1 + (tables.setups is not None))
-    cells = _blocks.CELLS // (2 * most) if most <= _UNROLL else 1
-    return _blocks.Layout.of(jobs, stages, cells, _blocks.WORDS // words)
-
-
-def _in_blocks(
-    tables: LineTables, assign: str, most: int, stage: _Stage, ready: Array, jobs: Array
-) -> Array:
-    layout, zero = _layout(tables, len(jobs), 1, most), jnp.zeros((), ready.dtype)
-    arrivals, queue = _blocks.in_memory((layout.by_block(ready), layout.by_block(jobs, len(jobs))))
-    # Otherwise each step would have launches of its own to find the stage's times.
-    durations = _blocks.in_memory(window(tables.durations, stage.number, 1))
-    serve = functools.partial(_serve, dataclasses.replace(tables, durations=durations), assign)
-
-    def tasks(step: Array) -> _blocks.Times:
-        return lambda k, _: (stage, at(queue, step)[k, None])
-
-    idle, entering = [_idle(tables, most, (1, 1))], functools.partial(at, arrivals)
-    seen = _blocks.sweep(
-        layout, ready.shape[1], serve, idle, zero, tasks, _blocks.leaving, None, entering
-    )[1]
-    return _blocks.in_sequence(layout, seen)[: len(ready)]
-
-
-def _all_stages(objective: Objectives, rules: Rules, line: Line, orders: Array) -> Array:
-    """A GPU's form for dispatch by order. An added stage sees only the job of zero times."""
-    (tables, data), size, counts = line, orders.shape[1], rules.counts(orders.shape[1])
-    most = int(counts.max())
-    layout, zero = _layout(tables, size, len(counts), most), jnp.zeros((), tables.durations.dtype)
-    source = Orders.of(layout, jnp.zeros((size, len(counts))), orders)
-    stages, machines = (layout.by_group(x) for x in (indices(len(counts)), jnp.asarray(counts)))
-
-    def tasks(step: Array) -> _blocks.Times:
-        jobs = source.jobs_in_step(step)
-        return lambda k, i: (
-            _Stage(stages[:, i, None], machines[:, i, None]),
-            jnp.where(machines[:, i, None] > 0, jobs[k], size),
-        )
-
-    def entering(step: Array) -> Array:
-        return _released(tables, layout.in_step(source.jobs, step)[0].astype(jnp.int32))
-
-    cell, idle = (
-        functools.partial(_serve, tables, rules.assign),
-        _idle(tables, most, (layout.groups, 1)),
-    )
-    grid = layout, len(orders), cell, [idle] * layout.stages, zero, tasks
-    sweep, clock = (
-        functools.partial(_blocks.sweep, *grid, entering=entering),
-        jnp.zeros(size, zero.dtype),
-    )
-    return swept_costs(sweep, source, ShopData(clock, data), orders, objective, tables.in_units)
+    return scan(step, idle, (ready, jobs))[1]

@@ -4,15 +4,16 @@ No choice depends on a duration that is not yet over, so priorities are a policy
 follow. A lag counts from its predecessor's end, but nothing starts before a predecessor does.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.devices._blocks import settled
-from jaxsched.devices._forms import by_platform
+from jaxsched.devices._forms import Form, by_platform
 from jaxsched.devices._tiles import over_rows
+from jaxsched.devices.codegen._threads import in_threads
 from jaxsched.projects._forms import _parallel_events
 from jaxsched.projects._forms._precedence import Arcs
 from jaxsched.projects._packed_network import PackedNetwork
@@ -63,7 +64,7 @@ def starts_without_limits(arcs: Arcs, durations: Array, release: Array | None) -
         begun, lags = take(starts, arcs.before), arcs.gap[:, None].astype(starts.dtype)
         ready = jnp.maximum(begun, begun + take(by_activity, arcs.before) + lags)
         ready = jnp.where((arcs.before != arcs.after)[:, None], ready, 0)  # The others are padding.
-        return starts.at[arcs.after].max(settled(ready), **IN_BOUNDS), None
+        return starts.at[arcs.after].max(lax.optimization_barrier(ready), **IN_BOUNDS), None
 
     by_activity = durations.T
     first = jnp.zeros_like(by_activity) + (0 if release is None else release[:, None])
@@ -81,26 +82,32 @@ def makespans(network: Network, durations: Array, orders: Array) -> Array:
 
 
 def _for_all(field: int, network: Network, durations: Array, orders: Array) -> Array:
-    def in_turn(data: tuple[Network, Array], orders: Array) -> Array:
-        def one(shared: tuple[tuple[Network, Array], list[Array]], pair: Array) -> Array:
-            (network, durations), by_order = shared
-            row, scenario = jnp.divmod(pair, len(durations))
-            own = at(durations, scenario), *(at(x, row) for x in by_order)
-            if network.has_waits:
-                return _played(network, *own)[field]
-            return _parallel_events.played(network.resources, *own)[field]
+    def one(shared: tuple[tuple[Network, Array], list[Array]], pair: Array) -> Array:
+        (network, durations), by_order = shared
+        row, scenario = jnp.divmod(pair, len(durations))
+        own = at(durations, scenario), *(at(x, row) for x in by_order)
+        if network.has_waits:
+            return _played(network, *own)[field]
+        return _parallel_events.played(network.resources, *own)[field]
 
+    def in_pairs(form: Form, data: tuple[Network, Array], orders: Array) -> Array:
         by_order, resources = [orders, inverse(orders)], data[0].resources
         if not data[0].has_waits:
             by_order.append(jax.vmap(_parallel_events.first_free, (None, 0))(resources, orders))
-        flat = over_rows(one, (data, by_order), indices(len(orders) * len(data[1])))
+        flat = form((data, by_order), indices(len(orders) * len(data[1])))
         return flat.reshape(len(orders), len(data[1]), *flat.shape[1:])
 
     def side_by_side(data: tuple[Network, Array], orders: Array) -> Array:
         each = jax.vmap(lambda *own: _played(data[0], *own)[field], (0, None, None))
         return jax.vmap(each, (None, 0, 0))(data[1], orders, inverse(orders))
 
-    return by_platform(in_turn, side_by_side, (network, durations), orders)
+    threads = in_threads(
+        "parallel scheme", one, lambda x, _: lax.collapse(side_by_side(x[0], x[1][0]), 0, 2)
+    )
+    cpu, gpu = (
+        functools.partial(in_pairs, x) for x in (functools.partial(over_rows, one), threads)
+    )
+    return by_platform(cpu, side_by_side, (network, durations), orders, gpu)
 
 
 def _played(network: Network, durations: Array, order: Array, ranks: Array) -> _Played:

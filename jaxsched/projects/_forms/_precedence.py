@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxsched.devices._blocks import settled
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import IN_BOUNDS, compiled, repeat_while, scan, take
 from jaxsched.toolbox._checks import Numbers
@@ -27,7 +26,7 @@ class Arcs(NamedTuple):
 def delay(arcs: Arcs, starts: Array) -> Array:
     def level(starts: Array, arcs: Arcs) -> tuple[Array, None]:
         # Fused with the scatter, the gather would make a GPU copy all starts at each level.
-        ready = settled(take(starts, arcs.before) + arcs.gap[:, None])
+        ready = lax.optimization_barrier(take(starts, arcs.before) + arcs.gap[:, None])
         return starts.at[arcs.after].max(ready, **IN_BOUNDS), None
 
     def again(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:

@@ -1,4 +1,4 @@
-"""Profiles and their measures, as tiles on a CPU and as a parallel sum on a GPU."""
+"""Profiles and their measures, in tiles on a CPU, and in threads or as a parallel sum on a GPU."""
 
 import functools
 from collections.abc import Callable
@@ -16,9 +16,14 @@ from jaxsched.devices._intervals import (
     tile_changes,
 )
 from jaxsched.devices._tiles import bounded, over_tiles
+from jaxsched.devices.codegen._threads import lanes_in_threads
 from jaxsched.projects import _recurrence
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import at, loop
+
+# A thread would walk through a larger profile period by period, where a scatter takes all at once.
+# Floats take the scatter too, whose fixed point leaves no rounding behind when an activity ends.
+_MOST_FOR_A_THREAD = 2**13
 
 
 def fits_half_word(demands: _checks.Numbers) -> bool | None:
@@ -92,13 +97,16 @@ def measure_profiles(
     def wide(loads: Loads, starts: Array) -> Array:
         return measured(_recurrence.profiles(*loads, starts, horizon))
 
-    def gpu(loads: Loads, starts: Array) -> Array:
+    def scattered(loads: Loads, starts: Array) -> Array:
         return measured(
             repeatable_profiles(starts, starts + loads.durations, loads.demands, horizon)
         )
 
     words = 3 * (horizon + len(loads.durations)) * loads.demands.shape[1]
-    return by_platform(cpu, bounded(wide, words), loads, starts, bounded(gpu, words))
+    gpu = bounded(scattered, words)
+    if _checks.is_integer(loads.demands) and words <= _MOST_FOR_A_THREAD:
+        gpu = lanes_in_threads("profile", functools.partial(tile, bool(packed)), gpu)
+    return by_platform(cpu, bounded(wide, words), loads, starts, gpu)
 
 
 def _fits_half_word(demands: _checks.Numbers) -> bool | Array:

@@ -1,7 +1,8 @@
 """The serial schedule-generation scheme, and forward-backward improvement.
 
 A CPU takes one schedule at a time. It keeps the room left in each period, and reads 32 periods at
-once. A GPU takes all schedules side by side, and keeps the times at which the room changes.
+once. A GPU has a thread for each schedule, which keeps the times at which the room changes; so does a
+CPU where the horizon is long.
 """
 
 import functools
@@ -13,13 +14,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsched.devices._forms import by_platform
+from jaxsched.devices._forms import Form, by_platform
 from jaxsched.devices._tiles import over_rows
+from jaxsched.devices.codegen._threads import in_threads
 from jaxsched.projects._dates import Dates
-from jaxsched.projects._forms._events import FAR, Priorities, by_events
+from jaxsched.projects._forms._events import FAR, EventList, Priorities, side_by_side
 from jaxsched.projects._packed_network import PackedNetwork
 from jaxsched.toolbox._arrays import (
     Index,
+    PyTree,
     add_window,
     at,
     indices,
@@ -62,13 +65,21 @@ def starts_of(network: PackedNetwork, orders: Array) -> Array:
     if network.dates is not None:
         return _keeping_dates(network, network.dates, inverse(orders))
 
-    def by_rank(network: PackedNetwork, rows: Priorities) -> Array:
-        return by_events(network, (inverse(rows[0]), None))
+    def wide(network: PackedNetwork, rows: Priorities) -> Array:
+        return side_by_side(network, (inverse(rows[0]), None))
 
-    def one(profile: "_Profile", row: Priorities) -> Array:
-        return _by_periods(profile, row[0], _inverse(row[0]), None)
+    cpu, gpu = functools.partial(_on_cpu, _by_order), functools.partial(_in_threads, wide)
+    return by_platform(cpu, wide, network, (orders, None), gpu)
 
-    return by_platform(functools.partial(_on_cpu, one, by_rank), by_rank, network, (orders, None))
+
+def _by_order(keeper: "Keeper", row: Priorities) -> Array:
+    return _scheme(keeper, row[0], _inverse(row[0]), row[1])
+
+
+def _in_threads(wide: Form, network: PackedNetwork, rows: Priorities) -> Array:
+    return in_threads("serial scheme", lambda x, row: _by_order(EventList(x), row), wide)(
+        network, rows
+    )
 
 
 def _keeping_dates(network: PackedNetwork, dates: Dates, ranks: Array) -> Array:
@@ -92,12 +103,16 @@ def by_keys(network: PackedNetwork, keys: Array, floors: Array | None = None) ->
     No activity starts before its floor. The horizon must have room for those.
     """
 
-    def one(profile: "_Profile", row: Priorities) -> Array:
+    def one(keeper: Keeper, row: Priorities) -> Array:
         ranks = _ranks(row[0])
-        return _by_periods(profile, _inverse(ranks), ranks, row[1])
+        return _scheme(keeper, _inverse(ranks), ranks, row[1])
 
-    cpu = functools.partial(_on_cpu, one, by_events)
-    return by_platform(cpu, by_events, network, (keys, floors))
+    def gpu(network: PackedNetwork, rows: Priorities) -> Array:
+        return _in_threads(
+            lambda *_: side_by_side(network, rows), network, (in_sequence(rows[0]), rows[1])
+        )
+
+    return by_platform(functools.partial(_on_cpu, one), side_by_side, network, (keys, floors), gpu)
 
 
 def in_sequence(keys: Array) -> Array:
@@ -150,14 +165,35 @@ class _Profile(NamedTuple):
         # There is often just one, and then no loop is entered.
         return loop(count - 1, lambda i, state: in_word(i + 1, state), in_word(0, state))
 
+    def first_fit(self, room: Array, activity: Array, earliest: Array, duration: Array) -> Array:
+        def short_at(period: Array) -> Array:
+            def check(word: Index, need: Array, bits: Array) -> Array:
+                left = window(room, word * self.stride + period, _PERIODS)
+                return bits | _bits(self.network.is_short(left, need))
+
+            return self.over_needs(activity, check, jnp.uint32(0))
+
+        return _first_fit(short_at, earliest, duration, self.stride)
+
+    def occupied(self, room: Array, activity: Array, start: Array, duration: Array) -> Array:
+        def occupy(word: Index, need: Array, room: Array) -> Array:
+            def part(state: tuple[Array, Array]) -> tuple[Array, Array]:
+                used = jnp.where(indices(_PERIODS) < duration - state[0], -need, 0)
+                first = word * self.stride + start + state[0]
+                return state[0] + _PERIODS, add_window(state[1], first, used)
+
+            return repeat_while(lambda state: state[0] < duration, part, (jnp.int32(0), room))[1]
+
+        return self.over_needs(activity, occupy, room)
+
+
+Keeper = _Profile | EventList  # Of the room that is left.
+
 
 def _on_cpu(
-    one: Callable[[_Profile, Priorities], Array],
-    without_profile: Callable[[PackedNetwork, Priorities], Array],
-    network: PackedNetwork,
-    rows: Priorities,
+    one: Callable[[Keeper, Priorities], Array], network: PackedNetwork, rows: Priorities
 ) -> Array:
-    """`one` for each row if a profile holds the horizon, which for traced data shows at run time."""
+    """`one` for each row, with a profile if that holds the horizon. For traced data it shows at run time."""
 
     def by_periods(network: PackedNetwork, stride: Index, size: int, is_sparse: bool) -> Array:
         room, words = (
@@ -175,7 +211,7 @@ def _on_cpu(
         stride, words = network.horizon + 2 * _PERIODS, len(network.needs)
         return by_periods(network, stride, stride * words, words > 2)
     if network.is_packed:
-        return without_profile(network, rows)
+        return over_rows(one, EventList(network), rows)
     packed, used = network.repacked()
     longest = network.longest() + (0 if rows[1] is None else rows[1].max())
     sizes = [n * network.size + 2 * _PERIODS * len(network.needs) for n in _TRACED_ROOM]
@@ -188,7 +224,7 @@ def _on_cpu(
     is_impossible = network.is_short(network.room[:, None], network.needs).any()
     return lax.switch(
         jnp.where(is_impossible, len(sizes), too_small),
-        [*forms, lambda: without_profile(network, rows)],
+        [*forms, lambda: over_rows(one, EventList(network), rows)],
     )
 
 
@@ -201,9 +237,9 @@ def _bits(flags: Array) -> Array:
     return (flags.astype(jnp.uint32) << np.arange(32, dtype=np.uint32)).sum(-1, dtype=jnp.uint32)
 
 
-def _by_periods(profile: _Profile, order: Array, ranks: Array, floors: Array | None) -> Array:
-    network, stride = profile.network, profile.stride
-    links = network.forward
+def _scheme(keeper: Keeper, order: Array, ranks: Array, floors: Array | None) -> Array:
+    """One schedule. Of the activities whose predecessors are placed, the first in `order` comes next."""
+    network, links = keeper.network, keeper.network.forward
     firsts, waits = links.first, links.waiting
 
     def release(start: Array, arc: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -213,43 +249,24 @@ def _by_periods(profile: _Profile, order: Array, ranks: Array, floors: Array | N
         bit = (at(waiting, other) == 0).astype(jnp.uint32) << (rank & 31).astype(jnp.uint32)
         return starts, waiting, set_at(eligible, rank >> 5, at(eligible, rank >> 5) | bit)
 
-    def place(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def place(_: Array, state: PyTree) -> PyTree:
         room, starts, waiting, eligible = state
         rank = jnp.where(
             eligible != 0, 32 * indices(len(eligible)) + _lowest_bit(eligible), FAR
         ).min()
         activity, word = at(order, rank), at(eligible, rank >> 5)
         duration = at(network.durations, activity)
-
-        def short_at(period: Array) -> Array:
-            def check(word: Index, need: Array, bits: Array) -> Array:
-                return bits | _bits(
-                    network.is_short(window(room, word * stride + period, _PERIODS), need)
-                )
-
-            return profile.over_needs(activity, check, jnp.uint32(0))
-
-        start = _first_fit(short_at, at(starts, activity), duration, stride)
-
-        def occupy(word: Index, need: Array, room: Array) -> Array:
-            def part(state: tuple[Array, Array]) -> tuple[Array, Array]:
-                used = jnp.where(indices(_PERIODS) < duration - state[0], -need, 0)
-                return state[0] + _PERIODS, add_window(
-                    state[1], word * stride + start + state[0], used
-                )
-
-            return repeat_while(lambda state: state[0] < duration, part, (jnp.int32(0), room))[1]
-
+        start = keeper.first_fit(room, activity, at(starts, activity), duration)
         eligible = set_at(eligible, rank >> 5, word & (word - 1))
         state = set_at(starts, activity, start), waiting, eligible
         first = at(firsts, activity)
         count = at(firsts, activity + 1) - first
         state = loop(count, lambda i, state: release(start, first + i, state), state)
-        return profile.over_needs(activity, occupy, room), *state
+        return keeper.occupied(room, activity, start, duration), *state
 
     free = pad(take(waits, order) == 0, 0, -network.size % 32).reshape(-1, 32)
     starts = jnp.zeros_like(order) if floors is None else floors
-    state: tuple[Array, ...] = profile.room, starts, waits, _bits(free)
+    state: PyTree = keeper.room, starts, waits, _bits(free)
     return loop(network.size, place, state)[1]
 
 

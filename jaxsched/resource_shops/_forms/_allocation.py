@@ -17,9 +17,8 @@ from typing import NamedTuple
 import chex
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from jaxsched.devices._blocks import settled
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import bounded, over_tiles
 from jaxsched.resource_shops._forms import _laplacian
@@ -187,7 +186,7 @@ def _newton(programme: Programme, unit: Array, iterate: _Iterate, unroll: int) -
     if (
         unroll > 1
     ):  # On a GPU, a kernel that made the steps and their lengths would spill registers.
-        slack_step, dual_step = settled((slack_step, dual_step))
+        slack_step, dual_step = lax.optimization_barrier((slack_step, dual_step))
     primal_length, dual_length = _length(slack, slack_step), _length(dual, dual_step)
     return iterate._replace(
         slack=jax.tree.map(lambda s, step: s + primal_length * step, slack, slack_step),

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxsched.devices._blocks import settled
 from jaxsched.shops._forms._variants import UNROLL, Tables, advance
 from jaxsched.toolbox._arrays import PyTree, at, fold, indices, loop, pad, scan, take
 
@@ -81,7 +80,7 @@ class Side(NamedTuple):
         if self.in_tile or len(fronts) > UNROLL:
             return advance(fronts, ready, times, setups, self.tables.blocking), times
         free = advance(list(fronts), ready, list(times), list(setups), self.tables.blocking)
-        return jnp.stack(settled(free[::-1])[::-1]), times
+        return jnp.stack(lax.optimization_barrier(free[::-1])[::-1]), times
 
     def rated(
         self,

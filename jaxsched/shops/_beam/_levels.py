@@ -13,7 +13,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.devices import _blocks
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import fused, tile_of
 from jaxsched.shops._beam._survivors import Stream, least_places
@@ -178,7 +177,7 @@ def _at_once(most_levels: int, guide: Guide, beam: Beam, run: Run) -> Beam:
         depth, goes = jnp.minimum(beam.depth, size - 1), (beam.depth < size) & (number < run.levels)
         level = guide.level(run, depth, beam.nodes[:, 0], False)
         lacks = _lacks(take(beam.lacking, jobs[:, 0] >> 5), jobs)
-        merits = level.merits(_blocks.settled(level.parents(beam.nodes)), jobs)
+        merits = level.merits(lax.optimization_barrier(level.parents(beam.nodes)), jobs)
         if level.potentials is not None:
             merits += jnp.where(lacks, level.potentials[:, None], 0).sum(0)
         places, count = least_places(

@@ -11,9 +11,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxsched.devices._blocks import settled
 from jaxsched.shops._beam._front_prices import Shape, Side, mean_setup, total
 from jaxsched.shops._beam._levels import Run
 from jaxsched.shops._forms._variants import Tables
@@ -160,7 +159,7 @@ class MakespanGuide:
         by_job = bonus + total(own.slope[:, None] * times, in_tile)
         bound = 1 / (1 + jnp.exp(-w.bound) * to_go**0.2)
         arrays: PyTree = times, shares, (own, opposite), bonus, by_job, bound, w.spread
-        times, *rest = arrays if in_tile else settled(arrays)
+        times, *rest = arrays if in_tile else lax.optimization_barrier(arrays)
         return _MakespanLevel(Side(self.tables, times, back, in_tile), *rest)
 
     def costs(self, nodes: Array) -> Array:

@@ -14,7 +14,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsched.devices._blocks import settled
 from jaxsched.shops._beam._front_prices import Shape, Side, mean_setup, total
 from jaxsched.shops._beam._levels import Run
 from jaxsched.shops._forms._variants import Tables
@@ -155,7 +154,7 @@ class SumGuide:
         own = shares * (row[-1] / (price + 1e-30) - w.length) - shape.slope
         by_job = price * total(own[:, None] * times, in_tile) - row[:-1]
         arrays: PyTree = times, shares - shape.slope, shape, price, by_job, row[:-1]
-        times, *rest = arrays if in_tile else settled(arrays)
+        times, *rest = arrays if in_tile else lax.optimization_barrier(arrays)
         return _SumLevel(self, Side(self.tables, times, None, in_tile), *rest)
 
     def costs(self, nodes: Array) -> Array:

@@ -6,7 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsched.devices._blocks import settled
 from jaxsched.toolbox._arrays import (
     PyTree,
     at,
@@ -107,7 +106,9 @@ def least_places(values: Array, counts: Array, wanted: Array, most: int) -> tupl
 
     Values within a millionth of their range are taken for equal.
     """
-    values = settled(jnp.where(counts, jnp.nan_to_num(values, nan=1e37).clip(-1e37, 1e37), jnp.inf))
+    values = lax.optimization_barrier(
+        jnp.where(counts, jnp.nan_to_num(values, nan=1e37).clip(-1e37, 1e37), jnp.inf)
+    )
     low, high = lax.reduce(
         (values.ravel(), jnp.where(values < jnp.inf, values, -jnp.inf).ravel()),
         (jnp.float32(jnp.inf), jnp.float32(-jnp.inf)),
@@ -116,7 +117,9 @@ def least_places(values: Array, counts: Array, wanted: Array, most: int) -> tupl
     )
     shares = np.linspace(0, 1, _CUTS + 1, dtype=np.float32)
     for _ in range(_PASSES):  # At most `wanted` are under `low`, and enough up to `high`.
-        cuts = settled(jnp.where(shares < 1, jnp.minimum(low + (high - low) * shares, high), high))
+        cuts = lax.optimization_barrier(
+            jnp.where(shares < 1, jnp.minimum(low + (high - low) * shares, high), high)
+        )
         under = (values.ravel() < cuts[1:-1, None]).sum(1, dtype=jnp.int32)
         low, high = window(cuts, (under <= wanted).sum(dtype=jnp.int32), 2)
     sure, close = (values < low).ravel(), ((values >= low) & (values <= high)).ravel()

@@ -1,11 +1,15 @@
 """Paths through grids of times `[positions, machines, P]`, in `positions + machines` steps."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.shops._recurrence import operate
-from jaxsched.toolbox._arrays import indices, scan, take
+from jaxsched.shops._recurrence import fronts, operate
+from jaxsched.toolbox._arrays import Carry, indices, pad, scan, take, window
+
+Heads = Callable[[Array], Array]
 
 
 def heads(grid: Array, unroll: int = 1) -> Array:
@@ -17,9 +21,33 @@ def heads(grid: Array, unroll: int = 1) -> Array:
     return _unskewed(scan(step, jnp.zeros_like(grid[0]), _skewed(grid), unroll=unroll)[1])
 
 
-def tails(grid: Array) -> Array:
+def heads_in_turn(grid: Array) -> Array:
+    """`heads` by the recurrence as it stands, for a GPU's thread."""
+    return fronts(grid, indices(len(grid)))
+
+
+def tails(grid: Array, heads: Heads = heads) -> Array:
     """The longest path from each cell to the last, both included."""
     return heads(grid[::-1, ::-1])[::-1, ::-1]
+
+
+def last_ends(
+    cell: Callable[..., tuple[Carry, Array]], idle: Carry, times: Array, orders: Array
+) -> Array:
+    """`[positions, P]` ends on the last stage, with no grid in memory.
+
+    `cell` is like `operate`, on `[stages, P]` arrays. A stage that waits is given a zero time.
+    """
+    jobs, stages = times.shape
+    table, queue = pad(times, 0, 1).T, pad(orders.T, stages - 1, stages - 1, jobs)
+
+    def step(carry: tuple[Carry, Array], k: Array) -> tuple[tuple[Carry, Array], Array]:
+        time = jax.vmap(take)(table, window(queue, k, stages)[::-1])
+        state, ends = cell(carry[0], _from_left(carry[1]), time)
+        return (state, ends), ends[-1]
+
+    first = idle, jnp.zeros((stages, len(orders)), times.dtype)
+    return scan(step, first, indices(jobs + stages - 1))[1][stages - 1 :]
 
 
 def words_for(positions: int, machines: int) -> int:

@@ -7,16 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.core._inner_abilities import INSERTION_LANES
-from jaxsched.devices._blocks import Layout
 from jaxsched.devices._forms import Target, by_platform
 from jaxsched.devices._tiles import bounded, over_tiles
-from jaxsched.shops._forms import _diagonals, _grid_blocks
-from jaxsched.shops._forms._block_times import Grid, Orders, Source
+from jaxsched.devices.codegen._threads import lanes_in_threads
+from jaxsched.shops._forms import _diagonals
 from jaxsched.shops._forms._diagonals import times_by_position
+from jaxsched.shops._forms._variants import UNROLL
 from jaxsched.shops._recurrence import operate
 from jaxsched.toolbox._arrays import at, columns, indices, loop, scan, set_at, take
-
-_UNROLL = 64  # With more machines a CPU takes the wide form, which compiles quickly.
 
 
 def insert_last(times: Array, rows: Array) -> Array:
@@ -35,16 +33,11 @@ def insert_last(times: Array, rows: Array) -> Array:
         grid = times_by_position(times, rows)
         return _by_diagonals(grid[:-1], grid[-1]).T
 
-    def gpu(times: Array, rows: Array) -> Array:
-        layout = _grid_blocks.layout_of(rows.shape[1], machines)
-        source = Orders.of(layout, times, rows[:, :-1])
-        return _by_blocks(source, take(times, rows[:, -1]).T)[: rows.shape[1]].T
-
     plain = bounded(wide, _diagonals.words_for(rows.shape[1], machines))
-    cpu = (
-        functools.partial(over_tiles, tile, tile=INSERTION_LANES) if machines <= _UNROLL else plain
-    )
-    return by_platform(cpu, plain, times, rows, bounded(gpu, rows.shape[1] * machines), paths=True)
+    if machines > UNROLL:
+        return by_platform(plain, plain, times, rows, paths=True)
+    cpu = functools.partial(over_tiles, tile, tile=INSERTION_LANES)
+    return by_platform(cpu, plain, times, rows, lanes_in_threads("insertions", tile, plain), True)
 
 
 def reinsertion_makespans(grid: Array, sources: Array, length: Array, target: Target) -> Array:
@@ -57,13 +50,7 @@ def reinsertion_makespans(grid: Array, sources: Array, length: Array, target: Ta
     size, machines = grid.shape
     moved = [take(grid.ravel(), sources * machines + i) for i in range(machines)]
     grid = jnp.where(indices(size)[:, None] < length, grid, 0)
-    if target == "gpu":
-        layout = _grid_blocks.layout_of(size + 1, machines)
-        if layout.blocks > 2:  # Smaller ones compile in half the time, at the same modelled speed.
-            layout = Layout.of(size + 1, machines, 42, 7)
-        source = Grid.of(layout, grid[..., None], sources[None])
-        return _by_blocks(source, jnp.stack(moved))[: size + 1]
-    if target == "wide" or machines > _UNROLL:
+    if target == "wide" or machines > UNROLL:
         lanes = jnp.where(indices(size)[:, None, None] == sources, 0, grid[..., None])
         return _by_diagonals(lanes, jnp.stack(moved))
     narrow = sources.astype(grid.dtype)  # So that the mask is as wide as the times.
@@ -74,16 +61,8 @@ def reinsertion_makespans(grid: Array, sources: Array, length: Array, target: Ta
     return _by_lanes(times_at, moved, size)
 
 
-def _pass_machine(
-    state: tuple[Array, Array], head: Array, time: Array, tail: Array
-) -> tuple[Array, Array]:
-    """The new job's end, and the longest path through that job, after one more machine."""
-    end = operate(head, state[0], time)[1]
-    return end, jnp.maximum(state[1], end + tail)
-
-
 def _by_lanes(times_at: Callable[[Array], list[Array]], new: list[Array], size: int) -> Array:
-    """`[size + 1, lanes]`, with the machines unrolled, for a fused loop."""
+    """`[size + 1, lanes]`, with the machines unrolled, for a fused loop or a thread."""
     zeros = jnp.zeros_like(new[0])
 
     def extend(ends: list[Array], times: list[Array]) -> list[Array]:
@@ -128,26 +107,10 @@ def _by_diagonals(grid: Array, new: Array) -> Array:
     def machine(
         state: tuple[Array, Array], data: tuple[Array, Array, Array]
     ) -> tuple[tuple[Array, Array], None]:
-        return _pass_machine(state, *data), None
+        """The new job's end, and the longest path through that job, after one more machine."""
+        (ready, longest), (head, time, tail) = state, data
+        end = operate(head, ready, time)[1]
+        return (end, jnp.maximum(longest, end + tail)), None
 
     zeros = jnp.zeros_like(heads[:, 0])
     return scan(machine, (zeros, zeros), (heads.swapaxes(0, 1), new, tails.swapaxes(0, 1)))[0][1]
-
-
-def _by_blocks(source: Source, new: Array) -> Array:
-    """The same for a GPU, with the positions that `layout` adds. `new` is `[machines, lanes]`."""
-    by_group, zero = source.layout.by_group(new), jnp.zeros((), new.dtype)
-
-    def visit(
-        states: list[tuple[Array, Array]], block: _grid_blocks.Block
-    ) -> tuple[list[tuple[Array, Array]], None]:
-        for i, time in enumerate(at(by_group, block.group)):
-            states = [
-                _pass_machine(state, block.heads[k][i], time, block.tails[k][i])
-                for k, state in enumerate(states)
-            ]
-        return states, None
-
-    start = [(zero, zero)] * source.layout.positions
-    states = _grid_blocks.over_groups(source, visit, start)[0]
-    return _grid_blocks.by_position([longest for _, longest in states])

@@ -1,6 +1,4 @@
-"""The shop without further options: tiles on a CPU, and blocks of cells on a GPU."""
-
-import functools
+"""The shop without further options: tiles on a CPU, and a thread for each order on a GPU."""
 
 import chex
 import jax
@@ -9,15 +7,14 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from jaxsched.core._objective import Objectives
-from jaxsched.devices import _blocks
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._packing import by_packing, field, packed
 from jaxsched.devices._tiles import over_tiles
+from jaxsched.devices.codegen._threads import in_threads, lanes_in_threads
 from jaxsched.shops import _recurrence
-from jaxsched.shops._forms import _diagonals, _grid_blocks
-from jaxsched.shops._forms._block_times import Orders
+from jaxsched.shops._forms import _diagonals
 from jaxsched.shops._forms._diagonals import by_job, times_by_position
-from jaxsched.shops._objectives import ShopData, block_costs, reduce_ends
+from jaxsched.shops._objectives import ShopData, reduce_ends, scanned_cost
 from jaxsched.shops._recurrence import operate
 from jaxsched.toolbox._arrays import (
     at,
@@ -41,9 +38,10 @@ _UNROLL, _ONE_BLOCK = 4, 10
 def shop_costs(shop: ShopData, orders: Array, objective: Objectives, per_word: int | None) -> Array:
     """`objective` for `[P, jobs]` orders. `per_word` times fit a word; None if that is not known."""
     chex.assert_shape(orders, (None, len(shop.times)))
+    dtype = shop.times.dtype
 
     def tiled(per_word: int, shop: ShopData, orders: Array) -> Array:
-        machines, dtype = shop.times.shape[1], shop.times.dtype
+        machines = shop.times.shape[1]
 
         def tile(table: ShopData, orders: Array) -> Array:
             ends = _tile_ends(table.times, orders, machines, per_word, dtype)
@@ -59,15 +57,27 @@ def shop_costs(shop: ShopData, orders: Array, objective: Objectives, per_word: i
             return tiled(per_word, shop, orders)
         return by_packing(lambda per_word: tiled(per_word, shop, orders), [shop.times])
 
-    def blocked(cells: int, shop: ShopData, orders: Array) -> Array:
-        layout = _blocks.Layout.of(len(shop.times), shop.times.shape[1], cells)
-        idle = [jnp.zeros((), shop.times.dtype)] * layout.stages
-        return block_costs(layout, operate, idle, shop, orders, objective)
+    def wide(shop: ShopData, orders: Array) -> Array:
+        idle = jnp.zeros((shop.times.shape[1], len(orders)), shop.times.dtype)
+        ends = _diagonals.last_ends(operate, idle, shop.times, orders)
+        return reduce_ends(objective, shop.dates, ends, orders.T, in_tile=False)
+
+    def one(table: ShopData, order: Array) -> Array:
+        def step(front: Array, job: Array) -> tuple[Array, Array]:
+            front = _recurrence.next_front(table.times, front, job)
+            return front, front[-1]
+
+        idle = jnp.zeros(table.times.shape[1], dtype)
+        return scanned_cost(step, idle, order, objective, table.dates)
 
     def gpu(shop: ShopData, orders: Array) -> Array:
-        return blocked(_blocks.cells_for(len(orders)), shop, orders)
+        # A thread reads several narrow times from shared memory in one load.
+        table = shop._replace(
+            times=shop.times.astype({4: "uint8", 2: "uint16"}.get(per_word or 1, dtype))
+        )
+        return in_threads("flow shop", one, lambda *_: wide(shop, orders))(table, orders)
 
-    return by_platform(cpu, functools.partial(blocked, 1), shop, orders, gpu, paths=True)
+    return by_platform(cpu, wide, shop, orders, gpu, paths=True)
 
 
 def operation_ends(times: Array, orders: Array) -> Array:
@@ -82,10 +92,7 @@ def operation_ends(times: Array, orders: Array) -> Array:
     def wide(times: Array, orders: Array) -> Array:
         return by_job(_diagonals.heads(times_by_position(times, orders)), inverse(orders))
 
-    def gpu(times: Array, orders: Array) -> Array:
-        source = Orders.of(_grid_blocks.layout_of(*times.shape), times, orders)
-        return by_job(_grid_blocks.all_heads(source)[:, : times.shape[1]], inverse(orders))
-
+    gpu = lanes_in_threads("completion times", lambda x, rows: tile(x, rows, inverse(rows)), wide)
     return by_platform(cpu, wide, times, orders, gpu, paths=True)
 
 

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.devices import _blocks, _job_blocks
-from jaxsched.devices._forms import by_platform
+from jaxsched.devices._forms import Form, by_platform
 from jaxsched.devices._tiles import over_rows
+from jaxsched.devices.codegen._threads import in_threads
 from jaxsched.shops._forms._variants import UNROLL, Front, advance
 from jaxsched.shops._objectives import Dates, costs_of, running_total
 from jaxsched.shops._timing import Timing
@@ -58,16 +58,21 @@ def _in_tiles(scenarios: Array) -> Array:
 
 def outcomes(shop: Lanes, orders: Array) -> Array:
     """`[P, scenarios]` costs."""
-    wide, gpu = (functools.partial(_side_by_side, blocked) for blocked in (False, True))
+
+    def for_each_order(form: Form, shop: Lanes, orders: Array) -> Array:
+        return jax.vmap(lambda order: form((shop, order), indices(shop.count)))(orders)
+
+    scenarios = jax.vmap(functools.partial(_in_scenario, 0), (None, 0))
+    threads = in_threads("scenarios", functools.partial(_in_scenario, UNROLL), scenarios)
+    wide, gpu = (functools.partial(for_each_order, form) for form in (scenarios, threads))
     return by_platform(_in_turn, wide, shop, orders, gpu, paths=True)
 
 
-def _first(shop: Lanes, free: Front, shape: tuple[int, ...], orders: tuple[int, ...]) -> _Progress:
-    jobs = shop.times.shape[1]
-    total = running_total(shop.objective, shop.dates, jnp.zeros(jobs, shop.times.dtype))[1]
+def _first(shop: Lanes, free: Front, shape: tuple[int, ...]) -> _Progress:
+    total = running_total(shop.objective, shop.dates, shop.times.dtype)[1]
     return _Progress(
         free,
-        None if shop.setups is None else jnp.full(orders, jobs, jnp.int32),
+        None if shop.setups is None else jnp.int32(shop.times.shape[1]),
         None if shop.objective == "makespan" else jnp.broadcast_to(costs_of(total), shape),
     )
 
@@ -86,10 +91,8 @@ def _after(shop: Lanes, done: _Progress, job: Array, times: Front) -> _Progress:
     if shop.flow == "no_wait":
         ready = _start_without_waiting(done.free, ready, times, setups)
     free = advance(done.free, ready, times, setups, shop.flow == "blocking")
-    add = running_total(
-        shop.objective, shop.dates, jnp.zeros(shop.times.shape[1], shop.times.dtype)
-    )[0]
-    total = None if done.total is None else costs_of(add(done.total, [free[-1]], [job]))
+    add = running_total(shop.objective, shop.dates, shop.times.dtype)[0]
+    total = None if done.total is None else costs_of(add(done.total, free[-1], job))
     return _Progress(free, None if done.previous is None else job, total)
 
 
@@ -129,42 +132,23 @@ def _in_turn(shop: Lanes, orders: Array) -> Array:
             return _after(shop, done, job, as_front(at(table, tile * jobs + job)))
 
         free = as_front(jnp.zeros((machines, lanes), table.dtype))
-        return _cost(loop(jobs, position, _first(shop, free, (lanes,), ())))
+        return _cost(loop(jobs, position, _first(shop, free, (lanes,))))
 
     costs = over_rows(one, (shop, orders), indices(tiles * count))
-    return _by_order(shop, costs.reshape(tiles, count, lanes))
+    return costs.reshape(tiles, count, lanes).swapaxes(0, 1).reshape(count, -1)[:, : shop.count]
 
 
-def _side_by_side(blocked: bool, shop: Lanes, orders: Array) -> Array:
-    """A thread for each order in each scenario."""
-    tiles, size, machines, lanes = shop.times.shape
-    shape, is_list = (tiles, len(orders), lanes), blocked and machines <= UNROLL
+def _in_scenario(unroll: int, data: tuple[Lanes, Array], scenario: Array) -> Array:
+    """One order's cost. On a GPU the threads of a warp have one order, and read adjacent times."""
+    (shop, order), (_, _, machines, lanes) = data, data[0].times.shape
+    (tile, lane), as_front = (
+        jnp.divmod(scenario, lanes),
+        list if machines <= unroll else jnp.asarray,
+    )
 
-    def position(done: _Progress, jobs: Array) -> tuple[_Progress, None]:
-        # Gathers of whole rows would each keep an address of their own, and spill the registers.
-        def times_on(machine: Array | int) -> Array:
-            return take(shop.times.ravel(), cells + jnp.uint32(machine * lanes))
+    def position(done: _Progress, job: Array) -> tuple[_Progress, None]:
+        times = take(shop.times, (tile, job, indices(machines), lane))
+        return _after(shop, done, job, as_front(times)), None
 
-        rows = jnp.arange(tiles, dtype=jnp.uint32)[:, None] * size + jobs.astype(jnp.uint32)
-        cells = rows[..., None] * (machines * lanes) + jnp.arange(lanes, dtype=jnp.uint32)
-        times = (
-            list(map(times_on, range(machines)))
-            if is_list
-            else jax.vmap(times_on)(indices(machines))
-        )
-        return _after(shop, done, jobs[:, None], times), None
-
-    first = _first(shop, jnp.zeros((machines, *shape), shop.times.dtype), shape, (len(orders), 1))
-    if not is_list:
-        return _by_order(shop, _cost(scan(position, first, orders.T)[0]))
-    first = first._replace(free=_blocks.apart([jnp.zeros((), shop.times.dtype)] * machines, shape))
-    most = _blocks.CELLS // (machines * (1 + (shop.setups is not None or shop.flow == "no_wait")))
-    last = _job_blocks.in_blocks(position, first, orders, most)[0]
-    return _by_order(
-        shop, _blocks.in_memory(_cost(last))
-    )  # Or a sort's layout would reach the loop.
-
-
-def _by_order(shop: Lanes, costs: Array) -> Array:
-    """From `[tiles, P, lanes]`."""
-    return costs.swapaxes(0, 1).reshape(costs.shape[1], -1)[:, : shop.count]
+    free = as_front(jnp.zeros(machines, shop.times.dtype))
+    return _cost(scan(position, _first(shop, free, ()), order)[0])

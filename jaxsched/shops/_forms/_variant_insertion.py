@@ -11,7 +11,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.devices._blocks import settled
 from jaxsched.shops._forms._variants import Front, Tables, advance
 from jaxsched.toolbox._arrays import indices, pad, scan, take
 
@@ -25,7 +24,7 @@ class _Side(NamedTuple):
 class _Position(NamedTuple):
     number: Array
     job: Array
-    times: Array
+    times: Array | None  # A GPU's thread looks them up, which is quicker than keeping them.
 
 
 class _Tails(NamedTuple):
@@ -36,7 +35,12 @@ class _Tails(NamedTuple):
 
 
 def reinsertion_costs(
-    tables: Tables, delivery: Array | None, order: Array, sources: Array, length: Array, gpu: bool
+    tables: Tables,
+    delivery: Array | None,
+    order: Array,
+    sources: Array,
+    length: Array,
+    in_thread: bool,
 ) -> Array:
     """`out[k, l]`: the latest end plus delivery, with `order[sources[l]]` just before position k.
 
@@ -65,16 +69,14 @@ def reinsertion_costs(
         k, job, times = position
         absent = sources.astype(tables.dtype) == k.astype(tables.dtype)
         keep = functools.partial(jnp.where, absent | (k >= length))
-        side = jax.tree.map(keep, side, grown(side, job, list(times), back))
-        if gpu:  # With the last machine first, XLA makes one kernel of a position.
-            side = settled(side._replace(free=side.free[::-1]))
-        return side._replace(free=side.free[:: -1 if gpu else 1])
+        times = tables.times_of(job) if times is None else list(times)
+        return jax.tree.map(keep, side, grown(side, job, times, back))
 
     def backward(side: _Side, position: _Position) -> tuple[_Side, _Tails]:
         side = passed(side, position, back=True)
         between = setups(side, moved, back=True)
         tails = [q + s for q, s in zip(side.free[::-1], between, strict=True)]
-        return side, _Tails(jnp.stack(tails) if gpu else tails, side.longest)
+        return side, _Tails(tails, side.longest)
 
     def forward(side: _Side, data: tuple[_Position, _Tails]) -> tuple[_Side, Array]:
         position, (tails, after) = data
@@ -95,6 +97,6 @@ def reinsertion_costs(
     times = [
         jnp.broadcast_to(jnp.asarray(x, tables.dtype), jobs.shape) for x in tables.times_of(jobs)
     ]
-    positions, unroll = _Position(indices(len(jobs)), jobs, jnp.stack(times, 1)), 1 + gpu
-    tails = scan(backward, empty(tables.release), positions, reverse=True, unroll=unroll)[1]
-    return scan(forward, empty(delivery), (positions, tails), unroll=unroll)[1]
+    positions = _Position(indices(len(jobs)), jobs, None if in_thread else jnp.stack(times, 1))
+    tails = scan(backward, empty(tables.release), positions, reverse=True)[1]
+    return scan(forward, empty(delivery), (positions, tails))[1]

@@ -12,10 +12,10 @@ import numpy as np
 from jax import Array
 
 from jaxsched.core._objective import Objectives
-from jaxsched.devices import _blocks, _job_blocks
-from jaxsched.devices._forms import TARGETS, Result, Target, by_platform
+from jaxsched.devices._forms import Result, by_platform
 from jaxsched.devices._packing import Packed, by_packing, packed, per_word_of
 from jaxsched.devices._tiles import over_rows, over_tiles
+from jaxsched.devices.codegen._threads import lanes_in_threads
 from jaxsched.shops._objectives import (
     OF_EACH_JOB,
     Dates,
@@ -174,7 +174,7 @@ def delays(timing: Timing) -> Array:
     if len(times) == 2:
         return first
     # With no loop left, a CPU would fuse all this into the flat table, and lose its vectors.
-    unroll = min(_blocks.WORDS, max(1, len(times) // 2 - 1))
+    unroll = min(20, max(1, len(times) // 2 - 1))
     return scan(machine, first, indices(len(times) - 2), unroll=unroll)[0]
 
 
@@ -183,35 +183,27 @@ def variant_costs(shop: Variant, orders: Array, objective: Objectives) -> Array:
     tables = shop.tables
     chex.assert_shape(orders, (None, tables.jobs))
 
-    def form(target: Target, shop: Variant, orders: Array) -> Array:
+    def form(in_tile: bool, shop: Variant, orders: Array) -> Array:
         (tables, dates), (lanes, size) = shop, orders.shape
-        add, total = running_total(objective, dates, jnp.zeros(size, tables.dtype))
+        add, total = running_total(objective, dates, tables.dtype)
+        jobs_at = column_reader(orders) if in_tile else functools.partial(take, orders.T)
 
-        def step(done: _Progress, job: Array) -> tuple[_Progress, Array | None]:
+        def step(done: _Progress, k: Array) -> tuple[_Progress, Array | None]:
+            job = jobs_at(k).astype(jnp.int32)
             free = tables.after(done.free, done.previous, job)
-            total = None if done.total is None else add(done.total, [free[-1]], [job])
+            total = None if done.total is None else add(done.total, free[-1], job)
             previous = done.previous if tables.setups is None else job
             return _Progress(free, previous, total), free[-1] if objective in OF_EACH_JOB else None
 
         counts = objective not in ("last", *OF_EACH_JOB)
         first = _Progress(tables.idle(()), jnp.int32(size), total if counts else None)
-        if target == "gpu":
-            cells = _blocks.cells_for(lanes) // (1 + (tables.setups is not None))
-            most = cells // tables.machines
-            last, ends = _job_blocks.in_blocks(step, _blocks.apart(first, (lanes,)), orders, most)
-        else:
-            jobs_at = (
-                column_reader(orders) if target == "cpu" else functools.partial(take, orders.T)
-            )
-            first = jax.tree.map(lambda x: jnp.repeat(x[..., None], lanes, -1), first)
-            last, ends = scan(
-                lambda done, k: step(done, jobs_at(k).astype(jnp.int32)), first, indices(size)
-            )
+        first = jax.tree.map(lambda x: jnp.repeat(x[..., None], lanes, -1), first)
+        last, ends = scan(step, first, indices(size))
         if ends is not None:
-            return reduce_ends(objective, dates, ends, orders.T, target == "cpu")
+            return reduce_ends(objective, dates, ends, orders.T, in_tile)
         return last.free[-1] if last.total is None else costs_of(last.total)
 
-    tile, wide, gpu = (functools.partial(form, target) for target in TARGETS)
+    tile, wide = functools.partial(form, True), functools.partial(form, False)
 
     def in_tiles(shop: Variant, orders: Array) -> Array:
         def tiled(tables: Tables) -> Array:
@@ -227,7 +219,7 @@ def variant_costs(shop: Variant, orders: Array, objective: Objectives) -> Array:
         cpu = functools.partial(over_rows, _last_without_waiting)
         if tables.release is None and tables.dtype.kind == "i":
             return by_platform(cpu, _tour, shop, orders)
-    return by_platform(cpu, wide, shop, orders, wide if tables.machines > UNROLL else gpu, True)
+    return by_platform(cpu, wide, shop, orders, lanes_in_threads("flow shop", wide), True)
 
 
 def _last_without_waiting(shop: Variant, order: Array) -> Array:

@@ -11,11 +11,12 @@ from jax import Array, lax
 
 from jaxsched.core._abilities import Insertion
 from jaxsched.devices._forms import Target
+from jaxsched.devices.codegen._threads import lanes_in_threads
 from jaxsched.shops._forms._insertion import reinsertion_makespans
 from jaxsched.shops._forms._variant_insertion import reinsertion_costs
-from jaxsched.shops._forms._variants import Tables
+from jaxsched.shops._forms._variants import UNROLL, Tables
 from jaxsched.shops._timing import Timing
-from jaxsched.toolbox._arrays import take
+from jaxsched.toolbox._arrays import PyTree, take
 from jaxsched.toolbox._meshes import Result
 
 
@@ -31,8 +32,11 @@ class Taillard:
     target: Target = "wide"
 
     def insertion_costs(self, order: Array, sources: Array, length: Array) -> Array:
+        return _in_lanes(self, order, sources, length)
+
+    def costs(self, target: Target, order: Array, sources: Array, length: Array) -> Array:
         times = self.times.astype(jnp.uint16) if self.narrow else self.times
-        return reinsertion_makespans(take(times, order), sources, length, self.target)
+        return reinsertion_makespans(take(times, order), sources, length, target)
 
     def mean_time(self) -> Array:
         return self.times.astype(jnp.float32).mean()
@@ -65,10 +69,13 @@ class HeadsAndTails:
     target: Target = "wide"
 
     def insertion_costs(self, order: Array, sources: Array, length: Array) -> Array:
+        return _in_lanes(self, order, sources, length)
+
+    def costs(self, target: Target, order: Array, sources: Array, length: Array) -> Array:
         tables = self.tables or Tables.of(Timing(self.times), "buffered")
         dtype = jnp.result_type(tables.dtype, *jax.tree.leaves(self.due))
         tables = dataclasses.replace(tables, dtype=np.dtype(np.uint16) if self.narrow else dtype)
-        gpu = self.target == "gpu"
+        gpu = target == "gpu"
         if self.due is None:
             return reinsertion_costs(tables, None, order, sources, length, gpu)
         # Counted from the latest date, a due date is a delivery time. Sums may wrap beyond 2**31.
@@ -83,3 +90,16 @@ class HeadsAndTails:
 
     def in_form(self, target: Target, run: Callable[[Insertion], Result]) -> Result:
         return run(dataclasses.replace(self, target=target))
+
+
+def _in_lanes(shop: Taillard | HeadsAndTails, order: Array, sources: Array, length: Array) -> Array:
+    """A GPU gives a thread to each of `sources`, unless a front would not fit its registers."""
+    if shop.target != "gpu" or shop.times.shape[1] > UNROLL:
+        return shop.costs(shop.target, order, sources, length)
+
+    def lanes(target: Target, data: PyTree, sources: Array) -> Array:
+        shop, order, length = data
+        return shop.costs(target, order, sources, length).T
+
+    form = lanes_in_threads("insertions", *(functools.partial(lanes, x) for x in ("gpu", "wide")))
+    return form((shop, order, length), sources).T

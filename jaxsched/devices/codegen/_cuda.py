@@ -1,0 +1,68 @@
+"""Compiling a kernel with NVRTC, which JAX's CUDA extras install, and having XLA launch it."""
+
+import ctypes
+import ctypes.util
+import functools
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxsched.devices.codegen._kernel import BLOCK, Source
+
+
+@functools.cache
+def nvrtc() -> ctypes.CDLL:
+    """The oldest that pip has installed, which suits the most drivers; or else the system's."""
+    wheels = [x for folder in sys.path for x in Path(folder).glob("nvidia/*/lib/libnvrtc.so.*")]
+    if not (wheel := min(wheels, key=lambda x: x.name, default=None)):
+        return ctypes.CDLL(ctypes.util.find_library("nvrtc") or "libnvrtc.so")
+    for builtins in wheel.parent.glob("libnvrtc-builtins.so.*"):
+        ctypes.CDLL(str(builtins))  # NVRTC asks for this by name, and does not look beside itself.
+    return ctypes.CDLL(str(wheel))
+
+
+def compiled(text: str, product: str, *options: str) -> bytes:
+    """NVRTC's "PTX" or "CUBIN" of a source."""
+    library, program, size = nvrtc(), ctypes.c_void_p(), ctypes.c_size_t()
+
+    def fetched(what: str) -> bytes:
+        library[f"nvrtcGet{what}Size"](program, ctypes.byref(size))
+        library[f"nvrtcGet{what}"](program, buffer := ctypes.create_string_buffer(size.value))
+        return buffer.raw
+
+    words = (ctypes.c_char_p * len(options))(*(x.encode() for x in options))
+    library.nvrtcCreateProgram(ctypes.byref(program), text.encode(), None, 0, None, None)
+    try:
+        if library.nvrtcCompileProgram(program, len(options), words):
+            raise RuntimeError(fetched("ProgramLog").rstrip(b"\0").decode())
+        return fetched(product)
+    finally:
+        library.nvrtcDestroyProgram(ctypes.byref(program))
+
+
+@functools.lru_cache(256)
+def ptx_of(text: str) -> str:
+    """For every card and driver of NVRTC's major release. Products and sums are rounded one by one."""
+    nvrtc().nvrtcVersion(ctypes.byref(major := ctypes.c_int()), ctypes.byref(ctypes.c_int()))
+    oldest = "compute_60" if major.value < 13 else "compute_75"
+    ptx = compiled(text, "PTX", f"-arch={oldest}", "--fmad=false", "-w").rstrip(b"\0").decode()
+    # A driver refuses PTX that is marked as newer than itself, though nothing in ours is new.
+    return re.sub(r"(?m)^\.version .*", f".version {major.value - 4}.0", ptx)
+
+
+def launch(source: Source, arguments: Sequence[Array]) -> Sequence[Array]:
+    """XLA tests this call, but does not promise it. Nor does it look at the PTX before the first run."""
+    sizes = dict.fromkeys(("grid_y", "grid_z", "block_y", "block_z"), 1)
+    sizes |= {"grid_x": source.blocks, "block_x": BLOCK, "shared_mem_bytes": 0}
+    return jax.ffi.ffi_call("__gpu$xla.gpu.ptx", source.results)(
+        *(arguments[number] for number in source.used),
+        name=source.name,
+        kernel_type="ptx",
+        kernel_data=ptx_of(source.text),
+        **{name: np.int32(size) for name, size in sizes.items()},
+    )

@@ -1,0 +1,126 @@
+"""The whole text of a kernel: one thread's statements, inside the loop that gives each thread its rows."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+from jax import ShapeDtypeStruct
+
+# Importing these fills the table of primitives.
+from jaxsched.devices.codegen import _control, _indexing, _reductions, _views  # noqa: F401
+from jaxsched.devices.codegen._code import Code
+from jaxsched.devices.codegen._scope import Scope
+from jaxsched.devices.codegen._values import Shape, Unsupported, in_buffer, raveled, unraveled
+
+BLOCK = 128  # Threads.
+_SHARED_BYTES = 24 * 2**10  # Any more would leave room for too few blocks.
+_SCRATCH_BYTES, _LEAST_THREADS = 2**29, 1024
+_MOST_POINTERS = 500  # A kernel's parameters must fit 4 KiB.
+
+_PRELUDE = """\
+typedef signed char int8; typedef short int16; typedef int int32; typedef long long int64;
+typedef unsigned char uint8; typedef unsigned short uint16; typedef unsigned uint32;
+typedef unsigned long long uint64; typedef float float32; typedef double float64;
+#define HELPER template <class T, class A = T> __device__ inline
+HELPER T bit_cast(A a) { T bits; memcpy(&bits, &a, sizeof bits); return bits; }
+HELPER T select(bool first, T a, T b) { return first ? a : b; }
+HELPER bool within(T a, int last) { return (uint64)a <= (uint64)last; }
+HELPER int clamped(T a, int last) { return a <= 0 ? 0 : a < last + 0ll ? (int)a : last; }
+HELPER bool before(T a, T b) { return a < b || (a == a && b != b); }
+HELPER T saturated(A a, T least, T most) { return a != a ? 0 : a <= least ? least : a >= most ? most : (T)a; }
+"""
+
+Axes = tuple[bool, ...]  # For an argument: which axes of the grid it has, ahead of its own.
+
+
+class Source(NamedTuple):
+    """A kernel takes a pointer for each argument that it uses, and then for each result."""
+
+    name: str
+    text: str
+    used: list[int]
+    results: list[ShapeDtypeStruct]  # The function's, and then scratch.
+    blocks: int
+
+
+class Thread(NamedTuple):
+    """One call of a function, as C. It reads `a0`, `a1`... and writes `r0`, `r1`..."""
+
+    name: str
+    jaxpr: Any
+    code: Code
+    used: list[int]  # Of its arguments.
+    most_threads: int
+
+    @classmethod
+    def of(cls, name: str, jaxpr: Any) -> Self:
+        if jaxpr.effects:
+            raise Unsupported("it has side effects")
+        code, arguments = (
+            Code(),
+            [in_buffer(f"a{i}[{{}}]", x) for i, x in enumerate(jaxpr.in_avals)],
+        )
+        results = Scope(code).run(jaxpr, arguments)
+        for number, result in enumerate(results):
+            code.assign(in_buffer(f"r{number}[{{}}]", result), result)
+        used = sorted(set(map(int, re.findall(r"\ba(\d+)\[", "".join(code.lines)))))
+        held = sum(map(_bytes, code.scratch.values()))
+        if held * _LEAST_THREADS > _SCRATCH_BYTES:
+            raise Unsupported(f"one thread would hold {held:,} bytes")
+        if len(used) + len(results) + len(code.scratch) > _MOST_POINTERS:
+            raise Unsupported(f"a kernel takes at most {_MOST_POINTERS} arrays")
+        if not results or any(x.size >= 2**31 for x in arguments + results):
+            raise Unsupported("it has no result, or an array of 2**31 numbers")
+        return cls(name, jaxpr, code, used, _SCRATCH_BYTES // max(held, 32))
+
+    def over(self, grid: Shape, axes: Sequence[Axes]) -> Source:
+        """A call for each point of `grid`. Where scratch would grow too large, a thread makes several."""
+        count, arguments, results = math.prod(grid), self.jaxpr.in_avals, self.jaxpr.out_avals
+        blocks = min(-(-count // BLOCK), self.most_threads // BLOCK)
+        parameters: list[str] = []
+        tables, rows, room = [], [], _SHARED_BYTES
+
+        def pointer(c_type: str, *sizes: int) -> str:
+            """Its type has the array's bounds, so that the tests' sanitizer can check every index."""
+            name, bounds = f"p{len(parameters)}", "".join(f"[{max(1, n)}]" for n in sizes)
+            parameters.append(f"{c_type}* __restrict__ {name}")
+            return f"(*({c_type}(*){bounds})__builtin_assume_aligned({name}, 16))"
+
+        for number in self.used:
+            x, own = arguments[number], [axis for axis, has in enumerate(axes[number]) if has]
+            shape, place = tuple(grid[i] for i in own), [unraveled("row", grid)[i] for i in own]
+            array = (
+                f"{pointer(f'const {x.dtype}', math.prod(shape), x.size)}[{raveled(place, shape)}]"
+            )
+            if own or x.size == 1 or _bytes(x) > room:
+                rows.append(f"auto& a{number} = {array};")
+                continue
+            room -= _bytes(x) + 16
+            tables.append(f"__shared__ __align__(16) {x.dtype} a{number}[{x.size}];")
+            tables.append(
+                f"for (int i = threadIdx.x; i < {x.size}; i += {BLOCK}) a{number}[i] = {array}[i];"
+            )
+        for number, x in enumerate(results):
+            rows.append(f"auto& r{number} = {pointer(str(x.dtype), count, x.size)}[row];")
+        shapes = [ShapeDtypeStruct((*grid, *x.shape), x.dtype) for x in results]
+        for name, x in self.code.scratch.items():
+            shapes.append(ShapeDtypeStruct((x.size, blocks * BLOCK), x.dtype))
+            rows.append(f"auto& {name} = {pointer(str(x.dtype), *shapes[-1].shape)};")
+        name = "jaxsched_" + re.sub(r"\W", "_", self.name)
+        lines = [
+            *(_PRELUDE, *self.code.definitions.values()),
+            f'extern "C" __global__ void __launch_bounds__({BLOCK}) {name}({", ".join(parameters)}) {{',
+            *(
+                *tables,
+                "__syncthreads();",
+                f"const int thread = blockIdx.x * {BLOCK} + threadIdx.x;",
+            ),
+            f"for ({'int' if count < 2**30 else 'int64'} row = thread; row < {count}; row += {blocks * BLOCK}) {{",
+            *(*rows, *self.code.lines, "}}"),
+        ]
+        return Source(name, "\n".join(lines), self.used, shapes, blocks)
+
+
+def _bytes(array: Any) -> int:
+    return array.size * array.dtype.itemsize
