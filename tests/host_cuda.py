@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import os
 import shutil
 import subprocess
 import tempfile
@@ -10,9 +11,13 @@ from pathlib import Path
 import jax
 import numpy as np
 
+from bench.gpu._assembly import ARCHITECTURES, assembled
+from jaxsched.devices.codegen import _cuda
 from jaxsched.devices.codegen._kernel import BLOCK
 
 HAS_COMPILER = shutil.which("g++") is not None
+# With the extra `census`, each kernel can also be taken through NVRTC and `ptxas`.
+ASSEMBLES = os.environ.get("JAXSCHED_TEST_PTXAS") == "1"
 # Any index outside its array, and all else that C leaves undefined, is reported on stderr.
 SANITIZER = ("-fsanitize=undefined,bounds-strict,float-cast-overflow",)
 
@@ -38,6 +43,7 @@ template <class T> T fmax(T a, T b) { return a > b || (a == b && __builtin_signb
 template <class T> T fmin(T a, T b) { return a < b || (a == b && __builtin_signbit(a)) ? a : b; }
 inline int __clz(unsigned a) { return a ? __builtin_clz(a) : 32; }
 inline int __clzll(unsigned long long a) { return a ? __builtin_clzll(a) : 64; }
+struct __attribute__((aligned(16), may_alias)) uint4 { unsigned x, y, z, w; };
 static thread_local struct { int x; } blockIdx, threadIdx;
 static thread_local bool past_barrier;
 struct Pointer { void* address; template <class T> operator T*() { return (T*)address; } };
@@ -61,11 +67,20 @@ def built(text, flags):
         return ctypes.CDLL(str(library)).run
 
 
+@functools.cache
+def assemble(text):
+    for architecture in ARCHITECTURES:
+        assembled(_cuda.ptx_of(text), architecture)
+
+
 def runner(source, flags=()):
     """A function from the NumPy arrays that the kernel uses to its results."""
     pointers = ", ".join(f"p[{i}]" for i in range(len(source.used) + len(source.results)))
     grid = GRID.format(blocks=source.blocks, block=BLOCK, name=source.name, pointers=pointers)
-    run = built(CUDA + source.text + grid, flags)
+    if ASSEMBLES:
+        assemble(source.text)
+    # Optimising pays only where a GPU's sizes bring very many threads.
+    run = built(CUDA + source.text + grid, (*flags, "-O1" if source.blocks > 8 else "-O0"))
 
     def call(*arguments):
         # What a kernel has not written holds rubbish, as on a card.

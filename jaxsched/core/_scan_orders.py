@@ -22,9 +22,9 @@ def scan_orders(
 ) -> PyTree:
     """The last carry of `carry = step(data, carry, job)` over the jobs of each order.
 
-    `step` is written for one order. `init` is a pytree of scalars, `data` any pytree of arrays, and
-    `orders` is `[..., jobs]` permutations. Each leaf of the result is `[...]`. What `step` computes
-    from `data` and `job` alone is computed once for each job. Nothing guards its sums from overflow.
+    `step` is written for one order. `init` is a pytree of scalars or arrays, `data` any pytree of arrays,
+    and `orders` is `[..., jobs]` permutations. Each leaf of the result gains their leading axes. What `step`
+    computes from `data` and `job` alone is computed once for each job. Nothing guards its sums from overflow.
 
     >>> import numpy as np
     >>> def step(times, carry, job):

@@ -1,1 +1,1 @@
-"""How a recurrence runs: as tiles on a CPU, as blocks on a GPU, on threads and over meshes."""
+"""How a recurrence runs: in tiles on a CPU, as a generated kernel on a GPU, on cores and over meshes."""

@@ -183,7 +183,7 @@ def _lower(platform: str, context: Any, *arguments: PyTree, forms: _Forms) -> An
         _lowering.reset(token)
 
 
-_lowering = contextvars.ContextVar[tuple[str, bool]]("jaxsched_lowering")
+_lowering = contextvars.ContextVar("jaxsched_lowering", default=("cpu", False))
 _choice = Primitive("jaxsched_by_platform")
 _choice.multiple_results = True
 _choice.def_impl(lambda *leaves, forms: forms.by_name["wide"](*leaves))

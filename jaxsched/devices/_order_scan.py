@@ -163,6 +163,8 @@ def _in_threads(core: Core, data: _Data, orders: Array) -> Carry:
             for split, flat in zip(splitters, joined, strict=True)
             for n, x in split(flat).items()
         }
-        return _by_steps(core, structure.unflatten(parts[n] for n in sorted(parts)), orders)
+        return _by_steps(
+            core, jax.tree.unflatten(structure, [parts[n] for n in sorted(parts)]), orders
+        )
 
     return lanes_in_threads("scan_orders", form)(joined, orders)

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from jaxsched.devices._forms import Result, Rows, Shared, by_platform
+from jaxsched.devices._forms import Result, Rows, Shared
 from jaxsched.toolbox._arrays import Tree, loop, set_window, window
 
 TILE = 128
@@ -140,9 +140,3 @@ def stored(tree: Tree, zero: Array) -> Tree:
     XLA would compute it again for each reader, but it fuses nothing across a loop, even of no steps.
     """
     return loop(zero, lambda _, tree: jax.tree.map(lambda x: x * x, tree), tree)
-
-
-def row_by_row(function: Callable[[Shared, Rows], Result], shared: Shared, rows: Rows) -> Result:
-    """`function(shared, row)` for each row: in turn on a CPU, and side by side elsewhere."""
-    cpu = functools.partial(over_rows, function)
-    return by_platform(cpu, jax.vmap(function, (None, 0)), shared, rows)

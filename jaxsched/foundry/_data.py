@@ -182,7 +182,9 @@ def refuse_unless_whole(lots: Lots, prices: Prices, *masks: Numbers) -> None:
         all(x.dtype == bool for x in [lots.lapping, *masks])
         and all(x.dtype in (bool, np.int32) for x in (*lots, prices.staff, prices.capacities))
         and all(map(np.array_equal, (lots.job, lots.siblings), _jobs_and_siblings(counts)))
-        and all(np.isfinite(x).all() and x.min() >= 0 for x in (*lots[:-1], *prices))
+        and all(
+            np.isfinite(x).all() and x.min() >= 0 for x in map(np.asarray, (*lots[:-1], *prices))
+        )
     ):
         raise ValueError(
             "this foundry's arrays were changed and no longer fit together: build a new Foundry"

@@ -18,7 +18,8 @@ def schedule_of(
     starts, ends, _ = (np.array(x, int) for x in _recurrence.stages(lots, blow.start, blow.end, np))
     machines = np.array([blow.machine, *map(_stations, starts[1:], ends[1:])], int)
     stage, lot = where = np.nonzero(ends > starts)
-    extra = {"lot": lot, "setup": (blow.start - blow.begin)[lot] * (stage == 0)}
+    setups = (blow.start - blow.begin)[lot] * (stage == 0)
+    extra: dict[str, np.ndarray] = {"lot": lot, "setup": np.asarray(setups)}
     if machine_names:
         extra["machine_name"] = np.where(stage == 0, np.array(machine_names)[blow.machine[lot]], "")
     return Schedule(

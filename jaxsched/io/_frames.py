@@ -159,7 +159,7 @@ def _table(columns: list[Column], decimal: str | None, span_text: Callable[[obje
 
     def text(value: object) -> str:
         if isinstance(value, float | np.floating):
-            digits = str(int(value)) if value.is_integer() else str(value)
+            digits = str(int(value)) if float(value).is_integer() else str(value)
             return digits.replace(".", decimal or ".")
         if isinstance(value, datetime.timedelta | np.timedelta64):
             return span_text(value).strip()

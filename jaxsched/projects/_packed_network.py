@@ -53,7 +53,7 @@ class Data(NamedTuple):
         data = cls(durations, demands, pairs, lags, limits, dates)
         if not _checks.is_traced(data):
             needs, room = data.in_units()
-            for a, r in np.argwhere(needs > room)[:1]:
+            for a, r in np.argwhere(needs > room)[:1].tolist():
                 raise ValueError(
                     f"activity {repr(labels[a]) if labels else a} needs {demands[a, r]:g} of "
                     f"{repr(names[r]) if names else f'resource {r}'}, whose capacity is {limits[r]:g}"
@@ -205,6 +205,8 @@ def _links(data: Data, pairs: Numbers, xp: ModuleType) -> Links:
     order, sized = xp.argsort(before, stable=True), {"length": size + 1} if xp is jnp else {}
     leaving, waiting = (xp.bincount(ends, **sized)[:size] for ends in (before, after))
     first = xp.pad(leaving.cumsum(), (1, 0))
+    if xp is jnp and size <= 256:  # Comparing all pairs takes a GPU one launch instead of three.
+        first = (before[:, None] < jnp.arange(size + 1)).sum(0)
     fields: list[Any] = [before[order], after[order], gaps[order], first, waiting]
     return Links(*(x.astype(np.int32) for x in fields))
 

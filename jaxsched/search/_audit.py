@@ -23,6 +23,8 @@ from jaxsched.core._problem import (
     has_own_rule,
     tolerance_of,
 )
+from jaxsched.devices._placement import on_cpu
+from jaxsched.devices.codegen._threads import generating
 from jaxsched.sampling import _random
 from jaxsched.search._history import Run
 from jaxsched.toolbox._arrays import compiled
@@ -71,8 +73,11 @@ def confirmed(
     for row, cost in zip(each, reported if is_many else reported[None], strict=True):
         if fault := fault_of(row):
             _refuse_invalid(problem, algorithm, fault, is_worst(cost.flat[0]))
+    # A generated kernel must not vouch for itself. A CPU has none, and keeps its compiled programs.
+    may_generate = generating.value and not on_cpu(problem)
     try:
-        costs = _in_blocks(problem, each) if is_many else np.asarray(problem.evaluate(rows))
+        with generating(generating.value and not may_generate):
+            costs = _in_blocks(problem, each) if is_many else np.asarray(problem.evaluate(rows))
     except (RuntimeError, ValueError) as error:
         if "KeyboardInterrupt" in str(error):  # Inside a user's `pure_callback`.
             raise KeyboardInterrupt from None
@@ -90,6 +95,9 @@ def confirmed(
             f"a cost of {type(problem).__name__} that depends on more than the individual and the "
             "problem's arrays, such as random numbers, a label or a global variable"
         ] * has_own_cost(problem)
+        causes += [
+            "a generated GPU kernel: please report it, and set JAXSCHED_GENERATE=0"
+        ] * may_generate
         raise ValueError(
             f"{type(algorithm).__name__} reports the cost {reported.flat[index]} for an individual "
             f"that evaluate scores as {costs.flat[index]}. {_likely(causes)}. The individual is "

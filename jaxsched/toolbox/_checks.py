@@ -4,7 +4,7 @@ import contextlib
 import inspect
 import operator
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
@@ -192,7 +192,7 @@ def individuals(name: str, values: object, shape: tuple[int, ...]) -> Numbers:
     return widened(array)
 
 
-def row_name(name: str, index: Sequence[int]) -> str:
+def row_name(name: str, index: Collection[object]) -> str:
     return f"row {', '.join(map(str, index))} of {name}" if len(index) else name
 
 
@@ -209,7 +209,7 @@ def refuse_rows(
     if few or is_traced(valid := is_valid()):
         suspects: Iterable[tuple[int, ...]] = np.ndindex(array.shape[: array.ndim - rank])
     elif valid.is_fully_addressable:
-        suspects = map(tuple, np.argwhere(~np.asarray(valid)))
+        suspects = map(tuple, np.argwhere(~np.asarray(valid)).tolist())
     elif valid.all():
         return
     else:

@@ -82,21 +82,22 @@ def test_the_tables_set_a_kernel_beside_ours_and_the_copy():
     }
     text = report(SETTING, rows(quick=False), found)
     assert text.startswith("Measured on NVIDIA X1, driver 580.1, JAX 1.0.\n")
-    assert "CUDA | 1,048,576 | 0.500 | 2,097 | 0.250 | 40.0 | 0.2 |  |" in text
+    assert "CUDA | 1,048,576 |  | 0.500 | 2,097 | 0.250 | 40.0 | 0.2 |  |" in text
     assert "2,000 GB/s" in text and "- ta051: failed: ValueError: no\n" in text
     assert "- ta081: not run\n" in text
 
 
-def test_every_program_has_a_row_before_any_has_a_second():
-    programs = [row.program for row in rows(quick=False)]
-    assert len(set(programs[:12])) == 12 and len({x.name for x in rows(False)}) == len(programs)
+def test_every_kernel_has_a_row_before_any_has_a_second():
+    programs = [row.program for row in rows(quick=False) if row.table == "kernels"]
+    assert set(programs[: len(set(programs))]) == set(programs)
+    assert len({row.name for row in rows(quick=False)}) == len(rows(quick=False))
 
 
 @pytest.mark.slow
 def test_a_wrong_result_is_not_timed(monkeypatch):
     wrong = _kernels.makespan()._replace(kernel=lambda _, orders: orders[:, 0])
     with pytest.raises(AssertionError, match="9 of 9 values are wrong"):
-        _kernels.in_jax(lambda: wrong, 9)()
+        _kernels.in_jax(lambda: wrong, False, 9)()
     monkeypatch.setattr(_searches.shops, "makespan", lambda *_: 7)
     with pytest.raises(AssertionError, match="not 7"):
         _searches.solved("ta001", 0.1, _searches.js.DE(8))()

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import jaxsched as js
 from jaxsched.abilities import Beam, offered
+from jaxsched.devices._forms import either
 from jaxsched.shops._beam._survivors import Stream, least_places
 from jaxsched.toolbox._arrays import sort_keys
 from tests.helpers import are_permutations, as_gpu, random_times, seeds
@@ -27,7 +28,12 @@ def streamed(values, counts, wanted):
     return stream.cut_to(wanted, jnp.bool(True))[1:3]
 
 
-@pytest.mark.parametrize("select", [streamed, jax.jit(lambda *x: least_places(*x, 50))])
+def by_thresholds(values, counts, wanted):
+    finite = jnp.where(counts, values, jnp.inf)
+    return either(*[lambda *x: least_places(*x, jnp.arange(50))] * 2, finite, wanted)
+
+
+@pytest.mark.parametrize("select", [streamed, jax.jit(by_thresholds), as_gpu(by_thresholds)])
 @given(seed=seeds, high=st.sampled_from([1, 3, 5000]), wanted=st.integers(1, 50))
 def test_the_least_are_selected(select, seed, high, wanted):
     rng = np.random.default_rng(seed)

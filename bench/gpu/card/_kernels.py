@@ -8,12 +8,14 @@ import jax
 import numpy as np
 
 import jaxsched as js
-from bench._common import timed
+from bench._common import makespan_by_scan_orders, timed
 from bench._jax_baselines import textbook_makespan
 from bench.gpu.card import _cuda
-from bench.gpu.card._measuring import Measure, check, peak_bytes, seconds_per_call
+from bench.gpu.card._measuring import Measure, Missing, check, peak_bytes, seconds_per_call
 from bench.gpu.card._processes import Figures
-from tests.reference import projects, shops
+from jaxsched.devices.codegen._threads import generating, obstacle
+from jaxsched.projects._generator import random_network
+from tests.reference import capacities, projects, shops, variants
 
 # A population repeats this many individuals, so that the slow reference checks every row. The number
 # is prime, so each individual comes to every place in a warp and a block.
@@ -42,14 +44,14 @@ def textbook(unroll: bool) -> Work:
     return makespan()._replace(kernel=functools.partial(textbook_makespan, unroll=unroll))
 
 
-def line() -> Work:
+def line(dispatch: str) -> Work:
     times, machines = _whole_numbers(100, 100, 10), [4] * 10
 
     def kernel(times: jax.Array, orders: jax.Array) -> jax.Array:
-        return js.kernels.flow_line(times, machines, orders).max(-1)
+        return js.kernels.flow_line(times, machines, orders, dispatch).max(-1)
 
     def slow(order: list[int]) -> int:
-        return max(shops.flow_line(times.tolist(), machines, order))
+        return max(shops.flow_line(times.tolist(), machines, order, dispatch))
 
     return Work(kernel, (times,), _orders(100), slow)
 
@@ -61,10 +63,58 @@ def profile() -> Work:
     return Work(kernel, data, _whole_numbers(240, _DISTINCT, 120), slow)
 
 
-def in_jax(make: Callable[[], Work], size: int) -> Measure:
+def with_known_times() -> Work:
+    """A problem that is made outside `jit` knows that its times fit a byte."""
+    work = makespan()
+    return work._replace(kernel=js.FlowShop(*work.data).evaluate, data=())
+
+
+def own_recurrence() -> Work:
+    return makespan()._replace(kernel=makespan_by_scan_orders)
+
+
+def set_ups() -> Work:
+    times, setups = _whole_numbers(100, 100, 20), _whole_numbers(100, 20, 100, 100)
+    ends = functools.partial(variants.shop_ends, times.tolist(), setups=setups.tolist())
+    kernel = functools.partial(js.kernels.makespan, setups=setups)
+    return Work(kernel, (times,), _orders(100), lambda order: max(ends(order)))
+
+
+def insertions() -> Work:
+    """Of each order's last job. The reference checks the place at the end."""
+
+    def kernel(times: jax.Array, rows: jax.Array) -> jax.Array:
+        return js.kernels.insertion_makespans(times, rows[:, :-1], rows[:, -1])[:, -1]
+
+    return makespan()._replace(kernel=kernel)
+
+
+def serial_scheme() -> Work:
+    durations, demands, pairs = (np.asarray(x) for x in random_network(0, 120, None, 4))
+    project = js.ConstrainedProject(durations, demands, pairs, [20] * 4)
+    network = durations.tolist(), demands.tolist(), [(*x, 0) for x in pairs.tolist()], [20] * 4
+
+    def slow(order: list[int]) -> int:
+        return capacities.makespan(network[0], capacities.serial_starts(*network, order))
+
+    return Work(project.evaluate, (), _orders(120), slow)
+
+
+def in_jax(make: Callable[[], Work], wide: bool, size: int) -> Measure:
     work = make()
     population, expected = work.population(size)
-    return _compiled(work.kernel, (*work.data, population), expected)
+    with generating(generating.value and not wide):
+        return _compiled(work.kernel, (*work.data, population), expected)
+
+
+def trial() -> Measure:
+    """If this fails, every other row has the wide form."""
+    if jax.default_backend() == "cpu":
+        raise Missing("an NVIDIA GPU")
+    reason, seconds = timed(lambda: obstacle("cuda", split=False))
+    if reason:
+        raise RuntimeError(reason)
+    return lambda: {"seconds": seconds}
 
 
 def copy(megabytes: int) -> Measure:
@@ -98,6 +148,7 @@ def _compiled(function: Any, arguments: tuple[np.ndarray, ...], expected: np.nda
         check(found, expected)
         return {
             "bytes": arguments[-1].nbytes + found.nbytes,
+            "generated": "xla.gpu.ptx" in program.as_text(),
             "first_call": compiling + running,
             "peak_bytes": peak_bytes(),  # Before calls are queued, each with a result of its own.
             "seconds": seconds_per_call(call),

@@ -4,17 +4,24 @@ from collections.abc import Iterable, Iterator
 
 from bench.gpu.card._journal import Setting
 from bench.gpu.card._processes import Figures, Outcome
-from bench.gpu.card._rows import MAKESPAN, Row, Table
+from bench.gpu.card._rows import Row, Table
 
 Cells = dict[str, str]  # By their headings.
 
 
+def family(row: Row) -> str:
+    """The program of ours that a row stands beside."""
+    return row.program.partition(",")[0]
+
+
 def report(setting: Setting, rows: list[Row], outcomes: dict[str, Outcome]) -> str:
     made = {x.name: figures for x in rows if (figures := outcomes.get(x.name, Outcome()).figures)}
-    programs = [x.program for x in rows]
+    places = [x for row in rows for x in (family(row), row.program)]
 
     def of(table: Table) -> Iterator[tuple[Row, Figures]]:
-        for row in sorted(rows, key=lambda x: (programs.index(x.program), x.size)):
+        for row in sorted(
+            rows, key=lambda x: (places.index(family(x)), places.index(x.program), x.size)
+        ):
             if row.table == table and row.name in made:
                 yield row, made[row.name]
 
@@ -22,11 +29,12 @@ def report(setting: Setting, rows: list[Row], outcomes: dict[str, Outcome]) -> s
 
     def kernel(row: Row, figures: Figures) -> Cells:
         seconds = figures["seconds"]
-        ours = made.get(f"{MAKESPAN}, {row.size}") if row.program.startswith(MAKESPAN) else None
+        ours = made.get(f"{family(row)}, {row.size}")
         share = copy_rate and 100 * figures["bytes"] / seconds / copy_rate
         return {
             "kernel": row.program,
             "individuals": f"{row.size:,}",
+            "generated": "yes" if figures.get("generated") else "",
             "ms": _number(1e3 * seconds),
             "million a second": _number(row.size / seconds / 1e6),
             "time over ours": _number(ours and seconds / ours["seconds"]),

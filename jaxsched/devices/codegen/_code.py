@@ -87,7 +87,7 @@ class Code:
 
     @contextlib.contextmanager
     def loop(self, count: int) -> Iterator[str]:
-        """Unrolled four times, a long loop reads a row in loads of 16 bytes."""
+        """Unrolled four times, a long loop reads a row with one load in each pass."""
         name, first_line, before = next(self._names), len(self.lines), self._unrolled_length
         with self.block(f"for (int {name} = 0; {name} < {count}; {name}++)"):
             yield name

@@ -51,7 +51,8 @@ def ptx_of(text: str) -> str:
     nvrtc().nvrtcVersion(ctypes.byref(major := ctypes.c_int()), ctypes.byref(ctypes.c_int()))
     oldest = "compute_60" if major.value < 13 else "compute_75"
     ptx = compiled(text, "PTX", f"-arch={oldest}", "--fmad=false", "-w").rstrip(b"\0").decode()
-    # A driver refuses PTX that is marked as newer than itself, though nothing in ours is new.
+    # A driver refuses PTX that is marked as newer than itself, and all that is new in ours are some hints.
+    ptx = re.sub(r'\.pragma "(?!nounroll).*', "", ptx)
     return re.sub(r"(?m)^\.version .*", f".version {major.value - 4}.0", ptx)
 
 

@@ -16,10 +16,25 @@ from jaxsched.devices.codegen._values import (
     affine,
     derived,
     literal,
+    raveled,
     replaced,
+    unraveled,
 )
 
 _COMBINING = ("add", "sub", "mul", "min", "max")
+_FEW = 8
+
+
+def _read(array: Value, place: Index) -> str:
+    """A computed index would send an array from registers to memory, so one of a few is selected."""
+    if not 1 < array.size <= _FEW or isinstance(flat := raveled(place, array.shape), int):
+        return array.at(place)
+    *others, last = (array.at(unraveled(n, array.shape)) for n in range(array.size))
+    return (
+        "".join(f"select({flat} == {n}, {x}, " for n, x in enumerate(others))
+        + last
+        + ")" * len(others)
+    )
 
 
 def _starts(code: Code, starts: Sequence[Value], whole: Shape, part: Shape) -> Index:
@@ -37,7 +52,7 @@ def _moved(index: Index, by: Index) -> Index:
 def _dynamic_slice(eqn: Equation) -> Value:
     (operand, *starts), (result,) = eqn.operands, eqn.results
     first = _starts(eqn.scope.code, starts, operand.shape, result.shape)
-    return derived(result, lambda index: operand.at(_moved(index, first)), operand)
+    return derived(result, lambda index: _read(operand, _moved(index, first)), operand)
 
 
 @rule("dynamic_update_slice")
@@ -79,8 +94,8 @@ def _gather(eqn: Equation) -> Value:
             params["dimension_numbers"], operand.shape, indices, result.shape, index
         )
         if params["mode"] != GatherScatterMode.FILL_OR_DROP:
-            return operand.at(place)
-        return f"select({fits}, {operand.at(place)}, {literal(params['fill_value'], result.dtype)})"
+            return _read(operand, place)
+        return f"select({fits}, {_read(operand, place)}, {literal(params['fill_value'], result.dtype)})"
 
     return derived(result, at, operand, indices)
 

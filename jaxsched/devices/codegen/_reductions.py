@@ -96,7 +96,7 @@ def _running(eqn: Equation) -> Value:
     result, code, axis = eqn.claim(0), eqn.scope.code, eqn.params["axis"]
     combine, size = c_function(code, _COMBINING[eqn.name], result.dtype), result.shape[axis]
     way, first = (-1, size - 1) if eqn.params["reverse"] else (1, 0)
-    with code.loops(replaced(result.shape, [axis], [size - 1])) as index:
+    with code.loops(tuple(n - (x == axis) for x, n in enumerate(result.shape))) as index:
         before, this = (
             result.at(replaced(index, [axis], [affine(index[axis], way, first + n)]))
             for n in (0, way)

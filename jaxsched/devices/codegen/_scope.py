@@ -37,6 +37,7 @@ class Equation:
     params: dict[str, Any]
     inputs: list[Variable]
     results: list[Variable]
+    has_effects: bool
     operands: list[Value] = dataclasses.field(default_factory=list)
 
     def claim(self, number: int) -> Value:
@@ -80,7 +81,7 @@ class Scope:
         for variable in outputs:
             variable.uses += 1
         for equation in reversed(self._equations):
-            if any(x.uses for x in equation.results):
+            if equation.has_effects or any(x.uses for x in equation.results):
                 needed.append(equation)
                 for variable in equation.inputs:
                     variable.uses += 1
@@ -118,7 +119,10 @@ class Scope:
                 results = self._inline(eqn.params[_CALLS[name]], read(eqn.invars))
             else:
                 results = [Variable(x.aval.shape, x.aval.dtype) for x in eqn.outvars]
-                self._equations.append(Equation(self, name, eqn.params, read(eqn.invars), results))
+                # Inside `shard_map`, to name an axis counts as an effect, but nothing sees it.
+                effects = {type(x).__name__ for x in eqn.effects} - {"NamedAxisEffect"}
+                parts = name, eqn.params, read(eqn.invars), results, bool(effects)
+                self._equations.append(Equation(self, *parts))
             known.update(zip(eqn.outvars, results, strict=True))
         return read(jaxpr.outvars)
 

@@ -74,7 +74,9 @@ def obstacle(platform: str, split: bool) -> str | None:
     return _trial.fault() if platform == "cuda" else "the device is not NVIDIA's"
 
 
-def _over_grid(thread: Thread, grid: Shape, axes: list[Axes], arguments: Sequence[Array]) -> PyTree:
+def _over_grid(
+    thread: Thread, grid: Shape, axes: Sequence[Axes], arguments: Sequence[Array]
+) -> PyTree:
     """A `vmap` adds an axis to the grid. So the kernel is compiled only once the program is lowered."""
     wide = jaxpr_as_fun(thread.jaxpr)
     for axis in reversed(range(len(grid))):

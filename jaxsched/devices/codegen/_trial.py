@@ -1,6 +1,7 @@
 """Whether generated kernels work on this machine. It is found out once in a process."""
 
 import functools
+import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,9 +12,16 @@ from jax import Array, lax
 from jaxsched.devices.codegen import _cuda
 from jaxsched.devices.codegen._kernel import Thread
 
+_lock = threading.Lock()  # A study lowers its programs in several threads.
+
+
+def fault() -> str | None:
+    with _lock:
+        return _fault()
+
 
 @functools.cache
-def fault() -> str | None:
+def _fault() -> str | None:
     """With no card present, as in the census, there is nothing to try."""
     try:
         _cuda.nvrtc()

@@ -85,7 +85,7 @@ def pair_base(rows: Sequence[Row]) -> int | None:
 def pairs(table: Table, rows: Sequence[Row], jobs: int, machines: int, after: Row) -> np.ndarray:
     values = matrix(table, rows, jobs, 2 * machines, after)
     expected = np.arange(machines) + (pair_base(rows) or 0)
-    for job, column in np.argwhere(values[:, ::2] != expected)[:1]:
+    for job, column in np.argwhere(values[:, ::2] != expected)[:1].tolist():
         raise ValueError(
             f"{rows[job].place(2 * column)}: expected machine {expected[column]}, found "
             f"{rows[job].cells[2 * column]}; in a flow shop every job visits the machines in sequence"

@@ -1,4 +1,4 @@
-"""The line of equal machines, without further options: tiles on a CPU, and a thread for each order on a GPU."""
+"""The line of equal machines, without further options: tiles on a CPU, and threads on a GPU."""
 
 import functools
 from typing import NamedTuple

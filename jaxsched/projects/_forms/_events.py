@@ -69,10 +69,10 @@ def _split(events: Events, time: Array) -> tuple[Events, Array]:
     event, size = _event_at(events, time), events.size
     is_new = (at(events.times, event) != time).astype(jnp.int32)
 
-    def move_up(i: Array, columns: tuple[Array, ...]) -> tuple[Array, ...]:
-        return tuple(set_at(x, size - i, at(x, size - i - 1)) for x in columns)
+    def move_up(i: Array, columns: list[Array]) -> list[Array]:
+        return [set_at(x, size - i, at(x, size - i - 1)) for x in columns]
 
-    times, room = loop((size - event) * is_new, move_up, events[:2])
+    times, room = loop((size - event) * is_new, move_up, list(events[:2]))
     return Events(set_at(times, event + is_new, time), room, size + is_new), event + is_new
 
 

@@ -7,11 +7,9 @@ CPU where the horizon is long.
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
 
 import chex
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxsched.devices._forms import Form, by_platform
@@ -19,27 +17,26 @@ from jaxsched.devices._tiles import over_rows
 from jaxsched.devices.codegen._threads import in_threads
 from jaxsched.projects._dates import Dates
 from jaxsched.projects._forms._events import FAR, EventList, Priorities, side_by_side
+from jaxsched.projects._forms._periods import PERIODS, Profile, as_bits, lowest_bit
 from jaxsched.projects._packed_network import PackedNetwork
 from jaxsched.toolbox._arrays import (
     Index,
     PyTree,
-    add_window,
     at,
     indices,
     inverse,
     loop,
     pad,
-    repeat_while,
     set_at,
     take,
-    window,
 )
 
-_PERIODS = 32
 # The sizes of profile to choose from where the horizon is not known, in words for each activity.
 # Every schedule begins by copying one, so the large one would slow a short project down.
 _TRACED_ROOM = (64, 512)
 WORK = 200  # Roughly what an activity costs, in cells of a flow shop.
+
+Keeper = Profile | EventList  # Of the room that is left.
 
 
 def improved(network: PackedNetwork, orders: Array) -> Array:
@@ -72,7 +69,7 @@ def starts_of(network: PackedNetwork, orders: Array) -> Array:
     return by_platform(cpu, wide, network, (orders, None), gpu)
 
 
-def _by_order(keeper: "Keeper", row: Priorities) -> Array:
+def _by_order(keeper: Keeper, row: Priorities) -> Array:
     return _scheme(keeper, row[0], _inverse(row[0]), row[1])
 
 
@@ -139,57 +136,6 @@ def _inverse(order: Array) -> Array:
     return loop(len(order), lambda k, out: set_at(out, at(order, k), k), jnp.zeros_like(order))
 
 
-class _Profile(NamedTuple):
-    """The room in each period before anything is placed."""
-
-    network: PackedNetwork
-    room: Array  # One word's periods after another's.
-    stride: Array
-    words: Array | None  # Those in which each activity needs anything come first,
-    counts: Array  # and there are so many.
-
-    def over_needs(
-        self, activity: Array, body: Callable[[Index, Array, Array], Array], state: Array
-    ) -> Array:
-        """`state = body(word, need, state)` for each word in which `activity` may need anything."""
-        needs = at(self.network.needs, activity, 1)
-        if self.words is None:
-            for word, need in enumerate(needs):
-                state = body(word, need, state)
-            return state
-        own, count = at(self.words, activity, 1), at(self.counts, activity)
-
-        def in_word(i: Index, state: Array) -> Array:
-            return body(at(own, i), at(needs, at(own, i)), state)
-
-        # There is often just one, and then no loop is entered.
-        return loop(count - 1, lambda i, state: in_word(i + 1, state), in_word(0, state))
-
-    def first_fit(self, room: Array, activity: Array, earliest: Array, duration: Array) -> Array:
-        def short_at(period: Array) -> Array:
-            def check(word: Index, need: Array, bits: Array) -> Array:
-                left = window(room, word * self.stride + period, _PERIODS)
-                return bits | _bits(self.network.is_short(left, need))
-
-            return self.over_needs(activity, check, jnp.uint32(0))
-
-        return _first_fit(short_at, earliest, duration, self.stride)
-
-    def occupied(self, room: Array, activity: Array, start: Array, duration: Array) -> Array:
-        def occupy(word: Index, need: Array, room: Array) -> Array:
-            def part(state: tuple[Array, Array]) -> tuple[Array, Array]:
-                used = jnp.where(indices(_PERIODS) < duration - state[0], -need, 0)
-                first = word * self.stride + start + state[0]
-                return state[0] + _PERIODS, add_window(state[1], first, used)
-
-            return repeat_while(lambda state: state[0] < duration, part, (jnp.int32(0), room))[1]
-
-        return self.over_needs(activity, occupy, room)
-
-
-Keeper = _Profile | EventList  # Of the room that is left.
-
-
 def _on_cpu(
     one: Callable[[Keeper, Priorities], Array], network: PackedNetwork, rows: Priorities
 ) -> Array:
@@ -205,36 +151,27 @@ def _on_cpu(
                 jnp.int32
             )
         counts = (network.needs > 0).sum(0, dtype=jnp.int32)
-        return over_rows(one, _Profile(network, room, jnp.int32(stride), words, counts), rows)
+        return over_rows(one, Profile(network, room, jnp.int32(stride), words, counts), rows)
 
     if network.horizon is not None:
-        stride, words = network.horizon + 2 * _PERIODS, len(network.needs)
+        stride, words = network.horizon + 2 * PERIODS, len(network.needs)
         return by_periods(network, stride, stride * words, words > 2)
     if network.is_packed:
         return over_rows(one, EventList(network), rows)
     packed, used = network.repacked()
     longest = network.longest() + (0 if rows[1] is None else rows[1].max())
-    sizes = [n * network.size + 2 * _PERIODS * len(network.needs) for n in _TRACED_ROOM]
+    sizes = [n * network.size + 2 * PERIODS * len(network.needs) for n in _TRACED_ROOM]
     forms = [
         functools.partial(by_periods, packed, size // used, size, len(network.needs) > 1)
         for size in sizes
     ]
-    too_small = sum(jnp.int32(longest + 2 * _PERIODS >= size // used) for size in sizes)
+    too_small = sum(jnp.int32(longest + 2 * PERIODS >= size // used) for size in sizes)
     # An activity that can never start gets the start `FAR` from the events, as on a GPU.
     is_impossible = network.is_short(network.room[:, None], network.needs).any()
     return lax.switch(
         jnp.where(is_impossible, len(sizes), too_small),
         [*forms, lambda: over_rows(one, EventList(network), rows)],
     )
-
-
-def _lowest_bit(word: Array) -> Array:
-    """32 if none is set."""
-    return lax.population_count((word & -word) - 1).astype(jnp.int32)
-
-
-def _bits(flags: Array) -> Array:
-    return (flags.astype(jnp.uint32) << np.arange(32, dtype=np.uint32)).sum(-1, dtype=jnp.uint32)
 
 
 def _scheme(keeper: Keeper, order: Array, ranks: Array, floors: Array | None) -> Array:
@@ -252,7 +189,7 @@ def _scheme(keeper: Keeper, order: Array, ranks: Array, floors: Array | None) ->
     def place(_: Array, state: PyTree) -> PyTree:
         room, starts, waiting, eligible = state
         rank = jnp.where(
-            eligible != 0, 32 * indices(len(eligible)) + _lowest_bit(eligible), FAR
+            eligible != 0, 32 * indices(len(eligible)) + lowest_bit(eligible), FAR
         ).min()
         activity, word = at(order, rank), at(eligible, rank >> 5)
         duration = at(network.durations, activity)
@@ -266,30 +203,5 @@ def _scheme(keeper: Keeper, order: Array, ranks: Array, floors: Array | None) ->
 
     free = pad(take(waits, order) == 0, 0, -network.size % 32).reshape(-1, 32)
     starts = jnp.zeros_like(order) if floors is None else floors
-    state: PyTree = keeper.room, starts, waits, _bits(free)
+    state: PyTree = keeper.room, starts, waits, as_bits(free)
     return loop(network.size, place, state)[1]
-
-
-def _first_fit(
-    short_at: Callable[[Array], Array], earliest: Array, duration: Array, periods: Array
-) -> Array:
-    """The first start from `earliest` on with no short period. `short_at` gives a bit for 32.
-
-    Only a row that is no permutation can fill all `periods`. The search must end for that too.
-    """
-
-    def look(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        start, known = state  # No period from `start` to `known` is short.
-        short = short_at(known)
-        runs, length = ~short, jnp.int32(1)
-        for _ in range(5):  # A bit stays if a run of `length` good periods begins there.
-            step = jnp.minimum(length, duration - length)
-            runs, length = runs & (runs >> step.astype(jnp.uint32)), length + step
-        holds = (short == 0) | (known + _lowest_bit(short) - start >= duration)
-        later = jnp.where(runs != 0, _lowest_bit(runs), _PERIODS - lax.clz(short).astype(jnp.int32))
-        return jnp.where(holds, start, known + later), known + _PERIODS
-
-    def goes_on(state: tuple[Array, Array]) -> Array:
-        return (state[1] - state[0] < duration) & (state[1] < periods)
-
-    return repeat_while(goes_on, look, (earliest, earliest))[0]

@@ -31,6 +31,7 @@ from jaxsched import _source
 from jaxsched.devices import _programs
 from jaxsched.devices._placement import cpu_options, device_of
 from jaxsched.devices._tiles import FUSE, FUSE_ALL
+from jaxsched.devices.codegen._threads import obstacle
 from jaxsched.search.programs import _cache_folder, _notice
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import PyTree
@@ -233,6 +234,8 @@ def _file(kind: str, function: Jitted, arguments: tuple[PyTree, ...]) -> Path | 
         return None
     facts += [x if isinstance(x, jax.ShapeDtypeStruct) else jax.typeof(x) for x in leaves]
     facts += [device.id, device.device_kind, device.client.platform_version]
+    # A kept program is not lowered again, so it would otherwise escape the trial of generated kernels.
+    facts += ["cuda" in device.client.platform_version and obstacle("cuda", split=False)]
     facts += [_FLAGS_AT_IMPORT, os.environ.get("XLA_FLAGS"), sorted(jax.config.values.items())]
     return folder / f"{hashlib.sha256(repr(facts).encode()).hexdigest()[:40]}.program"
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.core._abilities import needs_the_cost
-from jaxsched.shops._beam import _levels
+from jaxsched.shops._beam import _descent, _levels
 from jaxsched.shops._beam._makespan_guide import MakespanGuide
 from jaxsched.shops._beam._sum_guide import SumGuide
 from jaxsched.shops._forms._variants import Tables
@@ -52,4 +52,4 @@ class ShopBeam(NamedTuple):
         return SumGuide(tables, self.times, self.dates, self.objective)
 
 
-_searched = compiled("width")(_levels.searched)
+_searched = compiled("width")(_descent.searched)

@@ -18,7 +18,7 @@ from jaxsched.core._population import score
 from jaxsched.core._problem import Problem, objective_of
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
-from jaxsched.shops._beam import _levels
+from jaxsched.shops._beam import _descent, _levels
 from jaxsched.shops._beam._ability import ShopBeam
 from jaxsched.shops._beam._time_shares import Share
 from jaxsched.shops._beam._widening import Course
@@ -154,7 +154,7 @@ class BeamSearch(Algorithm):
             credit = own.credit + own.share.ratio * _CPU_CELLS / cells
         levels = jnp.minimum(credit, guide.jobs).astype(jnp.int32)
         run = _levels.Run(own.survey, own.course.weights(), width, levels, jnp.int32(_FINALISTS))
-        beam = _levels.descended(guide, own.beam, run, sizes["levels"] or guide.jobs)
+        beam = _descent.descended(guide, own.beam, run, sizes["levels"] or guide.jobs)
         rated = (
             (beam.depth - own.beam.depth)
             * width

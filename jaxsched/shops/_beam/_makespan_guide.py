@@ -124,8 +124,8 @@ class MakespanGuide:
         features = (x - x.mean() for x in (times.mean(1), times.std(1)))
         return jnp.concatenate([weights, unit[None], *features])
 
-    def root(self) -> Array:
-        work = total(self.times.astype(jnp.float32), True)
+    def root(self, in_tile: bool) -> Array:
+        work = total(self.times.astype(jnp.float32), in_tile)
         return jnp.concatenate(
             [0 * work, 0 * work, work, jnp.array([0, self.jobs, self.jobs], jnp.float32)]
         )

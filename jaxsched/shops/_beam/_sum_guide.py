@@ -128,7 +128,7 @@ class SumGuide:
         table = jnp.concatenate([least, (prices * room / step)[:, None]], 1)
         return jnp.concatenate([jnp.stack([unit, first, step]), shares, table.ravel()])
 
-    def root(self) -> Array:
+    def root(self, in_tile: bool) -> Array:
         return jnp.array([0] * (self.times.shape[1] + 1) + [self.jobs], jnp.float32)
 
     def level(self, run: Run, depth: Array, node: Array, in_tile: bool) -> _SumLevel:

@@ -6,9 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxsched.devices.codegen._threads import in_threads
 from jaxsched.toolbox._arrays import (
     PyTree,
     at,
+    counted,
     indices,
     loop,
     repeat_while,
@@ -101,14 +103,13 @@ class Stream(NamedTuple):
         return type(self)(keys, codes, size, limit)
 
 
-def least_places(values: Array, counts: Array, wanted: Array, most: int) -> tuple[Array, Array]:
-    """The flat indices `[most]` of the `wanted` least `values` that count, and how many there are.
+def least_places(values: Array, wanted: Array, turns: Array) -> tuple[Array, Array]:
+    """The flat indices of the `wanted` least finite `[rows, columns]` values, and their number.
 
-    Values within a millionth of their range are taken for equal.
+    There is one for each of `turns`, which count from 0. Values within a millionth of their range
+    are taken for equal.
     """
-    values = lax.optimization_barrier(
-        jnp.where(counts, jnp.nan_to_num(values, nan=1e37).clip(-1e37, 1e37), jnp.inf)
-    )
+    values = lax.optimization_barrier(values)
     low, high = lax.reduce(
         (values.ravel(), jnp.where(values < jnp.inf, values, -jnp.inf).ravel()),
         (jnp.float32(jnp.inf), jnp.float32(-jnp.inf)),
@@ -121,9 +122,26 @@ def least_places(values: Array, counts: Array, wanted: Array, most: int) -> tupl
             jnp.where(shares < 1, jnp.minimum(low + (high - low) * shares, high), high)
         )
         under = (values.ravel() < cuts[1:-1, None]).sum(1, dtype=jnp.int32)
-        low, high = window(cuts, (under <= wanted).sum(dtype=jnp.int32), 2)
-    sure, close = (values < low).ravel(), ((values >= low) & (values <= high)).ravel()
-    turns = jnp.stack([sure, close]).cumsum(1, dtype=jnp.int32)
-    places = jnp.where(sure, turns[0], jnp.where(close, turns[0][-1] + turns[1], most + 1)) - 1
-    found = jnp.zeros(most, jnp.int32).at[places].set(indices(len(places)), mode="drop")
-    return found, jnp.minimum(turns[0][-1] + turns[1][-1], wanted)
+        low, high = bounds = window(cuts, (under <= wanted).sum(dtype=jnp.int32), 2)
+    # The values that are surely among the least come first, row by row, and then the close ones.
+    counts = counted(*(_is_taken(values, bounds, close) for close in (False, True)))
+    ends = jnp.concatenate(counts).cumsum(dtype=jnp.int32)
+    places = in_threads("survivors", _place_of)((values, bounds, ends), turns)
+    return places, jnp.minimum(ends[-1], wanted)
+
+
+def _is_taken(values: Array, bounds: Array, close: Array | bool) -> Array:
+    low, high = bounds
+    return jnp.where(close, (values >= low) & (values <= high), values < low)
+
+
+def _place_of(data: tuple[Array, ...], turn: Array) -> Array:
+    values, bounds, ends = data
+    group = jnp.int32(0)  # Its bits are found one by one: it is the first that ends after `turn`.
+    for bit in reversed(range(len(ends).bit_length())):
+        group += jnp.where(at(ends, group + 2**bit - 1) <= turn, 2**bit, 0)
+    row, is_close = group % len(values), group >= len(values)
+    # Counted from the row's end, this is the value that is so many before the group's last.
+    later = lax.cumsum(_is_taken(at(values, row), bounds, is_close).astype(jnp.int32), reverse=True)
+    column = (later >= at(ends, group) - turn).sum(dtype=jnp.int32) - 1
+    return jnp.where(turn < ends[-1], row * values.shape[1] + column, 0)

@@ -69,8 +69,8 @@ def reinsertion_costs(
         k, job, times = position
         absent = sources.astype(tables.dtype) == k.astype(tables.dtype)
         keep = functools.partial(jnp.where, absent | (k >= length))
-        times = tables.times_of(job) if times is None else list(times)
-        return jax.tree.map(keep, side, grown(side, job, times, back))
+        own = tables.times_of(job) if times is None else list(times)
+        return jax.tree.map(keep, side, grown(side, job, own, back))
 
     def backward(side: _Side, position: _Position) -> tuple[_Side, _Tails]:
         side = passed(side, position, back=True)

@@ -18,7 +18,8 @@ from jaxsched.core._algorithm import Sizes
 from jaxsched.core._population import score
 from jaxsched.core._problem import Problem, work_of
 from jaxsched.core._state import State
-from jaxsched.devices._tiles import row_by_row
+from jaxsched.devices._forms import by_platform
+from jaxsched.devices._tiles import over_rows
 from jaxsched.sampling import _random
 from jaxsched.shops._forms._variants import Front, Tables, Variant
 from jaxsched.shops._objectives import Dates, term_of
@@ -78,7 +79,8 @@ class PrefixWalk(Walk):
         """Each chain's last order and its best."""
         tables = self.tables or Tables.of(Timing(self.times), "buffered", self.per_word)
         chain = functools.partial(_chain, self.objective, rounds, width)
-        return row_by_row(chain, Variant(tables, self.dates), (chains, costs))
+        cpu, wide = functools.partial(over_rows, chain), jax.vmap(chain, (None, 0))
+        return by_platform(cpu, wide, Variant(tables, self.dates), (chains, costs))
 
 
 def _source(place: Array, first: Array, last: Array, kind: Array) -> Array:

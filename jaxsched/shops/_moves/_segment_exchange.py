@@ -6,6 +6,7 @@ three delays leave and three come. Two of those that come are drawn from lists o
 
 import dataclasses
 import functools
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,9 @@ from jaxsched.algorithms._walks import Chains, Gear, Walk, arrived
 from jaxsched.core._algorithm import Sizes
 from jaxsched.core._problem import Problem
 from jaxsched.core._state import State
-from jaxsched.devices._tiles import row_by_row
+from jaxsched.devices._forms import by_platform
+from jaxsched.devices._tiles import over_rows
+from jaxsched.devices.codegen._threads import in_threads
 from jaxsched.sampling import _random
 from jaxsched.shops._forms._variants import Tables
 from jaxsched.toolbox._arrays import at, indices, inverse, loop, pad, take
@@ -75,7 +78,9 @@ class SegmentExchange(Walk):
         )
         tours = jax.vmap(lambda order: pad(order, 0, 1, size - 1))(state.population)
         rows = Chains.of(key, tours, temperature), inverse(tours)
-        tours, ends = row_by_row(chain, (self._delays(), state.own.pushes), rows)
+        cpu = functools.partial(over_rows, functools.partial(chain, True))
+        wide = jax.vmap(functools.partial(chain, False), (None, 0))
+        tours, ends = by_platform(cpu, wide, (self._delays(), state.own.pushes), rows)
         opened = jax.vmap(lambda tour, end: take(tour, (end + 1 + indices(size - 1)) % size))
         return arrived(state, problem, opened(tours, ends))
 
@@ -84,49 +89,67 @@ class SegmentExchange(Walk):
         return self.tables.setups.words.reshape(self.tables.jobs + 1, -1)
 
 
-def _chain(
-    rounds: int, width: int, shared: tuple[Array, Array], row: tuple[Chains, Array]
-) -> tuple[Array, Array]:
-    (delays, near), ((tour, seed, temperature), places) = shared, row
-    size, count = near.shape
+class _Round(NamedTuple):
+    delays: Array
+    near: Array
+    chain: Chains
+    places: Array  # Of each stop in the tour.
+    number: Array
+
+
+def _wrapped(place: Array, size: int) -> Array:
+    return jnp.where(place < 0, place + size, jnp.where(place >= size, place - size, place))
+
+
+def _moves(width: int, now: _Round, lanes: Array) -> tuple[Array, ...]:
+    """For one lane or many: by how much its move is too bad to accept, and where that cuts the tour."""
+    (delays, near, (tour, seed, temperature), places, number), (size, count) = now, now.near.shape
 
     def delay(first: Array, second: Array) -> Array:
         return take(delays.ravel(), first * size + second)
-
-    def wrapped(place: Array) -> Array:
-        return jnp.where(place < 0, place + size, jnp.where(place >= size, place - size, place))
 
     def neighbour(stop: Array, word: Array) -> Array:
         # Near ones come more often: the rank is the cube of a uniform number.
         share = (word & 1023).astype(jnp.int32)
         return take(near.ravel(), stop * count + ((share**3 >> 15) * count >> 15))
 
+    picks, luck = (_random.draw(seed, (2 * number + half) * width + lanes) for half in (0, 1))
+    cut = _random.to_range(luck << 16, size)
+    a, a_next = take(tour, cut), take(tour, _wrapped(cut + 1, size))
+    b_next = neighbour(a, picks)
+    b = take(tour, _wrapped(take(places, b_next) - 1, size))
+    c_next = neighbour(b, picks >> 10)
+    c = take(tour, _wrapped(take(places, c_next) - 1, size))
+    # Counted from a', the first segment ends before `middle` and the second before `end`.
+    middle, end = (_wrapped(take(places, x) - cut - 1, size) for x in (b_next, c_next))
+    rise = delay(a, b_next) - delay(a, a_next) + (delay(b, c_next) - delay(b, b_next))
+    rise = (rise + (delay(c, a_next) - delay(c, c_next))).astype(jnp.float32)
+    excess = rise - temperature * _random.to_exponential(luck)
+    return jnp.where((middle > 0) & (end > middle), excess, jnp.inf), cut, middle, end
+
+
+def _chain(
+    rounds: int, width: int, on_cpu: bool, shared: tuple[Array, Array], row: tuple[Chains, Array]
+) -> tuple[Array, Array]:
+    (chain, places), size, moves = row, len(shared[0]), functools.partial(_moves, width)
+    each_move = moves if on_cpu else in_threads("segment exchange", moves, moves)
+    # A GPU would make these again in each round.
+    lanes = indices(width) if on_cpu else lax.optimization_barrier(indices(width))
+
     def one_round(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         tour, places = state
-        words = _random.draw(seed, number * (2 * width) + indices(2 * width))
-        picks, luck = words[:width], words[width:]
-        cut = _random.to_range(luck << 16, size)
-        a, a_next = take(tour, cut), take(tour, wrapped(cut + 1))
-        b_next = neighbour(a, picks)
-        b = take(tour, wrapped(take(places, b_next) - 1))
-        c_next = neighbour(b, picks >> 10)
-        c = take(tour, wrapped(take(places, c_next) - 1))
-        # Counted from a', the first segment ends before `middle` and the second before `end`.
-        middle, end = (wrapped(take(places, x) - cut - 1) for x in (b_next, c_next))
-        rise = delay(a, b_next) - delay(a, a_next) + (delay(b, c_next) - delay(b, b_next))
-        rise = (rise + (delay(c, a_next) - delay(c, c_next))).astype(jnp.float32)
-        excess = rise - temperature * _random.to_exponential(luck)
-        excess = jnp.where((middle > 0) & (end > middle), excess, jnp.inf)
-        best = excess.argmin()
-        start, middle, end = wrapped(at(cut, best) + 1), at(middle, best), at(end, best)
-        end = jnp.where(at(excess, best) <= 0, end, 0)
+        now = _Round(*shared, chain._replace(members=tour), places, number)
+        found = each_move(now, lanes)
+        excess, cut, middle, end = (at(x, found[0].argmin()) for x in found)
+        start, end = _wrapped(cut + 1, size), jnp.where(excess <= 0, end, 0)
 
         def rotated(place: Array, by: Array) -> Array:
-            offset = wrapped(place - start)
+            offset = _wrapped(place - start, size)
             moved = jnp.where(offset + by >= end, offset + by - end, offset + by)
-            return jnp.where(offset < end, wrapped(start + moved), place)
+            return jnp.where(offset < end, _wrapped(start + moved, size), place)
 
         return take(tour, rotated(indices(size), middle)), rotated(places, end - middle)
 
-    tour, places = loop(rounds, one_round, (tour, places))
+    # Unrolled rounds share their counter, and a GPU need not copy the carry between them.
+    tour, places = loop(rounds, one_round, (chain.members, places), unroll=1 if on_cpu else 8)
     return tour, places[-1]

@@ -62,9 +62,10 @@ def assert_as_in_jax(capfd, function, *rows, rtol=0):
     assert "runtime error" not in (report := capfd.readouterr().err), report
     expected = jax.jit(lambda *rows: jax.lax.map(lambda row: function(*row), rows))(*rows)
     expected = list(map(np.array, jax.tree.leaves(expected)))
-    # XLA's own fusions miscompile a few of the random programs. JAX without `jit` then decides.
+    # XLA's own fusions miscompile some of the random programs, such as an update that reads the array
+    # it overlaps. JAX without `jit` then decides.
     differs = (x != y for x, y in zip(found, expected, strict=False) if x.dtype.kind != "f")
-    for row in sorted({row for x in differs for row in np.nonzero(x)[0]})[:20]:
+    for row in sorted({row for x in differs for row in np.nonzero(x)[0]}):
         with jax.disable_jit():
             results = jax.tree.leaves(function(*(jax.numpy.asarray(x[row]) for x in rows)))
         for array, result in zip(expected, results, strict=True):

@@ -77,8 +77,8 @@ def test_the_sanitizer_sees_an_index_that_is_not_clamped(capfd, monkeypatch):
     from jaxsched.devices.codegen import _kernel
 
     monkeypatch.setattr(_kernel, "_PRELUDE", _kernel._PRELUDE + "#define clamped(a, last) (a)\n")
-    with pytest.raises(AssertionError, match="index 3 out of bounds"):
-        assert_as_in_jax(capfd, lambda x, i: x[i], np.ones((2, 3), np.int32), np.int32([3, 0]))
+    with pytest.raises(AssertionError, match="index 9 out of bounds"):
+        assert_as_in_jax(capfd, lambda x, i: x[i], np.ones((2, 9), np.int32), np.int32([9, 0]))
 
 
 @pytest.mark.parametrize(
@@ -86,7 +86,7 @@ def test_the_sanitizer_sees_an_index_that_is_not_clamped(capfd, monkeypatch):
     [
         (lambda x: lax.erf(x), "lacks the primitive erf"),
         (lambda x: x.astype(jnp.bfloat16), "lacks the dtype bfloat16"),
-        (lambda x: (jax.debug.print("{}", x), x)[1], "side effects"),
+        (lambda x: (jax.debug.print("{}", x), x)[1], "lacks the primitive debug_"),
         (lambda x: x.at[0].apply(jnp.sin), "scatter that applies"),
         (lambda x: x**-2, "the power -2"),
         (lambda x: lax.bitcast_convert_type(x, np.uint8), "another width"),

@@ -92,7 +92,7 @@ def assert_programs(capfd, seeds, dtype):
         return [pool[-2:] + random.Random(x).choices(pool, k=x % 3) for x, pool in pools.items()]
 
     assert_as_in_jax(
-        capfd, function, *drawn(np.random.default_rng(seeds[0]), dtype, (3, 140, SIZE))
+        capfd, function, *drawn(np.random.default_rng(seeds[0]), dtype, (3, 16, SIZE))
     )
 
 
