@@ -15,6 +15,8 @@ from jaxsched.projects._generator import random_network
 from jaxsched.search._defaults import default_search
 from jaxsched.search._record import Record
 from jaxsched.search._stop import StopRules
+from jaxsched.shops._forms import _diagonals
+from jaxsched.shops._recurrence import operate
 from jaxsched.studies._batch import Start, first_states, later_states
 
 ROWS = 16_384
@@ -96,104 +98,107 @@ def cases() -> list[Case]:
     extras |= {"setups": _setups(10), "speeds": [[1, 1, 1.5, 2]] * 10, "assign": "earliest_end"}
     ruled = functools.partial(js.FlowLine, line.times, line.machines, **extras)
     default_steps = {
-        "shop 100x20": 4000,
-        "flow time": 2500,
-        "tardiness": 2500,
-        "set-ups": 12_000,
-        "blocking": 10_500,
-        "no waiting": 1000,
-        "line by order": 1400,
-        "line by arrival": 2600,
-        "tour of 100": 400,
+        "shop 100x20": 1400,
+        "flow time": 1200,
+        "tardiness": 1200,
+        "set-ups": 1400,
+        "blocking": 1400,
+        "no waiting": 394,
+        "line by order": 200,
+        "line by arrival": 200,
+        "tour of 100": 200,
         "project of 120": 1100,
         "project of 3,000": 2000,
-        "120 within capacities": 1100,
+        "120 within capacities": 30,
         "resource shop 20x5": 1050,
         "foundry 200x16": 1650,
     }
-    allowed: dict[str, Any] = {"resource shop 20x5": {"round_trips": 2, "spilled_bytes": 256}}
+    allowed: dict[str, Any] = {
+        "resource shop 20x5": {"round_trips": 2, "spilled_bytes": 256},
+        "120 within capacities": {"spilled_bytes": 256},
+    }
+    stacked = np.stack([table] * 16)
     return [
-        Case("with an array in its carry", _kernel(_job_shop, shop), 3),
-        Case("a batch of 16 instances", _kernel(_batch, shop, 1024, np.stack([table] * 16)), 3),
+        Case("makespan 100x20", _kernel(kernels.makespan, shop), 3, megabytes=10, is_lean=True),
+        Case("with known times", _costs(shop), 3, megabytes=10, is_lean=True),
+        Case("in the wide form", _kernel(_wide_makespan, shop), 700),
+        Case("written with `scan_orders`", _kernel(makespan_by_scan_orders, shop), 3, is_lean=True),
+        Case("a user's job shop, with arrays in its carry", _kernel(_job_shop, shop), 3),
+        Case("one order", _kernel(kernels.makespan, shop, 1), 3),
+        Case("1,048,576 orders", _kernel(kernels.makespan, shop, 2**20), 3, is_lean=True),
+        Case("16 instances of 1,024 orders", _kernel(_batch, shop, 1024, stacked), 3),
+        Case("103 jobs", _costs(js.FlowShop(times(103, 20))), 3, is_lean=True),
+        Case("flow time", _costs(named["flow time"]), 3, is_lean=True),
+        Case("tardiness, floats", _costs(floats), 3, is_lean=True),
+        Case("makespan 800x60", _costs(js.FlowShop(times(800, 60))), 3),
+        *(Case(name, _costs(named[name]), 3) for name in ("set-ups", "blocking", "no waiting")),
+        Case(
+            "no waiting, release dates",
+            _costs(js.FlowShop(table, flow="no_wait", release=table[:, 0])),
+            3,
+        ),
+        Case("blocking, set-ups, release dates, weights", _costs(everything), 3),
+        Case("`flow_shop`, blocking", _kernel(blocked, shop), 3),
+        Case("completion times 100x20", _kernel(kernels.completion_times, shop), 3),
+        Case("insertions", _kernel(insertions, shop), 3),
+        Case("critical positions", _kernel(kernels.critical_positions, shop), 3),
+        Case("critical path", _kernel(kernels.critical_path, shop), 3),
+        Case("line, 100 jobs, 10 stages of 4", _costs(line), 3, is_lean=True),
+        Case("by arrival", _costs(named["line by arrival"]), 3),
+        Case("by arrival, times not known to be positive", _kernel(by_arrival, line), 3),
+        Case("with set-ups, release dates and speeds", _costs(ruled()), 3),
+        Case("with those, by arrival", _costs(ruled(dispatch="arrival")), 3),
+        Case("project of 120, 4 resources", _costs(named["project of 120"]), 3),
+        Case("serial scheme, 120 activities", _costs(limited), 3, spilled_bytes=256),
         Case(
             "with the project as an argument",
             _kernel(js.ConstrainedProject.evaluate, limited, ROWS, _unprepared()),
             10,
         ),
-        Case("of a shop with known times", _costs(shop), 3),
-        Case("makespan 100x20", _kernel(kernels.makespan, shop), 50, megabytes=100),
-        Case("written with `scan_orders`", _kernel(makespan_by_scan_orders, shop), 60),
-        Case("one order", _kernel(kernels.makespan, shop, 1), 130),
-        Case("1,024 orders", _kernel(kernels.makespan, shop, 1024), 50),
-        Case("1,048,576 orders", _kernel(kernels.makespan, shop, 2**20), 50, megabytes=4500),
-        Case("103 jobs", _costs(js.FlowShop(times(103, 20))), 50, megabytes=100),
-        Case("flow time", _costs(named["flow time"]), 50, megabytes=100),
-        Case("tardiness, floats", _costs(floats), 50, megabytes=100),
-        Case("makespan 800x60", _costs(js.FlowShop(times(800, 60))), 500),
-        *(Case(name, _costs(named[name]), 100) for name in ("set-ups", "blocking", "no waiting")),
-        Case(
-            "no waiting, release dates",
-            _costs(js.FlowShop(table, flow="no_wait", release=table[:, 0])),
-            50,
-        ),
-        Case("blocking, set-ups, release dates, weights", _costs(everything), 100),
-        Case("`flow_shop`, blocking", _kernel(blocked, shop), 100),
-        Case("completion times 100x20", _kernel(kernels.completion_times, shop), 80),
-        Case("insertions", _kernel(insertions, shop), 100),
-        Case("critical positions", _kernel(kernels.critical_positions, shop), 100),
-        Case("critical path", _kernel(kernels.critical_path, shop), 110),
-        Case("line, 100 jobs, 10 stages of 4", _costs(line), 80),
-        Case("by arrival", _costs(named["line by arrival"]), 160),
-        Case("by arrival, times not known to be positive", _kernel(by_arrival, line), 300),
-        Case("with set-ups, release dates and speeds", _costs(ruled()), 200),
-        Case("with those, by arrival", _costs(ruled(dispatch="arrival")), 1500),
-        Case("project of 120, 4 resources", _costs(named["project of 120"]), 10),
-        Case("serial scheme, 120 activities", _costs(named["120 within capacities"]), 500),
-        Case("with releases and latest ends", _costs(dated), 1400),
+        Case("with releases and latest ends", _costs(dated), 12, spilled_bytes=256),
         Case("`allocate` 20x5, one step", _costs(named["resource shop 20x5"]), 650, 2),
-        Case("makespan 100x20, with `lengths`", _kernel(partial, shop), 70),
+        Case("makespan 100x20, with `lengths`", _kernel(partial, shop), 7),
         Case("`next_front`, every job after 1,024 fronts", _kernel(fronts, shop, 1024), 25),
         Case(
             "4,096 orders in 1,000 scenarios, 100x20",
             _costs(_uncertain(shop, 1000), 4096),
-            100,
+            6,
             peak_megabytes=1000,
         ),
         Case(
             "their CVaR, with set-ups",
             _costs(_uncertain(named["set-ups"], 1000, measure="cvar"), 4096),
-            190,
+            8,
             peak_megabytes=1000,
         ),
-        Case("line by order, 256 orders in 256 scenarios", _costs(_uncertain(line, 256), 256), 100),
+        Case("line by order, 256 orders in 256 scenarios", _costs(_uncertain(line, 256), 256), 6),
         Case(
-            "parallel scheme, 64 orders in 256 scenarios",
-            _costs(_uncertain(limited, 256), 64),
-            1500,
+            "parallel scheme, 64 orders in 256 scenarios", _costs(_uncertain(limited, 256), 64), 10
         ),
         Case("without capacities, 16,384 scenarios", _costs(_uncertain(unlimited, ROWS), 1), 150),
-        Case("step of the default, 256 scenarios at 100x20", _step(_uncertain(shop, 256)), 850),
-        Case("step of `GA(16384)`", _step(shop, js.GA(ROWS)), 90),
-        Case("step of `DE(16384)`", _step(shop, js.DE(ROWS)), 90),
-        Case("step of `Evol1()`", _step(shop, js.Evol1()), 160, spilled_bytes=16),
-        Case("step of `GA.recommended(16384)`", _step(shop, js.GA.recommended(ROWS)), 60),
-        Case("step of `DE.recommended(16384)`", _step(shop, js.DE.recommended(ROWS)), 60),
+        Case("step of the default, 256 scenarios at 100x20", _step(_uncertain(shop, 256)), 240),
+        Case("random orders", lambda _: (lambda key: shop.sample(key, ROWS), jax.random.key(0)), 5),
+        Case("step of `GA(16384)`", _step(shop, js.GA(ROWS)), 30),
+        Case("step of `DE(16384)`", _step(shop, js.DE(ROWS)), 20),
+        Case("step of `Evol1()`", _step(shop, js.Evol1()), 85, spilled_bytes=16),
+        Case("step of `GA.recommended(16384)`", _step(shop, js.GA.recommended(ROWS)), 35),
+        Case("step of `DE.recommended(16384)`", _step(shop, js.DE.recommended(ROWS)), 30),
         Case(
             "step of `Evol1.recommended(16384)`",
             _step(shop, js.Evol1.recommended(ROWS)),
-            200,
+            140,
             spilled_bytes=16,
         ),
-        Case("makespan and flow time 100x20", _costs(pair), 40),
+        Case("makespan and flow time 100x20", _costs(pair), 3),
         Case("`pareto_ranks`, 16,384 points of two objectives", _ranks(2), 300),
-        Case("step of `NSGA2(4096)`", _step(pair, js.NSGA2(4096)), 300),
+        Case("step of `NSGA2(4096)`", _step(pair, js.NSGA2(4096)), 270),
         Case("step of `NSGA2(65536)`", _step(pair, js.NSGA2(65536)), 2800),
-        Case("step of `NSGA2(4096)`, five objectives", _step(five, js.NSGA2(4096)), 400),
-        Case("step of the default, two objectives", _step(pair), 300),
+        Case("step of `NSGA2(4096)`, five objectives", _step(five, js.NSGA2(4096)), 370),
+        Case("step of the default, two objectives", _step(pair), 200),
         Case("`diversity`", _diversity(shop), 6),
-        Case("step and row of a study, 64 runs of `GA(256)`", _study(shop, js.GA(256), 64), 110, 4),
-        Case("step of `BeamSearch()`", _step(shop, sized(js.BeamSearch(), shop, cpu=False)), 2100),
-        Case("beam start of the default, shop 100x20", _start(shop), 5800),
+        Case("step and row of a study, 64 runs of `GA(256)`", _study(shop, js.GA(256), 64), 70, 4),
+        Case("step of `BeamSearch()`", _step(shop, sized(js.BeamSearch(), shop, cpu=False)), 1100),
+        Case("beam start of the default, shop 100x20", _start(shop), 3800),
         *(
             Case(f"step of the default, {name}", _step(named[name]), most, **allowed.get(name, {}))
             for name, most in default_steps.items()
@@ -220,6 +225,12 @@ def _job_shop(times: jax.Array, orders: jax.Array) -> jax.Array:
 
     idle = tuple(np.zeros(n, np.int32) for n in (20, 10, 10))
     return js.kernels.scan_orders(step, idle, times, orders)[1].max(-1)
+
+
+def _wide_makespan(times: jax.Array, orders: jax.Array) -> jax.Array:
+    """What serves where no kernel can be generated."""
+    idle = jax.numpy.zeros((times.shape[1], len(orders)), times.dtype)
+    return _diagonals.last_ends(operate, idle, times, orders)[-1]
 
 
 def _batch(times: jax.Array, orders: jax.Array) -> jax.Array:

@@ -14,7 +14,7 @@ def test_programs_are_compiled_counted_and_timed_on_the_device_at_hand():
         "from bench.gpu import __main__ as census; "
         "census._target.has_gpu = lambda: True; census.main()"
     )
-    names = ["1,024 orders", "step of `Evol1()`"]
+    names = ["one order", "step of `Evol1()`"]
     command = [sys.executable, "-c", code, "--only", *names]
     lines = subprocess.check_output(command, cwd=ROOT, text=True).splitlines()
     heads, _, *rows = (line.strip("| ").split(" | ") for line in lines if line.startswith("|"))

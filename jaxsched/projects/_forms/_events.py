@@ -99,7 +99,10 @@ def _side_by_side(network: PackedNetwork, rows: Priorities) -> Array:
             )
             until, short = pad(times[1:], 0, 1, FAR), network.is_short(room, need).any(0)
             # For each event: the earliest start that meets no shortage up to there.
-            opens = jnp.maximum(lax.cummax(jnp.where(short, until, 0)), take(starts, activity))
+            opens = jnp.maximum(
+                lax.associative_scan(jnp.maximum, jnp.where(short, until, 0)),
+                take(starts, activity),
+            )
             start = jnp.where(until - opens >= duration, opens, FAR).min()
             for time in (start, start + duration)[1 - splits :]:
                 before, kept = pad(times[:-1], 1, 0), times <= time

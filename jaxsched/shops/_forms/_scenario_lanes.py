@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.devices._forms import Form, by_platform
+from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import over_rows
 from jaxsched.devices.codegen._threads import in_threads
 from jaxsched.shops._forms._variants import UNROLL, Front, advance
@@ -59,20 +59,22 @@ def _in_tiles(scenarios: Array) -> Array:
 def outcomes(shop: Lanes, orders: Array) -> Array:
     """`[P, scenarios]` costs."""
 
-    def for_each_order(form: Form, shop: Lanes, orders: Array) -> Array:
+    def gpu(shop: Lanes, orders: Array) -> Array:
+        form = in_threads(
+            "scenarios", _in_scenario, lambda x, _: _side_by_side(x[0], x[1][None])[0]
+        )
         return jax.vmap(lambda order: form((shop, order), indices(shop.count)))(orders)
 
-    scenarios = jax.vmap(functools.partial(_in_scenario, 0), (None, 0))
-    threads = in_threads("scenarios", functools.partial(_in_scenario, UNROLL), scenarios)
-    wide, gpu = (functools.partial(for_each_order, form) for form in (scenarios, threads))
-    return by_platform(_in_turn, wide, shop, orders, gpu, paths=True)
+    return by_platform(_in_turn, _side_by_side, shop, orders, gpu, paths=True)
 
 
-def _first(shop: Lanes, free: Front, shape: tuple[int, ...]) -> _Progress:
+def _first(
+    shop: Lanes, free: Front, shape: tuple[int, ...], orders: tuple[int, ...] = ()
+) -> _Progress:
     total = running_total(shop.objective, shop.dates, shop.times.dtype)[1]
     return _Progress(
         free,
-        None if shop.setups is None else jnp.int32(shop.times.shape[1]),
+        None if shop.setups is None else jnp.full(orders, shop.times.shape[1], jnp.int32),
         None if shop.objective == "makespan" else jnp.broadcast_to(costs_of(total), shape),
     )
 
@@ -120,35 +122,50 @@ def _in_turn(shop: Lanes, orders: Array) -> Array:
     """Every order in the first tile, then every order in the second, and so on."""
     (tiles, jobs, machines, lanes), count = shop.times.shape, len(orders)
 
-    def as_front(rows: Array) -> Front:
-        return list(rows) if machines <= UNROLL else rows
-
     def one(data: tuple[Lanes, Array], pair: Array) -> Array:
         shop, orders = data
         table, (tile, row) = shop.times.reshape(-1, machines, lanes), jnp.divmod(pair, count)
 
         def position(k: Array, done: _Progress) -> _Progress:
             job = at(orders.ravel(), row * jobs + k)
-            return _after(shop, done, job, as_front(at(table, tile * jobs + job)))
+            return _after(shop, done, job, _as_front(at(table, tile * jobs + job)))
 
-        free = as_front(jnp.zeros((machines, lanes), table.dtype))
+        free = _as_front(jnp.zeros((machines, lanes), table.dtype))
         return _cost(loop(jobs, position, _first(shop, free, (lanes,))))
 
     costs = over_rows(one, (shop, orders), indices(tiles * count))
-    return costs.reshape(tiles, count, lanes).swapaxes(0, 1).reshape(count, -1)[:, : shop.count]
+    return _by_order(shop, costs.reshape(tiles, count, lanes))
 
 
-def _in_scenario(unroll: int, data: tuple[Lanes, Array], scenario: Array) -> Array:
-    """One order's cost. On a GPU the threads of a warp have one order, and read adjacent times."""
+def _in_scenario(data: tuple[Lanes, Array], scenario: Array) -> Array:
+    """One order's cost. The threads of a warp have one order, and read adjacent times."""
     (shop, order), (_, _, machines, lanes) = data, data[0].times.shape
-    (tile, lane), as_front = (
-        jnp.divmod(scenario, lanes),
-        list if machines <= unroll else jnp.asarray,
-    )
+    tile, lane = jnp.divmod(scenario, lanes)
 
     def position(done: _Progress, job: Array) -> tuple[_Progress, None]:
         times = take(shop.times, (tile, job, indices(machines), lane))
-        return _after(shop, done, job, as_front(times)), None
+        return _after(shop, done, job, _as_front(times)), None
 
-    free = as_front(jnp.zeros(machines, shop.times.dtype))
-    return _cost(scan(position, _first(shop, free, ()), order)[0])
+    first = _first(shop, _as_front(jnp.zeros(machines, shop.times.dtype)), ())
+    return _cost(scan(position, first, order)[0])
+
+
+def _side_by_side(shop: Lanes, orders: Array) -> Array:
+    (tiles, _, machines, lanes), count = shop.times.shape, len(orders)
+
+    def position(done: _Progress, jobs: Array) -> tuple[_Progress, None]:
+        times = jax.vmap(take, (0, None))(shop.times, jobs).transpose(2, 0, 1, 3)
+        return _after(shop, done, jobs[:, None], times), None
+
+    free = jnp.zeros((machines, tiles, count, lanes), shop.times.dtype)
+    first = _first(shop, free, free.shape[1:], (count, 1))
+    return _by_order(shop, _cost(scan(position, first, orders.T)[0]))
+
+
+def _as_front(rows: Array) -> Front:
+    return list(rows) if len(rows) <= UNROLL else rows
+
+
+def _by_order(shop: Lanes, costs: Array) -> Array:
+    """From `[tiles, P, lanes]`."""
+    return costs.swapaxes(0, 1).reshape(costs.shape[1], -1)[:, : shop.count]

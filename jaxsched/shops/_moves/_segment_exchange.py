@@ -102,7 +102,7 @@ def _wrapped(place: Array, size: int) -> Array:
 
 
 def _moves(width: int, now: _Round, lanes: Array) -> tuple[Array, ...]:
-    """For one lane or many: by how much its move is too bad to accept, and where that cuts the tour."""
+    """For one lane or many: by how much its move is too bad to accept, and where its segments lie."""
     (delays, near, (tour, seed, temperature), places, number), (size, count) = now, now.near.shape
 
     def delay(first: Array, second: Array) -> Array:
@@ -113,7 +113,7 @@ def _moves(width: int, now: _Round, lanes: Array) -> tuple[Array, ...]:
         share = (word & 1023).astype(jnp.int32)
         return take(near.ravel(), stop * count + ((share**3 >> 15) * count >> 15))
 
-    picks, luck = (_random.draw(seed, (2 * number + half) * width + lanes) for half in (0, 1))
+    picks, luck = _random.draw(seed, number * (2 * width) + jnp.stack([lanes, width + lanes]))
     cut = _random.to_range(luck << 16, size)
     a, a_next = take(tour, cut), take(tour, _wrapped(cut + 1, size))
     b_next = neighbour(a, picks)
@@ -131,17 +131,30 @@ def _moves(width: int, now: _Round, lanes: Array) -> tuple[Array, ...]:
 def _chain(
     rounds: int, width: int, on_cpu: bool, shared: tuple[Array, Array], row: tuple[Chains, Array]
 ) -> tuple[Array, Array]:
-    (chain, places), size, moves = row, len(shared[0]), functools.partial(_moves, width)
-    each_move = moves if on_cpu else in_threads("segment exchange", moves, moves)
+    (chain, places), size = row, len(shared[0])
     # A GPU would make these again in each round.
     lanes = indices(width) if on_cpu else lax.optimization_barrier(indices(width))
 
+    def segments(excess: Array, cut: Array, middle: Array, end: Array) -> list[Array]:
+        return [_wrapped(cut + 1, size), middle, jnp.where(excess <= 0, end, 0)]
+
+    def rated(now: _Round, lanes: Array) -> tuple[Array, Array]:
+        """With each lane's segments in one array, from which a GPU picks in one launch."""
+        moves = _moves(width, now, lanes)
+        return moves[0], jnp.stack(segments(*moves), -1)
+
+    def best_segments(now: _Round) -> list[Array]:
+        if on_cpu:
+            moves = _moves(width, now, lanes)
+            return segments(*(at(x, moves[0].argmin()) for x in moves))
+        excess, every = in_threads("segment exchange", rated, rated)(now, lanes)
+        return list(at(every, excess.argmin()))
+
     def one_round(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         tour, places = state
-        now = _Round(*shared, chain._replace(members=tour), places, number)
-        found = each_move(now, lanes)
-        excess, cut, middle, end = (at(x, found[0].argmin()) for x in found)
-        start, end = _wrapped(cut + 1, size), jnp.where(excess <= 0, end, 0)
+        start, middle, end = best_segments(
+            _Round(*shared, chain._replace(members=tour), places, number)
+        )
 
         def rotated(place: Array, by: Array) -> Array:
             offset = _wrapped(place - start, size)
@@ -151,5 +164,5 @@ def _chain(
         return take(tour, rotated(indices(size), middle)), rotated(places, end - middle)
 
     # Unrolled rounds share their counter, and a GPU need not copy the carry between them.
-    tour, places = loop(rounds, one_round, (chain.members, places), unroll=1 if on_cpu else 8)
+    tour, places = loop(rounds, one_round, (chain.members, places), unroll=1 if on_cpu else 4)
     return tour, places[-1]

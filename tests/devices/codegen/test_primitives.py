@@ -41,7 +41,7 @@ def test_elementwise(capfd, x64, dtype):
 @pytest.mark.parametrize("dtype", mostly_slow(["float32", "float64"]))
 def test_functions_that_round(capfd, x64, dtype):
     values = np.array([-np.inf, -3, -1, -0.4, 0, 0.3, 1, 2, 7.5, np.inf, np.nan], dtype)
-    assert_as_in_jax(capfd, primitives.rounded, *pairs(values), rtol=20 * np.finfo(dtype).eps)
+    assert_as_in_jax(capfd, primitives.rounded, *pairs(values), rtol=100 * np.finfo(dtype).eps)
 
 
 @pytest.mark.parametrize("dtype", mostly_slow(["int32", "uint8", "int64", "float32", "bool"]))

@@ -91,9 +91,7 @@ def assert_programs(capfd, seeds, dtype):
         pools = {x: program(x, [lax.cumsum(y) if x % 2 else y for y in arrays], 2) for x in seeds}
         return [pool[-2:] + random.Random(x).choices(pool, k=x % 3) for x, pool in pools.items()]
 
-    assert_as_in_jax(
-        capfd, function, *drawn(np.random.default_rng(seeds[0]), dtype, (3, 16, SIZE))
-    )
+    assert_as_in_jax(capfd, function, *drawn(np.random.default_rng(seeds[0]), dtype, (3, 16, SIZE)))
 
 
 @pytest.mark.parametrize(
