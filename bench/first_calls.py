@@ -54,8 +54,8 @@ def census(name: str) -> Measure:
             r"(?m)^\| (?!program|---).*", python(tree, "-m", "bench.gpu", "--only", name)
         )
         assert line is not None
-        *_, seconds, model = line[0].strip("| ").split(" | ")
-        return {"seconds": float(seconds), "model ms": float(model)}
+        _, launches, _, _, seconds, *_ = line[0].strip("| ").split(" | ")
+        return {"seconds": float(seconds), "launches": int(launches.replace(",", ""))}
 
     return measure
 
