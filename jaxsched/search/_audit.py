@@ -1,5 +1,6 @@
 """Checking what a search is about to report: is it valid, and does it cost what the search says?"""
 
+import warnings
 from typing import NoReturn
 
 import jax.numpy as jnp
@@ -75,20 +76,18 @@ def confirmed(
             _refuse_invalid(problem, algorithm, fault, is_worst(cost.flat[0]))
     # A generated kernel must not vouch for itself. A CPU has none, and keeps its compiled programs.
     may_generate = generating.value and not on_cpu(problem)
-    try:
-        with generating(generating.value and not may_generate):
-            costs = _in_blocks(problem, each) if is_many else np.asarray(problem.evaluate(rows))
-    except (RuntimeError, ValueError) as error:
-        if "KeyboardInterrupt" in str(error):  # Inside a user's `pure_callback`.
-            raise KeyboardInterrupt from None
-        raise
-    costs = without_nan(problem, costs)
-    costs = costs[..., 0] if costs.ndim > reported.ndim else costs
-    same = agree(problem, costs, reported, 0)
-    if not same.all() and costs.dtype.kind not in "iu":
-        # A sum with both signs may end near zero. Its rounding goes with the size of other costs.
-        others = np.asarray(_random_costs(prepared(problem), _random.key_from(0)))
-        same = agree(problem, costs, reported, usual_size(others))
+    with generating(generating.value and not may_generate):
+        costs, same = _scored_again(problem, rows, reported)
+    is_open = may_generate and has_own_cost(problem) and not same.all()
+    if is_open and _scored_again(problem, rows, reported)[1].all():
+        warnings.warn(
+            f"the cost of {type(problem).__name__} differs between its generated GPU kernel and the wide "
+            "form, as it may where it rounds or compares floats. The search has followed the kernel, and "
+            "the cost reported is the wide form's; with JAXSCHED_GENERATE=0 it follows that too",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        return costs
     for index in np.flatnonzero(~same):
         row = each[index * len(each) // same.size]
         causes = _suspects(problem, algorithm, (Insertion,)) + [
@@ -104,6 +103,31 @@ def confirmed(
             f"{np.array2string(row, separator=', ', max_line_width=10**6)}"
         )
     return costs
+
+
+def _scored_again(
+    problem: Problem, rows: np.ndarray, reported: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The costs, and which of them are as `reported`."""
+    try:
+        is_many = rows.ndim > len(problem.shape)
+        costs = (
+            _in_blocks(problem, rows.reshape(-1, *problem.shape))
+            if is_many
+            else np.asarray(problem.evaluate(rows))
+        )
+    except (RuntimeError, ValueError) as error:
+        if "KeyboardInterrupt" in str(error):  # Inside a user's `pure_callback`.
+            raise KeyboardInterrupt from None
+        raise
+    costs = without_nan(problem, costs)
+    costs = costs[..., 0] if costs.ndim > reported.ndim else costs
+    same = agree(problem, costs, reported, 0)
+    if not same.all() and costs.dtype.kind not in "iu":
+        # A sum with both signs may end near zero. Its rounding goes with the size of other costs.
+        others = np.asarray(_random_costs(prepared(problem), _random.key_from(0)))
+        same = agree(problem, costs, reported, usual_size(others))
+    return costs, same
 
 
 def agree(problem: Problem, costs: np.ndarray, reported: np.ndarray, scale: float) -> np.ndarray:

@@ -27,6 +27,7 @@ _SMALL = 64
 _LOCAL_BYTES = 2048
 # In characters of C: a loop is unrolled in full up to the first, or else four times up to the second.
 _UNROLLED, _BODY = 40_000, 12_000
+_IN_ALL = 10**6  # Once a kernel is this long, no further loop is unrolled in full.
 
 
 class Code:
@@ -92,7 +93,7 @@ class Code:
         with self.block(f"for (int {name} = 0; {name} < {count}; {name}++)"):
             yield name
         body = self._unrolled_length - before
-        is_short = count <= _SMALL and count * body <= _UNROLLED
+        is_short = count <= _SMALL and count * body <= _UNROLLED and before <= _IN_ALL
         copies = max(1, count if is_short else 4 if body <= _BODY else 1)
         self.lines.insert(first_line, f"#pragma unroll {copies}")
         self._unrolled_length = before + copies * body

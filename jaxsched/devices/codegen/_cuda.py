@@ -5,14 +5,38 @@ import ctypes.util
 import functools
 import re
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import jax
 import numpy as np
 from jax import Array
 
+from jaxsched.devices._forms import Result
 from jaxsched.devices.codegen._kernel import BLOCK, Source
+from jaxsched.devices.codegen._values import Unsupported
+
+_STACK_BYTES = (
+    2**29
+)  # NVRTC recurses along each chain of values, which can overflow the usual 8 MiB.
+_MOST_LOCAL_BYTES = (
+    2**13
+)  # `_code.py` cannot know which small arrays the compiler leaves in memory.
+_starting = threading.Lock()
+
+
+def in_new_thread(function: Callable[..., Result], *arguments: object) -> Result:
+    """That thread has a deep stack, and none of JAX's traces or settings of this one."""
+    with ThreadPoolExecutor(1) as pool:
+        with _starting:
+            usual = threading.stack_size(_STACK_BYTES)
+            try:
+                result = pool.submit(function, *arguments)
+            finally:
+                threading.stack_size(usual)
+        return result.result()
 
 
 @functools.cache
@@ -38,7 +62,7 @@ def compiled(text: str, product: str, *options: str) -> bytes:
     words = (ctypes.c_char_p * len(options))(*(x.encode() for x in options))
     library.nvrtcCreateProgram(ctypes.byref(program), text.encode(), None, 0, None, None)
     try:
-        if library.nvrtcCompileProgram(program, len(options), words):
+        if in_new_thread(library.nvrtcCompileProgram, program, len(options), words):
             raise RuntimeError(fetched("ProgramLog").rstrip(b"\0").decode())
         return fetched(product)
     finally:
@@ -51,6 +75,8 @@ def ptx_of(text: str) -> str:
     nvrtc().nvrtcVersion(ctypes.byref(major := ctypes.c_int()), ctypes.byref(ctypes.c_int()))
     oldest = "compute_60" if major.value < 13 else "compute_75"
     ptx = compiled(text, "PTX", f"-arch={oldest}", "--fmad=false", "-w").rstrip(b"\0").decode()
+    if (held := sum(map(int, re.findall(r"__local_depot\d+\[(\d+)", ptx)))) > _MOST_LOCAL_BYTES:
+        raise Unsupported(f"one thread would hold {held:,} bytes of local memory")
     # A driver refuses PTX that is marked as newer than itself, and all that is new in ours are some hints.
     ptx = re.sub(r'\.pragma "(?!nounroll).*', "", ptx)
     return re.sub(r"(?m)^\.version .*", f".version {major.value - 4}.0", ptx)

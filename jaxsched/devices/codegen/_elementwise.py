@@ -105,4 +105,12 @@ def _power(eqn: Equation) -> Value:
     if not 0 < exponent <= 8:
         raise Unsupported(f"the generator lacks the power {exponent}")
     times = c_function(eqn.scope.code, "mul", result.dtype)
-    return mapped(result, lambda x: functools.reduce(times, [x] * exponent), *eqn.operands)
+
+    def power(x: str) -> str:
+        """By repeated squares, so that it rounds as JAX's does."""
+        squares = [x]
+        while len(squares) < exponent.bit_length():
+            squares.append(times(squares[-1], squares[-1]))
+        return functools.reduce(times, (y for bit, y in enumerate(squares) if exponent >> bit & 1))
+
+    return mapped(result, power, *eqn.operands)

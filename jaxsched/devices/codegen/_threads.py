@@ -86,7 +86,8 @@ def _over_grid(
         source = thread.over(grid, axes)
         try:
             results = _or_warn(_cuda.launch, source, arguments) if all(grid) else wide(*arguments)
-        except Unsupported:
+        except Unsupported as cause:
+            _log.info("%s: the wide form, because %s", thread.name, cause)
             return wide(*arguments)
         _log.info(
             "%s: a generated kernel, for %s individuals", thread.name, " x ".join(map(str, grid))

@@ -3,12 +3,12 @@
 import functools
 import threading
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import numpy as np
 from jax import Array, lax
 
+from jaxsched.devices._placement import device_of
 from jaxsched.devices.codegen import _cuda
 from jaxsched.devices.codegen._kernel import Thread
 
@@ -26,9 +26,7 @@ def _fault() -> str | None:
     try:
         _cuda.nvrtc()
         if card := _card():
-            # JAX may be in the middle of a trace, but not so in another thread.
-            with ThreadPoolExecutor(1) as pool:
-                pool.submit(_try_on, card).result()
+            _cuda.in_new_thread(_try_on, card)  # This one may be in the middle of a trace.
     except Exception as error:
         found = f"generated kernels do not work here ({type(error).__name__}: {error})"
         warnings.warn(f"{found}, so jaxsched takes its slower, wide form", RuntimeWarning, 1)
@@ -37,10 +35,12 @@ def _fault() -> str | None:
 
 
 def _card() -> jax.Device | None:
+    """The default one if there is a choice, since JAX takes most of the memory of any that it uses."""
     try:
-        return jax.local_devices(backend="cuda")[0]
+        cards = jax.local_devices(backend="cuda")
     except RuntimeError:
         return None
+    return device_of() if device_of() in cards else cards[0]
 
 
 def _try_on(card: jax.Device) -> None:

@@ -27,7 +27,7 @@ def elementwise(a, b):
     results = [getattr(lax, x)(*(a, b)[: 1 if x in _UNARY.split() else 2]) for x in names]
     results += [a.astype(x) for x in DTYPES] + [lax.select(a < b, b, a)]
     if kind == "f":
-        results.append(lax.round(a, lax.RoundingMethod.TO_NEAREST_EVEN))
+        results += [lax.round(a, lax.RoundingMethod.TO_NEAREST_EVEN), a**4, a**7]
     if kind != "b":
         results += [lax.clamp(a, b, a.dtype.type(3)), lax.bitcast_convert_type(a, f"u{width}")]
     if kind in "iu":

@@ -213,3 +213,41 @@ def test_a_product_and_a_sum_are_rounded_one_by_one():
     assert "mul.rn.f32" in ptx and "add.rn.f32" in ptx and "fma" not in ptx
     with pytest.raises(RuntimeError, match="ptxas refuses"):
         host_cuda.assembled(ptx.replace("mul.rn", "mul.nonsense"), "sm_75")
+
+
+@pytest.mark.slow
+def test_a_users_cost_that_rounds_otherwise_in_its_kernel_loses_no_run():
+    def cost(data, order):
+        return js.kernels.scan_orders(lambda x, c, j: 2 * c + x[j], 0, data, order)
+
+    def off_by_one(source, arguments):
+        is_users = source.name == "jaxsched_scan_orders"
+        return (wrong_launch if is_users else host_cuda.launch)(source, arguments)
+
+    with (
+        gpu_forms(),
+        mock.patch("jax.default_backend", return_value="gpu"),
+        mock.patch.object(_cuda, "launch", off_by_one),
+        pytest.warns(RuntimeWarning, match="differs between its generated GPU kernel"),
+    ):
+        result = js.solve(js.PermutationProblem(cost, 7, TIMES[:, 0]), js.DE(8), generations=1)
+    assert result.cost == TIMES[result.best, 0] @ 2 ** np.arange(7)[::-1]
+    jax.clear_caches()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not host_cuda.ASSEMBLES, reason="needs NVRTC; .ci/run asks for this")
+def test_a_long_chain_of_values_compiles_unless_it_holds_too_much(monkeypatch):
+    def chain(x):
+        for _ in range(3):
+            x = jnp.cumsum(x.at[x[0] % 64].add(1)[::-1])
+        return x
+
+    def step(x):
+        return jax.lax.fori_loop(0, 100, lambda _, x: chain(x), x)
+
+    thread = _kernel.Thread.of("x", jax.make_jaxpr(step)(np.zeros(64, np.int32)))
+    assert ".entry jaxsched_x" in _cuda.ptx_of(thread.over((5,), [(True,)]).text)
+    monkeypatch.setattr(_cuda, "_MOST_LOCAL_BYTES", 100)
+    with pytest.raises(_kernel.Unsupported, match="bytes of local memory"):
+        _cuda.ptx_of(thread.over((6,), [(True,)]).text)
