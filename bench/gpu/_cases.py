@@ -186,7 +186,7 @@ def cases() -> list[Case]:
         Case(
             "step of `Evol1.recommended(16384)`",
             _step(shop, js.Evol1.recommended(ROWS)),
-            140,
+            115,
             spilled_bytes=16,
         ),
         Case("makespan and flow time 100x20", _costs(pair), 3),

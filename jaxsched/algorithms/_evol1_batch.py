@@ -15,6 +15,7 @@ from jaxsched.core._population import score
 from jaxsched.core._problem import Problem
 from jaxsched.core._state import State
 from jaxsched.devices._forms import either
+from jaxsched.devices._sorts import as_words
 from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import indices, largest, loop, pad, scan, take, window
 
@@ -161,5 +162,6 @@ def staying(
 
 def best_staying(costs: Array, stays: Array, count: int) -> Array:
     """The best `count` rows that stay, best first. Members come before newcomers of equal cost."""
-    keys = (jnp.where(stays, costs, largest(costs.dtype)), ~stays, indices(len(costs)))
-    return lax.sort(keys, num_keys=3, is_stable=False)[2][:count]
+    words = as_words(costs)  # One key sorts sooner than two.
+    words = jnp.where(stays, jnp.minimum(words, largest(words.dtype) - 1), largest(words.dtype))
+    return lax.sort((words, indices(len(costs))), num_keys=1)[1][:count]

@@ -1,13 +1,15 @@
 """Finding equal rows without comparing every pair."""
 
-import functools
-
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxsched.devices._forms import either
+from jaxsched.devices.codegen._threads import in_threads
 from jaxsched.sampling._random import mix
-from jaxsched.toolbox._arrays import IN_BOUNDS, indices, reduced, repeat_while, take
+from jaxsched.toolbox._arrays import IN_BOUNDS, at, indices, reduced, repeat_while, take
+
+_TABLES = 8
 
 
 def fingerprints(rows: Array) -> Array:
@@ -26,18 +28,39 @@ def are_equal(first: Array, second: Array) -> Array:
 
 def repeats_earlier(prints: Array, live: Array) -> Array:
     """Which `live` rows have the fingerprint of a live row before them."""
-    return either(_by_hashing, _by_sorting, prints, live)
+    return either(_in_rounds, _at_once, prints, live)
 
 
-def _by_sorting(prints: Array, live: Array) -> Array:
-    """For a GPU, whose host would wait for each round of hashing."""
-    row = indices(len(prints))
-    *keys, rows = lax.sort((~live, *prints.T, row), num_keys=4, is_stable=False)
-    same = functools.reduce(jnp.logical_and, (key == jnp.roll(key, 1) for key in keys))
-    return live & jnp.zeros_like(live).at[rows].set(same & (row > 0), **IN_BOUNDS)
+def _bucket(prints: Array, salt: Array | np.ndarray, buckets: int) -> Array:
+    return (mix(prints[..., 0] + (prints[..., 1] | 1) * salt) % buckets).astype(jnp.int32)
 
 
-def _by_hashing(prints: Array, live: Array) -> Array:
+def _at_once(prints: Array, live: Array) -> Array:
+    """For a GPU, whose host would wait for each round: the tables of several rounds, in one scatter.
+
+    Fewer than one row in 10**8 meets a stranger in all of them. Its thread then looks at every row.
+    """
+    count, salts = len(prints), np.arange(_TABLES, dtype=np.uint32)
+    buckets = 1 << (8 * count).bit_length()
+    places = indices(_TABLES), _bucket(prints[:, None], salts, buckets)
+    rows = jnp.where(live, indices(count), count - 1)[:, None]
+    tables = jnp.full((_TABLES, buckets), count - 1, jnp.int32).at[places].min(rows, **IN_BOUNDS)
+
+    def repeats(data: tuple[Array, Array, Array], row: Array) -> Array:
+        (prints, live, tables), own = data, at(data[0], row)
+
+        def is_other(rows: Array) -> Array:
+            return (take(prints, rows) != own).any(-1) | ~take(live, rows)
+
+        firsts = take(tables, (indices(_TABLES), _bucket(own, salts, buckets)))
+        start = jnp.where(at(live, row), jnp.where(is_other(firsts), 0, firsts).max(), row)
+        return repeat_while(lambda k: (k < row) & is_other(k), lambda k: k + 1, start) < row
+
+    form = in_threads("duplicates", repeats, lambda *_: _in_rounds(prints, live))
+    return form((prints, live, tables), indices(count))
+
+
+def _in_rounds(prints: Array, live: Array) -> Array:
     """Each round hashes the open rows into a table and settles those that equal their bucket's first.
 
     Equal rows always share a bucket, and few rounds are needed.
@@ -48,7 +71,7 @@ def _by_hashing(prints: Array, live: Array) -> Array:
 
     def settle(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         salt, is_open, repeats = state
-        bucket = (mix(prints[:, 0] + salt * (prints[:, 1] | 1)) % buckets).astype(jnp.int32)
+        bucket = _bucket(prints, salt, buckets)
         table = (
             jnp.full(buckets, count - 1, jnp.int32).at[bucket].min(jnp.where(is_open, row, count))
         )

@@ -167,4 +167,6 @@ def _in_threads(core: Core, data: _Data, orders: Array) -> Carry:
             core, jax.tree.unflatten(structure, [parts[n] for n in sorted(parts)]), orders
         )
 
-    return lanes_in_threads("scan_orders", form)(joined, orders)
+    return lanes_in_threads("scan_orders", form, lambda *_: _by_steps(core, data, orders))(
+        joined, orders
+    )

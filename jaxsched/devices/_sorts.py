@@ -38,13 +38,13 @@ def _by_digits(*keys: Array) -> Array:
         return take(order, (ranked & (2**place_bits - 1)).astype(jnp.int32))
 
     order = places
-    for words in map(_as_words, reversed(keys)):
+    for words in map(as_words, reversed(keys)):
         used_bits = 8 * words.dtype.itemsize - lax.clz(words.max()).astype(jnp.int32)
         order = loop(-(-used_bits // digit_bits), functools.partial(one_pass, words), order)
     return order
 
 
-def _as_words(key: Array) -> Array:
+def as_words(key: Array) -> Array:
     """Unsigned integers in the same order, from 0."""
     size = max(4, key.dtype.itemsize)
     if jnp.issubdtype(key.dtype, jnp.floating):

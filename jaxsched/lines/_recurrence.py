@@ -31,6 +31,15 @@ def idle_line(machines: tuple[int, ...], dtype: DTypeLike) -> Array:
     return jnp.where(indices(max(machines)) < jnp.array(machines)[:, None], 0, largest(dtype))
 
 
+def through_line(times: Array, free: Array, job: Array) -> tuple[Array, Array]:
+    """One job in all stages, each of which keeps the order's sequence. The results are as for `place`."""
+
+    def stage(ready: Array, this: tuple[Array, Array]) -> tuple[Array, Array]:
+        return place(this[0], ready, this[1])[::-1]
+
+    return lax.scan(stage, jnp.zeros((), free.dtype), (free, take(times, job)))[::-1]
+
+
 def through_stage(idle: Array, ready: Array, times: Array, by_arrival: bool) -> Array:
     """Each job's end. The stage takes them as they are listed, or else by arrival."""
     if by_arrival:

@@ -1,6 +1,7 @@
 """Checking what a search is about to report: is it valid, and does it cost what the search says?"""
 
 import warnings
+from contextlib import nullcontext
 from typing import NoReturn
 
 import jax.numpy as jnp
@@ -74,9 +75,8 @@ def confirmed(
     for row, cost in zip(each, reported if is_many else reported[None], strict=True):
         if fault := fault_of(row):
             _refuse_invalid(problem, algorithm, fault, is_worst(cost.flat[0]))
-    # A generated kernel must not vouch for itself. A CPU has none, and keeps its compiled programs.
     may_generate = generating.value and not on_cpu(problem)
-    with generating(generating.value and not may_generate):
+    with generating(False) if may_generate else nullcontext():  # No kernel may vouch for itself.
         costs, same = _scored_again(problem, rows, reported)
     is_open = may_generate and has_own_cost(problem) and not same.all()
     if is_open and _scored_again(problem, rows, reported)[1].all():

@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given
 
 from jaxsched import operators
+from jaxsched.breeding import _duplicates
 from jaxsched.breeding._duplicates import fingerprints, repeats_earlier
 from jaxsched.sampling import _random
-from tests.helpers import are_permutations, random_orders, seeds, wide
+from tests.helpers import are_permutations, as_gpu, random_orders, seeds, wide
 from tests.reference import operators as plain
 
 KEY = jax.random.key(0)
@@ -101,3 +102,17 @@ def test_repeats_are_found(seed):
 
 
 find_repeats = jax.jit(lambda rows, live: repeats_earlier(fingerprints(rows), live))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tables", [1, 8])
+def test_a_gpu_finds_the_same_repeats(monkeypatch, tables):
+    """With one table, many rows meet a stranger in it, and look at every row."""
+    monkeypatch.setattr(_duplicates, "_TABLES", tables)
+    rng = np.random.default_rng(0)
+    prints = rng.integers(0, 2**32, (600, 2), np.uint32)[rng.integers(0, 600, 1023)]
+    live = rng.random(1023) < 0.8
+    expected = [
+        x and (live[:i] & (prints[:i] == prints[i]).all(1)).any() for i, x in enumerate(live)
+    ]
+    assert as_gpu(lambda *x: repeats_earlier(*x))(prints, live).tolist() == expected

@@ -18,12 +18,10 @@ from jaxsched.devices._forms import Result
 from jaxsched.devices.codegen._kernel import BLOCK, Source
 from jaxsched.devices.codegen._values import Unsupported
 
-_STACK_BYTES = (
-    2**29
-)  # NVRTC recurses along each chain of values, which can overflow the usual 8 MiB.
-_MOST_LOCAL_BYTES = (
-    2**13
-)  # `_code.py` cannot know which small arrays the compiler leaves in memory.
+# NVRTC recurses along each chain of values, which can overflow the usual 8 MiB.
+_STACK_BYTES = 2**29
+# `_code.py` cannot know which small arrays the compiler leaves in memory.
+_MOST_LOCAL_BYTES = 2**13
 _starting = threading.Lock()
 
 

@@ -73,10 +73,8 @@ class Thread(NamedTuple):
 
     @classmethod
     def of(cls, name: str, jaxpr: Any) -> Self:
-        code, arguments = (
-            Code(),
-            [in_buffer(f"a{i}[{{}}]", x) for i, x in enumerate(jaxpr.in_avals)],
-        )
+        code = Code()
+        arguments = [in_buffer(f"a{i}[{{}}]", x) for i, x in enumerate(jaxpr.in_avals)]
         results = Scope(code).run(jaxpr, arguments)
         for number, result in enumerate(results):
             _store(code, f"r{number}", result)
@@ -125,18 +123,13 @@ class Thread(NamedTuple):
         for name, x in self.code.scratch.items():
             shapes.append(ShapeDtypeStruct((x.size, blocks * BLOCK), x.dtype))
             rows.append(f"auto& {name} = {pointer(str(x.dtype), *shapes[-1].shape)};")
-        name, counter = (
-            "jaxsched_" + self.name.replace(" ", "_"),
-            "int" if count < 2**30 else "int64",
-        )
+        name = "jaxsched_" + self.name.replace(" ", "_")
+        counter = "int" if count < 2**30 else "int64"
         lines = [
             *(_PRELUDE, *self.code.definitions.values()),
             f'extern "C" __global__ void __launch_bounds__({BLOCK}) {name}({", ".join(parameters)}) {{',
-            *(
-                *tables,
-                "__syncthreads();",
-                f"const int thread = blockIdx.x * {BLOCK} + threadIdx.x;",
-            ),
+            *(*tables, "__syncthreads();"),
+            f"const int thread = blockIdx.x * {BLOCK} + threadIdx.x;",
             f"for ({counter} row = thread; row < {count}; row += {blocks * BLOCK}) {{",
             *(*rows, *self.code.lines, "}}"),
         ]

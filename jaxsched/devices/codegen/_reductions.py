@@ -75,12 +75,8 @@ def _reduce(eqn: Equation) -> Sequence[Value]:
 @rule("argmin", "argmax")
 def _arg_extreme(eqn: Equation) -> Value:
     """The first of the best, where a NaN beats every number."""
-    (x,), (axis,), code, dtype = (
-        eqn.operands,
-        eqn.params["axes"],
-        eqn.scope.code,
-        eqn.results[0].dtype,
-    )
+    (x,), (axis,) = eqn.operands, eqn.params["axes"]
+    code, dtype = eqn.scope.code, eqn.results[0].dtype
 
     def step(totals: list[str], index: Index) -> Sequence[str]:
         (place, best), new = totals, code.let(x.dtype, x.at(index))

@@ -87,15 +87,11 @@ def raveled(index: Index, shape: Shape) -> Position:
 
 
 def unraveled(flat: Position, shape: Shape) -> Index:
-    strides = (math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
-    return [
-        0
-        if n == 1
-        else f"({flat} / {stride} % {n})"
-        if isinstance(flat, str)
-        else flat // stride % n
-        for n, stride in zip(shape, strides, strict=True)
-    ]
+    def along(axis: int, n: int) -> Position:
+        stride = math.prod(shape[axis + 1 :])
+        return f"({flat} / {stride} % {n})" if isinstance(flat, str) else flat // stride % n
+
+    return [0 if n == 1 else along(axis, n) for axis, n in enumerate(shape)]
 
 
 def replaced(index: Index, axes: Sequence[int], positions: Index) -> Index:

@@ -1,6 +1,5 @@
 """From proposed blowers and starts to a feasible foundry plan."""
 
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -66,13 +65,17 @@ def _chained(lots: Lots, machine: Array, starts: Array, run: Array, marked: Arra
     )
 
 
-def _place(
-    floor: Floor,
-    first_fit: Callable[..., Array],
-    mirrored: Array,
-    previous: Sequence[Array] | Array,
-    lot: _Lot,
-) -> tuple[list[Array], Array]:
+def _first_fit(floor: Floor, row: Array, need: Array, wanted: Array, least: Array) -> Array:
+    """`wanted` if there is room; else the first slot with room after the closure, from `least`."""
+    room, reopens, slots = floor.room.ravel(), floor.reopens.ravel(), floor.room.shape[2] - 1
+    return repeat_while(
+        lambda t: at(room, row + jnp.minimum(t, slots)) < need,
+        lambda t: jnp.maximum(at(reopens, row + t), least),
+        wanted,
+    )
+
+
+def _place(floor: Floor, mirrored: Array, previous: Array, lot: _Lot) -> tuple[list[Array], Array]:
     """What the blower has done last once `lot` follows `previous`, and the lot's start."""
     count, slots = floor.room.shape[1], floor.room.shape[2] - 1
     before, after = lot.setup * (1 - mirrored), lot.setup * mirrored
@@ -82,7 +85,7 @@ def _place(
         (lot.job == previous[2]) & (start < clear), previous[0], jnp.maximum(start, clear)
     )
     row = (mirrored * count + lot.machine) * (slots + 1)
-    start = before + first_fit(row, lot.setup + lot.run, start - before, clear - before)
+    start = before + _first_fit(floor, row, lot.setup + lot.run, start - before, clear - before)
     done = (start + lot.run, after, lot.job)
     start = jnp.where(lot.moves, jnp.where(mirrored, slots - start - lot.run, start), lot.start)
     return [jnp.where(lot.moves, new, previous[i]) for i, new in enumerate(done)], start
@@ -90,16 +93,6 @@ def _place(
 
 def _settle_row(shared: tuple[Array, Floor], row: tuple[Array, ...]) -> Array:
     (jobs, floor), (sequence, machines, starts, runs, setups, first_direction) = shared, row
-    count, slots = floor.room.shape[1], floor.room.shape[2] - 1
-    room, reopens = floor.room.ravel(), floor.reopens.ravel()
-
-    def first_fit(row: Array, need: Array, wanted: Array, least: Array) -> Array:
-        """`wanted` if there is room; else the first slot with room after the closure, from `least`."""
-        return repeat_while(
-            lambda t: at(room, row + jnp.minimum(t, slots)) < need,
-            lambda t: jnp.maximum(at(reopens, row + t), least),
-            wanted,
-        )
 
     def sweep(i: Array, wanted: Array) -> Array:
         mirrored = (first_direction + i) % 2
@@ -109,7 +102,7 @@ def _settle_row(shared: tuple[Array, Floor], row: tuple[Array, ...]) -> Array:
             lot = _Lot(
                 *(at(x, index) for x in (machines, wanted, runs, setups, jobs, floor.movable))
             )
-            done, start = _place(floor, first_fit, mirrored, previous, lot)
+            done, start = _place(floor, mirrored, previous, lot)
             last = set_at(last, lot.machine, jnp.stack(done))
             # The next blower's entry is read now, so that `last` is written in place.
             following = at(machines, lot_at(jnp.minimum(k + 1, len(jobs) - 1)))
@@ -118,7 +111,7 @@ def _settle_row(shared: tuple[Array, Floor], row: tuple[Array, ...]) -> Array:
         def lot_at(k: Array) -> Array:
             return at(sequence, jnp.where(mirrored, len(jobs) - 1 - k, k))
 
-        empty = jnp.tile(jnp.array(_IDLE, jnp.int32), (count, 1))
+        empty = jnp.tile(jnp.array(_IDLE, jnp.int32), (floor.room.shape[1], 1))
         return loop(len(jobs), place, (wanted, empty, empty[0]))[0]
 
     return loop(2, sweep, starts)

@@ -86,26 +86,17 @@ def line_costs(
             ends, jobs = _diagonals.last_ends(_assign, idle, shop.times, orders), orders.T
         return reduce_ends(objective, shop.dates, ends, jobs, in_tile=False)
 
-    def job_by_job(shop: ShopData, order: Array) -> Array:
-        """With the stages in the inner loop, a thread keeps only the machines' clocks."""
-
-        def step(free: Array, job: Array) -> tuple[Array, Array]:
-            stages = free, take(shop.times, job)
-            first = jnp.zeros((), free.dtype)
-            return scan(lambda ready, x: _recurrence.place(x[0], ready, x[1])[::-1], first, stages)[
-                ::-1
-            ]
-
+    def one(shop: ShopData, order: Array) -> Array:
         idle = _recurrence.idle_line(tuple(counts.tolist()), shop.times.dtype)
+        step = functools.partial(_recurrence.through_line, shop.times)
         return scanned_cost(step, idle, order, objective, shop.dates)
 
     if not by_arrival:
-        return by_platform(cpu, wide, shop, orders, in_threads("flow line", job_by_job, wide))
+        return by_platform(cpu, wide, shop, orders, in_threads("flow line", one, wide))
     may_queue = queued is not False and counts.max() <= _UNROLL and jobs <= _queue.MOST_JOBS
-    wide = wide if may_queue and queued else plainly
-    return by_platform(
-        cpu if may_queue else plainly, wide, shop, orders, lanes_in_threads("flow line", wide)
-    )
+    surely = wide if may_queue and queued else plainly
+    gpu = lanes_in_threads("flow line", surely)
+    return by_platform(cpu if may_queue else plainly, surely, shop, orders, gpu)
 
 
 def _all_positive(times: _checks.Numbers) -> bool | Array:

@@ -17,16 +17,7 @@ from jaxsched.lines._data import LineTables, Rules
 from jaxsched.shops._objectives import Dates, reduce_ends
 from jaxsched.shops._partial import partial_costs
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import (
-    Index,
-    PyTree,
-    columns,
-    indices,
-    largest,
-    put_along,
-    scan,
-    take,
-)
+from jaxsched.toolbox._arrays import Index, PyTree, columns, indices, largest, put_along, scan, take
 
 # Up to so many machines in a stage, each has vectors of its own: on a GPU, and elsewhere.
 _UNROLL, _CPU_UNROLL = 10, 2
@@ -88,15 +79,10 @@ def _serve(
     chosen = jnp.where(visits, chosen, -1)
 
     def written(old: PyTree, new: Array) -> PyTree:
-        return (
-            old
-            if old is None
-            else jax.tree.map(
-                lambda machine, x: jnp.where(machine == chosen, new, x), machines, old
-            )
-        )
+        return jax.tree.map(lambda x, machine: jnp.where(machine == chosen, new, x), old, machines)
 
-    after = _Station(written(station.free, end), written(station.previous, job))
+    previous = None if station.previous is None else written(station.previous, job)
+    after = _Station(written(station.free, end), previous)
     return after, jnp.where(visits, end, ready)
 
 
@@ -119,9 +105,8 @@ def ruled_costs(line: Line, orders: Array, objective: Objectives, rules: Rules) 
     """`objective` for `[P, jobs]` orders."""
     chex.assert_shape(line.tables.durations, (len(rules.machines), None, orders.shape[1] + 1))
     tile, wide, thread = (functools.partial(stage_by_stage, x, objective, rules) for x in TARGETS)
-    cpu = (
-        functools.partial(over_tiles, tile) if rules.dispatch == "order" else wide
-    )  # It cannot sort.
+    # A fused loop cannot sort.
+    cpu = functools.partial(over_tiles, tile) if rules.dispatch == "order" else wide
     return by_platform(cpu, wide, line, orders, lanes_in_threads("flow line", thread, wide))
 
 

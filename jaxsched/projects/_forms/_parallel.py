@@ -50,9 +50,7 @@ class _Played(NamedTuple):
 
 class _Moment(NamedTuple):
     now: Array
-    waiting: (
-        Array  # For each activity, its predecessors that have not started; below 0 once it has.
-    )
+    waiting: Array  # Each activity's predecessors that have not started; below 0 once it has.
     ready: Array  # When those that have allow it to start; later its start.
     ends: Array  # 0 until it starts.
 

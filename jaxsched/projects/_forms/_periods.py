@@ -8,15 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsched.projects._packed_network import PackedNetwork
-from jaxsched.toolbox._arrays import (
-    Index,
-    add_window,
-    at,
-    indices,
-    loop,
-    repeat_while,
-    window,
-)
+from jaxsched.toolbox._arrays import Index, add_window, at, indices, loop, repeat_while, window
 
 PERIODS = 32
 

@@ -19,17 +19,7 @@ from jaxsched.projects._dates import Dates
 from jaxsched.projects._forms._events import FAR, EventList, Priorities, side_by_side
 from jaxsched.projects._forms._periods import PERIODS, Profile, as_bits, lowest_bit
 from jaxsched.projects._packed_network import PackedNetwork
-from jaxsched.toolbox._arrays import (
-    Index,
-    PyTree,
-    at,
-    indices,
-    inverse,
-    loop,
-    pad,
-    set_at,
-    take,
-)
+from jaxsched.toolbox._arrays import Index, PyTree, at, indices, inverse, loop, pad, set_at, take
 
 # The sizes of profile to choose from where the horizon is not known, in words for each activity.
 # Every schedule begins by copying one, so the large one would slow a short project down.

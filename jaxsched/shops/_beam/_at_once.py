@@ -7,23 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsched.devices.codegen._threads import in_threads, lanes_in_threads
-from jaxsched.shops._beam._levels import (
-    Beam,
-    Guide,
-    Level,
-    Run,
-    children_of,
-    is_lacking,
-)
+from jaxsched.shops._beam._levels import Beam, Guide, Level, Run, children_of, is_lacking
 from jaxsched.shops._beam._survivors import least_places
-from jaxsched.toolbox._arrays import (
-    at,
-    indices,
-    loop,
-    set_at,
-    take,
-    window,
-)
+from jaxsched.toolbox._arrays import at, indices, loop, set_at, take, window
 
 Now = tuple[Guide, Run, Array, Beam]  # With the depth.
 

@@ -11,11 +11,7 @@ from jax import Array, lax
 
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices.codegen._threads import in_threads
-from jaxsched.toolbox._arrays import (
-    indices,
-    scan,
-    take,
-)
+from jaxsched.toolbox._arrays import indices, scan, take
 
 TILE = 32
 

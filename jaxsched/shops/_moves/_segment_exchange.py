@@ -72,10 +72,8 @@ class SegmentExchange(Walk):
     def walked(
         self, key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
     ) -> State:
-        size, chain = (
-            self.tables.jobs + 1,
-            functools.partial(_chain, sizes["rounds"], sizes["width"]),
-        )
+        size = self.tables.jobs + 1
+        chain = functools.partial(_chain, sizes["rounds"], sizes["width"])
         tours = jax.vmap(lambda order: pad(order, 0, 1, size - 1))(state.population)
         rows = Chains.of(key, tours, temperature), inverse(tours)
         cpu = functools.partial(over_rows, functools.partial(chain, True))
