@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms._beam_start import beam_width
-from jaxsched.algorithms._chains import PROBES, first_chains
+from jaxsched.algorithms._chains import first_chains, probes_for
 from jaxsched.algorithms._walks import Walk, shortened
 from jaxsched.core._abilities import offered, required, suffices
 from jaxsched.core._algorithm import Algorithm, Sizes
@@ -66,7 +66,12 @@ class Annealing(Algorithm):
         return super().misfit(problem) if walk is None else walk.misfit()
 
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
-        sizes = {"trials": 1, "sweeps": 0, "probes": PROBES, "beam": beam_width(problem, cpu)}
+        sizes = {
+            "trials": 1,
+            "sweeps": 0,
+            "probes": probes_for(problem),
+            "beam": beam_width(problem, cpu),
+        }
         sizes |= _walk(problem).sizes(problem, cpu, members)
         if self.moves is None:
             return sizes

@@ -6,14 +6,15 @@ from jax import Array
 from jaxsched.breeding._mutation import swap
 from jaxsched.core._abilities import Beam, Start, is_replaced, offered
 from jaxsched.core._algorithm import Sizes
+from jaxsched.core._clock import CELLS_A_SECOND
 from jaxsched.core._population import first_population, score
-from jaxsched.core._problem import Problem, drawn, has_own_rule
+from jaxsched.core._problem import Problem, drawn, has_own_rule, work_of
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import indices, largest, take
 
-PROBES = 128
+_PROBES = 128
 
 
 def first_chains(key: Array, problem: Problem, sizes: Sizes, initial: Array | None) -> State:
@@ -62,7 +63,12 @@ def cost_unit(key: Array, problem: Problem, state: State, probes: int) -> Array:
 
 def fewer_probes(evaluations: float) -> int:
     """For `cost_unit`, where a generation has only so many evaluations."""
-    return int(max(8, min(PROBES, evaluations)))
+    return int(max(4, min(_PROBES, evaluations)))
+
+
+def probes_for(problem: Problem) -> int:
+    """As many as take a CPU about a fifth of a second, so that the start keeps to a time limit."""
+    return fewer_probes(0.2 * CELLS_A_SECOND / work_of(problem))
 
 
 def after_duels(key: Array, state: State, duels: int) -> State:

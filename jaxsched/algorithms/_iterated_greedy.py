@@ -11,7 +11,13 @@ from jax import Array
 
 from jaxsched.algorithms import _insertion_search
 from jaxsched.algorithms._beam_start import beam_width
-from jaxsched.algorithms._chains import PROBES, after_duels, cost_unit, fewer_probes, first_chains
+from jaxsched.algorithms._chains import (
+    after_duels,
+    cost_unit,
+    fewer_probes,
+    first_chains,
+    probes_for,
+)
 from jaxsched.breeding._mutation import insertion_source
 from jaxsched.core._algorithm import Algorithm, Sizes
 from jaxsched.core._population import chance, score
@@ -84,7 +90,7 @@ class IteratedGreedy(Algorithm):
         work *= 4 * problem.shape[0] if _insertion_search.insertion_of(problem) is None else 1
         chains = members or (1 if cpu else max(16, min(1024, 2**25 // work)))
         passes = max(1, min(512, 2**25 // (work * chains))) if cpu else 16
-        sizes = {"members": chains, "passes": self.passes or passes, "probes": PROBES}
+        sizes = {"members": chains, "passes": self.passes or passes, "probes": probes_for(problem)}
         return sizes | {"beam": beam_width(problem, cpu), "duels": 0 if cpu else chains // 12}
 
     def _evaluations_in(self, problem: Problem, sizes: Sizes) -> int:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsched.algorithms._beam_start import beam_width, ends_of
-from jaxsched.algorithms._chains import PROBES, cost_unit, problems_start
+from jaxsched.algorithms._chains import cost_unit, probes_for, problems_start
 from jaxsched.algorithms._walks import JobMoves, Walk, best_acceptable, shortened
 from jaxsched.core._algorithm import Algorithm, Sizes
 from jaxsched.core._front_archive import FRONT_SIZE, Archive
@@ -74,7 +74,7 @@ class ParetoSearch(Algorithm):
 
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
         widths = [beam_width(end, cpu) for end in ends_of(problem)]
-        sizes = {"probes": PROBES, "beam": min(filter(None, widths), default=0)}
+        sizes = {"probes": probes_for(problem), "beam": min(filter(None, widths), default=0)}
         if not cpu:
             return sizes | {"members": members or 256, "width": 64, "rounds": 3}
         return sizes | Walk().sizes(problem, cpu, members or 16)

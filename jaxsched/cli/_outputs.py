@@ -1,6 +1,7 @@
 """The files that the commands write."""
 
 from pathlib import Path
+from typing import Any
 
 from jaxsched import plot
 from jaxsched.core._abilities import offered
@@ -11,6 +12,7 @@ from jaxsched.core._schedule import Schedule
 from jaxsched.plot._canvas import matplotlib
 from jaxsched.plot._gantt import height_of
 from jaxsched.search._result import Result
+from jaxsched.toolbox import _files
 
 
 class Outputs:
@@ -31,7 +33,7 @@ class Outputs:
         if self._picture and result.front is not None:
             figure = matplotlib("figure").Figure((8, 5), layout="constrained")
             plot.front(result, ax=figure.subplots())
-            figure.savefig(self._picture, dpi=120)
+            _save(figure, self._picture)
         elif self._picture:
             report = offered(problem, Profiles)
             resources = 0 if report is None else len(report.resources())
@@ -44,7 +46,16 @@ class Outputs:
             if resources:
                 axes[0].set_xlabel("")
                 plot.profiles(problem, result, ax=axes[1:])
-            figure.savefig(self._picture, dpi=120)
+            _save(figure, self._picture)
+
+
+def _save(figure: Any, path: Path) -> None:
+    """Without a date or random names, so that one plan always gives the same file."""
+    kind = path.suffix.lower()[1:]
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    fixed_names = matplotlib("style").context({"svg.hashsalt": "jaxsched"})
+    with fixed_names, _files.replacing(path) as partial:
+        figure.savefig(partial, dpi=120, format=kind, metadata=undated)
 
 
 def _checked(flag: str, name: str | None, suffixes: tuple[str, ...], source: str) -> Path | None:

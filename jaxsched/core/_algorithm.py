@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxsched.core._clock import Clock
 from jaxsched.core._derived import prepared
+from jaxsched.core._exports import shown
 from jaxsched.core._front_archive import Archive
 from jaxsched.core._heuristics import from_heuristics
 from jaxsched.core._objective import in_words
@@ -214,12 +215,6 @@ def settings_of(algorithm: Algorithm) -> dict[str, Any]:
     """Its fields in their sequence, and any other attributes."""
     fields = [field.name for field in dataclasses.fields(algorithm)]
     return {name: getattr(algorithm, name) for name in (*fields, *algorithm._parts()[2])}
-
-
-def shown(setting: object) -> str:
-    if isinstance(setting, tuple):
-        return f"({', '.join(map(shown, setting))}{',' * (len(setting) == 1)})"
-    return getattr(setting, "__name__", None) or repr(setting)
 
 
 def sized(algorithm: Some, problem: Problem, cpu: bool, given: Sizes | None = None) -> Some:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxsched.toolbox import _checks
+from jaxsched.toolbox import _checks, _files
 
 VERSION = 1
 
@@ -28,5 +28,5 @@ def document_text(kind: str, arguments: Arguments, path: str | os.PathLike[str] 
     )
     text = "{\n" + ",\n".join(lines) + "\n}\n"
     if path is not None:
-        _checks.path("path", path).write_text(text, encoding="utf-8")
+        _files.write_texts({_checks.path("path", path): text})
     return text

@@ -8,10 +8,10 @@ from jax.typing import ArrayLike
 
 from jaxsched.breeding._hypervolume import hypervolume, non_dominated
 from jaxsched.core._display import table_html
+from jaxsched.core._exports import csv_text, json_text
 from jaxsched.core._front_archive import Archive
 from jaxsched.core._objective import in_words
 from jaxsched.core._problem import plural
-from jaxsched.core._schedule import csv_text, json_text
 from jaxsched.toolbox import _checks
 
 _VERSION = 1
@@ -50,7 +50,7 @@ class Front:
             zip(self.objectives, self.costs.T.tolist(), strict=True)
         )
         rows: list[object] = [" ".join(map(str, row.ravel().tolist())) for row in self.individuals]
-        return columns | {"individual": rows}
+        return columns | {"individual" + "_" * ("individual" in columns): rows}
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The table as CSV text, also written to `path` if given."""

@@ -12,7 +12,7 @@ from jaxsched.core._derived import DerivedFacts, prepared
 from jaxsched.core._display import Columns, table_html
 from jaxsched.core._objective import Objectives, checked_objectives, each_of, in_words
 from jaxsched.core._partial_orders import with_lengths
-from jaxsched.core._schedule import Schedule
+from jaxsched.core._schedule import DoubtfulSchedule, Schedule
 from jaxsched.devices._batches import if_large, over_batch
 from jaxsched.devices._placement import moves_data
 from jaxsched.sampling import _random
@@ -135,18 +135,28 @@ class Problem(DerivedFacts):
     def schedule(self, individual: ArrayLike) -> Schedule:
         """The operations of one individual, with their machines and times."""
         prepared(self)  # Checks data that a transform has changed.
-        schedule = self.operations(one_checked(self, individual))
+        schedule = self.operations(row := one_checked(self, individual))
         hook = f"the result of {type(self).__name__}.operations"
-        return _checks.instance(hook, schedule, Schedule, "a js.Schedule")
+        _checks.instance(hook, schedule, Schedule, "a js.Schedule")
+        doubt = _doubt(self, row)
+        return DoubtfulSchedule.of(schedule, doubt) if doubt else schedule
 
     # The hooks. `rows` is int32 `[P, *shape]` and traced; nothing needs checking.
 
     @property
     def shape(self) -> tuple[int, ...]:
         """Of one individual."""
+        if "shape" in vars(self):
+            return vars(self)["shape"]
         if not hasattr(self, "size"):
             raise TypeError(f"{type(self).__name__} needs an attribute size: its number of jobs")
         return (_checks.count("size", self.size),)
+
+    def _set_shape(self, sizes: Sequence[int]) -> None:
+        _checks.instance("shape", sizes, Sequence, "a tuple of sizes, such as (2, 20)")
+        vars(self)["shape"] = tuple(_checks.count("each size in shape", n) for n in sizes)
+
+    shape = shape.setter(_set_shape)  # type: ignore  # mypy would ask every subclass for a setter.
 
     def costs(self, rows: Array) -> Array:
         """`[P]` costs to be minimised, or `[P, objectives]` if `objective` is a tuple."""
@@ -283,6 +293,30 @@ def is_for_another_cost(cls: type, name: str) -> bool:
 def has_another_cost(cls: type) -> bool:
     """Whether `cls` has replaced the cost of one of our problems."""
     return any(map(_pytrees.is_ours, bases_with_another_cost(cls)))
+
+
+def _doubt(problem: Problem, row: np.ndarray) -> str | None:
+    """Why the schedule that a subclass has inherited may not be the one that it scores.
+
+    A schedule says nothing about a cost to which the subclass has given a name of its own.
+    """
+    cls = type(problem)
+    parents = [x for x in bases_with_another_cost(cls) if _pytrees.is_ours(x)]
+    if not parents or "_objective" not in cls._static or _pytrees.overrides(problem, "operations"):
+        return None
+    if problem.objective != objective_of(problem):
+        return None
+    own, inherited = (
+        problem.evaluate(row),
+        over_batch(parents[0].costs, prepared(problem), as_int32(row), row.ndim),
+    )
+    if np.shape(own) == np.shape(inherited) and np.allclose(own, inherited, 1e-6, 0):
+        return None
+    return (
+        f"this is {parents[0].__name__}'s schedule, whose {in_words(problem.objective)} is {inherited}, "
+        f"but {cls.__name__} scores the individual as {own}. Give {cls.__name__} a method operations; "
+        'or, if the schedule does hold, name its cost, as in objective = "penalised cost"'
+    )
 
 
 def has_own_rule(problem: Problem) -> bool:

@@ -1,16 +1,15 @@
 """A schedule as a table, one row per operation."""
 
-import csv
 import dataclasses
-import io
-import json
 import os
-from collections.abc import Mapping, Sequence
-from typing import Any
+import warnings
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 
 from jaxsched.core._display import table_html
+from jaxsched.core._exports import csv_text, json_text
 from jaxsched.toolbox import _checks
 
 FORMAT_VERSION = 1
@@ -42,6 +41,10 @@ class Schedule:
         }
         _checks.instance("extra", self.extra, Mapping, "a dict of columns")
         extra = {name: np.asarray(column) for name, column in self.extra.items()}
+        for name in columns.keys() & extra.keys():
+            raise ValueError(
+                f"extra must not have a column {name!r}, which would hide the schedule's"
+            )
         for name, column in (columns | extra).items():
             if column.shape[:1] != columns["job"].shape or not column.ndim:
                 raise ValueError(
@@ -98,26 +101,16 @@ class Schedule:
         return f"Schedule({len(self)} operations, makespan {self.makespan})"
 
 
-def json_text(document: Mapping[str, object], path: str | os.PathLike[str] | None) -> str:
-    return _write(json.dumps(document, ensure_ascii=False) + "\n", path, "utf-8")
+class DoubtfulSchedule(Schedule):
+    """A parent class's schedule of an individual that a subclass scores otherwise. Its times warn."""
 
+    def __getattribute__(self, name: str) -> Any:
+        if name in ("start", "end") and (doubt := vars(self).get("doubt")):
+            warnings.warn(doubt, stacklevel=2)
+        return super().__getattribute__(name)
 
-def csv_text(table: Mapping[str, Sequence[object]], path: str | os.PathLike[str] | None) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(table)
-    writer.writerows(map(_as_text, row) for row in zip(*table.values(), strict=True))
-    # Excel reads UTF-8 only after a byte-order mark.
-    return _write(text.getvalue(), path, "utf-8" if text.getvalue().isascii() else "utf-8-sig")
-
-
-def _as_text(value: object) -> object:
-    """Keep a spreadsheet from running a name as a formula."""
-    formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if formula else value
-
-
-def _write(text: str, path: str | os.PathLike[str] | None, encoding: str) -> str:
-    if path is not None:
-        _checks.path("path", path).write_text(text, encoding=encoding, newline="")
-    return text
+    @classmethod
+    def of(cls, schedule: Schedule, doubt: str) -> Self:
+        doubtful = object.__new__(cls)
+        vars(doubtful).update(vars(schedule), doubt=doubt)
+        return doubtful

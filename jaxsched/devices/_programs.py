@@ -1,5 +1,6 @@
 """Programs that this process has compiled ahead of their call, which JAX itself does not keep."""
 
+import weakref
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
@@ -13,6 +14,7 @@ Value = TypeVar("Value")
 _MOST_KNOWN = 128
 
 known: dict[Hashable, Any] = {}
+_nothing = jax.jit(lambda: None)
 
 
 def call_of(traced: Traced, arguments: object) -> Hashable:
@@ -24,6 +26,9 @@ def call_of(traced: Traced, arguments: object) -> Hashable:
 def remember(key: Hashable, value: Value) -> Value:
     if len(known) >= _MOST_KNOWN:
         known.clear()
+    if not known:
+        # Only JAX's caches hold this jaxpr, so `jax.clear_caches()` frees our programs too.
+        weakref.finalize(_nothing.trace().jaxpr, known.clear)
     known[key] = value
     return value
 

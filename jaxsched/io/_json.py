@@ -33,8 +33,11 @@ def parse(text: str) -> Any:
     try:
         data = json.loads(_without_comments(text))
     except json.JSONDecodeError as error:
+        is_comma = "trailing" in error.msg or re.match(r"[]}]\s*,", error.doc[error.pos :: -1])
+        is_cut = error.pos == len(error.doc) or not is_comma
+        advice = "is the JSON truncated?" if is_cut else "take out the comma before the bracket"
         raise ValueError(
-            f"line {error.lineno}, column {error.colno}: {error.msg}; is the JSON truncated?"
+            f"line {error.lineno}, column {error.colno}: {error.msg}; {advice}"
         ) from None
     except RecursionError:
         raise too_deep from None
@@ -65,11 +68,7 @@ def is_document(data: object) -> bool:
 def read(data: Arguments) -> Instance:
     kind = _checks.choice('"format"', data.pop("format", None), _FORMATS)
     if (version := data.pop("version", None)) != VERSION:
-        found = (
-            f"the text {json.dumps(version):.40}"
-            if isinstance(version, str)
-            else f"{version!s:.40}"
-        )
+        found = f"{'the text ' * isinstance(version, str)}{json.dumps(version):.40}"
         raise ValueError(f'"version" is {found}, and this jaxsched reads the number {VERSION}')
     for name, value in data.items():
         _check_argument(name, value)

@@ -58,6 +58,7 @@ def load(
     where = str(path) if frame is None else "the frame"
     if known is None and frame is None and not path.exists():
         raise UnknownInstance(f"{path}: no such file, nor a built-in name ({_builtin.SUMMARY})")
+    doubts: list[str] = []
     try:
         if options.get("network_only") is False:  # The default, which suits any file.
             del options["network_only"]
@@ -68,7 +69,7 @@ def load(
             if frame is None:
                 instances, doubts = ([known], []) if known else _read(path, reading)
             else:
-                instances, doubts = _frames.read(frame, reading), []
+                instances = _frames.read(frame, reading)
                 of_plans = [x for x in of_plans if x != "period" or not _frames.has_spans(frame)]
         index = _pick(instances, instance)
         chosen = instances[index]
@@ -88,7 +89,8 @@ def load(
         problem = _risk.uncertain(problem, chosen, risk) if is_uncertain else problem
     except ValueError as error:
         counting = "" if frame is None else _frames.how_it_counts(frame, str(error))
-        raise ValueError(f"{where}: {error}{counting}") from None
+        sheets = "".join(f"; {doubt}" for doubt in doubts if "sheet=" in doubt)
+        raise ValueError(f"{where}: {error}{counting}{sheets}") from None
     stem = path.stem if len(instances) == 1 else f"{path.stem}[{index}]"
     problem.name = chosen.name or stem or None
     if len(instances) > 1:
@@ -155,9 +157,8 @@ def _with_setups(instance: Instance, source: str, beside: Path, reading: Reading
 def _parsed(kind: _detect.Format, text: str, reading: Reading) -> list[Instance] | Table:
     if kind == "json":
         data = _json.parse(text)
-        return (
-            [_json.read(data)] if _json.is_document(data) else _json_data.read(data, reading.layout)
-        )
+        is_ours = _json.is_document(data)
+        return [_json.read(data)] if is_ours else _json_data.read(data, reading.layout)
     if kind == "ms project":
         return [as_instance(_ms_project.read(text, reading), reading)]
     if kind == "xer":

@@ -115,10 +115,8 @@ class Reading:
             "a list of headings",
         )
         given["columns"] = Columns.checked(given["columns"])
-        given["period"], given["start_date"] = (
-            _period(given["period"]),
-            _date("start_date", given["start_date"]),
-        )
+        given["period"] = _period(given["period"])
+        given["start_date"] = _date("start_date", given["start_date"])
         given["week"] = Week(_days(given["week"]), _hours(options.pop("hours_per_day", None)))
         given["holidays"] = _holidays(given["holidays"])
         if given["network_only"] is not None:

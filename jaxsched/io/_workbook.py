@@ -23,9 +23,7 @@ def read(data: bytes, reading: Reading) -> tuple[list[Instance], list[str]]:
         return [as_instance(plan, reading) for plan in plans], []
     if not wanted:
         raise ValueError("the file is empty")
-    title, instances = _best_sheet(book, wanted, reading)
-    doubt = f"it has the sheets {listed(wanted)}, and {title} was read; pick one with sheet="
-    return instances, [doubt] * (len(wanted) > 1)
+    return _best_sheet(book, wanted, reading)
 
 
 def table_of(data: bytes, sheet: str | None, decimal: str | None) -> Table:
@@ -38,30 +36,32 @@ def table_of(data: bytes, sheet: str | None, decimal: str | None) -> Table:
     return book.table(book.filled[0] if sheet is None else book.title_of(sheet))
 
 
-def _best_sheet(book: Book, titles: list[str], reading: Reading) -> tuple[str, list[Instance]]:
+def _best_sheet(
+    book: Book, titles: list[str], reading: Reading
+) -> tuple[list[Instance], list[str]]:
     """The first that holds a problem, or else the fullest: a cover sheet may hold numbers too.
 
     A list of resources may pass for times, with a doubt, so it gives way to linked activities.
     """
-    outcomes: dict[str, list[Instance] | str] = {}
-    sizes: dict[str, int] = {}
-    first = None
+    read, faults, sizes, chosen = {}, {}, {}, None
     for title in titles:
         table = book.table(title)
         sizes[title] = sum(sum(map(is_quantity, row.cells[:50])) for row in table.rows[:1000])
         try:
-            outcomes[title] = instances = read_table(table, reading)
+            read[title] = read_table(table, reading)
         except ValueError as error:
-            outcomes[title] = str(error)
+            faults[title] = str(error)
             continue
-        data, doubts = instances[0].data, instances[0].doubts
-        if data.get("precedences") or (first is None and ("times" not in data or not doubts)):
+        data, doubts = read[title][0].data, read[title][0].doubts
+        if data.get("precedences") or (chosen is None and ("times" not in data or not doubts)):
             if sizes[title] > 1 or "times" not in data:
-                return title, instances
-        elif first is None and min(np.shape(data["times"])) > 1:
-            first = title
-    outcome = outcomes[title := first or max(sizes, key=sizes.__getitem__)]
-    if isinstance(outcome, str):
+                chosen = title
+                break
+        elif chosen is None and min(np.shape(data["times"])) > 1:
+            chosen = title
+    if (title := chosen or max(sizes, key=sizes.__getitem__)) in faults:
         where = f"sheet {title}, the fullest of {listed(titles)} (pick one with sheet=): "
-        raise ValueError(where * (len(titles) > 1) + outcome)
-    return title, outcome
+        raise ValueError(where * (len(titles) > 1) + faults[title])
+    failed = [f". Sheet {x} was passed over: {why}" for x, why in faults.items() if sizes[x] > 1]
+    doubt = f"it has the sheets {listed(titles)}, and {title} was read; pick one with sheet="
+    return read[title], [doubt + "".join(failed[:3])] * (len(titles) > 1)

@@ -12,6 +12,7 @@ from jaxsched.core._objective import Objectives
 from jaxsched.core._problem import names, plural
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._placement import moves_data
+from jaxsched.lines._criticality import critical_in_line
 from jaxsched.lines._data import (
     LineTables,
     Rules,
@@ -26,7 +27,7 @@ from jaxsched.lines._forms import _plain, _ruled
 from jaxsched.lines._schedule import line_schedule
 from jaxsched.shops._bounds import Speeds
 from jaxsched.shops._labels import with_labels
-from jaxsched.shops._objectives import OBJECTIVES, ShopData
+from jaxsched.shops._objectives import OBJECTIVES, Dates, ShopData
 from jaxsched.shops._staged import Shop, timing_of
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks
@@ -120,6 +121,13 @@ class FlowLine(Shop):
             )
         shop = ShopData(line.times, self._dates(line))
         return _plain.line_costs(shop, rows, objective, self._rules, self._queued)
+
+    def _critical(self, order: Array) -> Array:
+        tables, dates = (
+            any_tables(timing_of(self), self._rules, None),
+            Dates(self.due, self.weights),
+        )
+        return critical_in_line(tables, self._rules, self._objective, dates, order)
 
     def _partial_costs(self, rows: Array) -> Array:
         line = prepared(self)

@@ -142,10 +142,10 @@ def _rows(schedule: Schedule) -> tuple[np.ndarray, list[str]]:
         return_index=True,
         return_inverse=True,
     )
-    labels = []
+    labels, has_parallel = [], len(set(places[:, 0])) < len(places)
     for (stage, machine), operation in zip(places, first, strict=True):
         name = schedule.stage_names[stage] if schedule.stage_names else str(stage)
-        if schedule.kind == "line":
+        if schedule.kind == "line" or (has_parallel and schedule.kind != "foundry"):
             name = f"{name if schedule.stage_names else f'stage {stage}'}, machine {machine}"
         elif schedule.kind == "foundry":
             own = (

@@ -1,5 +1,6 @@
 """The dates that a project's activities must keep: earliest starts, latest ends and fixed starts."""
 
+import collections
 import math
 import numbers
 from collections.abc import Mapping, Sequence
@@ -71,8 +72,12 @@ def _periods(name: str, given: Any, size: int, labels: Names, missing: int) -> n
     if hasattr(given, "to_dict") and any(isinstance(x, str) for x in getattr(given, "index", ())):
         given = given.to_dict()  # A Series of pandas, by name.
     if isinstance(given, Mapping):
-        places = {label: a for a, label in enumerate(labels or ())}
+        places = collections.defaultdict(list)
+        for activity, label in enumerate(labels or ()):
+            places[label].append(activity)
         stated = {_activity(name, key, size, places): x for key, x in given.items()}
+        if len(stated) < len(given):
+            raise ValueError(f"{name} has one activity twice, by its name and by its index")
         given = [stated.get(activity) for activity in range(size)]
     if _checks.is_traced(given):
         raise ValueError(f"{name} must be concrete, not traced")
@@ -86,9 +91,11 @@ def _is_missing(period: object, missing: int) -> bool:
     return period is None or (missing == NEVER and isinstance(period, float) and period == math.inf)
 
 
-def _activity(name: str, key: object, size: int, places: Mapping[str, int]) -> int:
+def _activity(name: str, key: object, size: int, places: Mapping[str, list[int]]) -> int:
     if isinstance(key, str) and key in places:
-        return places[key]
+        if places[key][1:]:
+            raise ValueError(f"{name}: the activities {places[key]} are all {key!r}; give an index")
+        return places[key][0]
     if isinstance(key, numbers.Integral) and 0 <= int(key) < size:
         return int(key)
     known = f"an index from 0 to {size - 1}" + ", or one of job_names" * bool(places)

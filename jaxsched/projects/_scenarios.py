@@ -8,13 +8,14 @@ import numpy as np
 from jax import Array
 
 from jaxsched.core._problem import Names
+from jaxsched.projects._criticality import critical_activities
 from jaxsched.projects._forms import _parallel
 from jaxsched.projects._forms._parallel import NO_LINK, Network
 from jaxsched.projects._forms._precedence import Arcs, arcs_by_level
 from jaxsched.projects._networks import levels
 from jaxsched.projects._packed_network import Data, PackedNetwork
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._arrays import compiled, repeat_while, take
+from jaxsched.toolbox._arrays import compiled
 from jaxsched.toolbox._numbers import Numbers
 
 MOST_WITHIN_CAPACITIES = 8192  # Activities. The scheme keeps a lag for each pair of them.
@@ -26,6 +27,7 @@ class ProjectSimulation(NamedTuple):
     scenarios: Array  # `[count, activities]`
     links: Arcs  # In no order, with lags for gaps.
     by_level: Arcs | None  # None for a traced project.
+    levels: Array | None  # The same.
     network: Network | None  # None if no capacity can bind.
     release: Array | None
 
@@ -34,7 +36,7 @@ class ProjectSimulation(NamedTuple):
         if _checks.is_traced(data, scenarios):
             data = data._replace(durations=(scenarios > 0).any(0).astype(jnp.int32))
             dtype = _dtypes.plain_dtype("the makespan", None, scenarios)
-            by_level, binds = None, True
+            by_level, level, binds = None, None, True
         else:
             _, *rest = jax.tree.map(np.asarray, data)
             takes_time = np.asarray((scenarios > 0).any(0), np.int32)
@@ -47,7 +49,8 @@ class ProjectSimulation(NamedTuple):
         links = Arcs(*map(jnp.asarray, (*data.precedences.T, data.lags)))
         network = _network(data) if binds else None
         release = None if data.dates is None else jnp.asarray(data.dates.release.astype(dtype))
-        return cls(jnp.asarray(scenarios.astype(dtype)), links, by_level, network, release)
+        depths = None if level is None else jnp.asarray(level, jnp.int32)
+        return cls(jnp.asarray(scenarios.astype(dtype)), links, by_level, depths, network, release)
 
     def outcomes(self, rows: Array) -> Array:
         if self.network is not None:
@@ -60,9 +63,12 @@ class ProjectSimulation(NamedTuple):
         return _starts(self, order)
 
     def critical(self, order: Array) -> Array:
-        uses = False if self.network is None else self.network.resources.needs.any(0)
-        return jax.vmap(_critical, (None, None, None, 0, 0))(
-            self.links, self.release, uses, self.scenarios, self.starts(order)
+        resources, starts = (
+            None if self.network is None else self.network.resources,
+            self.starts(order),
+        )
+        return critical_activities(
+            self.links, self.levels, self.release, resources, self.scenarios, starts
         )
 
     def floor(self) -> Array | None:
@@ -103,34 +109,3 @@ def _ends_without_limits(project: ProjectSimulation) -> Array:
     assert project.by_level is not None
     starts = _parallel.starts_without_limits(project.by_level, project.scenarios, project.release)
     return (starts + project.scenarios).max(1)
-
-
-def _critical(
-    links: Arcs, release: Array | None, uses: Array | bool, durations: Array, starts: Array
-) -> Array:
-    """For one scenario: back from the last end, through whatever each critical activity waited for.
-
-    That is a predecessor; or, if it started later than those allow, what gave up resources just then.
-    """
-    ends, (before, after, lags) = starts + durations, links
-    by_end, by_start = take(ends, before) + lags.astype(ends.dtype), take(starts, before)
-    ready = jnp.zeros_like(starts) if release is None else release
-    ready = ready.at[after].max(jnp.maximum(by_end, by_start))
-    end_holds, start_holds = by_end == take(starts, after), by_start == take(starts, after)
-    # Activities that end at one time share a number, by which a start at that time finds them all.
-    moments = jnp.sort(ends)
-    at_end, at_start = jnp.searchsorted(moments, ends), jnp.searchsorted(moments, starts)
-    has_waited = (starts > ready) & (take(moments, at_start) == starts)
-    nothing = jnp.zeros(len(ends), bool)
-
-    def spread(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        """Whether each end is critical, whether each start is, and whether that has changed."""
-        late_ends, late_starts, _ = state
-        is_pressed = take(late_starts, after)
-        freed = take(nothing.at[at_start].max(late_starts & has_waited), at_end)
-        new_ends = late_ends.at[before].max(is_pressed & end_holds) | freed & uses & (durations > 0)
-        new_starts = late_starts.at[before].max(is_pressed & start_holds) | new_ends
-        return new_ends, new_starts, ((new_ends != late_ends) | (new_starts != late_starts)).any()
-
-    last = ends == ends.max()
-    return repeat_while(lambda state: state[2], spread, (last, last, jnp.bool(True)))[0]

@@ -33,7 +33,7 @@ from jaxsched.search._run import on_the_host
 from jaxsched.search._setup import search_for
 from jaxsched.search._stop import StopRules
 from jaxsched.search.programs import _notice
-from jaxsched.search.storage._checkpoint import Checkpoint
+from jaxsched.search.storage._checkpoint import Checkpoint, writer_of
 from jaxsched.search.storage._identity import Origin, of_search
 from jaxsched.search.storage._stored import Stored
 from jaxsched.toolbox import _checks
@@ -109,138 +109,147 @@ def solve(
     stop_at_bound = is_default or (not rules.has_budget and patience is None)
     by_the_clock = is_default and not rules.has_budget and bool(rules.seconds)
     owes_a_generation = is_default and bool(rules.seconds)
-    chosen, in_file = checked_devices(devices), Stored.read(checkpoint)
-    stored = in_file or resumed
-    clock = None if rules.seconds is None else Clock(began + rules.seconds)
-    key, interval = _random.key_from(seed), _checks.count("migration_interval", migration_interval)
-    algorithm, searching_with, rows = search_for(
-        problem, algorithm, starting_point(problem, initial), chosen, stored, clock, rules
-    )
-    searched, key = on_one_device(for_search(problem), problem), uncommitted(key)
-    hurry = rules.seconds if by_the_clock and not rules.are_defaults else None
-    engine = _engine(searched, searching_with, recorded, chosen, interval, hurry, began)
-    layout = engine.state_layout(key, rows)
-    bound, best_known = references_of(problem)
-    limits = rules.limits(layout.costs.dtype, optimal_at(problem) if stop_at_bound else None)
-    origin = _origin(engine, algorithm, seed, resumed)._replace(is_default=is_default)
-    store = Checkpoint(checkpoint, engine, origin, in_file)
-    approximate = offered(problem, ApproximateCost)
+    chosen = checked_devices(devices)
+    with writer_of(checkpoint, "checkpoint", chosen) as writer:
+        in_file = Stored.read(checkpoint)
+        stored = in_file or resumed
+        clock = None if rules.seconds is None else Clock(began + rules.seconds)
+        key, interval = (
+            _random.key_from(seed),
+            _checks.count("migration_interval", migration_interval),
+        )
+        algorithm, searching_with, rows = search_for(
+            problem, algorithm, starting_point(problem, initial), chosen, stored, clock, rules
+        )
+        searched, key = on_one_device(for_search(problem), problem), uncommitted(key)
+        hurry = rules.seconds if by_the_clock and not rules.are_defaults else None
+        engine = _engine(searched, searching_with, recorded, chosen, interval, hurry, began)
+        layout = engine.state_layout(key, rows)
+        bound, best_known = references_of(problem)
+        limits = rules.limits(layout.costs.dtype, optimal_at(problem) if stop_at_bound else None)
+        origin = _origin(engine, algorithm, seed, resumed)._replace(is_default=is_default)
+        store = Checkpoint(writer, engine, origin, in_file)
+        approximate = offered(problem, ApproximateCost)
 
-    def elapsed() -> float:
-        return time.perf_counter() - began
+        def elapsed() -> float:
+            return time.perf_counter() - began
 
-    def counted() -> float:
-        """Towards the time limit."""
-        if not rules.are_defaults:
-            return elapsed()
-        return 0 if setup is None else elapsed() - setup
+        def counted() -> float:
+            """Towards the time limit."""
+            if not rules.are_defaults:
+                return elapsed()
+            return 0 if setup is None else elapsed() - setup
 
-    def time_left() -> float:
-        if rules.seconds is None:
-            return np.inf
-        # After seconds of compiling, a moment of search takes most of the gap off a first generation's.
-        owed = min(_OWED_SECONDS, (rules.seconds - 1) / 10) if hurry else 0
-        searched_for = 0 if setup is None else elapsed() - setup
-        return max(rules.seconds - counted(), owed - searched_for if owed > 0 else -np.inf)
+        def time_left() -> float:
+            if rules.seconds is None:
+                return np.inf
+            # After seconds of compiling, a moment of search takes most of the gap off a first generation's.
+            owed = min(_OWED_SECONDS, (rules.seconds - 1) / 10) if hurry else 0
+            searched_for = 0 if setup is None else elapsed() - setup
+            return max(rules.seconds - counted(), owed - searched_for if owed > 0 else -np.inf)
 
-    def answer(run: Run, front: Front | None) -> tuple[np.ndarray, int | float]:
-        cost = audit.cost_of(run)
-        if front:
-            return front.individuals[0].copy(), front.costs[0, 0].item()
-        if approximate is None:
-            return np.array(run.summary.best), cost
-        return approximate.polished(run.summary.best, run.state)
+        def answer(run: Run, front: Front | None) -> tuple[np.ndarray, int | float]:
+            cost = audit.cost_of(run)
+            if front:
+                return front.individuals[0].copy(), front.costs[0, 0].item()
+            if approximate is None:
+                return np.array(run.summary.best), cost
+            return approximate.polished(run.summary.best, run.state)
 
-    run, audit = None, Audit(for_search(problem), algorithm)
-    if stored:
-        remedy = advice_for_old_runs(problem)
-        run = stored.resumed(searched, algorithm, origin.identity, seed, layout, remedy)
-        run = run._replace(state=engine.place(run.state))
-        _warn_if_beyond(rules, run, stored)
-    bar = Progress(_notice.is_watched(progress), rules.has_budget or rules.seconds is not None)
-    reason = None
-    copies, has_copies = (
-        CoreCopies(engine, limits, time_left),
-        by_the_clock and engine.may_have_copies,
-    )
-    setup, searching, earlier, count = None, 0.0, 0, 1
-    try:
-        if run is None:
-            engine.compile_start(key, rows)
-        if has_steps := 0 not in (rules.generations, rules.evaluations, rules.seconds):
-            engine.compile_loop(layout, limits)
-        run = run or engine.start(key, rows)
-        audit.check(run)  # It compiles now, and not once the time is up.
-        while not (reason := limits.reason(run.summary, algorithm.stop_reason)):
-            if has_steps and setup is None:
-                if has_copies:
-                    engine.compile_welcome(run)
-                engine.wait_for_compiler()
-            left, count = engine.agree(time_left(), count)
-            if left <= 0 and not (owes_a_generation and setup is None):
-                reason = "seconds"
-                break
-            if setup is None:
-                setup, earlier = elapsed(), run.evaluations
-                copies.begin(run, engine.threads_that_fit() if has_copies and left > 0 else 1)
-                bar.begin()
-            before, count = elapsed(), hook.capped(count, run)
-            run = engine.advance(run, limits, count)
-            count = next_count(count, elapsed() - before, time_left())
-            run = copies.traded(run)
-            searching += elapsed() - before
-            audit.check(run)
-            store.save_if_due(run)
-            generation, least = int(run.summary.generation), run.summary.best_cost.item()
-            share = rules.share_used(generation, run.evaluations, counted())
-            bar.update(share, f"generation {generation}, best {least:.10g}")
-            later = run.evaluations - members_in(layout)
-            rules.refuse_endless(type(algorithm).__name__, generation, later)
-            try:
-                if hook.stops(run, engine):
-                    reason = "callback"
+        run, audit = None, Audit(for_search(problem), algorithm)
+        if stored:
+            remedy = advice_for_old_runs(problem)
+            run = stored.resumed(searched, algorithm, origin.identity, seed, layout, remedy)
+            run = run._replace(state=engine.place(run.state))
+            _warn_if_beyond(rules, run, stored)
+        if writer and not (run and limits.reason(run.summary, algorithm.stop_reason)):
+            writer.refuse_if_taken()
+        bar = Progress(_notice.is_watched(progress), rules.has_budget or rules.seconds is not None)
+        reason = None
+        copies, has_copies = (
+            CoreCopies(engine, limits, time_left),
+            by_the_clock and engine.may_have_copies,
+        )
+        setup, searching, earlier, count = None, 0.0, 0, 1
+        try:
+            if run is None:
+                engine.compile_start(key, rows)
+            if has_steps := 0 not in (rules.generations, rules.evaluations, rules.seconds):
+                engine.compile_loop(layout, limits)
+            run = run or engine.start(key, rows)
+            audit.check(run)  # It compiles now, and not once the time is up.
+            while not (reason := limits.reason(run.summary, algorithm.stop_reason)):
+                if has_steps and setup is None:
+                    if has_copies:
+                        engine.compile_welcome(run)
+                    engine.wait_for_compiler()
+                left, count = engine.agree(time_left(), count)
+                if left <= 0 and not (owes_a_generation and setup is None):
+                    reason = "seconds"
                     break
-            except Exception:
-                if not engine.spans_processes:  # The others would not join in.
-                    store.save(run)
+                if setup is None:
+                    setup, earlier = elapsed(), run.evaluations
+                    copies.begin(run, engine.threads_that_fit() if has_copies and left > 0 else 1)
+                    bar.begin()
+                before, count = elapsed(), hook.capped(count, run)
+                run = engine.advance(run, limits, count)
+                count = next_count(count, elapsed() - before, time_left())
+                run = copies.traded(run)
+                searching += elapsed() - before
+                audit.check(run)
+                store.save_if_due(run)
+                generation, least = int(run.summary.generation), run.summary.best_cost.item()
+                share = rules.share_used(generation, run.evaluations, counted())
+                bar.update(share, f"generation {generation}, best {least:.10g}")
+                later = run.evaluations - members_in(layout)
+                rules.refuse_endless(type(algorithm).__name__, generation, later)
+                try:
+                    if hook.stops(run, engine):
+                        reason = "callback"
+                        break
+                except Exception:
+                    if not engine.spans_processes:  # The others would not join in.
+                        store.save(run)
+                    raise
+        except KeyboardInterrupt:
+            reason = "interrupted"
+            if run is None or engine.spans_processes:
                 raise
-    except KeyboardInterrupt:
-        reason = "interrupted"
-        if run is None or engine.spans_processes:
-            raise
-    finally:
-        bar.close()
-        copies.close(briefly=reason == "interrupted")
-        engine.close(briefly=reason == "interrupted")
+        finally:
+            bar.close()
+            copies.close(briefly=reason == "interrupted")
+            engine.close(briefly=reason == "interrupted")
 
-    run = copies.traded(run)
-    if reason in ("seconds", "patience"):  # The last trade may have met a better rule.
-        reason = limits.patient().reason(run.summary, algorithm.stop_reason) or reason
-    audit.check(run)
-    store.save(run)
-    run = run._replace(state=engine.whole(run.state))
-    front = run.state.archive and audit.front_of(run.state.archive)
-    best, cost = answer(run, front)
-    return Result(
-        cost=cost,
-        best=best,
-        schedule=problem.schedule(best),
-        history=run.history.columns(),
-        generations=int(run.summary.generation),
-        evaluations=run.evaluations,
-        evaluations_per_second=(run.evaluations - earlier) / searching if searching else 0.0,
-        setup_seconds=elapsed() if setup is None else setup,
-        seconds=elapsed(),
-        stop_reason=reason,
-        state=run.state,
-        algorithm=repr(algorithm),
-        problem=repr(problem),
-        device=engine.description() + f", {copies.threads} threads" * (copies.threads > 1),
-        lower_bound=bound,
-        best_known=best_known,
-        front=front,
-        _origin=origin,
-    )
+        run = copies.traded(run)
+        if reason in ("seconds", "patience"):  # The last trade may have met a better rule.
+            reason = limits.patient().reason(run.summary, algorithm.stop_reason) or reason
+        audit.check(run)
+        store.save(run)
+        run = run._replace(state=engine.whole(run.state))
+        front = run.state.archive and audit.front_of(run.state.archive)
+        best, cost = answer(run, front)
+        if reason == "seconds" and not rules.are_defaults:
+            _warn_if_unsearched(rules.seconds or 0, elapsed() if setup is None else setup)
+        return Result(
+            cost=cost,
+            best=best,
+            schedule=problem.schedule(best),
+            history=run.history.columns(),
+            generations=int(run.summary.generation),
+            evaluations=run.evaluations,
+            evaluations_per_second=(run.evaluations - earlier) / searching if searching else 0.0,
+            setup_seconds=elapsed() if setup is None else setup,
+            seconds=elapsed(),
+            stop_reason=reason,
+            state=run.state,
+            algorithm=repr(algorithm),
+            problem=repr(problem),
+            device=engine.description() + f", {copies.threads} threads" * (copies.threads > 1),
+            lower_bound=bound,
+            best_known=best_known,
+            front=front,
+            _origin=origin,
+        )
 
 
 def _origin(
@@ -268,6 +277,16 @@ def _warn_if_beyond(rules: StopRules, run: Run, stored: Stored) -> None:
     if stored.file:
         what, advice = f"the checkpoint {stored.file}", "Use another file to start anew"
     warnings.warn(f"{what} is already at {beyond}: this is its result. {advice}", stacklevel=4)
+
+
+def _warn_if_unsearched(limit: float, setup: float) -> None:
+    if limit and setup > max(0.8 * limit, 1):
+        warnings.warn(
+            f"compilation and the first population took {setup:.1f} s of seconds={limit:g}, so there "
+            "was little search. Give more time, or call again now that it is compiled; "
+            "js.cache_programs() keeps the programs for later processes",
+            stacklevel=4,
+        )
 
 
 def _engine(

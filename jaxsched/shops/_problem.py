@@ -15,6 +15,7 @@ from jaxsched.devices._packing import per_word_of
 from jaxsched.devices._placement import moves_data
 from jaxsched.shops._abilities import Preference, Turns
 from jaxsched.shops._beam._ability import ShopBeam
+from jaxsched.shops._criticality import critical_in_shop
 from jaxsched.shops._forms import _plain, _variants
 from jaxsched.shops._forms._scenario_lanes import Lanes
 from jaxsched.shops._forms._variants import Tables
@@ -126,6 +127,10 @@ class FlowShop(Shop):
         return _plain.shop_costs(
             ShopData(shop.times, self._dates(shop)), rows, objective, self._per_word
         )
+
+    def _critical(self, order: Array) -> Array:
+        dates = Dates(self.due, self.weights)
+        return critical_in_shop(timing_of(self), self.flow, self._objective, dates, order)
 
     def _lanes(self, scenarios: Array, timing: Timing, dates: Dates) -> Lanes:
         return Lanes.of(scenarios, timing, dates, self.flow, self._objective)

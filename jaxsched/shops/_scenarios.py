@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.core._problem import Problem, has_another_cost, objective_of, work_of
+from jaxsched.core._problem import Problem, has_another_cost, work_of
 from jaxsched.devices._tiles import in_even_tiles
 from jaxsched.shops._forms import _scenario_lanes
-from jaxsched.shops._forms._critical import critical_operations
 from jaxsched.shops._forms._scenario_lanes import Lanes
 from jaxsched.toolbox import _pytrees
 from jaxsched.toolbox._arrays import PyTree
@@ -33,24 +32,17 @@ class ShopSimulation(NamedTuple):
         return self._for_each(lambda times: _with(self.shop, times=times).evaluate(rows)).T
 
     def critical(self, order: Array) -> Array:
-        """By the slope of the cost. A count has none, so tardy jobs go by their tardiness."""
-        lanes, objective = self.lanes, objective_of(self.shop)
-        is_plain = (
-            lanes and lanes.setups is None and lanes.release is None and lanes.flow == "buffered"
-        )
-        if is_plain and objective == "makespan":
-            return self._for_each(lambda times: critical_operations(times, order[None])[0])
-        is_count = objective == "tardy_jobs" and not has_another_cost(type(self.shop))
-        shop = _with(self.shop, _objective="tardiness") if is_count else self.shop
+        """Of a subclass's own cost we know only the slope, which is shared out at each tie."""
 
         def cost(times: Array) -> Array:
-            return _with(shop, times=times).evaluate(order).astype(times.dtype)
+            return _with(self.shop, times=times).evaluate(order).astype(times.dtype)
 
-        slopes = self._for_each(
-            lambda times: jax.grad(cost)(times.astype(jnp.result_type(times, 1.0)))
-        )
-        # Without waiting a time counts both for and against, and the two may not cancel exactly.
-        return slopes > (1e-5 * slopes.max() if lanes and lanes.flow == "no_wait" else 0)
+        def of_scenario(times: Array) -> Array:
+            if has_another_cost(type(self.shop)):
+                return jax.grad(cost)(times.astype(jnp.result_type(times, 1.0))) > 0
+            return _with(self.shop, times=times)._critical(order)  # noqa: SLF001
+
+        return self._for_each(of_scenario)
 
     def floor(self) -> None:
         return None
@@ -72,5 +64,5 @@ class ShopSimulation(NamedTuple):
         return in_even_tiles(jax.vmap(function), self.scenarios, tile)
 
 
-def _with(shop: Problem, **changes: object) -> Problem:
+def _with(shop: Problem, **changes: object) -> Any:
     return _pytrees.with_attributes(shop, _cache=None, **changes)

@@ -138,7 +138,7 @@ class Shop(Problem):
         times = prepared(self).times
         return [
             *guides,
-            UncertainTimes(times, axes, self._simulation, self.operations, None, guides, "neh"),
+            UncertainTimes(times, axes, self._simulation, self.schedule, None, guides, "neh"),
         ]
 
     def _guides(self) -> Iterable[object]:
@@ -187,6 +187,10 @@ class Shop(Problem):
             else self._lanes(scenarios, timing, self._dates(shop))
         )
         return ShopSimulation(shop, scenarios, lanes)
+
+    def _critical(self, order: Array) -> Array:
+        """`[jobs, stages]`: the operations for which a little more time would raise our cost."""
+        raise NotImplementedError
 
     def _lanes(self, scenarios: Array, timing: Timing, dates: Dates) -> Lanes | None:
         """For a form that takes the scenarios side by side, if there is one."""

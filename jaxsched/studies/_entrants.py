@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from jax import Array
 
-from jaxsched.core._algorithm import Algorithm, settings_of, shown
+from jaxsched.core._algorithm import Algorithm, settings_of
+from jaxsched.core._exports import shown
 from jaxsched.core._problem import Problem, description_of
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._numbers import is_key

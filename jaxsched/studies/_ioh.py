@@ -5,10 +5,10 @@ import os
 import re
 from collections.abc import Sequence
 
-from jaxsched.core._algorithm import shown
+from jaxsched.core._exports import json_text, shown
 from jaxsched.studies._curves import Outcome
 from jaxsched.studies._series import Series
-from jaxsched.toolbox import _checks
+from jaxsched.toolbox import _checks, _files
 
 _VERSION = "0.3.3"  # Of IOHexperimenter, from which on it writes this format.
 
@@ -39,14 +39,14 @@ def write(folder: str | os.PathLike[str], series: list[Series], recorded: Sequen
             "attributes": attributes,
             "scenarios": [{"dimension": size, "path": table, "runs": list(map(_entry, outcomes))}],
         }
-        files[f"{place}/IOHprofiler_f{number}.json"] = json.dumps(index)
+        files[f"{place}/IOHprofiler_f{number}.json"] = json_text(index, None)
     for index_file in sorted(root.glob("*/IOHprofiler_*.json")):
         ours = files.get(index_file.relative_to(root).as_posix(), "{}")
         if _subject(index_file.read_text(encoding="utf-8")) != _subject(ours):
             raise ValueError(f"{index_file} is of another study: use a new folder")
-    for name, text in files.items():
+    for name in files:
         (root / name).parent.mkdir(parents=True, exist_ok=True)
-        (root / name).write_text(text, encoding="utf-8", newline="")
+    _files.write_texts({root / name: text for name, text in files.items()})
 
 
 def _subject(index: str) -> object:

@@ -3,7 +3,6 @@
 import collections
 import dataclasses
 import itertools
-import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, NoReturn
@@ -14,7 +13,7 @@ from jaxsched.core._algorithm import Algorithm, sizes_of
 from jaxsched.core._inner_abilities import for_search
 from jaxsched.core._problem import Problem
 from jaxsched.search import _audit
-from jaxsched.search.storage import _archive, _identity, _migrations
+from jaxsched.search.storage import _archive, _identity, _migrations, _own_code
 from jaxsched.search.storage._checkpoint import Contents, Writer
 from jaxsched.search.storage._identity import Identity, Origin
 from jaxsched.studies._curves import Outcome, packed, unpacked
@@ -26,9 +25,7 @@ class Cell:
     """The runs of one algorithm on one problem. Names are no part of it, so they may change."""
 
     origin: Origin
-    twin: (
-        int  # A cost function is known by its name, so only their sequence tells some cells apart.
-    )
+    twin: int  # A cost function is known by its name, so only their sequence tells some apart.
     outcomes: dict[int, Outcome] = dataclasses.field(default_factory=dict)  # By seed.
 
 
@@ -51,15 +48,15 @@ class Ledger:
         problems: Sequence[Problem],
         algorithms: Sequence[Algorithm],
         terms: Terms,
-        path: str | os.PathLike[str] | None,
+        writer: Writer | None,
     ) -> None:
         self._terms = {
             "generations": terms.rules.generations,
             "evaluations": terms.rules.evaluations,
             "record": sorted(terms.record.names),
         }
-        file = _archive.existing(path)
-        self._writer, self._is_saved = None if path is None else Writer(path, "study"), True
+        file = _archive.existing(writer.path if writer else None)
+        self.writer, self._is_saved = writer, True
         self._stored = [] if file is None else self._read(file)
         self.entries = list(_entries(problems, algorithms, terms, self._stored))
         if file and self._stored:
@@ -70,12 +67,12 @@ class Ledger:
         cell.outcomes[seed] = outcome
 
     def save_if_due(self) -> None:
-        if self._writer and self._writer.seconds_until_due() <= 0:
+        if self.writer and self.writer.seconds_until_due() <= 0:
             self.save()
 
     def save(self) -> None:
-        if self._writer and not self._is_saved:
-            self._writer.write(self._contents)
+        if self.writer and not self._is_saved:
+            self.writer.write(self._contents)
             self._is_saved = True
 
     def _contents(self) -> Contents:
@@ -105,22 +102,35 @@ class Ledger:
 def _entries(
     problems: Sequence[Problem], algorithms: Sequence[Algorithm], terms: Terms, stored: list[Cell]
 ) -> Iterator[Entry]:
-    by_problem, twins = (
-        collections.defaultdict(list),
-        collections.defaultdict[str, Iterator[int]](itertools.count),
-    )
+    by_problem = collections.defaultdict(list)
+    twins = collections.defaultdict[str, Iterator[int]](itertools.count)
     for cell in stored:
         by_problem[cell.origin.identity["problem"]].append(cell)
+    recorders = [
+        function.value for _, function in sorted(terms.record.functions, key=lambda x: x[0])
+    ]
     methods = [
-        _identity.of_algorithm(x) | {"own code": _identity.of_own_functions(x)} for x in algorithms
+        _identity.of_algorithm(x)
+        | {"own code": _identity.of_own_functions(x)}
+        | _own_code.digest_of(x, recorders)
+        for x in algorithms
     ]
     for problem in problems:
         data = _identity.of_problem(problem)
         for algorithm, method in zip(algorithms, methods, strict=True):
             identity = {"problem": data} | method
-            twin = next(twins[repr(identity)])
-            same = (x for x in by_problem[data] if x.twin == twin and not _difference(x, identity))
-            known = next(same, None)
+            # A cell that was stored without the digest of its code has counted its twins without it.
+            twin, earlier = (
+                next(twins[repr(x)]) for x in (identity, identity | {_own_code.KEY: None})
+            )
+            same = (
+                x
+                for x in by_problem[data]
+                if x.twin == (twin if _own_code.KEY in x.origin.identity else earlier)
+                and not _difference(x, identity)
+            )
+            if known := next(same, None):
+                _own_code.warn_if_unknown(known.origin.identity, identity, "the study's checkpoint")
             fitted = terms.fitted(algorithm, problem, known.origin.sizes if known else None)
             origin = Origin(identity, sizes_of(fitted, for_search(problem)))
             yield Entry(problem, fitted, known or Cell(origin, twin))

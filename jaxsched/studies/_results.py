@@ -10,7 +10,7 @@ from jaxsched.core._front import Front
 from jaxsched.search._result import gap_to
 from jaxsched.studies import _compare, _curves, _ioh
 from jaxsched.studies._series import Series, with_hypervolumes
-from jaxsched.studies._table import Table, columns_of
+from jaxsched.studies._table import Table, columns_of, of_one_kind
 
 CURVE_COLUMNS = ("instance", "algorithm", "seed", *_curves.COLUMNS)
 FIXED_COLUMNS = (
@@ -45,7 +45,7 @@ class Study(Table):
                     table[name] += [value] * len(outcome.curve["generation"])
                 for name in figures:
                     table[name] += outcome.curve[name].tolist()
-        return table
+        return Table({name: of_one_kind(column) for name, column in table.items()})
 
     def compare(self) -> Table:
         """A row for each pair of algorithms or settings, with a test of whether they differ.

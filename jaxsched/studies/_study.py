@@ -16,6 +16,7 @@ from jaxsched.search._record import Record, Recorders
 from jaxsched.search._run import on_the_host
 from jaxsched.search._stop import StopRules
 from jaxsched.search.programs import _notice
+from jaxsched.search.storage._checkpoint import writer_of
 from jaxsched.studies import _entrants
 from jaxsched.studies._entrants import Algorithms, Problems
 from jaxsched.studies._ledger import Ledger
@@ -84,9 +85,10 @@ def study(
     terms.record.refuse([*contenders[0].columns, *CURVE_COLUMNS])
     numbers, instances = list(map(_random.seed_number, given_seeds)), [x for _, x in named]
     references = list(map(references_of, instances))
-    ledger = Ledger(instances, [x.algorithm for x in contenders], terms, checkpoint)
-    with contextlib.suppress(KeyboardInterrupt):
-        _run(ledger, list(dict.fromkeys(numbers)), terms, _notice.is_watched(progress))
+    with writer_of(checkpoint, "study", terms.devices) as writer:
+        ledger = Ledger(instances, [x.algorithm for x in contenders], terms, writer)
+        with contextlib.suppress(KeyboardInterrupt):
+            _run(ledger, list(dict.fromkeys(numbers)), terms, _notice.is_watched(progress))
 
     shown = [x if isinstance(x, int) else n for x, n in zip(given_seeds, numbers, strict=True)]
     series, rows = [], itertools.product(zip(named, references, strict=True), contenders)
@@ -111,6 +113,8 @@ def _run(ledger: Ledger, seeds: list[int], terms: Terms, show: bool) -> None:
     """Make the runs that `ledger` lacks, and enter them."""
     lacking = [(x, seed) for seed in seeds for x in ledger.entries if seed not in x.cell.outcomes]
     jobs = [Job(entry.problem, entry.algorithm, seed) for entry, seed in lacking]
+    if jobs and ledger.writer:
+        ledger.writer.refuse_if_taken()
     processes, total = Processes(terms.devices), len(seeds) * len(ledger.entries)
     finished, cells = total - len(jobs), [x.cell for x in ledger.entries]
     processes.agree(

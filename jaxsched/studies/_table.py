@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jaxsched.core._display import table_html
-from jaxsched.core._schedule import csv_text
+from jaxsched.core._exports import csv_text, shown
 
 
 class Table(dict[str, list[Any]]):
@@ -23,4 +23,21 @@ class Table(dict[str, list[Any]]):
 
 
 def columns_of(rows: Sequence[Mapping[str, object]]) -> dict[str, list[Any]]:
-    return {name: [row[name] for row in rows] for name in rows[0]}
+    return {name: of_one_kind([row[name] for row in rows]) for name in rows[0]}
+
+
+def of_one_kind(column: list[Any]) -> list[Any]:
+    """A DataFrame of polars needs that. Integers among floats become floats, and any other mix text."""
+    kinds = set(map(_kind, column)) - {type(None)}
+    if kinds == {int, float}:
+        return [None if x is None else float(x) for x in column]
+    if len(kinds) > 1 or object in kinds:
+        return [x if x is None or isinstance(x, str) else shown(x) for x in column]
+    return column
+
+
+def _kind(value: object) -> object:
+    if not isinstance(value, tuple):
+        return type(value)
+    kinds = frozenset(map(_kind, value))
+    return kinds if kinds <= {str} or kinds <= {int} or kinds <= {float} else object

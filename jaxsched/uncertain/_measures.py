@@ -4,6 +4,9 @@ import math
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
+
+from jaxsched.toolbox import _checks
 
 MEASURES = ("mean", "quantile", "cvar", "worst", "late")
 
@@ -15,9 +18,9 @@ def measured(outcomes: Array, measure: str, level: float, deadline: Array | None
         return outcomes.max(1)
     dtype = jnp.dtype(f"f{max(4, outcomes.dtype.itemsize)}")
     if measure == "late" and deadline is not None:
-        return (outcomes > deadline).sum(1, dtype=dtype) / count
+        return _beyond(outcomes, deadline).sum(1, dtype=jnp.int32).astype(dtype) / count
     if measure == "mean":
-        return outcomes.astype(dtype).mean(1)
+        return _mean(outcomes, dtype)
     # A quantile lies between two outcomes, and a tail may hold only a part of one.
     above = _snapped((count - 1 if measure == "quantile" else count) * (1 - level))
     whole, part = int(above), above % 1
@@ -26,7 +29,29 @@ def measured(outcomes: Array, measure: str, level: float, deadline: Array | None
         return worst[:, whole] + part * (worst[:, whole + (part > 0)] - worst[:, whole])
     if not whole:
         return worst[:, 0]
-    return (worst[:, :whole].sum(1) + part * worst[:, min(whole, count - 1)]) / above
+    mean = _mean(worst[:, :whole].astype(outcomes.dtype), dtype)
+    return mean + part / above * (worst[:, min(whole, count - 1)] - mean) if part else mean
+
+
+def _beyond(outcomes: Array, deadline: Array) -> Array:
+    """Whole outcomes are compared as such, since a float would round the large ones."""
+    if _checks.is_integer(outcomes) and not _checks.is_integer(deadline):
+        return outcomes > jnp.floor(deadline).astype(outcomes.dtype)
+    return outcomes > deadline
+
+
+def _mean(values: Array, dtype: DTypeLike) -> Array:
+    """Of each row. Whole numbers are added as quotients and remainders, so only the result is rounded."""
+    if not _checks.is_integer(values):
+        return values.astype(dtype).mean(1)
+    count, zero = values.shape[1], values.dtype.type(0)
+
+    def add(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
+        carries = a[1] + b[1] >= count
+        return a[0] + b[0] + carries, a[1] + b[1] - carries.astype(values.dtype) * count
+
+    whole, rest = lax.reduce(tuple(jnp.divmod(values, count)), (zero, zero), add, (1,))
+    return whole.astype(dtype) + rest.astype(dtype) / count
 
 
 def _snapped(number: float) -> float:

@@ -163,7 +163,7 @@ class Uncertain(Problem):
         """The share of scenarios in which each operation is critical, in the shape of the times.
 
         An operation is critical if a little more time for it would raise the cost. For the
-        makespan, it then lies on a longest path.
+        makespan, it then lies on a longest path, of which there may be several.
         """
         if (order := checked(self, individual, "individual")).shape != self.shape:
             raise ValueError(

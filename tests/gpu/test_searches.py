@@ -160,6 +160,8 @@ def test_a_seed_gives_a_cpus_run(name, on_cpu):
 
 
 def test_a_checkpoint_goes_to_a_cpu_and_back(card, on_cpu, tmp_path):
+    pytest.importorskip("filelock")
+
     def run(generations, **options):
         shop, algorithm = js.FlowShop(TIMES), js.GA.recommended(300)
         return js.solve(shop, algorithm, generations=generations, **options).state

@@ -73,8 +73,10 @@ def test_estimates_are_counted_in_the_plans_periods(file):
 
 def test_a_table_with_a_plain_duration_or_for_levelling_stays_a_project(file):
     text = "activity,predecessors,expected duration,optimistic,likely,pessimistic,crew\na,,5,2,4,12,1\n"
-    assert js.load(file(text)).durations.tolist() == [5]
-    assert js.load(file(text), scenarios=9).problem.durations.tolist() == [4]
+    with pytest.warns(UserWarning, match="'optimistic', 'likely', 'pessimistic' were left out"):
+        assert js.load(file(text)).durations.tolist() == [5]
+    with pytest.warns(UserWarning, match="'expected duration' were left out"):
+        assert js.load(file(text), scenarios=9).problem.durations.tolist() == [4]
     text = text.replace("expected duration,", "").replace(",5", "")
     assert js.load(file(text), objective="peak").durations.tolist() == [4]
 

@@ -52,7 +52,10 @@ def lines(template, start=1):
     ("text", "options"),
     [
         ("M1;M2;M3\n" + lines("{1};{2};{3}"), {}),
-        ("#,M1,M2,M3,Total\n" + lines("{},{},{},{},99") + "Total,1,2,3,4\n", {}),
+        (
+            "#,M1,M2,M3,Total\n" + lines("{},{},{},{},99") + "Total,1,2,3,4\n",
+            {"columns": {"ignore": "Total"}},
+        ),
         ("Job,M1,M2,M3\n,min,min,[min]\n" + lines("#{},{},{},{}"), {}),
         ("#exported\n```\n" + BARE + "```\n", {}),
         (lines("Job {} {} {} {}") + "All times are in minutes\n", {}),
@@ -112,7 +115,10 @@ def test_a_bad_time_is_located(load, text, old, place, bad):
 
 def test_links_become_finish_to_start_lags(load):
     text = "ID;Name;Duration;Predecessor(s);Crew;Cost\n0010;Dig;5 days;;1;70\n0020;Pour;3d;10 SS+2;2;80\n"
-    project = load(text + '0030;Set;2;"0010 FF-1;0020SF + 4 days";;90\n0040;End;1;20 30;1;5\n')
+    project = load(
+        text + '0030;Set;2;"0010 FF-1;0020SF + 4 days";;90\n0040;End;1;20 30;1;5\n',
+        resources="Crew",
+    )
     assert project.lags.tolist() == [-3, -3, -1, 0, 0] and project.earliest_start.tolist() == [
         0,
         2,

@@ -18,7 +18,7 @@ def parallel_starts(durations, demands, arcs, capacities, order, release=None):
 
     def fits(a):
         running = [b for b in starts if starts[b] + durations[b] > now]
-        return all(
+        return not durations[a] or all(
             sum(Fraction(str(demands[b][r])) for b in (a, *running)) <= Fraction(str(capacity))
             for r, capacity in enumerate(capacities)
         )

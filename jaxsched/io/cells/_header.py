@@ -1,11 +1,12 @@
 """A table's headings, found from its data alone, and the advice that lists them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from jaxsched.io.cells._dates import holds_dates, is_date
 from jaxsched.io.cells._durations import QUANTITY, span_of
 from jaxsched.io.cells._table import Row, Table
-from jaxsched.io.cells._values import is_number
+from jaxsched.io.cells._values import as_whole, is_number
 
 HEAD_ROWS = 40  # The header is among these.
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 100, 256
@@ -21,6 +22,11 @@ def is_quantity(cell: str) -> bool:
 def holds_quantities(rows: Sequence[Row], column: int) -> bool:
     cells = [cell for row in rows[:_SAMPLE_ROWS] if (cell := row.cell(column))]
     return 0 < len(cells) <= 2 * sum(map(is_quantity, cells))
+
+
+def holds_amounts(rows: Sequence[Row], column: int) -> bool:
+    """1.3.2027 has the look of a number."""
+    return holds_quantities(rows, column) and not holds_dates(rows, column)
 
 
 def header_index(table: Table) -> int | None:
@@ -57,6 +63,23 @@ def listed(
 def some_names(names: Sequence[str]) -> str:
     """Of activities, which are long and may hold commas."""
     return listed(names, 6, lambda name: repr(name[:60]))
+
+
+def left_out(columns: Mapping[str, Any], option: str, said: Sequence[str]) -> list[str]:
+    """The doubt about those of the unread `columns` that hold numbers, unless they count the rows."""
+    rows = {name: [Row(0, [x]) for x in cells[:_SAMPLE_ROWS]] for name, cells in columns.items()}
+    names = [x for x in rows if not any(repr(x) in doubt for doubt in said)]
+    names = [x for x in names if holds_amounts(rows[x], 0) and not counts_rows(columns[x])]
+    doubt = f"the numbers under {some_names(names)} were left out; {option}"
+    return [f"{doubt}, and the role ignore leaves a column out"] * bool(names)
+
+
+def counts_rows(cells: Any) -> bool:
+    """Such as 1, 2, 3 or 10, 20, 30."""
+    first, second = (as_whole(cell) for cell in (*cells[:2], "", "")[:2])
+    if first is None or second is None or (by := second - first) not in (1, 10):
+        return False
+    return all(as_whole(cell) == first + by * i for i, cell in enumerate(cells))
 
 
 def advised(message: str, table: Table) -> str:

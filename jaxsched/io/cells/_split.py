@@ -44,9 +44,7 @@ def parse(text: str, separator: str | None = None, decimal: str | None = None) -
         fits = {name: _fit(sample, name) for name in _SEPARATORS}
         if 0 < fits["\t"] < fits[" "]:  # "Week 12" must not tip the scales for spaces.
             fits[" "] = _fit([line for line in sample if not _is_wording(line)], " ")
-        if not any(
-            fits.values()
-        ):  # What its first two lines have in common, if they hold no number.
+        if not any(fits.values()):  # Then what two lines without a number have in common.
             heads = [line for line in sample[:2] if not re.search(r"\d", line)]
             fits = {name: len(heads) == 2 and min(x.count(name) for x in heads) for name in fits}
         separator = max(fits, key=fits.__getitem__) if any(fits.values()) else " "
@@ -116,9 +114,8 @@ def _fit(lines: list[str], separator: str) -> int:
         if separator == " ":
             return not any(re.search(r"\d[,;|]|[,;|]\d|^[,;|]$", cell) for cell in others)
         lists = [cell for cell in others if re.fullmatch(r"[\d.,]+(\s+[\d.,]+)+", cell)]
-        return not lists or (
-            len(lists) == 1 < len(others) and len(cells) > 3
-        )  # An activity's links.
+        are_links = len(lists) == 1 < len(others) and len(cells) > 3
+        return not lists or are_links
 
     try:
         return sum(fits(cells) for _, cells in _split(lines, separator))

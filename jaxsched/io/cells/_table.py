@@ -143,13 +143,9 @@ class Table:
     def _showing(self, mark: str) -> Iterator[str]:
         for cell in (cell for row in self.rows for cell in row.cells if mark in cell):
             match = _MARKED.fullmatch(_values.ungrouped(cell))
-            last = match and match[2] == mark and mark not in match[1]
-            if (
-                match
-                and last
-                and not (len(match[3]) == 3 and re.fullmatch(r"[1-9]\d{0,2}", match[1]))
-            ):
-                yield cell
+            if match and match[2] == mark and mark not in match[1]:
+                may_group = len(match[3]) == 3 and re.fullmatch(r"[1-9]\d{0,2}", match[1])
+                yield from [] if may_group else [cell]
 
 
 def grid(rows: Sequence[Row], width: int) -> np.ndarray:

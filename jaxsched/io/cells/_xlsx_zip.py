@@ -26,9 +26,7 @@ class Archive(zipfile.ZipFile):
         self._limit, self._items = FREE_ITEMS + ITEMS_PER_BYTE * len(data), 0
         if sum(entry.file_size for entry in self.infolist()) > MAX_UNPACKED:
             raise BeyondLimit(f"unpacked, it is larger than the limit of {MAX_UNPACKED >> 20} MiB")
-        for (
-            entry
-        ) in self.infolist():  # Other methods unpack without bound, whatever size is stated.
+        for entry in self.infolist():  # Other methods unpack without bound.
             if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise ValueError(f"{entry.filename:.60} is packed by a method that xlsx lacks")
 

@@ -10,7 +10,13 @@ from jaxsched.io._options import Columns
 from jaxsched.io.cells import _vocabulary as words
 from jaxsched.io.cells._dates import holds_dates
 from jaxsched.io.cells._durations import unit_in
-from jaxsched.io.cells._header import HEAD_ROWS, header_index, holds_quantities, is_quantity
+from jaxsched.io.cells._header import (
+    HEAD_ROWS,
+    counts_rows,
+    header_index,
+    holds_amounts,
+    is_quantity,
+)
 from jaxsched.io.cells._table import Row, Table, holds_units
 from jaxsched.io.cells._values import is_number
 from jaxsched.io.plans import _date_columns, _demands, _references
@@ -66,10 +72,8 @@ def refuse_headless(table: Table) -> None:
     rows = table.rows
     if any(row.cells[0].isdigit() for row in rows):
         width = max(len(row.cells) for row in rows[:_WIDEST])
-        linked = (
-            len(rows) > 2 and _references.find(rows, list(range(width)), textual=True) is not None
-        )
-        linked = linked and header_index(table) is None
+        linked = len(rows) > 2 and header_index(table) is None
+        linked = linked and _references.find(rows, list(range(width)), textual=True) is not None
         linked = linked and not all(is_number(x) for row in rows for x in row.cells if x)
     else:
         names = {row.cells[0] for row in rows}
@@ -99,22 +103,20 @@ def _reads_as_header(table: Table, index: int) -> bool:
     if "predecessors" in roles and "duration" in roles and "machine" not in roles:
         links = True
     named = any(_ACTIVITY.fullmatch(plain(cell)) for cell in row.cells) and "machine" not in roles
+    if roles.count("duration") == 1 and not {"machine", "due"} & {*roles}:  # A Gantt table.
+        starts = (c for c, x in enumerate(row.cells[:_WIDEST]) if words.START.are_in(x))
+        named |= any(holds_dates(below, c) for c in starts) and not any(map(names_one, row.cells))
     if len(roles) < 2 or not (named or links or {"predecessors", "job"} & {*roles}):
         return False
     if "duration" not in roles and "machine" not in roles:
         headed = [c for c, cell in enumerate(row.cells) if cell]
         if len(headed) > 2 and _date_columns.find(row, below, headed):
             # Without links, a table with numbers may be a shop with dates beside its times.
-            is_bare = not any(_holds_amounts(below, c) for c in headed[1:_WIDEST])
+            is_bare = not any(holds_amounts(below, c) for c in headed[1:_WIDEST])
             return "predecessors" in roles or links or (is_bare and (named or roles[0] == "job"))
     return (links and len(row.text) < 40 * len(roles) and ("duration" in roles or index == 0)) or (
         named and "duration" in roles
     )
-
-
-def _holds_amounts(rows: list[Row], column: int) -> bool:
-    """1.3.2027 has the look of a number."""
-    return holds_quantities(rows, column) and not holds_dates(rows, column)
 
 
 def _stated(table: Table, columns: Columns) -> Header:
@@ -174,7 +176,7 @@ def _with_references(header: Header, sure: bool) -> Header:
 def _likely_duration(header: Header, free: list[int], dates: DateColumns | None) -> int | None:
     """The first column of numbers, unless another is headed like a time or the dates belie it."""
     rows, headings = header.rows, header.row.cells
-    numeric = [c for c in free[:_WIDEST] if _holds_amounts(rows, c)]
+    numeric = [c for c in free[:_WIDEST] if holds_amounts(rows, c)]
     numeric = [c for c in numeric if not words.LAG.are_in(headings[c])]
     timed = [c for c in numeric if words.TIME.are_in(headings[c]) or unit_in(headings[c])]
     timed = [c for c in timed if not words.DELAY.are_in(headings[c])]
@@ -183,7 +185,7 @@ def _likely_duration(header: Header, free: list[int], dates: DateColumns | None)
     numeric = [c for c in numeric if c and c not in header.stated]  # Identifiers.
     if len(numeric) > 1 and len(rows) > 3:
         first = np.array([row.cell(numeric[0]) for row in rows], object)
-        numeric = numeric[_demands.counts_rows(first) :]
+        numeric = numeric[counts_rows(first) :]
     if dates:
         numeric = [c for c in numeric if not _demands.names_a_resource(headings[c])]
         numeric = [c for c in numeric if not _demands.is_no_demand(headings[c])]

@@ -1,5 +1,6 @@
 """Projects as people keep them: one row for each activity."""
 
+import functools
 import re
 from collections.abc import Sequence
 from fractions import Fraction
@@ -9,9 +10,9 @@ import numpy as np
 from jaxsched.io._options import BOUNDS, Columns, Reading
 from jaxsched.io.cells import _durations
 from jaxsched.io.cells._durations import Span, Week
-from jaxsched.io.cells._header import listed
+from jaxsched.io.cells._header import left_out, listed
 from jaxsched.io.cells._table import Row, Table, grid
-from jaxsched.io.plans import _date_columns, _demands, _link_details, _network
+from jaxsched.io.plans import _date_columns, _demands, _link_details, _links, _network
 from jaxsched.io.plans._activity_header import LINKS, Header
 from jaxsched.io.plans._model import Plan, Task
 from jaxsched.io.plans._table_outline import find_outline
@@ -22,6 +23,8 @@ _NAME = re.compile(
     r"(task|activity|job|actividad|atividade|vorgang|tache)s?|((task|activity|job) ?)?(name|"
     r"title|description)|vorgangsname|nombre( de (la )?tarea)?|nom( de la tache)?|nome( da tarefa)?"
 )
+_ZERO = re.compile(r"(^|[\[,;] ?)0(\.0)?($|[\],; ])")  # As a link.
+_ISO_HOURS = re.compile(r"PT(\d{1,9})H(\d\d?)M(\d\d?)S")  # As MS Project writes a duration.
 _NO = ("no", "nein", "false")
 
 
@@ -48,6 +51,13 @@ def read_activity_table(table: Table, header: Header, reading: Reading) -> Plan:
     rows, cells = [header.rows[i] for i in network.firsts], cells[network.firsts]
     if key is None and rows[-1].number - rows[0].number >= len(rows):
         doubts.append("links were read as row numbers from 1, not counting its empty rows")
+    for column in linking if key is None else ():
+        zeros = set(filter(_ZERO.search, cells[:, column]))
+        if zeros and len(zeros | set(filter(_links.is_none, cells[:, column]))) > 1:
+            doubts.append(
+                f"the column {headings[column]!r} was read as row numbers from 1, and its 0 as no link; "
+                "if they count from 0, add a column of them (frame.reset_index()) with the role id"
+            )
     if not linking:
         doubts.append(
             "no column is headed predecessors or successors, so no activity waits for another"
@@ -87,30 +97,25 @@ def read_activity_table(table: Table, header: Header, reading: Reading) -> Plan:
     if header.dates:
         days, week = _date_columns.durations(header.row, rows, header.dates, links, reading, doubts)
 
-    def duration(i: int) -> Span:
-        if (count := days[i]) is not None:
-            return Span(count)
-        return (
-            Span(0)
-            if i in summaries and not rows[i].cell(time)
-            else _duration(table, rows[i], time)
-        )
+    span = functools.partial(_duration, table)
+    linked = {x for link in links for x in (link.before, link.after)}
+    blank = [x is None and y for x, y in zip(days, _demands.are_blank(cells[:, time]), strict=True)]
 
-    tasks = [
-        Task(
+    def task(i: int, row: Row) -> Task:
+        is_heading = blank[i] and not (i in linked or uses[i] or demands[i].any() or all(blank))
+        is_bare, count = i in summaries or is_heading, days[i]
+        omitted = "rows with no duration" if is_heading and i not in summaries else None
+        return Task(
             row.place(time),
             str(i + 1) if key is None else row.cell(key),
             "" if title is None else row.cell(title),
-            duration(i),
+            Span(count or 0) if count is not None or (is_bare and blank[i]) else span(row, time),
             parents[i],
             uses[i],
-            "inactive tasks" if active is not None and plain(row.cell(active)) in _NO else None,
-            (_duration(table, row, bounds[0]), _duration(table, row, bounds[1]))
-            if bounds and i not in summaries
-            else None,
+            "inactive tasks" if active is not None and plain(row.cell(active)) in _NO else omitted,
+            (span(row, bounds[0]), span(row, bounds[1])) if bounds and not is_bare else None,
         )
-        for i, row in enumerate(rows)
-    ]
+
     roles: dict[str, Sequence[int | None]] = {
         "id": [key],
         "name": [title],
@@ -120,10 +125,16 @@ def read_activity_table(table: Table, header: Header, reading: Reading) -> Plan:
     }
     roles |= {name: [c for c, x in linking.items() if x == name] for name in LINKS}
     roles |= {"kinds": [*details.kinds.values()], "lags": [*details.lags.values()]}
+    ignored = sorted({*used, *header.stated, *times}.difference(chosen, *roles.values()))
+    if wanted is None:
+        unread = {
+            headings[c] or f"column {c + 1}": cells[:, c] for c in ignored if c not in header.stated
+        }
+        doubts += left_out(unread, "resources= names the demands", doubts)
     return Plan(
-        tasks,
+        list(map(task, range(len(rows)), rows)),
         links,
-        _described(headings, roles, chosen, [*used, *header.stated, *times]),
+        _described(headings, roles, chosen, ignored),
         doubts,
         unit="day" if header.dates else _durations.unit_in(headings[time]),
         week=week,
@@ -186,9 +197,8 @@ def _named_uses(
     for column in columns:
         for row, found in zip(rows, uses, strict=True):
             found |= _demands.named_uses(row.cell(column), row.place(column), materials)
-    doubts += (
-        [f"materials and costs were left out{_durations.some_of(materials)}"] if materials else []
-    )
+    if materials:
+        doubts.append(f"materials and costs were left out{_durations.some_of(materials)}")
     return uses
 
 
@@ -198,15 +208,13 @@ def _rank(heading: str) -> tuple[bool, bool, bool]:
 
 
 def _duration(table: Table, row: Row, column: int) -> Span:
-    word = None
-    if not row.cell(column).isdigit() and (
-        match := _durations.QUANTITY.fullmatch(row.cell(column))
-    ):
+    word, cell = None, row.cell(column)
+    if match := _ISO_HOURS.fullmatch(cell):
+        return Span(sum(Fraction(int(x), 60**i) for i, x in enumerate(match.groups())), "hour")
+    if not cell.isdigit() and (match := _durations.QUANTITY.fullmatch(cell)):
         row, word = Row(row.number, [*row.cells[:column], match["number"]]), match["unit"]
         if word and table.decimal is None and re.fullmatch(r"\d+[.,]\d\d?", match["number"]):
-            table = Table(
-                [], table.form, "," if "," in match["number"] else "."
-            )  # It shows its mark.
+            table = Table([], table.form, "," if "," in cell else ".")  # It shows its mark.
     value = table.number(row, column, "duration")
     # A spreadsheet's third is not quite one.
     exact = value if isinstance(value, int) else Fraction(value).limit_denominator(10**6)
@@ -219,12 +227,11 @@ def _described(
     headings: list[str],
     roles: dict[str, Sequence[int | None]],
     resources: list[int],
-    used: list[int],
+    ignored: list[int],
 ) -> str:
     def names(columns: Sequence[int | None]) -> str:
         return listed([headings[c] or f"column {c + 1}" for c in columns if c is not None])
 
-    ignored = sorted(set(used) - set(resources) - {c for group in roles.values() for c in group})
     parts = [f"{name}: {names(group)}" for name, group in roles.items() if names(group)]
     parts = ["id: the row's number"] * (roles["id"] == [None]) + parts
     parts.append(f"resources: {names(resources) or 'none'}")

@@ -61,7 +61,7 @@ def _likely_cause(
         return "it has a calendar of its own, which may not have been read as the planner meant"
     if stored > earliest.days.first:
         return "nothing in the file holds it so late; it was probably levelled, or moved by hand"
-    return "its links and constraints do not allow that; the plan was probably changed after it was scheduled"
+    return "its links and constraints, as read, do not allow that; was it changed since it was scheduled?"
 
 
 def not_kept(tasks: Sequence[Task], placed: Sequence[Placed]) -> list[str]:

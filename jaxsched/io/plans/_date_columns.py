@@ -64,9 +64,8 @@ def durations(
         starts[x.after] - finishes[x.before] for x in links if x.kind == "FS" and not x.lag.value
     ]
     days = [int(gap.astype(int)) for gap in gaps if not np.isnat(gap)]
-    is_exclusive = (
-        days.count(0) > max(days.count(1), len(days) / 3) and not (starts == finishes).any()
-    )
+    follows_at_once = days.count(0) > max(days.count(1), len(days) / 3)
+    is_exclusive = follows_at_once and not (starts == finishes).any()
     first, last = starts[dated], finishes[dated]
     worked = np.concatenate([first, last[: 0 if is_exclusive else None]])
     week = reading.week
@@ -100,12 +99,8 @@ def agrees(rows: list[Row], columns: DateColumns, column: int) -> bool:
         for expected in (days, days - 1, 8 * days):
             if 2 * np.sum(stated == expected) > len(stated):
                 return True
-        if (
-            len(stated) > 4
-            and stated.std()
-            and days.std()
-            and np.corrcoef(stated, days)[0, 1] > 0.9
-        ):
+        both_vary = len(stated) > 4 and stated.std() and days.std()
+        if both_vary and np.corrcoef(stated, days)[0, 1] > 0.9:
             return True
     return not len(stated)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxsched.io.cells import _vocabulary
 from jaxsched.io.cells._durations import Amount, amount
-from jaxsched.io.cells._header import listed
+from jaxsched.io.cells._header import counts_rows, listed
 from jaxsched.io.cells._table import Row
 from jaxsched.io.cells._values import are_numbers, as_whole
 from jaxsched.toolbox._headings import plain, role
@@ -33,7 +33,7 @@ _ONE_NAME = re.compile(r"(?P<name>[^,;\[]++)(\[(?P<units>[^\]]*+)\])?")
 
 def are_blank(cells: np.ndarray) -> np.ndarray:
     """Which cells are empty or only dashes."""
-    return ~np.asarray(np.frompyfunc(str.strip, 2, 1)(cells, "-–"), bool)
+    return ~np.asarray(np.frompyfunc(str.strip, 2, 1)(cells, "-–—"), bool)
 
 
 def is_numeric(cells: np.ndarray) -> bool:
@@ -49,15 +49,7 @@ def names_a_resource(heading: str) -> bool:
 
 
 def is_no_demand(heading: str) -> bool:
-    return bool(_NOT_A_RESOURCE.fullmatch(plain(heading)))
-
-
-def counts_rows(cells: np.ndarray) -> bool:
-    """Such as 1, 2, 3 or 10, 20, 30."""
-    first, second = (as_whole(cell) for cell in (*cells[:2], "", "")[:2])
-    if first is None or second is None or (by := second - first) not in (1, 10):
-        return False
-    return all(as_whole(cell) == first + by * i for i, cell in enumerate(cells))
+    return bool(_NOT_A_RESOURCE.fullmatch(_vocabulary.words_of(heading)))
 
 
 def _numbers_the_rows(
@@ -73,10 +65,10 @@ def _numbers_the_rows(
     is_named = bool(heading) and not _vocabulary.COUNTER.taken_from(heading)  # "#" too.
     if column > time:  # Where demands stand, and "N" may be the number of workers.
         is_named = is_named and counts and heading.lower() != "n"
-    if (is_first and (counts or is_named)) or (is_named and (counts or is_distinct)):
+    if (is_first and (counts or is_named or is_distinct)) or (is_named and (counts or is_distinct)):
         return True
     title = f"the column {heading or column + 1!r}"
-    if (is_first and is_distinct) or (counts and len(texts) > (2 if column < time else 4)):
+    if counts and len(texts) > (2 if column < time else 4):
         doubts.append(f"{title} numbers the rows, so it is no demand; resources= says which are")
         return True
     if counts and len(texts) > 2 and (len(texts) > 3 or any(map(names_a_resource, header.cells))):
@@ -90,7 +82,7 @@ def chosen_columns(
     """The columns of numbers, and one of names if there are none or a planning tool wrote it."""
     words = {column: plain(header.cells[column]) for column in free}
     numeric = [column for column in free if is_numeric(cells[:, column])]
-    chosen = [c for c in numeric if not is_no_demand(words[c])]
+    chosen = [c for c in numeric if not is_no_demand(header.cells[c])]
     chosen = [c for c in chosen if not _numbers_the_rows(header, cells, c, time, doubts)]
     texts = sorted(set(free) - set(numeric))
     named = [c for c in texts if _TOOLS_NAMES.fullmatch(words[c])]

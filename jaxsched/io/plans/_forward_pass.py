@@ -75,7 +75,11 @@ class _Pass:
         timing, lag = self._timings[link.before], link.working_lag
         assert lag is not None
         if timing.progress == "open" or (timing.progress == "started" and link.kind[0] == "F"):
-            anchor = moment_of(self._placed[link.before].earliest, link.kind[0])
+            placed = self._placed[link.before]
+            anchor = moment_of(placed.earliest, link.kind[0])
+            if timing.is_as_late_as_possible:  # Its own days off must not hold its successors back.
+                evening = timing.hours.end_after(timing.hours.worked(anchor))
+                anchor = min(anchor, max([evening, *(x.until for x in placed.waits)]))
             yield Wait(number, link.before, link.kind, lag.hours.later(anchor, lag.minutes))
             return
         actual = timing.actual_start if link.kind[0] == "S" else timing.actual_finish
@@ -110,6 +114,7 @@ class _Pass:
         allowed = [start_for(x.until, x.kind[1]) for x in waits]
         latest = [x for x in timing.constraints if x.is_latest]
         ceilings = [start_for(x.moment, x.end) for x in latest if x.overrules_links]
+        ceilings = [max(x, self._timetable.mandatory_from) for x in ceilings]
         # A date in the past is missed in any case, and is no reason to break a link.
         start = min([max([release, *allowed]), *(x for x in ceilings if now is None or x >= now)])
 

@@ -130,7 +130,5 @@ def _checked_lag(match: re.Match[str], place: str) -> Span:
 
 def _with_kind(text: str, index: Index) -> tuple[int, str] | None:
     kind, name = text[-2:].upper(), same(text[:-2].rstrip(" \t-:"))
-    foreign = (
-        kind != _KINDS.get(kind) and not name.isdecimal()
-    )  # "BAA" is not B from start to start.
+    foreign = kind != _KINDS.get(kind) and not name.isdecimal()  # "BAA" is no link from B.
     return (index[name], _KINDS[kind]) if kind in _KINDS and name in index and not foreign else None

@@ -108,9 +108,7 @@ class Calendars:
         listed = _tagged(parts, "Exception") or [x for x in parts if x.fields.get("DayType") == "0"]
         found = [(list(_occurrences(x, self._span(x))), x) for x in listed]
         exceptions = dict(base.exceptions)
-        for days, part in sorted(
-            found, key=lambda x: -len(x[0])
-        ):  # The rarer one comes out on top.
+        for days, part in sorted(found, key=lambda x: -len(x[0])):  # The rarer comes out on top.
             exceptions |= dict.fromkeys(days, self._shifts(part))
         return _Layers(week, other_weeks, exceptions)
 
@@ -136,8 +134,10 @@ class Calendars:
     def _span(self, part: Record) -> range:
         for period in _tagged(part.parts, "TimePeriod"):
             if first := moment(period, "FromDate"):
-                last = min((moment(period, "ToDate") or first) // DAY, _LAST_DAY)
-                days = range(first // DAY, last + 1)
+                last = moment(period, "ToDate") or first
+                if (last + 1 - first) % DAY == 0:  # Whole days, perhaps of another time zone.
+                    first, last = first + DAY // 2 - 1, last - DAY // 2
+                days = range(first // DAY, min(last // DAY, _LAST_DAY) + 1)
                 self._budget.spend(len(days) // (30 if _is_by_month(part) else 1))
                 return days
         return range(0)

@@ -1,7 +1,8 @@
 """What sets the dates in MS Project's XML: progress, constraints, manual tasks and calendars."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from jaxsched.io.plans._ms_calendars import Calendars
 from jaxsched.io.plans._ms_fields import ELAPSED, PER_CENT, is_set, minutes, moment, number
@@ -21,7 +22,7 @@ from jaxsched.projects._working_time import DAY, ROUND_THE_CLOCK, WorkingTime, d
 PROJECT_FIELDS = "StatusDate HonorConstraints ScheduleFromStart"
 TASK_FIELDS = (
     "Start Finish ActualStart ActualFinish Resume RemainingDuration ConstraintDate CalendarUID "
-    "IgnoreResourceCalendar LevelingDelay"
+    "ActualDuration IgnoreResourceCalendar LevelingDelay"
 )
 _AS_LATE_AS_POSSIBLE = 1
 _CONSTRAINTS = {2: "S<>", 3: "F<>", 4: "S>", 5: "S<", 6: "F>", 7: "F<"}
@@ -31,7 +32,9 @@ def progress_of(task: Record) -> Progress:
     done = number(task, "PercentComplete", 0)
     if done >= 100 or moment(task, "ActualFinish"):
         return "finished"
-    return "started" if done > 0 or moment(task, "ActualStart") else "open"
+    # Some programs give every task an actual start, so only work that is done counts.
+    has_work = re.search("[1-9]", task.fields.get("ActualDuration", ""))
+    return "started" if done > 0 or has_work else "open"
 
 
 def lacks_its_date(task: Record) -> bool:
@@ -109,6 +112,7 @@ class TimingReader:
                 may_be_at_an_end=True,
                 stored_start=moment(task, "Start") if self._reads_progress else None,
                 likely_cause=self._likely_cause(task),
+                is_as_late_as_possible=_is_late(task),
             )
         began = moment(task, "ActualStart", "Start")
         if progress == "finished":
@@ -123,16 +127,11 @@ class TimingReader:
         return Timing(hours, math.ceil(left), progress, began, None, dates, may_be_at_an_end=True)
 
     def _constraints(self, task: Record, inherited: list[Constraint]) -> list[Constraint]:
-        kind, date = number(task, "ConstraintType", 0), moment(task, "ConstraintDate")
-        found = constraints("F", "<", end, False) if (end := moment(task, "Deadline")) else []
-        start = moment(task, "Start")
+        found, start = _stated(task, _CONSTRAINTS.values(), self._honours), moment(task, "Start")
         if is_set(task, "Manual") and start:
             return found + constraints("S", "<>", start, True)
-        if date and (rule := _CONSTRAINTS.get(int(kind))):
-            found += constraints(rule[0], rule[1:], date, self._honours)
-        if kind == _AS_LATE_AS_POSSIBLE and start and not self._is_backward:
-            found += constraints("S", ">", start, False)
-        return found + inherited
+        floor = moment(task, "ActualStart") or (_is_late(task) and not self._is_backward and start)
+        return found + (constraints("S", ">", floor, False) if floor else []) + inherited
 
     def _likely_cause(self, task: Record) -> str | None:
         if number(task, "LevelingDelay", 0):
@@ -142,14 +141,25 @@ class TimingReader:
         return "the file is scheduled backward from its finish" if self._is_backward else None
 
 
-def _of_summary(summary: Record) -> list[Constraint]:
-    kind, date = number(summary, "ConstraintType", 0), moment(summary, "ConstraintDate")
-    found = constraints("F", "<", end, False) if (end := moment(summary, "Deadline")) else []
-    if is_set(summary, "Manual") and (start := moment(summary, "Start")):
-        return found + constraints("S", ">", start, False)
-    if date and (rule := _CONSTRAINTS.get(int(kind))) in ("S>", "F<"):
-        found += constraints(rule[0], rule[1:], date, False)
+def _is_late(task: Record) -> bool:
+    return number(task, "ConstraintType", 0) == _AS_LATE_AS_POSSIBLE
+
+
+def _stated(task: Record, rules: Collection[str], overrules: bool) -> list[Constraint]:
+    """Its deadline, and its constraint if that is one of `rules`. A manual task has no constraint."""
+    found = constraints("F", "<", end, False) if (end := moment(task, "Deadline")) else []
+    rule = _CONSTRAINTS.get(int(number(task, "ConstraintType", 0)))
+    date = moment(task, "ConstraintDate")
+    if rule and date and rule in rules and not (is_set(task, "Manual") and moment(task, "Start")):
+        found += constraints(rule[0], rule[1:], date, overrules)
     return found
+
+
+def _of_summary(summary: Record) -> list[Constraint]:
+    start = is_set(summary, "Manual") and moment(summary, "Start")
+    return _stated(summary, ("S>", "F<"), False) + (
+        constraints("S", ">", start, False) if start else []
+    )
 
 
 def _strictest(found: list[Constraint]) -> list[Constraint]:

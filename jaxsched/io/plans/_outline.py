@@ -56,10 +56,8 @@ def between_leaves(
         if not outline.leaves(link.before).isdisjoint(outline.leaves(link.after)):
             inner.append(link.place)
             continue
-        before, after = (
-            outline.edge(link.before, link.kind[0]),
-            outline.edge(link.after, link.kind[1]),
-        )
+        before = outline.edge(link.before, link.kind[0])
+        after = outline.edge(link.after, link.kind[1])
         # A summary starts when any of its tasks does, which no arc can say. One of them is enough.
         chosen = (
             before[:1] if link.kind[0] == "S" else before,

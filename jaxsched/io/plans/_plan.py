@@ -93,9 +93,8 @@ def _estimates(
     low, high = np.array([[unrounded(span) for span in task.bounds or ()] for task in tasks]).T
     for task, least, most in zip(tasks, low, high, strict=True):
         refuse_out_of_order(task.place, least, unrounded(task.duration), most)
-    return Estimates(
-        low, np.maximum(high, durations), plan.has_only_estimates
-    )  # period= rounds up.
+    high = np.maximum(high, durations)  # period= rounds up.
+    return Estimates(low, high, plan.has_only_estimates)
 
 
 def _in_time(link: Link, tasks: list[Task]) -> Link:

@@ -199,9 +199,8 @@ class _Reader:
 
 
 def _duration(task: Record) -> Span:
-    if (
-        span := task.span("remain_drtn_hr_cnt" if _ran_away(task) else "target_drtn_hr_cnt")
-    ).value < 0:
+    span = task.span("remain_drtn_hr_cnt" if _ran_away(task) else "target_drtn_hr_cnt")
+    if span.value < 0:
         raise ValueError(f"{task.place}: the duration is negative")
     return span
 

@@ -66,10 +66,8 @@ class TimingReader:
         ends = task.text("early_end_date")
         may_be_zero = progress != "open" or (ends and ends == task.text("early_start_date"))
         length = left if is_stated and (left.value > 0 or may_be_zero) else planned
-        hours, likely_cause = (
-            self._hours(task),
-            "it waits for another project" if waits_outside else None,
-        )
+        hours = self._hours(task)
+        likely_cause = "it waits for another project" if waits_outside else None
         if task.text("task_type") == "TT_Rsrc" and resources:
             hours, likely_cause = self._hours(resources[0]), "it follows its resources' calendars"
         stored = _moment(task, "restart_date", "early_start_date")
@@ -87,6 +85,7 @@ class TimingReader:
             task.text("task_type") == "TT_FinMile",
             stored if self._reads_progress else None,
             likely_cause,
+            _AS_LATE_AS_POSSIBLE in (task.text("cstr_type"), task.text("cstr_type2")),
         )
 
     def lag(self, length: Span, before: Record, after: Record) -> Lag:
@@ -110,6 +109,7 @@ class TimingReader:
             now,
             self._options.text("sched_lag_early_start_flag") == "N",
             rates,
+            mandatory_from=now or 0,
         )
 
     def _hours(self, owner: Record) -> WorkingTime:

@@ -157,10 +157,8 @@ def _without_drift(plan: Projection, period: Fraction) -> tuple[list[int], list[
 def earliest_starts(periods: InPeriods, pairs: list[tuple[int, int]], lags: list[int]) -> list[int]:
     """For finish-to-start `lags`."""
     durations, arcs = np.array(periods.durations), np.array(pairs, int).reshape(-1, 2)
-    gaps, dates = (
-        durations[arcs[:, 0]] + np.array(lags, int),
-        Dates(np.array(periods.release), None),
-    )
+    gaps = durations[arcs[:, 0]] + np.array(lags, int)
+    dates = Dates(np.array(periods.release), None)
     return heads_and_tails(durations, arcs, gaps, levels(arcs, len(durations)), dates)[0].tolist()
 
 

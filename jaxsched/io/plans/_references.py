@@ -35,10 +35,9 @@ def find(rows: list[Row], columns: list[int], textual: bool) -> tuple[int, str] 
         if "" in index:
             continue
         is_usual = key in columns[:2] and len(index) == len(rows)
+        owners = [index[x] for x in names]
         for column in likely:
-            links = (
-                _links_in(rows, column, [index[x] for x in names], index) if column != key else []
-            )
+            links = _links_in(rows, column, owners, index) if column != key else []
             plain_numbers = bool(links) and all(is_number(row.cell(column)) for row in rows)
             if 3 * len(links) < len(rows) or (plain_numbers and (textual or len(links) < 3)):
                 continue

@@ -73,7 +73,12 @@ def remaining_work(
         doubts += week.assumptions({"week", periods.length.unit or "day"})
         doubts += [] if reading.changes_dates else check.doubts
     release = {a: period for a, period in enumerate(periods.release) if period}
-    dates = {"release": release, "latest_end": _projection.latest_ends(exact, periods, starts)}
+    ends = _projection.latest_ends(exact, periods, starts)
+    dates, work = {"release": release, "latest_end": ends}, np.flatnonzero(periods.durations)
+    if len(work) > 1 and all(
+        ends.get(a) == starts[a] + periods.durations[a] for a in work.tolist()
+    ):
+        doubts.append("its dates leave no activity free to move; network_only=True frees them")
     return Network(
         [kept[i] for i in by_task],
         periods.durations,

@@ -44,6 +44,7 @@ class Timing(NamedTuple):
     may_be_at_an_end: bool = False  # For a milestone; see `Earliest`.
     stored_start: Moment | None = None  # Of the work that remains, by the planner's tool.
     likely_cause: str | None = None  # What the tool knows of it, and we leave out.
+    is_as_late_as_possible: bool = False
 
 
 class Capacity(NamedTuple):
@@ -62,6 +63,7 @@ class Timetable(NamedTuple):
     lags_from_actual_start: bool = True  # Or else from the start of the work that remains.
     capacities: Mapping[str, Sequence[Capacity]] = {}
     remark: str | None = None  # For the problem's `source`.
+    mandatory_from: Moment = 0  # P6 puts work whose mandatory date is past at its data date.
 
 
 def moment_in(text: str) -> Moment | None:

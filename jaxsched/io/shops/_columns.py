@@ -29,9 +29,8 @@ class Lines(NamedTuple):
         return row.number - 1 if self.across else column
 
     def title(self, line: int) -> str:
-        return (
-            self.headings[line] or f"{'row' if self.across else 'column'} {self.position(line) + 1}"
-        )
+        kind = "row" if self.across else "column"
+        return self.headings[line] or f"{kind} {self.position(line) + 1}"
 
     def is_text(self, line: int) -> bool:
         cells = self.cells[line]
@@ -76,11 +75,8 @@ def body(table: Table) -> tuple[Lines, list[Row]]:
         if not numbers:
             return table.form != "spaces" or len(row.cells) <= width
         unnamed = not is_number(first) and (role(first) or corner(first)) is not None
-        return (
-            counts_up(numbers)
-            and (unnamed or (labelled and is_number(first)))
-            and not names_one(first)
-        )
+        is_corner = unnamed or (labelled and is_number(first))
+        return counts_up(numbers) and is_corner and not names_one(first)
 
     head = list(
         itertools.takewhile(
@@ -138,11 +134,8 @@ def _is_prose(row: Row, width: int) -> bool:
     if is_number(cells[0]) or names_one(cells[0]):
         return False
     numbers = sum(map(is_number, cells))
-    return (
-        numbers == 0
-        or cells[0].endswith(":")
-        or (len(row.cells) != width and 2 * numbers < len(cells))
-    )
+    is_wordy = len(row.cells) != width and 2 * numbers < len(cells)
+    return numbers == 0 or cells[0].endswith(":") or is_wordy
 
 
 def _is_total(row: Row) -> bool:

@@ -1,6 +1,7 @@
 """JSON that jaxsched did not write: a matrix of times, alone or in an object, or a table's rows."""
 
 import json
+import re
 from typing import Any
 
 from jaxsched.io._instance import Instance
@@ -12,16 +13,7 @@ from jaxsched.io.shops._benchmark_formats import MAX_INSTANCES
 from jaxsched.shops._problem import FlowShop
 from jaxsched.toolbox._headings import plain
 
-_TIMES = (
-    "times",
-    "processingtimes",
-    "processingtime",
-    "proctimes",
-    "durations",
-    "matrix",
-    "p",
-    "pt",
-)
+_TIMES = re.compile(r"times|processingtimes?|proctimes|durations|matrix|pt?")
 _OTHERS = {
     **dict.fromkeys(("due", "duedates", "deadlines"), "due"),
     **dict.fromkeys(("weights", "weight"), "weights"),
@@ -70,7 +62,7 @@ def _word(key: str) -> str:
 
 def _key_of_times(data: JsonObject) -> str | None:
     matrices = [key for key, value in data.items() if _is_matrix(value)]
-    named = [key for key in matrices if _word(key) in _TIMES]
+    named = [key for key in matrices if _TIMES.fullmatch(_word(key))]
     return named[0] if named else matrices[0] if len(matrices) == 1 else None
 
 
@@ -78,7 +70,9 @@ def _shop(data: JsonObject, key: str, layout: str | None) -> Instance:
     times, place, doubts = data[key], f'"{key:.40}"', []
     check_numbers(place, times)
     for index, row in enumerate(times):
-        if len(row) != len(times[0]) or None in row:
+        if None in row:
+            raise ValueError(f"{place}[{index}][{row.index(None)}] is null, and must be a time")
+        if len(row) != len(times[0]):
             raise ValueError(
                 f"{place}[{index}] must hold {len(times[0])} times, as the first row does"
             )
@@ -105,7 +99,7 @@ def _shop(data: JsonObject, key: str, layout: str | None) -> Instance:
         )
     if unused:
         doubts.append(f"the keys {listed(unused)} were left out")
-    if _word(key) not in _TIMES:
+    if not _TIMES.fullmatch(_word(key)):
         doubts.append(f'{place} was read as the times; call it "times" to confirm that')
     title = data.get("name")
     return Instance(
@@ -121,7 +115,9 @@ def _table(objects: list[JsonObject]) -> Table:
     """The keys are row 1. A list of times becomes a column for each machine."""
 
     def flat(data: JsonObject) -> JsonObject:
-        lists = [k for k, x in data.items() if _word(k) in _TIMES and isinstance(x, list)][:1]
+        lists = [k for k, x in data.items() if _TIMES.fullmatch(_word(k)) and isinstance(x, list)][
+            :1
+        ]
         spread = {f"M{i}": x for key in lists for i, x in enumerate(data[key], 1)}
         return {key: x for key, x in data.items() if key not in lists} | spread
 

@@ -47,10 +47,7 @@ def read_long(
     """The shop's arguments, the line of each role, and any estimates."""
     headings = [(x, i) for i, x in enumerate(lines.headings) if x and i not in stated]
     by_role = {estimate(heading) or role(heading): line for heading, line in headings[::-1]}
-    for (
-        heading,
-        line,
-    ) in headings:  # A machine column counts before one that numbers the operations.
+    for heading, line in headings:  # A machine column counts before one that numbers operations.
         if role(heading) == "machine" and "oper" not in heading.lower():
             by_role["machine"] = line
     if "release" in by_role and not are_numbers(lines.cells[by_role["release"]]).all():
@@ -73,9 +70,8 @@ def read_long(
             row, column = lines.locate(by_role[name], texts.index(""))
             raise ValueError(f"{row.place(column)}: the {name} is missing")
     times = lines.numbers(table, [by_role["time"]], "time")[0]
-    taken = {
-        by_role.get(x) for x in ("job", "machine", "time", "due", "weight", "release", *BOUNDS)
-    }
+    known = "job", "machine", "time", "due", "weight", "release", *BOUNDS
+    taken = set(map(by_role.get, known))
     unused = [i for i in range(len(lines.headings)) if i not in taken and i not in stated]
     setups = [i for i in unused if _long_roles.holds_setups(lines, i)][:1]
     unused = [i for i in unused if i not in setups]
@@ -107,14 +103,8 @@ def read_long(
                         f"{table.number(row, column, signed=True)}"
                     )
             data[name] = [values[first[job]] for job in jobs]
-    names = {
-        "id": "job",
-        "machine": "machine",
-        "duration": "time",
-        "due": "due",
-        "weight": "weight",
-        "release": "release",
-    }
+    names = {"id": "job", "machine": "machine", "duration": "time"}
+    names |= {name: name for name in ("due", "weight", "release")}
     estimates = None
     if has_estimates:
         low, high = lines.numbers(table, [by_role[name] for name in BOUNDS], "time")
@@ -124,8 +114,5 @@ def read_long(
         names |= {x: x for x in BOUNDS}
     roles = {name: [by_role[meaning]] for name, meaning in names.items() if meaning in by_role}
     roles |= {"set-ups": setups, "steps": [] if operations.step is None else [operations.step]}
-    return (
-        data,
-        roles | {"ignored": sorted(set(range(len(lines.headings))).difference(*roles.values()))},
-        estimates,
-    )
+    ignored = sorted(set(range(len(lines.headings))).difference(*roles.values()))
+    return data, roles | {"ignored": ignored}, estimates

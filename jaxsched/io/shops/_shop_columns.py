@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from jaxsched.io._options import Columns
-from jaxsched.io.cells._header import listed
+from jaxsched.io.cells._header import left_out, listed
 from jaxsched.io.cells._table import Table
 from jaxsched.io.cells._values import are_numbers
 from jaxsched.io.shops import _job_columns, _setup_columns
@@ -57,11 +57,8 @@ def meanings(
         else:
             meaning = _meaning(lines, index, layout, patterned, beside_labels, doubts)
         taken = meaning in given or (meaning == "label" and given & {"id", "name"})
-        if (
-            meaning == "release"
-            and index not in stated
-            and not are_numbers(lines.cells[index]).all()
-        ):
+        is_release = meaning == "release" and index not in stated
+        if is_release and not are_numbers(lines.cells[index]).all():
             doubts.append(
                 f"the column {lines.title(index)!r} was ignored: release dates must all be numbers, "
                 "in the unit of the times"
@@ -92,19 +89,16 @@ def _meaning(
     doubts: list[str],
 ) -> str:
     heading, (count, jobs) = lines.headings[index], lines.cells.shape
-    meaning = (
-        None if heading is None else role(heading) or (corner(heading) if index == 0 else None)
-    )
+    meaning = heading and (role(heading) or (index == 0 and corner(heading)))
     if meaning in ("due", "weight", "release"):
-        return meaning
+        return str(meaning)
     if meaning == "total":
         return "ignored"
     if heading and names_one(heading) == "machine":
         return "time"
     short = heading is not None and len(heading) == 1 and heading != "#"  # Machines A to N.
-    if (meaning == "job" and (index == 0 or (heading and not short))) or (
-        index == 0 and layout == "numbered"
-    ):
+    is_label = meaning == "job" and (index == 0 or (heading and not short))
+    if is_label or (index == 0 and layout == "numbered"):
         return "label"
     if count > 1 and lines.is_text(index):
         return "label" if beside_labels else "ignored"
@@ -119,9 +113,6 @@ def _meaning(
             raise ValueError(doubt)
         doubts += [f"{doubt}, as it was read"] * (jobs >= 3)
     elif layout is None and heading and count > 2 and is_no_machine(heading):
-        doubts.append(
-            f"the column {heading!r} was ignored; if it is a machine, name all as the times"
-        )
         return "ignored"
     elif patterned and layout is None and not re.search(r"\d", heading or ""):
         if heading and _setup_columns.is_one_of_several(heading, lines):
@@ -162,12 +153,14 @@ def doubtful(lines: Lines, times: list[int], values: np.ndarray) -> list[str]:
     return doubts
 
 
+def unread(lines: Lines, ignored: list[int], doubts: list[str]) -> list[str]:
+    """A first column names the jobs, even if another has been taken for that."""
+    columns = {lines.title(i): lines.cells[i] for i in ignored if i}
+    return left_out(columns, "the role times names the machines", doubts)
+
+
 def described(lines: Lines, roles: dict[str, list[int]]) -> str:
     if lines.headings[0] is None and not any(x for name, x in roles.items() if name != "times"):
         return ""
-    parts = (
-        f"{name}: {listed([lines.title(i) for i in group])}"
-        for name, group in roles.items()
-        if group
-    )
+    parts = (f"{name}: {listed([*map(lines.title, x)])}" for name, x in roles.items() if x)
     return f" ({'; '.join(parts)})"

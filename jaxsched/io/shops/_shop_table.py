@@ -14,6 +14,9 @@ from jaxsched.io.shops._long_form import is_long, read_long
 from jaxsched.shops._problem import FlowShop
 from jaxsched.toolbox._headings import corner, names_one, role
 
+_EXTRAS = {"due": "due dates", "weights": "weights", "release": "release dates"}
+_EXTRAS |= {"setups": "set-ups by job"}
+
 
 def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Instance:
     lines, rows = body(table)
@@ -29,13 +32,12 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
             doubts.append(
                 f"row {number} was read as a job; if it is the size, the file is truncated"
             )
-    if (
-        layout == "long"
-        or columns.keys() & {"machine", "duration"}
-        or (layout is None and "times" not in columns and is_long(lines, doubts))
-    ):
+    is_stated = layout == "long" or columns.keys() & {"machine", "duration"}
+    if is_stated or (layout is None and "times" not in columns and is_long(lines, doubts)):
         stated = _shop_columns.stated_roles(lines, columns)
         data, roles, estimates = read_long(table, lines, stated, layout, doubts)
+        unread = [line for line in roles["ignored"] if line not in stated]
+        doubts += _shop_columns.unread(lines, unread, doubts)
         reading = f"one row for each operation{_shop_columns.described(lines, roles)}"
         return Instance(FlowShop, data, reading, doubts=tuple(doubts), estimates=estimates)
 
@@ -48,11 +50,8 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
     meanings = _shop_columns.meanings(table, lines, layout, stated, doubts)
     data, roles = {}, {}
     for line, meaning in enumerate(meanings):
-        if meaning == "label" and (
-            not roles.get("id")
-            or stated.get(line) == "name"
-            or all(map(is_number, data["job_names"]))
-        ):
+        is_better = "id" in roles and lines.is_text(line) and all(map(is_number, data["job_names"]))
+        if meaning == "label" and ("id" not in roles or stated.get(line) == "name" or is_better):
             data["job_names"], roles["id"] = lines.texts(line), [line]
         elif meaning in ("due", "weight", "release"):
             name = "weights" if meaning == "weight" else meaning
@@ -71,9 +70,8 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
         by_machine = np.zeros(values.T.shape, stated_setups.dtype)
         by_machine[[times.index(line) for line in setups.values()]] = stated_setups
         data |= _setup_columns.by_job(by_machine)
-    if layout == "pairs" or (
-        layout is None and "times" not in columns and _is_pairs(values, header)
-    ):
+    is_open = layout is None and "times" not in columns
+    if layout == "pairs" or (is_open and _is_pairs(values, header)):
         if not _is_pairs(values, None, least=1):
             raise ValueError(
                 "it is not machine/time pairs with the machines of every job in sequence from 0 or 1"
@@ -92,18 +90,31 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
             doubts += _routes.doubts_of_steps(lines, data["job_names"], times)
         if layout is None and header is None and not columns and "id" not in roles:
             doubts += _if_wide(*values.shape)
-    extras = "".join(
-        f", with {name}"
-        for key, name in (
-            ("due", "due dates"),
-            ("weights", "weights"),
-            ("release", "release dates"),
-            ("setups", "set-ups by job"),
-        )
-        if key in data
-    )
+    extras = "".join(f", with {name}" for key, name in _EXTRAS.items() if key in data)
+    if "times" not in columns:
+        totals = [i for i in roles["ignored"] if lines.texts(i) == [*map(str, values.sum(1))]]
+        unread = [i for i in roles["ignored"] if i not in (*stated, *totals)]
+        doubts += _shop_columns.unread(lines, unread, doubts)
+    if (
+        header
+        and layout is None
+        and not (columns or lines.across or "each operation" in "".join(doubts))
+    ):
+        doubts += _if_no_shop(lines, times, bool(extras))
     reading = form + extras + _shop_columns.described(lines, roles)
     return Instance(FlowShop, data | {"times": values}, reading, doubts=tuple(doubts))
+
+
+def _if_no_shop(lines: Lines, times: list[int], has_dates: bool) -> list[str]:
+    """A shop shows by several columns of times, or by dates beside one. One duration is a plan's."""
+    lone = [i for i, x in enumerate(lines.headings) if role(x or "") == "time"]
+    is_shop = len(lone) != 1 if times[1:] else has_dates or names_one(lines.title(times[0]))
+    title = lines.title((lone or times)[0])
+    doubt = (
+        f"it was read as a flow shop for want of links; if the column {title!r} holds the durations of "
+        f"activities, pass columns={{'duration': {title!r}}}, and else layout='jobs'"
+    )
+    return [doubt] * (not is_shop)
 
 
 def _checked(
@@ -165,10 +176,7 @@ def _transposed(lines: Lines) -> Lines:
 
 def _is_pairs(values: np.ndarray, header: list[str] | None, least: int = 2) -> bool:
     machines = values[:, ::2]
-    if (
-        values.shape[1] % 2
-        or min(machines.shape) < least
-        or (header and all(map(names_one, header[1:])))
-    ):
+    are_named = header and all(map(names_one, header[1:]))
+    if values.shape[1] % 2 or min(machines.shape) < least or are_named:
         return False
     return any((machines == np.arange(machines.shape[1]) + base).all() for base in (0, 1))

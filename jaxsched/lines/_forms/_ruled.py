@@ -28,21 +28,21 @@ class Line(NamedTuple):
     dates: Dates
 
 
-class _Stage(NamedTuple):
+class Stage(NamedTuple):
     number: Array
     machines: Array  # How many.
 
 
-class _Station(NamedTuple):
+class Station(NamedTuple):
     """One stage's machines: lists of arrays, or arrays with a first axis of machines."""
 
     free: Any
     previous: Any  # Their last jobs; None without set-ups.
 
 
-def _serve(
-    tables: LineTables, assign: str, station: _Station, ready: Array, task: tuple[_Stage, Array]
-) -> tuple[_Station, Array]:
+def serve(
+    tables: LineTables, assign: str, station: Station, ready: Array, task: tuple[Stage, Array]
+) -> tuple[Station, Array]:
     """The station after it has taken a job, and the job's end."""
     (stage, count), job = task
 
@@ -82,7 +82,7 @@ def _serve(
         return jax.tree.map(lambda x, machine: jnp.where(machine == chosen, new, x), old, machines)
 
     previous = None if station.previous is None else written(station.previous, job)
-    after = _Station(written(station.free, end), previous)
+    after = Station(written(station.free, end), previous)
     return after, jnp.where(visits, end, ready)
 
 
@@ -91,14 +91,14 @@ def _unsigned(times: Array) -> Array:
     return times.astype(f"u{times.dtype.itemsize}") if _checks.is_integer(times) else times
 
 
-def _idle(tables: LineTables, most: int, lanes: int, unroll: int) -> _Station:
+def idle_station(tables: LineTables, most: int, lanes: int, unroll: int) -> Station:
     def each(value: int, dtype: DTypeLike) -> list[Array] | Array:
         values = jnp.full((most, lanes), value, dtype)
         return list(values) if most <= unroll else values
 
     nobody = tables.durations.shape[-1] - 1
     previous = None if tables.setups is None else each(nobody, jnp.int32)
-    return _Station(each(0, tables.durations.dtype), previous)
+    return Station(each(0, tables.durations.dtype), previous)
 
 
 def ruled_costs(line: Line, orders: Array, objective: Objectives, rules: Rules) -> Array:
@@ -121,12 +121,12 @@ def stage_by_stage(
 ) -> Array:
     (tables, dates), counts = line, rules.counts(orders.shape[1])
     jobs = columns(orders) if target == "cpu" else orders.T
-    idle = _idle(
+    idle = idle_station(
         tables, int(counts.max()), len(orders), _UNROLL if target == "gpu" else _CPU_UNROLL
     )
     run = functools.partial(_in_steps, tables, rules.assign, idle)
 
-    def through(ready: Array, stage: _Stage) -> tuple[Array, None]:
+    def through(ready: Array, stage: Stage) -> tuple[Array, None]:
         if rules.dispatch == "order":
             return run(stage, ready, jobs), None
         arrives = (stage.number > 0) | (rules.dispatch == "arrival")
@@ -134,24 +134,24 @@ def stage_by_stage(
         ends = run(stage, along(ready, turns), along(jobs, turns))
         return put_along(ready.T, turns.T, ends.T).T, None
 
-    stages = _Stage(indices(len(counts)), jnp.asarray(counts))
-    ends = tables.in_units(scan(through, _released(tables, jobs), stages)[0])
+    stages = Stage(indices(len(counts)), jnp.asarray(counts))
+    ends = tables.in_units(scan(through, released(tables, jobs), stages)[0])
     return reduce_ends(objective, dates, ends, jobs, target == "cpu")
 
 
-def _released(tables: LineTables, jobs: Array) -> Array:
+def released(tables: LineTables, jobs: Array) -> Array:
     if tables.release is None:
         return jnp.zeros(jobs.shape, tables.durations.dtype)
     return take(tables.release, jobs)
 
 
 def _in_steps(
-    tables: LineTables, assign: str, idle: _Station, stage: _Stage, ready: Array, jobs: Array
+    tables: LineTables, assign: str, idle: Station, stage: Stage, ready: Array, jobs: Array
 ) -> Array:
     """One stage's ends for `[jobs, P]` ready times, taken in the sequence given."""
 
-    def step(station: _Station, position: tuple[Array, Array]) -> tuple[_Station, Array]:
+    def step(station: Station, position: tuple[Array, Array]) -> tuple[Station, Array]:
         ready, job = position
-        return _serve(tables, assign, station, ready, (stage, job))
+        return serve(tables, assign, station, ready, (stage, job))
 
     return scan(step, idle, (ready, jobs))[1]

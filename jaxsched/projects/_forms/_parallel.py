@@ -2,6 +2,7 @@
 
 No choice depends on a duration that is not yet over, so priorities are a policy that a manager could
 follow. A lag counts from its predecessor's end, but nothing starts before a predecessor does.
+An activity needs no resource in a scenario in which it takes no time.
 """
 
 import functools
@@ -118,7 +119,7 @@ def _played(network: Network, durations: Array, order: Array, ranks: Array) -> _
         used = reduced(*((lax.add, jnp.where(is_running, x, 0), 0) for x in resources.needs))
         can_start = is_free & (ready <= now)
         for room, taken, needs in zip(resources.room, used, resources.needs, strict=True):
-            can_start &= ~resources.is_short(room - taken, needs)
+            can_start &= ~resources.is_short(room - taken, needs) | (durations == 0)
         event = jnp.where(
             is_running, _bits(ends), jnp.where(is_free & (ready > now), _bits(ready), never)
         )

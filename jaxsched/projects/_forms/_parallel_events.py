@@ -39,6 +39,9 @@ def played(
     """One scenario's starts, and its makespan."""
     links, size = network.forward, len(order)
 
+    def need_of(activity: Array) -> Array:
+        return jnp.where(at(durations, activity) > 0, at(network.needs, activity, 1), 0)
+
     def start_what_fits(site: _Site) -> _Site:
         def of_word(
             word: Array, state: tuple[_Running, Array, Array]
@@ -49,7 +52,7 @@ def played(
                 untried, kept, running, _ = state
                 bit = untried & -untried
                 activity = at(order, 32 * word + lax.population_count(bit - 1).astype(jnp.int32))
-                need, end = at(network.needs, activity, 1), site.now + at(durations, activity)
+                need, end = need_of(activity), site.now + at(durations, activity)
                 fits = ~network.is_short(running.room, need).any()
                 running = _Running(
                     set_at(running.ends, running.size, end),
@@ -98,7 +101,7 @@ def played(
             ends=set_at(running.ends, place, at(running.ends, last)),
             activities=set_at(running.activities, place, at(running.activities, last)),
             size=last,
-            room=running.room + at(network.needs, activity, 1),
+            room=running.room + need_of(activity),
         )
         first_arc = at(links.first, activity)
         waiting, free = loop(

@@ -7,7 +7,6 @@ import os
 import platform
 import stat
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,9 +14,11 @@ from pathlib import Path
 import jax
 import jaxlib
 
+from jaxsched.toolbox import _files
+
 _MOST_BYTES = 2**29
 _DIGEST = hashlib.sha256().digest_size
-_ENDINGS = (".program", "-cache", "-atime", ".part")
+_ENDINGS = (".program", "-cache", "-atime", ".part", ".partial")
 
 _due = 0.0  # For `prune_if_due`.
 
@@ -76,13 +77,8 @@ def read(file: Path) -> bytes | None:
 def write(file: Path, content: bytes) -> None:
     """Atomically, if at all."""
     with contextlib.suppress(OSError):
-        handle, part = tempfile.mkstemp(".part", dir=file.parent)
-        try:
-            with os.fdopen(handle, "wb") as stream:
-                stream.write(_digest(file, content) + content)
-            os.replace(part, file)
-        finally:
-            Path(part).unlink(missing_ok=True)
+        with _files.replacing(file) as partial:
+            partial.write_bytes(_digest(file, content) + content)
         prune(file.parent)
 
 

@@ -1,7 +1,7 @@
 """Refusing a population that cannot fit, before anything is allocated."""
 
-import functools
 import math
+import weakref
 from collections.abc import Sequence
 
 import jax
@@ -13,6 +13,8 @@ from jaxsched.devices import _host
 
 _SURELY_FITS = 2**20  # Reading the host's limits takes longer than a small search.
 
+_accounts = weakref.WeakKeyDictionary[Compiled, int]()  # Each takes some milliseconds.
+
 
 class PopulationTooLarge(ValueError, MemoryError):
     pass
@@ -22,14 +24,12 @@ def tree_bytes(tree: object) -> int:
     return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
 
 
-@functools.lru_cache(16)  # The account takes some milliseconds.
 def program_bytes(compiled: Compiled) -> int:
     """What a compiled program needs on each of its devices, by the compiler's own account."""
-    needs = compiled.memory_analysis()
-    if needs is None:
-        return 0
-    held = needs.argument_size_in_bytes + needs.output_size_in_bytes - needs.alias_size_in_bytes
-    return held + needs.temp_size_in_bytes
+    if compiled not in _accounts and (needs := compiled.memory_analysis()) is not None:
+        held = needs.argument_size_in_bytes + needs.output_size_in_bytes - needs.alias_size_in_bytes
+        _accounts[compiled] = held + needs.temp_size_in_bytes
+    return _accounts.get(compiled, 0)
 
 
 def capacity(devices: Sequence[Device]) -> float:

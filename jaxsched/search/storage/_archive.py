@@ -7,7 +7,6 @@ docs/internals.md describes the entries.
 import collections
 import contextlib
 import functools
-import glob
 import hashlib
 import json
 import keyword
@@ -25,7 +24,7 @@ from jax.typing import ArrayLike
 from jaxsched.core._front_archive import Archive
 from jaxsched.core._state import State, evaluation_words
 from jaxsched.sampling import _random
-from jaxsched.toolbox import _checks
+from jaxsched.toolbox import _checks, _files
 from jaxsched.toolbox._arrays import PyTree
 from jaxsched.toolbox._numbers import Numbers, like, words_of
 
@@ -41,40 +40,17 @@ _PLAIN_FIELDS = ("population", "costs", "best", "best_cost", "generation", "impr
 
 def write(path: Path, kind: str, header: Header, arrays: Arrays) -> None:
     """Replace `path` atomically: at any moment it is the whole old file or the whole new one."""
-    path = path.resolve()
     if path.exists() and not path.is_file():
         raise OSError(f"{path} is not a regular file")
     text = json.dumps(
         {"format": f"jaxsched-{kind}", "version": VERSIONS[kind], "sealed": True} | header
     )
     entries: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8)} | arrays
-    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("w+b") as file:
-            np.savez(file, **entries)
-            file.seek(-2, os.SEEK_END)  # A zip ends with the length of its comment.
-            file.write(_SEAL.to_bytes(2, "little"))
-            file.write(_digest(file, file.tell()))
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, path)
-        _sync_folder(path.parent)
-    finally:
-        # Also what an earlier process left when it was killed while writing.
-        with contextlib.suppress(OSError):
-            for leftover in path.parent.glob(f"{glob.escape(path.name)}.*.partial"):
-                if leftover.name[len(path.name) + 1 : -len(".partial")].isdecimal():
-                    leftover.unlink()
-
-
-def _sync_folder(folder: Path) -> None:
-    """So that the new name outlasts a power cut. Windows and some file systems cannot."""
-    with contextlib.suppress(OSError):
-        handle = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        finally:
-            os.close(handle)
+    with _files.replacing(path) as partial, partial.open("w+b") as file:
+        np.savez(file, **entries)
+        file.seek(-2, os.SEEK_END)  # A zip ends with the length of its comment.
+        file.write(_SEAL.to_bytes(2, "little"))
+        file.write(_digest(file, file.tell()))
 
 
 def existing(checkpoint: str | os.PathLike[str] | None) -> Path | None:
@@ -214,7 +190,9 @@ def _own_from(arrays: Arrays) -> PyTree:
 
 @functools.cache
 def _stand_in(names: tuple[str, ...]) -> type:
-    return collections.namedtuple("Own", names)
+    """No module holds this class, so a pickle names the function that makes it."""
+    members = {"__slots__": (), "__reduce__": lambda own: (_own_from, (own._asdict(),))}
+    return type("Own", (collections.namedtuple("Own", names),), members)
 
 
 def state_from(arrays: Arrays) -> State:

@@ -12,13 +12,14 @@ import numpy as np
 from jaxsched.breeding._public import unchecked
 from jaxsched.core._algorithm import Algorithm, Sizes, settings_of
 from jaxsched.core._problem import Problem, defining, stored_objective
+from jaxsched.search.storage import _own_code
 from jaxsched.toolbox._arrays import PyTree
 from jaxsched.toolbox._numbers import is_key, words_of
 
 Identity = dict[str, Any]
 
-
-OF_THE_RUN = ("problem", "algorithm", "device count", "migration interval", "seed")  # No settings.
+# These are no settings.
+OF_THE_RUN = ("problem", "algorithm", "device count", "migration interval", "seed", _own_code.KEY)
 
 
 class Origin(NamedTuple):
@@ -39,7 +40,11 @@ class Origin(NamedTuple):
 
 
 def of_search(problem: Problem, algorithm: Algorithm) -> Identity:
-    return {"problem": of_problem(problem), **of_algorithm(algorithm)}
+    return {
+        "problem": of_problem(problem),
+        **of_algorithm(algorithm),
+        **_own_code.digest_of(algorithm),
+    }
 
 
 def of_algorithm(algorithm: Algorithm) -> Identity:
@@ -48,7 +53,7 @@ def of_algorithm(algorithm: Algorithm) -> Identity:
 
 
 def of_own_functions(algorithm: Algorithm) -> str:
-    """A digest of the code in its settings, for lambdas and partials, whose names say nothing."""
+    """A digest of the code alone, by which the cells of released studies are found."""
     facts = [_code(x, 3) for x in settings_of(algorithm).values() if _holds_own_function(x)]
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16] if facts else ""
 
@@ -103,9 +108,15 @@ def difference(stored: Identity, wanted: Identity) -> str | None:
     for name, value in stored.items():
         if value == "PRNGKeyArray":  # All that 08a08fd stored of a setting that is a JAX key.
             continue
-        if wanted.get(name) != value and repr(wanted.get(name)) != repr(value):  # NaN is not NaN.
+        if (
+            name != _own_code.KEY
+            and wanted.get(name) != value
+            and repr(wanted.get(name)) != repr(value)
+        ):  # NaN is not NaN.
             what = name if name in OF_THE_RUN else f"algorithm setting, {name}"
             return f"of another {what}: {value} there, {wanted.get(name)} here"
+    if _own_code.differs(stored, wanted):
+        return "of other code: a function or a class of yours differs, or a value that it reads"
     return None
 
 

@@ -14,7 +14,7 @@ from jaxsched.core._state import State, evaluation_words
 from jaxsched.search import _audit
 from jaxsched.search._history import History, Run, Summary
 from jaxsched.search._result import Result, origin_of
-from jaxsched.search.storage import _archive, _identity, _migrations
+from jaxsched.search.storage import _archive, _identity, _migrations, _own_code
 from jaxsched.search.storage._identity import Identity, Origin
 from jaxsched.toolbox import _checks, _numbers
 from jaxsched.toolbox._numbers import Numbers
@@ -82,6 +82,7 @@ class Stored:
             raise ValueError(
                 f"{name} is a {'checkpoint' if self.file else 'result'} {reason}{left}{advice}"
             )
+        _own_code.warn_if_unknown(self.identity, wanted, name)
         run = self.run._replace(state=_archive.as_laid_out(self.run.state, layout))
         if self.origin.sizes is None:
             run = _migrations.costs_of_version_1(run, layout, problem)

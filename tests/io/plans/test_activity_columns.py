@@ -144,7 +144,10 @@ def test_links_to_a_later_column_in_an_unknown_language(read):
         ("Tid,Task,Duration,After,Crew\n1.0,a,2,,1\n2.0,b,3,a,2\n3.0,c,1,b,1\n", []),
         ("Task,Duration,After,Crew,Lp.\na,2,,1,1\nb,3,a,2,2\nc,1,b,1,3\n", []),
         ("Task,Rhif,Duration,After,Crew\na,1,2,,1\nb,2,3,a,2\nc,3,1,b,1\n", ["numbers the rows"]),
-        ("Rhif,Task,Duration,After,Crew\n7,a,2,,1\n4,b,3,a,2\n9,c,1,b,1\n", ["numbers the rows"]),
+        (
+            "Rhif,Task,Duration,After,Crew\n7,a,2,,1\n4,b,3,a,2\n9,c,1,b,1\n",
+            ["'Rhif' were left out"],
+        ),
     ],
 )
 def test_a_counter_is_no_demand(read, text, doubts):

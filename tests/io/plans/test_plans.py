@@ -37,8 +37,10 @@ def test_summaries_are_no_activities(load, doubting):
     assert_shed(doubting("'Level' was read as an outline", SHED.format("Level", *LEVELS)))
 
 
-def test_a_level_that_is_a_storey_makes_no_summary(load):
-    assert load("Task,Days,After,Level,Crew\na,1,,1,2\nb,2,,2,1\nc,1,b,2,1\n").shape == (3,)
+def test_a_level_that_is_a_storey_makes_no_summary(doubting):
+    assert doubting(
+        "'Level' were left out", "Task,Days,After,Level,Crew\na,1,,1,2\nb,2,,2,1\nc,1,b,2,1\n"
+    ).shape == (3,)
 
 
 @given(st.data())

@@ -192,7 +192,7 @@ def test_a_chart_beside_an_activity_table(doubting):
 @pytest.mark.parametrize("heading", ["Quantity", "Qty", "Scrap %", "Order date", "Price (EUR)"])
 def test_a_column_that_is_no_machine_is_ignored_aloud(load, doubting, heading):
     text = f"Job,{heading},Saw,Drill\nA,5,3,1\nB,2,1,4\nC,8,2,2\n"
-    assert doubting("was ignored.*--column", text).times.tolist() == TIMES
+    assert doubting("were left out.*--column", text).times.tolist() == TIMES
     assert load(text, columns={"times": [2, 3, 4]}).times.shape == (3, 3)
 
 
@@ -201,7 +201,7 @@ def test_a_column_on_another_scale_is_doubted(load, doubting):
     assert doubting("'Erä' is on another scale", shop).times.shape == (3, 3)
     plan = "Task,Days,After,Crew,Hinta,Completion\na,2,,1,900,100\nb,1,a,2,50,0\n"
     assert doubting("resources the columns 'Hinta'", plan).resource_names == ("Crew", "Hinta")
-    assert load(plan, columns={"ignore": "Hinta"}).resource_names == ("Crew",)
+    assert load(plan, columns={"ignore": ["Hinta", "Completion"]}).resource_names == ("Crew",)
     assert load(plan, resources="Crew,Hinta").resource_names == ("Crew", "Hinta")
 
 
