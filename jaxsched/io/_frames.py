@@ -96,12 +96,8 @@ def _index(
 
 
 def _renamed(instance: Instance, own_headings: dict[str, str]) -> Instance:
-    labels = instance.data.keys() & {"job_names", "machine_names"}
-    names = {
-        key: [own_headings.get(x, x) for x in instance.data[key]]
-        for key in labels
-        if instance.data[key] is not None
-    }
+    labels = filter(instance.data.get, ("job_names", "machine_names"))
+    names = {key: [own_headings.get(x, x) for x in instance.data[key]] for key in labels}
     return dataclasses.replace(instance, data=instance.data | names)
 
 

@@ -31,7 +31,7 @@ def parse(text: str) -> Any:
     """The object or list in `text`."""
     too_deep = ValueError(f"the JSON is nested deeper than the limit of {MAX_DEPTH} levels")
     try:
-        data = json.loads(_without_comments(text))
+        data = json.loads(_without_comments(text), object_pairs_hook=_object)
     except json.JSONDecodeError as error:
         is_comma = "trailing" in error.msg or re.match(r"[]}]\s*,", error.doc[error.pos :: -1])
         is_cut = error.pos == len(error.doc) or not is_comma
@@ -39,6 +39,8 @@ def parse(text: str) -> Any:
         raise ValueError(
             f"line {error.lineno}, column {error.colno}: {error.msg}; {advice}"
         ) from None
+    except KeyError as error:
+        raise ValueError(f"an object has the key {error!s:.40} twice") from None
     except RecursionError:
         raise too_deep from None
     except ValueError:  # Python's own limit on the digits of an int.
@@ -50,6 +52,13 @@ def parse(text: str) -> Any:
     if level:
         raise too_deep
     return data
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    for key in (key for key, value in pairs if value is not members[key] and value != members[key]):
+        raise KeyError(key)
+    return members
 
 
 def _without_comments(text: str) -> str:
@@ -79,11 +88,8 @@ def read(data: Arguments) -> Instance:
     build = functools.partial(method)
     # The constructor's keywords are what `**options` stands for.
     own = [p for p in inspect.signature(method).parameters.values() if p.kind != p.VAR_KEYWORD]
-    keywords = [
-        p
-        for p in inspect.signature(ResourceFlowShop).parameters.values()
-        if p.kind == p.KEYWORD_ONLY
-    ]
+    others = inspect.signature(ResourceFlowShop).parameters.values()
+    keywords = [p for p in others if p.kind == p.KEYWORD_ONLY]
     build.__signature__ = inspect.Signature(own + keywords)  # type: ignore[attr-defined]
     return Instance(build, data, f"resource flow shop document, {model} model")
 

@@ -173,13 +173,13 @@ def _pick(instances: list[Instance], wanted: str | int | None) -> int:
     if wanted is None:
         return 0
     if isinstance(wanted, str):
-        if wanted.lower() in map(str.lower, filter(None, names)):
-            return [name.lower() for name in names].index(wanted.lower())
+        alike = [i for i, name in enumerate(names) if name and name.lower() == wanted.lower()]
+        if len(alike := [i for i in alike if names[i] == wanted] or alike) == 1:
+            return alike[0]
         if wanted.isdecimal() and int(wanted) < len(instances):
             return int(wanted)
     elif 0 <= operator.index(wanted) < len(instances):
         return operator.index(wanted)
     named = f" or one of {', '.join(filter(None, names))}" if any(names) else ""
-    raise ValueError(
-        f"it has no instance {wanted!r}; use an index from 0 to {len(instances) - 1}{named}"
-    )
+    found = f"it has no instance {wanted!r}" + ", or several" * any(names)
+    raise ValueError(f"{found}; use an index from 0 to {len(instances) - 1}{named}")

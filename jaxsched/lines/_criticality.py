@@ -5,9 +5,9 @@ from jax import Array
 
 from jaxsched.lines._data import LineTables, Rules
 from jaxsched.lines._forms._ruled import Stage, Station, idle_station, released, serve
-from jaxsched.shops._criticality import Flags, decisive, reaches
+from jaxsched.shops._criticality import Flags, decisive
 from jaxsched.shops._objectives import Dates
-from jaxsched.toolbox._arrays import at, indices, inverse, scan, set_at, take
+from jaxsched.toolbox._arrays import at, indices, inverse, reaches, scan, set_at, take
 
 # Of each job in a stage: its machine or -1, whether it has waited for that, and whether for itself.
 Visits = tuple[Array, Flags, Flags]

@@ -33,11 +33,8 @@ def idle_line(machines: tuple[int, ...], dtype: DTypeLike) -> Array:
 
 def through_line(times: Array, free: Array, job: Array) -> tuple[Array, Array]:
     """One job in all stages, each of which keeps the order's sequence. The results are as for `place`."""
-
-    def stage(ready: Array, this: tuple[Array, Array]) -> tuple[Array, Array]:
-        return place(this[0], ready, this[1])[::-1]
-
-    return lax.scan(stage, jnp.zeros((), free.dtype), (free, take(times, job)))[::-1]
+    ready, stages = jnp.zeros((), free.dtype), (free, take(times, job))
+    return lax.scan(lambda ready, x: place(x[0], ready, x[1])[::-1], ready, stages)[::-1]
 
 
 def through_stage(idle: Array, ready: Array, times: Array, by_arrival: bool) -> Array:

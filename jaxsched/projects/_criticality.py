@@ -12,8 +12,9 @@ from jax import Array
 from jaxsched.devices.codegen._threads import in_turn_or_threads
 from jaxsched.projects._forms._precedence import Arcs
 from jaxsched.projects._packed_network import PackedNetwork
-from jaxsched.shops._criticality import Flags, reaches
-from jaxsched.toolbox._arrays import at, indices, loop, pad, repeat_while, set_at, take
+from jaxsched.toolbox._arrays import at, indices, loop, pad, reaches, repeat_while, set_at, take
+
+Flags = Array
 
 
 class _Network(NamedTuple):

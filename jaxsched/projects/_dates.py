@@ -70,7 +70,9 @@ def _periods(name: str, given: Any, size: int, labels: Names, missing: int) -> n
     if given is None:
         return np.full(size, missing, np.int32)
     if hasattr(given, "to_dict") and any(isinstance(x, str) for x in getattr(given, "index", ())):
-        given = given.to_dict()  # A Series of pandas, by name.
+        if given.index.has_duplicates:  # A Series of pandas, by name.
+            raise ValueError(f"{name} has a name twice in its index")
+        given = given.to_dict()
     if isinstance(given, Mapping):
         places = collections.defaultdict(list)
         for activity, label in enumerate(labels or ()):

@@ -9,20 +9,10 @@ from jax import Array
 
 from jaxsched.shops._objectives import LARGEST, NEEDS_DUE, Dates, term_of
 from jaxsched.shops._timing import Timing
-from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import inverse, pad, scan, take
-
-_ROUNDINGS = 16  # Floats that are so near each other are taken for a tie.
+from jaxsched.toolbox._arrays import inverse, pad, reaches, scan, take
 
 Flags = Array
 Waits = tuple[Flags, Flags]  # Whether a start has waited for its machine, and whether for its job.
-
-
-def reaches(time: Array, other: Array, scale: Array) -> Flags:
-    """Whether `time` is at least `other`, but for the rounding of times as large as `scale`."""
-    if _checks.is_integer(time) and _checks.is_integer(other):
-        return time >= other
-    return time >= other - _ROUNDINGS * jnp.finfo(jnp.result_type(time, other)).eps * scale
 
 
 def decisive(objective: str, dates: Dates, ends: Array, order: Array) -> Flags:

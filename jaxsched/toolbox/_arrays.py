@@ -148,6 +148,13 @@ def smallest(dtype: DTypeLike) -> Array:
     return jnp.asarray(-jnp.inf if floating else jnp.iinfo(dtype).min, dtype)
 
 
+def reaches(time: Array, other: Array, scale: Array) -> Array:
+    """Whether `time` is at least `other`. Floats may fall short by 16 roundings of `scale`."""
+    if not jnp.issubdtype(dtype := jnp.result_type(time, other), jnp.floating):
+        return time >= other
+    return time >= other - 16 * jnp.finfo(dtype).eps * scale
+
+
 def scan(
     body: Callable[[Carry, PyTree], tuple[Carry, PyTree]],
     init: Carry,

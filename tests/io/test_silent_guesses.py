@@ -144,3 +144,15 @@ def test_a_sheet_that_was_passed_over_is_named_with_its_fault(load, doubting):
     doubting(fault, file.getvalue())
     with pytest.raises(ValueError, match=f"needs due dates.*{fault}"):
         load(file.getvalue(), objective="tardiness")
+
+
+def test_a_name_that_two_things_have_picks_neither(load, tmp_path):
+    (tmp_path / "pairs.csv").write_text("from,to,time\na,b,2\n")
+    with pytest.raises(ValueError, match="'a' is more than one of a, b, a"):
+        load("Job,M1,M2\na,1,2\nb,2,3\na,4,4\n", setups=tmp_path / "pairs.csv")
+    with pytest.raises(ValueError, match="the key 'due' twice"):
+        load('{"times": [[1, 2]], "due": [1], "due": [5]}')
+    shops = '[{"name": "ab", "times": [[1, 2]]}, {"name": "AB", "times": [[5, 2]]}]'
+    assert load(shops, instance="AB").times.tolist() == [[5, 2]]
+    with pytest.raises(ValueError, match="or several"):
+        load(shops, instance="Ab")

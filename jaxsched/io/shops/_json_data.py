@@ -21,12 +21,9 @@ _OTHERS = {
     **dict.fromkeys(("setups", "setuptimes"), "setups"),
     **{"firstsetups": "first_setups", "jobnames": "job_names", "machinenames": "machine_names"},
 }
-_COUNTS = {
-    **dict.fromkeys(("jobs", "n", "njobs", "numjobs", "nbjobs", "numberofjobs"), 0),
-    **dict.fromkeys(
-        ("machines", "m", "nmachines", "nummachines", "nbmachines", "numberofmachines"), 1
-    ),
-}
+_AXES = (("jobs", 0), ("machines", 1))
+_COUNTS = {x + name: axis for name, axis in _AXES for x in ("", "n", "num", "nb", "numberof")}
+_COUNTS |= {"n": 0, "m": 1}
 
 JsonObject = dict[str, Any]
 

@@ -33,12 +33,9 @@ def is_long(lines: Lines, doubts: list[str]) -> bool:
 def _is_complete(lines: Lines) -> bool:
     jobs, machines = lines.texts(0), lines.texts(1)
     sizes = len(set(jobs)), len(set(machines))
-    return (
-        min(sizes) > 1
-        and len(jobs) == sizes[0] * sizes[1]
-        and all(lines.is_text(line) or counts_up(distinct(lines.texts(line))) for line in (0, 1))
-        and len(set(zip(jobs, machines, strict=True))) == len(jobs)
-    )
+    is_full = min(sizes) > 1 and len(jobs) == sizes[0] * sizes[1]
+    is_full = is_full and len(set(zip(jobs, machines, strict=True))) == len(jobs)
+    return is_full and all(lines.is_text(i) or counts_up(distinct(lines.texts(i))) for i in (0, 1))
 
 
 def read_long(

@@ -1,5 +1,6 @@
 """Set-ups with one row for each pair of jobs."""
 
+import collections
 import re
 from typing import NamedTuple
 
@@ -122,9 +123,11 @@ def read(table: Table, pairs: Pairs, labels: Labels) -> np.ndarray:
 
     def index(name: str, names: list[str]) -> np.ndarray:
         column, known = columns[name], {label: number for number, label in enumerate(names)}
-        for row in (row for row in rows if row.cell(column) not in known):
+        counts = collections.Counter(names)
+        for row in (row for row in rows if counts[row.cell(column)] != 1):
+            which = "more than one" if counts[row.cell(column)] else "none"
             raise ValueError(
-                f"{row.place(column)}: {row.cell(column)!r:.40} is none of {listed(names)}"
+                f"{row.place(column)}: {row.cell(column)!r:.40} is {which} of {listed(names)}"
             )
         return np.array([known[row.cell(column)] for row in rows], int)
 

@@ -40,11 +40,11 @@ class Writer:
     def seconds_until_due(self) -> float:
         return self._due - time.perf_counter()
 
-    def write(self, contents: Callable[[], Contents], is_ours: bool = True) -> None:
-        """Several processes may have to gather the `contents`, but the file `is_ours` in one."""
+    def write(self, contents: Callable[[], Contents], is_first: bool = True) -> None:
+        """Several processes may have to gather the `contents`, but only one that `is_first` writes."""
         began, (header, arrays) = time.perf_counter(), contents()
         try:
-            if is_ours:
+            if is_first:
                 _archive.write(self.path, self._kind, header, arrays)
         except OSError as error:
             if not self._has_warned:
