@@ -16,6 +16,7 @@ from jaxsched.algorithms._ga import GA
 from jaxsched.algorithms._iterated_greedy import IteratedGreedy
 from jaxsched.algorithms._nsga2 import NSGA2
 from jaxsched.algorithms._pareto_search import ParetoSearch
+from jaxsched.core import _subclasses
 from jaxsched.core._algorithm import Algorithm
 from jaxsched.core._diversity import diversity
 from jaxsched.core._front import Front
@@ -94,10 +95,15 @@ __all__ = [
 
 
 def _publish(*modules: ModuleType) -> None:
-    """So that `help`, reprs and pickles show where a name is imported from, not where it is kept."""
+    """Make functions report the module that users import them from.
+
+    A class keeps its own module, because `inspect.getsource` looks for it there.
+    """
     for module in modules:
         for member in filter(callable, map(vars(module).get, module.__all__)):
-            member.__module__ = module.__name__
+            if not isinstance(member, type):
+                member.__module__ = module.__name__
 
 
 _publish(sys.modules[__name__], abilities, heuristics, kernels, operators, plot)
+_subclasses.list_library(x for name, x in list(sys.modules.items()) if name.startswith("jaxsched."))

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import inspect
 import pickle
 import re
 import typing
@@ -140,9 +141,10 @@ def test_types_are_named():
 
 
 @pytest.mark.parametrize("module", PUBLIC, ids=lambda module: module.__name__)
-def test_a_public_name_reports_where_it_is_imported_from(module):
+def test_a_public_name_shows_its_source_and_pickles(module):
     for member in filter(callable, map(vars(module).get, module.__all__)):
-        assert member.__module__ == module.__name__
+        assert isinstance(member, type) or member.__module__ == module.__name__
+        assert member.__name__ in inspect.getsource(member)
         assert pickle.loads(pickle.dumps(member)) is member
         if isinstance(member, type):
             typing.get_type_hints(member)  # They are looked up in that module.

@@ -22,10 +22,10 @@ _FIRST_CYCLE = 100
 
 
 class _Own(NamedTuple):
-    unit: Array  # As in `Gear`, like the last two.
+    unit: Array  # As in `Calibration`, like the last two.
     cycle: Array  # This cycle's moves for each job.
     done: Array  # Its generations so far.
-    pushes: Array | None
+    pushes: Array | None  # Its `tables`, under the name that checkpoints hold.
     drafts: Array | None
 
 
@@ -96,8 +96,8 @@ class Annealing(Algorithm):
                 stacklevel=2,
             )
         state = first_chains(key, problem, sizes, initial)
-        unit, pushes, drafts = walk.gear(state, problem, sizes)
-        own = _Own(unit, jnp.float32(_FIRST_CYCLE), jnp.int32(0), pushes, drafts)
+        unit, tables, drafts = walk.calibrate(state, problem, sizes)
+        own = _Own(unit, jnp.float32(_FIRST_CYCLE), jnp.int32(0), tables, drafts)
         return state.replace(metrics={"temperature": jnp.float32(self.hot)}, own=own)
 
     def advance(self, state: State, problem: Problem) -> State:

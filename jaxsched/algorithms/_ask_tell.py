@@ -14,7 +14,7 @@ from jaxsched.core._population import score, without_nan
 from jaxsched.core._problem import Problem, checked, cost_shape
 from jaxsched.core._state import State, evaluation_words
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._arrays import jit
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -75,11 +75,11 @@ class AskTell(Algorithm):
     def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
         raise NotImplementedError
 
-    @compiled()
+    @jit()
     def _compiled_ask(self, state: State, problem: Problem) -> tuple[Array, State]:
         return self._ask(state, problem)
 
-    @compiled()
+    @jit()
     def _compiled_tell(self, state: State, problem: Problem, rows: Array, costs: Array) -> State:
         dtype = jax.dtypes.canonicalize_dtype(jnp.promote_types(state.costs.dtype, costs.dtype))
         state = state.replace(

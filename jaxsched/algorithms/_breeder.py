@@ -19,7 +19,7 @@ from jaxsched.core._problem import Problem
 from jaxsched.core._rates import Rate
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import Index, indices, set_window, window
+from jaxsched.toolbox._arrays import Index, dynamic_slice, indices, update_slice
 
 Operator = str | Callable[..., Array]
 
@@ -117,7 +117,7 @@ class Breeder(AskTell):
         children, keys = parents[0], _random.split(key, len(chosen))
         for i, (start, count) in enumerate(self._shares(key, len(chosen))):
             if count:
-                part = functools.partial(window, start=start, size=count)
+                part = functools.partial(dynamic_slice, start=start, size=count)
                 rows = list(map(part, parents))
                 sections = (
                     [part(critical)] if critical is not None and _is_sectional(chosen[i]) else []
@@ -125,7 +125,7 @@ class Breeder(AskTell):
                 new = _called(role, chosen[i], rows[0].shape, keys[i], *rows, *sections)
                 # A window that would pass the end is moved back, into the share before it.
                 changed = part(where & (indices(len(where)) >= start))[:, None]
-                children = set_window(children, start, jnp.where(changed, new, part(children)))
+                children = update_slice(children, start, jnp.where(changed, new, part(children)))
         return children
 
     def _shares(self, key: Array, operators: int) -> list[tuple[Index, int]]:

@@ -8,8 +8,9 @@ from jaxsched.core._abilities import Beam, Start, is_replaced, offered
 from jaxsched.core._algorithm import Sizes
 from jaxsched.core._clock import CELLS_A_SECOND
 from jaxsched.core._population import first_population, score
-from jaxsched.core._problem import Problem, drawn, has_own_rule, work_of
+from jaxsched.core._problem import Problem, drawn, work_of
 from jaxsched.core._state import State
+from jaxsched.core._subclasses import replaced
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import indices, largest, take
@@ -21,7 +22,7 @@ def first_chains(key: Array, problem: Problem, sizes: Sizes, initial: Array | No
     """Chains from `initial`, or else from the problem's beam or its start if it has one."""
     size, is_given = sizes["members"], initial is not None
     initial = initial if is_given else problems_start(problem, sizes["beam"])
-    if initial is not None and not is_given and has_own_rule(problem):
+    if initial is not None and not is_given and replaced(problem).rule:
         # The problem's start may break the rule, so random individuals compete with it.
         initial = jnp.concatenate([initial, drawn(problem, _random.split(key, 3)[2], size)])
         is_given = True
@@ -56,7 +57,7 @@ def cost_unit(key: Array, problem: Problem, state: State, probes: int) -> Array:
     costs = score(problem, swap(None, jnp.tile(state.best, (probes, 1)), positions=pairs))
     changes = jnp.abs(costs.astype(jnp.float32) - costs[0].astype(jnp.float32))
     counts = jnp.isfinite(changes) & (changes > 0)
-    if has_own_rule(problem):
+    if replaced(problem).rule:
         counts &= jnp.maximum(costs, costs[0]) < largest(costs.dtype)
     return jnp.where(counts, changes, 0).sum(0) / jnp.maximum(counts.sum(0, dtype=jnp.float32), 1)
 

@@ -11,7 +11,7 @@ from jaxsched.core._population import chance
 from jaxsched.core._rates import Rate
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import computed_once, counted, indices, take
+from jaxsched.toolbox._arrays import counted, indices, materialized, take
 
 _MOST_TAKEOVER = 0.3
 
@@ -36,7 +36,7 @@ def replace_parents(
         rate = takeover_rate(takeover, costs < state.costs, mutated)
         rival = operators.tournament(rival_key, kept_costs, size)
         loses = (take(kept_costs, rival) < kept_costs) & chance(luck_key, (size,), rate)
-        row = computed_once(jnp.where(loses, rival, row))
+        row = materialized(jnp.where(loses, rival, row))
     survivors = Survivors(row, take(costs <= state.costs, row))
     population, state = survivors.among(children, state.population), state.offer(children, costs)
     return state.replace(key=key, population=population, costs=take(kept_costs, row)), survivors

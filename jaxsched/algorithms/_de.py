@@ -19,7 +19,7 @@ from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import computed_once, indices, reduced, take, take_along
+from jaxsched.toolbox._arrays import indices, materialized, reduced, take, take_along
 
 
 class _Own(NamedTuple):
@@ -112,7 +112,7 @@ class DE(AskTell):
         a, b = _positions_of(job, *(take(members, x) for x in three_others(keys[4], size)[:2]))
         scale = 2 * jnp.float32(self.f) * _random.uniform(keys[5], (size,)) * moved
         target = jnp.round(source[:, 0] + scale * (a - b)).clip(0, jobs - 1).astype(jnp.int32)
-        move = computed_once(jnp.stack([source[:, 0], target], 1))
+        move = materialized(jnp.stack([source[:, 0], target], 1))
         # Half of the moves are exchanges, which suit a cost of places rather than of sequences.
         swaps = (indices(size) + state.generation)[:, None] % 2 == 0
         swapped, inserted = (

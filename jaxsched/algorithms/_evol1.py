@@ -29,7 +29,7 @@ from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import counted, indices, set_window, take
+from jaxsched.toolbox._arrays import counted, indices, take, update_slice
 
 CROSSOVERS = ("pmx", "ox", "cx", "two_point")
 UNARY = ("m1", "m2", "lo")
@@ -201,7 +201,7 @@ class Evol1(AskTell):
         candidates = jnp.zeros((self._candidate_count(state, problem), *problem.shape), jnp.int32)
         start = 0
         for part in (crossed.children, by_m1, by_m2, neighbours):
-            candidates, start = set_window(candidates, start, part), start + len(part)
+            candidates, start = update_slice(candidates, start, part), start + len(part)
         mutated = once_each(jnp.where(fires, members, -1).ravel(), size)
         state = state.replace_own(
             crossover=crossed.crossover,

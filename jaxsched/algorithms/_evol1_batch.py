@@ -17,7 +17,7 @@ from jaxsched.core._state import State
 from jaxsched.devices._forms import either
 from jaxsched.devices._sorts import as_words
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import indices, largest, loop, pad, scan, take, window
+from jaxsched.toolbox._arrays import dynamic_slice, fori_loop, indices, largest, pad, scan, take
 
 # The iterations of a step share this many draws of a crossover, so that each pair of parents
 # passes through one crossover and not through all.
@@ -123,10 +123,10 @@ def score_used(problem: Problem, candidates: Array, used: Array, dtype: DTypeLik
         )
 
         def score_block(i: Array, costs: Array) -> Array:
-            part = window(rows, i * block, block)
+            part = dynamic_slice(rows, i * block, block)
             return costs.at[part].set(score(problem, take(candidates, part)).astype(dtype))
 
-        return loop(-(-count // block), score_block, jnp.zeros(len(used), dtype))
+        return fori_loop(-(-count // block), score_block, jnp.zeros(len(used), dtype))
 
     def every(problem: Problem, candidates: Array, _: Array) -> Array:
         return score(problem, candidates).astype(dtype)

@@ -18,6 +18,7 @@ from jaxsched.core._population import first_population, score, zero_metrics
 from jaxsched.core._problem import Problem
 from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State, share
+from jaxsched.core._subclasses import replaced
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks, _pytrees
 from jaxsched.toolbox._arrays import Index, indices, take
@@ -182,7 +183,7 @@ class GA(Breeder):
         return [((i + turn) % operators * count, count) for i in range(operators)]
 
     def advance(self, state: State, problem: Problem) -> State:
-        if not self._uses_sections or _pytrees.overrides(self, "tell"):
+        if not self._uses_sections or "tell" in replaced(self).members:
             return super().advance(state, problem)
         candidates, state = self.ask(state, problem)
         return self._survivors(state, problem, candidates, *self._scored(problem, candidates))

@@ -17,7 +17,7 @@ from jaxsched.core._problem import Problem
 from jaxsched.devices._forms import Target, by_target
 from jaxsched.devices._tiles import over_rows
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import at, fold, indices, largest, loop, take
+from jaxsched.toolbox._arrays import at, fold, fori_loop, indices, largest, take
 
 Chain = TypeVar("Chain")
 Found = TypeVar("Found")
@@ -123,7 +123,7 @@ def improve(key: Array, problem: Problem, orders: Array, passes: int) -> Array:
             moved = best_move(state[0], sources, jnp.int32(size), seed + i.astype(jnp.uint32))
             return jax.tree.map(functools.partial(jnp.where, moved[1] <= state[1]), moved, state)
 
-        return loop(passes, one_pass, (order, cost))[0]
+        return fori_loop(passes, one_pass, (order, cost))[0]
 
     costs = score(problem, orders)
     chains = orders, costs, _random.seeds(key, len(orders))

@@ -25,7 +25,7 @@ from jaxsched.core._problem import Problem, work_of
 from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import indices, largest, loop, take
+from jaxsched.toolbox._arrays import fori_loop, indices, largest, take
 
 
 class _Own(NamedTuple):
@@ -203,9 +203,9 @@ def _one_pass(
         return take(order, insertion_source(source, size - 1 - i, indices(size)))
 
     if best_move.in_tile:
-        order = loop(jnp.where(ends, destruction, 0), remove, jnp.where(ends, accepted, order))
+        order = fori_loop(jnp.where(ends, destruction, 0), remove, jnp.where(ends, accepted, order))
     else:  # Chains run side by side, and a GPU's host would wait for the loop's length.
-        order = jnp.where(ends, loop(destruction, remove, accepted, unroll=4), order)
+        order = jnp.where(ends, fori_loop(destruction, remove, accepted, unroll=4), order)
     return chain._replace(
         order=order,
         cost=jnp.where(ends, largest(cost.dtype), cost),

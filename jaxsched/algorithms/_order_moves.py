@@ -5,7 +5,7 @@ from jax import Array
 
 from jaxsched.breeding import _unchecked as operators
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import loop
+from jaxsched.toolbox._arrays import fori_loop
 
 
 class OrderMoves:
@@ -17,7 +17,7 @@ class OrderMoves:
             (key, swap_key), rows = _random.split(state[0]), state[1]
             return key, jnp.where((i < counts)[:, None], operators.swap(swap_key, rows), rows)
 
-        return loop(counts.max(), swap, (key, rows))[1]
+        return fori_loop(counts.max(), swap, (key, rows))[1]
 
     def invert(self, key: Array, rows: Array, counts: Array) -> Array:
         counts = jnp.minimum(counts, rows.shape[1] - 1)

@@ -13,7 +13,7 @@ from jaxsched.core._population import score
 from jaxsched.core._problem import Problem, work_of
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import indices, loop, take, take_along
+from jaxsched.toolbox._arrays import fori_loop, indices, take, take_along
 
 # Temperature scales. A beam search's start is so good that more heat would only lose it.
 _ORDER_SCALE = 0.1
@@ -32,11 +32,11 @@ class Chains(NamedTuple):
         return cls(members, _random.seeds(key, len(members)), jnp.full(len(members), temperature))
 
 
-class Gear(NamedTuple):
+class Calibration(NamedTuple):
     """What a walk keeps in `state.own`."""
 
     unit: Array  # Of temperatures.
-    pushes: Array | None = None  # Tables that are worth making only once.
+    tables: Array | None = None  # They are worth making only once.
     drafts: Array | None = None  # Members that need not be feasible yet.
 
 
@@ -56,9 +56,9 @@ class Walk:
         rounds = max(1, min(64, 2**24 // (work_of(problem) * width * chains)))
         return {"members": chains, "width": width, "rounds": rounds}
 
-    def gear(self, state: State, problem: Problem, sizes: Sizes) -> Gear:
+    def calibrate(self, state: State, problem: Problem, sizes: Sizes) -> Calibration:
         scale = _ORDER_SCALE if offered(problem, Beam) is None else _BEAM_SCALE
-        return Gear(cost_unit(state.key, problem, state, sizes["probes"]) * scale)
+        return Calibration(cost_unit(state.key, problem, state, sizes["probes"]) * scale)
 
     def walked(
         self, key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
@@ -135,4 +135,4 @@ def _move_jobs(
         costs = jnp.where(stays, state.costs, take(costs, pick))
         return state.replace(population=orders, costs=costs).offer(orders, costs)
 
-    return loop(rounds, one_round, state)
+    return fori_loop(rounds, one_round, state)

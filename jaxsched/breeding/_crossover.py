@@ -10,10 +10,10 @@ from jax import Array
 
 from jaxsched.breeding._row_steps import Steps, with_steps
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import compiled, indices, take
+from jaxsched.toolbox._arrays import indices, jit, take
 
 
-@compiled()
+@jit()
 def ox(key: Array | None, first: Array, second: Array, *, cuts: Array | None = None) -> Array:
     """Order crossover (Davis). `cuts` is `[P, 2]`.
 
@@ -34,7 +34,7 @@ def ox(key: Array | None, first: Array, second: Array, *, cuts: Array | None = N
     return with_steps(cross, *_parents(first, second), *_segment(key, first, cuts))
 
 
-@compiled()
+@jit()
 def pmx(key: Array | None, first: Array, second: Array, *, cuts: Array | None = None) -> Array:
     """Partially matched crossover (Goldberg and Lingle). `cuts` is `[P, 2]`.
 
@@ -55,7 +55,7 @@ def pmx(key: Array | None, first: Array, second: Array, *, cuts: Array | None = 
     return with_steps(cross, *_parents(first, second), *_segment(key, first, cuts))
 
 
-@compiled()
+@jit()
 def cx(key: Array | None, first: Array, second: Array) -> Array:
     """Cycle crossover (Oliver, Smith and Holland). It draws nothing.
 
@@ -73,7 +73,7 @@ def cx(key: Array | None, first: Array, second: Array) -> Array:
     return with_steps(cross, *_parents(first, second))
 
 
-@compiled()
+@jit()
 def one_point(
     key: Array | None, first: Array, second: Array, *, cuts: Array | None = None
 ) -> Array:
@@ -96,7 +96,7 @@ def one_point(
     return with_steps(cross, first, second, cuts.astype(jnp.int32))
 
 
-@compiled()
+@jit()
 def two_point(
     key: Array | None, first: Array, second: Array, *, cuts: Array | None = None
 ) -> Array:
@@ -117,7 +117,7 @@ def two_point(
     return with_steps(cross, *_parents(first, second), *_segment(key, first, cuts))
 
 
-@compiled()
+@jit()
 def position_based(
     key: Array | None, first: Array, second: Array, *, keep: Array | None = None
 ) -> Array:

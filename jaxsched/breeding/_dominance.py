@@ -14,13 +14,13 @@ from jaxsched.devices._sorts import order_by
 from jaxsched.devices._tiles import in_even_tiles, over_rows
 from jaxsched.toolbox._arrays import (
     at,
+    dynamic_slice,
+    fori_loop,
     indices,
     largest,
-    loop,
     pad,
     set_at,
     take,
-    window,
 )
 
 Columns = list[Array]  # One for each objective.
@@ -88,7 +88,9 @@ def _by_sweep(_: None, points: list[Array]) -> Array:
         return least, ranks, jnp.maximum(fronts, rank + at(counts, i))
 
     least = jnp.full(1 << steps, largest(values.dtype))
-    return loop(len(values), place, (least, jnp.zeros(len(values), jnp.int32), jnp.int32(0)))[1]
+    return fori_loop(len(values), place, (least, jnp.zeros(len(values), jnp.int32), jnp.int32(0)))[
+        1
+    ]
 
 
 def _by_blocks(block: int, unroll: int, _: None, points: list[Array]) -> Array:
@@ -103,14 +105,14 @@ def _by_blocks(block: int, unroll: int, _: None, points: list[Array]) -> Array:
 
     def step(number: Array, ranks: Array) -> Array:
         """`ranks` counts the chains through the blocks so far."""
-        part = functools.partial(window, start=number * block, size=block)
+        part = functools.partial(dynamic_slice, start=number * block, size=block)
         inside = at(chains, number)
         final = jnp.where(inside < 0, 0, inside + part(ranks)).max(1)
         dominates = no_worse([part(x) for x in columns], [x[:, None] for x in columns])
         dominates &= part(counts) & (number * block + indices(block) < indices(len(ranks))[:, None])
         return jnp.maximum(ranks, jnp.where(dominates, final + 1, 0).max(1))
 
-    return loop(len(chains), step, jnp.zeros(len(counts), jnp.int32), unroll)[:size]
+    return fori_loop(len(chains), step, jnp.zeros(len(counts), jnp.int32), unroll)[:size]
 
 
 def _longest_chains(counts: Array, *columns: Array) -> Array:
@@ -126,4 +128,4 @@ def _longest_chains(counts: Array, *columns: Array) -> Array:
         longer = (steps[..., None] + steps[:, None]).max(2)
         return jnp.where(longer < 0, never, longer)
 
-    return loop((block - 1).bit_length(), doubled, steps.astype(jnp.int16))
+    return fori_loop((block - 1).bit_length(), doubled, steps.astype(jnp.int16))

@@ -7,7 +7,7 @@ from jax import Array, lax
 from jaxsched.devices._forms import either
 from jaxsched.devices.codegen._threads import in_threads
 from jaxsched.sampling._random import mix
-from jaxsched.toolbox._arrays import IN_BOUNDS, at, indices, reduced, repeat_while, take
+from jaxsched.toolbox._arrays import IN_BOUNDS, at, indices, reduced, take, while_loop
 
 _TABLES = 8
 
@@ -54,7 +54,7 @@ def _at_once(prints: Array, live: Array) -> Array:
 
         firsts = take(tables, (indices(_TABLES), _bucket(own, salts, buckets)))
         start = jnp.where(at(live, row), jnp.where(is_other(firsts), 0, firsts).max(), row)
-        return repeat_while(lambda k: (k < row) & is_other(k), lambda k: k + 1, start) < row
+        return while_loop(lambda k: (k < row) & is_other(k), lambda k: k + 1, start) < row
 
     form = in_threads("duplicates", repeats, lambda *_: _in_rounds(prints, live))
     return form((prints, live, tables), indices(count))
@@ -80,4 +80,4 @@ def _in_rounds(prints: Array, live: Array) -> Array:
         return salt + 1, is_open & ~settled, repeats | (settled & (first != row))
 
     start = (jnp.uint32(0), live, jnp.zeros(count, bool))
-    return repeat_while(lambda state: state[1].any(), settle, start)[2]
+    return while_loop(lambda state: state[1].any(), settle, start)[2]

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import compiled, indices, take_along
+from jaxsched.toolbox._arrays import indices, jit, take_along
 
 
-@compiled()
+@jit()
 def swap(key: Array | None, population: Array, *, positions: Array | None = None) -> Array:
     """Exchange the jobs at two positions.
 
@@ -24,7 +24,7 @@ def swap(key: Array | None, population: Array, *, positions: Array | None = None
     return jnp.where(k == i, at_j, jnp.where(k == j, at_i, population))
 
 
-@compiled()
+@jit()
 def insertion(key: Array | None, population: Array, *, positions: Array | None = None) -> Array:
     """Move the job at the first position to the second; those between close the gap.
 
@@ -42,7 +42,7 @@ def insertion(key: Array | None, population: Array, *, positions: Array | None =
     return jnp.where(k == j, take_along(population, i), closed)
 
 
-@compiled()
+@jit()
 def inversion(key: Array | None, population: Array, *, positions: Array | None = None) -> Array:
     """Reverse the jobs from one position to the other, both included.
 

@@ -7,7 +7,7 @@ from jax.typing import ArrayLike
 from jaxsched.breeding._dominance import Columns, lexicographic, ranks_of, repeats
 from jaxsched.devices._sorts import order_by
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._arrays import IN_BOUNDS, compiled, largest, pad, smallest, take
+from jaxsched.toolbox._arrays import IN_BOUNDS, jit, largest, pad, smallest, take
 
 
 def pareto_ranks(costs: ArrayLike) -> Array:
@@ -26,7 +26,7 @@ def pareto_ranks(costs: ArrayLike) -> Array:
     return _ranks(array) if len(array) else jnp.zeros(0, jnp.int32)
 
 
-@compiled()
+@jit()
 def _ranks(costs: Array) -> Array:
     columns, order = lexicographic(comparable(costs if costs.shape[1] > 1 else costs.repeat(2, 1)))
     return jnp.zeros_like(order).at[order].set(ranks_of(columns), unique_indices=True, **IN_BOUNDS)

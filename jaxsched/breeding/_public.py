@@ -12,7 +12,7 @@ from jax import Array
 from jaxsched.sampling import _random
 from jaxsched.sampling._permutations import checked_orders
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._arrays import Function, compiled
+from jaxsched.toolbox._arrays import Function, jit
 from jaxsched.toolbox._numbers import any_array, as_int32
 
 _STATIC = ("count", "size")
@@ -23,7 +23,7 @@ _OPERATORS: list[tuple[object, Callable[..., Array]]] = []  # Each with its unch
 def public(operator: Function) -> Function:
     signature = inspect.signature(operator)
 
-    @compiled(*(name for name in _STATIC if name in signature.parameters))
+    @jit(*(name for name in _STATIC if name in signature.parameters))
     @functools.wraps(inspect.unwrap(operator))
     def keyed(key: Array | None, *args: object, **kwargs: object) -> Array:
         return operator(None if key is None else _random.from_user(key), *args, **kwargs)

@@ -6,10 +6,10 @@ from jax import Array
 
 from jaxsched.breeding._row_steps import Steps, with_steps
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import compiled, indices, take
+from jaxsched.toolbox._arrays import indices, jit, take
 
 
-@compiled()
+@jit()
 def repair(key: Array, population: Array) -> Array:
     """Čičková and Števo's repair of `[P, jobs]` integers; a permutation stays as it is.
 

@@ -21,13 +21,13 @@ from jaxsched.toolbox._arrays import (
     IN_BOUNDS,
     at,
     filled_up,
+    fori_loop,
     indices,
     inside,
-    loop,
-    repeat_while,
     set_at,
     table_size,
     take,
+    while_loop,
 )
 
 _LONGEST_FOR_A_THREAD = 1024
@@ -97,35 +97,35 @@ class Serial(Parallel):
         def write(k: Array, out: Array) -> Array:
             return set_at(out, at(index, k), at(values, k))
 
-        return loop(len(index), write, jnp.zeros_like(values), unroll=4)
+        return fori_loop(len(index), write, jnp.zeros_like(values), unroll=4)
 
     @staticmethod
     def first_position(jobs: Array) -> Array:
         def write(k: Array, out: Array) -> Array:
             return set_at(out, at(jobs, len(jobs) - 1 - k), len(jobs) - 1 - k)
 
-        return loop(len(jobs), write, jnp.full_like(jobs, len(jobs)), unroll=4)
+        return fori_loop(len(jobs), write, jnp.full_like(jobs, len(jobs)), unroll=4)
 
     @staticmethod
     def running_count(flags: Array) -> Array:
         def write(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             return set_at(state[0], k, state[1]), state[1] + at(flags, k)
 
-        return loop(len(flags), write, (jnp.zeros_like(flags), jnp.int32(0)), unroll=4)[0]
+        return fori_loop(len(flags), write, (jnp.zeros_like(flags), jnp.int32(0)), unroll=4)[0]
 
     @staticmethod
     def compact(values: Array, flags: Array) -> tuple[Array, Array]:
         def write(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             return set_at(state[0], state[1], at(values, k)), state[1] + at(flags, k)
 
-        return loop(len(values), write, (jnp.zeros_like(values), jnp.int32(0)), unroll=4)
+        return fori_loop(len(values), write, (jnp.zeros_like(values), jnp.int32(0)), unroll=4)
 
     @staticmethod
     def marks(order: Array, low: Array | int, high: Array) -> Array:
         def mark(i: Array, marks: Array) -> Array:
             return set_at(marks, inside(at(order, low + i), len(order)), True)
 
-        return loop(high - low, mark, jnp.zeros(table_size(len(order)), bool))
+        return fori_loop(high - low, mark, jnp.zeros(table_size(len(order)), bool))
 
     @staticmethod
     def sifted(order: Array, marks: Array, start: Array | int = 0) -> Array:
@@ -136,7 +136,7 @@ class Serial(Parallel):
             return set_at(out, inside(place, size + 1), job), place + at(marks, inside(job, size))
 
         first = jnp.zeros(table_size(size + 1), order.dtype), jnp.int32(start)
-        return loop(size, write, first)[0][:size]
+        return fori_loop(size, write, first)[0][:size]
 
     @staticmethod
     def first_cycle(successor: Array) -> Array:
@@ -146,11 +146,11 @@ class Serial(Parallel):
 
         # Counting the steps ends the loop even if a row is not a permutation.
         start = visit((jnp.zeros_like(successor), jnp.int32(0), jnp.int32(0)))
-        return repeat_while(lambda s: (s[1] != 0) & (s[2] < len(successor)), visit, start)[0]
+        return while_loop(lambda s: (s[1] != 0) & (s[2] < len(successor)), visit, start)[0]
 
     @staticmethod
     def chain_ends(links: Array) -> Array:
-        return loop((len(links) - 1).bit_length(), lambda _, links: take(links, links), links)
+        return fori_loop((len(links) - 1).bit_length(), lambda _, links: take(links, links), links)
 
     @staticmethod
     def deal(row: Array, places: Array, pool: Array, count: Array, pick: Pick) -> Array:
@@ -160,7 +160,7 @@ class Serial(Parallel):
             pool = set_at(pool, pick(i), at(pool, i))
             return set_at(row, at(places, i), value), pool, at(pool, pick(i + 1))
 
-        return loop(count, replace, (row, pool, at(pool, pick(jnp.int32(0)))))[0]
+        return fori_loop(count, replace, (row, pool, at(pool, pick(jnp.int32(0)))))[0]
 
 
 Steps = type[Parallel]

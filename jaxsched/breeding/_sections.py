@@ -11,10 +11,10 @@ from jax import Array
 from jaxsched.breeding._crossover import position_based
 from jaxsched.breeding._mutation import insertion
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import compiled, indices
+from jaxsched.toolbox._arrays import indices, jit
 
 
-@compiled()
+@jit()
 def section_crossover(key: Array, first: Array, second: Array, critical: Array) -> Array:
     """Put the jobs from one critical position of `first` to another in the sequence of `second`.
 
@@ -31,7 +31,7 @@ def section_crossover(key: Array, first: Array, second: Array, critical: Array) 
     return position_based(None, first, second, keep=(position < low) | (position > high))
 
 
-@compiled()
+@jit()
 def section_mutation(key: Array, population: Array, critical: Array) -> Array:
     """Move a random job out of its section, past a critical job; a critical job moves anywhere."""
     chex.assert_equal_shape([population, critical])

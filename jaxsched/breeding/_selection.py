@@ -8,10 +8,10 @@ from jax import Array
 from jaxsched.devices._forms import either
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import compiled, loop, take
+from jaxsched.toolbox._arrays import fori_loop, jit, take
 
 
-@compiled("count", "size")
+@jit("count", "size")
 def tournament(key: Array, costs: Array, count: int, *, size: int = 2) -> Array:
     """The best of `size` members drawn with replacement, `count` times.
 
@@ -27,12 +27,12 @@ def tournament(key: Array, costs: Array, count: int, *, size: int = 2) -> Array:
             rivals = entrants[i + 1]
             return jnp.where(take(costs, rivals) < take(costs, winners), rivals, winners)
 
-        return loop(size - 1, duel, entrants[0], unroll)
+        return fori_loop(size - 1, duel, entrants[0], unroll)
 
     return either(functools.partial(winners, 1), functools.partial(winners, 8), costs, entrants)
 
 
-@compiled("count")
+@jit("count")
 def roulette(key: Array, costs: Array, count: int, *, gamma: float | Array = 0.0) -> Array:
     """Members with probability proportional to `worst - cost + gamma`, `count` times.
 
@@ -48,7 +48,7 @@ def roulette(key: Array, costs: Array, count: int, *, gamma: float | Array = 0.0
     return _weighted(key, jnp.where(usable, weights, costs == costs.min()), count)
 
 
-@compiled("count")
+@jit("count")
 def rank(key: Array, costs: Array, count: int, *, pressure: float | Array = 2.0) -> Array:
     """Linear ranking, `count` times: the best is `pressure` (1 to 2) times as likely as the median.
 

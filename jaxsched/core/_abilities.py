@@ -10,13 +10,10 @@ from jax import Array
 from jaxsched.core._problem import (
     ABILITY_METHODS,
     Problem,
-    bases_with_another_cost,
     check_problem,
-    has_own_rule,
-    is_for_another_cost,
 )
+from jaxsched.core._subclasses import replaced
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._pytrees import is_ours, overrides
 
 Ability = TypeVar("Ability")
 
@@ -117,28 +114,29 @@ def offered(problem: Problem, ability: type[Ability], *, any_cost: bool = False)
     """
     check_problem(problem)
     _checks.instance("ability", ability, type, "a protocol such as js.abilities.Insertion")
-    cls: type = type(problem)
+    theirs = replaced(problem)
     strict = not _checks.flag("any_cost", any_cost) and ability in _NEEDS_THE_COST
-    if _follows(cls, ability) and not (strict and _is_stale(cls, _members(cast(type, ability)))):
+    is_stale = strict and not theirs.stale.isdisjoint(_members(cast(type, ability)))
+    if _follows(type(problem), ability) and not is_stale:
         return cast(Ability, problem)
     found = [x for x in _abilities_of(problem) if _follows(x, ability)]
-    for base in bases_with_another_cost(cls) if strict and found else ():
-        inherited = set(map(type, base.abilities(problem)))
+    for base in theirs.superseded if strict and found else ():
+        inherited = set(map(type, cast(type[Problem], base).abilities(problem)))
         found = [x for x in found if type(x) not in inherited]
-    return cast(Ability, min(found, key=lambda x: is_ours(type(x)))) if found else None
+    return cast(Ability, max(found, key=lambda x: replaced(x).is_users)) if found else None
 
 
 def is_replaced(problem: Problem, ability: type) -> bool:
     """Whether `ability` is a user's. Any quicker form that we have of it must then give way."""
     found: object = offered(problem, ability)
     if found is problem:
-        return any(overrides(problem, name) for name in _members(ability))
-    return found is not None and not is_ours(type(found))
+        return not replaced(problem).members.isdisjoint(_members(ability))
+    return found is not None and replaced(found).is_users
 
 
 def suffices(problem: Problem, ability: type) -> bool:
     """Whether a search by `ability` knows all about `problem`: its cost, and what is valid."""
-    return offered(problem, ability) is not None and not has_own_rule(problem)
+    return offered(problem, ability) is not None and not replaced(problem).rule
 
 
 def required(problem: Problem, ability: type[Ability], *, any_cost: bool = False) -> Ability:
@@ -149,7 +147,7 @@ def required(problem: Problem, ability: type[Ability], *, any_cost: bool = False
 
 
 def _follows(candidate: object, protocol: type) -> bool:
-    if is_ours(protocol) and Protocol not in protocol.__bases__:
+    if not replaced(protocol).is_users and Protocol not in protocol.__bases__:
         return isinstance(candidate, protocol)
     return all(hasattr(candidate, name) for name in _members(protocol))
 
@@ -161,11 +159,6 @@ def _abilities_of(problem: Problem) -> Iterable[object]:
             f"{type(problem).__name__}.abilities must return a list of objects, not {given!r:.60}"
         )
     return given
-
-
-@functools.lru_cache(1024)
-def _is_stale(cls: type, names: tuple[str, ...]) -> bool:
-    return any(is_for_another_cost(cls, name) for name in names)
 
 
 def by_abilities(problem: Problem) -> Solver:

@@ -17,13 +17,14 @@ from jaxsched.core._front_archive import Archive
 from jaxsched.core._heuristics import from_heuristics
 from jaxsched.core._objective import in_words
 from jaxsched.core._population import admitted, first_population, score
-from jaxsched.core._problem import Problem, check_problem, checked, cost_shape, has_own_rule
+from jaxsched.core._problem import Problem, check_problem, checked, cost_shape
 from jaxsched.core._rates import checked_rate
 from jaxsched.core._state import State, check_follows, members_of
+from jaxsched.core._subclasses import replaced
 from jaxsched.devices._placement import on_cpu
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks, _pytrees
-from jaxsched.toolbox._arrays import compiled, largest
+from jaxsched.toolbox._arrays import jit, largest
 from jaxsched.toolbox._numbers import is_readable
 from jaxsched.toolbox._pytrees import Names
 
@@ -56,7 +57,7 @@ class Algorithm:
 
     def __init_subclass__(cls) -> None:
         _pytrees.register(cls, cls._parts)
-        if _pytrees.is_ours(cls) and "population_size" in vars(cls):
+        if not replaced(cls).is_users and "population_size" in vars(cls):
             BUILT_IN.append(cls)
 
     def __post_init__(self) -> None:
@@ -251,7 +252,7 @@ def without_heuristics(algorithm: Some) -> tuple[Some, Sequence[str]]:
 
 def halves_of(algorithm: Algorithm, problem: Problem) -> Halves | None:
     """None where a user's class may have changed what a step does."""
-    is_plain = _pytrees.is_ours(type(algorithm)) and not has_own_rule(problem)
+    is_plain = not replaced(algorithm).is_users and not replaced(problem).rule
     return algorithm._halves() if is_plain else None
 
 
@@ -294,7 +295,7 @@ def _fields(algorithm: Algorithm) -> tuple[Names, Names]:
     return rates, tuple(field.name for field in fields if field.name not in rates)
 
 
-@compiled()
+@jit()
 def _start(algorithm: Algorithm, key: Array, problem: Problem, initial: Array | None) -> State:
     name = f"{type(algorithm).__name__}.start"
     with _checks.traceable(name, "jax.pure_callback"):
@@ -302,14 +303,14 @@ def _start(algorithm: Algorithm, key: Array, problem: Problem, initial: Array | 
     if not isinstance(state, State):
         raise TypeError(f"{name} must return a State, not {state!r:.60}")
     nothing_yet = state.replace(best_cost=largest(state.best_cost.dtype))
-    return _with_valid_best(problem, nothing_yet, state) if has_own_rule(problem) else state
+    return _with_valid_best(problem, nothing_yet, state) if replaced(problem).rule else state
 
 
-@compiled()
+@jit()
 def _advance(algorithm: Algorithm, state: State, problem: Problem) -> State:
     with _checks.traceable(f"{type(algorithm).__name__}.advance", "jax.pure_callback"):
         after = algorithm.advance(state, problem)
-    if not has_own_rule(problem):
+    if not replaced(problem).rule:
         return after
     check_follows(type(algorithm).__name__, state, after)
     return _with_valid_best(problem, state, after)

@@ -7,7 +7,7 @@ from jax import Array, lax
 from jaxsched.core._state import State, first_costs
 from jaxsched.devices._forms import either
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import IN_BOUNDS, at, compiled, indices, loop, reduced, table_size
+from jaxsched.toolbox._arrays import IN_BOUNDS, at, fori_loop, indices, jit, reduced, table_size
 
 _MOST_VALUES = 1024
 
@@ -30,7 +30,7 @@ def diversity(state: State) -> Array:
     return _diversity(state.population, first_costs(state).ndim)
 
 
-@compiled("axes")
+@jit("axes")
 def _diversity(population: Array, axes: int) -> Array:
     """The members lie along the last of the first `axes` axes."""
     if axes > 1:
@@ -49,7 +49,7 @@ def _counts_at_once(rows: Array) -> Array:
 
 def _counts_row_by_row(rows: Array) -> Array:
     """The indices stay in the cache, so a CPU adds a sixth to a generation instead of two fifths."""
-    return loop(len(rows), lambda i, counts: _added(counts, at(rows, i)), _no_counts(rows))
+    return fori_loop(len(rows), lambda i, counts: _added(counts, at(rows, i)), _no_counts(rows))
 
 
 def _no_counts(rows: Array) -> Array:

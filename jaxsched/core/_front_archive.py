@@ -11,7 +11,7 @@ from jaxsched.breeding._selection import interval_of
 from jaxsched.devices._forms import either
 from jaxsched.devices._sorts import order_by
 from jaxsched.devices._tiles import in_even_tiles
-from jaxsched.toolbox._arrays import at, indices, largest, loop, take
+from jaxsched.toolbox._arrays import at, fori_loop, indices, largest, take
 
 FRONT_SIZE = 1024
 _BATCH = 256
@@ -70,7 +70,7 @@ def _sifted_in(archive: Archive, individuals: Array, costs: Array) -> Update:
         archive, has_improved = merged(update.archive, take(individuals, rows), take(costs, rows))
         return Update(archive, has_improved | update.has_improved)
 
-    return loop(-(-passed[-1] // batch), merge, Update(archive, jnp.bool(False)))
+    return fori_loop(-(-passed[-1] // batch), merge, Update(archive, jnp.bool(False)))
 
 
 def _are_covered(archive: Archive, costs: Array) -> Array:

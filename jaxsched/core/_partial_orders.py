@@ -7,7 +7,7 @@ from jax.typing import ArrayLike
 
 from jaxsched.sampling._permutations import permutation_fault
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import compiled, indices
+from jaxsched.toolbox._arrays import indices, jit
 from jaxsched.toolbox._numbers import as_int32, is_readable
 
 
@@ -46,7 +46,7 @@ def _refuse_faults(name: str, orders: np.ndarray, lengths: np.ndarray) -> None:
         raise ValueError(f"{_checks.row_name(name, index)} is invalid: {fault}")
 
 
-@compiled()
+@jit()
 def _joined(orders: Array, lengths: Array) -> Array:
     batch = jnp.broadcast_shapes(orders.shape[:-1], lengths.shape)
     orders = jnp.broadcast_to(orders, (*batch, orders.shape[-1]))

@@ -5,12 +5,12 @@ from jax import Array
 
 from jaxsched.breeding import _pareto
 from jaxsched.breeding._selection import comparable, ranking
-from jaxsched.core._problem import Problem, check_costs, drawn, has_own_rule
+from jaxsched.core._problem import Problem, check_costs, drawn
 from jaxsched.core._rates import Rate
+from jaxsched.core._subclasses import replaced
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import largest, take
-from jaxsched.toolbox._pytrees import overrides
 
 
 def score(problem: Problem, rows: Array) -> Array:
@@ -20,7 +20,7 @@ def score(problem: Problem, rows: Array) -> Array:
     """
     with _checks.traceable(f"{type(problem).__name__}.evaluate", "jax.pure_callback"):
         costs = problem.evaluate(rows)
-    if overrides(problem, "evaluate"):
+    if "evaluate" in replaced(problem).members:
         check_costs("evaluate", problem, rows, costs)
     dtype = jnp.float32 if costs.dtype == jnp.bfloat16 else costs.dtype
     return admitted(problem, rows, without_nan(costs).astype(dtype))
@@ -33,7 +33,7 @@ def without_nan(costs: Array) -> Array:
 
 def admitted(problem: Problem, rows: Array, costs: Array) -> Array:
     """`costs`, but the worst there is for each row that breaks a user's rule."""
-    if not has_own_rule(problem):
+    if not replaced(problem).rule:
         return costs
     try:
         valid = problem.is_valid(rows)

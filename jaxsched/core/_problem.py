@@ -13,7 +13,8 @@ from jaxsched.core._display import Columns, table_html
 from jaxsched.core._objective import Objectives, checked_objectives, each_of, in_words
 from jaxsched.core._partial_orders import with_lengths
 from jaxsched.core._schedule import DoubtfulSchedule, Schedule
-from jaxsched.devices._batches import if_large, over_batch
+from jaxsched.core._subclasses import replaced
+from jaxsched.devices._batches import over_batch, over_cores
 from jaxsched.devices._placement import moves_data
 from jaxsched.sampling import _random
 from jaxsched.sampling._permutations import (
@@ -22,8 +23,8 @@ from jaxsched.sampling._permutations import (
     permutation_fault,
     random_orders,
 )
-from jaxsched.toolbox import _checks, _pytrees
-from jaxsched.toolbox._arrays import PyTree, compiled
+from jaxsched.toolbox import _checks
+from jaxsched.toolbox._arrays import PyTree, jit
 from jaxsched.toolbox._numbers import as_int32
 
 Names = tuple[str, ...] | None
@@ -82,11 +83,10 @@ class Problem(DerivedFacts):
         if isinstance(name, str | tuple | list) and "_objective" in cls._static:
             cls._objective_of_class = checked_objectives(name)
             del cls.objective
-        theirs = [base for base in cls.__mro__[:-1] if not _pytrees.is_ours(base)]
-        members = {name for base in theirs for name in vars(base)}
+        members = replaced(cls).members
         cls._own_data_defines = not cls._leaves or bool(_HOOKS & members)
         cls._has_own_data = cls._own_data_defines or bool(ABILITY_METHODS & members)
-        if is_for_another_cost(cls, "lower_bound"):
+        if "lower_bound" in replaced(cls).stale:
             cls.lower_bound = Problem.lower_bound  # type: ignore[method-assign]
 
     def evaluate(self, population: ArrayLike, *, lengths: ArrayLike | None = None) -> Array:
@@ -102,8 +102,9 @@ class Problem(DerivedFacts):
         """
         problem, shape = prepared(self), self.shape
         if lengths is not None:
-            if _pytrees.owner(type(self), "_partial_costs") is Problem or _pytrees.overrides(
-                self, "costs"
+            if (
+                type(self)._partial_costs is Problem._partial_costs
+                or "costs" in replaced(self).members
             ):
                 raise ValueError(
                     f"lengths is for the objectives of FlowShop and FlowLine, not {type(self).__name__}"
@@ -115,7 +116,7 @@ class Problem(DerivedFacts):
             (len(shape), problem._work()),
         )
         if type(self).is_valid is Problem.is_valid and (
-            (costs := if_large(_costs, _feasible, problem, array, *sizes)) is not None
+            (costs := over_cores(_costs, _feasible, problem, array, *sizes)) is not None
         ):
             return costs
         return over_batch(_costs, problem, checked(self, array), *sizes)
@@ -211,9 +212,9 @@ class Problem(DerivedFacts):
     def _cost_name(self, ours: Objectives) -> str:
         """What to call the cost, which is `ours` unless a subclass has named or replaced it."""
         named = self._objective_name or self._objective_of_class
-        if named or "objective" in vars(self) or _pytrees.overrides(self, "objective"):
+        if named or "objective" in vars(self) or "objective" in replaced(self).members:
             return in_words(self.objective)
-        return "a cost of its own" if has_another_cost(type(self)) else in_words(ours)
+        return "a cost of its own" if replaced(self).our_parent else in_words(ours)
 
     def _choose_objective(
         self, given: object, options: Sequence[str], several: bool = False
@@ -230,7 +231,7 @@ class Problem(DerivedFacts):
         else:
             self._objective = _checks.choice("objective", given, options)
         names = each_of(named) if named and several else [named]
-        if all(name in options for name in names) and not has_another_cost(type(self)):
+        if all(name in options for name in names) and not replaced(self).our_parent:
             if given == options[0]:
                 self._objective = named
             self._objective_name = self._objective
@@ -249,7 +250,7 @@ class Problem(DerivedFacts):
         return 20 * self.shape[0]
 
     def _has_own_cost(self) -> bool:
-        return _pytrees.overrides(self, "costs") or _pytrees.overrides(self, "evaluate")
+        return replaced(self).cost
 
     def _defining(self) -> object:
         """The declared data that tell this problem from any other, and none derived from them.
@@ -264,7 +265,7 @@ class Problem(DerivedFacts):
 
     def _optimal_at(self) -> int | float | None:
         """`lower_bound` without its allowance for rounding."""
-        return self.lower_bound()
+        return references_of(self)[0]
 
     def _tolerance(self) -> float:
         return 1e-4
@@ -274,54 +275,28 @@ _HOOKS = {name for name in vars(Problem) if name[0] != "_" and name not in Probl
 ABILITY_METHODS: set[str] = set()  # Each public protocol adds its own.
 
 
-def bases_with_another_cost(cls: type) -> list[type[Problem]]:
-    """The classes whose cost `cls` has replaced."""
-
-    def cost_of(cls: type) -> tuple[type | None, type | None]:
-        return _pytrees.owner(cls, "costs"), _pytrees.owner(cls, "evaluate")
-
-    same = cost_of(cls), (Problem, Problem)
-    return [base for base in cls.__mro__ if issubclass(base, Problem) and cost_of(base) not in same]
-
-
-def is_for_another_cost(cls: type, name: str) -> bool:
-    """Whether `cls` has inherited the member `name` from a class whose cost it has replaced."""
-    own = _pytrees.owner(cls, name)
-    return any(_pytrees.owner(base, name) is own for base in bases_with_another_cost(cls))
-
-
-def has_another_cost(cls: type) -> bool:
-    """Whether `cls` has replaced the cost of one of our problems."""
-    return any(map(_pytrees.is_ours, bases_with_another_cost(cls)))
-
-
 def _doubt(problem: Problem, row: np.ndarray) -> str | None:
     """Why the schedule that a subclass has inherited may not be the one that it scores.
 
     A schedule says nothing about a cost to which the subclass has given a name of its own.
     """
-    cls = type(problem)
-    parents = [x for x in bases_with_another_cost(cls) if _pytrees.is_ours(x)]
-    if not parents or "_objective" not in cls._static or _pytrees.overrides(problem, "operations"):
+    cls, theirs = type(problem), replaced(problem)
+    parent: Any = theirs.our_parent
+    if not parent or "_objective" not in cls._static or "operations" in theirs.members:
         return None
     if problem.objective != objective_of(problem):
         return None
     own, inherited = (
         problem.evaluate(row),
-        over_batch(parents[0].costs, prepared(problem), as_int32(row), row.ndim),
+        over_batch(parent.costs, prepared(problem), as_int32(row), row.ndim),
     )
     if np.shape(own) == np.shape(inherited) and np.allclose(own, inherited, 1e-6, 0):
         return None
     return (
-        f"this is {parents[0].__name__}'s schedule, whose {in_words(problem.objective)} is {inherited}, "
+        f"this is {parent.__name__}'s schedule, whose {in_words(problem.objective)} is {inherited}, "
         f"but {cls.__name__} scores the individual as {own}. Give {cls.__name__} a method operations; "
         'or, if the schedule does hold, name its cost, as in objective = "penalised cost"'
     )
-
-
-def has_own_rule(problem: Problem) -> bool:
-    """Whether a user's class says what is valid. Our operators and abilities cannot know that."""
-    return _pytrees.overrides(problem, "feasible") or _pytrees.overrides(problem, "is_valid")
 
 
 def has_own_cost(problem: Problem) -> bool:
@@ -356,7 +331,7 @@ def one_checked(
 
 def fault_finder(problem: Problem) -> Callable[[np.ndarray], str | None]:
     """`problem.fault`, which may not know of a rule that a subclass has added."""
-    if not has_own_rule(problem):
+    if not replaced(problem).rule:
         return problem.fault
 
     def fault(individual: np.ndarray) -> str | None:
@@ -369,7 +344,7 @@ def fault_finder(problem: Problem) -> Callable[[np.ndarray], str | None]:
 
 def drawn(problem: Problem, key: Array, count: int) -> Array:
     """Random individuals, for a key of the library's own."""
-    name = "sample" if _pytrees.overrides(problem, "sample") else "draw"
+    name = "sample" if "sample" in replaced(problem).members else "draw"
     hook = f"{type(problem).__name__}.{name}"
     with _checks.traceable(hook, "jax.pure_callback"):
         return _checks.returned(hook, getattr(problem, name)(key, count), (count, *problem.shape))
@@ -446,8 +421,8 @@ def optimal_at(problem: Problem) -> int | float | None:
     """The cost at which a search may stop."""
     if cost_shape(problem):
         return None
-    owners = {_pytrees.owner(type(problem), name) for name in ("lower_bound", "_optimal_at")}
-    return problem._optimal_at() if len(owners) == 1 else references_of(problem)[0]
+    is_theirs = "lower_bound" in replaced(problem).members
+    return references_of(problem)[0] if is_theirs else problem._optimal_at()
 
 
 def references_of(problem: Problem) -> tuple[int | float | None, int | float | None]:
@@ -487,7 +462,7 @@ def _feasible(problem: Problem, rows: Array) -> Array:
     return mask
 
 
-@compiled("count")
+@jit("count")
 def _sample(problem: Problem, key: Array, count: int) -> Array:
     return problem.draw(_random.from_user(key), count)
 

@@ -13,7 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 from jaxsched.devices import _programs
 from jaxsched.devices._pieces import in_pieces, threads_for
 from jaxsched.devices._placement import WIDE_VECTORS, committed_device
-from jaxsched.toolbox._arrays import PyTree, compiled, lenient
+from jaxsched.toolbox._arrays import PyTree, jit, lenient
 from jaxsched.toolbox._numbers import Numbers, host_int32
 
 Kernel = Callable[..., PyTree]  # `(shared, rows, **static)`
@@ -39,11 +39,11 @@ def over_batch(
     if layout is not None:
         return _apply_to_shards(function, rank, settings, layout, shared, population)
     work = work or 20 * math.prod(population.shape[population.ndim - rank :])
-    result = if_large(function, None, shared, population, rank, work, **static)
+    result = over_cores(function, None, shared, population, rank, work, **static)
     return _apply(function, rank, settings, None, shared, population) if result is None else result
 
 
-def if_large(
+def over_cores(
     function: Kernel,
     valid: Check | None,
     shared: PyTree,
@@ -118,7 +118,7 @@ def _flattened(
     return jax.tree.map(lambda x: x.reshape(batch + x.shape[1:]), result)
 
 
-_apply = compiled("function", "rank", "static", "_")(_flattened)
+_apply = jit("function", "rank", "static", "_")(_flattened)
 
 
 @functools.partial(jax.jit, static_argnums=range(4))

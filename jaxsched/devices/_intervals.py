@@ -10,7 +10,7 @@ from jax import Array
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import over_tiles
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import IN_BOUNDS, add_window, at, loop, scan
+from jaxsched.toolbox._arrays import IN_BOUNDS, add_to_slice, at, fori_loop, scan
 
 PROFILE_TILE = 32  # LLVM does not vectorise the sweep over fewer lanes.
 
@@ -57,12 +57,12 @@ def tile_changes(starts: Array, ends: Array, demands: Array, horizon: int) -> Ar
         steps = at(demands, row) if demands.ndim == 3 else demands
 
         def add_activity(a: Array, changes: Array) -> Array:
-            changes = add_window(changes, at(up, a), at(steps, a))
-            return add_window(changes, at(down, a), -at(steps, a))
+            changes = add_to_slice(changes, at(up, a), at(steps, a))
+            return add_to_slice(changes, at(down, a), -at(steps, a))
 
-        return loop(len(steps), add_activity, changes, unroll=2)
+        return fori_loop(len(steps), add_activity, changes, unroll=2)
 
-    changes = loop(size, add_row, jnp.zeros((horizon + 1) * lanes, demands.dtype))
+    changes = fori_loop(size, add_row, jnp.zeros((horizon + 1) * lanes, demands.dtype))
     return changes.reshape(-1, lanes)
 
 

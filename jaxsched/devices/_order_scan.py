@@ -19,8 +19,8 @@ from jaxsched.toolbox._arrays import (
     PyTree,
     column_reader,
     filled_up,
+    fori_loop,
     indices,
-    loop,
     scan,
     take,
     varying_like,
@@ -136,7 +136,7 @@ def _in_tiles(core: Core, data: _Data, orders: Array) -> Carry:
                 )
             return _advance(core, data, carry, values)
 
-        return loop(orders.shape[1], position, _for_lanes(data.first, len(orders)))
+        return fori_loop(orders.shape[1], position, _for_lanes(data.first, len(orders)))
 
     def tiled(packed: list[int]) -> Carry:
         fields = [data.tables[i].astype(jnp.uint32) << 8 * (n % 4) for n, i in enumerate(packed)]

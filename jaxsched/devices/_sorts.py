@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsched.devices._forms import either
-from jaxsched.toolbox._arrays import indices, loop, take
+from jaxsched.toolbox._arrays import fori_loop, indices, take
 
 _WORTH_DIGITS = 4096  # With fewer values, their passes take longer to compile than they save.
 
@@ -40,7 +40,7 @@ def _by_digits(*keys: Array) -> Array:
     order = places
     for words in map(as_words, reversed(keys)):
         used_bits = 8 * words.dtype.itemsize - lax.clz(words.max()).astype(jnp.int32)
-        order = loop(-(-used_bits // digit_bits), functools.partial(one_pass, words), order)
+        order = fori_loop(-(-used_bits // digit_bits), functools.partial(one_pass, words), order)
     return order
 
 

@@ -18,7 +18,7 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxsched.devices._forms import Result, Rows, Shared
-from jaxsched.toolbox._arrays import Tree, loop, set_window, window
+from jaxsched.toolbox._arrays import Tree, dynamic_slice, fori_loop, update_slice
 
 TILE = 128
 _LARGE_BYTES = 2**18
@@ -73,16 +73,16 @@ def over_tiles(
         def one_tile(start: Array) -> Result:
             if fuse and tile < TILE:  # A whole tile has work enough to hide each dispatch.
                 return form(shared, tile_of(rows, start, tile))
-            return form(shared, jax.tree.map(lambda x: window(x, start, tile), rows))
+            return form(shared, jax.tree.map(lambda x: dynamic_slice(x, start, tile), rows))
 
         def write(index: Array, out: Result) -> Result:
             # The last tile overlaps the one before it, so that nothing is padded or copied.
             start = jnp.minimum(index * tile, size - tile)
-            return jax.tree.map(lambda o, x: set_window(o, start, x), out, one_tile(start))
+            return jax.tree.map(lambda o, x: update_slice(o, start, x), out, one_tile(start))
 
         shapes = one_tile.eval_shape(jnp.int32(0))
         out = jax.tree.map(lambda x: jnp.zeros((size, *x.shape[1:]), x.dtype), shapes)
-        return loop(zero - (-size // tile), write, out)
+        return fori_loop(zero - (-size // tile), write, out)
 
     return fused(all_tiles, (shared, rows), large) if fuse else all_tiles(0, (shared, rows))
 
@@ -96,12 +96,14 @@ def tile_of(arrays: Tree, start: Array, size: int, axis: int = 0) -> Tree:
     """
 
     def read(step: Array | int, _: Tree) -> Tree:
-        return jax.tree.map(lambda x: window(x, start + step, size, axis), arrays)
+        return jax.tree.map(lambda x: dynamic_slice(x, start + step, size, axis), arrays)
 
     held = sum(x.size * x.dtype.itemsize for x in jax.tree.leaves(arrays))
     if held < _LARGE_BYTES or jax.__version_info__ < (0, 12, 2):
         return read(0, arrays)
-    return loop((start >= 0).astype(jnp.int32), read, jax.tree.map(jnp.zeros_like, read(0, arrays)))
+    return fori_loop(
+        (start >= 0).astype(jnp.int32), read, jax.tree.map(jnp.zeros_like, read(0, arrays))
+    )
 
 
 def in_even_tiles(function: Callable[[Rows], Result], rows: Rows, most: int) -> Result:
@@ -139,4 +141,4 @@ def stored(tree: Tree, zero: Array) -> Tree:
 
     XLA would compute it again for each reader, but it fuses nothing across a loop, even of no steps.
     """
-    return loop(zero, lambda _, tree: jax.tree.map(lambda x: x * x, tree), tree)
+    return fori_loop(zero, lambda _, tree: jax.tree.map(lambda x: x * x, tree), tree)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.devices._intervals import interval_profiles
-from jaxsched.toolbox._arrays import indices, loop, take
+from jaxsched.toolbox._arrays import fori_loop, indices, take
 
 TERMS = ("capacity", "due", "machine", "setup", "assortment")
 RESOURCES = ("staff", "store", "assembling", "sleeking", "drying")
@@ -125,7 +125,9 @@ def _slots_over(lots: Lots, prices: Prices, plans: Array, whole: bool) -> Array:
     if whole:
         return over(None)
     slots, zeros = prices.capacities.shape[1], jnp.zeros((len(plans), len(RESOURCES)), jnp.int32)
-    return loop(-(-last_slot(lots, slots) // slots), lambda i, sums: sums + over(i * slots), zeros)
+    return fori_loop(
+        -(-last_slot(lots, slots) // slots), lambda i, sums: sums + over(i * slots), zeros
+    )
 
 
 def terms(lots: Lots, prices: Prices, plans: Array, exponents: Exponents, whole: bool) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 from jaxsched.shops._bounds import Speeds
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._arrays import jit
 
 DISPATCH_RULES = ("order", "arrival", "order_then_arrival")
 ASSIGN_RULES = ("earliest_start", "earliest_free", "earliest_end")
@@ -140,7 +140,7 @@ def any_tables(timing: Timing, rules: Rules, longest: float | None) -> LineTable
     return jax.tree.map(jnp.asarray, tables_of(timing, rules, ticks))
 
 
-_traced_tables = compiled("rules", "ticks")(tables_of)
+_traced_tables = jit("rules", "ticks")(tables_of)
 
 
 def checked_rules(

@@ -15,12 +15,12 @@ from jaxsched.core._problem import (
     Names,
     Problem,
     checked,
-    has_another_cost,
     names,
     one_checked,
     plural,
 )
 from jaxsched.core._schedule import Schedule
+from jaxsched.core._subclasses import replaced
 from jaxsched.devices._batches import over_batch
 from jaxsched.devices._placement import moves_data
 from jaxsched.projects import _data, _networks, _packed_network
@@ -153,7 +153,7 @@ class ConstrainedProject(Problem):
 
     def _uncertain_times(self) -> Iterable[UncertainTimes]:
         """None for a subclass's own cost, which the parallel scheme cannot know."""
-        if not has_another_cost(type(self)):
+        if not replaced(self).our_parent:
             calendar = self._planner and self._planner.calendar
             use = ResourceUse(self.resource_names, self.capacities, self._profile_of_plan)
             rest = calendar.last_day if calendar else None, (ByTails(self._tails), use)

@@ -12,7 +12,7 @@ from jax import Array
 from jaxsched.devices.codegen._threads import in_turn_or_threads
 from jaxsched.projects._forms._precedence import Arcs
 from jaxsched.projects._packed_network import PackedNetwork
-from jaxsched.toolbox._arrays import at, indices, loop, pad, reaches, repeat_while, set_at, take
+from jaxsched.toolbox._arrays import at, fori_loop, indices, pad, reaches, set_at, take, while_loop
 
 Flags = Array
 
@@ -95,7 +95,7 @@ def _swept(network: _Network, scenario: _Scenario) -> Flags:
 
         frees = (at(marks.awaited, at(scenario.end_moments, activity)) & own != 0).any()
         count = at(first, activity + 1) - at(first, activity)
-        by_start, by_end = loop(count, follow, (frees, frees | at(scenario.is_last, activity)))
+        by_start, by_end = fori_loop(count, follow, (frees, frees | at(scenario.is_last, activity)))
         by_start, moment = by_start | by_end, at(scenario.start_moments, activity)
         awaited = at(marks.awaited, moment) | jnp.where(by_start, own, 0)
         return _Marks(
@@ -106,10 +106,10 @@ def _swept(network: _Network, scenario: _Scenario) -> Flags:
         )
 
     def sweep(old: _Marks) -> _Marks:
-        new = loop(size, settle, old)
+        new = fori_loop(size, settle, old)
         return new._replace(is_new=(new.starts != old.starts).any())
 
     nothing, awaited = jnp.zeros(size, bool), jnp.zeros((size + 2, uses.shape[1]), jnp.uint32)
-    return repeat_while(
+    return while_loop(
         lambda x: x.is_new, sweep, _Marks(nothing, nothing, awaited, jnp.bool(True))
     ).ends

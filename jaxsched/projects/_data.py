@@ -14,12 +14,12 @@ from jaxsched.projects._dates import Dates, DeadlineTooShort
 from jaxsched.projects._forms import _precedence
 from jaxsched.projects._networks import demand_table
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._arrays import compiled, take
+from jaxsched.toolbox._arrays import jit, take
 
 MAX_HORIZON = 100_000
 
 
-@compiled()
+@jit()
 def windows(
     durations: Array, precedences: Array, lags: Array, deadline: int, dates: Dates | None
 ) -> Attributes:

@@ -18,7 +18,7 @@ from jaxsched.projects._networks import Pairs, checked_lags, checked_pairs, dema
 from jaxsched.projects._packed_network import Data, PackedNetwork
 from jaxsched.sampling._permutations import checked_orders
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._arrays import compiled, take
+from jaxsched.toolbox._arrays import jit, take
 from jaxsched.toolbox._numbers import Numbers, as_int32
 
 
@@ -115,7 +115,7 @@ def backward_repair(
     return over_batch(advance, *_checked_repair(durations, precedences, starts, lags))
 
 
-@compiled()
+@jit()
 def _traced_gaps(durations: Numbers, before: Numbers, lags: Numbers) -> Array:
     return take(jnp.asarray(durations, jnp.int32), before) + lags.astype(jnp.int32)
 

@@ -15,7 +15,7 @@ from jaxsched.projects._forms._precedence import Arcs, arcs_by_level
 from jaxsched.projects._networks import levels
 from jaxsched.projects._packed_network import Data, PackedNetwork
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._arrays import jit
 from jaxsched.toolbox._numbers import Numbers
 
 MOST_WITHIN_CAPACITIES = 8192  # Activities. The scheme keeps a lag for each pair of them.
@@ -90,13 +90,13 @@ def _network(data: Data) -> Network:
     return Network(PackedNetwork.of(data), *_lag_table(data.precedences, data.lags, size))
 
 
-@compiled("size")
+@jit("size")
 def _lag_table(pairs: Array, lags: Array, size: int) -> tuple[Array, Array]:
     table = jnp.full((size, size), NO_LINK, jnp.int32).at[*pairs.T].max(lags.astype(jnp.int32))
     return table, (table != NO_LINK).sum(0, dtype=jnp.int32)
 
 
-@compiled()
+@jit()
 def _starts(project: ProjectSimulation, order: Array) -> Array:
     if project.network is None:
         assert project.by_level is not None
@@ -104,7 +104,7 @@ def _starts(project: ProjectSimulation, order: Array) -> Array:
     return _parallel.starts(project.network, project.scenarios, order[None].astype(jnp.int32))[0]
 
 
-@compiled()
+@jit()
 def _ends_without_limits(project: ProjectSimulation) -> Array:
     assert project.by_level is not None
     starts = _parallel.starts_without_limits(project.by_level, project.scenarios, project.release)

@@ -11,7 +11,7 @@ from jaxsched.core._abilities import Solver, needs_the_cost, suffices
 from jaxsched.core._derived import prepared
 from jaxsched.core._problem import Problem, fault_finder
 from jaxsched.core._state import State
-from jaxsched.resource_shops._forms._allocation import Programme, Task, allocate, allocate_by_job
+from jaxsched.resource_shops._forms._allocation import Programme, Request, allocate, allocate_by_job
 from jaxsched.shops._forms import _critical
 from jaxsched.toolbox._arrays import take
 
@@ -29,11 +29,11 @@ class Allocation(NamedTuple):
 
     def allocated(self, rows: Array) -> tuple[Array, Array]:
         """The costs, and the `[P, jobs, machines]` times that give them."""
-        solution = allocate_by_job(Task(self.programme, self.accuracy), rows)
+        solution = allocate_by_job(Request(self.programme, self.accuracy), rows)
         return solution.makespan, self.programme.model.time(solution.resources)
 
     def costs_and_critical(self, rows: Array) -> tuple[Array, Array]:
-        solution = allocate(Task(self.programme, self.accuracy), rows)
+        solution = allocate(Request(self.programme, self.accuracy), rows)
         model = jax.tree.map(lambda x: take(x, rows), self.programme.model)
         return solution.makespan, _critical.turns(model.time(solution.resources), self.accuracy / 4)
 

@@ -13,7 +13,7 @@ from jaxsched.core._derived import Attributes
 from jaxsched.resource_shops._forms._allocation import Programme
 from jaxsched.resource_shops._recurrence import Linear, Power
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._arrays import PyTree, compiled
+from jaxsched.toolbox._arrays import PyTree, jit
 
 MAX_MACHINES = 256  # A step of `allocate` costs the cube.
 
@@ -66,7 +66,7 @@ def attributes(data: tuple[Any, ...], dtype: DTypeLike) -> Attributes:
     return converted | {"groups": jnp.asarray(group_of)}
 
 
-traced_attributes = compiled("dtype")(attributes)
+traced_attributes = jit("dtype")(attributes)
 
 
 def _table(name: str, values: object, shape: tuple[int, ...]) -> np.ndarray:

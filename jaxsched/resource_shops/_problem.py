@@ -16,6 +16,7 @@ from jaxsched.core._display import Columns
 from jaxsched.core._documents import document_text
 from jaxsched.core._problem import Problem, checked, names, plural
 from jaxsched.core._schedule import Schedule
+from jaxsched.core._subclasses import replaced
 from jaxsched.devices._batches import over_batch
 from jaxsched.devices._placement import moves_data
 from jaxsched.resource_shops import _data
@@ -30,7 +31,7 @@ from jaxsched.shops._objectives import Dates
 from jaxsched.shops._problem import FlowShop
 from jaxsched.shops._schedule import shop_schedule, times_table
 from jaxsched.shops._timing import Timing
-from jaxsched.toolbox import _checks, _dtypes, _pytrees
+from jaxsched.toolbox import _checks, _dtypes
 
 
 class ResourceFlowShop(Problem):
@@ -169,7 +170,7 @@ class ResourceFlowShop(Problem):
 
     def evaluate(self, population: ArrayLike, *, lengths: ArrayLike | None = None) -> Array:
         """The makespan of each order under the resources that `allocate` gives it."""
-        if _pytrees.overrides(self, "costs") or lengths is not None:
+        if "costs" in replaced(self).members or lengths is not None:
             return super().evaluate(population, lengths=lengths)
         return self._allocated(checked(self, population), self.accuracy).makespan
 
@@ -205,14 +206,14 @@ class ResourceFlowShop(Problem):
         return 1000 * self.shape[0] * self.lower.shape[-1] ** 2
 
     def _allocated(self, orders: Array, accuracy: float) -> _allocation.Solution:
-        batch, task = orders.shape[:-1], _allocation.Task(self._programme, accuracy)
+        batch, request = orders.shape[:-1], _allocation.Request(self._programme, accuracy)
         count = math.prod(batch)
-        placed = _checks.is_tracing(orders, task) or len(orders.devices()) > 1
+        placed = _checks.is_tracing(orders, request) or len(orders.devices()) > 1
         if placed or not 0 < count <= FEW:
-            return over_batch(allocate_by_job, task, orders, work=self._work())
+            return over_batch(allocate_by_job, request, orders, work=self._work())
         # One compiled program serves any few orders, so their costs agree to the last bit.
         solution = over_batch(
-            allocate_by_job, task, jnp.asarray(np.resize(orders, (FEW, *self.shape)))
+            allocate_by_job, request, jnp.asarray(np.resize(orders, (FEW, *self.shape)))
         )
         return jax.tree.map(
             lambda x: jnp.asarray(np.asarray(x)[:count].reshape(batch + x.shape[1:])), solution
@@ -233,7 +234,9 @@ class ResourceFlowShop(Problem):
         return times_table(self, self.times)
 
     def costs(self, rows: Array) -> Array:
-        return _allocation.allocate(_allocation.Task(self._programme, self.accuracy), rows).makespan
+        return _allocation.allocate(
+            _allocation.Request(self._programme, self.accuracy), rows
+        ).makespan
 
     def operations(self, individual: np.ndarray) -> Schedule:
         resources = np.asarray(self.allocate(individual))

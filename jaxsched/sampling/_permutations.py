@@ -9,7 +9,7 @@ from jaxsched.devices._batches import over_batch
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices.codegen._threads import in_turn_or_threads
 from jaxsched.sampling import _random, _shuffles
-from jaxsched.toolbox._arrays import at, compiled, indices, loop, put_along, reduced, set_at
+from jaxsched.toolbox._arrays import at, fori_loop, indices, jit, put_along, reduced, set_at
 from jaxsched.toolbox._checks import individuals, refuse_rows
 from jaxsched.toolbox._numbers import as_int32, is_traced
 
@@ -54,10 +54,10 @@ def _by_bits(_: None, orders: Array) -> Array:
             found += lax.population_count(word & in_range)
         return found
 
-    return loop(-(-size // (32 * words)), count, jnp.zeros(len(orders), jnp.uint32)) == size
+    return fori_loop(-(-size // (32 * words)), count, jnp.zeros(len(orders), jnp.uint32)) == size
 
 
-@compiled("count", "size")
+@jit("count", "size")
 def random_orders(key: Array, count: int, size: int) -> Array:
     """`[count, size]` uniform permutations, by the inside-out Fisher-Yates shuffle."""
 
@@ -76,7 +76,7 @@ def random_orders(key: Array, count: int, size: int) -> Array:
             order = set_at(set_at(order, job, displaced), at(places, job), job)
             return order, at(order, at(places, jnp.minimum(job + 1, size - 1)))
 
-        return loop(size, place, (jnp.zeros(size, jnp.int32), jnp.int32(0)))[0]
+        return fori_loop(size, place, (jnp.zeros(size, jnp.int32), jnp.int32(0)))[0]
 
     return in_turn_or_threads("shuffle", shuffle, None, _random.seeds(key, count), wide)
 

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.toolbox._arrays import compiled, computed_once
+from jaxsched.toolbox._arrays import jit, materialized
 from jaxsched.toolbox._numbers import Numbers, WrongKind, is_key, words_of
 
 Shape = tuple[int, ...]
@@ -60,7 +60,7 @@ def generator(seed: Any) -> np.random.Generator:
         raise WrongKind(f"seed must be an integer from 0 or a JAX key, not {seed!r:.60}") from None
 
 
-@compiled()
+@jit()
 def from_user(key: Array) -> Array:
     """A key whose first word is hashed. Every key that comes from outside passes through here.
 
@@ -69,7 +69,7 @@ def from_user(key: Array) -> Array:
     """
     high, low = seed_of(key)
     high = mix(mix(high))
-    return typed(computed_once(jnp.stack([high, low ^ high])))
+    return typed(materialized(jnp.stack([high, low ^ high])))
 
 
 def seed_of(key: Any, name: str = "key") -> Array:
@@ -108,7 +108,7 @@ def seeds(key: Array, size: int) -> Array:
     three draws. So no seed is fused with what is drawn from it.
     """
     counters, (high, low) = ~jnp.arange(2 * size, dtype=jnp.uint32).reshape(size, 2), seed_of(key)
-    return computed_once(mix(mix(counters ^ high) ^ low))
+    return materialized(mix(mix(counters ^ high) ^ low))
 
 
 def split(key: Array, size: int = 2) -> Array:

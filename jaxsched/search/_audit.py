@@ -22,15 +22,14 @@ from jaxsched.core._problem import (
     drawn,
     fault_finder,
     has_own_cost,
-    has_own_rule,
     tolerance_of,
 )
+from jaxsched.core._subclasses import replaced
 from jaxsched.devices._placement import on_cpu
 from jaxsched.devices.codegen._threads import generating
 from jaxsched.sampling import _random
 from jaxsched.search._history import Run
-from jaxsched.toolbox._arrays import compiled
-from jaxsched.toolbox._pytrees import is_ours, overrides
+from jaxsched.toolbox._arrays import jit
 
 _BLOCK = 32  # Many rows are scored so many at a time, so that their number compiles nothing.
 
@@ -44,7 +43,7 @@ class Audit:
 
     def check(self, run: Run) -> None:
         """Until a valid individual has been found, the best has the worst cost there is."""
-        if not (has_own_rule(self._problem) and is_worst(run.summary.best_cost)):
+        if not (replaced(self._problem).rule and is_worst(run.summary.best_cost)):
             self.cost_of(run)
 
     def cost_of(self, run: Run) -> int | float:
@@ -155,7 +154,7 @@ def is_worst(cost: np.ndarray) -> bool:
     return bool(cost == (np.iinfo(cost.dtype).max if cost.dtype.kind in "iu" else np.inf))
 
 
-@compiled()
+@jit()
 def _random_costs(problem: Problem, key: Array) -> Array:
     return score(problem, drawn(problem, _random.from_user(key), _BLOCK))
 
@@ -167,17 +166,17 @@ def _in_blocks(problem: Problem, rows: np.ndarray) -> np.ndarray:
 
 def _refuse_invalid(problem: Problem, algorithm: Algorithm, fault: str, unscored: bool) -> NoReturn:
     name, searcher = type(problem).__name__, type(algorithm).__name__
-    if unscored and has_own_rule(problem):
+    if unscored and replaced(problem).rule:
         raise ValueError(
             f"{searcher} found nothing that {name} takes for valid ({fault}): give {name} a method "
             "sample(key, size) that keeps its rule, or pass a valid individual as initial="
         )
     causes = _suspects(problem, algorithm, (Start, Beam, Moves))
-    causes += [f"{name}.{hook}" for hook in ("sample", "draw") if overrides(problem, hook)]
+    causes += [f"{name}.{hook}" for hook in ("sample", "draw") if hook in replaced(problem).members]
     causes += [
         f"a rule in {name}.{hook} that JAX cannot trace, so that the search cannot keep it"
         for hook in ("is_valid", "fault")
-        if overrides(problem, hook) and not (hook == "fault" and has_own_rule(problem))
+        if hook in replaced(problem).members and not (hook == "fault" and replaced(problem).rule)
     ]
     raise ValueError(f"the best that {searcher} found is not valid: {fault}. {_likely(causes)}")
 
@@ -190,7 +189,7 @@ def _suspects(problem: Problem, algorithm: Algorithm, abilities: tuple[type, ...
         for x in (setting if isinstance(setting, tuple) else (setting,))
         if callable(x) and unchecked(x) is x
     ]
-    if not is_ours(type(algorithm)):
+    if replaced(algorithm).is_users:
         found.append(f"a step of {type(algorithm).__name__} that mixes up individuals and costs")
     own = (ability for ability in abilities if is_replaced(problem, ability))
     return found + [f"the ability {x.__name__} of {type(problem).__name__}" for x in own]

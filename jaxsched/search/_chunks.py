@@ -29,7 +29,7 @@ from jaxsched.search._history import (
 )
 from jaxsched.search._record import Record
 from jaxsched.search._stop import Limits
-from jaxsched.toolbox._arrays import repeat_while, set_window
+from jaxsched.toolbox._arrays import update_slice, while_loop
 
 MAX_GENERATIONS = 1024  # In one chunk.
 # Short enough for Ctrl-C and the clock, long enough that the host costs nothing.
@@ -87,13 +87,13 @@ def generations(
         state = step(chunk.state)
         summary, row = report(state)
         rows = jax.tree.map(
-            lambda rows, x: set_window(rows, chunk.length, x), chunk.rows, Rows.of(row)
+            lambda rows, x: update_slice(rows, chunk.length, x), chunk.rows, Rows.of(row)
         )
         return Chunk(state, summary, rows, chunk.length + 1)
 
     summary, row = jax.tree.map(jnp.zeros_like, jax.eval_shape(report, state))
     empty = jax.tree.map(lambda x: x.repeat(MAX_GENERATIONS, 0), Rows.of(row))
-    return repeat_while(running, generation, Chunk(state, summary, empty, jnp.int32(0)))
+    return while_loop(running, generation, Chunk(state, summary, empty, jnp.int32(0)))
 
 
 def next_count(count: int, spent: float, left: float) -> int:

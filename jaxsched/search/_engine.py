@@ -29,10 +29,10 @@ from jaxsched.search.programs._memory import (
     refuse_beyond_capacity,
     refuse_large_state,
 )
-from jaxsched.toolbox._arrays import PyTree, compiled
+from jaxsched.toolbox._arrays import PyTree, jit
 
 
-@compiled()
+@jit()
 def _start(
     problem: Problem, algorithm: Algorithm, record: Record, key: Array, initial: Array | None
 ) -> Chunk:
@@ -40,7 +40,7 @@ def _start(
     return first_chunk(state, *report(algorithm, record, state))
 
 
-@compiled()
+@jit()
 def _advance(
     problem: Problem,
     algorithm: Algorithm,
@@ -52,7 +52,7 @@ def _advance(
     return advanced(problem, algorithm, record, state, limits, count)
 
 
-@compiled()
+@jit()
 def _receive(
     problem: Problem, algorithm: Algorithm, state: State, guest: Array, cost: Array
 ) -> State:
@@ -60,7 +60,7 @@ def _receive(
     return algorithm.receive(state, problem, guest, cost, jnp.bool(True))
 
 
-@compiled()
+@jit()
 def _receive_front(algorithm: Algorithm, state: State, guests: Archive) -> State:
     return with_front_received(algorithm, state, guests)
 

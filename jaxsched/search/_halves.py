@@ -16,11 +16,11 @@ from jaxsched.search._engine import Engine
 from jaxsched.search._history import Run
 from jaxsched.search._record import Record
 from jaxsched.search._stop import Limits
-from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._arrays import jit
 
 
 # Both work in place, or each call would copy a whole beam.
-@compiled(donated="state")
+@jit(donated="state")
 def _lead(
     problem: Problem,
     algorithm: Algorithm,
@@ -32,7 +32,7 @@ def _lead(
     return advanced(problem, algorithm, record, state, limits, count)
 
 
-@compiled(donated="state")
+@jit(donated="state")
 def _support(problem: Problem, algorithm: Algorithm, state: State) -> State:
     return algorithm.step(state, problem)
 

@@ -12,7 +12,7 @@ from jaxsched.core._population import score
 from jaxsched.core._problem import Problem
 from jaxsched.devices import _threads
 from jaxsched.search.programs import _cache
-from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._arrays import jit
 
 _GENERATION_SECONDS = 0.1
 _SURE_SECONDS = 2e-3  # A shorter time is mostly that of the call itself.
@@ -40,7 +40,7 @@ def affordable(problem: Problem, cpu: bool, longest: float, evaluations: int) ->
     return 2 ** round(math.log2(_GENERATION_SECONDS / _earlier[key]))
 
 
-@compiled()
+@jit()
 def _scored(problem: Problem, orders: Array) -> Array:
     return score(problem, orders)
 

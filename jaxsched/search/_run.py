@@ -24,7 +24,7 @@ from jaxsched.sampling import _random
 from jaxsched.search._result import Result, starting_point
 from jaxsched.search.programs._notice import announcing
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import Function, compiled, loop
+from jaxsched.toolbox._arrays import Function, fori_loop, jit
 
 
 def run(
@@ -76,9 +76,9 @@ def on_the_host(driver: Function) -> Function:
     return cast(Function, wrapper)
 
 
-@compiled()
+@jit()
 def _run(
     problem: Problem, algorithm: Algorithm, key: Array, generations: Array, initial: Array | None
 ) -> State:
     state = algorithm.init(key, problem, initial)
-    return loop(generations, lambda _, state: stepped(algorithm, state, problem), state)
+    return fori_loop(generations, lambda _, state: stepped(algorithm, state, problem), state)

@@ -20,12 +20,12 @@ from jaxsched.shops._forms._insertion import insert_last
 from jaxsched.shops._moves._insertions import Taillard
 from jaxsched.shops._objectives import priorities
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import Function, Index, at, compiled, indices, loop, take
+from jaxsched.toolbox._arrays import Function, Index, at, fori_loop, indices, jit, take
 
 
 def _on_shop(heuristic: Function) -> Function:
     """Compiled, and given the checked data of a shop."""
-    program = compiled()(heuristic)
+    program = jit()(heuristic)
 
     @functools.wraps(heuristic)
     def wrapper(problem: Problem) -> Array:
@@ -105,7 +105,7 @@ def neh_in_time(problem: Problem, clock: Clock) -> Array:
     return order
 
 
-@compiled()
+@jit()
 def _by_priority(shop: Problem) -> Array:
     times, objective, dates, _ = stages_of(shop)
     return jnp.argsort(priorities(times, objective, dates), stable=True).astype(jnp.int32)
@@ -131,10 +131,10 @@ def _inserted(shop: Problem, order: Array, first: Index, count: Index) -> Array:
         best = jnp.where(position <= k, costs, at(costs, 0)).argmin()
         return take(order, insertion_source(k, best, position))
 
-    return loop(count, lambda i, order: insert(i + jnp.int32(first), order), order)
+    return fori_loop(count, lambda i, order: insert(i + jnp.int32(first), order), order)
 
 
-_some_inserted = compiled()(_inserted)
+_some_inserted = jit()(_inserted)
 
 
 def stages_of(problem: Problem) -> Stages:

@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsched.core._partial_orders import with_lengths
-from jaxsched.devices._batches import if_large, over_batch
+from jaxsched.devices._batches import over_batch, over_cores
 from jaxsched.devices._packing import per_word_of
 from jaxsched.sampling._permutations import all_present, checked_orders, permutation_fault
 from jaxsched.shops import _recurrence
@@ -21,7 +21,7 @@ from jaxsched.shops._objectives import Dates, ShopData
 from jaxsched.shops._partial import partial_costs
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._arrays import PyTree, compiled
+from jaxsched.toolbox._arrays import PyTree, jit
 from jaxsched.toolbox._numbers import as_int32, is_readable, widened
 
 
@@ -108,7 +108,7 @@ def next_front(times: ArrayLike, front: ArrayLike, job: ArrayLike) -> Array:
     return _next_fronts(jnp.asarray(table, dtype), jnp.asarray(free, dtype), as_int32(jobs))
 
 
-@compiled()
+@jit()
 def _next_fronts(times: Array, fronts: Array, jobs: Array) -> Array:
     unrolled = functools.partial(_recurrence.next_front, times, unroll=20)
     return jnp.vectorize(unrolled, signature="(m),()->(m)")(fronts, jobs)
@@ -198,7 +198,7 @@ def insertion_makespans(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) ->
     return over_batch(insert_last, table, _appended(*map(as_int32, (partial, new))))
 
 
-@compiled()
+@jit()
 def _appended(orders: Array, jobs: Array) -> Array:
     return jnp.concatenate([orders, jnp.broadcast_to(jobs, orders.shape[:-1])[..., None]], axis=-1)
 
@@ -215,7 +215,7 @@ def _of_shop(
         if lengths is not None:
             rows = with_lengths("orders", array, lengths, jobs)
             return over_batch(_partial, shared, rows, 1, work, whole=function, **static)
-        large = if_large(function, all_present, shared, array, 1, work, **static)
+        large = over_cores(function, all_present, shared, array, 1, work, **static)
         if large is not None:
             return large
         return over_batch(function, shared, checked_orders(array, jobs), 1, work, **static)

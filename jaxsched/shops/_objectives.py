@@ -13,9 +13,9 @@ from jaxsched.toolbox._arrays import (
     Carry,
     at,
     fold,
+    fori_loop,
     indices,
     largest,
-    loop,
     put_along,
     scan,
     set_at,
@@ -148,7 +148,7 @@ def _by_job(ends: Array, jobs: Array) -> Array:
     def place(i: Array, out: Array) -> Array:
         return set_at(out, at(places, i), at(values, i))
 
-    return loop(ends.size, place, jnp.zeros_like(values), unroll=4).reshape(lanes, size)
+    return fori_loop(ends.size, place, jnp.zeros_like(values), unroll=4).reshape(lanes, size)
 
 
 def priorities(times: Array, objective: str, dates: Dates) -> Array:

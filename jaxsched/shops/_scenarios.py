@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.core._problem import Problem, has_another_cost, work_of
+from jaxsched.core._problem import Problem, work_of
+from jaxsched.core._subclasses import replaced
 from jaxsched.devices._tiles import in_even_tiles
 from jaxsched.shops._forms import _scenario_lanes
 from jaxsched.shops._forms._scenario_lanes import Lanes
@@ -38,7 +39,7 @@ class ShopSimulation(NamedTuple):
             return _with(self.shop, times=times).evaluate(order).astype(times.dtype)
 
         def of_scenario(times: Array) -> Array:
-            if has_another_cost(type(self.shop)):
+            if replaced(self.shop).our_parent:
                 return jax.grad(cost)(times.astype(jnp.result_type(times, 1.0))) > 0
             return _with(self.shop, times=times)._critical(order)  # noqa: SLF001
 

@@ -12,7 +12,8 @@ from jaxsched.core._derived import Attributes, prepared
 from jaxsched.core._display import Columns
 from jaxsched.core._inner_abilities import Ends, UncertainTimes
 from jaxsched.core._objective import Objective, each_of
-from jaxsched.core._problem import Problem, has_another_cost
+from jaxsched.core._problem import Problem
+from jaxsched.core._subclasses import replaced
 from jaxsched.shops import _data
 from jaxsched.shops._abilities import ByDueDate, Stages
 from jaxsched.shops._bounds import shop_bound
@@ -133,7 +134,7 @@ class Shop(Problem):
     def abilities(self) -> Iterable[object]:
         guides, axes = tuple(self._guides()), ("job", self._stage)
         if isinstance(self._objective, tuple):
-            ends = () if has_another_cost(type(self)) else map(self._with_only, self._objective)
+            ends = () if replaced(self).our_parent else map(self._with_only, self._objective)
             return [*guides, Ends(tuple(ends))]
         times = prepared(self).times
         return [
@@ -155,7 +156,7 @@ class Shop(Problem):
 
     def _with_times(self, times: Array | None) -> Self:
         shop = prepared(self)
-        if isinstance(self._objective, tuple) and not has_another_cost(type(self)):
+        if isinstance(self._objective, tuple) and not replaced(self).our_parent:
             return type(self)._with_times(self._with_only(self._objective[0]), times)  # noqa: SLF001
         if times is None:
             return shop
@@ -182,9 +183,7 @@ class Shop(Problem):
         shop = _pytrees.with_attributes(shop, _is_prepared=False, _cache=None, **changes)
         scenarios = jnp.asarray(scenarios.astype(timing.times.dtype))
         lanes = (
-            None
-            if has_another_cost(type(self))
-            else self._lanes(scenarios, timing, self._dates(shop))
+            None if replaced(self).our_parent else self._lanes(scenarios, timing, self._dates(shop))
         )
         return ShopSimulation(shop, scenarios, lanes)
 

@@ -25,7 +25,7 @@ from jaxsched.search._record import Record
 from jaxsched.search._stop import Limits, StopRules
 from jaxsched.search.programs import _cache
 from jaxsched.studies._curves import Outcome, are_marks, last_before_mark, thinned
-from jaxsched.toolbox._arrays import PyTree, Tree, compiled, repeat_while, set_window
+from jaxsched.toolbox._arrays import PyTree, Tree, jit, update_slice, while_loop
 from jaxsched.toolbox._numbers import by_words
 
 _MOST_ROWS = 128  # Of the curves, in one chunk.
@@ -52,17 +52,17 @@ class Chunk(NamedTuple):
     left: Array  # Of the generations that were asked for.
 
 
-@compiled()
+@jit()
 def first_state(problem: Problem, start: Start) -> State:
     return start.algorithm.init(jnp.asarray(start.seed), problem, None)
 
 
-@compiled()
+@jit()
 def first_states(problem: Problem, starts: Start) -> State:
     return _for_each(functools.partial(first_state, problem), len(starts.seed))(starts)
 
 
-@compiled()
+@jit()
 def later_states(
     problem: Problem,
     algorithms: Algorithm,
@@ -92,13 +92,13 @@ def later_states(
     def to_next_mark(chunk: Chunk) -> Chunk:
         now = chunk.states.generation[0]
         last = jnp.where((now == 0) & (chunk.length == 0), -1, last_before_mark(now))
-        states, left = repeat_while(
+        states, left = while_loop(
             lambda x: goes_on(*x) & (x[0].generation[0] <= last),
             lambda x: (step(algorithms, x[0]), x[1] - 1),
             (chunk.states, chunk.left),
         )
         rows = jax.tree.map(
-            lambda rows, x: set_window(rows, chunk.length, x[None]),
+            lambda rows, x: update_slice(rows, chunk.length, x[None]),
             chunk.rows,
             rows_of(algorithms, states),
         )
@@ -106,7 +106,7 @@ def later_states(
 
     shapes = jax.eval_shape(rows_of, algorithms, states)
     empty = jax.tree.map(lambda x: jnp.zeros((_MOST_ROWS, *x.shape), x.dtype), shapes)
-    chunk = repeat_while(
+    chunk = while_loop(
         lambda x: (x.length == 0) | (x.length < _MOST_ROWS) & goes_on(x.states, x.left),
         to_next_mark,
         Chunk(states, is_live, empty, jnp.int32(0), count),

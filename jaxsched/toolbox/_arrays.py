@@ -33,7 +33,7 @@ def lenient(function: Function) -> Function:
     return cast(Function, wrapper)
 
 
-def compiled(*static: str, donated: str | None = None) -> Callable[[Function], Function]:
+def jit(*static: str, donated: str | None = None) -> Callable[[Function], Function]:
     """`jax.jit` of a `lenient` function on any mesh, with the named arguments static."""
 
     def decorate(function: Any) -> Any:
@@ -107,28 +107,28 @@ def column_reader(orders: Array) -> Callable[[Array], Array]:
 
 def at(array: Array, index: Index, axis: int = 0) -> Array:
     """`array[index]` along `axis`, for a scalar index."""
-    return window(array, index, 1, axis).squeeze(axis)
+    return dynamic_slice(array, index, 1, axis).squeeze(axis)
 
 
-def window(array: Array, start: Index, size: int, axis: int = 0) -> Array:
+def dynamic_slice(array: Array, start: Index, size: int, axis: int = 0) -> Array:
     """`array[start : start + size]` along `axis`. XLA clamps an unsigned start only once."""
     return lax.dynamic_slice_in_dim(array, jnp.asarray(start).astype(jnp.uint32), size, axis)
 
 
-def set_window(array: Array, start: Index, values: Array) -> Array:
+def update_slice(array: Array, start: Index, values: Array) -> Array:
     """A copy of `array` with `values` written from row `start` on."""
     first = jnp.asarray(start).astype(jnp.uint32)
     return lax.dynamic_update_slice_in_dim(array, values.astype(array.dtype), first, 0)
 
 
-def add_window(array: Array, start: Index, values: Array) -> Array:
+def add_to_slice(array: Array, start: Index, values: Array) -> Array:
     """A copy of `array` with `values` added from row `start` on."""
-    return set_window(array, start, window(array, start, len(values)) + values)
+    return update_slice(array, start, dynamic_slice(array, start, len(values)) + values)
 
 
 def set_at(array: Array, index: Index, value: ArrayLike) -> Array:
     """A copy of `array` with `value` in row `index`."""
-    return set_window(array, index, jnp.asarray(value)[None])
+    return update_slice(array, index, jnp.asarray(value)[None])
 
 
 def pad(array: Array, before: int, after: int, fill: ArrayLike = 0) -> Array:
@@ -172,14 +172,14 @@ def scan(
     return lax.scan(step, init, xs, reverse=reverse, unroll=unroll)
 
 
-def repeat_while(
+def while_loop(
     condition: Callable[[Carry], Array], body: Callable[[Carry], Carry], init: Carry
 ) -> Carry:
     """`lax.while_loop`, with a carry that may start from constants inside `shard_map`."""
     return lax.while_loop(condition, lambda x: _still_varying(x, body(x)), _as_varying(body, init))
 
 
-def loop(
+def fori_loop(
     count: Index, body: Callable[[Array, Carry], Carry], init: Carry, unroll: int = 1
 ) -> Carry:
     """Apply `body(i, carry)` for an int32 `i` from 0 to `count - 1`; a scan if that is static."""
@@ -191,15 +191,15 @@ def loop(
     if isinstance(count, int):
         start = _as_varying(step, start)
         return lax.scan(lambda s, _: (step(s), None), start, length=count, unroll=unroll)[0][1]
-    return repeat_while(lambda state: state[0] < count, step, start)[1]
+    return while_loop(lambda state: state[0] < count, step, start)[1]
 
 
 def fold(combine: Callable[[Array, Array], Array], rows: Array) -> Array:
     """Reduce over the first axis by a loop; `_tiles.py` says why fused code needs that."""
-    return loop(len(rows) - 1, lambda i, result: combine(result, at(rows, i + 1)), rows[0])
+    return fori_loop(len(rows) - 1, lambda i, result: combine(result, at(rows, i + 1)), rows[0])
 
 
-def computed_once(values: Array) -> Array:
+def materialized(values: Array) -> Array:
     """These integers, in memory. XLA would repeat cheap work in each reader, and compile it as often.
 
     A GPU heeds the barrier. A CPU does not, but it never repeats a reduction, which LLVM then drops.

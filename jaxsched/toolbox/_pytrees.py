@@ -1,4 +1,4 @@
-"""Objects as pytrees, and which of their methods a subclass has replaced."""
+"""Objects as pytrees."""
 
 import functools
 import numbers
@@ -67,20 +67,6 @@ def with_attributes(tree: Tree, **attributes: object) -> Tree:
     other = object.__new__(type(tree))
     vars(other).update(vars(tree), **attributes)
     return other
-
-
-def owner(cls: type, name: str) -> type | None:
-    """The class from which `cls` gets the attribute `name`."""
-    return next((base for base in cls.__mro__ if name in vars(base)), None)
-
-
-def is_ours(cls: type | None) -> bool:
-    return cls is not None and cls.__module__.partition(".")[0] == "jaxsched"
-
-
-def overrides(instance: object, name: str) -> bool:
-    """Whether a user's class has replaced the method `name`."""
-    return not is_ours(owner(type(instance), name))
 
 
 class Static:

@@ -21,19 +21,19 @@ from jaxsched.core._problem import (
     defining,
     description_of,
     has_own_cost,
-    has_own_rule,
     one_checked,
     plural,
     refuse_several,
     stored_objective,
 )
 from jaxsched.core._schedule import Schedule
+from jaxsched.core._subclasses import replaced
 from jaxsched.devices._batches import over_batch
 from jaxsched.devices._placement import moves_data
 from jaxsched.devices._tiles import in_even_tiles
 from jaxsched.sampling import _random
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._arrays import jit
 from jaxsched.uncertain._abilities import abilities_for
 from jaxsched.uncertain._distributions import Distribution, checked_distribution
 from jaxsched.uncertain._measures import MEASURES, measured
@@ -276,7 +276,7 @@ def _times_of(problem: Problem) -> UncertainTimes:
             f"problem must be a FlowShop, a FlowLine or a ConstrainedProject (which a file gives with "
             f'objective="makespan"), not a {type(problem).__name__}'
         )
-    if has_own_rule(problem):
+    if replaced(problem).rule:
         raise ValueError(
             f"problem has a rule of its own for what is valid: put {type(problem).__name__}'s rule "
             "in a subclass of Uncertain instead"
@@ -292,6 +292,6 @@ def _outcomes(problem: Uncertain, rows: Array) -> Array:
     return in_even_tiles(problem._simulation.outcomes, rows, _most_rows(problem))
 
 
-@compiled()
+@jit()
 def _criticality(simulation: Simulation, order: Array) -> Array:
     return simulation.critical(order).mean(0, dtype=jnp.float32)

@@ -6,7 +6,7 @@ from jax import Array
 from jaxsched.foundry._moves._settle import Floor, settle
 from jaxsched.foundry._recurrence import Lots
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import indices, loop, scan, take, take_along
+from jaxsched.toolbox._arrays import fori_loop, indices, scan, take, take_along
 
 
 def exchange(key: Array, lots: Lots, floor: Floor, plans: Array, counts: Array) -> Array:
@@ -44,7 +44,7 @@ def exchange(key: Array, lots: Lots, floor: Floor, plans: Array, counts: Array) 
         return jnp.where((active & (lot == mover[:, None]))[..., None], there, plans)
 
     seeds = _random.seeds(key, len(plans))
-    return loop(counts.max(), change, plans)
+    return fori_loop(counts.max(), change, plans)
 
 
 def invert(key: Array, lots: Lots, floor: Floor, plans: Array, counts: Array) -> Array:
@@ -59,7 +59,7 @@ def invert(key: Array, lots: Lots, floor: Floor, plans: Array, counts: Array) ->
         following = jnp.where(later & (end > high), end, 2**30).min(1, keepdims=True)
         return jnp.where((i <= counts[:, None]) & (following < 2**30), following, high)
 
-    high = loop(counts.max() + 1, extend, low)
+    high = fori_loop(counts.max() + 1, extend, low)
     return jnp.stack([machine, jnp.where(later & (end <= high), low + high - end, start)], axis=2)
 
 

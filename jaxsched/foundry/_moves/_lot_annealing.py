@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.algorithms._walks import Chains, Gear, Walk, arrived
+from jaxsched.algorithms._walks import Calibration, Chains, Walk, arrived
 from jaxsched.core._abilities import Moves, required
 from jaxsched.core._algorithm import Sizes
 from jaxsched.core._problem import Problem
@@ -30,13 +30,13 @@ from jaxsched.toolbox._arrays import (
     Index,
     PyTree,
     at,
+    dynamic_slice,
+    fori_loop,
     indices,
-    loop,
     scan,
     set_at,
     sort_keys,
     take,
-    window,
 )
 
 _STARTS = 16
@@ -111,13 +111,13 @@ class LotWalk(Walk):
         width, rounds = (1, 4096) if cpu else (max(1, min(32, problem.shape[0] // 12)), 32)
         return {"members": members or (1 if cpu else 128), "width": width, "rounds": rounds}
 
-    def gear(self, state: State, problem: Problem, sizes: Sizes) -> Gear:
+    def calibrate(self, state: State, problem: Problem, sizes: Sizes) -> Calibration:
         """The unit is the effect of a small move."""
         weights, exponents = self.shop.prices.weights, self.exponents
         rates = _rates(self.shop, exponents, state.population[0], jnp.float32(0))
         dates = weights[1] * 3.0 ** exponents[5] + weights[4] * 3.0 ** exponents[8]
         effects = rates.excess.mean() + rates.machine.mean() + rates.setup.mean() + dates
-        return Gear(effects.astype(jnp.float32) / 5, drafts=state.population)
+        return Calibration(effects.astype(jnp.float32) / 5, drafts=state.population)
 
     def walked(
         self, key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
@@ -241,7 +241,7 @@ def _chain(
             plan, lots, turn < count, jax.vmap(mover.move, (None, 0, 0))(plan, lots, words)
         )
 
-    plan = loop(steps, step, plan)
+    plan = fori_loop(steps, step, plan)
     return jnp.stack([plan.machine, plan.start], 1)
 
 
@@ -278,7 +278,9 @@ class _Mover(NamedTuple):
             return found[0] | joins, jnp.maximum(found[1], (other != lot) * at(plan.finish, other))
 
         kin, none = len(own.siblings), (jnp.zeros((_BLOWERS, _STARTS), jnp.int32), jnp.int32(0))
-        joins, latest = keep(loop(kin, relative, none, unroll=1 if self.in_tile else min(kin, 8)))
+        joins, latest = keep(
+            fori_loop(kin, relative, none, unroll=1 if self.in_tile else min(kin, 8))
+        )
         follows, leads = joins & 1, joins >> 1
         blowing = starts - setup * (1 - follows), starts + run - setup * leads
 
@@ -298,7 +300,7 @@ class _Mover(NamedTuple):
         sums = self._running_prices(plan, column, machines, cells, needs, own.store)
 
         def run_of(row: int, offset: Array) -> Array:
-            return window(sums[row], lead + offset, _STARTS)
+            return dynamic_slice(sums[row], lead + offset, _STARTS)
 
         def at_blower(blower: int) -> Array:
             times, setup, run = offsets[blower], *offsets[blower, :2]
@@ -341,7 +343,7 @@ class _Mover(NamedTuple):
     ) -> list[Array] | Array:
         """What the lot would pay up to each slot: on each blower, then in the store and the stages."""
         rates, size = self.rates, len(cells)
-        room = self.keep(window(plan.room, column, size, 1) + needs)
+        room = self.keep(dynamic_slice(plan.room, column, size, 1) + needs)
 
         def tips(resource: int, need: Array | int) -> Array:
             return jnp.where(
@@ -349,7 +351,10 @@ class _Mover(NamedTuple):
             )
 
         def on(machine: Array) -> Array:
-            held = window(at(plan.held, machine), column, size) - (machine == machines[0]) * cells
+            held = (
+                dynamic_slice(at(plan.held, machine), column, size)
+                - (machine == machines[0]) * cells
+            )
             return (
                 tips(0, at(self.shop.prices.staff, machine))
                 + rates.overlap * held

@@ -8,7 +8,7 @@ from jax import Array
 from jaxsched.devices.codegen._threads import in_turn_or_threads
 from jaxsched.foundry._recurrence import Lots
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import at, indices, loop, repeat_while, set_at, take
+from jaxsched.toolbox._arrays import at, fori_loop, indices, set_at, take, while_loop
 
 
 class Floor(NamedTuple):
@@ -60,7 +60,7 @@ def _chained(lots: Lots, machine: Array, starts: Array, run: Array, marked: Arra
     """`marked`, and the lots of the same job that follow them back to back."""
     kin = lots.siblings
     behind = (machine[:, kin] == machine[..., None]) & ((starts + run)[:, kin] == starts[..., None])
-    return loop(
+    return fori_loop(
         kin.shape[1] - 1, lambda _, marked: marked | (behind & marked[:, kin]).any(2), marked
     )
 
@@ -68,7 +68,7 @@ def _chained(lots: Lots, machine: Array, starts: Array, run: Array, marked: Arra
 def _first_fit(floor: Floor, row: Array, need: Array, wanted: Array, least: Array) -> Array:
     """`wanted` if there is room; else the first slot with room after the closure, from `least`."""
     room, reopens, slots = floor.room.ravel(), floor.reopens.ravel(), floor.room.shape[2] - 1
-    return repeat_while(
+    return while_loop(
         lambda t: at(room, row + jnp.minimum(t, slots)) < need,
         lambda t: jnp.maximum(at(reopens, row + t), least),
         wanted,
@@ -112,6 +112,6 @@ def _settle_row(shared: tuple[Array, Floor], row: tuple[Array, ...]) -> Array:
             return at(sequence, jnp.where(mirrored, len(jobs) - 1 - k, k))
 
         empty = jnp.tile(jnp.array(_IDLE, jnp.int32), (floor.room.shape[1], 1))
-        return loop(len(jobs), place, (wanted, empty, empty[0]))[0]
+        return fori_loop(len(jobs), place, (wanted, empty, empty[0]))[0]
 
-    return loop(2, sweep, starts)
+    return fori_loop(2, sweep, starts)

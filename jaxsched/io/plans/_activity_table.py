@@ -102,7 +102,8 @@ def read_activity_table(table: Table, header: Header, reading: Reading) -> Plan:
     blank = [x is None and y for x, y in zip(days, _demands.are_blank(cells[:, time]), strict=True)]
 
     def task(i: int, row: Row) -> Task:
-        is_heading = blank[i] and not (i in linked or uses[i] or demands[i].any() or all(blank))
+        is_heading = blank[i] and i not in linked and not all(blank)
+        is_heading = is_heading and _demands.are_blank(cells[i, [*free, *chosen]]).all()
         is_bare, count = i in summaries or is_heading, days[i]
         omitted = "rows with no duration" if is_heading and i not in summaries else None
         return Task(

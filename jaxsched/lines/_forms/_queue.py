@@ -13,7 +13,16 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
-from jaxsched.toolbox._arrays import at, indices, largest, loop, scan, set_at, take, window
+from jaxsched.toolbox._arrays import (
+    at,
+    dynamic_slice,
+    fori_loop,
+    indices,
+    largest,
+    scan,
+    set_at,
+    take,
+)
 
 # A tag holds a position and a job in one int32.
 _JOB_BITS = 15
@@ -62,11 +71,11 @@ def by_stage(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Ar
 
         queue = _empty(most, count, times.dtype, jnp.zeros_like(orders[0]))
         left = jax.tree.map(lambda x: jnp.zeros((jobs + most, lanes), x.dtype), arrivals)
-        queue, left = loop(jobs, step, (queue, left))
+        queue, left = fori_loop(jobs, step, (queue, left))
         for v, entry in enumerate(queue):
             left = write(left, jobs + v, entry)
         # The first `count` to leave were the blanks of the idle machines.
-        return (window(left[0], count, jobs), window(left[1], count, jobs)), None
+        return (dynamic_slice(left[0], count, jobs), dynamic_slice(left[1], count, jobs)), None
 
     tags = indices(jobs)[:, None] << _JOB_BITS | orders
     start = (jnp.zeros(tags.shape, times.dtype), tags)

@@ -8,7 +8,16 @@ from jax import Array, lax
 
 from jaxsched.devices._tiles import bounded
 from jaxsched.projects._packed_network import PackedNetwork
-from jaxsched.toolbox._arrays import IN_BOUNDS, at, indices, loop, pad, repeat_while, set_at, take
+from jaxsched.toolbox._arrays import (
+    IN_BOUNDS,
+    at,
+    fori_loop,
+    indices,
+    pad,
+    set_at,
+    take,
+    while_loop,
+)
 
 Priorities = tuple[Array, Array | None]  # With each activity's floor, if there are any.
 
@@ -43,7 +52,7 @@ class EventList(NamedTuple):
             )
             return event + 1, jnp.where(short.any(), at(events.times, event + 1), start)
 
-        return repeat_while(overlaps, look, (_event_at(events, earliest), earliest))[1].clip(0, FAR)
+        return while_loop(overlaps, look, (_event_at(events, earliest), earliest))[1].clip(0, FAR)
 
     def occupied(self, events: Events, activity: Array, start: Array, duration: Array) -> Events:
         events, first = _split(events, start)
@@ -54,12 +63,12 @@ class EventList(NamedTuple):
                 room, first + i, at(room, first + i) - at(self.network.needs, activity, 1)
             )
 
-        return events._replace(room=loop(last - first, use, events.room))
+        return events._replace(room=fori_loop(last - first, use, events.room))
 
 
 def _event_at(events: Events, time: Array) -> Array:
     """The last one up to `time`."""
-    return repeat_while(
+    return while_loop(
         lambda k: (k > 0) & (at(events.times, k) > time), lambda k: k - 1, events.size - 1
     )
 
@@ -72,7 +81,7 @@ def _split(events: Events, time: Array) -> tuple[Events, Array]:
     def move_up(i: Array, columns: list[Array]) -> list[Array]:
         return [set_at(x, size - i, at(x, size - i - 1)) for x in columns]
 
-    times, room = loop((size - event) * is_new, move_up, list(events[:2]))
+    times, room = fori_loop((size - event) * is_new, move_up, list(events[:2]))
     return Events(set_at(times, event + is_new, time), room, size + is_new), event + is_new
 
 
@@ -119,6 +128,6 @@ def _side_by_side(network: PackedNetwork, rows: Priorities) -> Array:
             starts,
             (gaps > -FAR).sum(0, dtype=jnp.int32),
         )
-        return loop(size, place, first)[2]
+        return fori_loop(size, place, first)[2]
 
     return jax.vmap(one)(keys, jnp.zeros_like(keys) if floors is None else floors)

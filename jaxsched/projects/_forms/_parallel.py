@@ -21,10 +21,10 @@ from jaxsched.projects._packed_network import PackedNetwork
 from jaxsched.toolbox._arrays import (
     IN_BOUNDS,
     at,
+    fori_loop,
     indices,
     inverse,
     largest,
-    loop,
     reduced,
     scan,
     take,
@@ -142,7 +142,7 @@ def _played(network: Network, durations: Array, order: Array, ranks: Array) -> _
         zeros if resources.dates is None else zeros + resources.dates.release.astype(zeros.dtype)
     )
     first = _Moment(zeros[0], network.predecessors, release, zeros)
-    last = loop((2 + network.has_waits) * size, step, first)
+    last = fori_loop((2 + network.has_waits) * size, step, first)
     (makespan,) = reduced((lax.max, _bits(last.ends), 0))
     return _Played(last.ready, lax.bitcast_convert_type(makespan, durations.dtype))
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsched.projects._packed_network import PackedNetwork
-from jaxsched.toolbox._arrays import at, largest, loop, repeat_while, set_at
+from jaxsched.toolbox._arrays import at, fori_loop, largest, set_at, while_loop
 
 
 class _Running(NamedTuple):
@@ -72,10 +72,12 @@ def played(
 
             running, free, goes_on = state
             first = jnp.where(goes_on, at(free, word), 0), at(free, word), running, goes_on
-            _, kept, running, goes_on = repeat_while(lambda x: x[0] != 0, try_next, first)
+            _, kept, running, goes_on = while_loop(lambda x: x[0] != 0, try_next, first)
             return running, set_at(free, word, kept), goes_on
 
-        running, free, _ = loop(len(site.free), of_word, (site.running, site.free, site.is_settled))
+        running, free, _ = fori_loop(
+            len(site.free), of_word, (site.running, site.free, site.is_settled)
+        )
         return site._replace(running=running, free=free)
 
     def end_the_next(site: _Site) -> _Site:
@@ -95,7 +97,7 @@ def played(
             return set_at(waiting, successor, left), set_at(free, rank >> 5, word)
 
         running, nothing = site.running, (largest(durations.dtype), jnp.int32(0), jnp.bool(True))
-        now, place, is_alone = loop(running.size, sooner, nothing)
+        now, place, is_alone = fori_loop(running.size, sooner, nothing)
         activity, last = at(running.activities, place), running.size - 1
         running = running._replace(
             ends=set_at(running.ends, place, at(running.ends, last)),
@@ -104,7 +106,7 @@ def played(
             room=running.room + need_of(activity),
         )
         first_arc = at(links.first, activity)
-        waiting, free = loop(
+        waiting, free = fori_loop(
             at(links.first, activity + 1) - first_arc, release, (site.waiting, site.free)
         )
         return _Site(now, running, waiting, free, is_alone)
@@ -112,5 +114,5 @@ def played(
     times = jnp.zeros_like(durations)
     idle = _Running(times, jnp.zeros_like(order), jnp.int32(0), network.room, times)
     site = _Site(times[0], idle, links.waiting, free, jnp.bool(True))
-    site = loop(size, lambda _, site: end_the_next(start_what_fits(site)), site)
+    site = fori_loop(size, lambda _, site: end_the_next(start_what_fits(site)), site)
     return site.running.starts, site.now

@@ -8,7 +8,15 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsched.projects._packed_network import PackedNetwork
-from jaxsched.toolbox._arrays import Index, add_window, at, indices, loop, repeat_while, window
+from jaxsched.toolbox._arrays import (
+    Index,
+    add_to_slice,
+    at,
+    dynamic_slice,
+    fori_loop,
+    indices,
+    while_loop,
+)
 
 PERIODS = 32
 
@@ -37,12 +45,12 @@ class Profile(NamedTuple):
             return body(at(own, i), at(needs, at(own, i)), state)
 
         # There is often just one, and then no loop is entered.
-        return loop(count - 1, lambda i, state: in_word(i + 1, state), in_word(0, state))
+        return fori_loop(count - 1, lambda i, state: in_word(i + 1, state), in_word(0, state))
 
     def first_fit(self, room: Array, activity: Array, earliest: Array, duration: Array) -> Array:
         def short_at(period: Array) -> Array:
             def check(word: Index, need: Array, bits: Array) -> Array:
-                left = window(room, word * self.stride + period, PERIODS)
+                left = dynamic_slice(room, word * self.stride + period, PERIODS)
                 return bits | as_bits(self.network.is_short(left, need))
 
             return self.over_needs(activity, check, jnp.uint32(0))
@@ -54,9 +62,9 @@ class Profile(NamedTuple):
             def part(state: tuple[Array, Array]) -> tuple[Array, Array]:
                 used = jnp.where(indices(PERIODS) < duration - state[0], -need, 0)
                 first = word * self.stride + start + state[0]
-                return state[0] + PERIODS, add_window(state[1], first, used)
+                return state[0] + PERIODS, add_to_slice(state[1], first, used)
 
-            return repeat_while(lambda state: state[0] < duration, part, (jnp.int32(0), room))[1]
+            return while_loop(lambda state: state[0] < duration, part, (jnp.int32(0), room))[1]
 
         return self.over_needs(activity, occupy, room)
 
@@ -92,4 +100,4 @@ def _first_fit(
     def goes_on(state: tuple[Array, Array]) -> Array:
         return (state[1] - state[0] < duration) & (state[1] < periods)
 
-    return repeat_while(goes_on, look, (earliest, earliest))[0]
+    return while_loop(goes_on, look, (earliest, earliest))[0]

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import IN_BOUNDS, compiled, repeat_while, scan, take
+from jaxsched.toolbox._arrays import IN_BOUNDS, jit, scan, take, while_loop
 from jaxsched.toolbox._checks import Numbers
 
 
@@ -36,7 +36,7 @@ def delay(arcs: Arcs, starts: Array) -> Array:
     if arcs.gap.ndim == 2:
         return scan(level, starts.T, arcs)[0].T
     first = starts.T, jnp.bool(True), jnp.int32(0)
-    return repeat_while(lambda state: state[1] & (state[2] < starts.shape[1]), again, first)[0].T
+    return while_loop(lambda state: state[1] & (state[2] < starts.shape[1]), again, first)[0].T
 
 
 def advance(arcs: Arcs, starts: Array) -> Array:
@@ -62,6 +62,6 @@ def arcs_by_level(pairs: np.ndarray, level: np.ndarray, gaps: _checks.Numbers) -
     return Arcs(*(jnp.asarray(x, jnp.int32) for x in laid_out))
 
 
-@compiled()
+@jit()
 def _padded(values: Array | np.ndarray, places: Numbers) -> Array:
     return take(jnp.append(values, 0), places)

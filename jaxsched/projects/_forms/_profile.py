@@ -19,7 +19,7 @@ from jaxsched.devices._tiles import bounded, over_tiles
 from jaxsched.devices.codegen._threads import lanes_in_threads
 from jaxsched.projects import _recurrence
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import at, loop
+from jaxsched.toolbox._arrays import at, fori_loop
 
 # A thread would walk through a larger profile period by period, where a scatter takes all at once.
 # Floats take the scatter too, whose fixed point leaves no rounding behind when an activity ends.
@@ -65,7 +65,7 @@ def measure_profiles(
                 level = _recurrence.next_period(state[0], at(changes, t))[0]
                 return level, list(map(combine, state[1], unpack(level)))
 
-            return loop(horizon, period, (zeros, unpack(zeros)))[1]
+            return fori_loop(horizon, period, (zeros, unpack(zeros)))[1]
 
         if measure == "profile":
             parts = unpack(running_sums(changes))

@@ -19,7 +19,17 @@ from jaxsched.projects._dates import Dates
 from jaxsched.projects._forms._events import FAR, EventList, Priorities, side_by_side
 from jaxsched.projects._forms._periods import PERIODS, Profile, as_bits, lowest_bit
 from jaxsched.projects._packed_network import PackedNetwork
-from jaxsched.toolbox._arrays import Index, PyTree, at, indices, inverse, loop, pad, set_at, take
+from jaxsched.toolbox._arrays import (
+    Index,
+    PyTree,
+    at,
+    fori_loop,
+    indices,
+    inverse,
+    pad,
+    set_at,
+    take,
+)
 
 # The sizes of profile to choose from where the horizon is not known, in words for each activity.
 # Every schedule begins by copying one, so the large one would slow a short project down.
@@ -119,11 +129,11 @@ def _ranks(keys: Array) -> Array:
     def count(other: Array, ranks: Array) -> Array:
         return ranks + (at(keys, other) < keys + (other < place))
 
-    return loop(len(keys), count, jnp.zeros_like(place), unroll=4)
+    return fori_loop(len(keys), count, jnp.zeros_like(place), unroll=4)
 
 
 def _inverse(order: Array) -> Array:
-    return loop(len(order), lambda k, out: set_at(out, at(order, k), k), jnp.zeros_like(order))
+    return fori_loop(len(order), lambda k, out: set_at(out, at(order, k), k), jnp.zeros_like(order))
 
 
 def _on_cpu(
@@ -188,10 +198,10 @@ def _scheme(keeper: Keeper, order: Array, ranks: Array, floors: Array | None) ->
         state = set_at(starts, activity, start), waiting, eligible
         first = at(firsts, activity)
         count = at(firsts, activity + 1) - first
-        state = loop(count, lambda i, state: release(start, first + i, state), state)
+        state = fori_loop(count, lambda i, state: release(start, first + i, state), state)
         return keeper.occupied(room, activity, start, duration), *state
 
     free = pad(take(waits, order) == 0, 0, -network.size % 32).reshape(-1, 32)
     starts = jnp.zeros_like(order) if floors is None else floors
     state: PyTree = keeper.room, starts, waits, as_bits(free)
-    return loop(network.size, place, state)[1]
+    return fori_loop(network.size, place, state)[1]

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._walks import Chains, Gear, Walk, arrived
+from jaxsched.algorithms._walks import Calibration, Chains, Walk, arrived
 from jaxsched.core._algorithm import Sizes
 from jaxsched.core._problem import Problem, work_of
 from jaxsched.core._state import State
@@ -25,16 +25,16 @@ from jaxsched.projects._capacities import Limits
 from jaxsched.projects._forms._precedence import Arcs, delay
 from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import (
-    add_window,
+    add_to_slice,
     at,
+    dynamic_slice,
     fold,
+    fori_loop,
     indices,
-    loop,
     put_along,
-    repeat_while,
     set_at,
     take,
-    window,
+    while_loop,
 )
 
 _FAR = 2**29
@@ -100,12 +100,12 @@ class ShiftWalk(Walk):
         rounds = max(1, min(16, 2**24 // (work_of(problem) * _BLOCK * chains))) if cpu else 32
         return {"members": chains, "width": _BLOCK, "rounds": rounds, "trials": 1 if cpu else 128}
 
-    def gear(self, state: State, problem: Problem, sizes: Sizes) -> Gear:
+    def calibrate(self, state: State, problem: Problem, sizes: Sizes) -> Calibration:
         durations, demands, weights, earliest, latest = self._in_floats()
         effects = _PEAK_SCALE * demands if self.is_peak else demands**2
         effects = (effects * weights).sum(1) * (durations > 0)
         unit = effects.sum() / jnp.maximum((effects > 0).sum(dtype=jnp.float32), 1)
-        return Gear(unit, _push_lists(self.arcs, earliest, latest))
+        return Calibration(unit, _push_lists(self.arcs, earliest, latest))
 
     def walked(
         self, key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
@@ -215,13 +215,13 @@ def _chain(
         )
 
         def move(i: Array, state: Chain) -> Chain:
-            these = jax.tree.map(lambda x: window(x, i * trials, trials), drawn)
+            these = jax.tree.map(lambda x: dynamic_slice(x, i * trials, trials), drawn)
             accept, trial = attempt(peak, network, load, state, these)
             return jnp.where(accept, trial[0], state[0]), jnp.where(accept, trial[1], state[1])
 
-        return loop(size // trials, move, state)
+        return fori_loop(size // trials, move, state)
 
-    return loop(-(-moves // size), block, (starts, profile))[0]
+    return fori_loop(-(-moves // size), block, (starts, profile))[0]
 
 
 def _aim(move: _Move, now: Array, activities: int) -> tuple[Array, Array, Array]:
@@ -272,15 +272,15 @@ def _patched(
         return entry + 3, set_at(found, count, entry), count + pushed
 
     first = (row * network.pushes[0].size, jnp.zeros(len(starts) + 1, jnp.int32), jnp.int32(0))
-    _, found, count = repeat_while(lambda state: at(entries, state[0] + 2) < start, find, first)
+    _, found, count = while_loop(lambda state: at(entries, state[0] + 2) < start, find, first)
 
     def push(i: Array, trial: tuple[Array, Array]) -> tuple[Array, Array]:
         other, new = at(entries, at(found, i)), sign * (start + at(entries, at(found, i) + 1))
-        profile = add_window(trial[1], at(starts, other) * resources, -at(load, other))
-        profile = add_window(profile, new * resources, at(load, other))
+        profile = add_to_slice(trial[1], at(starts, other) * resources, -at(load, other))
+        profile = add_to_slice(profile, new * resources, at(load, other))
         return set_at(trial[0], other, new), profile
 
-    return loop(count, push, (starts, profile))
+    return fori_loop(count, push, (starts, profile))
 
 
 def _over_time(
@@ -297,9 +297,11 @@ def _over_time(
         return reduce(term(*profiles).reshape(-1, resources), 0)
 
     def row(i: Array, result: Array) -> Array:
-        return combine(result, term(*(window(profile, i * width, width) for profile in profiles)))
+        return combine(
+            result, term(*(dynamic_slice(profile, i * width, width) for profile in profiles))
+        )
 
-    lanes = loop(len(profiles[0]) // width, row, jnp.zeros(width, jnp.float32))
+    lanes = fori_loop(len(profiles[0]) // width, row, jnp.zeros(width, jnp.float32))
     return functools.reduce(combine, jnp.split(lanes, _PERIODS))
 
 

@@ -15,7 +15,7 @@ from jaxsched.projects._bounds import paths
 from jaxsched.projects._forms import _serial
 from jaxsched.projects._packed_network import Data, PackedNetwork
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import compiled, indices, repeat_while, take
+from jaxsched.toolbox._arrays import indices, jit, take, while_loop
 
 _REACH = 32  # Mates are neighbours on a ring, so that a large population keeps many families.
 _TIES = 16
@@ -114,14 +114,14 @@ def short_schedule(data: Data, target: int, effort: int) -> Shortest:
     return Shortest(np.asarray(brood.orders)[best], np.asarray(brood.starts)[best])
 
 
-_first = compiled("size")(by_slack)
+_first = jit("size")(by_slack)
 
 
-@compiled()
+@jit()
 def _evolved(network: PackedNetwork, brood: Brood, first: int, last: int, target: int) -> Brood:
     def generation(state: tuple[Array, Brood]) -> tuple[Array, Brood]:
         key = _random.from_user(jnp.stack([state[0], state[0]]).astype(jnp.uint32))
         return state[0] + 1, bred(key, network, state[1], SPAN, MUTATIONS)[0]
 
     start = jnp.int32(first), brood
-    return repeat_while(lambda x: (x[0] < last) & (x[1].costs.min() > target), generation, start)[1]
+    return while_loop(lambda x: (x[0] < last) & (x[1].costs.min() > target), generation, start)[1]

@@ -24,7 +24,7 @@ from jaxsched.devices._tiles import bounded, over_tiles
 from jaxsched.resource_shops._forms import _laplacian
 from jaxsched.resource_shops._recurrence import Linear, Power
 from jaxsched.shops._forms import _diagonals
-from jaxsched.toolbox._arrays import indices, inverse, repeat_while, take, take_along
+from jaxsched.toolbox._arrays import indices, inverse, take, take_along, while_loop
 
 _MAX_STEPS = 80
 _TO_BOUNDARY = 0.95
@@ -68,23 +68,23 @@ class _Iterate(NamedTuple):
     steps: Array
 
 
-class Task(NamedTuple):
+class Request(NamedTuple):
     programme: Programme
     accuracy: Array | float  # The relative gap between makespan and bound at which to stop.
 
 
-def allocate(task: Task, orders: Array) -> Solution:
+def allocate(request: Request, orders: Array) -> Solution:
     """For `[P, jobs]` orders. Resources are `[P, positions, machines]`."""
-    chex.assert_shape(orders, (None, len(task.programme.lower)))
+    chex.assert_shape(orders, (None, len(request.programme.lower)))
     wide, gpu = (functools.partial(_solve, unroll) for unroll in (1, _GPU_UNROLL))
     cpu = functools.partial(over_tiles, wide, tile=64, fuse=False)
-    (machines, groups), cells = task.programme.groups.shape, task.programme.lower.size
+    (machines, groups), cells = request.programme.groups.shape, request.programme.lower.size
     words = cells * (3 * machines + 8 * groups + 30)  # The band, the right sides, and the iterates.
-    return by_platform(cpu, bounded(wide, words), task, orders, bounded(gpu, words))
+    return by_platform(cpu, bounded(wide, words), request, orders, bounded(gpu, words))
 
 
-def _solve(unroll: int, task: Task, orders: Array) -> Solution:
-    programme, accuracy = task
+def _solve(unroll: int, request: Request, orders: Array) -> Solution:
+    programme, accuracy = request
     cells = jax.tree.map(lambda x: take(x, orders).transpose(1, 2, 0), programme[:5])
     programme = Programme._make((*cells, *programme[5:]))
     start, unit = _start(programme, unroll)
@@ -102,7 +102,7 @@ def _solve(unroll: int, task: Task, orders: Array) -> Solution:
         )
         return moved._replace(best=Solution(*map(jnp.where, (lower, lower, higher), new, old)))
 
-    best = repeat_while(lambda i: is_open(i).any() & (i.steps < _MAX_STEPS), improve, start).best
+    best = while_loop(lambda i: is_open(i).any() & (i.steps < _MAX_STEPS), improve, start).best
     return Solution(
         best.resources.transpose(2, 0, 1), best.makespan, jnp.minimum(best.bound, best.makespan)
     )
@@ -259,6 +259,6 @@ def _before(values: Array) -> Array:
     return jnp.pad(values[:, :-1], ((0, 0), (1, 0)) + ((0, 0),) * (values.ndim - 2))
 
 
-def allocate_by_job(task: Task, orders: Array) -> Solution:
-    solution = allocate(task, orders)
+def allocate_by_job(request: Request, orders: Array) -> Solution:
+    solution = allocate(request, orders)
     return solution._replace(resources=take_along(solution.resources, inverse(orders)))

@@ -35,7 +35,7 @@ from jaxsched.devices.codegen._threads import obstacle
 from jaxsched.search.programs import _cache_folder, _notice
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import PyTree
-from jaxsched.toolbox._pytrees import Static, is_ours
+from jaxsched.toolbox._pytrees import Static
 
 Value = TypeVar("Value")
 Jitted = Any  # A function of ours under `jit`. JAX's own type for it lacks `eval_shape`.
@@ -267,6 +267,6 @@ def _is_patched(cls: type) -> bool:
         isinstance(member, types.FunctionType)
         and not name.startswith("_")
         and not member.__code__.co_filename.startswith(str(_source.FOLDER))
-        for base in filter(is_ours, cls.__mro__)
+        for base in cls.__mro__[:-1]
         for name, member in vars(base).items()
     )

@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array
 
 from jaxsched.core._algorithm import Algorithm, Sizes
-from jaxsched.core._problem import Problem, cost_shape, fault_finder, has_own_rule
+from jaxsched.core._problem import Problem, cost_shape, fault_finder
 from jaxsched.core._state import State, evaluation_words
+from jaxsched.core._subclasses import replaced
 from jaxsched.search import _audit
 from jaxsched.search._history import History, Run, Summary
 from jaxsched.search._result import Result, origin_of
@@ -130,7 +131,7 @@ def _wrong_cost(problem: Problem, run: Run) -> str | None:
     rows = _to_rescore(individuals, state.population, problem.shape)
     stored = _to_rescore(known, state.costs, cost_shape(problem))
     kept = np.arange(len(stored))
-    if has_own_rule(problem):  # Members may break it, and so may the best until one is valid.
+    if replaced(problem).rule:  # Members may break it, and so may the best until one is valid.
         valid = np.array([not fault_finder(problem)(row) for row in rows])
         kept = np.flatnonzero(valid | ((kept == 0) & (not _audit.is_worst(stored.flat[0]))))
     if not len(kept):

@@ -12,7 +12,7 @@ from jaxsched.shops._beam._sum_guide import SumGuide
 from jaxsched.shops._forms._variants import Tables
 from jaxsched.shops._objectives import Dates, priorities
 from jaxsched.shops._timing import Timing
-from jaxsched.toolbox._arrays import compiled
+from jaxsched.toolbox._arrays import jit
 
 
 @needs_the_cost
@@ -52,4 +52,4 @@ class ShopBeam(NamedTuple):
         return SumGuide(tables, self.times, self.dates, self.objective)
 
 
-_searched = compiled("width")(_descent.searched)
+_searched = jit("width")(_descent.searched)

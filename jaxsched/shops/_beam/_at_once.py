@@ -9,7 +9,7 @@ from jax import Array, lax
 from jaxsched.devices.codegen._threads import in_threads, lanes_in_threads
 from jaxsched.shops._beam._levels import Beam, Guide, Level, Run, children_of, is_lacking
 from jaxsched.shops._beam._survivors import least_places
-from jaxsched.toolbox._arrays import at, indices, loop, set_at, take, window
+from jaxsched.toolbox._arrays import at, dynamic_slice, fori_loop, indices, set_at, take
 
 Now = tuple[Guide, Run, Array, Beam]  # With the depth.
 
@@ -26,9 +26,9 @@ def _merits_of_one(now: Now, node: Array) -> Array:
     """A thread works the level out for itself, which spares a dozen launches."""
     guide, run, depth, beam = now
     level = guide.level(run, depth, beam.nodes[:, 0], True)
-    parents = level.parents(window(beam.nodes, node, 1, 1))
+    parents = level.parents(dynamic_slice(beam.nodes, node, 1, 1))
     merits = lax.map(functools.partial(level.merits, parents), indices(guide.jobs))
-    return _ranked(level, merits, window(beam.lacking, node, 1, 1), node < beam.size)[:, 0]
+    return _ranked(level, merits, dynamic_slice(beam.lacking, node, 1, 1), node < beam.size)[:, 0]
 
 
 def _ranked(level: Level, merits: Array, lacking: Array, is_used: Array) -> Array:
@@ -69,4 +69,4 @@ def at_once(most_levels: int, guide: Guide, beam: Beam, run: Run) -> Beam:
     beam = jax.tree.map(
         functools.partial(jnp.where, beam.depth == 0), beam.at_root(guide, False), beam
     )
-    return loop(most_levels, one_level, beam)
+    return fori_loop(most_levels, one_level, beam)

@@ -24,12 +24,12 @@ from jaxsched.shops._beam._survivors import Stream
 from jaxsched.toolbox._arrays import (
     PyTree,
     at,
+    dynamic_slice,
+    fori_loop,
     indices,
-    loop,
-    repeat_while,
     set_at,
     sort_keys,
-    window,
+    while_loop,
 )
 
 
@@ -65,9 +65,11 @@ def _in_tiles(guide: Guide, beam: Beam, run: Run) -> Beam:
     def levels(zero: Array | int, data: tuple[Guide, Beam, Run]) -> Beam:
         guide, beam, run = data
         count = jnp.minimum(run.levels, guide.jobs - beam.depth) + zero
-        beam = loop((beam.depth == 0).astype(jnp.int32), lambda _, x: x.at_root(guide, True), beam)
+        beam = fori_loop(
+            (beam.depth == 0).astype(jnp.int32), lambda _, x: x.at_root(guide, True), beam
+        )
         first = beam, Stream.with_room(beam.nodes.shape[1]), jax.tree.map(jnp.zeros_like, beam[:2])
-        return loop(count, lambda _, state: _one_level(guide, run, *state), first)[0]
+        return fori_loop(count, lambda _, state: _one_level(guide, run, *state), first)[0]
 
     return fused(levels, (guide, beam, run))
 
@@ -78,12 +80,12 @@ def _one_level(
     level = guide.level(run, beam.depth, beam.nodes[:, 0], True)
     width = run.width_at(beam.depth, guide.jobs)
     expand = functools.partial(_expanded, level, beam, width)
-    stream = loop((beam.size + TILE - 1) // TILE, expand, stream.emptied())
+    stream = fori_loop((beam.size + TILE - 1) // TILE, expand, stream.emptied())
     tiles = (stream.size + TILE - 1) // TILE
 
     def codes_of(tile: Array) -> Array:
         is_used = tile * TILE + indices(TILE) < stream.size
-        return jnp.where(is_used, window(stream.codes, tile * TILE, TILE), 0)
+        return jnp.where(is_used, dynamic_slice(stream.codes, tile * TILE, TILE), 0)
 
     def grow(part: int, tile: Array, grown: Array) -> Array:
         return put_columns(grown, tile * TILE, children_of(level, beam, codes_of(tile))[part])
@@ -93,16 +95,17 @@ def _one_level(
         return lax.dynamic_update_slice(history, codes_of(tile)[None], place)
 
     # Each large array has a loop of its own, for the reason that `tile_of` gives.
-    spare = tuple(loop(tiles, functools.partial(grow, i), x) for i, x in enumerate(spare))
-    history = loop(tiles, note, beam.history)
+    spare = tuple(fori_loop(tiles, functools.partial(grow, i), x) for i, x in enumerate(spare))
+    history = fori_loop(tiles, note, beam.history)
 
     def copy(tile: Array, state: PyTree) -> PyTree:
         pairs = zip(state, spare, strict=True)
         return tuple(
-            put_columns(x, tile * TILE, window(new, tile * TILE, TILE, 1)) for x, new in pairs
+            put_columns(x, tile * TILE, dynamic_slice(new, tile * TILE, TILE, 1))
+            for x, new in pairs
         )
 
-    nodes, lacking = loop(tiles, copy, beam[:2])
+    nodes, lacking = fori_loop(tiles, copy, beam[:2])
     return Beam(nodes, lacking, history, stream.size, beam.depth + 1), stream, spare
 
 
@@ -119,7 +122,7 @@ def _expanded(level: Level, beam: Beam, width: Array, tile: Array, stream: Strea
     def note(job: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         return set_at(state[0], state[1], job), state[1] + is_lacking(at(any_lacks, job >> 5), job)
 
-    jobs, count = loop(size, note, (jnp.zeros(size, jnp.int32), jnp.int32(0)))
+    jobs, count = fori_loop(size, note, (jnp.zeros(size, jnp.int32), jnp.int32(0)))
     base = jnp.zeros(TILE, jnp.float32)
     if (potentials := level.potentials) is not None:
 
@@ -127,7 +130,7 @@ def _expanded(level: Level, beam: Beam, width: Array, tile: Array, stream: Strea
             job = at(jobs, i)
             return total + jnp.where(is_lacking(at(lacking, job >> 5), job), at(potentials, job), 0)
 
-        base = loop(count, add, base)
+        base = fori_loop(count, add, base)
 
     def offer(state: tuple[Array, Stream]) -> tuple[Array, Stream]:
         job = at(jobs, state[0])
@@ -138,9 +141,9 @@ def _expanded(level: Level, beam: Beam, width: Array, tile: Array, stream: Strea
         return state[0] + 1, state[1].offered(keys, lacks, start * size + job, size)
 
     def fill(state: tuple[Array, Stream]) -> tuple[Array, Stream]:
-        done, stream = repeat_while(lambda x: (x[0] < count) & x[1].has_room(width), offer, state)
+        done, stream = while_loop(lambda x: (x[0] < count) & x[1].has_room(width), offer, state)
         # The level's last cut is made here too, so that a cut is compiled once.
         is_last = (done == count) & (start + TILE >= beam.size)
         return done, stream.cut_to(width, is_last | ~stream.has_room(width))
 
-    return repeat_while(lambda state: state[0] < count, fill, (jnp.int32(0), stream))[1]
+    return while_loop(lambda state: state[0] < count, fill, (jnp.int32(0), stream))[1]

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsched.shops._forms._variants import UNROLL, Tables, advance
-from jaxsched.toolbox._arrays import PyTree, at, fold, indices, loop, pad, scan, take
+from jaxsched.toolbox._arrays import PyTree, at, fold, fori_loop, indices, pad, scan, take
 
 # On a CPU, XLA repeats work in a longer chain of machines than this; so that is cut into blocks.
 _CHAIN, _BLOCKS = 24, (6, 8, 7, 5)
@@ -128,7 +128,7 @@ class Side(NamedTuple):
                 state = machine(state, row)[0]
             return state
 
-        return loop(blocks, block, state) if blocks else state
+        return fori_loop(blocks, block, state) if blocks else state
 
 
 def mean_setup(tables: Tables) -> Array:

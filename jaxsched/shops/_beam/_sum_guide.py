@@ -18,7 +18,7 @@ from jaxsched.shops._beam._front_prices import Shape, Side, mean_setup, total
 from jaxsched.shops._beam._levels import Run
 from jaxsched.shops._forms._variants import Tables
 from jaxsched.shops._objectives import FLOW_TIMES, Dates, term_of
-from jaxsched.toolbox._arrays import PyTree, indices, loop, take, window
+from jaxsched.toolbox._arrays import PyTree, dynamic_slice, fori_loop, indices, take
 
 _PERIODS = 64
 _PRICINGS = 120
@@ -137,7 +137,7 @@ class SumGuide:
         table = run.survey[3 + machines :].reshape(_PERIODS, jobs + 1)
         now = (node[-3] + unit * (1 + w.lead * jobs**0.5) - first) / step - 0.5
         period = now.clip(0, _PERIODS - 2).astype(jnp.int32)
-        early, late = window(table, period, 2)
+        early, late = dynamic_slice(table, period, 2)
         row = (early + (now - period).clip(0, 1) * (late - early)) * jnp.exp(w.outlook)
 
         to_go = (jobs - 1 - depth).astype(jnp.float32)
@@ -184,6 +184,6 @@ def _relaxed(
             1.5 / sizes.max()
         ).clip(0, 1)
 
-    prices = loop(_PRICINGS, priced, jnp.zeros_like(room))
+    prices = fori_loop(_PRICINGS, priced, jnp.zeros_like(room))
     prices = lax.cummax((prices - prices[-1]).clip(0), reverse=True)
     return -last * lax.cumlogsumexp(merits(prices, last), reverse=True), prices

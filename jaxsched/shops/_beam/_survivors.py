@@ -11,12 +11,12 @@ from jaxsched.toolbox._arrays import (
     PyTree,
     at,
     counted,
+    dynamic_slice,
+    fori_loop,
     indices,
-    loop,
-    repeat_while,
     set_at,
-    set_window,
-    window,
+    update_slice,
+    while_loop,
 )
 
 _LANES = 64
@@ -57,27 +57,27 @@ class Stream(NamedTuple):
             )
             return hits & (hits - 1), type(self)(*written, size + 1, limit)
 
-        return repeat_while(lambda state: state[0] != 0, append, (hits, self))[1]
+        return while_loop(lambda state: state[0] != 0, append, (hits, self))[1]
 
     def cut_to(self, wanted: Array, when: Array) -> Self:
         """If `when`, with only the `wanted` least, in their sequence."""
         cuts = (when & (self.size > wanted)).astype(jnp.int32)
-        return loop(cuts, lambda _, stream: stream._cut(wanted), self)  # noqa: SLF001
+        return fori_loop(cuts, lambda _, stream: stream._cut(wanted), self)  # noqa: SLF001
 
     def _cut(self, wanted: Array) -> Self:
-        keys = set_window(self.keys, self.size, jnp.full(_LANES, _TOP, jnp.int32))
+        keys = update_slice(self.keys, self.size, jnp.full(_LANES, _TOP, jnp.int32))
         tiles, zeros = (self.size + _LANES - 1) // _LANES, jnp.zeros(_LANES, jnp.int32)
 
         def ends(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            tile = window(keys, i * _LANES, _LANES)
+            tile = dynamic_slice(keys, i * _LANES, _LANES)
             top = jnp.maximum(state[1], jnp.where(tile < _TOP, tile, state[1]))
             return jnp.minimum(state[0], tile), top
 
         def halve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             low, high, below = state  # `below` keys are under `low`, and enough up to `high`.
             middle = (low & high) + ((low ^ high) >> 1)
-            count = loop(
-                tiles, lambda i, n: n + (window(keys, i * _LANES, _LANES) <= middle), zeros
+            count = fori_loop(
+                tiles, lambda i, n: n + (dynamic_slice(keys, i * _LANES, _LANES) <= middle), zeros
             ).sum(dtype=jnp.int32)
             few = count <= wanted
             return (
@@ -86,9 +86,9 @@ class Stream(NamedTuple):
                 jnp.where(few, count, below),
             )
 
-        low, high = loop(tiles, ends, (zeros + _TOP, zeros - _TOP))
+        low, high = fori_loop(tiles, ends, (zeros + _TOP, zeros - _TOP))
         first = low.min(), high.max(), jnp.int32(0)
-        limit, _, below = repeat_while(lambda x: (x[0] < x[1]) & (x[2] < wanted), halve, first)
+        limit, _, below = while_loop(lambda x: (x[0] < x[1]) & (x[2] < wanted), halve, first)
 
         def keep(i: Array, state: PyTree) -> PyTree:
             # The next entry is read one step ahead, which lets both writes happen in place.
@@ -99,7 +99,7 @@ class Stream(NamedTuple):
             return keys, codes, size, ties, at(keys, i + 1), at(codes, i + 1)
 
         start = keys, self.codes, jnp.int32(0), wanted - below, keys[0], self.codes[0]
-        keys, codes, size, *_ = loop(self.size, keep, start)
+        keys, codes, size, *_ = fori_loop(self.size, keep, start)
         return type(self)(keys, codes, size, limit)
 
 
@@ -122,7 +122,7 @@ def least_places(values: Array, wanted: Array, turns: Array) -> tuple[Array, Arr
             jnp.where(shares < 1, jnp.minimum(low + (high - low) * shares, high), high)
         )
         under = (values.ravel() < cuts[1:-1, None]).sum(1, dtype=jnp.int32)
-        low, high = bounds = window(cuts, (under <= wanted).sum(dtype=jnp.int32), 2)
+        low, high = bounds = dynamic_slice(cuts, (under <= wanted).sum(dtype=jnp.int32), 2)
     # The values that are surely among the least come first, row by row, and then the close ones.
     counts = counted(*(_is_taken(values, bounds, close) for close in (False, True)))
     ends = jnp.concatenate(counts).cumsum(dtype=jnp.int32)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.shops._recurrence import fronts, operate
-from jaxsched.toolbox._arrays import Carry, indices, pad, scan, take, window
+from jaxsched.toolbox._arrays import Carry, dynamic_slice, indices, pad, scan, take
 
 Heads = Callable[[Array], Array]
 
@@ -42,7 +42,7 @@ def last_ends(
     table, queue = pad(times, 0, 1).T, pad(orders.T, stages - 1, stages - 1, jobs)
 
     def step(carry: tuple[Carry, Array], k: Array) -> tuple[tuple[Carry, Array], Array]:
-        time = jax.vmap(take)(table, window(queue, k, stages)[::-1])
+        time = jax.vmap(take)(table, dynamic_slice(queue, k, stages)[::-1])
         state, ends = cell(carry[0], _from_left(carry[1]), time)
         return (state, ends), ends[-1]
 

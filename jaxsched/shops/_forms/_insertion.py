@@ -14,7 +14,7 @@ from jaxsched.shops._forms import _diagonals
 from jaxsched.shops._forms._diagonals import times_by_position
 from jaxsched.shops._forms._variants import UNROLL
 from jaxsched.shops._recurrence import operate
-from jaxsched.toolbox._arrays import at, columns, indices, loop, scan, set_at, take
+from jaxsched.toolbox._arrays import at, columns, fori_loop, indices, scan, set_at, take
 
 
 def insert_last(times: Array, rows: Array) -> Array:
@@ -82,7 +82,7 @@ def _by_lanes(times_at: Callable[[Array], list[Array]], new: list[Array], size: 
         ]
 
     last_rows = [set_at(jnp.zeros((size + 1, len(p)), p.dtype), size, p) for p in new]
-    rest = loop(size, backward, ([zeros] * len(new), last_rows))[1]
+    rest = fori_loop(size, backward, ([zeros] * len(new), last_rows))[1]
 
     def makespan(heads: list[Array], k: Array | int) -> Array:
         end = longest = zeros
@@ -96,7 +96,7 @@ def _by_lanes(times_at: Callable[[Array], list[Array]], new: list[Array], size: 
         return heads, set_at(state[1], k + 1, makespan(heads, k + 1))
 
     first = set_at(jnp.zeros_like(rest[0]), 0, makespan([zeros] * len(new), 0))
-    return loop(size, forward, ([zeros] * len(new), first))[1]
+    return fori_loop(size, forward, ([zeros] * len(new), first))[1]
 
 
 def _by_diagonals(grid: Array, new: Array) -> Array:

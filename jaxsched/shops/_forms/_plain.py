@@ -21,8 +21,8 @@ from jaxsched.toolbox._arrays import (
     column_reader,
     columns,
     filled_up,
+    fori_loop,
     inverse,
-    loop,
     scan,
     set_at,
     take,
@@ -126,6 +126,8 @@ def _tile_ends(
                 ends.append(end)
             return set_at(ready, k, end), ends
 
-        return loop(shape[0], position, (ready, [jnp.zeros_like(ready[0])] * unrolled))[0], None
+        return fori_loop(shape[0], position, (ready, [jnp.zeros_like(ready[0])] * unrolled))[
+            0
+        ], None
 
     return scan(block, jnp.zeros(shape, dtype), table)[0]

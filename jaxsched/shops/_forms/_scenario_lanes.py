@@ -14,7 +14,7 @@ from jaxsched.devices.codegen._threads import in_threads
 from jaxsched.shops._forms._variants import UNROLL, Front, advance
 from jaxsched.shops._objectives import Dates, costs_of, running_total
 from jaxsched.shops._timing import Timing
-from jaxsched.toolbox._arrays import at, compiled, indices, loop, scan, take
+from jaxsched.toolbox._arrays import at, fori_loop, indices, jit, scan, take
 
 _TILE = 64  # Scenarios whose times a CPU keeps in its cache while it goes through the orders.
 _LEAST_LANES = 48  # LLVM unrolls a shorter loop, and then makes no vectors of it.
@@ -48,7 +48,7 @@ class _Progress(NamedTuple):
     total: Array | None  # The cost so far, unless it is the makespan.
 
 
-@compiled()
+@jit()
 def _in_tiles(scenarios: Array) -> Array:
     count, tiles = len(scenarios), -(-len(scenarios) // _TILE)
     lanes = count if count < 8 else max(_LEAST_LANES, -(-count // (8 * tiles)) * 8)
@@ -131,7 +131,7 @@ def _in_turn(shop: Lanes, orders: Array) -> Array:
             return _after(shop, done, job, _as_front(at(table, tile * jobs + job)))
 
         free = _as_front(jnp.zeros((machines, lanes), table.dtype))
-        return _cost(loop(jobs, position, _first(shop, free, (lanes,))))
+        return _cost(fori_loop(jobs, position, _first(shop, free, (lanes,))))
 
     costs = over_rows(one, (shop, orders), indices(tiles * count))
     return _by_order(shop, costs.reshape(tiles, count, lanes))

@@ -28,13 +28,13 @@ from jaxsched.shops._timing import Timing, refuse_many_pairs
 from jaxsched.toolbox._arrays import (
     at,
     column_reader,
-    compiled,
+    dynamic_slice,
     filled_up,
+    fori_loop,
     indices,
-    loop,
+    jit,
     scan,
     take,
-    window,
 )
 
 FLOWS = ("buffered", "blocking", "no_wait")
@@ -232,7 +232,9 @@ def _last_without_waiting(shop: Variant, order: Array) -> Array:
         return carry
 
     first = tables.idle(()), jnp.uint32(size)
-    most = loop(size // unroll, lambda i, x: after(x, window(order, i * unroll, unroll)), first)
+    most = fori_loop(
+        size // unroll, lambda i, x: after(x, dynamic_slice(order, i * unroll, unroll)), first
+    )
     return after(most, order[size - size % unroll :])[0][-1]
 
 
@@ -243,7 +245,7 @@ def _tour(shop: Variant, orders: Array) -> Array:
     return first + tables.setups_of(orders[:, :-1], orders[:, 1:])[0].sum(1, dtype=tables.dtype)
 
 
-@compiled("flow", "per_word", "setups_per_word")
+@jit("flow", "per_word", "setups_per_word")
 def _tables(timing: Timing, flow: str, per_word: int | None, setups_per_word: int) -> Tables:
     times, release = timing.times, timing.release
     facts = len(times), flow == "blocking", np.dtype(times.dtype)

@@ -24,7 +24,7 @@ from jaxsched.sampling import _random
 from jaxsched.shops._forms._variants import Front, Tables, Variant
 from jaxsched.shops._objectives import Dates, term_of
 from jaxsched.shops._timing import Timing
-from jaxsched.toolbox._arrays import at, indices, loop, take
+from jaxsched.toolbox._arrays import at, fori_loop, indices, take
 
 _LEAST_REACH = 8
 
@@ -105,7 +105,9 @@ def _chain(
         return _Prefix(front, jnp.broadcast_to(job, prefix.last.shape), cost)
 
     def along(prefix: _Prefix, order: Array, start: Array, end: Array) -> _Prefix:
-        return loop(end - start, lambda k, prefix: extended(prefix, at(order, start + k)), prefix)
+        return fori_loop(
+            end - start, lambda k, prefix: extended(prefix, at(order, start + k)), prefix
+        )
 
     def one_round(number: Array, state: _Sweep) -> _Sweep:
         order, cost, best, best_cost, prefix, done, place = state
@@ -125,7 +127,9 @@ def _chain(
         lanes = jax.tree.map(lambda x: jnp.repeat(x[..., None], width, -1), prefix)
         if tables.machines <= tables.unroll:
             lanes = lanes._replace(front=list(lanes.front))
-        costs = along(loop(reach + 1, moved, lanes), order, place + reach + 1, jnp.int32(size)).cost
+        costs = along(
+            fori_loop(reach + 1, moved, lanes), order, place + reach + 1, jnp.int32(size)
+        ).cost
         rises = (costs - cost).astype(jnp.float32)
         fits = rises <= temperature * _random.to_exponential(luck)
         pick = jnp.where(rises < 0, rises, jnp.where(fits, 0, 1)).argmin()
@@ -141,7 +145,7 @@ def _chain(
         return _Sweep(order, cost, best, jnp.minimum(cost, best_cost), prefix, *places)
 
     place = _random.to_range(_random.draw(~seed, 0), size - 1)
-    state = loop(
+    state = fori_loop(
         rounds * (size > 1), one_round, _Sweep(order, cost, order, cost, empty, jnp.int32(0), place)
     )
     return state.order, state.best

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.algorithms._walks import Chains, Gear, Walk, arrived
+from jaxsched.algorithms._walks import Calibration, Chains, Walk, arrived
 from jaxsched.core._algorithm import Sizes
 from jaxsched.core._problem import Problem
 from jaxsched.core._state import State
@@ -21,7 +21,7 @@ from jaxsched.devices._tiles import over_rows
 from jaxsched.devices.codegen._threads import in_threads
 from jaxsched.sampling import _random
 from jaxsched.shops._forms._variants import Tables
-from jaxsched.toolbox._arrays import at, indices, inverse, loop, pad, take
+from jaxsched.toolbox._arrays import at, fori_loop, indices, inverse, pad, take
 
 _NEIGHBOURS = 32
 _PRICINGS = 60
@@ -47,7 +47,7 @@ def _neighbours(delays: Array) -> tuple[Array, Array]:
         return costs
 
     rounds = max(1, min(_PRICINGS, 2**26 // size**2))
-    costs = loop(rounds, lambda i, costs: priced(i * (_PRICINGS // rounds), costs), costs)
+    costs = fori_loop(rounds, lambda i, costs: priced(i * (_PRICINGS // rounds), costs), costs)
     merits, near = lax.top_k(-costs, count)
     return near.astype(jnp.int32), _SCALE * (merits[:, 0] - merits[:, min(3, count - 1)]).mean()
 
@@ -65,9 +65,9 @@ class SegmentExchange(Walk):
         chains = members or (1 if cpu else max(16, min(1024, 2**17 // problem.shape[0])))
         return {"members": chains, "width": 64 if cpu else 512, "rounds": 1024 if cpu else 64}
 
-    def gear(self, state: State, problem: Problem, sizes: Sizes) -> Gear:
+    def calibrate(self, state: State, problem: Problem, sizes: Sizes) -> Calibration:
         near, unit = _neighbours(self._delays())
-        return Gear(unit, near)
+        return Calibration(unit, near)
 
     def walked(
         self, key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
@@ -162,5 +162,5 @@ def _chain(
         return take(tour, rotated(indices(size), middle)), rotated(places, end - middle)
 
     # Unrolled rounds share their counter, and a GPU need not copy the carry between them.
-    tour, places = loop(rounds, one_round, (chain.members, places), unroll=1 if on_cpu else 4)
+    tour, places = fori_loop(rounds, one_round, (chain.members, places), unroll=1 if on_cpu else 4)
     return tour, places[-1]
