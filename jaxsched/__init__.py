@@ -7,7 +7,7 @@ import sys
 from importlib.metadata import PackageNotFoundError, version
 from types import ModuleType
 
-from jaxsched import _source, abilities, heuristics, kernels, operators, plot
+from jaxsched import abilities, heuristics, kernels, operators, plot
 from jaxsched.algorithms._annealing import Annealing
 from jaxsched.algorithms._de import DE
 from jaxsched.algorithms._distance_de import DistanceDE
@@ -25,6 +25,7 @@ from jaxsched.core._problem import Problem
 from jaxsched.core._rates import rate
 from jaxsched.core._schedule import Schedule
 from jaxsched.core._state import State
+from jaxsched.devices._cache import cache_programs
 from jaxsched.devices._threads import limit_threads
 from jaxsched.foundry._problem import Foundry
 from jaxsched.io._load import load
@@ -38,7 +39,6 @@ from jaxsched.resource_shops._problem import ResourceFlowShop
 from jaxsched.search._result import Result
 from jaxsched.search._run import run
 from jaxsched.search._solve import solve
-from jaxsched.search.programs._cache import cache_programs
 from jaxsched.shops._beam._algorithm import BeamSearch
 from jaxsched.shops._problem import FlowShop
 from jaxsched.studies._study import study

@@ -26,6 +26,7 @@ from jaxsched.core._inner_abilities import Changes, Figures, Profiles
 from jaxsched.core._objective import Objectives
 from jaxsched.core._problem import Problem, plural
 from jaxsched.core._state import members_of
+from jaxsched.devices._memory import PopulationTooLarge
 from jaxsched.devices._placement import on_cpu
 from jaxsched.io._individuals import read_individuals
 from jaxsched.io._options import date_in
@@ -33,8 +34,7 @@ from jaxsched.io._risk import SCENARIOS
 from jaxsched.io.cells._header import listed
 from jaxsched.search._defaults import algorithms, default_search
 from jaxsched.search._result import Result, number
-from jaxsched.search.programs._memory import PopulationTooLarge
-from jaxsched.search.storage._stored import Stored
+from jaxsched.search._stored import Stored
 from jaxsched.shops._objectives import OBJECTIVES
 from jaxsched.uncertain._distributions import DISTRIBUTIONS
 from jaxsched.uncertain._measures import MEASURES

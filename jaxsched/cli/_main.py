@@ -11,11 +11,10 @@ from collections.abc import Callable, Sequence
 
 import jaxsched
 from jaxsched.cli import _commands
-from jaxsched.devices import _threads
+from jaxsched.devices import _cache, _threads
 from jaxsched.io._options import ROLES
 from jaxsched.io.shops import _builtin
 from jaxsched.search._defaults import algorithms
-from jaxsched.search.programs import _cache
 
 _OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|out of memory|allocate|start new thread", re.I)
 
@@ -61,8 +60,7 @@ def _command(arguments: Sequence[str] | None) -> int:
 
 
 def _show_warning(message: object, *_: object, **__: object) -> None:
-    if not _cache.mend(str(message)):
-        print(f"jaxsched: warning: {message}", file=sys.stderr)
+    print(f"jaxsched: warning: {message}", file=sys.stderr)
 
 
 def _parser() -> argparse.ArgumentParser:

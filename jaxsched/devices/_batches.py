@@ -10,9 +10,10 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 
-from jaxsched.devices import _programs
+from jaxsched.devices._jax_internals import ON_ONE_CORE
 from jaxsched.devices._pieces import in_pieces, threads_for
-from jaxsched.devices._placement import WIDE_VECTORS, committed_device
+from jaxsched.devices._placement import committed_device
+from jaxsched.devices._programs import Jitted, program_of
 from jaxsched.toolbox._arrays import PyTree, jit, lenient
 from jaxsched.toolbox._numbers import Numbers, host_int32
 
@@ -64,8 +65,10 @@ def over_cores(
 
     def program(shape: tuple[int, ...]) -> Callable[[np.ndarray], PyTree]:
         rows = jax.ShapeDtypeStruct(shape, population.dtype if valid is None else np.int32)
-        traced = _piece.trace(function, valid, tuple(static.items()), shared, rows)
-        piece = _programs.remembered(traced, shared, lambda: traced.lower().compile())
+        piece = program_of(
+            _piece(function, valid, tuple(static.items())), (shared, rows), True, ON_ONE_CORE
+        )
+        piece.compile()
         return lambda rows: piece(shared, rows if valid is None else host_int32(rows))
 
     result, are_valid = in_pieces(program, population, rank, work, threads)
@@ -74,23 +77,20 @@ def over_cores(
     )
 
 
-# A step that XLA shares among its own threads would wait for the one that runs another piece.
-_ON_ONE_CORE = WIDE_VECTORS | {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+@functools.lru_cache(256)
+def _piece(function: Kernel, valid: Check | None, static: Settings) -> Jitted:
+    """Return the function of `(shared, rows)` that gives the results, and which rows are valid."""
 
+    def piece(shared: PyTree, rows: Array) -> PyTree:
+        apply = jax.jit(functools.partial(function, **dict(static)))
+        if valid is None:
+            return apply(shared, rows), jnp.ones(len(rows), bool)
+        # An invalid row must not reach a cost function, which might never end.
+        mask, shapes = valid(shared, rows), apply.eval_shape(shared, rows)
+        zeros = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
+        return lax.cond(mask.all(), lambda: apply(shared, rows), lambda: zeros), mask
 
-# Compiler options belong to a whole program, so only calls outside a trace can have these.
-@functools.partial(jax.jit, static_argnums=range(3), compiler_options=_ON_ONE_CORE)
-@lenient
-def _piece(
-    function: Kernel, valid: Check | None, static: Settings, shared: PyTree, rows: Array
-) -> PyTree:
-    apply = jax.jit(functools.partial(function, **dict(static)))
-    if valid is None:
-        return apply(shared, rows), jnp.ones(len(rows), bool)
-    # An invalid row must not reach a cost function, which might never end.
-    mask, shapes = valid(shared, rows), apply.eval_shape(shared, rows)
-    zeros = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
-    return lax.cond(mask.all(), lambda: apply(shared, rows), lambda: zeros), mask
+    return jax.jit(lenient(piece))
 
 
 def _layout(population: Array, rank: int, shared: PyTree) -> Placement | None:

@@ -5,22 +5,20 @@
 - `wide`: plain array steps. It gives derivatives, serves a CPU program that the compiler may split
   over devices, and stands in for a `gpu` form that is not given or cannot be generated.
 
-The target is known only when a program is lowered. So the choice is a primitive, whose lowering
-traces the one form that is needed: a CPU never pays for a GPU's.
+The target is known only when a program is lowered. So the choice is put off until then, and only
+the one form that is needed is traced: a CPU never pays for a GPU's.
 """
 
 import contextvars
-import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, Literal, TypeVar
+from typing import Literal, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend.core import Primitive, jaxpr_as_fun
-from jax.interpreters import mlir
 
+from jaxsched.devices import _jax_internals
 from jaxsched.toolbox._arrays import PyTree, lenient
 
 # (data that all rows share, arrays with one row per individual) -> arrays with one row each.
@@ -130,33 +128,26 @@ def _per_instance(cpu: Form, wide: Form, gpu: Form, shared: PyTree, rows: PyTree
     return by_platform(in_turn, at_once(wide), None, (shared, rows), at_once(gpu))
 
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class _Forms:
-    """Functions from the flat arguments to the flat results."""
-
-    by_name: dict[Target, Callable[..., list[Array]]]
-    results: list[jax.core.AbstractValue]
-
-    def __repr__(self) -> str:
-        return "cpu|wide|gpu"
-
-
 def _bind(cpu: Form, wide: Form, gpu: Form, arguments: tuple[PyTree, ...]) -> PyTree:
     leaves, structure = jax.tree.flatten(arguments)
     traced, shapes = jax.make_jaxpr(lenient(cpu), return_shape=True)(*arguments)
     x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
 
-    def flat(form: Form) -> Callable[..., list[Array]]:
-        def function(*leaves: Array) -> list[Array]:
+    def chosen(platform: str, split: bool, *leaves: Array) -> list[Array]:
+        if (target := target_of(platform, split)) == "cpu" and _jax_internals.READS_JAXPRS:
+            return _jax_internals.jaxpr_as_fun(traced)(*leaves)
+        form, token = (
+            {"cpu": cpu, "wide": wide, "gpu": gpu}[target],
+            _lowering.set((platform, split)),
+        )
+        try:
             with jax.enable_x64(x64):
                 return jax.tree.leaves(lenient(form)(*jax.tree.unflatten(structure, leaves)))
+        finally:
+            _lowering.reset(token)
 
-        return function
-
-    forms = _Forms(
-        {"cpu": jaxpr_as_fun(traced), "wide": flat(wide), "gpu": flat(gpu)}, traced.out_avals
-    )
-    return jax.tree.unflatten(jax.tree.structure(shapes), _choice.bind(*leaves, forms=forms))
+    results = _jax_internals.when_lowered(chosen, traced.out_avals, *leaves)
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
 def lowering_for() -> tuple[str, bool]:
@@ -168,26 +159,4 @@ def target_of(platform: str, split: bool) -> Target:
     return "gpu" if platform != "cpu" else "wide" if split else "cpu"
 
 
-def _lower(platform: str, context: Any, *arguments: PyTree, forms: _Forms) -> Any:
-    axes = context.module_context.axis_context
-    if hasattr(axes, "manual_axes"):
-        split = any(n > 1 and name not in axes.manual_axes for name, n in axes.mesh.shape.items())
-    else:
-        split = axes.num_devices > 1
-    # An exported program may be called from one that is split.
-    split |= context.module_context.lowering_parameters.for_export
-    form, token = forms.by_name[target_of(platform, split)], _lowering.set((platform, split))
-    try:
-        return mlir.lower_fun(form, multiple_results=True)(context, *arguments)
-    finally:
-        _lowering.reset(token)
-
-
 _lowering = contextvars.ContextVar("jaxsched_lowering", default=("cpu", False))
-_choice = Primitive("jaxsched_by_platform")
-_choice.multiple_results = True
-_choice.def_impl(lambda *leaves, forms: forms.by_name["wide"](*leaves))
-_choice.def_abstract_eval(lambda *_, forms: forms.results)
-mlir.register_lowering(_choice, functools.partial(_lower, "cpu"), platform="cpu")
-mlir.register_lowering(_choice, functools.partial(_lower, "cuda"), platform="cuda")
-mlir.register_lowering(_choice, functools.partial(_lower, "accelerator"))

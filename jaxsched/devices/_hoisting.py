@@ -2,11 +2,12 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 from jax import Array
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Var, jaxpr_as_fun, jaxprs_in_params
 
+from jaxsched.devices._jax_internals import is_literal, jaxprs_in_params, part_of
 from jaxsched.toolbox._arrays import PyTree
 
 # What stays elementwise, or a gather, under `vmap`. `_tiles.py` says what a fused loop cannot hold.
@@ -45,28 +46,18 @@ def hoisted(
     constants = [x for x in used if x not in serial and x not in by_job]
     values = [x for x in used if x in by_job]
 
-    def part(
-        inputs: list[Var], equations: list[JaxprEqn], outputs: Sequence[Var | Literal]
-    ) -> Callable[..., list[Array]]:
-        changes = {"constvars": [], "invars": inputs, "eqns": equations, "outvars": outputs}
-        effects = {effect for equation in equations for effect in equation.effects}
-        names = jaxpr.debug_info.with_unknown_names()
-        return jaxpr_as_fun(
-            ClosedJaxpr(jaxpr.replace(**changes, effects=effects, debug_info=names), [])
-        )
-
-    prepare = part([*jaxpr.constvars, job], before, constants + values)
+    prepare = part_of(jaxpr, [*jaxpr.constvars, job], before, constants + values)
     axes = [None] * len(constants) + [0] * len(values)
     found = jax.vmap(lambda job: prepare(*traced.consts, job), out_axes=axes)(jobs)
-    run = part(constants + values + carried, core, jaxpr.outvars)
+    run = part_of(jaxpr, constants + values + carried, core, jaxpr.outvars)
     fusible = all(name in _FUSIBLE for equation in core for name in _primitives(equation))
     return Core(run, fusible), found[: len(constants)], found[len(constants) :]
 
 
-def _variables(atoms: Sequence[Var | Literal]) -> list[Var]:
-    return list(dict.fromkeys(atom for atom in atoms if not isinstance(atom, Literal)))
+def _variables(atoms: Sequence[Any]) -> list[Any]:
+    return list(dict.fromkeys(atom for atom in atoms if not is_literal(atom)))
 
 
-def _primitives(equation: JaxprEqn) -> list[str]:
+def _primitives(equation: Any) -> list[str]:
     inner = (x for jaxpr in jaxprs_in_params(equation.params) for x in jaxpr.eqns)
     return [equation.primitive.name, *(name for x in inner for name in _primitives(x))]

@@ -12,6 +12,7 @@ from jax.typing import DTypeLike
 
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._hoisting import Core, hoisted
+from jaxsched.devices._jax_internals import READS_JAXPRS
 from jaxsched.devices._tiles import over_tiles
 from jaxsched.devices.codegen._threads import lanes_in_threads
 from jaxsched.toolbox import _numbers
@@ -53,6 +54,8 @@ def scan_rows(given: Recurrence, orders: Array, step: Callable[..., PyTree]) -> 
     # The step is traced once, so its arguments must already vary as they will in the loop.
     varying = functools.partial(varying_like, (given, orders))
     first, jobs = varying((first, indices(orders.shape[1])))
+    if not READS_JAXPRS:
+        return jax.vmap(lambda order: scan(lambda *x: (one(*x), None), first, order)[0])(orders)
     core, constants, tables = hoisted(lambda *state: varying(one(*state)), first, jobs)
     models, structure = jax.tree.flatten(first)
     core = _on_words(core, [*constants, *tables, *models])

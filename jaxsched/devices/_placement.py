@@ -1,9 +1,8 @@
 """Where a computation will run. Default sizes differ: a CPU gains from depth, a GPU from width."""
 
 import functools
-import os
 from collections.abc import Callable
-from typing import Any, cast
+from typing import cast
 
 import jax
 import numpy as np
@@ -12,18 +11,6 @@ from jax.sharding import NamedSharding
 
 from jaxsched.toolbox._arrays import Function, Tree
 from jaxsched.toolbox._numbers import by_words
-
-# For a program of our own on a CPU. XLA would stop at 256 bits; the results are the same.
-WIDE_VECTORS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-
-
-def cpu_options(lightly: bool) -> dict[str, Any]:
-    """For a whole program of our own. `lightly` takes a quarter off its compilation, and needs measuring:
-    the insertion search would take 2.8 times as long, and a start would round its floats otherwise.
-    """
-    level = "xla_backend_optimization_level"
-    is_ours_to_set = lightly and level not in os.environ.get("XLA_FLAGS", "")
-    return WIDE_VECTORS | ({level: 1} if is_ours_to_set else {})
 
 
 def moves_data(function: Function) -> Function:

@@ -1,38 +1,69 @@
-"""Programs that this process has compiled ahead of their call, which JAX itself does not keep."""
+"""Programs that are compiled ahead of their call, perhaps on another thread. JAX does not keep those."""
 
+import functools
+import threading
 import weakref
-from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from collections.abc import Hashable
+from typing import Any
 
 import jax
-from jax.stages import Compiled, Traced
+from jax.stages import Compiled, Lowered
 
+from jaxsched.devices import _notice
+from jaxsched.devices._jax_internals import WIDE_VECTORS, Options, compile_with
 from jaxsched.devices._placement import device_of
+from jaxsched.toolbox._arrays import PyTree
 
-Value = TypeVar("Value")
+Jitted = Any  # A function under `jit`. JAX's own type for it lacks `eval_shape`.
 
 _MOST_KNOWN = 128
 
-known: dict[Hashable, Any] = {}
+
+class Program:
+    """A lowered function that is compiled once, by whichever thread needs it first."""
+
+    def __init__(self, lowered: Lowered, options: Options) -> None:
+        self._stage: Lowered | Compiled = lowered
+        self._options, self._lock = options, threading.Lock()
+
+    @property
+    def is_compiled(self) -> bool:
+        return isinstance(self._stage, Compiled)
+
+    def compile(self) -> Compiled:
+        with self._lock:
+            if isinstance(self._stage, Lowered):
+                self._stage = compile_with(self._stage, self._options)
+            return self._stage
+
+    def __call__(self, *arguments: PyTree) -> PyTree:
+        return self.compile()(*arguments)
+
+    @functools.cached_property
+    def bytes(self) -> int:
+        """What it needs on each of its devices, by the compiler's own account."""
+        if (needs := self.compile().memory_analysis()) is None:
+            return 0
+        held = needs.argument_size_in_bytes + needs.output_size_in_bytes - needs.alias_size_in_bytes
+        return held + needs.temp_size_in_bytes
+
+
+known: dict[Hashable, Program] = {}
 _nothing = jax.jit(lambda: None)
 
 
-def call_of(traced: Traced, arguments: object) -> Hashable:
-    """JAX gives the same jaxpr again until its settings change or its caches are cleared."""
+def program_of(
+    function: Jitted, arguments: PyTree, cpu: bool, options: Options = WIDE_VECTORS
+) -> Program:
+    """Return the program for such `arguments`, traced on this thread. The `options` are for a `cpu`."""
+    traced, device = function.trace(*arguments), device_of(arguments)
     places = (getattr(x, "sharding", None) for x in jax.tree.leaves(arguments))
-    return traced.jaxpr, jax.tree.structure(arguments), device_of(arguments), *places
-
-
-def remember(key: Hashable, value: Value) -> Value:
-    if len(known) >= _MOST_KNOWN:
-        known.clear()
-    if not known:
-        # Only JAX's caches hold this jaxpr, so `jax.clear_caches()` frees our programs too.
-        weakref.finalize(_nothing.trace().jaxpr, known.clear)
-    known[key] = value
-    return value
-
-
-def remembered(traced: Traced, arguments: object, compile_it: Callable[[], Compiled]) -> Compiled:
-    call = call_of(traced, arguments)
-    return known.get(call) or remember(call, compile_it())
+    # JAX gives the same jaxpr again until its settings change or its caches are cleared.
+    if (program := known.get(key := (traced.jaxpr, traced.in_tree, device, *places))) is None:
+        _notice.compiling()
+        if len(known) >= _MOST_KNOWN:
+            known.clear()
+        if not known:  # Only JAX's caches hold this jaxpr, so `jax.clear_caches()` frees ours too.
+            weakref.finalize(_nothing.trace().jaxpr, known.clear)
+        known[key] = program = Program(traced.lower(), options if cpu else {})
+    return program

@@ -9,25 +9,19 @@ scatter, no sort, no collective and, on JAX 0.10, no reduction of floats (use `f
 """
 
 import functools
-import os
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxsched.devices._forms import Result, Rows, Shared
+from jaxsched.devices._jax_internals import MARKS_ALL_CALLS, MARKS_LARGE_CALLS, as_small_call
 from jaxsched.toolbox._arrays import Tree, dynamic_slice, fori_loop, update_slice
 
 TILE = 128
 _LARGE_BYTES = 2**18
 _WORKING_WORDS = 2**28
-
-# The mark is internal to XLA, so it is set only on releases whose results have been checked.
-_CHECKED_RELEASE = jax.__version_info__ < (0, 13)
-FUSE = os.environ.get("JAXSCHED_FUSE", "1" if _CHECKED_RELEASE else "0") != "0"
-FUSE_ALL = FUSE and (jax.__version_info__ < (0, 12) or "JAXSCHED_FUSE" in os.environ)
 
 
 def fused(
@@ -39,7 +33,7 @@ def fused(
     bring about at any time. So `zero` is computed from every argument, in a way XLA cannot fold.
     XLA also moves a constant argument of any size into the function, unless a barrier hides it.
     """
-    if not (FUSE if large else FUSE_ALL):
+    if not (MARKS_LARGE_CALLS if large else MARKS_ALL_CALLS):
         return function(0, data)
     leaves, structure = jax.tree.flatten(data)
 
@@ -51,7 +45,7 @@ def fused(
         return function(zero, jax.tree.unflatten(structure, arrays))
 
     result = jax.jit(call)(*(lax.optimization_barrier(x) for x in leaves if jnp.size(x)))
-    return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+    return as_small_call(result)
 
 
 def over_tiles(

@@ -1,24 +1,19 @@
 """`load`: from a name or a file to a problem."""
 
-import contextlib
-import gc
+import importlib
 import operator
 import os
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-from jaxsched.io import _detect, _frames, _json, _risk, _workbook
+from jaxsched.io import _risk
 from jaxsched.io._building import built
 from jaxsched.io._instance import Instance
 from jaxsched.io._options import PLAN_OPTIONS, Reading
-from jaxsched.io._tables import read_table
-from jaxsched.io.cells import _split, _text
-from jaxsched.io.cells._table import Table
-from jaxsched.io.plans import _capacities, _ms_project, _psplib, _xer
-from jaxsched.io.plans._plan import as_instance
-from jaxsched.io.shops import _builtin, _json_data, _setups
+from jaxsched.io.plans import _capacities
+from jaxsched.io.shops import _builtin
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._frames import Frame, is_frame
 
@@ -65,12 +60,15 @@ def load(
         of_plans = [name for name in PLAN_OPTIONS if options.get(name) is not None]
         risk = _risk.taken_from(options)
         reading = Reading() if known else Reading.taken_from(options, bool(risk))
-        with _collector_paused():
-            if frame is None:
-                instances, doubts = ([known], []) if known else _read(path, reading)
-            else:
-                instances = _frames.read(frame, reading)
-                of_plans = [x for x in of_plans if x != "period" or not _frames.has_spans(frame)]
+        if known:
+            instances = [known]
+        elif frame is None:
+            instances, doubts = _reader("_formats").read(path, reading)
+        else:
+            instances = _reader("_frames").read(frame, reading)
+            of_plans = [
+                x for x in of_plans if x != "period" or not _reader("_frames").has_spans(frame)
+            ]
         index = _pick(instances, instance)
         chosen = instances[index]
         if of_plans and chosen.planner is None:
@@ -78,7 +76,9 @@ def load(
         if reading.holidays and chosen.planner and chosen.planner.calendar is None:
             raise ValueError("holidays= needs a plan with dates: pass start_date= too")
         if isinstance(options.get("setups"), str | os.PathLike):
-            chosen = _with_setups(chosen, os.fspath(options.pop("setups")), path, reading)
+            chosen = _reader("_formats").with_setups(
+                chosen, os.fspath(options.pop("setups")), path, reading
+            )
         if is_uncertain := _risk.is_meant(chosen, risk, options):
             chosen = _risk.nominal(chosen, risk, options)
         elif chosen.planner is not None and options.get("deadline") is not None:
@@ -88,7 +88,7 @@ def load(
         problem.source = chosen.reading
         problem = _risk.uncertain(problem, chosen, risk) if is_uncertain else problem
     except ValueError as error:
-        counting = "" if frame is None else _frames.how_it_counts(frame, str(error))
+        counting = "" if frame is None else _reader("_frames").how_it_counts(frame, str(error))
         sheets = "".join(f"; {doubt}" for doubt in doubts if "sheet=" in doubt)
         raise ValueError(f"{where}: {error}{counting}{sheets}") from None
     stem = path.stem if len(instances) == 1 else f"{path.stem}[{index}]"
@@ -104,68 +104,9 @@ def load(
     return problem
 
 
-@contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Python's collector would walk a large table's rows again and again, and find no cycle."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
-def _read(path: Path, reading: Reading) -> tuple[list[Instance], list[str]]:
-    """The file's instances and what is in doubt."""
-    if path.is_dir():
-        raise ValueError("it is a folder, not a file")
-    data = _text.read_bytes(path)
-    if (kind := _detect.of_bytes(path, data)) == "xlsx":
-        return _workbook.read(data, reading)
-    data = data.replace(b"\0", b"") if kind == "xer" else data  # P6 leaves some in its notes.
-    text, doubts = _text.decode(data, reading.encoding or _detect.declared_encoding(data))
-    found = _parsed(_detect.of_text(path, text), text, reading)
-    if isinstance(found, Table):
-        return read_table(found, reading), doubts
-    if reading.columns:
-        raise ValueError(f"columns= is for tables, and this is {found[0].reading}")
-    return found, doubts
-
-
-def _with_setups(instance: Instance, source: str, beside: Path, reading: Reading) -> Instance:
-    name, _, sheet = source.rpartition(":")
-    places = [(Path(source), None), (Path(name), sheet)]
-    places += [(beside, source)] * (beside.suffix.lower() in (".xlsx", ".xlsm"))
-    try:
-        found = [(path.expanduser(), x) for path, x in places if path.expanduser().is_file()]
-        if not found:
-            raise ValueError("no such file")
-        data = _text.read_bytes(found[0][0])
-        if _detect.of_bytes(found[0][0], data) == "xlsx":
-            table = _workbook.table_of(data, found[0][1], reading.decimal)
-        else:
-            text = _text.decode(data, reading.encoding)[0]
-            table = _split.parse(text, reading.separator, reading.decimal)
-        if not table.rows:
-            raise ValueError("it is empty")
-        return _setups.with_setups(instance, table)
-    except ValueError as error:
-        raise ValueError(f"the set-ups {source}: {error}") from None
-
-
-def _parsed(kind: _detect.Format, text: str, reading: Reading) -> list[Instance] | Table:
-    if kind == "json":
-        data = _json.parse(text)
-        is_ours = _json.is_document(data)
-        return [_json.read(data)] if is_ours else _json_data.read(data, reading.layout)
-    if kind == "ms project":
-        return [as_instance(_ms_project.read(text, reading), reading)]
-    if kind == "xer":
-        return [as_instance(plan, reading) for plan in _xer.read(text, reading)]
-    if kind in ("psplib", "patterson"):
-        return [_psplib.read(text, kind)]
-    return _split.parse(text, reading.separator, reading.decimal)
+def _reader(name: str) -> ModuleType:
+    """The readers are a quarter of the package, and most processes read no file."""
+    return importlib.import_module(f"jaxsched.io.{name}")
 
 
 def _pick(instances: list[Instance], wanted: str | int | None) -> int:

@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxsched.plot._canvas import axes, distinct_colours, legend, literal, matplotlib
 from jaxsched.search._history import Columns
+from jaxsched.search._migrations import ADDED_SETTINGS, with_added_settings
 from jaxsched.search._result import Result, origin_of
-from jaxsched.search.storage._identity import Identity, settings_in
-from jaxsched.search.storage._migrations import ADDED_SETTINGS, with_added_settings
+from jaxsched.storage._identity import Identity, settings_in
 from jaxsched.studies._entrants import labels
 from jaxsched.studies._results import Study, series_of
 from jaxsched.studies._series import Series

@@ -15,6 +15,7 @@ from jax import Array
 from jaxsched.core._algorithm import Algorithm, stepped
 from jaxsched.core._problem import Problem
 from jaxsched.core._state import State
+from jaxsched.devices._programs import Jitted
 from jaxsched.search._history import (
     COLUMNS,
     FRONT_COLUMN,
@@ -29,13 +30,26 @@ from jaxsched.search._history import (
 )
 from jaxsched.search._record import Record
 from jaxsched.search._stop import Limits
-from jaxsched.toolbox._arrays import update_slice, while_loop
+from jaxsched.toolbox._arrays import jit, update_slice, while_loop
 
 MAX_GENERATIONS = 1024  # In one chunk.
-# Short enough for Ctrl-C and the clock, long enough that the host costs nothing.
-_CHUNK_SECONDS = 0.1
 
 Row = dict[str, Array]
+
+
+class Search(NamedTuple):
+    """What every program of a search takes first."""
+
+    problem: Problem
+    algorithm: Algorithm
+    record: Record
+
+
+class Steps(NamedTuple):
+    """The two functions of a search, under `jit`. They take what `started` and `advanced` take."""
+
+    start: Jitted
+    advance: Jitted
 
 
 @functools.partial(jax.tree_util.register_dataclass, data_fields=["tables"], meta_fields=["names"])
@@ -75,7 +89,7 @@ def generations(
     limits: Limits,
     count: Array,
 ) -> Chunk:
-    """Up to `count` generations; fewer if a stop rule is met. `count` is not static."""
+    """Return the chunk of `count` generations, or fewer if a stop rule is met. `count` is not static."""
 
     def running(chunk: Chunk) -> Array:
         # The host has tested the rules before the first.
@@ -96,11 +110,6 @@ def generations(
     return while_loop(running, generation, Chunk(state, summary, empty, jnp.int32(0)))
 
 
-def next_count(count: int, spent: float, left: float) -> int:
-    """The generations of the next chunk, after `count` of them took `spent` seconds."""
-    return max(1, min(int(min(_CHUNK_SECONDS, left) * count / spent), 4 * count, MAX_GENERATIONS))
-
-
 def first_chunk(state: State, summary: Summary, row: Row) -> Chunk:
     return Chunk(state, summary, Rows.of(row), jnp.int32(1))
 
@@ -109,26 +118,28 @@ def summary_for(algorithm: Algorithm, state: State) -> Summary:
     return summary_of(state, jnp.asarray(algorithm.finished(state), bool))
 
 
-def report(algorithm: Algorithm, record: Record, state: State) -> tuple[Summary, Row]:
-    record.refuse([*COLUMNS, *state.metrics, *[FRONT_COLUMN] * (state.archive is not None)])
-    summary = summary_for(algorithm, state)
-    return summary, history_row(state) | evaluations_row(summary) | record.of(state)
+def report(search: Search, state: State) -> tuple[Summary, Row]:
+    """Return what the host hears of a generation: its summary, and its row of the history."""
+    search.record.refuse([*COLUMNS, *state.metrics, *[FRONT_COLUMN] * (state.archive is not None)])
+    summary = summary_for(search.algorithm, state)
+    return summary, history_row(state) | evaluations_row(summary) | search.record.of(state)
 
 
-def advanced(
-    problem: Problem,
-    algorithm: Algorithm,
-    record: Record,
-    state: State,
-    limits: Limits,
-    count: Array,
-) -> Chunk:
-    step = functools.partial(stepped, algorithm, problem=problem)
-    return generations(step, functools.partial(report, algorithm, record), state, limits, count)
+def started(search: Search, key: Array, initial: Array | None) -> Chunk:
+    state = search.algorithm.init(key, search.problem, initial)
+    return first_chunk(state, *report(search, state))
+
+
+def advanced(search: Search, state: State, limits: Limits, count: Array) -> Chunk:
+    step = functools.partial(stepped, search.algorithm, problem=search.problem)
+    return generations(step, functools.partial(report, search), state, limits, count)
+
+
+ON_ONE_DEVICE = Steps(jit()(started), jit()(advanced))
 
 
 def fetched(chunk: Chunk, history: History | None) -> Run:
-    """The run after `chunk`, with its figures on the host."""
+    """Return the run after `chunk`, with its figures on the host."""
     summary, rows, length = jax.device_get(chunk[1:])
     columns = rows.columns(length)
     return Run(chunk.state, summary, history.extended(columns) if history else History(columns))

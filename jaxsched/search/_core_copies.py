@@ -1,4 +1,4 @@
-"""Copies of a search on the CPU's other cores, which trade their best individuals or fronts with it.
+"""Copies of a race on the CPU's other cores, which trade their best individuals or fronts with it.
 
 Each runs the same compiled chunks at its own pace. Only the main search has a history and a
 checkpoint, so neither depends on the number of cores.
@@ -6,79 +6,103 @@ checkpoint, so neither depends on the number of cores.
 
 import functools
 import threading
-import time
-from collections.abc import Callable
+from concurrent.futures import Future
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxsched.core._front_archive import Archive
-from jaxsched.devices._threads import Task
-from jaxsched.search._chunks import next_count
-from jaxsched.search._engine import Engine
-from jaxsched.search._history import Run
-from jaxsched.search._stop import Limits
+from jaxsched.core._state import State
+from jaxsched.devices import _threads
+from jaxsched.devices._jax_internals import less_optimised
+from jaxsched.devices._memory import capacity
+from jaxsched.sampling import _random
+from jaxsched.search._budget import Budget, Pace
+from jaxsched.search._chunks import Search
+from jaxsched.search._engine import Compiler, Loop
+from jaxsched.search._history import FRONT_COLUMN, Run
+from jaxsched.search._migrants import Migrant, received
+from jaxsched.toolbox._arrays import jit
+
+
+@jit()
+def _receive(search: Search, state: State, migrant: Migrant) -> State:
+    """The copies count their generations apart, so the migrant's best is new as of now."""
+    return received(search, state, migrant._replace(improved_at=state.generation), jnp.bool(True))
 
 
 class CoreCopies:
-    """Does nothing until `begin`."""
+    """The helpers of the main search, if it may have any. They end when the compiler's stack closes."""
 
-    def __init__(self, engine: Engine, limits: Limits, time_left: Callable[[], float]) -> None:
-        self._engine, self._limits, self._time_left = engine, limits.patient(), time_left
-        self._tasks: list[Task] = []
+    def __init__(self, compiler: Compiler, budget: Budget) -> None:
+        self._compiler, self._setup, self._budget = compiler, compiler.setup, budget
+        self._helpers: list[Future[None]] = []
         self._over, self._lock = threading.Event(), threading.Lock()
-        self._best: tuple[np.ndarray, np.ndarray] | None = None  # And its cost.
-        self._front: Archive | None = None  # Of all, as each last told it.
+        self._leader: Migrant | None = None  # The best that any has told of.
         self._uncounted = 0  # Evaluations that the main search has not heard of.
-        self._error: Exception | None = None
-        self.threads = 1
+        search, layout, site = self._setup.search, self._setup.layout, self._setup.site
+        self._cores = (
+            _threads.available() if budget.is_race and site.is_cpu and not site.is_chosen else 1
+        )
+        if self._cores > 1:  # Compiled beside the loop, so that the copies lose no time to it.
+            arguments = search, layout, Migrant.of(layout)
+            self._receive = compiler.begun(
+                compiler.traced(_receive, *arguments, options=less_optimised())
+            )
 
-    def begin(self, run: Run, threads: int) -> None:
-        for copy in self._engine.copies(run, threads - 1):
-            self._tasks.append(Task(functools.partial(self._help, copy)))
-            self.threads += self._tasks[-1].began()
+    @property
+    def threads(self) -> int:
+        return 1 + len(self._helpers)
+
+    def begin(self, loop: Loop, run: Run) -> None:
+        """Start copies of `run`, each with random numbers of its own, on as many cores as memory allows."""
+        if self._cores == 1 or self._budget.seconds_left() <= 0:
+            return
+        room = capacity(self._setup.site.devices) / (2 * max(1, loop.program.bytes))
+        submit = self._compiler.stack.enter_context(_threads.pool(self._cores))
+        self._compiler.stack.callback(self._over.set)
+        count = int(max(1, min(self._cores, room))) - 1
+        for seed in _random.generator(run.state.key).integers(0, 2**32, (count, 2), np.uint32):
+            copy = run._replace(state=run.state.replace(key=_random.typed(jax.device_put(seed))))
+            self._helpers.append(submit(functools.partial(self._help, loop, copy)))
 
     def traded(self, run: Run) -> Run:
-        """The main search, with what the others have found and counted; or an error of theirs."""
-        if self.threads == 1:
+        """Return the main search with what the others have found and counted, or raise their error."""
+        if not self._helpers:
             return run
-        if self._error is not None:
-            raise self._error
+        for helper in filter(Future.done, self._helpers):
+            helper.cancelled() or helper.result()
         with self._lock:
             evaluations, self._uncounted = self._uncounted, 0
         return self._exchanged(run).with_more_evaluations(evaluations)
 
-    def close(self, briefly: bool) -> None:
-        """Wait for the chunks that are under way."""
-        self._over.set()
-        for task in self._tasks:
-            task.wait_briefly() if briefly else task.wait()
-
     def _exchanged(self, run: Run) -> Run:
-        """Leave what `run` has found, and take what the others have left."""
+        """Take what the others have left, and leave what `run` has then found."""
         with self._lock:
-            if run.state.archive is not None:
-                run = run if self._front is None else self._engine.welcome_front(run, self._front)
-                self._front = run.state.archive
-                return run
-            if self._best is None or run.summary.best_cost < self._best[1]:
-                self._best = run.summary.best, run.summary.best_cost
-            best = self._best
-        return self._engine.welcome(run, *best)
+            leader, is_front = self._leader, run.state.archive is not None
+            if leader is not None and (is_front or leader.best_cost.item() < run.summary.best_cost):
+                run = _with_state(run, self._receive(self._setup.search, run.state, leader))
+            self._leader = Migrant.of(run.state)
+        return run
 
-    def _help(self, run: Run) -> None:
-        try:
-            self._search(run)
-        except Exception as error:
-            self._error = error
-
-    def _search(self, run: Run) -> None:
-        count = 1
-        while not self._over.is_set() and self._time_left() > 0:
-            began, evaluations = time.perf_counter(), run.evaluations
-            run = self._engine.advance(run._replace(history=None), self._limits, count)  # type: ignore[arg-type]
+    def _help(self, loop: Loop, run: Run) -> None:
+        def advance(run: Run, count: int) -> Run:
+            after = loop.advance(run._replace(history=None), count)  # type: ignore[arg-type]
             with self._lock:
-                self._uncounted += run.evaluations - evaluations
-            run = self._exchanged(run)
-            if self._limits.reason(run.summary, "finished"):
+                self._uncounted += after.evaluations - run.evaluations
+            return self._exchanged(after)
+
+        patient = self._setup.limits.patient()
+        for latest in Pace().chunks(advance, run, self._budget.seconds_left):
+            if self._over.is_set() or patient.reason(latest.summary, "finished"):
                 return
-            count = next_count(count, time.perf_counter() - began, self._time_left())
+
+
+def _with_state(run: Run, state: State) -> Run:
+    best, cost, improved_at = jax.device_get(Migrant.of(state)[:3])
+    history = run.history.with_last("best", cost)
+    if state.archive is not None:
+        history = history.with_last(FRONT_COLUMN, np.asarray(state.archive.size))
+    return Run(
+        state, run.summary._replace(best=best, best_cost=cost, improved_at=improved_at), history
+    )

@@ -13,14 +13,14 @@ from jaxsched.core._abilities import (
 )
 from jaxsched.core._algorithm import BUILT_IN, Algorithm, Initial, check_algorithm, misfit_of
 from jaxsched.core._problem import Problem, check_problem, cost_shape
-from jaxsched.search.storage._identity import (
+from jaxsched.search._migrations import RELEASED_DEFAULTS, SET_BY_DEFAULTS
+from jaxsched.storage._identity import (
     Identity,
     Origin,
     difference,
     of_algorithm,
     settings_in,
 )
-from jaxsched.search.storage._migrations import RELEASED_DEFAULTS, SET_BY_DEFAULTS
 from jaxsched.toolbox import _checks
 
 

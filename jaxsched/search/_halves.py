@@ -1,106 +1,78 @@
-"""A generation as two programs, so that a search can begin once the first has been compiled."""
+"""A generation as two programs, so that a race can begin once the first has been compiled.
 
-import time
+The leading half then runs alone until the other is ready, and the answer does not wait for that once the
+time is up.
+"""
+
+import math
+from collections.abc import Callable
 
 import jax
 import numpy as np
 from jax import Array
-from jax.stages import Compiled
 
-from jaxsched.core._algorithm import Algorithm, Halves
-from jaxsched.core._problem import Problem
+from jaxsched.core._algorithm import Halves
 from jaxsched.core._state import State
 from jaxsched.devices import _threads
-from jaxsched.search._chunks import Chunk, advanced, fetched
-from jaxsched.search._engine import Engine
+from jaxsched.devices._jax_internals import less_optimised
+from jaxsched.search._budget import Budget
+from jaxsched.search._chunks import Chunk, Search, advanced, fetched
+from jaxsched.search._engine import Compiler, Loop
 from jaxsched.search._history import Run
-from jaxsched.search._record import Record
 from jaxsched.search._stop import Limits
 from jaxsched.toolbox._arrays import jit
 
 
 # Both work in place, or each call would copy a whole beam.
 @jit(donated="state")
-def _lead(
-    problem: Problem,
-    algorithm: Algorithm,
-    record: Record,
-    state: State,
-    limits: Limits,
-    count: Array,
-) -> Chunk:
-    return advanced(problem, algorithm, record, state, limits, count)
+def _lead(search: Search, state: State, limits: Limits, count: Array) -> Chunk:
+    return advanced(search, state, limits, count)
 
 
 @jit(donated="state")
-def _support(problem: Problem, algorithm: Algorithm, state: State) -> State:
-    return algorithm.step(state, problem)
+def _support(search: Search, state: State) -> State:
+    return search.algorithm.step(state, search.problem)
 
 
-class InHalves(Engine):
-    """With `seconds`, the result depends on the clock anyway. So the leading half then runs alone
-    until the other is ready, and the answer does not wait for that once the time is up.
-    """
+def compile_halves(compiler: Compiler, halves: Halves, budget: Budget) -> Callable[[], Loop]:
+    """Do as `compile_loop` does. Compiled at the same time, both halves would take twice as long."""
+    setup, since = compiler.setup, budget.elapsed()
+    leading, supporting = (setup.search._replace(algorithm=half) for half in halves)
 
-    _supporting: _threads.Task
-    _is_loop_light = True
-
-    def __init__(
-        self, problem: Problem, halves: Halves, record: Record, seconds: float | None, began: float
-    ) -> None:
-        super().__init__(problem, halves.leading, record, ())
-        self._programs = self._programs[0], _lead
-        self._support_data = problem, halves.supporting
-        self._seconds, self._began = seconds or 0, began
-        self._began_alone = False
-
-    def compile_loop(self, layout: State, limits: Limits) -> None:
-        self._compiling_since = time.perf_counter()
-        super().compile_loop(layout, limits)
-        # One after the other: at the same time, both would take twice as long.
-        self._supporting = self._in_background(
-            _support, *self._support_data, layout, after=self._looping
-        )
-
-    def wait_for_compiler(self) -> None:
-        super().wait_for_compiler()
-        if self._is_far_too_late():
-            self._supporting.wait()
-        self._began_alone = not self._supporting.has_ended
-
-    def close(self, briefly: bool) -> None:
-        if self._began_alone and not briefly:
-            self._compiling.remove(self._supporting)
-            self._supporting.wait_briefly(max(0, self._seconds_left()))
-        super().close(briefly)
-
-    def _can_skip_the_rest(self) -> bool:
-        """If it would hardly be ready in time, it would only take the cores from the search."""
-        is_short = self._seconds_left() < time.perf_counter() - self._compiling_since
-        return super()._can_skip_the_rest() or (is_short and not self._is_far_too_late())
-
-    def _is_far_too_late(self) -> bool:
+    def is_hurried() -> bool:
         """At twice the limit, or with none, both halves are awaited, so that the next call is quick."""
-        return self._seconds_left() <= -self._seconds
+        return budget.is_race and -(budget.rules.seconds or 0) < budget.seconds_left() < math.inf
 
-    def _seconds_left(self) -> float:
-        return self._began + self._seconds - time.perf_counter()
+    patience = budget.seconds_left if is_hurried() else lambda: math.inf
+    in_turn = compiler.stack.enter_context(_threads.pool(1, patience))
+    arguments = leading, setup.layout, setup.limits, np.int32(0)
+    lead = compiler.begun(compiler.traced(_lead, *arguments, options=less_optimised()), in_turn)
+    support = compiler.traced(_support, supporting, setup.layout)
+    if not is_hurried():
+        compiler.begun(support, in_turn)
 
-    def advance(self, run: Run, limits: Limits, count: int) -> Run:
-        support: Compiled | None = self._supporting.result() if self._supporting.has_ended else None
+    def led(run: Run, state: State, count: int) -> Run:
+        return fetched(lead(leading, state, setup.limits, np.int32(count)), run.history)
 
-        def lead(run: Run, state: State, count: int) -> Run:
-            return fetched(self._loop(*self._data, state, limits, np.int32(count)), run.history)
+    def advance(run: Run, count: int) -> Run:
+        state = jax.device_put(run.state, may_alias=False)  # Ctrl-C must find `run` whole.
+        if not support.is_compiled:
+            return led(run, state, count)
+        for _ in range(count):
+            run = led(run, support(supporting, state), 1)
+            state = run.state
+            if any(setup.limits.met(run.summary)):
+                break
+        return run
 
-        def chunk(run: Run) -> Run:
-            state = jax.device_put(run.state, may_alias=False)  # Ctrl-C must find `run` whole.
-            if support is None:
-                return lead(run, state, count)
-            for _ in range(count):
-                run = lead(run, support(*self._support_data, state), 1)
-                state = run.state
-                if any(limits.met(run.summary)):
-                    break
-            return run
+    def loop() -> Loop:
+        compiler.finished(lead)
+        if not is_hurried():
+            compiler.finished(support)
+        elif (
+            budget.seconds_left() >= budget.elapsed() - since
+        ):  # Or it would hardly be ready in time.
+            compiler.begun(support, in_turn)
+        return Loop(lambda *chunk: _threads.interruptibly(lambda: advance(*chunk)), lead)
 
-        return _threads.interruptibly(lambda: chunk(run))
+    return loop

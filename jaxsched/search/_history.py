@@ -119,6 +119,10 @@ class Run(NamedTuple):
     history: History
 
     @property
+    def generation(self) -> int:
+        return int(self.summary.generation)
+
+    @property
     def evaluations(self) -> int:
         return sum(low + (high << 32) for low, high in self.summary.evaluations.tolist())
 

@@ -12,9 +12,10 @@ from jaxsched.core._front import Front, front_of
 from jaxsched.core._problem import Problem, check_problem, plural
 from jaxsched.core._schedule import COLUMNS, Schedule
 from jaxsched.core._state import State
+from jaxsched.search import _migrations
 from jaxsched.search._history import History
-from jaxsched.search.storage import _archive, _migrations
-from jaxsched.search.storage._identity import Origin
+from jaxsched.storage import _archive
+from jaxsched.storage._identity import Origin
 from jaxsched.toolbox import _checks
 
 _SCALARS = (

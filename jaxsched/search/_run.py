@@ -19,10 +19,10 @@ from jaxsched.core._algorithm import (
 from jaxsched.core._derived import prepared
 from jaxsched.core._problem import Problem
 from jaxsched.core._state import State
+from jaxsched.devices._notice import announcing
 from jaxsched.devices._placement import on_cpu
 from jaxsched.sampling import _random
 from jaxsched.search._result import Result, starting_point
-from jaxsched.search.programs._notice import announcing
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import Function, fori_loop, jit
 

@@ -2,16 +2,13 @@
 
 import dataclasses
 import functools
-import math
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, Device
-from jax.stages import Compiled
+from jax import Array
 
 from jaxsched.core._algorithm import Algorithm, stepped
 from jaxsched.core._front import Front, front_of
@@ -19,11 +16,13 @@ from jaxsched.core._objective import each_of
 from jaxsched.core._problem import Problem
 from jaxsched.core._state import State, first_costs
 from jaxsched.devices import _threads
-from jaxsched.search._chunks import Rows, next_count, summary_for
+from jaxsched.devices._programs import Program, program_of
+from jaxsched.devices._site import Site
+from jaxsched.search._budget import Pace
+from jaxsched.search._chunks import Rows, summary_for
 from jaxsched.search._history import Columns, evaluations_row
 from jaxsched.search._record import Record
 from jaxsched.search._stop import Limits, StopRules
-from jaxsched.search.programs import _cache
 from jaxsched.studies._curves import Outcome, are_marks, last_before_mark, thinned
 from jaxsched.toolbox._arrays import PyTree, Tree, jit, update_slice, while_loop
 from jaxsched.toolbox._numbers import by_words
@@ -126,69 +125,70 @@ def _for_each(function: Callable[..., Tree], runs: int) -> Callable[..., Tree]:
     return alone
 
 
+class _Batch(NamedTuple):
+    """A batch after a chunk, with that chunk's figures on the host."""
+
+    states: State
+    is_live: np.ndarray  # Which runs go on,
+    ended: np.ndarray  # and which have ended in this chunk.
+    rows: Columns
+    generation: int
+
+
 @dataclasses.dataclass
 class Batches:
-    """Runs batches of `width` on `device`, from any thread. None is JAX's default device."""
+    """Runs batches of `width` on `site`, which is one device, from any thread."""
 
     problem: Problem
     record: Record
     rules: StopRules
     layout: State  # Of one run.
-    device: Device | None
+    site: Site
     width: int
     keeps_states: bool
-    _count: int = 1  # The generations in a chunk. Only the first batch feels its way.
+    _pace: Pace = dataclasses.field(default_factory=Pace)  # Later batches keep the first one's.
 
-    def compile(self, example: Start, cpu: bool) -> tuple[Compiled, Compiled]:
-        starts, sharding = (
-            self._stacked([example]),
-            self._placed(0).sharding if self.device else None,
-        )
-        states = jax.tree.map(
-            lambda x: jax.ShapeDtypeStruct((self.width, *x.shape), x.dtype, sharding=sharding),
-            self.layout,
-        )
-        self._limits = self._placed(self.rules.limits(self.layout.costs.dtype, None))
+    def compile(self, example: Start) -> list[Program]:
+        """Return the two programs for this width, once they are compiled."""
+        starts, site = self._stacked([example]), self.site
+        shape = functools.partial(jax.ShapeDtypeStruct, sharding=site.sharding)
+        states = jax.tree.map(lambda x: shape((self.width, *x.shape), x.dtype), self.layout)
+        self._limits = site.replicated(self.rules.limits(self.layout.costs.dtype, None))
         later = self.record, states, np.ones(self.width, bool), self._limits, np.int32(0)
-        traced = [
-            _cache.program(first_states, cpu, self.problem, starts),
-            _cache.program(later_states, cpu, self.problem, starts.algorithm, *later),
-        ]
-        threads = 1 if all(isinstance(x, Compiled) for x in traced) else _threads.available()
-        self._start, self._advance = _threads.interruptibly(
-            lambda: _threads.side_by_side(_cache.finished, traced, threads)
+        self._start = program_of(first_states, (self.problem, starts), site.is_cpu)
+        self._advance = program_of(
+            later_states, (self.problem, starts.algorithm, *later), site.is_cpu
         )
-        return self._start, self._advance
+        waiting = [x for x in (self._start, self._advance) if not x.is_compiled]
+        _threads.side_by_side(Program.compile, waiting, _threads.available())
+        return [self._start, self._advance]
 
     def run(self, runs: Sequence[Start]) -> Iterator[tuple[list[Ended], float]]:
-        """After each chunk: the runs that have ended, and how many runs' work the others have done."""
+        """Yield after each chunk the runs that have ended, and how many runs' work the others have done."""
         starts, is_live = self._stacked(runs), np.arange(self.width) < len(runs)
-        states = self._start(self.problem, starts)
-        worst, marks, marked = np.asarray(first_costs(states)).max(1).tolist(), list[Columns](), -1
-        while is_live.any():
-            states, ended, rows = self._chunk(starts.algorithm, states, is_live)
-            generations, is_live = rows["generation"][:, 0], is_live & ~ended
-            is_new = are_marks(generations) & (generations > marked)
-            if is_new.any():
-                marks.append({name: x[is_new] for name, x in rows.items()})
-            marked, done = int(generations[-1]), []
+        first = _Batch(self._start(self.problem, starts), is_live, ~is_live, {}, 0)
+        worst, marks, marked = np.asarray(first_costs(first.states)).max(1).tolist(), [], -1
+        for batch in self._pace.chunks(functools.partial(self._chunk, starts.algorithm), first):
+            states, is_live, ended, rows, generation = batch
+            is_new = are_marks(rows["generation"][:, 0]) & (rows["generation"][:, 0] > marked)
+            marks += [{name: x[is_new] for name, x in rows.items()}] * is_new.any().item()
+            marked, done = generation, []
             if ended.any():
                 parts = marks + [{name: x[-1:] for name, x in rows.items()}] * (not is_new[-1])
                 curves = {name: np.concatenate([x[name] for x in parts]) for name in rows}
-                bests = np.asarray(states.best)
                 for lane in np.flatnonzero(ended).tolist():
                     curve = thinned({name: x[:, lane] for name, x in curves.items()})
-                    outcome = Outcome(
-                        curve["best"][-1].item(), bests[lane].copy(), worst[lane], curve
-                    )._replace(front=self._front(states, lane))
+                    best, front = np.asarray(states.best)[lane].copy(), self._front(states, lane)
+                    outcome = Outcome(curve["best"][-1].item(), best, worst[lane], curve, front)
                     done.append(
                         Ended(lane, outcome, _lane(states, lane) if self.keeps_states else None)
                     )
             counts = rows["evaluations"][-1, is_live].tolist()
-            if counts:
-                name = type(starts.algorithm).__name__
-                self.rules.refuse_endless(name, marked, min(counts) - len(self.layout.costs))
             yield done, sum(self.rules.share_used(marked, count) for count in counts)
+            if not counts:
+                return
+            name = type(starts.algorithm).__name__
+            self.rules.refuse_endless(name, marked, min(counts) - len(self.layout.costs))
 
     def _front(self, states: State, lane: int) -> Front | None:
         if states.archive is None:
@@ -196,24 +196,19 @@ class Batches:
         archive = jax.tree.map(lambda x: np.asarray(x)[lane], states.archive)
         return front_of(archive, each_of(self.problem.objective))
 
-    def _chunk(
-        self, algorithms: Algorithm, states: State, is_live: np.ndarray
-    ) -> tuple[State, np.ndarray, Columns]:
-        began, count = time.perf_counter(), self._count
-        arguments = self.record, states, is_live, self._limits, np.int32(count)
+    def _chunk(self, algorithms: Algorithm, batch: _Batch, count: int) -> _Batch:
+        arguments = self.record, batch.states, batch.is_live, self._limits, np.int32(count)
         chunk = self._advance(self.problem, algorithms, *arguments)
-        ended, rows, length, left = jax.device_get(chunk[1:])
-        if not left:
-            self._count = next_count(count, time.perf_counter() - began, math.inf)
-        return chunk.states, ended, rows.columns(length)
+        ended, rows, length = jax.device_get(chunk[1:4])
+        columns = rows.columns(length)
+        return _Batch(
+            chunk.states, batch.is_live & ~ended, ended, columns, int(columns["generation"][-1, 0])
+        )
 
     def _stacked(self, runs: Sequence[Start]) -> Start:
         """A short batch repeats some runs, so that all have one shape and one compilation."""
         filled = (runs[lane % len(runs)] for lane in range(self.width))
-        return self._placed(jax.tree.map(functools.partial(by_words, _stack), *filled))
-
-    def _placed(self, tree: PyTree) -> PyTree:
-        return tree if self.device is None else jax.device_put(tree, self.device)
+        return self.site.replicated(jax.tree.map(functools.partial(by_words, _stack), *filled))
 
 
 def _lane(states: State, lane: int) -> State:

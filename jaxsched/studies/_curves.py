@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jaxsched.core._front import Front
 from jaxsched.search._history import Columns
-from jaxsched.search.storage import _archive
+from jaxsched.storage import _archive
 
 COLUMNS = ("generation", "evaluations", "best")
 MOST_POINTS = 200

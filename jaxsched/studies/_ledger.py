@@ -12,10 +12,10 @@ import numpy as np
 from jaxsched.core._algorithm import Algorithm, sizes_of
 from jaxsched.core._inner_abilities import for_search
 from jaxsched.core._problem import Problem
-from jaxsched.search import _audit
-from jaxsched.search.storage import _archive, _identity, _migrations, _own_code
-from jaxsched.search.storage._checkpoint import Contents, Writer
-from jaxsched.search.storage._identity import Identity, Origin
+from jaxsched.search import _audit, _migrations
+from jaxsched.storage import _archive, _identity, _own_code
+from jaxsched.storage._identity import Identity, Origin
+from jaxsched.storage._writer import Contents, Writer
 from jaxsched.studies._curves import Outcome, packed, unpacked
 from jaxsched.studies._plans import Terms
 

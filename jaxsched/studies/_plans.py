@@ -14,12 +14,12 @@ from jaxsched.core._abilities import offered
 from jaxsched.core._algorithm import Algorithm, Sizes, sized, sizes_of, starting_rows
 from jaxsched.core._inner_abilities import ApproximateCost, for_search
 from jaxsched.core._problem import Problem, has_own_cost, work_of
-from jaxsched.devices import _threads
-from jaxsched.devices._placement import device_of, on_cpu, on_one_device, uncommitted
+from jaxsched.devices import _memory, _threads
+from jaxsched.devices._placement import on_cpu, on_one_device, uncommitted
+from jaxsched.devices._site import Site
 from jaxsched.devices._tiles import TILE
 from jaxsched.search._record import Record
 from jaxsched.search._stop import StopRules
-from jaxsched.search.programs import _cache, _memory
 from jaxsched.studies._batch import Batches, Start, first_state
 from jaxsched.toolbox import _checks
 
@@ -75,11 +75,8 @@ def plans_for(jobs: Sequence[Job], terms: Terms) -> list[Plan]:
     plans, turns = [], itertools.cycle(terms.devices or [None])
     for group in groups.values():
         job = jobs[group[0]]
-        problem, cpu = (
-            on_one_device(for_search(job.problem), job.problem),
-            terms.on_cpu(job.problem),
-        )
-        layout = _cache.shapes(first_state, problem, job.start)
+        problem = on_one_device(for_search(job.problem), job.problem)
+        cpu, layout = terms.on_cpu(problem), first_state.eval_shape(problem, job.start)
         runs = -(-len(group) // max(1, len(terms.devices)))
         width = max(1, _useful_width(problem, job.algorithm, len(layout.costs), cpu, runs))
         is_polished = offered(job.problem, ApproximateCost) is not None
@@ -88,17 +85,19 @@ def plans_for(jobs: Sequence[Job], terms: Terms) -> list[Plan]:
             shares[next(turns)] += group[first : first + width]
         for device, share in shares.items():
             if device is None or device.process_index == jax.process_index():
-                placed = problem if device is None else jax.device_put(problem, device)
+                site = Site([device] if device else (), problem)
+                placed = site.replicated(problem)
                 batches = Batches(
-                    placed, terms.record, terms.rules, layout, device, width, is_polished
+                    placed, terms.record, terms.rules, layout, site, width, is_polished
                 )
-                plans.append(Plan(batches, share, _fit(batches, job.start, terms, cpu)))
+                plans.append(Plan(batches, share, _fit(batches, job.start, terms)))
     return plans
 
 
-def _fit(batches: Batches, example: Start, terms: Terms, cpu: bool) -> int:
+def _fit(batches: Batches, example: Start, terms: Terms) -> int:
     """Narrow the batches to the memory, compile them, and say how many may run side by side."""
-    devices, layout = terms.devices or [device_of(batches.problem)], batches.layout
+    devices, layout = terms.devices or batches.site.devices, batches.layout
+    cpu = batches.site.is_cpu
     local = sum(device.process_index == jax.process_index() for device in devices)
     _memory.refuse_beyond_capacity(2 * _memory.tree_bytes(layout), layout.population.shape, devices)
     allowed = min(terms.max_bytes or np.inf, _memory.capacity(devices) / 2)
@@ -106,7 +105,7 @@ def _fit(batches: Batches, example: Start, terms: Terms, cpu: bool) -> int:
     room = terms.max_bytes // cores if terms.max_bytes else 2**25 if cpu else 2**31
     batches.width = max(1, min(batches.width, room // (_COPIES * _memory.tree_bytes(layout))))
     while True:
-        needed = max(map(_memory.program_bytes, batches.compile(example, cpu)))
+        needed = max(program.bytes for program in batches.compile(example))
         if needed * cores <= allowed or batches.width == 1:
             _memory.refuse_beyond_capacity(needed, layout.population.shape, devices)
             return int(max(1, min(cores, allowed / max(1, needed))))

@@ -8,10 +8,9 @@ from collections.abc import Generator, Sequence
 import jax
 import numpy as np
 from jax import Device
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxsched.search._islands import from_host
-from jaxsched.search.storage import _archive
+from jaxsched.devices._site import Site
+from jaxsched.storage import _archive
 from jaxsched.studies._curves import Outcome, packed, unpacked
 from jaxsched.studies._runner import News
 
@@ -31,10 +30,7 @@ class Processes:
         self._numbers = list(leaders)
         self.are_several = len(leaders) > 1
         self.is_first = not self.are_several or jax.process_index() == min(leaders)
-        if self.are_several:
-            mesh = Mesh(np.array(list(leaders.values())), ("process",))
-            self._apart = NamedSharding(mesh, PartitionSpec("process"))
-            self._joined = jax.jit(_same, out_shardings=NamedSharding(mesh, PartitionSpec()))
+        self._gathered = Site(list(leaders.values()) if self.are_several else ()).gathered
 
     def agree(self, work: object) -> None:
         """Wait for the others, whose `work` must have the same `repr`."""
@@ -81,12 +77,3 @@ class Processes:
                 for arrays in _archive.groups(dict(entries)).values():
                     heard |= unpacked(arrays)
         return heard
-
-    def _gathered(self, values: np.ndarray) -> np.ndarray:
-        """`[processes, len(values)]`."""
-        rows = np.broadcast_to(values, (len(self._numbers), len(values)))
-        return np.asarray(self._joined(from_host(self._apart, rows)))
-
-
-def _same(array: jax.Array) -> jax.Array:
-    return array

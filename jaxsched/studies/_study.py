@@ -9,14 +9,14 @@ from collections.abc import Mapping, Sequence
 from jax import Device
 
 from jaxsched.core._problem import references_of
+from jaxsched.devices import _notice
+from jaxsched.devices._site import checked_devices
 from jaxsched.sampling import _random
-from jaxsched.search._islands import checked_devices
 from jaxsched.search._progress import Progress
 from jaxsched.search._record import Record, Recorders
 from jaxsched.search._run import on_the_host
 from jaxsched.search._stop import StopRules
-from jaxsched.search.programs import _notice
-from jaxsched.search.storage._checkpoint import writer_of
+from jaxsched.storage._writer import writer_of
 from jaxsched.studies import _entrants
 from jaxsched.studies._entrants import Algorithms, Problems
 from jaxsched.studies._ledger import Ledger
@@ -123,9 +123,7 @@ def _run(ledger: Ledger, seeds: list[int], terms: Terms, show: bool) -> None:
     news, bar = run_all(jobs, terms), Progress(show and processes.is_first)
     news = processes.shared(news, len(jobs)) if processes.are_several else news
     try:
-        for turn, (outcomes, under_way) in enumerate(news):
-            if not turn:
-                bar.begin()
+        for outcomes, under_way in news:
             for job, outcome in outcomes.items():
                 ledger.add(lacking[job][0].cell, jobs[job].seed, outcome)
             finished += len(outcomes)

@@ -7,9 +7,8 @@ import jax
 import pytest
 
 import jaxsched as js
-from jaxsched.devices import _threads
+from jaxsched.devices import _cache, _threads
 from jaxsched.search import _halves
-from jaxsched.search.programs import _cache
 from tests.helpers import assert_same, random_times
 
 SHOP = js.FlowShop(random_times(0, 12, 6))

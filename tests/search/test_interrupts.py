@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import jaxsched as js
+from jaxsched.devices import _cache
 from jaxsched.search import _pace
-from jaxsched.search.programs import _cache
 
 SHOP = js.load("ta001")
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxsched as js
-from jaxsched.search.storage._archive import state_arrays
+from jaxsched.storage._archive import state_arrays
 from tests.helpers import assert_same, random_times
 
 WALA, DE = js.load("wala"), js.DE(16)

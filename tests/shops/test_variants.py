@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import jaxsched as js
 from jaxsched.abilities import Insertion, offered
-from jaxsched.search.storage._identity import of_problem
 from jaxsched.shops._objectives import OBJECTIVES
+from jaxsched.storage._identity import of_problem
 from tests.helpers import DATA, as_gpu, needs_data, random_orders, random_times, seeds, table, wide
 from tests.reference import shops, variants
 

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import pytest
 
 import jaxsched as js
-from jaxsched.search.storage import _archive
-from jaxsched.search.storage._identity import of_own_functions
+from jaxsched.storage import _archive
+from jaxsched.storage._identity import of_own_functions
 from jaxsched.studies import _batch, _ledger
 from tests.helpers import in_two_processes, random_times
 
@@ -18,7 +18,7 @@ WALA, DE = js.load("wala"), js.DE(16)
 
 WRITER = """
 import sys, jaxsched as js
-js.search.storage._checkpoint._INTERVAL_SECONDS = 0
+js.storage._writer._INTERVAL_SECONDS = 0
 js.study(js.load("wala"), js.DE(16), generations=300, seeds=5000, checkpoint=sys.argv[1])
 """
 WORKER = """

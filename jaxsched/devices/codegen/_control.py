@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from jaxsched.devices._jax_internals import scan_counts
 from jaxsched.devices.codegen._scope import Equation, Scope, rule
 from jaxsched.devices.codegen._values import Position, Unsupported, Value, affine, derived, filled
 
@@ -23,10 +24,7 @@ def _carry_on(scope: Scope, carry: list[Value], new: list[Value]) -> None:
 @rule("scan")
 def _scan(eqn: Equation) -> Sequence[Value]:
     code, params = eqn.scope.code, eqn.params
-    if "ft_in" in params:  # From JAX 0.11 on.
-        constants, carried, _ = map(len, params["ft_in"].unpack())
-    else:
-        constants, carried = params["num_consts"], params["num_carry"]
+    constants, carried = scan_counts(params)
     carry = [eqn.claim(constants + number) for number in range(carried)]
     stacks = [code.empty(x) if x.uses else filled("", x) for x in eqn.results[carried:]]
     with code.loop(params["length"]) as step:

@@ -10,11 +10,10 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import jax
-import numpy as np
 from jax import Array
 
 from jaxsched.devices._forms import Result
+from jaxsched.devices._jax_internals import ptx_call
 from jaxsched.devices.codegen._kernel import BLOCK, Source
 from jaxsched.devices.codegen._values import Unsupported
 
@@ -81,13 +80,5 @@ def ptx_of(text: str) -> str:
 
 
 def launch(source: Source, arguments: Sequence[Array]) -> Sequence[Array]:
-    """XLA tests this call, but does not promise it. Nor does it look at the PTX before the first run."""
-    sizes = dict.fromkeys(("grid_y", "grid_z", "block_y", "block_z"), 1)
-    sizes |= {"grid_x": source.blocks, "block_x": BLOCK, "shared_mem_bytes": 0}
-    return jax.ffi.ffi_call("__gpu$xla.gpu.ptx", source.results)(
-        *(arguments[number] for number in source.used),
-        name=source.name,
-        kernel_type="ptx",
-        kernel_data=ptx_of(source.text),
-        **{name: np.int32(size) for name, size in sizes.items()},
-    )
+    call = ptx_call(source.name, ptx_of(source.text), source.blocks, BLOCK, source.results)
+    return call(*(arguments[number] for number in source.used))

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from jax.extend.core import Literal
 
+from jaxsched.devices._jax_internals import is_literal
 from jaxsched.devices.codegen._code import Code
 from jaxsched.devices.codegen._values import Unsupported, Value, filled, literal
 
@@ -110,7 +110,7 @@ class Scope:
             return variable
 
         def read(atoms: Sequence[Any]) -> list[Variable]:
-            return [constant(x, x.val) if isinstance(x, Literal) else known[x] for x in atoms]
+            return [constant(x, x.val) if is_literal(x) else known[x] for x in atoms]
 
         for atom, array in zip(jaxpr.constvars, getattr(closed, "consts", ()), strict=True):
             known[atom] = constant(atom, array)

@@ -13,9 +13,9 @@ from collections.abc import Callable, Sequence
 
 import jax
 from jax import Array
-from jax.extend.core import jaxpr_as_fun
 
 from jaxsched.devices._forms import Form, by_platform, either, lowering_for
+from jaxsched.devices._jax_internals import READS_JAXPRS, jaxpr_as_fun
 from jaxsched.devices._tiles import over_rows
 from jaxsched.devices.codegen import _cuda, _trial
 from jaxsched.devices.codegen._kernel import Axes, Thread
@@ -69,6 +69,8 @@ def in_turn_or_threads(
 def obstacle(platform: str, split: bool) -> str | None:
     if not generating.value:
         return "generated kernels are turned off"
+    if not READS_JAXPRS:
+        return "this release of JAX lacks the classes of jaxprs"
     if split:
         return "the program is exported, or split over devices outside shard_map"
     return _trial.fault() if platform == "cuda" else "the device is not NVIDIA's"

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import io
 import itertools
 import warnings
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ from typing import Any
 from jaxsched.io.cells._split import rows_of
 from jaxsched.io.cells._table import Table
 from jaxsched.io.cells._text import MAX_BYTES
-from jaxsched.io.cells._xlsx_zip import Archive, BeyondLimit
+from jaxsched.io.cells._xlsx_limits import BeyondLimit, Unpacked
 
 MAX_CELLS = MAX_BYTES // 2
 MAX_ROWS, MAX_CELL_LENGTH = 2**20, 2**15 - 1  # As in Excel.
@@ -21,13 +20,16 @@ FREE_CHARACTERS, CHARACTERS_PER_BYTE = 2_000_000, 32
 class Book:
     def __init__(self, data: bytes, decimal: str | None) -> None:
         try:
-            import openpyxl  # noqa: F401
+            import openpyxl
         except ImportError:
             raise ImportError(
                 "reading xlsx needs openpyxl: pip install openpyxl (the extra 'excel')"
             ) from None
         with _reading():
-            self._pages = {page.title: page for page in _sheets(data)}
+            book = openpyxl.load_workbook(
+                Unpacked(data), read_only=True, data_only=True, keep_links=False
+            )
+        self._pages = {page.title: page for page in book.worksheets}
         self.titles = list(self._pages)
         self._decimal, self._glances, self._cells = decimal, _Cells(len(data)), _Cells(len(data))
 
@@ -65,21 +67,6 @@ def _reading() -> Iterator[None]:
         raise ValueError(str(error)) from None
     except Exception as error:  # openpyxl raises many kinds for a damaged file.
         raise ValueError(f"it is not a whole xlsx workbook ({error!s:.200})") from None
-
-
-def _sheets(data: bytes) -> list[Any]:
-    """The steps of `load_workbook` that cells depend on, from an archive that keeps count."""
-    from openpyxl.reader.excel import ExcelReader
-    from openpyxl.styles.stylesheet import apply_stylesheet
-
-    reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-    reader.archive = Archive(data)
-    reader.read_manifest()
-    reader.read_strings()
-    reader.read_workbook()
-    apply_stylesheet(reader.archive, reader.wb)  # Styles tell dates from numbers.
-    reader.read_worksheets()
-    return reader.wb.worksheets
 
 
 class _Cells:

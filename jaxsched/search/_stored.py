@@ -9,14 +9,14 @@ import numpy as np
 from jax import Array
 
 from jaxsched.core._algorithm import Algorithm, Sizes
-from jaxsched.core._problem import Problem, cost_shape, fault_finder
+from jaxsched.core._problem import Problem, advice_for_old_runs, cost_shape, fault_finder
 from jaxsched.core._state import State, evaluation_words
 from jaxsched.core._subclasses import replaced
-from jaxsched.search import _audit
+from jaxsched.search import _audit, _migrations
 from jaxsched.search._history import History, Run, Summary
 from jaxsched.search._result import Result, origin_of
-from jaxsched.search.storage import _archive, _identity, _migrations, _own_code
-from jaxsched.search.storage._identity import Identity, Origin
+from jaxsched.storage import _archive, _identity, _own_code
+from jaxsched.storage._identity import Identity, Origin
 from jaxsched.toolbox import _checks, _numbers
 from jaxsched.toolbox._numbers import Numbers
 
@@ -66,17 +66,18 @@ class Stored:
 
     def resumed(
         self,
+        given: Problem,
         problem: Problem,
         algorithm: Algorithm,
         wanted: Identity,
         seed: int | Array,
         layout: State,
-        remedy: str | None,
     ) -> Run:
-        """The run in the types of `layout`, or a `ValueError` if it is not the `wanted` one.
+        """Return the run in the types of `layout`, or raise if it is not the `wanted` one.
 
-        `remedy` is for a run of another problem.
+        `problem` is what is searched for the `given` one.
         """
+        remedy = advice_for_old_runs(given)
         name, left = (self.file, ". It was left as it is") if self.file else ("resume", "")
         if reason := _identity.difference(self._up_to_date(problem, seed, wanted), wanted):
             advice = f". {remedy}" if remedy and reason.startswith("of another problem") else ""

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxsched as js
-from jaxsched.search.storage._archive import state_arrays
+from jaxsched.storage._archive import state_arrays
 from tests.helpers import ROOT, assert_same
 from tests.stored_runs import ALGORITHMS, DEFAULTS, GENERATIONS, PROBLEMS, ROUNDED, RUNS
 

@@ -5,6 +5,8 @@ import contextvars
 import sys
 from collections.abc import Iterator
 
+import jax
+
 from jaxsched.toolbox import _checks
 
 _NOTICE = "Compiling for this size of problem, which takes some seconds."
@@ -15,7 +17,7 @@ _has_advised = False
 
 
 def is_watched(progress: object) -> bool:
-    """What the argument `progress` says; by default, whether this is a terminal or a notebook."""
+    """Return what the argument `progress` says; by default, whether this is a terminal or a notebook."""
     if progress is not None:
         return _checks.flag("progress", progress)
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
@@ -23,7 +25,7 @@ def is_watched(progress: object) -> bool:
 
 @contextlib.contextmanager
 def announcing(progress: object) -> Iterator[None]:
-    """If `progress` asks for it, the first compilation in this block is announced."""
+    """Have the first compilation in this block announced, if `progress` asks for it."""
     token = _is_due.set(is_watched(progress))
     try:
         yield
@@ -31,10 +33,11 @@ def announcing(progress: object) -> Iterator[None]:
         _is_due.reset(token)
 
 
-def compiling(advise: bool) -> None:
-    """A process gets the advice once."""
+def compiling() -> None:
+    """Announce a compilation, if that is due. A process gets the advice once."""
     global _has_advised
     if _is_due.get():
         _is_due.set(False)
+        advise = jax.config.jax_compilation_cache_dir is None  # type: ignore[attr-defined]
         print(_NOTICE + _ADVICE * (advise and not _has_advised), file=sys.stderr, flush=True)
         _has_advised |= advise

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxsched as js
-from jaxsched.search.storage import _archive
+from jaxsched.storage import _archive
 from tests.helpers import ROOT, assert_same
 
 WALA, DE, FIXTURES = js.load("wala"), js.DE(16), ROOT / "tests" / "fixtures"

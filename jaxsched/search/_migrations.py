@@ -18,8 +18,8 @@ from jaxsched.core._problem import Problem, defining
 from jaxsched.core._state import State, members_in, members_of
 from jaxsched.sampling import _random
 from jaxsched.search._history import Columns, Run
-from jaxsched.search.storage._archive import own_arrays
-from jaxsched.search.storage._identity import Identity, Origin, of_problem
+from jaxsched.storage._archive import own_arrays
+from jaxsched.storage._identity import Identity, Origin, of_problem
 from jaxsched.toolbox._numbers import Numbers
 
 # What a release has chosen by default for some problem, and the settings that it chose.

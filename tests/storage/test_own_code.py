@@ -10,7 +10,7 @@ import jax
 import pytest
 
 import jaxsched as js
-from jaxsched.search.storage import _own_code
+from jaxsched.storage import _own_code
 from tests.helpers import ROOT, random_times
 
 SHOP = js.FlowShop(random_times(0, 12, 4))
@@ -75,7 +75,7 @@ def test_code_is_known_by_all_that_it_reads():
 
 @pytest.mark.slow
 def test_a_digest_is_the_same_in_every_process():
-    code = "from tests.search.test_own_code import digests; print(digests())"
+    code = "from tests.storage.test_own_code import digests; print(digests())"
     assert (
         subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True)
         == f"{digests()}\n"

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxsched as js
-from jaxsched.search.storage import _archive
+from jaxsched.storage import _archive
 from tests.helpers import ROOT, assert_same
 
 WALA, DE = js.load("wala"), js.DE(16)
@@ -19,7 +19,7 @@ WRITER = """
 import sys, jax
 jax.config.update("jax_num_cpu_devices", 2)
 import jaxsched as js
-js.search.storage._checkpoint._INTERVAL_SECONDS = 0
+js.storage._writer._INTERVAL_SECONDS = 0
 js.solve(js.load("wala"), js.DE(16), seconds=300, devices=int(sys.argv[2]), checkpoint=sys.argv[1])
 """
 

@@ -12,7 +12,7 @@ import numpy as np
 from jaxsched.breeding._public import unchecked
 from jaxsched.core._algorithm import Algorithm, Sizes, settings_of
 from jaxsched.core._problem import Problem, defining, stored_objective
-from jaxsched.search.storage import _own_code
+from jaxsched.storage import _own_code
 from jaxsched.toolbox._arrays import PyTree
 from jaxsched.toolbox._numbers import is_key, words_of
 

@@ -1,17 +1,18 @@
 """How many evaluations a generation can afford, where a user has written the cost."""
 
 import math
-import time
 from collections.abc import Hashable
 
 import jax
 import numpy as np
 from jax import Array
 
+from jaxsched.core import _clock
 from jaxsched.core._population import score
 from jaxsched.core._problem import Problem
 from jaxsched.devices import _threads
-from jaxsched.search.programs import _cache
+from jaxsched.devices._programs import program_of
+from jaxsched.search._stop import StopRules
 from jaxsched.toolbox._arrays import jit
 
 _GENERATION_SECONDS = 0.1
@@ -22,8 +23,17 @@ _BATCHES = (4, 128, 16_384)
 _earlier: dict[Hashable, float] = {}
 
 
+def within(
+    problem: Problem, cpu: bool, clock: _clock.Clock, rules: StopRules, evaluations: int
+) -> float:
+    """Return `affordable` for these rules. A budget fixes the result, unless the time would surely run out."""
+    is_empty = 0 in (rules.generations, rules.evaluations)
+    share = 1e9 if is_empty else rules.share_used(1, evaluations)  # Of the budget, in a generation.
+    return affordable(problem, cpu, 4 * clock.anew().seconds_left() * share, evaluations)
+
+
 def affordable(problem: Problem, cpu: bool, longest: float, evaluations: int) -> float:
-    """`evaluations`, if they take at most `longest` seconds; or else those of a tenth of a second."""
+    """Return `evaluations`, if they take at most `longest` seconds; or else those of a tenth of a second."""
     longest = max(longest, 2 * _GENERATION_SECONDS)
     for rows in _BATCHES[: 2 if cpu else 3]:
         seconds = _seconds_for(problem, cpu, rows)
@@ -48,14 +58,15 @@ def _scored(problem: Problem, orders: Array) -> Array:
 def _seconds_for(problem: Problem, cpu: bool, rows: int) -> float:
     orders = np.tile(np.arange(problem.shape[0], dtype=np.int32), (rows, 1))
     orders = np.random.default_rng(0).permuted(orders, axis=1)
-    compile_it = _cache.program(_scored, cpu, problem, orders)
+    program = program_of(_scored, (problem, orders), cpu)
 
     def least() -> float:
-        program, times = _cache.finished(compile_it), list[float]()
+        program.compile()
+        times: list[float] = []
         while len(times) < 5 and sum(times) < _GENERATION_SECONDS / 2:
-            began = time.perf_counter()
+            began = _clock.now()
             program(problem, orders).block_until_ready()
-            times.append(time.perf_counter() - began)
+            times.append(_clock.now() - began)
         return min(times)
 
     return _threads.interruptibly(least)

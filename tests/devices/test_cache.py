@@ -15,9 +15,8 @@ import pytest
 import jaxsched as js
 from jaxsched import _source
 from jaxsched.cli import main
-from jaxsched.devices import _programs
+from jaxsched.devices import _cache, _cache_folder, _programs
 from jaxsched.search import _chunks, _engine, _halves
-from jaxsched.search.programs import _cache, _cache_folder
 from tests.helpers import assert_same, random_times
 
 SHOP = js.FlowShop(random_times(0, 5, 2))

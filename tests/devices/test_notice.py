@@ -3,8 +3,7 @@ import sys
 import pytest
 
 import jaxsched as js
-from jaxsched.devices import _programs
-from jaxsched.search.programs import _notice
+from jaxsched.devices import _notice, _programs
 from tests.helpers import random_times
 
 SHOP = js.FlowShop(random_times(0, 12, 6))
