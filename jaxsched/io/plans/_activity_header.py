@@ -38,12 +38,19 @@ _WIDEST = 200  # A wider table is searched only so far.
 
 
 class Header(NamedTuple):
-    row: Row  # Made up, if the table has none.
-    rows: list[Row]  # Under it.
+    row: Row  # The headings, which are made up if the table has none.
+    rows: list[Row]  # The rows under the headings.
     stated: dict[int, str]  # Roles from `columns=`.
-    roles: dict[int, str]  # Of every column of links and of durations.
+    roles: dict[int, str]  # The role of every column of links and of durations.
     doubts: tuple[str, ...] = ()
-    dates: DateColumns | None = None  # If they stand in for the durations.
+    dates: DateColumns | None = None  # The columns of dates, if they stand in for the durations.
+
+    @property
+    def times(self) -> list[int]:
+        return [c for c, x in self.roles.items() if x == "duration"]
+
+    def title(self, column: int) -> str:
+        return self.row.cells[column] or f"column {column + 1}"
 
 
 def find_header(table: Table, columns: Columns, layout: str | None) -> Header | None:
@@ -100,8 +107,7 @@ def _reads_as_header(table: Table, index: int) -> bool:
     row, below = table.rows[index], table.rows[index + 1 : index + HEAD_ROWS]
     roles = [_meaning(cell) for cell in row.cells if cell]
     links = any(role(cell) in LINKS for cell in row.cells)
-    if "predecessors" in roles and "duration" in roles and "machine" not in roles:
-        links = True
+    links |= "predecessors" in roles and "duration" in roles and "machine" not in roles
     named = any(_ACTIVITY.fullmatch(plain(cell)) for cell in row.cells) and "machine" not in roles
     if roles.count("duration") == 1 and not {"machine", "due"} & {*roles}:  # A Gantt table.
         starts = (c for c, x in enumerate(row.cells[:_WIDEST]) if words.START.are_in(x))
@@ -114,9 +120,8 @@ def _reads_as_header(table: Table, index: int) -> bool:
             # Without links, a table with numbers may be a shop with dates beside its times.
             is_bare = not any(holds_amounts(below, c) for c in headed[1:_WIDEST])
             return "predecessors" in roles or links or (is_bare and (named or roles[0] == "job"))
-    return (links and len(row.text) < 40 * len(roles) and ("duration" in roles or index == 0)) or (
-        named and "duration" in roles
-    )
+    links &= len(row.text) < 40 * len(roles)  # Or else it is a sentence.
+    return (links or named) if "duration" in roles else (links and index == 0)
 
 
 def _stated(table: Table, columns: Columns) -> Header:
@@ -144,10 +149,10 @@ def _header(row: Row, rows: list[Row], columns: Columns) -> Header:
     roles = {c: x for c, cell in enumerate(row.cells) if (x := _meaning(cell)) and x in wanted}
     roles = {c: x for c, x in (roles | stated).items() if x in ("duration", *LINKS)}
     # A word such as "Needs" heads links only where no plainer word does.
-    if any(role(row.cells[c]) in LINKS or c in stated for c, x in roles.items() if x in LINKS):
-        roles = {
-            c: x for c, x in roles.items() if x not in LINKS or c in stated or role(row.cells[c])
-        }
+    links = [c for c, x in roles.items() if x in LINKS]
+    vague = [c for c in links if c not in stated and not role(row.cells[c])]
+    if any(role(row.cells[c]) in LINKS or c in stated for c in links):
+        roles = {c: x for c, x in roles.items() if c not in vague}
     return Header(row, rows, stated, roles)
 
 
@@ -182,7 +187,7 @@ def _likely_duration(header: Header, free: list[int], dates: DateColumns | None)
     timed = [c for c in timed if not words.DELAY.are_in(headings[c])]
     timed = [c for c in timed if not _demands.is_no_demand(headings[c]) and c not in header.stated]
     timed = [c for c in timed if not words.COUNTER.are_in(headings[c])]
-    numeric = [c for c in numeric if c and c not in header.stated]  # Identifiers.
+    numeric = [c for c in numeric if c and c not in header.stated]  # The others hold identifiers.
     if len(numeric) > 1 and len(rows) > 3:
         first = np.array([row.cell(numeric[0]) for row in rows], object)
         numeric = numeric[counts_rows(first) :]

@@ -31,10 +31,8 @@ def as_asked(instance: Instance, options: Arguments) -> Instance:
         names = list(data.get("resource_names") or ())
         for name in (given or {}).keys() - set(names):
             raise ValueError(f"capacities: it has no resource {name!r}, but {listed(names)}")
-        known = {
-            **instance.capacities,
-            **dict(zip(names, data.get("capacities", ()), strict=False)),
-        }
+        known = dict(instance.capacities)
+        known.update(zip(names, data.get("capacities", ()), strict=False))
         known |= given or {}
         if not known.keys() & set(names):
             raise ValueError(

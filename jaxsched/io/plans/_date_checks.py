@@ -1,7 +1,6 @@
 """What to tell a planner of our dates: where they differ from the file's, and what was not kept."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from jaxsched.io.cells._header import some_names
 from jaxsched.io.plans._forward_pass import Placed
@@ -11,14 +10,9 @@ from jaxsched.io.plans._timing import Timetable, Timing
 from jaxsched.projects._working_time import DAY, Day, WorkingTime, day_text
 
 
-class Agreement(NamedTuple):
-    facts: list[str]
-    doubts: list[str]
-
-
 def against_stored(
     activities: Sequence[tuple[Task, Placed, Day]], timetable: Timetable, alike: set[WorkingTime]
-) -> Agreement:
+) -> tuple[list[str], list[str]]:
     """`activities` come after their predecessors, each with the day of its earliest start."""
     compared, differing = 0, []
     for task, placed, day in activities:
@@ -30,21 +24,18 @@ def against_stored(
         if day != its_day:
             differing.append((task, task.timing, placed, day, its_day))
     if not compared:
-        return Agreement([], [])
-    fact = (
-        f"{compared - len(differing):,} of {compared:,} earliest starts are on the file's own day"
-    )
+        return [], []
+    agreeing = compared - len(differing)
+    fact = f"{agreeing:,} of {compared:,} earliest starts are on the file's own day"
     if not differing:
-        return Agreement([fact], [])
+        return [fact], []
     task, timing, placed, day, its_day = differing[0]
-    return Agreement(
-        [fact],
-        [
-            f"only {fact}. The first that differs is {task.label[:60]!r} ({task.place}), on "
-            f"{day_text(day)} and not {day_text(its_day)}: "
-            + _likely_cause(timing, placed, its_day, timetable, alike)
-        ],
+    cause = _likely_cause(timing, placed, its_day, timetable, alike)
+    doubt = (
+        f"only {fact}. The first that differs is {task.label[:60]!r} ({task.place}), on "
+        f"{day_text(day)} and not {day_text(its_day)}: {cause}"
     )
+    return [fact], [doubt]
 
 
 def _likely_cause(
@@ -71,16 +62,9 @@ def not_kept(tasks: Sequence[Task], placed: Sequence[Placed]) -> list[str]:
         if own.latest_finish is not None and hours.worked(own.latest_finish) < hours.worked(finish):
             late.append(task.label)
         early += [task.label] * own.breaks_links
-    doubts = []
-    if late:
-        doubts.append(
-            f"the date constraint of {some_names(late)} cannot be kept, so that work ends as soon as it can"
-        )
-    if early:
-        doubts.append(
-            f"the links into {some_names(early)} cannot be kept, as a date constraint comes first"
-        )
-    return doubts
+    missed = f"the date constraint of {some_names(late)} cannot be kept, so that work ends as soon as it can"
+    broken = f"the links into {some_names(early)} cannot be kept, as a date constraint comes first"
+    return [missed] * bool(late) + [broken] * bool(early)
 
 
 def missed_by_rounding(

@@ -60,9 +60,8 @@ def durations(
     starts, finishes = _dates(rows, columns, doubts)
     dated = ~np.isnat(starts)
     # Where work always follows on the very day of a finish, that day is no longer worked.
-    gaps = [
-        starts[x.after] - finishes[x.before] for x in links if x.kind == "FS" and not x.lag.value
-    ]
+    direct = [link for link in links if link.kind == "FS" and not link.lag.value]
+    gaps = [starts[link.after] - finishes[link.before] for link in direct]
     days = [int(gap.astype(int)) for gap in gaps if not np.isnat(gap)]
     follows_at_once = days.count(0) > max(days.count(1), len(days) / 3)
     is_exclusive = follows_at_once and not (starts == finishes).any()
@@ -117,10 +116,8 @@ def _dates(rows: list[Row], columns: DateColumns, doubts: list[str]) -> np.ndarr
         raise errors[0]
     one, other = (np.array(x, "datetime64[D]").reshape(-1, 2) for x in (readings[0], readings[-1]))
     for index, side in np.argwhere((one != other) & ~np.isnat(one))[:1].tolist():
-        row, column = rows[index], columns[side]
-        doubt = (
-            f"{row.place(column)}: the date {row.cell(column)} may begin with its day or its month"
-        )
+        place, cell = rows[index].place(columns[side]), rows[index].cell(columns[side])
+        doubt = f"{place}: the date {cell} may begin with its day or its month"
         if not (_is_likelier(one, other) or _is_likelier(other, one)):
             raise ValueError(f"{doubt}; write the dates as in 2027-01-31, or add the durations")
         one = one if _is_likelier(one, other) else other
@@ -148,10 +145,8 @@ def _span(row: Row, columns: DateColumns, month_first: bool) -> list[datetime.da
         return [None, None]
     start, finish = (_date(row.cell(column), month_first) for column in columns)
     if start is None or finish is None:
-        column = columns[start is not None]
-        raise ValueError(
-            f"{row.place(column)}: {row.cell(column)!r:.40} is not a date such as 2027-01-31"
-        )
+        cell = row.cell(column := columns[start is not None])
+        raise ValueError(f"{row.place(column)}: {cell!r:.40} is not a date such as 2027-01-31")
     if finish < start:
         raise ValueError(f"{row.place(columns.finish)}: the activity finishes before it starts")
     return [start, finish]

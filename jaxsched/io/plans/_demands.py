@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from jaxsched.io.cells import _vocabulary
-from jaxsched.io.cells._durations import Amount, amount
+from jaxsched.io.cells._durations import Amount, amount, some_of
 from jaxsched.io.cells._header import counts_rows, listed
 from jaxsched.io.cells._table import Row
 from jaxsched.io.cells._values import are_numbers, as_whole
@@ -103,7 +103,18 @@ def doubtful(headings: Sequence[str], demands: np.ndarray, foreign: bool) -> lis
     return [doubt] * bool(odd)
 
 
-def named_uses(text: str, place: str, left_out: list[str]) -> dict[str, Amount]:
+def named_uses(rows: list[Row], columns: list[int], doubts: list[str]) -> list[dict[str, Amount]]:
+    materials: list[str] = []
+    uses: list[dict[str, Amount]] = [{} for _ in rows]
+    for column in columns:
+        for row, found in zip(rows, uses, strict=True):
+            found |= _uses_in(row.cell(column), row.place(column), materials)
+    if materials:
+        doubts.append(f"materials and costs were left out{some_of(materials)}")
+    return uses
+
+
+def _uses_in(text: str, place: str, left_out: list[str]) -> dict[str, Amount]:
     """From "Joiner[200%], Painter". An amount with a unit, such as "Sand[5 t]", is a material."""
     uses: dict[str, Amount] = {}
     for match in _ONE_NAME.finditer(text):

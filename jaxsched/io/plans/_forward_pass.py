@@ -29,21 +29,8 @@ class Placed(NamedTuple):
     breaks_links: bool  # A constraint has put it before they allow.
 
 
-def moment_of(earliest: Earliest, end: str) -> Moment:
-    return earliest.start if end == "S" else earliest.finish
-
-
-def forward_pass(
-    timings: Sequence[Timing], links: Sequence[Link], sequence: Sequence[int], timetable: Timetable
-) -> dict[int, Placed]:
-    """By unfinished activity, in `sequence`, in which predecessors come first."""
-    return _Pass(timings, links, timetable).over(sequence)
-
-
-class _Pass:
-    def __init__(
-        self, timings: Sequence[Timing], links: Sequence[Link], timetable: Timetable
-    ) -> None:
+class ForwardPass:
+    def __init__(self, timings: list[Timing], links: list[Link], timetable: Timetable) -> None:
         assert timetable.start is not None
         self._timings, self._links, self._timetable = timings, links, timetable
         self._placed: dict[int, Placed] = {}
@@ -51,6 +38,7 @@ class _Pass:
         self._start = timetable.start
 
     def over(self, sequence: Sequence[int]) -> dict[int, Placed]:
+        """Place each unfinished activity, in `sequence`, in which predecessors come first."""
         incoming: list[list[int]] = [[] for _ in self._timings]
         for number, link in enumerate(self._links):
             incoming[link.after].append(number)
@@ -76,7 +64,7 @@ class _Pass:
         assert lag is not None
         if timing.progress == "open" or (timing.progress == "started" and link.kind[0] == "F"):
             placed = self._placed[link.before]
-            anchor = moment_of(placed.earliest, link.kind[0])
+            anchor = placed.earliest.start if link.kind[0] == "S" else placed.earliest.finish
             if timing.is_as_late_as_possible:  # Its own days off must not hold its successors back.
                 evening = timing.hours.end_after(timing.hours.worked(anchor))
                 anchor = min(anchor, max([evening, *(x.until for x in placed.waits)]))

@@ -35,8 +35,7 @@ def find(header: Header, cells: np.ndarray, reserved: set[int], doubts: list[str
     links = [c for c, x in header.roles.items() if x in LINKS]
     # "Predecessor lag" has passed for a column of links so far.
     links = [c for c in links if c in reserved or not _describes_links(headings[c], cells[:, c])]
-    times = [c for c, x in header.roles.items() if x == "duration"]
-    times = [c for c in times if not words.LAG.are_in(headings[c])] or times
+    times = [c for c in header.times if not words.LAG.are_in(headings[c])] or header.times
     if not links or len(headings) > _WIDEST:
         return details
     linked = {c: _filled(cells[:, c]) for c in links}
@@ -45,16 +44,12 @@ def find(header: Header, cells: np.ndarray, reserved: set[int], doubts: list[str
         if column in (*links, *times, *reserved) or _demands.are_blank(texts).all():
             continue
         owner = _owner(column, texts, linked)
-        beside = column - 1 in (owner, *details.columns)
+        has_link, beside = linked[owner], column - 1 in (owner, *details.columns)
         if owner not in details.kinds and _holds_kinds(heading, texts, beside):
             details.kinds[owner] = column
-        elif not texts[~linked[owner]].any() and (
+        elif not texts[~has_link].any() and (
             words.LINK_KIND.are_in(heading)
-            or (
-                beside
-                and _may_be_kinds(texts)
-                and _only_with_links(cells, column, linked[owner], times)
-            )
+            or (beside and _may_be_kinds(texts) and _only_if_linked(cells, column, has_link, times))
         ):
             doubts.append(
                 f"the column {heading!r} seems to hold kinds of link, but not as FS, SS, FF and SF, so all "
@@ -64,9 +59,9 @@ def find(header: Header, cells: np.ndarray, reserved: set[int], doubts: list[str
             continue
         elif words.LAG.are_in(heading):
             details.lags[owner] = column
-        elif not _filled(texts[~linked[owner]]).any() and not _demands.names_a_resource(heading):
+        elif not _filled(texts[~has_link]).any() and not _demands.names_a_resource(heading):
             after_kinds = column - 1 == details.kinds.get(owner)
-            is_exact = not texts[~linked[owner]].any()  # Blank, where a demand would be 0.
+            is_exact = not texts[~has_link].any()  # Lags are blank where a demand would be 0.
             is_signed = any(re.match(r"[-+−]\d", text) for text in set(texts))
             if _names_a_delay(heading) or (after_kinds and is_exact) or (beside and is_signed):
                 details.lags[owner] = column
@@ -74,7 +69,7 @@ def find(header: Header, cells: np.ndarray, reserved: set[int], doubts: list[str
                     f"the column {heading!r} was read as the links' lags; head it 'lag' to confirm "
                     "that, or else ignore it or name it among the resources"
                 )
-            elif after_kinds or (beside and _only_with_links(cells, column, linked[owner], times)):
+            elif after_kinds or (beside and _only_if_linked(cells, column, has_link, times)):
                 doubts.append(
                     f"the column {heading!r} has values only where there is a link, but was not read "
                     "as lags; head it 'lag' if it holds them, or name the resources"
@@ -89,11 +84,9 @@ def find(header: Header, cells: np.ndarray, reserved: set[int], doubts: list[str
 def applied(details: Details, header: Row, row: Row, column: int, links: list[Link]) -> list[Link]:
     """`links`, which are one cell's, with what the row says of them. The cell itself comes first."""
     if links and (at := details.kinds.get(column)) is not None:
-        texts = _for_each(row, at, len(links))
-        kinds = [_links.kind_in(text) or _no_kind(text, row.place(at)) for text in texts]
-        links = [
-            x._replace(kind=k) if x.kind == "FS" else x for x, k in zip(links, kinds, strict=True)
-        ]
+        kinds = [_checked_kind(text, row.place(at)) for text in _for_each(row, at, len(links))]
+        pairs = zip(links, kinds, strict=True)
+        links = [link._replace(kind=kind) if link.kind == "FS" else link for link, kind in pairs]
     if links and (at := details.lags.get(column)) is not None:
         unit = unit_in(header.cells[at])
         lags = [_links.lag_in(text, row.place(at)) for text in _for_each(row, at, len(links))]
@@ -111,10 +104,10 @@ def _for_each(row: Row, column: int, count: int) -> list[str]:
     return [part.strip() for part in parts] * (count // len(parts))
 
 
-def _no_kind(text: str, place: str) -> str:
-    if not _links.is_none(text):
+def _checked_kind(text: str, place: str) -> str:
+    if not (kind := _links.kind_in(text)) and not _links.is_none(text):
         raise ValueError(f"{place}: {text!r:.40} is none of the kinds of link FS, SS, FF and SF")
-    return "FS"
+    return kind or "FS"
 
 
 def _filled(texts: np.ndarray) -> np.ndarray:
@@ -166,7 +159,7 @@ def _names_a_delay(heading: str) -> bool:
     return words.DELAY.are_in(heading) and (len(rest) < 4 or rest.startswith(("pred", "link")))
 
 
-def _only_with_links(cells: np.ndarray, column: int, linked: np.ndarray, times: list[int]) -> bool:
+def _only_if_linked(cells: np.ndarray, column: int, linked: np.ndarray, times: list[int]) -> bool:
     """A first milestone has no link and no demand, and some tables leave out every 0: neither tells."""
     if linked.sum() < 2 or not np.array_equal(cells[:, column].astype(bool), linked):
         return False

@@ -29,8 +29,8 @@ class Task(NamedTuple):
     parent: int | None = None
     uses: Mapping[str, Amount] = MappingProxyType({})  # Units of named resources.
     left_out: str | None = None  # What it is, if it is no activity.
-    bounds: tuple[Span, Span] | None = None  # Optimistic and pessimistic.
-    timing: Timing | None = None  # In a plan with a timetable.
+    bounds: Sequence[Span] = ()  # The optimistic and the pessimistic duration, if it has them.
+    timing: Timing | None = None  # Only a plan with a timetable has it.
 
     @property
     def label(self) -> str:

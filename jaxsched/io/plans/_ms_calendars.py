@@ -10,30 +10,20 @@ from typing import NamedTuple
 from jaxsched.io.plans._ms_fields import is_set, moment, number
 from jaxsched.io.plans._timing import Budget, minute_of_day
 from jaxsched.io.plans._xml import Record
-from jaxsched.projects._working_time import (
-    DAY,
-    Day,
-    Shifts,
-    WorkingTime,
-    day_of,
-    day_with,
-    shifts_of,
-)
+from jaxsched.projects._working_time import DAY, Day, Shifts, WorkingTime, day_of, shifts_of
 
 CALENDAR = "Project/Calendars/Calendar"
 _WEEKDAY, _EXCEPTION = f"{CALENDAR}/WeekDays/WeekDay", f"{CALENDAR}/Exceptions/Exception"
 _WEEK = f"{CALENDAR}/WorkWeeks/WorkWeek"
 _WEEK_DAYS = f"{_WEEK}/WeekDays/WeekDay", f"{_WEEK}/WeekDay"
+_DAYS = _WEEKDAY, _EXCEPTION, *_WEEK_DAYS
 FIELDS = {
     CALENDAR: "UID BaseCalendarUID",
     _EXCEPTION: "DayWorking Type Period DaysOfWeek MonthItem MonthPosition Month MonthDay",
     _WEEK: "",
     **dict.fromkeys((_WEEKDAY, *_WEEK_DAYS), "DayType DayWorking"),
     **{f"{x}/TimePeriod": "FromDate ToDate" for x in (_WEEKDAY, _EXCEPTION, _WEEK)},
-    **{
-        f"{x}/WorkingTimes/WorkingTime": "FromTime ToTime"
-        for x in (_WEEKDAY, _EXCEPTION, *_WEEK_DAYS)
-    },
+    **{f"{x}/WorkingTimes/WorkingTime": "FromTime ToTime" for x in _DAYS},
 }
 _LAST_DAY = day_of(datetime.date(2149, 12, 31))  # Of MS Project. Others write 9999 for "no end".
 _DEEPEST = 8  # Calendars that derive from one another. MS Project itself has two levels.
@@ -53,16 +43,15 @@ class _Layers(NamedTuple):
 class Calendars:
     """Each is expanded when it is first used."""
 
-    def __init__(self, records: Sequence[Record], default: str | None, minutes_a_day: int) -> None:
+    def __init__(self, records: Sequence[Record], project: Record, usual_day: Shifts) -> None:
         self._records = {x.fields.get("UID", ""): x for x in records}
-        self._day, self._budget = day_with(min(minutes_a_day, DAY)), Budget()
+        self._day, self._budget = usual_day, Budget()
         self._layers, self._hours = functools.cache(self._expanded), functools.cache(self._built)
         self._known: dict[object, WorkingTime] = {}
-        self.default = self._hours(
-            default if default in self._records else next(iter(self._records), "")
-        )
+        self.default = self.named_by(project) or self._hours(next(iter(self._records), ""))
 
-    def named(self, uid: str | None) -> WorkingTime | None:
+    def named_by(self, owner: Record) -> WorkingTime | None:
+        uid = owner.fields.get("CalendarUID")
         return self._hours(uid) if uid in self._records else None
 
     def of_task(self, own: WorkingTime | None, resources: Sequence[WorkingTime]) -> WorkingTime:
@@ -70,9 +59,8 @@ class Calendars:
         if not resources:
             return own or self.default
         if (key := (own, *dict.fromkeys(resources))) not in self._known:
-            self._budget.spend(
-                len(key) * sum(len(x.exceptions) for x in key if x) * (len(set(key) - {None}) > 1)
-            )
+            if len(set(key) - {None}) > 1:
+                self._budget.spend(len(key) * sum(len(x.exceptions) for x in key if x))
             hours = functools.reduce(lambda a, b: a.combined(b, operator.or_), resources)
             self._known[key] = own.combined(hours, operator.and_) if own else hours
         return self._known[key]
@@ -82,9 +70,8 @@ class Calendars:
         if record and not record.parts and (base := self._base(uid, 1)) not in (None, uid):
             return self._hours(base)  # Most resources have a calendar that adds nothing.
         week, other_weeks, exceptions = self._layers(uid, 0)
-        return WorkingTime(
-            week if any(week) else self._layers(None, 0).week, other_weeks | exceptions
-        )
+        week = week if any(week) else self._layers(None, 0).week
+        return WorkingTime(week, other_weeks | exceptions)
 
     def _base(self, uid: str, depth: int) -> str | None:
         """The nearest one that it derives from and that states anything."""
@@ -96,43 +83,39 @@ class Calendars:
     def _expanded(self, uid: str | None, depth: int) -> _Layers:
         if uid not in self._records:
             return _Layers([self._day] * 5 + [0, 0], {}, {})
-        parts, base = self._records[uid].parts, self._layers(self._base(uid, depth + 1), depth + 1)
+        record, base = self._records[uid], self._layers(self._base(uid, depth + 1), depth + 1)
         self._budget.spend(len(base.other_weeks) + len(base.exceptions))
-        own = self._weekdays(parts)
+        own = self._weekdays(record)
         week = [own.get(day, inherited) for day, inherited in enumerate(base.week)]
         other_weeks = {day: x for day, x in base.other_weeks.items() if day % 7 not in own}
-        for part in _tagged(parts, "WorkWeek"):
-            stated = self._weekdays(part.parts)
+        for part in record.tagged("WorkWeek"):
+            stated = self._weekdays(part)
             other_weeks |= {day: stated[day % 7] for day in self._span(part) if day % 7 in stated}
         # Files repeat their exceptions as days of the type 0, for older versions.
-        listed = _tagged(parts, "Exception") or [x for x in parts if x.fields.get("DayType") == "0"]
+        older = [x for x in record.parts if x.fields.get("DayType") == "0"]
+        listed = record.tagged("Exception") or older
         found = [(list(_occurrences(x, self._span(x))), x) for x in listed]
         exceptions = dict(base.exceptions)
         for days, part in sorted(found, key=lambda x: -len(x[0])):  # The rarer comes out on top.
             exceptions |= dict.fromkeys(days, self._shifts(part))
         return _Layers(week, other_weeks, exceptions)
 
-    def _weekdays(self, parts: list[Record]) -> dict[int, Shifts]:
+    def _weekdays(self, week: Record) -> dict[int, Shifts]:
         """From Monday. The type 1 is Sunday."""
-        days = [
-            x for x in _tagged(parts, "WeekDay") if x.fields.get("DayType", "") in set("1234567")
-        ]
+        days = [x for x in week.tagged("WeekDay") if x.fields.get("DayType", "") in set("1234567")]
         return {(int(x.fields["DayType"]) - 2) % 7: self._shifts(x) for x in days}
 
     def _shifts(self, day: Record) -> Shifts:
         times = [
-            [
-                minute_of_day(x.fields.get(name, ""), f"line {x.line}")
-                for name in ("FromTime", "ToTime")
-            ]
-            for x in _tagged(day.parts, "WorkingTime")
-            if x.fields.get("FromTime") and x.fields.get("ToTime")
+            (minute_of_day(start, f"line {x.line}"), minute_of_day(end, f"line {x.line}"))
+            for x in day.tagged("WorkingTime")
+            if (start := x.fields.get("FromTime")) and (end := x.fields.get("ToTime"))
         ]
         is_worked = is_set(day, "DayWorking") or (bool(times) and "DayWorking" not in day.fields)
-        return (shifts_of((start, end) for start, end in times) or self._day) * is_worked
+        return (shifts_of(times) or self._day) * is_worked
 
     def _span(self, part: Record) -> range:
-        for period in _tagged(part.parts, "TimePeriod"):
+        for period in part.tagged("TimePeriod"):
             if first := moment(period, "FromDate"):
                 last = moment(period, "ToDate") or first
                 if (last + 1 - first) % DAY == 0:  # Whole days, perhaps of another time zone.
@@ -141,10 +124,6 @@ class Calendars:
                 self._budget.spend(len(days) // (30 if _is_by_month(part) else 1))
                 return days
         return range(0)
-
-
-def _tagged(parts: list[Record], tag: str) -> list[Record]:
-    return [part for part in parts if part.tag == tag]
 
 
 def _is_by_month(exception: Record) -> bool:
@@ -163,10 +142,8 @@ def _occurrences(exception: Record, span: range) -> Iterator[Day]:
         yield from (day for day in days if day in span)
     elif span and kind == _WEEKLY:  # Its bits and its weeks begin on Sunday.
         bits, first_week = int(number(exception, "DaysOfWeek", 0)), (span[0] + 1) // 7
-        weeks = ((day, *divmod(day + 1, 7)) for day in span)
-        yield from (
-            day for day, n, bit in weeks if bits >> bit & 1 and (n - first_week) % every == 0
-        )
+        days = (day for day in span if bits >> ((day + 1) % 7) & 1)
+        yield from (day for day in days if ((day + 1) // 7 - first_week) % every == 0)
     else:
         yield from span[:: every if kind in (1, _EVERY_FEW_DAYS) else 1]
 

@@ -1,11 +1,10 @@
 """MS Project's XML, by Microsoft's Project XML Data Interchange schema."""
 
 from fractions import Fraction
-from typing import NamedTuple
 
 from jaxsched.io._options import Reading, date_in
 from jaxsched.io.cells._durations import Amount, Span, Week, some_of
-from jaxsched.io.plans import _ms_calendars, _ms_timing, _outline, _xml
+from jaxsched.io.plans import _ms_calendars, _ms_timing, _outline, _timing, _xml
 from jaxsched.io.plans._model import ALL_FINISHED, Plan, Task, counted, left_out
 from jaxsched.io.plans._ms_calendars import CALENDAR, Calendars
 from jaxsched.io.plans._ms_fields import ELAPSED, PER_CENT, is_set, minutes, number
@@ -27,26 +26,15 @@ _FIELDS = {
 _KINDS = {"0": "FF", "1": "FS", "2": "SF", "3": "SS"}
 
 
-class _Assignments(NamedTuple):
-    resources: dict[str, Record]  # Those that work, by name.
-    uses: list[dict[str, Amount]]  # By task.
-    others: int  # How many are not of work.
-
-
 def read(text: str, reading: Reading) -> Plan:
     found = _xml.records(text, {path: set(names.split()) for path, names in _FIELDS.items()})
     (project,) = found["Project"]
-    own = Week(
-        _working_days(project, found[CALENDAR]),
-        Fraction(number(project, "MinutesPerDay", 0) or 480) / 60,
-    )
+    hours_per_day = Fraction(number(project, "MinutesPerDay", 0) or 480) / 60
+    own = Week(_working_days(project, found[CALENDAR]), hours_per_day)
     day = 60 * Fraction(reading.week.or_else(own).hours_per_day or 8)
     # Task 0 sums up the project, and a null task is an empty row.
-    rows = [
-        x
-        for x in found[_TASK]
-        if not is_set(x, "IsNull") and not _is_the_whole(x, len(found[_TASK]))
-    ]
+    rows = [x for x in found[_TASK] if len(found[_TASK]) == 1 or not _is_task_0(x)]
+    rows = [x for x in rows if not is_set(x, "IsNull")]
     index: dict[str, int] = {}
     for place, row in enumerate(rows):
         if index.setdefault(uid := row.fields.get("UID", f"#{place}"), place) != place:
@@ -71,8 +59,7 @@ def read(text: str, reading: Reading) -> Plan:
     if not reading.network_only:
         is_open = any(_ms_timing.progress_of(rows[i]) != "finished" for i in activities)
         doubts += [ALL_FINISHED] * (not is_open)
-        minutes_a_day = round(60 * (own.hours_per_day or 8))
-        calendars = Calendars(found[CALENDAR], project.fields.get("CalendarUID"), minutes_a_day)
+        calendars = Calendars(found[CALENDAR], project, _timing.usual_day(own))
         reader = TimingReader(project, calendars, is_open)
         timings = list(reader.timings(rows, parents, [[resources[x] for x in own] for own in uses]))
         tasks = [task._replace(timing=x) for task, x in zip(tasks, timings, strict=True)]
@@ -80,9 +67,10 @@ def read(text: str, reading: Reading) -> Plan:
         timetable = reader.timetable([rows[i] for i in activities], by_date)
     links, stated_links = _links(rows, index, day, reader), sum(len(row.parts) for row in rows)
     open_ended = [tasks[i].place for i in sorted(leaves) if not rows[i].fields.get("Duration")]
+    doubts += [f"tasks without a duration take no time{some_of(open_ended)}"] if open_ended else []
+    undated = sum(map(_ms_timing.lacks_its_date, rows))
     omitted = {
-        "date constraints that have no date": sum(map(_ms_timing.lacks_its_date, rows))
-        * bool(reader),
+        "date constraints that have no date": undated if reader else 0,
         "materials and costs": materials,
         "links to other projects": stated_links - len(links),
     }
@@ -90,9 +78,7 @@ def read(text: str, reading: Reading) -> Plan:
         tasks,
         links,
         f"MS Project XML with {counted(len(rows), stated_links)}",
-        left_out(omitted)
-        + doubts
-        + ([f"tasks without a duration take no time{some_of(open_ended)}"] if open_ended else []),
+        left_out(omitted) + doubts,
         from_tool=True,
         unit="day",
         week=own,
@@ -102,8 +88,8 @@ def read(text: str, reading: Reading) -> Plan:
     )
 
 
-def _is_the_whole(task: Record, tasks: int) -> bool:
-    return tasks > 1 and (task.fields.get("UID"), task.fields.get("OutlineLevel")) == ("0", "0")
+def _is_task_0(task: Record) -> bool:
+    return (task.fields.get("UID"), task.fields.get("OutlineLevel")) == ("0", "0")
 
 
 def _why_left_out(task: Record) -> str | None:
@@ -122,27 +108,24 @@ def _links(
     links = []
     for after, row in enumerate(rows):
         for link in row.parts:
-            before = index.get(link.fields.get("PredecessorUID", ""))
-            if is_set(link, "CrossProject") or link.fields.get("PredecessorUID") in (None, "-1"):
+            uid, place = link.fields.get("PredecessorUID", "-1"), f"line {link.line}"
+            if is_set(link, "CrossProject") or uid == "-1":
                 continue
-            if before is None:
-                raise ValueError(
-                    f"line {link.line}: no task has the UID {link.fields['PredecessorUID']:.40}"
-                )
+            if (before := index.get(uid)) is None:
+                raise ValueError(f"{place}: no task has the UID {uid:.40}")
             if (kind := _KINDS.get(link.fields.get("Type") or "1")) is None:
-                raise ValueError(f"line {link.line}: a link's Type must be 0, 1, 2 or 3")
-            value, form = number(link, "LinkLag", 0), number(link, "LagFormat", 7)
-            lag = (
-                Span(value, "%")
-                if form % 32 in PER_CENT
-                else _span(Fraction(value) / 10, form, day)
-            )
-            working = reader.lag(link, rows[before], row) if reader else None
-            links.append(Link(before, after, kind, lag, f"line {link.line}", working))
+                raise ValueError(f"{place}: a link's Type must be 0, 1, 2 or 3")
+            value, form = number(link, "LinkLag", 0), number(link, "LagFormat", 7) % 32
+            lag = Span(value, "%") if form in PER_CENT else _span(Fraction(value) / 10, form, day)
+            working = reader.lag(value, form, rows[before], row) if reader else None
+            links.append(Link(before, after, kind, lag, place, working))
     return links
 
 
-def _assignments(found: dict[str, list[Record]], index: dict[str, int]) -> _Assignments:
+def _assignments(
+    found: dict[str, list[Record]], index: dict[str, int]
+) -> tuple[dict[str, Record], list[dict[str, Amount]], int]:
+    """Return the resources that work, by name; each task's units; and the count of other assignments."""
     names, resources, others = {}, {}, set()
     for resource in found[_RESOURCE]:
         uid = resource.fields.get("UID", "")
@@ -162,18 +145,15 @@ def _assignments(found: dict[str, list[Record]], index: dict[str, int]) -> _Assi
                 raise ValueError(f"line {assignment.line}: the Units are negative")
             own = uses[index[task]]
             own[names[uid]] = own.get(names[uid], 0) + units
-    return _Assignments(resources, uses, materials)
+    return resources, uses, materials
 
 
 def _working_days(project: Record, calendars: list[Record]) -> tuple[bool, ...] | None:
     """Day 1 is Sunday. A day that the calendar does not list is as in a five-day week."""
+    if not calendars:
+        return None
     own = [x for x in calendars if x.fields.get("UID") == project.fields.get("CalendarUID")]
-    for calendar in (own or calendars)[:1]:
-        stated = {
-            day.fields.get("DayType"): is_set(day, "DayWorking")
-            for day in calendar.parts
-            if day.tag == "WeekDay"
-        }
-        days = tuple(stated.get(day, day not in "17") for day in "2345671")
-        return days if any(days) else None
-    return None
+    weekdays = (own or calendars)[0].tagged("WeekDay")
+    stated = {day.fields.get("DayType"): is_set(day, "DayWorking") for day in weekdays}
+    days = tuple(stated.get(day, day not in "17") for day in "2345671")
+    return days if any(days) else None

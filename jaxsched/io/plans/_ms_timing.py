@@ -4,20 +4,14 @@ import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
+from jaxsched.io.cells._durations import Amount
+from jaxsched.io.plans import _timing
 from jaxsched.io.plans._ms_calendars import Calendars
 from jaxsched.io.plans._ms_fields import ELAPSED, PER_CENT, is_set, minutes, moment, number
 from jaxsched.io.plans._outline import Parents
-from jaxsched.io.plans._timing import (
-    Capacity,
-    Constraint,
-    Lag,
-    Progress,
-    Timetable,
-    Timing,
-    constraints,
-)
+from jaxsched.io.plans._timing import Capacity, Constraint, Lag, Timetable, Timing, constraints
 from jaxsched.io.plans._xml import Record
-from jaxsched.projects._working_time import DAY, ROUND_THE_CLOCK, WorkingTime, day_text
+from jaxsched.projects._working_time import DAY, ROUND_THE_CLOCK, Moment, WorkingTime, day_text
 
 PROJECT_FIELDS = "StatusDate HonorConstraints ScheduleFromStart"
 TASK_FIELDS = (
@@ -28,7 +22,7 @@ _AS_LATE_AS_POSSIBLE = 1
 _CONSTRAINTS = {2: "S<>", 3: "F<>", 4: "S>", 5: "S<", 6: "F>", 7: "F<"}
 
 
-def progress_of(task: Record) -> Progress:
+def progress_of(task: Record) -> _timing.Progress:
     done = number(task, "PercentComplete", 0)
     if done >= 100 or moment(task, "ActualFinish"):
         return "finished"
@@ -62,11 +56,10 @@ class TimingReader:
             handed.append(_strictest(inherited + _of_summary(row)) if task in summaries else [])
             yield self._timing(row, self._hours(row, resources[task]), inherited)
 
-    def lag(self, link: Record, before: Record, after: Record) -> Lag:
-        value, form = number(link, "LinkLag", 0), number(link, "LagFormat", 7) % 32
+    def lag(self, value: Amount, form: Amount, before: Record, after: Record) -> Lag:
         length = minutes(before) * value / 100 if form in PER_CENT else value / 10
-        hours = ROUND_THE_CLOCK if form in ELAPSED else self._hours(after, (), may_elapse=False)
-        return Lag(round(length), hours)
+        hours = ROUND_THE_CLOCK if form in ELAPSED else self._calendars.named_by(after)
+        return Lag(round(length), hours or self._calendars.default)
 
     def timetable(
         self, activities: Sequence[Record], capacities: Mapping[str, Sequence[Capacity]]
@@ -87,19 +80,13 @@ class TimingReader:
         now = None if remark else status
         return Timetable(self._calendars.default, True, "day", start, now, True, capacities, remark)
 
-    def _hours(
-        self, task: Record, resources: Sequence[Record], may_elapse: bool = True
-    ) -> WorkingTime:
-        if may_elapse and number(task, "DurationFormat", 7) % 32 in ELAPSED:
+    def _hours(self, task: Record, resources: Sequence[Record]) -> WorkingTime:
+        if number(task, "DurationFormat", 7) % 32 in ELAPSED:
             return ROUND_THE_CLOCK
-        calendars = self._calendars
-        own = calendars.named(task.fields.get("CalendarUID"))
+        calendars, own = self._calendars, self._calendars.named_by(task)
         if (own and is_set(task, "IgnoreResourceCalendar")) or is_set(task, "Manual"):
             resources = ()
-        theirs = [
-            calendars.named(x.fields.get("CalendarUID")) or own or calendars.default
-            for x in resources
-        ]
+        theirs = [calendars.named_by(x) or own or calendars.default for x in resources]
         return calendars.of_task(own, theirs)
 
     def _timing(self, task: Record, hours: WorkingTime, inherited: list[Constraint]) -> Timing:
@@ -121,17 +108,17 @@ class TimingReader:
         left = planned * (100 - number(task, "PercentComplete", 0)) / 100
         left = minutes(task, "RemainingDuration") if task.fields.get("RemainingDuration") else left
         resumes = moment(task, "Resume") or (began and hours.later(began, round(planned - left)))
-        dates = constraints("S", "<>", resumes, True) if resumes else []
         ends = [x._replace(overrules_links=False) for x in self._constraints(task, inherited)]
+        dates = constraints("S<>", resumes, overrules=True)
         dates += [x for x in ends if x.is_latest and x.end == "F"]
         return Timing(hours, math.ceil(left), progress, began, None, dates, may_be_at_an_end=True)
 
     def _constraints(self, task: Record, inherited: list[Constraint]) -> list[Constraint]:
-        found, start = _stated(task, _CONSTRAINTS.values(), self._honours), moment(task, "Start")
-        if is_set(task, "Manual") and start:
-            return found + constraints("S", "<>", start, True)
-        floor = moment(task, "ActualStart") or (_is_late(task) and not self._is_backward and start)
-        return found + (constraints("S", ">", floor, False) if floor else []) + inherited
+        found = _stated(task, _CONSTRAINTS.values(), self._honours)
+        if start := _manual_start(task):
+            return found + constraints("S<>", start, overrules=True)
+        late = moment(task, "Start") if _is_late(task) and not self._is_backward else None
+        return found + constraints("S>", moment(task, "ActualStart") or late) + inherited
 
     def _likely_cause(self, task: Record) -> str | None:
         if number(task, "LevelingDelay", 0):
@@ -145,21 +132,21 @@ def _is_late(task: Record) -> bool:
     return number(task, "ConstraintType", 0) == _AS_LATE_AS_POSSIBLE
 
 
+def _manual_start(task: Record) -> Moment | None:
+    return moment(task, "Start") if is_set(task, "Manual") else None
+
+
 def _stated(task: Record, rules: Collection[str], overrules: bool) -> list[Constraint]:
     """Its deadline, and its constraint if that is one of `rules`. A manual task has no constraint."""
-    found = constraints("F", "<", end, False) if (end := moment(task, "Deadline")) else []
+    found = constraints("F<", moment(task, "Deadline"))
     rule = _CONSTRAINTS.get(int(number(task, "ConstraintType", 0)))
-    date = moment(task, "ConstraintDate")
-    if rule and date and rule in rules and not (is_set(task, "Manual") and moment(task, "Start")):
-        found += constraints(rule[0], rule[1:], date, overrules)
+    if rule and rule in rules and not _manual_start(task):
+        found += constraints(rule, moment(task, "ConstraintDate"), overrules)
     return found
 
 
 def _of_summary(summary: Record) -> list[Constraint]:
-    start = is_set(summary, "Manual") and moment(summary, "Start")
-    return _stated(summary, ("S>", "F<"), False) + (
-        constraints("S", ">", start, False) if start else []
-    )
+    return _stated(summary, ("S>", "F<"), False) + constraints("S>", _manual_start(summary))
 
 
 def _strictest(found: list[Constraint]) -> list[Constraint]:
@@ -171,9 +158,8 @@ def availability(resource: Record) -> list[Capacity]:
     """Between its periods a resource has nothing."""
     rows: dict[int, float] = {}
     for period in resource.parts:
-        rows[moment(period, "AvailableFrom") or 0] = float(
-            max(0, number(period, "AvailableUnits", 1))
-        )
+        units = float(max(0, number(period, "AvailableUnits", 1)))
+        rows[moment(period, "AvailableFrom") or 0] = units
         if last := moment(period, "AvailableTo"):
             rows.setdefault((last // DAY + 1) * DAY, 0)
     return [Capacity(*row) for row in rows.items()]

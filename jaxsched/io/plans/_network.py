@@ -4,8 +4,6 @@ import contextlib
 import re
 from typing import NamedTuple
 
-import numpy as np
-
 from jaxsched.io.cells._header import holds_quantities, is_quantity
 from jaxsched.io.cells._table import Row
 from jaxsched.io.cells._values import is_number
@@ -30,15 +28,11 @@ class Network(NamedTuple):
 
 
 def read(
-    header: Header,
-    cells: np.ndarray,
-    details: Details,
-    labels: list[int],
-    used: list[int],
-    doubts: list[str],
+    header: Header, details: Details, labels: list[int], used: list[int], doubts: list[str]
 ) -> Network:
     """`labels` are the columns that look like identifiers or names, among those `used`."""
-    columns = {c: x for c, x in header.roles.items() if x in LINKS and cells[:, c].any()}
+    columns = {c: x for c, x in header.roles.items() if x in LINKS}
+    columns = {c: x for c, x in columns.items() if any(row.cell(c) for row in header.rows)}
     errors: list[ValueError] = []
     keys, further_keys = _keys(header, labels, used)
     attempts = [(key, False) for key in keys + further_keys * bool(columns)]
@@ -117,7 +111,6 @@ def _linked(
 
 def _grouped(header: Header, key: int, linking: list[int]) -> tuple[list[int], list[int]]:
     """`Network.firsts` and `activities`. A row with no identifier continues the one above it."""
-    times = [c for c, x in header.roles.items() if x == "duration"]
     firsts: list[int] = []
     activities: list[int] = []
     index: _links.Index = {}
@@ -125,7 +118,7 @@ def _grouped(header: Header, key: int, linking: list[int]) -> tuple[list[int], l
     for number, row in enumerate(header.rows):
         if name := _links.same(row.cell(key)):
             activity = index.setdefault(name, len(firsts))
-        elif activities and not any(map(row.cell, times)):
+        elif activities and not any(map(row.cell, header.times)):
             activity = activities[-1]
         else:
             raise _NoRepeats
@@ -149,7 +142,7 @@ def _further_columns(
     for first, meaning in ends.items():
         column = first + 1
         while column in free and _continues(rows, column, index, network.activities):
-            title = headings[column] or f"column {column + 1}"
+            title = header.title(column)
             stems = {plain(headings[c]).strip("0123456789 ") for c in (first, column)}
             cells = [row.cell(column) for row in rows]
             are_numbers = any(map(is_number, cells))

@@ -59,15 +59,11 @@ def between_leaves(
         before = outline.edge(link.before, link.kind[0])
         after = outline.edge(link.after, link.kind[1])
         # A summary starts when any of its tasks does, which no arc can say. One of them is enough.
-        chosen = (
-            before[:1] if link.kind[0] == "S" else before,
-            after[-1:] if link.kind[1] == "F" else after,
-        )
-        guessed += [link.place] * (chosen != (before, after))
-        outline.spend(len(chosen[0]) * len(chosen[1]) + min(len(before), len(after)))
-        result += [
-            link._replace(before=number[a], after=number[b]) for a in chosen[0] for b in chosen[1]
-        ]
+        tails = before[:1] if link.kind[0] == "S" else before
+        heads = after[-1:] if link.kind[1] == "F" else after
+        guessed += [link.place] * (tails != before or heads != after)
+        outline.spend(len(tails) * len(heads) + min(len(before), len(after)))
+        result += [link._replace(before=number[a], after=number[b]) for a in tails for b in heads]
     if inner:
         doubts.append(f"links between a summary and its own tasks were left out{some_of(inner)}")
     if guessed:

@@ -1,6 +1,5 @@
 """From a plan to the project that it makes."""
 
-from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -63,7 +62,7 @@ def as_instance(plan: Plan, reading: Reading) -> Instance:
         doubts=tuple(dict.fromkeys(doubts)),
         capacities=network.capacities,
         planner=Planner(labels if is_labelled else {}, network.calendar),
-        estimates=_estimates(plan, tasks, network.durations, network.unrounded),
+        estimates=_estimates(plan, tasks, network),
         earlier_reading=_NETWORK_ONLY if plan.timetable else None,
     )
 
@@ -85,15 +84,13 @@ def _as_planned(
     return Network(kept, durations, pairs, lags, {}, plan.capacities, calendar, facts, unrounded)
 
 
-def _estimates(
-    plan: Plan, tasks: list[Task], durations: list[int], unrounded: Callable[[Span], float] | None
-) -> Estimates | None:
-    if tasks[0].bounds is None or unrounded is None:
+def _estimates(plan: Plan, tasks: list[Task], network: Network) -> Estimates | None:
+    if not tasks[0].bounds or (unrounded := network.unrounded) is None:
         return None
-    low, high = np.array([[unrounded(span) for span in task.bounds or ()] for task in tasks]).T
+    low, high = np.array([[unrounded(span) for span in task.bounds] for task in tasks]).T
     for task, least, most in zip(tasks, low, high, strict=True):
         refuse_out_of_order(task.place, least, unrounded(task.duration), most)
-    high = np.maximum(high, durations)  # period= rounds up.
+    high = np.maximum(high, network.durations)  # period= rounds up.
     return Estimates(low, high, plan.has_only_estimates)
 
 
@@ -116,14 +113,13 @@ def _demands(plan: Plan, kept: list[int], doubts: list[str]) -> tuple[list[str],
         for name, units in plan.tasks[i].uses.items():
             uses[index[name], row] = units
     whole = (uses == uses.round()).all() and uses.max(initial=0) < 2**53
-    stated = list(plan.demands)
-    columns = [x[kept] for _, x in stated] + list(uses.astype(int) if whole else uses)
+    columns = [x[kept] for _, x in plan.demands] + list(uses.astype(int) if whole else uses)
     summaries = sorted({task.parent for task in plan.tasks if task.parent is not None})
-    if busy := [i for i in summaries if plan.tasks[i].uses or any(x[i] for _, x in stated)]:
+    if busy := [i for i in summaries if plan.tasks[i].uses or any(x[i] for _, x in plan.demands)]:
         places = [plan.tasks[i].place for i in busy]
         doubts.append(f"the resources of summaries were left out{some_of(places)}")
     if columns:
-        return [name for name, _ in stated] + named, np.stack(columns, 1)
+        return [name for name, _ in plan.demands] + named, np.stack(columns, 1)
     doubts.append(
         f"it assigns no resources, {ONE_UNIT_EACH}"
         if plan.from_tool

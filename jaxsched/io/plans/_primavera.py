@@ -66,14 +66,7 @@ class _Reader:
         self._projects = {x.text("proj_id"): x for x in tables["PROJECT"]}
         self._weeks = {x.text("clndr_id"): shown_week(x) for x in tables["CALENDAR"]}
         self._resources = {x.text("rsrc_id"): x for x in tables["RSRC"]}
-        names = {
-            id: x.text("rsrc_name") or x.text("rsrc_short_name")
-            for id, x in self._resources.items()
-        }
-        counts = collections.Counter(names.values())
-        self._names = {
-            id: x if x and counts[x] == 1 else f"{x} ({id})".strip() for id, x in names.items()
-        }
+        self._names = _distinct_names(self._resources)
         self._rates: dict[str, list[Capacity]] = {}
         for rate in tables["RSRCRATE"]:
             if (most := rate.number("max_qty_per_hr")) is not None:
@@ -83,13 +76,13 @@ class _Reader:
     def plan(self, project_id: str, own: Tables) -> Plan:
         rows, project = own["TASK"], self._projects.get(project_id, _NO_RECORD)
         index = {row.text(self._key): number for number, row in enumerate(rows)}
-        week = self._weeks.get(project.text("clndr_id")) or self._weeks.get(
-            rows[0].text("clndr_id"), Week()
-        )
+        first_week = self._weeks.get(rows[0].text("clndr_id"), Week())
+        week = self._weeks.get(project.text("clndr_id"), first_week)
+        asked = self._stated.or_else(week)
         # P6 shows a length in the days of the activity's own calendar.
         weeks = [self._weeks.get(row.text("clndr_id"), week).or_else(week) for row in rows]
         weeks = weeks if week.hours_per_day else [Week()] * len(rows)
-        uses, materials = self._uses(own["TASKRSRC"], rows, index, self._stated.or_else(week))
+        uses, materials = self._uses(own["TASKRSRC"], rows, index, asked)
         tasks = [
             Task(
                 row.place,
@@ -110,21 +103,19 @@ class _Reader:
         if "task_type" not in rows[0].columns:
             for number in levels_of_effort(links, len(rows)):
                 tasks[number] = tasks[number]._replace(left_out=_PRESUMED_EFFORT)
-        timetable = None
+        timetable, undated = None, 0
         if not self._network_only:
             activities = [row for row, task in zip(rows, tasks, strict=True) if not task.left_out]
             is_open = any(_primavera_timing.progress_of(x) != "finished" for x in activities)
             doubts += [ALL_FINISHED] * (not is_open)
             options = self._options.get(project_id, _NO_RECORD)
-            reader = TimingReader(project, options, self._calendars, week, self._stated, is_open)
+            reader = TimingReader(project, options, self._calendars, week, asked, is_open)
             tasks = self._timed(reader, tasks, own, [x for x in stated if x.before not in index])
             links = [
                 link._replace(working_lag=reader.lag(x.lag, rows[link.before], rows[link.after]))
                 for link, x in zip(links, inner, strict=True)
             ]
             timetable = reader.timetable(rows, self._rates)
-        undated = 0
-        if timetable is not None:
             undated = sum(_primavera_timing.lacks_its_date(x, timetable) for x in rows)
         omitted = {
             "date constraints that have no date": undated,
@@ -198,6 +189,12 @@ class _Reader:
         return uses, materials
 
 
+def _distinct_names(resources: Mapping[str, Record]) -> dict[str, str]:
+    names = {id: x.text("rsrc_name") or x.text("rsrc_short_name") for id, x in resources.items()}
+    counts = collections.Counter(names.values())
+    return {id: x if x and counts[x] == 1 else f"{x} ({id})".strip() for id, x in names.items()}
+
+
 def _duration(task: Record) -> Span:
     span = task.span("remain_drtn_hr_cnt" if _ran_away(task) else "target_drtn_hr_cnt")
     if span.value < 0:
@@ -207,10 +204,9 @@ def _duration(task: Record) -> Span:
 
 def _ran_away(task: Record) -> bool:
     """Real files have started activities whose planned duration has grown to centuries."""
-    started = task.text("status_code") in ("TK_Active", "TK_Complete") and task.text(
-        "remain_drtn_hr_cnt"
-    )
-    return bool(started) and task.span("target_drtn_hr_cnt").value > MAX_HORIZON
+    is_started = task.text("status_code") in ("TK_Active", "TK_Complete")
+    has_remainder = is_started and bool(task.text("remain_drtn_hr_cnt"))
+    return has_remainder and task.span("target_drtn_hr_cnt").value > MAX_HORIZON
 
 
 def _in_days(span: Span, week: Week) -> Span:
@@ -224,7 +220,6 @@ def _units(assignment: Record, duration: Span, week: Week) -> Amount:
         return rate
     if not assignment.text("target_qty") or not duration.value:
         return 1
-    work, length = (
-        x.value * week.in_days(x.unit or "") for x in (assignment.span("target_qty"), duration)
-    )
+    spans = assignment.span("target_qty"), duration
+    work, length = (x.value * week.in_days(x.unit or "") for x in spans)
     return work / length

@@ -8,8 +8,8 @@ from fractions import Fraction
 
 from jaxsched.io.cells._durations import Week
 from jaxsched.io.plans._primavera_records import Record
-from jaxsched.io.plans._timing import Budget, minute_of_day
-from jaxsched.projects._working_time import Day, Shifts, WorkingTime, day_of, day_with, shifts_of
+from jaxsched.io.plans._timing import Budget, minute_of_day, usual_day
+from jaxsched.projects._working_time import Day, Shifts, WorkingTime, day_of, shifts_of
 
 _DAY = re.compile(r"\(0\|\|([1-7])\(\)\(\W{0,40}?(\(0\|\|\d|\)\))")
 _WEEKDAY = re.compile(r"\(0\|\|([1-7])\(\)")
@@ -41,14 +41,12 @@ class Calendars:
         """`usual` stands in for what it does not state."""
         line = self._line(id)
         shown = shown_week(line[0]).or_else(usual) if line else usual
-        day = day_with(round(60 * (shown.hours_per_day or 8)))
+        day = usual_day(shown)
         week = next(filter(any, map(_week, line)), [day * works for works in shown.mask])
         exceptions: dict[Day, Shifts] = {}
         for record in reversed(line):
-            listed = _entries(
-                _EXCEPTION, record.text("clndr_data").partition("Exceptions")[2], record
-            )
-            exceptions |= {_EPOCH + number: shifts for number, shifts in listed.items()}
+            text = record.text("clndr_data").partition("Exceptions")[2]
+            exceptions |= {_EPOCH + n: x for n, x in _entries(_EXCEPTION, text, record).items()}
         self._budget.spend(len(exceptions))
         return WorkingTime(week, exceptions)
 
@@ -73,13 +71,10 @@ def _week(calendar: Record) -> list[Shifts]:
 def _entries(heading: re.Pattern[str], text: str, calendar: Record) -> dict[int, Shifts]:
     """The shifts that follow each numbered heading."""
     _, *parts = heading.split(text)
-    return {
-        int(n): _shifts(x, calendar.place) for n, x in zip(parts[::2], parts[1::2], strict=True)
-    }
+    entries = zip(parts[::2], parts[1::2], strict=True)
+    return {int(number): _shifts(rest, calendar.place) for number, rest in entries}
 
 
 def _shifts(text: str, place: str) -> Shifts:
     pairs = ((a, b) if first == "s" else (b, a) for first, a, b in _SHIFT.findall(text))
-    return shifts_of(
-        (minute_of_day(start, place), minute_of_day(end, place)) for start, end in pairs
-    )
+    return shifts_of((minute_of_day(a, place), minute_of_day(b, place)) for a, b in pairs)

@@ -33,9 +33,8 @@ def levels_of_effort(links: list[Link], size: int) -> list[int]:
     P6 allows a cycle only through a level of effort: it ends with its predecessors, and starts with
     its successors.
     """
-    spanning = {x.after for x in links if x.kind[1] == "F"} & {
-        x.before for x in links if x.kind[0] == "S"
-    }
+    spanning = {x.after for x in links if x.kind[1] == "F"}
+    spanning &= {x.before for x in links if x.kind[0] == "S"}
     spanning -= {x.before for x in links if x.kind == "FS"}
     if not spanning:
         return []
@@ -45,9 +44,8 @@ def levels_of_effort(links: list[Link], size: int) -> list[int]:
     graph = coo_array((np.ones(len(links)), (before, after)), shape=(size, size))
     group = csgraph.connected_components(graph, connection="strong")[1]
     in_cycle = [link for link in links if group[link.before] == group[link.after]]
-    ordinary = {x.after for x in in_cycle if x.kind[1] == "S"} | {
-        x.before for x in in_cycle if x.kind[0] == "F"
-    }
+    ordinary = {x.after for x in in_cycle if x.kind[1] == "S"}
+    ordinary |= {x.before for x in in_cycle if x.kind[0] == "F"}
     return sorted(spanning & {link.after for link in in_cycle} - ordinary)
 
 

@@ -6,7 +6,7 @@ as it can be. That is exact for whatever uses that calendar, and for the rest un
 
 import collections
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxsched.io.cells import _durations
 from jaxsched.io.cells._durations import Span, Week
-from jaxsched.io.plans._forward_pass import Placed, moment_of
+from jaxsched.io.plans._forward_pass import Placed
 from jaxsched.io.plans._outline import Link
 from jaxsched.projects._dates import NEVER, Dates
 from jaxsched.projects._networks import heads_and_tails, levels
@@ -71,9 +71,7 @@ def main_calendar(
     return main, {hours for hours, pattern in patterns.items() if pattern == patterns[main]}
 
 
-def projected(
-    placed: Mapping[int, Placed], links: Sequence[Link], hours: WorkingTime
-) -> Projection:
+def projected(placed: dict[int, Placed], links: list[Link], hours: WorkingTime) -> Projection:
     """`placed` is by task, in the activities' sequence."""
     number = {task: activity for activity, task in enumerate(placed)}
     origin = hours.worked(min(x.earliest.start for x in placed.values()))
@@ -89,10 +87,9 @@ def projected(
         is_held = floor == starts[activity]
         for wait in own.waits:
             assert wait.before is not None
-            link = links[wait.link]._replace(
-                before=number[wait.before], after=activity, kind=wait.kind
-            )
-            since = count(moment_of(placed[wait.before].earliest, wait.kind[0]))
+            before = number[wait.before]
+            link = links[wait.link]._replace(before=before, after=activity, kind=wait.kind)
+            since = (starts if wait.kind[0] == "S" else finishes)[before]
             reached = (starts if wait.kind[1] == "S" else finishes)[activity]
             arcs.append((wait.link, Arc(link, since, min(count(wait.until), reached))))
             is_held |= count(wait.until) >= reached

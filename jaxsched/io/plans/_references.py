@@ -17,16 +17,12 @@ def find(rows: list[Row], columns: list[int], textual: bool) -> tuple[int, str] 
     """A column whose cells all name other rows, with no cycle, and some row has none."""
     if len(columns) > _WIDEST:
         return None
-    ends = rows[:1] + rows[-1:]
+    head, ends = rows[:_SAMPLE_ROWS], rows[:1] + rows[-1:]
     texts = [c for c in columns if not holds_quantities(rows[:9], c)]
     likely = [c for c in columns[1:] if any(_links.is_none(row.cell(c)) for row in ends)]
-    likely += [
-        c
-        for c in texts
-        if c not in likely and any(_links.is_none(row.cell(c)) for row in rows[:_SAMPLE_ROWS])
-    ]
+    others = [c for c in texts if c not in likely]
+    likely += [c for c in others if any(_links.is_none(row.cell(c)) for row in head)]
     for key in dict.fromkeys(columns[:2] + texts[:_KEYS]) if likely else ():
-        head = rows[:_SAMPLE_ROWS]
         # An activity may have a row for each link, but a column of few values names none.
         if 3 * len({row.cell(key) for row in head}) < len(head):
             continue
@@ -38,10 +34,10 @@ def find(rows: list[Row], columns: list[int], textual: bool) -> tuple[int, str] 
         owners = [index[x] for x in names]
         for column in likely:
             links = _links_in(rows, column, owners, index) if column != key else []
-            plain_numbers = bool(links) and all(is_number(row.cell(column)) for row in rows)
-            if 3 * len(links) < len(rows) or (plain_numbers and (textual or len(links) < 3)):
+            if 3 * len(links) < len(rows):
                 continue
-            if plain_numbers and not is_usual:
+            plain_numbers = all(is_number(row.cell(column)) for row in rows)
+            if plain_numbers and (textual or len(links) < 3 or not is_usual):
                 continue
             if all(link.before < link.after for link in links):
                 return column, "predecessors"

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from jaxsched.io._options import Reading
 from jaxsched.io.cells._durations import Week, described
 from jaxsched.io.plans import _date_checks, _projection
-from jaxsched.io.plans._forward_pass import Placed, forward_pass
+from jaxsched.io.plans._forward_pass import ForwardPass, Placed
 from jaxsched.io.plans._model import Network, Plan, Task, arcs
 from jaxsched.io.plans._outline import Link
 from jaxsched.io.plans._timing import Timetable, Timing
@@ -37,7 +37,7 @@ def remaining_work(
         return None
     timings = [timing for i in kept if (timing := plan.tasks[i].timing)]
     timetable, timings, links = _as_asked(plan.timetable, timings, links, reading)
-    by_task = dict(sorted(forward_pass(timings, links, sequence, timetable).items()))
+    by_task = dict(sorted(ForwardPass(timings, links, timetable).over(sequence).items()))
     tasks, placed = [plan.tasks[kept[i]] for i in by_task], list(by_task.values())
 
     lag_hours = {link.working_lag.hours for link in links if link.working_lag}
@@ -46,10 +46,8 @@ def remaining_work(
     week = _week(hours, timetable, reading.week.or_else(plan.week))
     shows_days = timetable.unit == "day" and not reading.week.hours_per_day
     shown = Fraction(plan.week.hours_per_day or 0) if shows_days else None
-    places = [task.place for task in tasks]
-    periods = _projection.in_periods(
-        exact, places, timetable.unit, week, reading.period, shown, doubts
-    )
+    places, unit = [task.place for task in tasks], timetable.unit
+    periods = _projection.in_periods(exact, places, unit, week, reading.period, shown, doubts)
     pairs, lags = arcs(tasks, periods.durations, [x.link for x in exact.arcs], periods.lags, False)
     starts = _projection.earliest_starts(periods, pairs, lags)
     doubts += _date_checks.not_kept(tasks, placed)
@@ -66,18 +64,16 @@ def remaining_work(
         calendar = _calendar(exact, periods, placed, starts, in_sequence, reading.period is None)
         days = [x.first for x in calendar.days(starts, np.add(starts, periods.durations).tolist())]
         rows = [(tasks[a], placed[a], days[a]) for a in in_sequence]
-        check = _date_checks.against_stored(rows, timetable, alike)
-        facts += filter(
-            None, [f"work begins on {day_text(min(days))}", timetable.remark, *check.facts]
-        )
+        agreement, differences = _date_checks.against_stored(rows, timetable, alike)
+        facts.append(f"work begins on {day_text(min(days))}")
+        facts += filter(None, [timetable.remark, *agreement])
         doubts += week.assumptions({"week", periods.length.unit or "day"})
-        doubts += [] if reading.changes_dates else check.doubts
+        doubts += [] if reading.changes_dates else differences
     release = {a: period for a, period in enumerate(periods.release) if period}
     ends = _projection.latest_ends(exact, periods, starts)
-    dates, work = {"release": release, "latest_end": ends}, np.flatnonzero(periods.durations)
-    if len(work) > 1 and all(
-        ends.get(a) == starts[a] + periods.durations[a] for a in work.tolist()
-    ):
+    dates = {"release": release, "latest_end": ends}
+    are_fixed = [ends.get(a) == starts[a] + x for a, x in enumerate(periods.durations) if x]
+    if len(are_fixed) > 1 and all(are_fixed):
         doubts.append("its dates leave no activity free to move; network_only=True frees them")
     return Network(
         [kept[i] for i in by_task],
@@ -113,12 +109,9 @@ def _as_asked(
     if not (reading.week.days or reading.week.hours_per_day or reading.holidays):
         return timetable, timings, links
     usual = _projection.commonest([timing.hours for timing in timings], timetable.hours)
-    changed: Callable[[WorkingTime], WorkingTime] = functools.cache(
-        functools.partial(_with_options, usual, reading)
-    )
-    lags = [
-        x.working_lag and x.working_lag._replace(hours=changed(x.working_lag.hours)) for x in links
-    ]
+    changed = functools.cache(functools.partial(_with_options, usual, reading))
+    lags = [link.working_lag for link in links]
+    lags = [lag and lag._replace(hours=changed(lag.hours)) for lag in lags]
     return (
         timetable._replace(hours=changed(timetable.hours)),
         [timing._replace(hours=changed(timing.hours)) for timing in timings],
@@ -161,14 +154,9 @@ def _calendar(
         is_whole = span == (exact.starts[a], exact.finishes[a])
         unmoved.append(start if is_our_period or is_whole else None)
     place = {activity: place for place, activity in enumerate(in_sequence)}
-    into_milestones = sorted(
-        (
-            (x.link.before, x.link.after)
-            for x in exact.arcs
-            if x.until >= x.since and not periods.durations[x.link.after]
-        ),
-        key=lambda pair: place[pair[1]],
-    )
+    onward = [(x.link.before, x.link.after) for x in exact.arcs if x.until >= x.since]
+    into_milestones = [(before, after) for before, after in onward if not periods.durations[after]]
+    into_milestones.sort(key=lambda pair: place[pair[1]])
     earliest = [x.earliest for x in placed]
     return Calendar(exact.hours, exact.origin, periods.minutes, earliest, unmoved, into_milestones)
 

@@ -7,7 +7,8 @@ from jaxsched.io.cells._table import Row
 from jaxsched.io.cells._values import as_count
 from jaxsched.io.plans import _outline
 from jaxsched.io.plans._activity_header import Header
-from jaxsched.io.plans._outline import Link, Parents
+from jaxsched.io.plans._network import Network
+from jaxsched.io.plans._outline import Parents
 from jaxsched.toolbox._headings import plain
 
 _SURE = re.compile(
@@ -19,21 +20,18 @@ _CODES = re.compile(r"(wbs|edt|psp)( .*)?")
 
 
 def find_outline(
-    header: Header, key: int | None, links: list[Link], works: Callable[[int], bool]
-) -> tuple[int | None, Parents, bool]:
-    """The column, each row's parent, and whether that is sure.
+    header: Header, network: Network, works: Callable[[int], object], doubts: list[str]
+) -> tuple[int | None, Parents]:
+    """Return the outline's column, if there is one, and each row's parent.
 
     A column that may mean something else counts only if no summary would do work of its own.
     """
-    rows = header.rows
-    for column, role in header.stated.items():
-        if role == "level":
-            return column, _parents(rows, column, strict=True), True
-    words = {
-        c: plain(x) for c, x in enumerate(header.row.cells) if header.stated.get(c) != "ignore"
-    }
-    for column in (c for c, word in words.items() if _SURE.fullmatch(word)):
-        return column, _parents(rows, column, strict=True), True
+    rows, headings, key = header.rows, header.row.cells, network.key
+    words = {c: plain(x) for c, x in enumerate(headings) if header.stated.get(c) != "ignore"}
+    sure = [c for c, role in header.stated.items() if role == "level"]
+    sure += [c for c, word in words.items() if _SURE.fullmatch(word)]
+    if sure:
+        return sure[0], _parents(rows, sure[0], strict=True)
     codes = [c for c, word in words.items() if _CODES.fullmatch(word) and "level" not in word]
     levels = [c for c, word in words.items() if _LEVELS.fullmatch(word)]
     for column in [*levels[:2], *codes[:2], *([] if key is None else [key])]:
@@ -41,10 +39,14 @@ def find_outline(
             continue
         parents = _parents(rows, column, strict=False)
         summaries = {parent for parent in parents if parent is not None}
-        inner = any(parents[link.after] == link.before for link in links)
+        inner = any(parents[link.after] == link.before for link in network.links)
         if summaries and not inner and not any(map(works, summaries)):
-            return column, parents, False
-    return None, [None] * len(rows), True
+            doubts.append(
+                f"the column {headings[column]!r} was read as an outline, so rows with others under them "
+                "are no activities; the role level confirms that, and ignore undoes it"
+            )
+            return column, parents
+    return None, [None] * len(rows)
 
 
 def _parents(rows: list[Row], column: int, strict: bool) -> Parents:

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from jaxsched.projects._working_time import DAY, Moment, WorkingTime, day_of
+from jaxsched.io.cells._durations import Week
+from jaxsched.projects._working_time import DAY, Moment, Shifts, WorkingTime, day_of, day_with
 
 MAX_EXCEPTIONS = 2_000_000  # Days, in all the calendars that a file's activities use.
 
@@ -21,9 +22,14 @@ class Constraint(NamedTuple):
     overrules_links: bool = False
 
 
-def constraints(end: str, sides: str, moment: Moment, overrules: bool) -> list[Constraint]:
-    """`sides` has ">" for no earlier than `moment`, and "<" for no later."""
-    return [Constraint(moment, end, side == "<", overrules and side == "<") for side in sides]
+def constraints(rule: str, moment: Moment | None, overrules: bool = False) -> list[Constraint]:
+    """Return the constraints of a rule such as "S<>", or none if there is no `moment`.
+
+    After the end, "S" or "F", the rule has ">" for no earlier than `moment`, and "<" for no later.
+    """
+    if not moment:
+        return []
+    return [Constraint(moment, rule[0], x == "<", overrules and x == "<") for x in rule[1:]]
 
 
 class Lag(NamedTuple):
@@ -88,6 +94,10 @@ def minute_of_day(text: str, place: str) -> int:
         f"{place}: the calendar's time {text!r:.40} is not such as 08:00; network_only=True reads the "
         "plan without its calendars"
     )
+
+
+def usual_day(week: Week) -> Shifts:
+    return day_with(min(round(60 * (week.hours_per_day or 8)), DAY))
 
 
 class Budget:

@@ -15,6 +15,9 @@ class Record(NamedTuple):
     fields: dict[str, str]
     parts: list["Record"]
 
+    def tagged(self, tag: str) -> list["Record"]:
+        return [part for part in self.parts if part.tag == tag]
+
 
 def records(text: str, wanted: Mapping[str, set[str]]) -> dict[str, list[Record]]:
     """For each path in `wanted`, such as "Project/Tasks/Task", its elements with the fields named.
@@ -34,9 +37,8 @@ def records(text: str, wanted: Mapping[str, set[str]]) -> dict[str, list[Record]
         path = None if paths[-1] is None else f"{paths[-1]}/{name.rpartition(':')[2]}".lstrip("/")
         paths.append(path if path in useful else None)
         if path is not None and path in wanted:
-            found[path].append(
-                record := Record(path.rpartition("/")[2], parser.CurrentLineNumber, {}, [])
-            )
+            record = Record(path.rpartition("/")[2], parser.CurrentLineNumber, {}, [])
+            found[path].append(record)
             refuse_many(len(found[path]), f"{name:.40} elements")
             inside[-1].parts.append(record)
             inside.append(record)
