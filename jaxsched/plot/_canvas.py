@@ -9,6 +9,8 @@ from jaxsched.toolbox import _checks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:
+    Axes = Any
 
 
 def matplotlib(module: str) -> Any:
@@ -26,9 +28,8 @@ def axes(given: Any, height: float, rows: int = 1) -> Any:
         for ax in np.ravel(given):
             _checks.instance("ax", ax, matplotlib("axes").Axes, "matplotlib's axes")
         return given
-    return matplotlib("pyplot").subplots(
-        rows, figsize=(10, height), sharex=True, layout="constrained"
-    )[1]
+    pyplot = matplotlib("pyplot")
+    return pyplot.subplots(rows, figsize=(10, height), sharex=True, layout="constrained")[1]
 
 
 def literal(text: object, longest: int = 40) -> str:
@@ -47,13 +48,5 @@ def legend(
     ax: "Axes", handles: list[Any], labels: list[str], columns: int = 4, fontsize: str | None = None
 ) -> None:
     """Above the right corner, where it hides nothing."""
-    ax.legend(
-        handles,
-        labels,
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=columns,
-        fontsize=fontsize,
-        frameon=False,
-        borderaxespad=0,
-    )
+    above: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    ax.legend(handles, labels, ncols=columns, fontsize=fontsize, frameon=False, **above)

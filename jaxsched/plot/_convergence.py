@@ -1,11 +1,11 @@
 """How a cost, or a recorded figure, went in single runs and in studies."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from jaxsched.plot._canvas import axes, distinct_colours, legend, literal, matplotlib
+from jaxsched.plot._canvas import Axes, axes, distinct_colours, legend, literal, matplotlib
 from jaxsched.search._history import Columns
 from jaxsched.search._migrations import ADDED_SETTINGS, with_added_settings
 from jaxsched.search._result import Result, origin_of
@@ -14,9 +14,6 @@ from jaxsched.studies._entrants import labels
 from jaxsched.studies._results import Study, series_of
 from jaxsched.studies._series import Series
 from jaxsched.toolbox import _checks
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Runs = Result | Sequence[Result]
 
@@ -88,11 +85,9 @@ def _of_study(series: list[Series], column: str, ax: Any) -> Any:
         own = [x for x in series if x.instance == instance]
         for x in own:
             counts, (low, median, high) = _quartiles([run.curve for _, run in x.runs], column)
-            style = {"color": colours[x.label], "marker": "o" if len(counts) == 1 else None}
-            (keys[x.label],) = panel.step(counts, median, where="post", **style)
-            panel.fill_between(
-                counts, low, high, step="post", color=style["color"], alpha=0.2, lw=0
-            )
+            colour, marker = colours[x.label], "o" if len(counts) == 1 else None
+            (keys[x.label],) = panel.step(counts, median, where="post", color=colour, marker=marker)
+            panel.fill_between(counts, low, high, step="post", color=colour, alpha=0.2, lw=0)
         known |= _best_known(panel, column, {x.best_known for x in own})
         panel.set(xscale="log", xlabel="evaluations", ylabel=_axis_label(column))
         panel.set_title(literal(instance), size=10)

@@ -1,18 +1,15 @@
 """Pareto fronts."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxsched.core._front import Front
 from jaxsched.core._objective import in_words
-from jaxsched.plot._canvas import axes, distinct_colours, legend, literal
+from jaxsched.plot._canvas import Axes, axes, distinct_colours, legend, literal
 from jaxsched.search._result import Result
 from jaxsched.toolbox import _checks
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def front(source: Any, *, ax: "Axes | None" = None) -> "Axes":

@@ -1,21 +1,17 @@
 """Gantt charts."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from jax.typing import ArrayLike
 
 from jaxsched.core._problem import Problem
 from jaxsched.core._schedule import Schedule
-from jaxsched.plot._canvas import axes, legend, literal, matplotlib
+from jaxsched.plot._canvas import Axes, axes, legend, literal, matplotlib
 from jaxsched.plot._job_key import job_colours, key_height, label_jobs
 from jaxsched.search._result import Result
 from jaxsched.toolbox import _checks
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 _MOST_LABELS = 60
 
@@ -46,48 +42,27 @@ def gantt(
     ax = axes(ax, height_of(schedule))
     span, project = max(schedule.makespan, 1e-9), schedule.kind == "project"
     colours = matplotlib("cm").tab20.colors[0] if project else job_colours(schedule.job)
-    _bars(
-        ax,
-        rows,
-        schedule.start,
-        schedule.end,
-        facecolors=colours,
-        edgecolors="white",
-        linewidths=0.4
-        * (len(schedule) < 300 * (1 if project else 4) and len(labels) <= _MOST_LABELS),
-    )
+    start, end = schedule.start, schedule.end
+    has_edges = len(schedule) < (300 if project else 1200) and len(labels) <= _MOST_LABELS
+    _bars(ax, rows, start, end, facecolors=colours, edgecolors="white", linewidths=0.4 * has_edges)
     keys = {}
     if "setup" in schedule.extra:
-        _bars(
-            ax,
-            rows,
-            schedule.start - schedule.extra["setup"],
-            schedule.start,
-            facecolors="0.35",
-            linewidths=0,
-        )
+        _bars(ax, rows, start - schedule.extra["setup"], start, facecolors="0.35", linewidths=0)
         keys["set-up"] = matplotlib("patches").Patch(facecolor="0.35")
     if "blocked" in schedule.extra:
         style = {"facecolor": "0.93", "edgecolor": "0.5", "hatch": "////", "linewidth": 0}
-        _bars(ax, rows, schedule.end, schedule.end + schedule.extra["blocked"], **style)
+        _bars(ax, rows, end, end + schedule.extra["blocked"], **style)
         keys["blocked"] = matplotlib("patches").Patch(**style)
     if schedule.kind in ("shop", "line") and (path := critical_chain(schedule)):
-        times = np.column_stack([schedule.start[path], schedule.end[path]]).ravel()
-        (keys["critical path"],) = ax.plot(
-            times, rows[path].repeat(2) + 0.3, color="black", linewidth=1.5
-        )
+        times, heights = np.column_stack([start[path], end[path]]).ravel(), rows[path].repeat(2)
+        (keys["critical path"],) = ax.plot(times, heights + 0.3, color="black", linewidth=1.5)
     # An empty line that is not clipped would stretch the layout to the figure's corner.
-    if project and (instant := schedule.start == schedule.end).any():
-        ax.plot(
-            schedule.start[instant], rows[instant], "D", color="black", markersize=4, clip_on=False
-        )
+    if project and (instant := start == end).any():
+        ax.plot(start[instant], rows[instant], "D", color="black", markersize=4, clip_on=False)
     step = -(-len(labels) // _MOST_LABELS) * (1 + (len(labels) > _MOST_LABELS)) or 1
     ax.set_yticks(range(0, len(labels), step), [literal(label) for label in labels[::step]], size=8)
-    ax.set(
-        xlim=(0, span),
-        ylim=(max(len(labels), 1) - 0.4, -0.6),
-        xlabel="position" if schedule.kind == "sequence" else "time",
-    )
+    ax.set(xlim=(0, span), ylim=(max(len(labels), 1) - 0.4, -0.6))
+    ax.set_xlabel("position" if schedule.kind == "sequence" else "time")
     ax.set_ylabel("activity" if project else "machine" if schedule.kind == "shop" else "")
     ax.set_title(f"ends at {schedule.makespan:.7g}", loc="left", size=10)
     if keys:
@@ -119,9 +94,8 @@ def critical_chain(schedule: Schedule) -> list[int]:
         for before, after in zip(order[:-1][same], order[1:][same], strict=True):
             previous[after][before] = schedule.end[before] + setups[after] * (keys is by_machine)
     chain, exactly = [int(schedule.end.argmax())], 1 - 1e-6 * (schedule.start.dtype.kind == "f")
-    while (start := schedule.start[chain[-1]] * exactly) > max(
-        setups[chain[-1]], release[chain[-1]]
-    ):
+    ready = np.maximum(setups, release)
+    while (start := schedule.start[chain[-1]] * exactly) > ready[chain[-1]]:
         limits = previous[chain[-1]]
         if max(limits.values(), default=0) < start:
             return []
@@ -133,33 +107,23 @@ def _rows(schedule: Schedule) -> tuple[np.ndarray, list[str]]:
     """Each operation's row, and the rows' labels."""
     if schedule.kind == "project":
         order = np.lexsort((schedule.end, schedule.start))
-        return order.argsort(), [
-            schedule.job_names[j] if schedule.job_names else str(j) for j in schedule.job[order]
-        ]
-    places, first, rows = np.unique(
-        np.column_stack([schedule.stage, schedule.machine]),
-        axis=0,
-        return_index=True,
-        return_inverse=True,
-    )
+        names = schedule.job_names
+        return order.argsort(), [names[j] if names else str(j) for j in schedule.job[order]]
+    pairs = np.column_stack([schedule.stage, schedule.machine])
+    places, first, rows = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
     labels, has_parallel = [], len(set(places[:, 0])) < len(places)
     for (stage, machine), operation in zip(places, first, strict=True):
         name = schedule.stage_names[stage] if schedule.stage_names else str(stage)
-        if schedule.kind == "line" or (has_parallel and schedule.kind != "foundry"):
+        if schedule.kind == "foundry":
+            own = schedule.extra.get("machine_name")
+            name = ("" if own is None else own[operation]) or f"{name} {machine}"
+        elif schedule.kind == "line" or has_parallel:
             name = f"{name if schedule.stage_names else f'stage {stage}'}, machine {machine}"
-        elif schedule.kind == "foundry":
-            own = (
-                schedule.extra["machine_name"][operation]
-                if "machine_name" in schedule.extra
-                else ""
-            )
-            name = own or f"{name} {machine}"
         labels.append(name)
     return rows.ravel(), labels
 
 
 def _bars(ax: "Axes", rows: np.ndarray, starts: np.ndarray, ends: np.ndarray, **style: Any) -> None:
     corners = [(starts, rows - 0.4), (starts, rows + 0.4), (ends, rows + 0.4), (ends, rows - 0.4)]
-    ax.add_collection(
-        matplotlib("collections").PolyCollection(np.array(corners).transpose(2, 0, 1), **style)
-    )
+    polygons = np.array(corners).transpose(2, 0, 1)
+    ax.add_collection(matplotlib("collections").PolyCollection(polygons, **style))

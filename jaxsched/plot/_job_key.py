@@ -1,14 +1,9 @@
 """Telling the jobs of a Gantt chart apart: their colours, the text in their bars, and a key."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jaxsched.core._schedule import Schedule
-from jaxsched.plot._canvas import literal, matplotlib
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from jaxsched.plot._canvas import Axes, literal, matplotlib
 
 _MOST_IN_KEY, _LONGEST_NAME = 100, 28
 _POINTS, _CHARACTER = 7, 4.4  # The text's size, and the width of a character in points.
@@ -22,12 +17,6 @@ def job_colours(jobs: np.ndarray) -> np.ndarray:
     return 0.25 + 0.75 * palette[jobs % 20]
 
 
-def in_sequence(schedule: Schedule) -> list[int]:
-    """The jobs, by their first starts. In a shop that is their order."""
-    first = np.lexsort((schedule.stage, schedule.start))
-    return list(dict.fromkeys(schedule.job[first].tolist()))
-
-
 def key_height(schedule: Schedule) -> float:
     """In inches, on a figure of ten."""
     entries = list(_entries(schedule).values())
@@ -37,8 +26,8 @@ def key_height(schedule: Schedule) -> float:
 def label_jobs(ax: "Axes", schedule: Schedule, rows: np.ndarray | None) -> None:
     """A bar gets its job's name, or else its place in the key. `rows` is None if they are too low."""
     entries, inches = _entries(schedule), ax.figure.figure.get_figwidth() * ax.get_position().width
-    names = schedule.job_names
-    places = {job: str(place) for place, job in enumerate(entries, 1) if _is_numbered(schedule)}
+    names, numbered = schedule.job_names, _is_numbered(schedule)
+    places = {job: str(place) for place, job in enumerate(entries, 1) if numbered}
     widths = (schedule.end - schedule.start) * (72 * inches / max(schedule.makespan, 1e-9))
     middles, are_all_named = (schedule.start + schedule.end) / 2, rows is not None
     for index, job in enumerate(schedule.job.tolist() if rows is not None else ()):
@@ -54,14 +43,14 @@ def label_jobs(ax: "Axes", schedule: Schedule, rows: np.ndarray | None) -> None:
 
 def _is_numbered(schedule: Schedule) -> bool:
     """Whether places may stand in for names. They could be taken for names that are numbers."""
-    return bool(schedule.job_names) and not any(
-        name.isdecimal() and len(name) < 4 for name in map(str, schedule.job_names or ())
-    )
+    names = list(map(str, schedule.job_names or ()))
+    return bool(names) and not any(name.isdecimal() and len(name) < 4 for name in names)
 
 
 def _entries(schedule: Schedule) -> dict[int, str]:
     """The key's text for each job, in their sequence."""
-    jobs, names, numbered = in_sequence(schedule), schedule.job_names, _is_numbered(schedule)
+    jobs = dict.fromkeys(schedule.job[np.lexsort((schedule.stage, schedule.start))].tolist())
+    names, numbered = schedule.job_names, _is_numbered(schedule)
     if schedule.kind == "project" or len(jobs) > _MOST_IN_KEY:
         return {}
     return {

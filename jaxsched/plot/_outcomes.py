@@ -1,19 +1,16 @@
 """The distribution of an order's costs over scenarios."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxsched.core._problem import one_checked
-from jaxsched.plot._canvas import axes, distinct_colours, legend, literal
+from jaxsched.plot._canvas import Axes, axes, distinct_colours, legend, literal
 from jaxsched.search._result import Result
 from jaxsched.toolbox import _checks
 from jaxsched.uncertain._problem import Uncertain, day_finder
 from jaxsched.uncertain._summary import summary_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _LINES = {"median": ("median", "-"), "p80": ("P80", "--"), "p95": ("P95", ":")}
 _MOST_BINS = 60
@@ -40,17 +37,12 @@ def outcomes(source: Any, individual: Any = None, *, ax: "Axes | None" = None) -
         shares = 100 * np.histogram(values, edges)[0] / len(values)
         text = f"{literal(name)}: mean {figures['mean']:.5g} ± {figures['standard_error']:.2g}"
         text += "" if deadline is None else f", {figures['on_time']:.0%} on time"
-        entries.append(
-            (ax.stairs(shares, edges, fill=True, color=colour, alpha=0.4), text.removeprefix(": "))
-        )
+        bars = ax.stairs(shares, edges, fill=True, color=colour, alpha=0.4)
+        entries.append((bars, text.removeprefix(": ")))
         for key, (word, style) in _LINES.items():
             day = f" ({figures[f'{key}_date']})" if f"{key}_date" in figures else ""
-            entries.append(
-                (
-                    ax.axvline(figures[key], color=colour, linestyle=style),
-                    f"{word} {figures[key]:.5g}{day}",
-                )
-            )
+            line = ax.axvline(figures[key], color=colour, linestyle=style)
+            entries.append((line, f"{word} {figures[key]:.5g}{day}"))
     if deadline is not None:
         ax.axvline(deadline, color="black", linewidth=1)
         ax.text(deadline, 0.97, " deadline", transform=ax.get_xaxis_transform(), va="top")
@@ -58,9 +50,8 @@ def outcomes(source: Any, individual: Any = None, *, ax: "Axes | None" = None) -
     ax.set(xlabel=cost, ylabel="scenarios, %")
     # A row for each order. matplotlib fills a legend column by column.
     by_column = [entry for column in range(4) for entry in entries[column::4]]
-    legend(
-        ax, [handle for handle, _ in by_column], [text for _, text in by_column], fontsize="small"
-    )
+    handles, texts = map(list, zip(*by_column, strict=True))
+    legend(ax, handles, texts, fontsize="small")
     return ax
 
 

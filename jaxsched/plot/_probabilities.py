@@ -1,14 +1,9 @@
 """How EVOL-1's choice of operators went."""
 
-from typing import TYPE_CHECKING
-
 from jaxsched.algorithms._evol1 import CROSSOVERS, UNARY
-from jaxsched.plot._canvas import axes, legend
+from jaxsched.plot._canvas import Axes, axes, legend
 from jaxsched.search._result import Result
 from jaxsched.toolbox import _checks
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def operator_probabilities(result: Result, *, ax: "Axes | None" = None) -> "Axes":
@@ -17,14 +12,10 @@ def operator_probabilities(result: Result, *, ax: "Axes | None" = None) -> "Axes
     history = result.history
     names = [name for name in CROSSOVERS + UNARY if f"p_{name}" in history]
     if "p_pmx" not in history:
-        raise ValueError(
-            f"only Evol1 records operator probabilities, not {result.algorithm.partition('(')[0]}"
-        )
-    ax = axes(ax, 4)
-    lines = [
-        ax.plot(history["generation"], history[f"p_{n}"], "--" if n in UNARY else "-")[0]
-        for n in names
-    ]
+        algorithm = result.algorithm.partition("(")[0]
+        raise ValueError(f"only Evol1 records operator probabilities, not {algorithm}")
+    ax, generations = axes(ax, 4), history["generation"]
+    lines = [ax.plot(generations, history[f"p_{n}"], "--" if n in UNARY else "-")[0] for n in names]
     ax.set(xlabel="generation", ylabel="probability", ylim=(0, 1.02))
     legend(ax, lines, [name.upper() for name in names])
     return ax

@@ -50,17 +50,11 @@ def profiles(
             new[:, r], fill=not together, color=colour, alpha=0.7, linewidth=1.5 * together
         )
         if old is not None:
-            keys["before"] = panel.stairs(
-                old[:, r],
-                color=colour if together else "0.2",
-                linestyle=":" if together else "-",
-                linewidth=0.9,
-            )
+            shade, style = (colour, ":") if together else ("0.2", "-")
+            keys["before"] = panel.stairs(old[:, r], color=shade, linestyle=style, linewidth=0.9)
         if limit is not None:
-            line = np.broadcast_to(limit, len(new))
-            keys["capacity"] = panel.stairs(
-                line, baseline=None, color=colour if together else "C3", linestyle="--"
-            )
+            line, shade = np.broadcast_to(limit, len(new)), colour if together else "C3"
+            keys["capacity"] = panel.stairs(line, baseline=None, color=shade, linestyle="--")
         panel.set(xlim=(0, len(new)), ylabel="use" if together else literal(name, 18))
     panels[-1].set_xlabel("time")
     legend(panels[0], list(keys.values()), list(keys))
