@@ -10,7 +10,7 @@ from jaxsched.toolbox import _checks
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 else:
-    Axes = Any
+    Axes = object  # For annotations only.
 
 
 def matplotlib(module: str) -> Any:
@@ -23,7 +23,7 @@ def matplotlib(module: str) -> Any:
 
 
 def axes(given: Any, height: float, rows: int = 1) -> Any:
-    """`given`, or else new ones."""
+    """Return the `given` axes, or else new ones."""
     if given is not None:
         for ax in np.ravel(given):
             _checks.instance("ax", ax, matplotlib("axes").Axes, "matplotlib's axes")
@@ -33,7 +33,7 @@ def axes(given: Any, height: float, rows: int = 1) -> Any:
 
 
 def literal(text: object, longest: int = 40) -> str:
-    """`text` so that matplotlib shows it as it is, and not as mathematics."""
+    """Return `text` so that matplotlib shows it as it is, and not as mathematics."""
     text = str(text)
     return (text if len(text) <= longest else f"{text[: longest - 1]}…").replace("$", r"\$")
 
@@ -47,6 +47,6 @@ def distinct_colours(count: int) -> list[Any]:
 def legend(
     ax: "Axes", handles: list[Any], labels: list[str], columns: int = 4, fontsize: str | None = None
 ) -> None:
-    """Above the right corner, where it hides nothing."""
-    above: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-    ax.legend(handles, labels, ncols=columns, fontsize=fontsize, frameon=False, **above)
+    """Draw a legend above the right corner, where it hides nothing."""
+    style = {"ncols": columns, "fontsize": fontsize, "frameon": False, "borderaxespad": 0}
+    ax.legend(handles, labels, loc="lower right", bbox_to_anchor=(1, 1), **style)

@@ -31,7 +31,7 @@ Index = dict[str, int]
 
 
 def same(name: str) -> str:
-    """Spreadsheets turn 0080 into 80 or 80.0, and people vary the case."""
+    """Return a name's normal form. Spreadsheets turn 0080 into 80 or 80.0, and people vary the case."""
     if name.isascii() and name.isalnum():
         return (name.lstrip("0") or "0") if name.isdigit() else name.lower()
     digits = name.removesuffix(".0")
@@ -43,22 +43,21 @@ def is_none(text: str) -> bool:
 
 
 def index_of(rows: Sequence[Row], column: int | None) -> Index:
-    """Rows by their cell in `column`, or by their count from 1."""
+    """Return each row's index by its cell in `column`, or by its count from 1."""
     if column is None:
         return {str(number + 1): number for number in range(len(rows))}
     index: Index = {}
     for number, row in enumerate(rows):
-        if not row.cell(column):
+        if not (name := row.cell(column)):
             raise ValueError(f"{row.place(column)}: the activity has no name")
-        if (first := index.setdefault(same(row.cell(column)), number)) != number:
-            raise ValueError(
-                f"{row.place(column)}: activity {row.cell(column)!r} is in row {rows[first].number} too"
-            )
+        if (first := index.setdefault(same(name), number)) != number:
+            earlier = rows[first].number
+            raise ValueError(f"{row.place(column)}: activity {name!r} is in row {earlier} too")
     return index
 
 
 def links_in(row: Row, column: int, meaning: str, own: int, index: Index) -> list[Link]:
-    """Of the activity `own`. `meaning` says if the cell holds "predecessors" or "successors"."""
+    """Return the links in a cell of the activity `own`. `meaning` is "predecessors" or "successors"."""
     place, links = row.place(column), []
     for other, kind, lag in _parse(row.cell(column), place, index):
         pair = (other, own) if meaning == "predecessors" else (own, other)
@@ -68,7 +67,7 @@ def links_in(row: Row, column: int, meaning: str, own: int, index: Index) -> lis
 
 @functools.lru_cache(256)
 def kind_in(text: str) -> str | None:
-    """From a cell such as SS, PR_SS or "Start to start"."""
+    """Return the kind of link in a cell such as SS, PR_SS or "Start to start", or None."""
     if kind := _KINDS.get(text.upper().removeprefix("PR_")):
         return kind
     name = words_of(text[:60])
@@ -77,7 +76,7 @@ def kind_in(text: str) -> str | None:
 
 
 def lag_in(text: str, place: str) -> Span:
-    """From a cell such as 2, -1 or "3 days"."""
+    """Return the lag in a cell such as 2, -1 or "3 days"."""
     if is_none(text):
         return _NO_LAG
     text = text.replace("\u2212", "-")
@@ -87,7 +86,7 @@ def lag_in(text: str, place: str) -> Span:
 
 
 def _parse(text: str, place: str, index: Index, depth: int = 0) -> list[tuple[int, str, Span]]:
-    """The links in `text`, which is split only if it does not name one activity."""
+    """Return the links in `text`, which is split only if it does not name one activity."""
     if (name := same(text)) not in index:
         name = same(text := text.strip(" '\"[]()"))
     if name in index:
@@ -103,7 +102,7 @@ def _parse(text: str, place: str, index: Index, depth: int = 0) -> list[tuple[in
 
 
 def _typed(text: str, place: str, index: Index) -> tuple[int, str, Span] | None:
-    """One link with a kind or a lag: 7SS+2 days, 7-FS=P-1D, or 7: FS 2."""
+    """Return one link with a kind or a lag, such as 7SS+2 days, 7-FS=P-1D or 7: FS 2, or else None."""
     if match := _GANTTPROJECT_LAG.search(text[-20:]):
         text = f"{text[: -len(match[0])]}{int(match[1]):+}{match[2]}"
     text = _PRIMAVERA_LAG.sub(r"\1+\2", text)

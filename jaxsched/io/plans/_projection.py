@@ -22,13 +22,13 @@ from jaxsched.projects._working_time import DAY, WorkingTime
 
 
 class Arc(NamedTuple):
-    link: Link  # Between unfinished activities, numbered as those are.
-    since: int  # Its predecessor's start or finish,
-    until: int  # and the earliest for its successor's.
+    link: Link  # It joins unfinished activities, and numbers them among themselves.
+    since: int  # Its predecessor's start or finish.
+    until: int  # The earliest that it allows for its successor's start or finish.
 
 
 class Projection(NamedTuple):
-    """In working minutes from the first start."""
+    """A plan on one calendar, in working minutes from the first start."""
 
     hours: WorkingTime
     origin: int
@@ -44,11 +44,11 @@ class InPeriods(NamedTuple):
     lags: list[int]  # By arc, between the ends that its kind names.
     release: list[int]
     length: Span
-    minutes: Fraction  # In a period.
+    minutes: Fraction  # The working minutes in a period.
 
 
 def commonest(calendars: Sequence[WorkingTime], default: WorkingTime) -> tuple[int, ...]:
-    """The week that most of them have. `default` wins a tie."""
+    """Return the week that most of the calendars have. `default` wins a tie."""
     counts = collections.Counter(hours.week for hours in calendars)
     return max([default.week, *counts], key=counts.__getitem__)
 
@@ -56,7 +56,7 @@ def commonest(calendars: Sequence[WorkingTime], default: WorkingTime) -> tuple[i
 def main_calendar(
     placed: Sequence[Placed], default: WorkingTime, others: set[WorkingTime]
 ) -> tuple[WorkingTime, set[WorkingTime]]:
-    """The one that most activities use, and all that equal it while the work lasts."""
+    """Return the calendar that most activities use, and all that equal it while the work lasts."""
     used = [x.earliest.hours for x in placed if x.earliest.finish > x.earliest.start]
     used = used or [x.earliest.hours for x in placed]
     first = min(x.earliest.start for x in placed) // DAY
@@ -72,7 +72,7 @@ def main_calendar(
 
 
 def projected(placed: dict[int, Placed], links: list[Link], hours: WorkingTime) -> Projection:
-    """`placed` is by task, in the activities' sequence."""
+    """Return the plan in the working minutes of `hours`. `placed` is by task, in the activities' sequence."""
     number = {task: activity for activity, task in enumerate(placed)}
     origin = hours.worked(min(x.earliest.start for x in placed.values()))
 
@@ -109,7 +109,7 @@ def in_periods(
     shown_day: Fraction | None,
     doubts: list[str],
 ) -> InPeriods:
-    """In `period`, to which each time is rounded up; or else in the longest that is exact.
+    """Return the times in `period`, to which each is rounded up, or else in the longest that is exact.
 
     `shown_day` is the hours that the planner's tool calls a day.
     """
@@ -133,7 +133,7 @@ def in_periods(
 
 
 def _without_drift(plan: Projection, period: Fraction) -> tuple[list[int], list[int]]:
-    """Rounds the moments and not the lengths, whose errors would add up along a path."""
+    """Return durations and lags from rounded moments, as rounded lengths' errors add up along a path."""
 
     def up(minutes: int) -> int:
         return math.ceil(minutes / period)
@@ -142,17 +142,15 @@ def _without_drift(plan: Projection, period: Fraction) -> tuple[list[int], list[
     durations = [max(up(end) - up(start), int(end > start)) for start, end in spans]
     # A short activity has been given a whole period, which its links must not pass on.
     added = [up(start) + x - up(end) for (start, end), x in zip(spans, durations, strict=True)]
-    return durations, [
-        up(until)
-        - up(since)
-        + added[link.after] * (link.kind[1] == "F")
-        - added[link.before] * (link.kind[0] == "F")
-        for link, since, until in plan.arcs
-    ]
+    lags = []
+    for link, since, until in plan.arcs:
+        gap = up(until) - up(since) - added[link.before] * (link.kind[0] == "F")
+        lags.append(gap + added[link.after] * (link.kind[1] == "F"))
+    return durations, lags
 
 
 def earliest_starts(periods: InPeriods, pairs: list[tuple[int, int]], lags: list[int]) -> list[int]:
-    """For finish-to-start `lags`."""
+    """Return each activity's earliest start, in periods, under the finish-to-start `lags`."""
     durations, arcs = np.array(periods.durations), np.array(pairs, int).reshape(-1, 2)
     gaps = durations[arcs[:, 0]] + np.array(lags, int)
     dates = Dates(np.array(periods.release), None)
@@ -160,7 +158,7 @@ def earliest_starts(periods: InPeriods, pairs: list[tuple[int, int]], lags: list
 
 
 def latest_ends(plan: Projection, periods: InPeriods, starts: list[int]) -> dict[int, int]:
-    """Rounded down, but never to less than the earliest end."""
+    """Return the latest ends in periods, rounded down but never to less than the earliest end."""
     return {
         a: min(NEVER, max(end // periods.minutes, starts[a] + periods.durations[a]))
         for a, end in plan.latest_ends.items()

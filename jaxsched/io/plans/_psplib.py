@@ -25,10 +25,8 @@ def read(text: str, network_format: str) -> Instance:
                 f"it is not a complete {title} file; is it truncated? ({cause})"
             ) from None
     for number, activity in enumerate(network.activities, 1):
-        if len(activity.modes) != 1:
-            raise ValueError(
-                f"activity {number} has {len(activity.modes)} modes, and levelling takes one"
-            )
+        if (count := len(activity.modes)) != 1:
+            raise ValueError(f"activity {number} has {count} modes, and levelling takes one")
         for successor in activity.successors:
             if not 0 <= successor < network.num_activities:
                 raise ValueError(f"activity {number} has the unknown successor {successor + 1}")

@@ -14,7 +14,7 @@ _SAMPLE_ROWS = 200
 
 
 def find(rows: list[Row], columns: list[int], textual: bool) -> tuple[int, str] | None:
-    """A column whose cells all name other rows, with no cycle, and some row has none."""
+    """Return a column whose cells all name other rows, with no cycle and some row empty, and its role."""
     if len(columns) > _WIDEST:
         return None
     head, ends = rows[:_SAMPLE_ROWS], rows[:1] + rows[-1:]
@@ -49,14 +49,13 @@ def find(rows: list[Row], columns: list[int], textual: bool) -> tuple[int, str] 
 
 
 def _links_in(rows: list[Row], column: int, owners: list[int], index: _links.Index) -> list[Link]:
+    links = []
     try:
-        return [
-            link
-            for row, own in zip(rows, owners, strict=True)
-            for link in _links.links_in(row, column, "predecessors", own, index)
-        ]
+        for row, own in zip(rows, owners, strict=True):
+            links += _links.links_in(row, column, "predecessors", own, index)
     except ValueError:
         return []
+    return links
 
 
 def _has_no_cycle(links: list[Link]) -> bool:
