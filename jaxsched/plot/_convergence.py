@@ -24,7 +24,7 @@ _MOST_POINTS = 600
 def convergence(
     results: Runs | Mapping[str, Runs] | Study, *, column: str = "best", ax: Any = None
 ) -> Any:
-    """The best cost as the search went on, or another `column` of the history or the curves.
+    """Draw the best cost as the search went on, or another `column` of the history or the curves.
 
     Results are drawn by generation. Those under one label, or with the same algorithm and settings,
     share a colour.
@@ -102,7 +102,10 @@ def _of_study(series: list[Series], column: str, ax: Any) -> Any:
 
 
 def _quartiles(curves: list[Columns], column: str) -> tuple[np.ndarray, np.ndarray]:
-    """Counts at which every run has a value, and `[3, counts]` quartiles. A value holds until the next."""
+    """Return the counts at which every run has a value, and the quartiles there, `[3, counts]`.
+
+    A value holds until the next.
+    """
     counts = np.unique(np.concatenate([curve["evaluations"] for curve in curves]))
     counts = counts[counts >= max(curve["evaluations"][0] for curve in curves)]
     counts = counts[np.unique(np.linspace(0, len(counts) - 1, _MOST_POINTS).round().astype(int))]

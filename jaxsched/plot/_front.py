@@ -13,7 +13,7 @@ from jaxsched.toolbox import _checks
 
 
 def front(source: Any, *, ax: "Axes | None" = None) -> "Axes":
-    """The front of a result, a `Front`, or a dict of those by name.
+    """Draw the front of a result, a `Front`, or a dict of those by name, and return the axes.
 
     Two objectives are drawn as points on the edge of the area that they dominate. With more, each
     point is a line across an axis for each objective, from its best cost to its worst.

@@ -22,7 +22,7 @@ def gantt(
     *,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The chart of a result, a schedule, or a problem and one of its individuals.
+    """Draw the chart of a result, a schedule, or a problem and one of its individuals, and return the axes.
 
     Shops and lines have a row for each machine, and show a critical path if one runs through
     operations and set-ups alone. Projects have a row for each activity, by start. Set-ups are grey,
@@ -78,7 +78,7 @@ def height_of(schedule: Schedule) -> float:
 
 
 def critical_chain(schedule: Schedule) -> list[int]:
-    """Operations, first to last, each of which starts as soon as the one before it allows.
+    """Return operations, first to last, each of which starts as soon as the one before it allows.
 
     None are given if the chain breaks: blocking and no waiting delay a job for one that is later.
     """
@@ -104,7 +104,7 @@ def critical_chain(schedule: Schedule) -> list[int]:
 
 
 def _rows(schedule: Schedule) -> tuple[np.ndarray, list[str]]:
-    """Each operation's row, and the rows' labels."""
+    """Return each operation's row, and the rows' labels."""
     if schedule.kind == "project":
         order = np.lexsort((schedule.end, schedule.start))
         names = schedule.job_names

@@ -11,20 +11,23 @@ _KEY_ROW_INCHES = 0.16
 
 
 def job_colours(jobs: np.ndarray) -> np.ndarray:
-    """Twenty, light enough for black text. None is grey, which means a set-up or a blocked machine."""
+    """Return each job's colour, of twenty that are light enough for black text.
+
+    None is grey, which means a set-up or a blocked machine.
+    """
     palette = np.array(matplotlib("cm").tab20.colors)
     palette[14:16] = (0.0, 0.55, 0.42), (1.0, 0.9, 0.1)
     return 0.25 + 0.75 * palette[jobs % 20]
 
 
 def key_height(schedule: Schedule) -> float:
-    """In inches, on a figure of ten."""
+    """Return the height of the key in inches, on a figure that is ten wide."""
     entries = list(_entries(schedule).values())
     return _KEY_ROW_INCHES * (2 + -(-len(entries) // _columns(entries, 9))) if entries else 0
 
 
 def label_jobs(ax: "Axes", schedule: Schedule, rows: np.ndarray | None) -> None:
-    """A bar gets its job's name, or else its place in the key. `rows` is None if they are too low."""
+    """Write in each bar its job's name, or else its place in the key. `rows` is None if they are too low."""
     entries, inches = _entries(schedule), ax.figure.figure.get_figwidth() * ax.get_position().width
     names, numbered = schedule.job_names, _is_numbered(schedule)
     places = {job: str(place) for place, job in enumerate(entries, 1) if numbered}
@@ -42,13 +45,13 @@ def label_jobs(ax: "Axes", schedule: Schedule, rows: np.ndarray | None) -> None:
 
 
 def _is_numbered(schedule: Schedule) -> bool:
-    """Whether places may stand in for names. They could be taken for names that are numbers."""
+    """Return whether places may stand in for names. They could be taken for names that are numbers."""
     names = list(map(str, schedule.job_names or ()))
     return bool(names) and not any(name.isdecimal() and len(name) < 4 for name in names)
 
 
 def _entries(schedule: Schedule) -> dict[int, str]:
-    """The key's text for each job, in their sequence."""
+    """Return the key's text for each job, by their first starts. In a shop that is their order."""
     jobs = dict.fromkeys(schedule.job[np.lexsort((schedule.stage, schedule.start))].tolist())
     names, numbered = schedule.job_names, _is_numbered(schedule)
     if schedule.kind == "project" or len(jobs) > _MOST_IN_KEY:
@@ -65,7 +68,7 @@ def _columns(texts: list[str], inches: float) -> int:
 
 
 def _draw_key(ax: "Axes", entries: dict[int, str], inches: float) -> None:
-    """Under the axis. An earlier legend stays."""
+    """Draw the key under the axis. An earlier legend stays."""
     if (earlier := ax.get_legend()) is not None:
         ax.add_artist(earlier).set_clip_on(False)
     texts, colours = list(entries.values()), job_colours(np.array(list(entries)))

@@ -17,7 +17,7 @@ _MOST_BINS = 60
 
 
 def outcomes(source: Any, individual: Any = None, *, ax: "Axes | None" = None) -> "Axes":
-    """A histogram of costs, with their median, P80 and P95, and the chance of meeting a deadline.
+    """Draw a histogram of costs, with their median, P80 and P95, and the chance of meeting a deadline.
 
     Give an `Uncertain` problem and an individual, a result, or a dict of those by name; or give the
     costs themselves, or a dict of them. A plan that has dates shows those too.
@@ -63,7 +63,7 @@ def _costs(problem: Uncertain | None, given: Any) -> np.ndarray:
 
 
 def _edges(values: np.ndarray) -> np.ndarray:
-    """Whole costs get bins of a whole width, which all hold equally many of them."""
+    """Return the bins' edges. Whole costs get bins of a whole width, which all hold equally many of them."""
     count = int(np.clip(len(values) ** 0.5, 5, _MOST_BINS))
     if (values % 1).any():
         return np.histogram_bin_edges(values, count)

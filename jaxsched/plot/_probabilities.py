@@ -7,7 +7,7 @@ from jaxsched.toolbox import _checks
 
 
 def operator_probabilities(result: Result, *, ax: "Axes | None" = None) -> "Axes":
-    """EVOL-1's self-adapting crossover probabilities, and its scheduled ones dashed."""
+    """Draw EVOL-1's self-adapting crossover probabilities, and its scheduled ones dashed."""
     _checks.instance("result", result, Result, "what solve has returned")
     history = result.history
     names = [name for name in CROSSOVERS + UNARY if f"p_{name}" in history]

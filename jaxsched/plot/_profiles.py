@@ -20,7 +20,7 @@ def profiles(
     *,
     ax: Any = None,
 ) -> Any:
-    """Each resource's use under `after` and `before`, which are individuals or results.
+    """Draw each resource's use under `after` and `before`, which are individuals or results.
 
     For a project, `before` is by default the early-start schedule. Capacities are dashed. `ax` is
     one axes for each resource, or one for all.

@@ -54,7 +54,7 @@ class Header(NamedTuple):
 
 
 def find_header(table: Table, columns: Columns, layout: str | None) -> Header | None:
-    """The header, if this is an activity table."""
+    """Return the header, or None if this is no activity table."""
     if columns.keys() & {"times", "machine"}:
         return None
     if columns.keys() & {*LINKS, "level", "resources", "duration"}:
@@ -75,7 +75,7 @@ def find_header(table: Table, columns: Columns, layout: str | None) -> Header | 
 
 
 def refuse_headless(table: Table) -> None:
-    """An activity table with no header would otherwise get a shop's error."""
+    """Refuse an activity table with no header, which would otherwise get a shop's error."""
     rows = table.rows
     if any(row.cells[0].isdigit() for row in rows):
         width = max(len(row.cells) for row in rows[:_WIDEST])
@@ -179,7 +179,7 @@ def _with_references(header: Header, sure: bool) -> Header:
 
 
 def _likely_duration(header: Header, free: list[int], dates: DateColumns | None) -> int | None:
-    """The first column of numbers, unless another is headed like a time or the dates belie it."""
+    """Return the first column of numbers, unless another is headed like a time or the dates belie it."""
     rows, headings = header.rows, header.row.cells
     numeric = [c for c in free[:_WIDEST] if holds_amounts(rows, c)]
     numeric = [c for c in numeric if not words.LAG.are_in(headings[c])]

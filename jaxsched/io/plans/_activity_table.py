@@ -23,7 +23,7 @@ _NAME = re.compile(
     r"title|description)|vorgangsname|nombre( de (la )?tarea)?|nom( de la tache)?|nome( da tarefa)?"
 )
 _ZERO = re.compile(r"(^|[\[,;] ?)0(\.0)?($|[\],; ])")  # A 0 in a list of links.
-_ISO_HOURS = re.compile(r"PT(\d{1,9})H(\d\d?)M(\d\d?)S")  # As MS Project writes a duration.
+_ISO_HOURS = re.compile(r"PT(\d{1,9})H(\d\d?)M(\d\d?)S")  # MS Project writes durations so.
 _NO_LINKS = "no column is headed predecessors or successors, so no activity waits for another"
 _NO = ("no", "nein", "false")
 
@@ -141,7 +141,7 @@ def _row_number_doubts(
 
 
 def _time_columns(header: Header, is_uncertain: bool) -> tuple[int, list[int], bool]:
-    """The duration's column; those of `BOUNDS`, if they count; and whether the table asks for them."""
+    """Return the duration's column, those of `BOUNDS` if they count, and whether the table asks for them."""
     if header.dates:
         return header.dates.finish, [], False
     headings, times = header.row.cells, header.times

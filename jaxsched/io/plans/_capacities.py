@@ -20,7 +20,7 @@ NOT_KEPT = (
 
 
 def as_asked(instance: Instance, options: Arguments) -> Instance:
-    """Takes out of `options` what it has dealt with."""
+    """Return the instance with the capacities and class that `options` ask for, and take those out."""
     shortest, given = options.get("objective") == "makespan", options.get("capacities")
     binding = shortest or bool(options.get("enforce_capacities"))
     if instance.build is not Project or not (binding or isinstance(given, Mapping)):

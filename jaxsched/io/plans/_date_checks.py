@@ -13,7 +13,10 @@ from jaxsched.projects._working_time import DAY, Day, WorkingTime, day_text
 def against_stored(
     activities: Sequence[tuple[Task, Placed, Day]], timetable: Timetable, alike: set[WorkingTime]
 ) -> tuple[list[str], list[str]]:
-    """`activities` come after their predecessors, each with the day of its earliest start."""
+    """Return facts and doubts about how many earliest starts are on the day that the file stores.
+
+    `activities` come after their predecessors, each with the day of its earliest start.
+    """
     compared, differing = 0, []
     for task, placed, day in activities:
         if task.timing is None or (stored := task.timing.stored_start) is None:

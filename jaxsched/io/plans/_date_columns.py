@@ -28,7 +28,7 @@ class DateColumns(NamedTuple):
 
 
 def find(header: Row, rows: list[Row], free: list[int]) -> DateColumns | None:
-    """By their headings, the planned ones first; or else the only two columns of dates."""
+    """Find the dates by their headings, the planned ones first, or else as the only two columns of dates."""
     dated = [c for c in free[:_WIDEST] if holds_dates(rows, c) or _holds_serials(header, rows, c)]
     dated.sort(key=lambda c: plain(header.cells[c]).startswith(("act", "base", "late")))
     starts = [c for c in dated if words.START.are_in(header.cells[c])]
@@ -41,7 +41,7 @@ def find(header: Row, rows: list[Row], free: list[int]) -> DateColumns | None:
 
 
 def _holds_serials(header: Row, rows: list[Row], column: int) -> bool:
-    """A spreadsheet's dates that have lost their format."""
+    """Return whether the column holds a spreadsheet's dates that have lost their format."""
     cells = [cell for row in rows[:20] if (cell := row.cell(column))]
     if not cells or not all(map(_SERIAL.fullmatch, cells)):
         return False
@@ -56,7 +56,7 @@ def durations(
     reading: Reading,
     doubts: list[str],
 ) -> tuple[list[int | None], Week]:
-    """In days, or None for a row without dates. And the week in which they were counted."""
+    """Return each row's days, or None for a row without dates, and the week in which they were counted."""
     starts, finishes = _dates(rows, columns, doubts)
     dated = ~np.isnat(starts)
     # Where work always follows on the very day of a finish, that day is no longer worked.
@@ -85,7 +85,7 @@ def durations(
 
 
 def agrees(rows: list[Row], columns: DateColumns, column: int) -> bool:
-    """Whether the numbers in `column` rise with the time between the dates, as durations do."""
+    """Return whether the numbers in `column` rise with the time between the dates, as durations do."""
     rows = [row for row in rows[:100] if row.cell(column).isdecimal()]
     try:
         starts, finishes = _dates(rows, columns, [])
@@ -105,7 +105,7 @@ def agrees(rows: list[Row], columns: DateColumns, column: int) -> bool:
 
 
 def _dates(rows: list[Row], columns: DateColumns, doubts: list[str]) -> np.ndarray:
-    """`[2, rows]`. The table as a whole must show whether 3/4 is in March or in April."""
+    """Return the dates, `[2, rows]`. The whole table must show whether 3/4 is in March or in April."""
     readings, errors = [], []
     for month_first in (False, True):
         try:
@@ -128,7 +128,10 @@ def _dates(rows: list[Row], columns: DateColumns, doubts: list[str]) -> np.ndarr
 
 
 def _is_likelier(dates: np.ndarray, others: np.ndarray) -> bool:
-    """With day and month swapped, a short plan spreads over the year, and over weekends."""
+    """Return whether `dates` are the likelier reading.
+
+    With day and month swapped, a short plan spreads over the year, and over weekends.
+    """
     dates, others = dates[~np.isnat(dates)], others[~np.isnat(others)]
     is_tidy = np.is_busday(dates).all() and not np.is_busday(others).all()
     return bool(is_tidy and np.ptp(dates) < np.ptp(others))

@@ -32,7 +32,7 @@ _ONE_NAME = re.compile(r"(?P<name>[^,;\[]++)(\[(?P<units>[^\]]*+)\])?")
 
 
 def are_blank(cells: np.ndarray) -> np.ndarray:
-    """Which cells are empty or only dashes."""
+    """Return which cells are empty or only dashes."""
     return ~np.asarray(np.frompyfunc(str.strip, 2, 1)(cells, "-–—"), bool)
 
 
@@ -42,7 +42,7 @@ def is_numeric(cells: np.ndarray) -> bool:
 
 
 def names_a_resource(heading: str) -> bool:
-    """Such as "Crew", "Welders" or "R2"."""
+    """Return whether the heading is a resource's, such as "Crew", "Welders" or "R2"."""
     if re.fullmatch(r"[^\W\d]+ ?\d+|.*[a-z]{3}(ers|ors|ians|men)", plain(heading[:100])):
         return role(heading) is None and not _vocabulary.COUNTER.are_in(heading)
     return _vocabulary.RESOURCE.are_in(heading)
@@ -55,7 +55,7 @@ def is_no_demand(heading: str) -> bool:
 def _numbers_the_rows(
     header: Row, cells: np.ndarray, column: int, time: int, doubts: list[str]
 ) -> bool:
-    """In a short table a demand may count up too, so its heading and its place tell as well."""
+    """Return whether it counts the rows. A short table's demand may too, so heading and place also tell."""
     heading, texts = header.cells[column], cells[:, column]
     if names_a_resource(heading) or len(texts) < 2:
         return False
@@ -79,7 +79,7 @@ def _numbers_the_rows(
 def chosen_columns(
     header: Row, cells: np.ndarray, free: Sequence[int], time: int, doubts: list[str]
 ) -> list[int]:
-    """The columns of numbers, and one of names if there are none or a planning tool wrote it."""
+    """Return the columns of numbers, and one of names if there are none or a planning tool wrote it."""
     words = {column: plain(header.cells[column]) for column in free}
     numeric = [column for column in free if is_numeric(cells[:, column])]
     chosen = [c for c in numeric if not is_no_demand(header.cells[c])]
@@ -90,7 +90,7 @@ def chosen_columns(
 
 
 def doubtful(headings: Sequence[str], demands: np.ndarray, foreign: bool) -> list[str]:
-    """A doubt, if a column of `demands` may be something else. `foreign` headings tell nothing."""
+    """Return a doubt if a column of `demands` may be something else. `foreign` headings tell nothing."""
     largest = demands.max(0, initial=0)
     typical = np.sort(largest)[(len(largest) - 1) // 2] if len(largest) else 0
     odd = [
@@ -115,7 +115,7 @@ def named_uses(rows: list[Row], columns: list[int], doubts: list[str]) -> list[d
 
 
 def _uses_in(text: str, place: str, left_out: list[str]) -> dict[str, Amount]:
-    """From "Joiner[200%], Painter". An amount with a unit, such as "Sand[5 t]", is a material."""
+    """Return the units in "Joiner[200%], Painter". An amount with a unit, as "Sand[5 t]", is a material."""
     uses: dict[str, Amount] = {}
     for match in _ONE_NAME.finditer(text):
         if not (name := match["name"].strip(" \n-–")):

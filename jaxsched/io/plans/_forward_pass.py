@@ -15,7 +15,7 @@ from jaxsched.projects._working_time import Moment
 class Wait(NamedTuple):
     """One end of an activity cannot come before `until`."""
 
-    link: int  # The last one, if the wait has come through finished work.
+    link: int  # The link's index; the last link's, if the wait has come through finished work.
     before: int | None  # The unfinished activity that it waits for, if any.
     kind: str
     until: Moment
@@ -25,8 +25,8 @@ class Placed(NamedTuple):
     earliest: Earliest
     release: Moment  # Its start if it waited for no unfinished activity.
     latest_finish: Moment | None
-    waits: list[Wait]  # For unfinished activities.
-    breaks_links: bool  # A constraint has put it before they allow.
+    waits: list[Wait]  # Only its waits for unfinished activities.
+    breaks_links: bool  # Whether a constraint has put it earlier than its links allow.
 
 
 class ForwardPass:
@@ -82,7 +82,7 @@ class ForwardPass:
             yield Wait(number, held.before, kind, lag.hours.later(held.until, left))
 
     def _start_of_predecessor(self, wait: Wait) -> Moment:
-        """Work comes before the project's start only by a date of its own, or by following such work."""
+        """Return its start. Work precedes the project's start only by its own date, or after such work."""
         if wait.before is not None:
             return self._placed[wait.before].earliest.start
         return self._timings[self._links[wait.link].before].actual_start or self._start
@@ -123,7 +123,7 @@ class ForwardPass:
 
 
 def _left_of(lag: Lag, since: Moment | None, now: Moment | None) -> int:
-    """Of a lag that began in the past. One with no known beginning is over."""
+    """Return the minutes left of a lag that began in the past. One with no known beginning is over."""
     if since is None or now is None:
         return 0
     return max(0, lag.minutes - max(0, lag.hours.worked(now) - lag.hours.worked(since)))

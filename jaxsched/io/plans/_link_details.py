@@ -19,7 +19,7 @@ _LIST = re.compile(r"[;,|\n]\s*")
 
 
 class Details(NamedTuple):
-    """For a column of links, the column of their kinds and that of their lags."""
+    """The column of kinds and the column of lags that belong to each column of links."""
 
     kinds: dict[int, int]
     lags: dict[int, int]
@@ -30,7 +30,7 @@ class Details(NamedTuple):
 
 
 def find(header: Header, cells: np.ndarray, reserved: set[int], doubts: list[str]) -> Details:
-    """Among the columns that the caller has not `reserved` for something else."""
+    """Find kinds and lags among the columns that the caller has not `reserved` for something else."""
     headings, details = header.row.cells, Details({}, {})
     links = [c for c, x in header.roles.items() if x in LINKS]
     # "Predecessor lag" has passed for a column of links so far.
@@ -82,7 +82,7 @@ def find(header: Header, cells: np.ndarray, reserved: set[int], doubts: list[str
 
 
 def applied(details: Details, header: Row, row: Row, column: int, links: list[Link]) -> list[Link]:
-    """`links`, which are one cell's, with what the row says of them. The cell itself comes first."""
+    """Return one cell's `links` with the row's kinds and lags. What the cell itself says comes first."""
     if links and (at := details.kinds.get(column)) is not None:
         kinds = [_checked_kind(text, row.place(at)) for text in _for_each(row, at, len(links))]
         pairs = zip(links, kinds, strict=True)
@@ -96,7 +96,7 @@ def applied(details: Details, header: Row, row: Row, column: int, links: list[Li
 
 
 def _for_each(row: Row, column: int, count: int) -> list[str]:
-    """One value stands for all. Beside a single link, a comma is a decimal mark."""
+    """Return a value for each link. One stands for all. Beside a single link, a comma is a decimal mark."""
     text = row.cell(column)
     parts = [text] if count == 1 else text.split(";") if ";" in text else _LIST.split(text)
     if len(parts) not in (1, count):
@@ -111,13 +111,13 @@ def _checked_kind(text: str, place: str) -> str:
 
 
 def _filled(texts: np.ndarray) -> np.ndarray:
-    """Which cells say more than "none" or 0."""
+    """Return which cells say more than "none" or 0."""
     known = {x: not (_links.is_none(x) or re.fullmatch(r"0+ ?[^\W\d]*", x)) for x in set(texts)}
     return np.array([known[text] for text in texts], bool)
 
 
 def _owner(column: int, texts: np.ndarray, linked: dict[int, np.ndarray]) -> int:
-    """The column of links that is filled in the same rows, or else the nearest on the left."""
+    """Return the column of links that is filled in the same rows, or else the nearest on the left."""
     if len(linked) == 1:
         return next(iter(linked))
     filled = _filled(texts)
@@ -125,14 +125,17 @@ def _owner(column: int, texts: np.ndarray, linked: dict[int, np.ndarray]) -> int
 
 
 def _describes_links(heading: str, texts: np.ndarray) -> bool:
-    """Unlike "Predecessors (with type and lag)", which holds the links too."""
+    """Return whether it has only kinds or lags. "Predecessors (with type and lag)" holds the links too."""
     if words.LAG.are_in(heading) or words.DELAY.are_in(heading):
         return len(words.TIME.taken_from(heading).split()) < 3 and _are_lags(texts)
     return _holds_kinds(heading, texts, False) and len(words.words_of(heading).split()) > 1
 
 
 def _holds_kinds(heading: str, texts: np.ndarray, beside: bool) -> bool:
-    """Away from the links, and with no finish to start among them, they may be people's initials."""
+    """Return whether the column holds kinds of link.
+
+    Away from the links, and with no finish to start among them, they may be people's initials.
+    """
     if _demands.is_numeric(texts[:100]) and texts[:100].any():
         return False
     cells = itertools.islice(itertools.filterfalse(_links.is_none, dict.fromkeys(texts)), 100)
@@ -144,7 +147,7 @@ def _holds_kinds(heading: str, texts: np.ndarray, beside: bool) -> bool:
 
 
 def _may_be_kinds(texts: np.ndarray) -> bool:
-    """In a language that `kind_in` does not know."""
+    """Return whether the texts may be kinds of link in a language that `kind_in` does not know."""
     return len(set(texts) - {""}) <= 4 and not _are_lags(texts)
 
 
@@ -154,13 +157,16 @@ def _are_lags(texts: np.ndarray) -> bool:
 
 
 def _names_a_delay(heading: str) -> bool:
-    """Unlike "Levelling delay"."""
+    """Return whether the heading names the delay of a link, which "Levelling delay" does not."""
     rest = words.TIME.taken_from(words.DELAY.taken_from(heading))
     return words.DELAY.are_in(heading) and (len(rest) < 4 or rest.startswith(("pred", "link")))
 
 
 def _only_if_linked(cells: np.ndarray, column: int, linked: np.ndarray, times: list[int]) -> bool:
-    """A first milestone has no link and no demand, and some tables leave out every 0: neither tells."""
+    """Return whether the column is filled in just the rows with a link, as no demand would be.
+
+    A first milestone has no link and no demand, and some tables leave out every 0: neither tells.
+    """
     if linked.sum() < 2 or not np.array_equal(cells[:, column].astype(bool), linked):
         return False
     later = (x for x in cells[:100, column + 1 :].T if x.any() and _demands.is_numeric(x))

@@ -16,7 +16,7 @@ from jaxsched.io.plans._timing import Timetable, Timing
 from jaxsched.projects._calendar import Calendar
 from jaxsched.projects._data import MAX_HORIZON
 
-MAX_RECORDS = 500_000  # Of tasks, links or assignments in a planning tool's own file.
+MAX_RECORDS = 500_000  # The most tasks, links or assignments in a planning tool's own file.
 ONE_UNIT_EACH = "so each activity uses one unit"
 ALL_FINISHED = "all its work is finished, so it was read as it was planned"
 
@@ -25,7 +25,7 @@ class Task(NamedTuple):
     place: str
     id: str
     name: str
-    duration: Span  # As planned.
+    duration: Span  # The planned duration.
     parent: int | None = None
     uses: Mapping[str, Amount] = MappingProxyType({})  # Units of named resources.
     left_out: str | None = None  # What it is, if it is no activity.
@@ -44,14 +44,14 @@ class Plan:
     reading: str
     doubts: list[str]
     from_tool: bool = False  # Such a plan keeps parallel links, and may be rounded to hours.
-    unit: str | None = None  # Of times that state none.
+    unit: str | None = None  # The unit of times that state none.
     week: Week = Week()
     start: datetime.date | None = None
-    demands: Sequence[tuple[str, np.ndarray]] = ()  # By task.
+    demands: Sequence[tuple[str, np.ndarray]] = ()  # Each resource's name, and its demand by task.
     capacities: Mapping[str, float] = dataclasses.field(default_factory=dict)
     name: str | None = None
     has_only_estimates: bool = False
-    timetable: Timetable | None = None  # For a tool's file, unless only its network is wanted.
+    timetable: Timetable | None = None  # A tool's file has one, unless only its network is wanted.
 
 
 class Network(NamedTuple):
@@ -59,17 +59,17 @@ class Network(NamedTuple):
     durations: list[int]
     pairs: list[tuple[int, int]]
     lags: list[int]
-    dates: Arguments  # Of `Project`.
+    dates: Arguments  # The arguments of `Project` that hold dates.
     capacities: Mapping[str, float]
     calendar: Calendar | None
-    facts: list[str]  # For the problem's `source`.
-    unrounded: Callable[[Span], float] | None = None  # For a table's estimates.
+    facts: list[str]  # These go into the problem's `source`.
+    unrounded: Callable[[Span], float] | None = None  # It turns a table's estimates into periods.
 
 
 def arcs(
     tasks: Sequence[Task], durations: list[int], links: list[Link], lags: list[int], merged: bool
 ) -> tuple[list[tuple[int, int]], list[int]]:
-    """Pairs and their finish-to-start lags. Refuses times beyond the limits."""
+    """Return the pairs and their finish-to-start lags, and refuse times beyond the limits."""
     longest = max(range(len(tasks)), key=durations.__getitem__)
     if durations[longest] > MAX_HORIZON:
         raise ValueError(
@@ -102,6 +102,6 @@ def counted(tasks: int, links: int) -> str:
 
 
 def left_out(counts: Mapping[str, int]) -> list[str]:
-    """A doubt about what a tool's file holds beyond the model."""
+    """Return a doubt about what a tool's file holds beyond the model, if it holds any such thing."""
     found = ", ".join(f"{what} ({count:,})" for what, count in counts.items() if count)
     return [f"these are left out: {found}"] * bool(found)

@@ -25,7 +25,7 @@ FIELDS = {
     **{f"{x}/TimePeriod": "FromDate ToDate" for x in (_WEEKDAY, _EXCEPTION, _WEEK)},
     **{f"{x}/WorkingTimes/WorkingTime": "FromTime ToTime" for x in _DAYS},
 }
-_LAST_DAY = day_of(datetime.date(2149, 12, 31))  # Of MS Project. Others write 9999 for "no end".
+_LAST_DAY = day_of(datetime.date(2149, 12, 31))  # MS Project's. Others write 9999 for "no end".
 _DEEPEST = 8  # Calendars that derive from one another. MS Project itself has two levels.
 _YEARLY, _YEARLY_BY_PLACE, _MONTHLY, _MONTHLY_BY_PLACE, _WEEKLY, _EVERY_FEW_DAYS = range(2, 8)
 # The weekdays from Monday that a MonthItem means: any day, a weekday, the weekend, or Sunday to Saturday.
@@ -33,7 +33,7 @@ _ITEMS = (range(7), range(5), (5, 6), (6,), *((day,) for day in range(6)))
 
 
 class _Layers(NamedTuple):
-    """An exception holds even where a derived calendar has another week."""
+    """A calendar's parts. An exception holds even where a derived calendar has another week."""
 
     week: list[Shifts]
     other_weeks: dict[Day, Shifts]
@@ -41,7 +41,7 @@ class _Layers(NamedTuple):
 
 
 class Calendars:
-    """Each is expanded when it is first used."""
+    """A file's calendars, each of which is expanded when it is first used."""
 
     def __init__(self, records: Sequence[Record], project: Record, usual_day: Shifts) -> None:
         self._records = {x.fields.get("UID", ""): x for x in records}
@@ -55,7 +55,7 @@ class Calendars:
         return self._hours(uid) if uid in self._records else None
 
     def of_task(self, own: WorkingTime | None, resources: Sequence[WorkingTime]) -> WorkingTime:
-        """Its duration counts whenever any of its resources works, within its own calendar."""
+        """Return when a task's duration counts: whenever any resource works, within its own calendar."""
         if not resources:
             return own or self.default
         if (key := (own, *dict.fromkeys(resources))) not in self._known:
@@ -74,7 +74,7 @@ class Calendars:
         return WorkingTime(week, other_weeks | exceptions)
 
     def _base(self, uid: str, depth: int) -> str | None:
-        """The nearest one that it derives from and that states anything."""
+        """Return the nearest calendar that it derives from and that states anything."""
         base = self._records[uid].fields.get("BaseCalendarUID")
         if base not in self._records or depth > _DEEPEST:
             return None
@@ -101,7 +101,7 @@ class Calendars:
         return _Layers(week, other_weeks, exceptions)
 
     def _weekdays(self, week: Record) -> dict[int, Shifts]:
-        """From Monday. The type 1 is Sunday."""
+        """Return the shifts of each stated weekday, counted from Monday. The file's type 1 is Sunday."""
         days = [x for x in week.tagged("WeekDay") if x.fields.get("DayType", "") in set("1234567")]
         return {(int(x.fields["DayType"]) - 2) % 7: self._shifts(x) for x in days}
 
@@ -149,7 +149,10 @@ def _occurrences(exception: Record, span: range) -> Iterator[Day]:
 
 
 def _in_month(exception: Record, year: int, month: int, first_day: int) -> Day:
-    """`month` counts from 0. A day beyond the month's end is its last, and so is the fifth of a kind."""
+    """Return the exception's day in `month`, which counts from 0.
+
+    A day beyond the month's end is its last, and so is the fifth of a kind.
+    """
     start = day_of(datetime.date(year, month + 1, 1))
     days: Sequence[Day] = range(start, start + calendar.monthrange(year, month + 1)[1])
     if number(exception, "Type", 1) in (_YEARLY, _MONTHLY):

@@ -24,7 +24,7 @@ def is_set(record: Record, name: str) -> bool:
 
 
 def moment(record: Record, *names: str) -> Moment | None:
-    """Of the first of these fields that has one."""
+    """Return the moment in the first of these fields that has one."""
     return first_moment(record.fields.get(name, "") for name in names)
 
 

@@ -149,7 +149,7 @@ def _assignments(
 
 
 def _working_days(project: Record, calendars: list[Record]) -> tuple[bool, ...] | None:
-    """Day 1 is Sunday. A day that the calendar does not list is as in a five-day week."""
+    """Return the days worked, from Monday. Day 1 is Sunday, and an unlisted day is as in a five-day week."""
     if not calendars:
         return None
     own = [x for x in calendars if x.fields.get("UID") == project.fields.get("CalendarUID")]

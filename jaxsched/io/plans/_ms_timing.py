@@ -38,7 +38,7 @@ def lacks_its_date(task: Record) -> bool:
 
 
 class TimingReader:
-    """Of one file. If it does not read `progress`, every task is open and no start is stored."""
+    """A reader of one file. If it does not read `progress`, every task is open and no start is stored."""
 
     def __init__(self, project: Record, calendars: Calendars, progress: bool) -> None:
         self._project, self._calendars, self._reads_progress = project, calendars, progress
@@ -48,7 +48,7 @@ class TimingReader:
     def timings(
         self, rows: Sequence[Record], parents: Parents, resources: Sequence[Sequence[Record]]
     ) -> Iterator[Timing]:
-        """A summary hands its dates down to the tasks under it."""
+        """Yield each task's timing. A summary hands its dates down to the tasks under it."""
         handed: list[list[Constraint]] = []
         summaries = set(parents)
         for task, (row, parent) in enumerate(zip(rows, parents, strict=True)):
@@ -64,9 +64,10 @@ class TimingReader:
     def timetable(
         self, activities: Sequence[Record], capacities: Mapping[str, Sequence[Capacity]]
     ) -> Timetable:
-        """MS Project moves work to its status date only on request.
+        """Return the plan's timetable.
 
-        So that date is the data date, unless the planner has left work before it.
+        MS Project moves work to its status date only on request. So that date is the data date, unless
+        the planner has left work before it.
         """
         status, remark = moment(self._project, "StatusDate") if self._reads_progress else None, None
         fields = {"open": "Start", "started": "Resume", "finished": ""}
@@ -137,7 +138,7 @@ def _manual_start(task: Record) -> Moment | None:
 
 
 def _stated(task: Record, rules: Collection[str], overrules: bool) -> list[Constraint]:
-    """Its deadline, and its constraint if that is one of `rules`. A manual task has no constraint."""
+    """Return its deadline, and its constraint if that is one of `rules`. A manual task has no constraint."""
     found = constraints("F<", moment(task, "Deadline"))
     rule = _CONSTRAINTS.get(int(number(task, "ConstraintType", 0)))
     if rule and rule in rules and not _manual_start(task):
@@ -155,7 +156,7 @@ def _strictest(found: list[Constraint]) -> list[Constraint]:
 
 
 def availability(resource: Record) -> list[Capacity]:
-    """Between its periods a resource has nothing."""
+    """Return a resource's capacities by date. Between its periods it has nothing."""
     rows: dict[int, float] = {}
     for period in resource.parts:
         units = float(max(0, number(period, "AvailableUnits", 1)))

@@ -22,15 +22,15 @@ _GROUP = re.compile(r".*\b(parent|wbs|phase|group|summary|outline)\b.*")
 class Network(NamedTuple):
     key: int | None  # The column that the links refer to, or None for row numbers.
     links: list[Link]
-    columns: dict[int, str]  # Which hold "predecessors", and which "successors".
+    columns: dict[int, str]  # For each column of links, "predecessors" or "successors".
     firsts: list[int]  # For each activity, the index of its first row.
-    activities: list[int]  # For each row.
+    activities: list[int]  # For each row, the index of its activity.
 
 
 def read(
     header: Header, details: Details, labels: list[int], used: list[int], doubts: list[str]
 ) -> Network:
-    """`labels` are the columns that look like identifiers or names, among those `used`."""
+    """Return the table's network. `labels` are those of the `used` columns that look like ids or names."""
     columns = {c: x for c, x in header.roles.items() if x in LINKS}
     columns = {c: x for c, x in columns.items() if any(row.cell(c) for row in header.rows)}
     errors: list[ValueError] = []
@@ -51,7 +51,7 @@ def read(
 
 
 def refuse_differing(header: Header, network: Network, columns: list[int]) -> None:
-    """A further row of an activity leaves `columns` empty, or repeats them."""
+    """Refuse a further row of an activity unless it leaves `columns` empty, or repeats them."""
     rows = header.rows
     for row, activity in zip(rows, network.activities, strict=True):
         first = rows[network.firsts[activity]]
@@ -73,7 +73,7 @@ class _NoRepeats(ValueError):
 
 
 def _keys(header: Header, labels: list[int], used: list[int]) -> tuple[list[int | None], list[int]]:
-    """The columns that the links may refer to, and those to try if none of them will do."""
+    """Return the columns that the links may refer to, and those to try if none of them will do."""
     rows, headings = header.rows, header.row.cells
     if stated := [c for c, x in header.stated.items() if x == "id"]:
         return [*stated], []
@@ -110,7 +110,7 @@ def _linked(
 
 
 def _grouped(header: Header, key: int, linking: list[int]) -> tuple[list[int], list[int]]:
-    """`Network.firsts` and `activities`. A row with no identifier continues the one above it."""
+    """Return `Network.firsts` and `activities`. A row with no identifier continues the one above it."""
     firsts: list[int] = []
     activities: list[int] = []
     index: _links.Index = {}
@@ -135,7 +135,7 @@ def _grouped(header: Header, key: int, linking: list[int]) -> tuple[list[int], l
 def _further_columns(
     header: Header, network: Network, free: list[int], doubts: list[str]
 ) -> dict[int, str]:
-    """A list of links may go on in the next columns, one in each."""
+    """Return the next columns in which a list of links goes on, one in each, and their meanings."""
     rows, headings, found = header.rows, header.row.cells, dict[int, str]()
     ends = {c: x for c, x in network.columns.items() if c + 1 in free and _ends_with(rows, c)}
     index = _links.index_of([rows[i] for i in network.firsts], network.key) if ends else {}
@@ -164,12 +164,12 @@ def _further_columns(
 
 
 def _ends_with(rows: list[Row], column: int) -> bool:
-    """A quick look: where `column` is empty, so is the next."""
+    """Return whether, at a quick look, the next column is empty wherever `column` is."""
     return all(_links.is_none(x.cell(column + 1)) for x in rows[:100] if not x.cell(column))
 
 
 def _continues(rows: list[Row], column: int, index: _links.Index, activities: list[int]) -> bool:
-    """Whether it names other activities, only in rows where the column before it names another."""
+    """Return whether it names other activities, only in rows where the column before it names another."""
     sides: set[bool] = set()  # Whether those that the two columns name stand above.
     with contextlib.suppress(ValueError):
         for row, own in zip(rows, activities, strict=True):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from jaxsched.io.cells._durations import Span, some_of
 from jaxsched.io.plans._timing import Lag
 
-MAX_LINKS = 1_000_000  # That summaries may add, counting a step for each task looked at.
+MAX_LINKS = 1_000_000  # The most that summaries may add, counting a step for each task looked at.
 
 Parents = list[int | None]
 
@@ -18,11 +18,11 @@ class Link(NamedTuple):
     kind: str  # FS, SS, FF or SF.
     lag: Span
     place: str
-    working_lag: Lag | None = None  # In a plan with a timetable.
+    working_lag: Lag | None = None  # Only a plan with a timetable has it.
 
 
 def by_levels(levels: Sequence[int | None]) -> Parents:
-    """A task is under the last one before it with a lower level."""
+    """Return each task's parent, which is the last task before it with a lower level."""
     parents: Parents = []
     above: list[tuple[int, int]] = []
     for task, level in enumerate(levels):
@@ -34,7 +34,7 @@ def by_levels(levels: Sequence[int | None]) -> Parents:
 
 
 def by_codes(codes: Sequence[str]) -> Parents:
-    """1.2.3 is under 1.2, and 1.2 is under 1 or 1.0."""
+    """Return each task's parent: 1.2.3 is under 1.2, and 1.2 is under 1 or 1.0."""
     codes = [code.rstrip(".").removesuffix(".0") for code in codes]
     index = {code: task for task, code in enumerate(codes) if code}
     return [index.get(code.rpartition(".")[0]) for code in codes]
@@ -43,7 +43,7 @@ def by_codes(codes: Sequence[str]) -> Parents:
 def between_leaves(
     parents: Parents, kept: list[int], links: list[Link], doubts: list[str]
 ) -> list[Link]:
-    """The links among the `kept` tasks, numbered as those are."""
+    """Return the links among the `kept` tasks, numbered as those are."""
     number = {task: activity for activity, task in enumerate(kept)}
     if len(kept) == len(parents):
         return links
@@ -100,7 +100,7 @@ class _Outline:
         return {task for task in found if task in self._kept}
 
     def _edge(self, top: int, end: str) -> list[int]:
-        """The tasks under `top` that may be the first to start ("S") or the last to finish."""
+        """Return the tasks under `top` that may be the first to start ("S") or the last to finish."""
         leaves = self.leaves(top)
         edge = (x for x in leaves if leaves.isdisjoint(self._beyond.get((x, end), ())))
         return sorted(edge) or sorted(leaves)

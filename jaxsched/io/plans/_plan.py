@@ -70,7 +70,7 @@ def as_instance(plan: Plan, reading: Reading) -> Instance:
 def _as_planned(
     plan: Plan, kept: list[int], links: list[Link], reading: Reading, doubts: list[str]
 ) -> Network:
-    """The planned durations and lags, in one working week. Checkpoints depend on every step of it."""
+    """Return the planned durations and lags, in one working week. Checkpoints depend on every step of it."""
     tasks, week = [plan.tasks[i] for i in kept], reading.week.or_else(plan.week)
     spans = [(x.duration, x.place) for x in tasks] + [(x.lag, x.place) for x in links]
     counts, period, unrounded = _durations.in_periods(

@@ -30,7 +30,7 @@ Tables = Mapping[str, list[Record]]
 
 
 def plans(tables: Tables, form: str, key: str, reading: Reading) -> list[Plan]:
-    """One for each project that has tasks, the largest first. Links refer to the field `key` of TASK."""
+    """Return a plan for each project with tasks, the largest first. Links refer to TASK's field `key`."""
     tables = {name: tables.get(name, []) for name in TABLES}
     if not tables["TASK"]:
         raise ValueError(f"it is {form}, but its table TASK holds no activity")
@@ -138,7 +138,7 @@ class _Reader:
     def _timed(
         self, reader: TimingReader, tasks: list[Task], own: Tables, outer: list[Stated]
     ) -> list[Task]:
-        """`outer` are the links from other projects."""
+        """Return the tasks with their timings. `outer` are the links from other projects."""
         waiting, resources = {link.after for link in outer}, collections.defaultdict(list)
         for assignment in own["TASKRSRC"]:
             resource = self._resources.get(assignment.text("rsrc_id"))
@@ -203,7 +203,7 @@ def _duration(task: Record) -> Span:
 
 
 def _ran_away(task: Record) -> bool:
-    """Real files have started activities whose planned duration has grown to centuries."""
+    """Return whether a started activity's planned duration has grown to centuries, as in real files."""
     is_started = task.text("status_code") in ("TK_Active", "TK_Complete")
     has_remainder = is_started and bool(task.text("remain_drtn_hr_cnt"))
     return has_remainder and task.span("target_drtn_hr_cnt").value > MAX_HORIZON
@@ -215,7 +215,7 @@ def _in_days(span: Span, week: Week) -> Span:
 
 
 def _units(assignment: Record, duration: Span, week: Week) -> Amount:
-    """XER states a rate. A workbook states the budgeted work."""
+    """Return an assignment's units. XER states a rate, and a workbook states the budgeted work."""
     if not assignment.units and (rate := assignment.number("target_qty_per_hr")) is not None:
         return rate
     if not assignment.text("target_qty") or not duration.value:

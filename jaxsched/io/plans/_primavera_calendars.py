@@ -20,7 +20,7 @@ _DEEPEST = 8  # Calendars that derive from one another.
 
 
 def shown_week(calendar: Record) -> Week:
-    """The days that list any hours, and the hours that P6 calls a day. Day 1 is Sunday."""
+    """Return the days that list any hours, and the hours that P6 calls a day. Day 1 is Sunday."""
     worked = {day for day, rest in _DAY.findall(_weekdays(calendar)) if rest != "))"}
     hours = calendar.number("day_hr_cnt") or 0
     days = tuple(day in worked for day in "2345671")
@@ -28,7 +28,7 @@ def shown_week(calendar: Record) -> Week:
 
 
 class Calendars:
-    """Each is read when it is first used."""
+    """A file's calendars, each of which is read when it is first used."""
 
     def __init__(self, records: Sequence[Record]) -> None:
         self._records, self._budget = {x.text("clndr_id"): x for x in records}, Budget()
@@ -38,7 +38,7 @@ class Calendars:
         return any(any(_week(x)) for x in self._line(id))
 
     def _read(self, id: str, usual: Week) -> WorkingTime:
-        """`usual` stands in for what it does not state."""
+        """Return a calendar's working time. `usual` stands in for what it does not state."""
         line = self._line(id)
         shown = shown_week(line[0]).or_else(usual) if line else usual
         day = usual_day(shown)
@@ -51,7 +51,7 @@ class Calendars:
         return WorkingTime(week, exceptions)
 
     def _line(self, id: str) -> list[Record]:
-        """The calendar, and those from which it takes holidays."""
+        """Return the calendar, and those from which it takes holidays."""
         line: list[Record] = []
         while id in self._records and len(line) < _DEEPEST:
             line.append(self._records[id])
@@ -69,7 +69,7 @@ def _week(calendar: Record) -> list[Shifts]:
 
 
 def _entries(heading: re.Pattern[str], text: str, calendar: Record) -> dict[int, Shifts]:
-    """The shifts that follow each numbered heading."""
+    """Return the shifts that follow each numbered heading."""
     _, *parts = heading.split(text)
     entries = zip(parts[::2], parts[1::2], strict=True)
     return {int(number): _shifts(rest, calendar.place) for number, rest in entries}

@@ -28,7 +28,7 @@ def stated_links(relationships: list[Record], rows: list[Record], key: str) -> l
 
 
 def levels_of_effort(links: list[Link], size: int) -> list[int]:
-    """For an export that does not give the activities' types.
+    """Return the activities that seem to be levels of effort, for an export that gives no types.
 
     P6 allows a cycle only through a level of effort: it ends with its predecessors, and starts with
     its successors.
@@ -58,7 +58,7 @@ def _link(record: Record) -> Stated:
 
 
 def _listed_links(rows: list[Record], key: str) -> Iterator[Stated]:
-    """A sheet may list them beside each activity: "A10: SS 2, A20: FS"."""
+    """Yield the links that a sheet lists beside each activity, as in "A10: SS 2, A20: FS"."""
     fields = ("pred_details", "succ_details", "pred_list", "succ_list")
     field = next((name for name in fields if name in rows[0].columns), "")
     for row in rows:

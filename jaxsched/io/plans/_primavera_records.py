@@ -36,7 +36,7 @@ class Record(NamedTuple):
 
 
 def fields_at(table: Table) -> int | None:
-    """The index of the row that names the fields, if this is one of P6's sheets."""
+    """Return the index of the row that names the fields, or None if this is not one of P6's sheets."""
     for index, row in enumerate(table.rows[:10]):
         names = {cell.lower().replace(" ", "_") for cell in row.cells[:200]}
         if names & {"task_code", "task_id"} and names & _OWN_FIELDS:
@@ -45,7 +45,7 @@ def fields_at(table: Table) -> int | None:
 
 
 def records_of(table: Table) -> list[Record]:
-    """Of an exported sheet. The row under the fields has their captions."""
+    """Return the records of an exported sheet. The row under the fields has their captions."""
     if (index := fields_at(table)) is None:
         raise ValueError(f"{table.form} lacks Primavera's first row of fields, such as task_id")
     if len(rows := table.rows[index:]) < 2:

@@ -27,7 +27,7 @@ def progress_of(task: Record) -> Progress:
 
 
 def lacks_its_date(task: Record, timetable: Timetable) -> bool:
-    """In a plan with no start, no date can be placed."""
+    """Return whether its constraint has no date to go by. In a plan with no start, none can be placed."""
     kind = task.text("cstr_type")
     is_known = kind in _CONSTRAINTS and _moment(task, "cstr_date") and timetable.start
     return kind not in ("", _AS_LATE_AS_POSSIBLE) and not is_known
@@ -107,7 +107,7 @@ class TimingReader(NamedTuple):
         return round(exact) or math.ceil(exact)
 
     def _actual(self, task: Record, field: str) -> Moment | None:
-        """P6 takes what is said to have happened after the data date as just done."""
+        """Return an actual date. P6 takes what is said to have happened after the data date as just done."""
         found, now = _moment(task, field), _moment(self.project, "last_recalc_date")
         return min(found, now) if found and now else found
 

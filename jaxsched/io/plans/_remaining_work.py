@@ -31,7 +31,7 @@ _A_MONDAY = 7 * 10**5 * DAY  # Where a plan that has no start is laid out.
 def remaining_work(
     plan: Plan, kept: list[int], links: list[Link], reading: Reading, doubts: list[str]
 ) -> Network | None:
-    """`links` are among the `kept` tasks. None if they form a cycle, which `Project` will name."""
+    """Return the network of `links` among the `kept` tasks, or None for a cycle, which `Project` names."""
     assert plan.timetable is not None
     if (sequence := _predecessors_first(links, len(kept))) is None:
         return None
@@ -98,7 +98,7 @@ def _predecessors_first(links: list[Link], size: int) -> list[int] | None:
 def _as_asked(
     timetable: Timetable, timings: list[Timing], links: list[Link], reading: Reading
 ) -> tuple[Timetable, list[Timing], list[Link]]:
-    """With the options of `load`, and with some start."""
+    """Return the timetable, timings and links with the options of `load`, and with some start."""
     if reading.start_date is not None:
         start = day_of(reading.start_date) * DAY
         timetable = timetable._replace(start=start, data_date=start, remark=None)
@@ -120,7 +120,7 @@ def _as_asked(
 
 
 def _with_options(usual: tuple[int, ...], reading: Reading, hours: WorkingTime) -> WorkingTime:
-    """Holidays are for every calendar, and the week and its hours for those with the `usual` week."""
+    """Return `hours` with the holidays, and with the options' week and hours if it has the `usual` week."""
     if hours is ROUND_THE_CLOCK:
         return hours
     week: Sequence[int] = hours.week
@@ -133,7 +133,7 @@ def _with_options(usual: tuple[int, ...], reading: Reading, hours: WorkingTime) 
 
 
 def _week(hours: WorkingTime, timetable: Timetable, known: Week) -> Week:
-    """As far as the file or the options state it."""
+    """Return the working week, as far as the file or the options state it."""
     days = tuple(map(bool, hours.week)) if timetable.is_stated or known.days else None
     is_known = timetable.is_stated or known.hours_per_day
     return Week(days, Fraction(hours.usual_day.bit_count(), 60) if is_known else None)
@@ -147,7 +147,7 @@ def _calendar(
     in_sequence: list[int],
     is_our_period: bool,
 ) -> Calendar:
-    """A period of the user's may be so long that the dates must follow it, and not the minutes."""
+    """Return the calendar. The user's period may be so long that dates must follow it, not the minutes."""
     unmoved: list[int | None] = []
     for a, start in enumerate(starts):
         span = start * periods.minutes, (start + periods.durations[a]) * periods.minutes
@@ -164,7 +164,7 @@ def _calendar(
 def _capacities(
     plan: Plan, timetable: Timetable, tasks: list[Task], placed: list[Placed], doubts: list[str]
 ) -> Mapping[str, float]:
-    """Those that hold when each resource is first needed."""
+    """Return the capacities that hold when each resource is first needed."""
     capacities, last = dict(plan.capacities), max(x.earliest.finish for x in placed)
     needed: dict[str, int] = {}
     for task, own in sorted(zip(tasks, placed, strict=True), key=lambda x: -x[1].earliest.start):

@@ -34,21 +34,21 @@ def constraints(rule: str, moment: Moment | None, overrules: bool = False) -> li
 
 class Lag(NamedTuple):
     minutes: int
-    hours: WorkingTime  # On which they count.
+    hours: WorkingTime  # The calendar on which the minutes count.
 
 
 class Timing(NamedTuple):
-    """Of one task."""
+    """What sets the dates of one task."""
 
     hours: WorkingTime
-    minutes: int  # Of work that remains.
+    minutes: int  # The length of the work that remains.
     progress: Progress = "open"
     actual_start: Moment | None = None
     actual_finish: Moment | None = None
     constraints: Sequence[Constraint] = ()
     follows_links: bool = True  # Work that has begun may no longer wait for its predecessors.
-    may_be_at_an_end: bool = False  # For a milestone; see `Earliest`.
-    stored_start: Moment | None = None  # Of the work that remains, by the planner's tool.
+    may_be_at_an_end: bool = False  # A milestone may end a day's work; see `Earliest`.
+    stored_start: Moment | None = None  # When the planner's tool starts the work that remains.
     likely_cause: str | None = None  # What the tool knows of it, and we leave out.
     is_as_late_as_possible: bool = False
 
@@ -59,21 +59,24 @@ class Capacity(NamedTuple):
 
 
 class Timetable(NamedTuple):
-    """Of the whole plan."""
+    """What sets the dates of the whole plan."""
 
     hours: WorkingTime  # The project's default calendar.
     is_stated: bool  # Whether the file has calendars, or one was assumed.
-    unit: str  # In which the planner counts.
+    unit: str  # The unit in which the planner counts.
     start: Moment | None
     data_date: Moment | None = None  # Nothing is planned before it.
-    lags_from_actual_start: bool = True  # Or else from the start of the work that remains.
+    lags_from_actual_start: bool = True  # Or else lags run from the start of the work that remains.
     capacities: Mapping[str, Sequence[Capacity]] = {}
-    remark: str | None = None  # For the problem's `source`.
+    remark: str | None = None  # It goes into the problem's `source`.
     mandatory_from: Moment = 0  # P6 puts work whose mandatory date is past at its data date.
 
 
 def moment_in(text: str) -> Moment | None:
-    """Programs write the year 1 for "no date". So a moment is never 0, and can be tested for truth."""
+    """Return the moment in `text`, or None.
+
+    Programs write the year 1 for "no date". So a moment is never 0, and can be tested for truth.
+    """
     try:
         found = datetime.datetime.fromisoformat(text[:16])
     except ValueError:
@@ -101,7 +104,7 @@ def usual_day(week: Week) -> Shifts:
 
 
 class Budget:
-    """A few lines of a file can stand for a vast number of days."""
+    """A limit on exceptional days, since a few lines of a file can stand for a vast number of them."""
 
     def __init__(self) -> None:
         self._left = MAX_EXCEPTIONS

@@ -20,7 +20,7 @@ class Record(NamedTuple):
 
 
 def records(text: str, wanted: Mapping[str, set[str]]) -> dict[str, list[Record]]:
-    """For each path in `wanted`, such as "Project/Tasks/Task", its elements with the fields named.
+    """Return the elements at each path in `wanted`, such as "Project/Tasks/Task", with the fields named.
 
     A record inside another is also among that one's `parts`.
     """
