@@ -111,10 +111,6 @@ LOAD_OPTIONS: dict[str, tuple[Callable[[str], object], str]] = {
     "decimal": (str, "the decimal mark, . or ,"),
 }
 
-_ADVICE = (
-    "--enforce-capacities levels within them, and --objective makespan ends soonest within them"
-)
-
 _RESULT_FIELDS = (
     *("cost", "gap", "lower_bound", "best_known", "algorithm", "generations", "evaluations"),
     *("evaluations_per_second", "seconds", "setup_seconds", "stop_reason", "device"),
@@ -153,18 +149,9 @@ def solve(options: Namespace) -> None:
         fields |= {} if result.front is None else {"front": points_of(result.front)}
         _print_json(problem, best=result.best.tolist(), **fields, **levelling)
     else:
-        print(
-            report(
-                problem,
-                result,
-                _method(options, result),
-                levelling,
-                risk_facts(problem, fresh),
-                options.out,
-            )
-        )
-    if exceeded := _exceeded(problem, levelling):
-        print(f"jaxsched: warning: this plan exceeds {exceeded}. {_ADVICE}", file=sys.stderr)
+        method, risk = _method(options, result), risk_facts(problem, fresh)
+        print(report(problem, result, method, levelling, risk, options.out))
+    _warn_of_excess(problem, levelling)
     outputs.write(problem, result)  # After printing, so that a failed write loses no result.
 
 
@@ -179,23 +166,24 @@ def _method(options: Namespace, result: Result) -> str:
     return f"{name}{f', population {members:,}' * (members > 1)}, seed {options.seed}"
 
 
-def _exceeded(problem: Problem, levelling: Figures) -> str:
+def _warn_of_excess(problem: Problem, levelling: Figures) -> None:
     if not levelling or (use := offered(problem, Profiles)) is None:
-        return ""
+        return
     rows = zip(use.resources(), levelling["peaks"]["after"], use.limits(), strict=True)
-    over = [
-        f"{n} ({x:g} of {most:g})" for n, x, most in rows if most is not None and x > most * 1.00001
-    ]
-    return listed(over) and f"the capacity of {listed(over)}"
+    limited = ((name, x, most) for name, x, most in rows if most is not None)
+    if over := [f"{name} ({x:g} of {most:g})" for name, x, most in limited if x > most * 1.00001]:
+        warning = (
+            f"this plan exceeds the capacity of {listed(over)}. --enforce-capacities levels within "
+            "them, and --objective makespan ends soonest within them"
+        )
+        print(f"jaxsched: warning: {warning}", file=sys.stderr)
 
 
 def evaluate(options: Namespace) -> None:
     """Print the cost of given individuals."""
     problem = _load(options)
-    outputs, rows = (
-        Outputs(options.out, None, options.source),
-        read_individuals(options.orders, problem),
-    )
+    outputs = Outputs(options.out, None, options.source)
+    rows = read_individuals(options.orders, problem)
     if options.out and len(rows) != 1:
         raise ValueError(f"--out writes the schedule of one individual, and there are {len(rows)}")
     costs = problem.evaluate(rows)
@@ -233,10 +221,7 @@ def _on_most_devices(search: Callable[..., Result], devices: int) -> Result:
 
 def _load(options: Namespace) -> Problem:
     given = {name: value for name in LOAD_OPTIONS if (value := getattr(options, name)) is not None}
-    if options.enforce_capacities:
-        given["enforce_capacities"] = True
-    if options.network_only:
-        given["network_only"] = True
+    given |= {x: True for x in ("enforce_capacities", "network_only") if getattr(options, x)}
     if options.column:
         given["columns"] = _columns(options.column)
     problem = jaxsched.load(options.source, options.instance, **given)
@@ -260,9 +245,8 @@ def _algorithm(options: Namespace, problem: Problem) -> Algorithm | None:
         wanted = options.algorithm.lower().replace("-", "").replace("_", "")
         classes = {name.lower(): cls for name, cls in algorithms().items()}
         if wanted not in classes:
-            raise ValueError(
-                f"--algorithm must be one of {', '.join(algorithms())}, not {options.algorithm!r}"
-            )
+            names = ", ".join(algorithms())
+            raise ValueError(f"--algorithm must be one of {names}, not {options.algorithm!r}")
         algorithm = classes[wanted]()
     if options.recommended:
         if not isinstance(algorithm, GA | DE | Evol1) or wanted.upper() in PRESETS:
@@ -278,7 +262,6 @@ def _algorithm(options: Namespace, problem: Problem) -> Algorithm | None:
 def _print_json(problem: Problem, **fields: object) -> None:
     document: dict[str, object] = {"version": 1, "name": problem.name, "problem": repr(problem)}
     document |= {"source": problem.source, "objective": problem.objective}
-    finite = {
-        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in fields.items()
-    }
-    print(json.dumps(document | finite))
+    for name, x in fields.items():
+        document[name] = None if isinstance(x, float) and not math.isfinite(x) else x
+    print(json.dumps(document))

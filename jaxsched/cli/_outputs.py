@@ -39,9 +39,8 @@ class Outputs:
             resources = 0 if report is None else len(report.resources())
             heights = [height_of(result.schedule), *[1.3] * (resources if resources <= 8 else 1)]
             figure = matplotlib("figure").Figure((10, sum(heights)), layout="constrained")
-            axes = figure.subplots(len(heights), height_ratios=heights, sharex=True, squeeze=False)[
-                :, 0
-            ]
+            grid = figure.subplots(len(heights), height_ratios=heights, sharex=True, squeeze=False)
+            axes = grid[:, 0]
             plot.gantt(result, ax=axes[0])
             if resources:
                 axes[0].set_xlabel("")
@@ -63,13 +62,12 @@ def _checked(flag: str, name: str | None, suffixes: tuple[str, ...], source: str
         return None
     path = Path(name).expanduser()
     if path.suffix.lower() not in suffixes:
-        raise ValueError(
-            f"{flag} must name a file that ends in {' or '.join(suffixes)}, not {name}"
-        )
-    if not path.parent.is_dir() or path.is_dir():
-        raise ValueError(
-            f"{flag} {name}: {'it is a folder' if path.is_dir() else 'no such folder'}"
-        )
+        endings = " or ".join(suffixes)
+        raise ValueError(f"{flag} must name a file that ends in {endings}, not {name}")
+    if path.is_dir():
+        raise ValueError(f"{flag} {name}: it is a folder")
+    if not path.parent.is_dir():
+        raise ValueError(f"{flag} {name}: no such folder")
     if path.exists() and Path(source).exists() and path.samefile(source):
         raise ValueError(f"{flag} {name} would overwrite the instance")
     return path

@@ -40,11 +40,11 @@ def report(
         return as_text(how, cost, _blowers(schedule) | {"plan": rest})
     names = [_name(schedule.job_names, job) for job in result.best.tolist()]
     if len(names) <= _MOST_JOBS:
-        return as_text(
-            how, cost, risk, {"order": (", " if schedule.job_names else " ").join(names)}
-        )
-    ends = f"{', '.join(names[:12])}, ..., {', '.join(names[-3:])}"
-    return as_text(how, cost, risk, {"order": f"{ends} ({len(names):,} jobs; {rest})"})
+        order = (", " if schedule.job_names else " ").join(names)
+    else:
+        ends = f"{', '.join(names[:12])}, ..., {', '.join(names[-3:])}"
+        order = f"{ends} ({len(names):,} jobs; {rest})"
+    return as_text(how, cost, risk, {"order": order})
 
 
 def in_words(problem: Problem) -> str:
@@ -63,9 +63,8 @@ def as_text(*groups: Facts) -> str:
         wrapper.break_long_words = wrapper.break_on_hyphens = False
         return wrapper.fill(printable(value))
 
-    return "\n\n".join(
-        "\n".join(line(*fact) for fact in group.items()) for group in groups if group
-    )
+    blocks = ("\n".join(line(*fact) for fact in group.items()) for group in groups if group)
+    return "\n\n".join(blocks)
 
 
 def printable(text: str) -> str:

@@ -16,9 +16,8 @@ Fresh = dict[str, Any]  # For `--json`.
 def on_fresh_scenarios(problem: Problem, best: np.ndarray) -> Fresh:
     if not isinstance(problem, Uncertain):
         return {}
-    count = int(
-        np.clip(_MOST_TIMES * len(problem.scenarios) // problem.scenarios.size, 100, _FRESH)
-    )
+    room = _MOST_TIMES * len(problem.scenarios) // problem.scenarios.size
+    count = int(np.clip(room, 100, _FRESH))
     fresh = problem.fresh(count)
     figures = {"scenarios": count, "cost": fresh.evaluate(best).item(), **fresh.summary(best)}
     return figures | {"criticality": np.asarray(fresh.criticality(best), float).round(4).tolist()}
@@ -40,25 +39,20 @@ def risk_facts(problem: Problem, fresh: Fresh) -> dict[str, str]:
         "P95": figure("p95"),
     }
     if problem.deadline is not None:
-        facts["on time"] = (
-            f"{100 * fresh['on_time']:.1f} % for the deadline {problem.deadline.item():g}"
-        )
+        percent = 100 * fresh["on_time"]
+        facts["on time"] = f"{percent:.1f} % for the deadline {problem.deadline.item():g}"
     return facts | {"most critical": _most_critical(problem, np.array(fresh["criticality"]))}
 
 
 def _most_critical(problem: Uncertain, shares: np.ndarray) -> str:
     """Milestones lie on every path, and hold no risk."""
     shares, texts = shares * np.asarray(problem.scenarios).any(0), []
-    for flat in np.argsort(-shares, None, stable=True)[
-        : min(_MOST_CRITICAL, np.count_nonzero(shares))
-    ]:
+    count = min(_MOST_CRITICAL, np.count_nonzero(shares))
+    jobs, machines = problem.job_names, problem.machine_names
+    for flat in np.argsort(-shares, None, stable=True)[:count]:
         job, *machine = np.unravel_index(flat, shares.shape)
-        name = (
-            problem.job_names[job]
-            if problem.job_names
-            else f"{'job' if machine else 'activity'} {job}"
-        )
+        name = jobs[job] if jobs else f"{'job' if machine else 'activity'} {job}"
         for index in machine:
-            name += f" on {problem.machine_names[index] if problem.machine_names else f'machine {index}'}"
+            name += f" on {machines[index] if machines else f'machine {index}'}"
         texts.append(f"{name} ({100 * shares.flat[flat]:.0f} %)")
     return ", ".join(texts) or "nothing"

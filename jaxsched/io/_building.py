@@ -1,6 +1,5 @@
 """From what a reader has found, and the options that are left, to a problem."""
 
-import dataclasses
 import inspect
 from typing import Any
 
@@ -14,6 +13,7 @@ from jaxsched.projects._problem import keep_planner
 from jaxsched.shops._problem import FlowShop
 
 _CHANGE_THE_COST = ("times", "machines", "setups", "first_setups", "release")
+_LATER = "no plan was found that ends {} on time and keeps all else, so that work may be later"
 
 
 def built(instance: Instance, options: Arguments) -> tuple[Any, Instance]:
@@ -25,12 +25,8 @@ def built(instance: Instance, options: Arguments) -> tuple[Any, Instance]:
         if late.isdisjoint(ends):
             raise
     names = some_names([instance.data["job_names"][a] for a in sorted(late & set(ends))])
-    doubt = (
-        f"no plan was found that ends {names} on time and keeps all else, so that work may be later"
-    )
-    data = instance.data | {"latest_end": {a: end for a, end in ends.items() if a not in late}}
-    freer = dataclasses.replace(instance, data=data, doubts=(*instance.doubts, doubt))
-    return built(freer, options)
+    kept = {a: end for a, end in ends.items() if a not in late}
+    return built(instance.amended(doubts=[_LATER.format(names)], latest_end=kept), options)
 
 
 def _build(instance: Instance, options: Arguments) -> Any:
@@ -41,9 +37,8 @@ def _build(instance: Instance, options: Arguments) -> Any:
         if instance.planner is not None:  # The file's own dates still hold.
             data[name] = stricter(name, instance.data[name], options[name], data["job_names"])
     for name in data.keys() - accepted.keys():
-        offered = ", ".join(
-            name for name, p in accepted.items() if p.default is not p.empty and name[0] != "_"
-        )
+        optional = [x for x, p in accepted.items() if p.default is not p.empty and x[0] != "_"]
+        offered = ", ".join(optional)
         raise ValueError(f"{name}= does not apply to this problem, whose options are {offered}")
     for name, parameter in accepted.items():
         if parameter.default is parameter.empty and name not in data:

@@ -1,6 +1,5 @@
 """A pandas or polars DataFrame, as the cells that the same table would have in a file."""
 
-import dataclasses
 import datetime
 import numbers
 import re
@@ -10,11 +9,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from jaxsched.core._documents import Arguments
 from jaxsched.io._instance import Instance
 from jaxsched.io._options import Columns, Reading
 from jaxsched.io._tables import read_table
 from jaxsched.io.cells._header import listed
-from jaxsched.io.cells._table import Row, Table
+from jaxsched.io.cells._table import Row, Table, without_empty_end
 from jaxsched.io.cells._values import is_number
 from jaxsched.io.plans._activity_header import find_header
 from jaxsched.io.shops._shop_table import read_shop_table
@@ -59,15 +59,14 @@ def _instances(table: Table, columns: list[Column], reading: Reading) -> list[In
     if not is_bare or reading.columns:
         return read_table(table, reading)
     # A bare matrix cannot begin with a line of sizes, as a file can.
-    instance = read_shop_table(table, reading.layout or "jobs", reading.columns)
-    return [dataclasses.replace(instance, reading=f"{instance.reading}; {_FORM}")]
+    return [read_shop_table(table, reading.layout or "jobs", reading.columns).amended(f"; {_FORM}")]
 
 
 def _columns(frame: Frame, named: Columns) -> tuple[list[Column], dict[str, str]]:
     """With the index first. And the true headings for those that would pass for a row of times."""
     headings, count = _frames.headings_of(frame), frame.shape[1]
     columns = [_frames.column_of(frame, i) for i in range(count)]
-    index = _index(frame, columns, [role(str(x)) for x in headings or ()], named)
+    index = _index(frame, columns, named)
     if headings is None and not index:
         return columns, {}
     texts = [str(x) for x in headings or range(count)]
@@ -77,10 +76,9 @@ def _columns(frame: Frame, named: Columns) -> tuple[list[Column], dict[str, str]
     return index + columns, dict(zip(written, texts, strict=True))
 
 
-def _index(
-    frame: Frame, columns: list[Column], roles: list[str | None], named: Columns
-) -> list[Column]:
+def _index(frame: Frame, columns: list[Column], named: Columns) -> list[Column]:
     """Under headings that keep its numbers from being taken for times or demands."""
+    roles = [role(str(x)) for x in _frames.headings_of(frame) or ()]
     labels = [x for x, meaning in zip(columns, roles, strict=False) if meaning == "job"]
     # Links may refer to the index, unless a column has numbers for them.
     may_be_ids = not {"predecessors", "successors"}.isdisjoint(roles)
@@ -97,8 +95,8 @@ def _index(
 
 def _renamed(instance: Instance, own_headings: dict[str, str]) -> Instance:
     labels = filter(instance.data.get, ("job_names", "machine_names"))
-    names = {key: [own_headings.get(x, x) for x in instance.data[key]] for key in labels}
-    return dataclasses.replace(instance, data=instance.data | names)
+    names: Arguments = {key: [own_headings.get(x, x) for x in instance.data[key]] for key in labels}
+    return instance.amended(**names)
 
 
 def _with_spans(columns: list[Column], spans: list[int | None], reading: Reading) -> Instance:
@@ -142,11 +140,7 @@ def _with_spans(columns: list[Column], spans: list[int | None], reading: Reading
             "have another unit; period= sets that of the timedeltas, as in '1min'"
         )
         doubts += [doubt] * bool(bare)
-    return dataclasses.replace(
-        instance,
-        reading=f"{instance.reading}, with timedeltas in {unit}s",
-        doubts=(*instance.doubts, *doubts),
-    )
+    return instance.amended(f", with timedeltas in {unit}s", doubts)
 
 
 def _table(columns: list[Column], decimal: str | None, span_text: Callable[[object], str]) -> Table:
@@ -159,7 +153,7 @@ def _table(columns: list[Column], decimal: str | None, span_text: Callable[[obje
             return digits.replace(".", decimal or ".")
         if isinstance(value, datetime.timedelta | np.timedelta64):
             return span_text(value).strip()
-        if isinstance(value, list | tuple | set | np.ndarray):  # Of predecessors or resources.
+        if isinstance(value, list | tuple | set | np.ndarray):  # Predecessors or resources.
             return "; ".join(map(text, value))
         if isinstance(value, Decimal):
             return str(value).replace(".", decimal or ".")
@@ -167,10 +161,8 @@ def _table(columns: list[Column], decimal: str | None, span_text: Callable[[obje
 
     has_header = any(column.heading is not None for column in columns)
     cells = ([text(x.heading)] * has_header + list(map(text, x.values)) for x in columns)
-    rows = [Row(number, list(row)) for number, row in enumerate(zip(*cells, strict=True), 1)]
-    for row in rows:
-        while row.cells and not row.cells[-1]:
-            row.cells.pop()
+    numbered = enumerate(zip(*cells, strict=True), 1)
+    rows = [Row(number, without_empty_end(list(row))) for number, row in numbered]
     return Table([row for row in rows if row.cells], _FORM, decimal)
 
 

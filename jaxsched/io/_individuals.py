@@ -41,10 +41,8 @@ def _individual(place: str, line: str, problem: Problem) -> np.ndarray:
     for word in words:
         if not re.fullmatch(r"-?\d{1,9}", word):
             raise ValueError(f"{place}: {word!r:.40} is not an integer of at most nine digits")
-    if len(words) != math.prod(problem.shape):
-        raise ValueError(
-            f"{place}: expected {math.prod(problem.shape)} integers, found {len(words)}"
-        )
+    if len(words) != (size := math.prod(problem.shape)):
+        raise ValueError(f"{place}: expected {size} integers, found {len(words)}")
     individual = np.array(list(map(int, words))).reshape(problem.shape)
     if fault := problem.fault(individual):
         raise ValueError(f"{place}: {fault}")

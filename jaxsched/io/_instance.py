@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,11 @@ class Instance:
     planner: Planner | None = None  # For a project.
     estimates: Estimates | None = None
     earlier_reading: str | None = None  # How to get the problem that an earlier release read.
+
+    def amended(self, remark: str = "", doubts: Iterable[str] = (), **data: object) -> "Instance":
+        """Return a copy with `remark` after its reading, further `doubts`, and `data` over its own."""
+        reading, doubts = self.reading + remark, (*self.doubts, *doubts)
+        return dataclasses.replace(self, data=self.data | data, reading=reading, doubts=doubts)
 
     def deadline_in_periods(self, given: object, whole: bool) -> object:
         """A date becomes the periods up to its end. Anything else is for the problem to check."""

@@ -36,9 +36,8 @@ def parse(text: str) -> Any:
         is_comma = "trailing" in error.msg or re.match(r"[]}]\s*,", error.doc[error.pos :: -1])
         is_cut = error.pos == len(error.doc) or not is_comma
         advice = "is the JSON truncated?" if is_cut else "take out the comma before the bracket"
-        raise ValueError(
-            f"line {error.lineno}, column {error.colno}: {error.msg}; {advice}"
-        ) from None
+        place = f"line {error.lineno}, column {error.colno}"
+        raise ValueError(f"{place}: {error.msg}; {advice}") from None
     except KeyError as error:
         raise ValueError(f"an object has the key {error!s:.40} twice") from None
     except RecursionError:

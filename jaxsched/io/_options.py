@@ -56,9 +56,8 @@ class Columns(dict[str, list[str | int]]):
                     raise ValueError(f"it has no column {name!r} for the role {role!r}{count}")
                 for column in found:
                     if roles.setdefault(column, role) != role:
-                        raise ValueError(
-                            f"column {column + 1} cannot be both {roles[column]!r} and {role!r}"
-                        )
+                        both = f"{roles[column]!r} and {role!r}"
+                        raise ValueError(f"column {column + 1} cannot be both {both}")
         return roles
 
 
@@ -99,32 +98,24 @@ class Reading:
     @classmethod
     def taken_from(cls, options: Arguments, is_uncertain: bool) -> Self:
         """Takes its options out of `options`."""
-        given = {
-            field.name: options.pop(field.name, None) for field in dataclasses.fields(cls)[:-1]
-        }
+        given = {x.name: options.pop(x.name, None) for x in dataclasses.fields(cls)[:-1]}
         if given["layout"] is not None:
             _checks.choice("layout", given["layout"], LAYOUTS)
         for name in ("encoding", "separator", "decimal"):
             _checks.instance(name, given[name] or "", str, "a text")
         if not isinstance(given["sheet"], str | None):
             given["sheet"] = _checks.count("sheet", given["sheet"], least=-(2**30))
-        _checks.instance(
-            "resources",
-            given["resources"] if given["resources"] is not None else "",
-            Iterable,
-            "a list of headings",
-        )
+        if given["resources"] is not None:
+            _checks.instance("resources", given["resources"], Iterable, "a list of headings")
         given["columns"] = Columns.checked(given["columns"])
         given["period"] = _period(given["period"])
         given["start_date"] = _date("start_date", given["start_date"])
         given["week"] = Week(_days(given["week"]), _hours(options.pop("hours_per_day", None)))
         given["holidays"] = _holidays(given["holidays"])
-        if given["network_only"] is not None:
-            _checks.flag("network_only", given["network_only"])
-        given["network_only"] = bool(given["network_only"])
-        return cls(
-            **given, is_uncertain=is_uncertain or not given["columns"].keys().isdisjoint(BOUNDS)
-        )
+        flag = given["network_only"]
+        given["network_only"] = flag is not None and _checks.flag("network_only", flag)
+        has_bounds = not given["columns"].keys().isdisjoint(BOUNDS)
+        return cls(**given, is_uncertain=is_uncertain or has_bounds)
 
 
 def _period(given: object) -> Span | None:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import numbers
-from typing import Any
 
 import numpy as np
 
@@ -41,9 +40,8 @@ def is_meant(instance: Instance, risk: Arguments, options: Arguments) -> bool:
         or any(options.get(x) is not None for x in _OF_LEVELLING)
     )
     if risk and is_levelled:
-        raise ValueError(
-            f"{next(iter(risk))}= is for the makespan of a project, and not for levelling"
-        )
+        option = next(iter(risk))
+        raise ValueError(f"{option}= is for the makespan of a project, and not for levelling")
     return bool(risk or (instance.estimates and instance.estimates.are_all and not is_levelled))
 
 
@@ -53,33 +51,28 @@ def nominal(instance: Instance, risk: Arguments, options: Arguments) -> Instance
         risk["deadline"] = instance.deadline_in_periods(deadline, whole=False)
     if instance.build is not Project:
         return instance
-    options["objective"], data = "makespan", instance.data
-    doubts = [
-        *instance.doubts,
-        *[_BEFORE_THE_END] * bool(np.any(np.less(data.get("lags") or 0, 0))),
-    ]
+    options["objective"], data, doubts = "makespan", dict(instance.data), list(instance.doubts)
+    if np.any(np.less(data.get("lags") or 0, 0)):
+        doubts.append(_BEFORE_THE_END)
     if "latest_end" in data:
-        data = {name: x for name, x in data.items() if name != "latest_end"}
-        instance, doubts = dataclasses.replace(instance, data=data), [*doubts, _NO_LATEST_ENDS]
+        del data["latest_end"]
+        doubts.append(_NO_LATEST_ENDS)
     if options.get("capacities") is None and not instance.capacities and "capacities" not in data:
         options["capacities"] = np.sum(data["demands"], 0).reshape(-1)
         doubts = [x for x in doubts if ONE_UNIT_EACH not in x]
-        instance = dataclasses.replace(instance, reading=f"{instance.reading}; no capacities")
-    return dataclasses.replace(instance, doubts=tuple(doubts))
+        instance = instance.amended("; no capacities")
+    return dataclasses.replace(instance, data=data, doubts=tuple(doubts))
 
 
 def uncertain(problem: Problem, instance: Instance, risk: Arguments) -> Uncertain:
-    rest: dict[str, Any] = dict(risk)
+    rest = dict(risk)
     scenarios = rest.pop("scenarios", SCENARIOS)
     if not isinstance(scenarios, numbers.Number | str):
         for name in sorted(rest.keys() - {"measure", "level", "deadline"}):
             raise ValueError(f"{name}= is for drawing scenarios, and scenarios= has given them")
         return Uncertain(problem, scenarios, **rest)
-    if (
-        instance.estimates
-        and not rest.keys() & {"spread", "low", "high"}
-        and rest.get("distribution") != "exponential"
-    ):
+    has_spread = rest.keys() & {"spread", "low", "high"}
+    if instance.estimates and not has_spread and rest.get("distribution") != "exponential":
         rest |= {"low": instance.estimates.low, "high": instance.estimates.high}
     name = rest.pop("distribution", "pert" if "low" in rest else "lognormal")
     found = Uncertain.random(problem, _checks.count("scenarios", scenarios), name, **rest)

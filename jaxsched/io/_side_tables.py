@@ -7,7 +7,7 @@ import re
 
 from jaxsched.io._options import Columns
 from jaxsched.io.cells._header import header_index, holds_quantities
-from jaxsched.io.cells._table import Row, Table
+from jaxsched.io.cells._table import Row, Table, without_empty_end
 from jaxsched.toolbox._headings import names_one, role
 
 _SAMPLE_ROWS = 100
@@ -24,9 +24,9 @@ def first_table(table: Table, columns: Columns) -> tuple[Table, list[str]]:
         named = _named(columns, header, edges[-1]) or [0]
         first = max(edge for edge in edges if edge <= min(named))
         end = min(edge for edge in edges if edge > max(named))
-        cut = (Row(row.number, _only(row.cells, first, end)) for row in table.rows)
+        cut = (_only(row, first, end) for row in table.rows)
         table = dataclasses.replace(table, rows=[row for row in cut if row.cells])
-        header = Row(header.number, _only(header.cells, first, end))
+        header = _only(header, first, end)
         last = max((len(row.cells) for row in table.rows), default=end)
         if not columns.keys() & {"times", "duration"}:
             doubts.append(
@@ -87,10 +87,9 @@ def _repeats(words: list[str], column: int, begin: int) -> bool:
         return False
     if here[0] == words[begin] and role(here[0]) == "job":
         return bool(here[0])
-    return here in (words[begin : begin + 2], words[begin + 1 : begin + 3]) and (
-        column > begin + 1 + (here != words[begin : begin + 2])
-        and all(names_one(word) for word in here)
-    )
+    repeats = here in (words[begin : begin + 2], words[begin + 1 : begin + 3])
+    is_beyond = column > begin + 1 + (here != words[begin : begin + 2])
+    return repeats and is_beyond and all(map(names_one, here))
 
 
 def _continues(header: Row, rows: list[Row], column: int, gaps: set[int], seen: set[str]) -> bool:
@@ -115,22 +114,20 @@ def _named(columns: Columns, header: Row, width: int) -> list[int]:
     return []
 
 
-def _only(cells: list[str], first: int, end: int) -> list[str]:
-    cells = [""] * first + cells[first:end] if len(cells) > first else []
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _only(row: Row, first: int, end: int) -> Row:
+    cells = [""] * first + row.cells[first:end] if len(row.cells) > first else []
+    return Row(row.number, without_empty_end(cells))
 
 
 def _without_repeats(table: Table, headers: list[int], doubts: list[str]) -> Table:
     """A printed table repeats its header on each page, with other jobs under it."""
     repeats = set(headers[1:])
     rows = [row for i, row in enumerate(table.rows) if i not in repeats]
-    labels = [next(filter(None, row.cells)) for row in rows[headers[0] :]]
-    labelled = role(next(filter(None, table.rows[headers[0]].cells))) == "job"
+    labels = [row.first for row in rows[headers[0] :]]
+    labelled = role(table.rows[headers[0]].first) == "job"
     if not labelled or len(set(labels)) < len(labels):
         rows = table.rows[: headers[1]]
-        while len(rows) > headers[0] + 2 and len(list(filter(None, rows[-1].cells))) == 1:
+        while len(rows) > headers[0] + 2 and len(rows[-1].filled) == 1:
             rows.pop()  # The next table's title.
         doubts.append(
             f"its header stands again in row {table.rows[headers[1]].number}, and only the table "

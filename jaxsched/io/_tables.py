@@ -23,7 +23,9 @@ from jaxsched.io.shops._shop_table import read_shop_table
 def read_table(table: Table, reading: Reading) -> list[Instance]:
     if not table.rows:
         raise ValueError("the file is empty")
-    if not reading.columns and fields_at(table) is not None and _has_captions(table):
+    # A table of someone's own may have a Task ID and a Status Code too.
+    has_captions = any("Activity ID" in row.cells for row in table.rows[1:12])
+    if not reading.columns and fields_at(table) is not None and has_captions:
         tables = {"TASK": records_of(table)}
         plans = _primavera.plans(tables, "a Primavera sheet", "task_code", reading)
         return [as_instance(plan, reading) for plan in plans]
@@ -41,12 +43,7 @@ def read_table(table: Table, reading: Reading) -> list[Instance]:
         instance = _setups.with_setups(instance, table, matrices) if matrices else instance
         advice = tuple(advised(doubt, table) for doubt in (*doubts, *instance.doubts))
         instances = [dataclasses.replace(instance, doubts=advice)]
-    return [dataclasses.replace(x, reading=f"{x.reading}; {table.form}") for x in instances]
-
-
-def _has_captions(table: Table) -> bool:
-    """A table of someone's own may have a Task ID and a Status Code too."""
-    return any("Activity ID" in row.cells for row in table.rows[1:12])
+    return [x.amended(f"; {table.form}") for x in instances]
 
 
 @contextlib.contextmanager

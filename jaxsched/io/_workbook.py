@@ -30,9 +30,8 @@ def table_of(data: bytes, sheet: str | None, decimal: str | None) -> Table:
     """The sheet that is named, or else the only one."""
     book = Book(data, decimal)
     if sheet is None and len(book.filled) != 1:
-        raise ValueError(
-            f"it has the sheets {listed(book.filled)}: name one, as in book.xlsx:Sheet"
-        )
+        sheets = listed(book.filled)
+        raise ValueError(f"it has the sheets {sheets}: name one, as in book.xlsx:Sheet")
     return book.table(book.filled[0] if sheet is None else book.title_of(sheet))
 
 

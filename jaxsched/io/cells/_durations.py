@@ -18,21 +18,20 @@ _WORDS = {
     "month": "mo|mons?|months?|monate?|mes|meses|mois",
 }
 _UNIT = re.compile("(?P<elapsed>e)??(" + "|".join(f"(?P<{u}>{w})" for u, w in _WORDS.items()) + ")")
-_CLOCK_HOURS: dict[str, int | Fraction] = {
-    "minute": Fraction(1, 60),
-    "hour": 1,
-    "day": 24,
-    "week": 168,
-    "month": 720,
-}
 QUANTITY = re.compile(r"(?P<number>-?[\d.,]++)\s*+(?P<unit>[^\W\d_]{1,9}+|%)?\.?\??\*?")
 
 Amount = int | Fraction
+
+_CLOCK_HOURS: dict[str, Amount] = {"minute": Fraction(1, 60), "hour": 1, "day": 24}
+_CLOCK_HOURS |= {"week": 168, "month": 720}
 
 
 class Span(NamedTuple):
     value: Amount
     unit: str | None = None  # A key of _WORDS, "elapsed" for hours of the clock, or "%".
+
+
+PlacedSpans = Sequence[tuple[Span, str]]  # Each has its place in the file.
 
 
 def span_of(value: Amount, word: str | None) -> Span | None:
@@ -96,7 +95,7 @@ class Periods(NamedTuple):
 
 
 def in_periods(
-    spans: Sequence[tuple[Span, str]],
+    spans: PlacedSpans,
     bare: str | None,
     week: Week,
     period: Span | None,
@@ -164,11 +163,7 @@ def _working(span: Span, week: Week) -> Span:
 
 
 def _exact_period(
-    amounts: list[Amount],
-    spans: Sequence[tuple[Span, str]],
-    base: str | None,
-    week: Week,
-    may_round: bool,
+    amounts: list[Amount], spans: PlacedSpans, base: str | None, week: Week, may_round: bool
 ) -> Fraction:
     """A period so short that the horizon would be vast is refused, or becomes an hour."""
     hour = week.in_days("hour") / week.in_days(base or "hour")

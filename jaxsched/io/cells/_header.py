@@ -88,5 +88,5 @@ def advised(message: str, table: Table) -> str:
         return message
     found = "it has no header, so count its columns from 1"
     if (index := header_index(table)) is not None:
-        found = f"the headings are {listed(list(filter(None, table.rows[index].cells)), 40)}"
+        found = f"the headings are {listed(table.rows[index].filled, 40)}"
     return f"{message}. columns={{role: heading}} or --column ROLE=HEADING names columns; {found}"

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from jaxsched.io.cells import _tags
 from jaxsched.io.cells._dates import is_date
 from jaxsched.io.cells._header import is_quantity
-from jaxsched.io.cells._table import Row, Table
+from jaxsched.io.cells._table import Row, Table, without_empty_end
 from jaxsched.io.cells._values import is_number, marks_of
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -60,9 +60,7 @@ def parse(text: str, separator: str | None = None, decimal: str | None = None) -
 def rows_of(numbered: Iterator[tuple[int, Sequence[str]]]) -> Iterator[Row]:
     trim = _Trimmed().__getitem__
     for number, raw in numbered:
-        cells = list(map(trim, raw))
-        while cells and not cells[-1]:
-            cells.pop()
+        cells = without_empty_end(list(map(trim, raw)))
         if cells and not cells[0].startswith(("# ", "//")):
             yield Row(number, cells)
 
@@ -79,9 +77,8 @@ def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
             else:
                 yield number, line.split()
     else:
-        reader = csv.reader(
-            (f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True
-        )
+        ended = (f"{line}\n" for line in lines)
+        reader = csv.reader(ended, delimiter=separator, skipinitialspace=True)
         for cells in reader:
             yield reader.line_num, cells
 

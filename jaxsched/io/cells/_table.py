@@ -29,6 +29,15 @@ class Row(NamedTuple):
     def text(self) -> str:
         return " ".join(filter(None, self.cells))
 
+    @property
+    def filled(self) -> list[str]:
+        return list(filter(None, self.cells))
+
+    @property
+    def first(self) -> str:
+        """The first cell that is not empty."""
+        return next(filter(None, self.cells))
+
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
@@ -52,20 +61,21 @@ class Table:
     def _value(self, cell: str, row: Row, column: int, what: str, signed: bool) -> Number:
         if cell.isascii() and cell.isdigit() and len(cell) < 19:
             return int(cell)
+        place = row.place(column)
         if not cell:
-            raise ValueError(f"{row.place(column)}: the {what} is missing")
-        text = self._standard(_values.ungrouped(cell), row.place(column))
+            raise ValueError(f"{place}: the {what} is missing")
+        text = self._standard(_values.ungrouped(cell), place)
         try:
             value = float(text)
         except ValueError:
             value = math.inf
         if math.isinf(value) and not text.isdigit():
-            raise ValueError(f"{row.place(column)}: the {what} {cell!r:.40} is not a number")
+            raise ValueError(f"{place}: the {what} {cell!r:.40} is not a number")
         if value < 0 and not signed:
-            raise ValueError(f"{row.place(column)}: the {what} {cell:.40} is negative")
+            raise ValueError(f"{place}: the {what} {cell:.40} is negative")
         if (number := _values.exact(text, value)) is None:
             raise ValueError(
-                f"{row.place(column)}: the {what} {cell:.40} does not fit in 64 bits; use another unit"
+                f"{place}: the {what} {cell:.40} does not fit in 64 bits; use another unit"
             )
         return number
 
@@ -98,6 +108,10 @@ class Table:
                     "rounded because others have decimals; use another unit"
                 )
         return values.reshape(cells.shape)
+
+    def column(self, rows: list[Row], index: int, what: str, signed: bool = False) -> np.ndarray:
+        cells = np.array([[row.cell(index) for row in rows]], object)
+        return self.numbers(cells, lambda _, row: (rows[row], index), what, signed)[0]
 
     def integer(self, row: Row, column: int, what: str, signed: bool = False) -> int:
         value = self.number(row, column, what, signed)
@@ -161,6 +175,13 @@ def grid(rows: Sequence[Row], width: int) -> np.ndarray:
     full = (row.cells + [""] * (width - len(row.cells)) if missing else row.cells for row in rows)
     cells = np.fromiter(itertools.chain.from_iterable(full), object, len(rows) * width)
     return cells.reshape(len(rows), width)
+
+
+def without_empty_end(cells: list[str]) -> list[str]:
+    """Take the empty cells off the end of `cells`, in place, and return it."""
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def is_numeric(row: Row) -> bool:

@@ -6,7 +6,6 @@ would otherwise be a machine, a demand or nothing.
 
 import functools
 import re
-from collections.abc import Iterable
 
 from jaxsched.toolbox._headings import plain
 
@@ -19,10 +18,6 @@ class Words:
 
     def __init__(self, words: str) -> None:
         self.words = words
-
-    @classmethod
-    def joined(cls, groups: Iterable["Words"]) -> "Words":
-        return cls(" ".join(group.words for group in groups))
 
     @functools.cached_property
     def _pattern(self) -> re.Pattern[str]:

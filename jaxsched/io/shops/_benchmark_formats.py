@@ -24,11 +24,8 @@ def read_sized(table: Table, layout: str | None) -> list[Instance]:
         return [_read_taillard(table, block) for block in blocks_at(rows, starts)]
     if starts := [i for i, row in enumerate(rows) if _is_orlib_title(row)]:
         return [_read_orlib(table, block) for block in blocks_at(rows, starts)]
-    rows = rows[
-        next(
-            (i for i, row in enumerate(rows[:40]) if _has_times(row) or is_number(row.cells[0])), 0
-        ) :
-    ]
+    numeric = (i for i, row in enumerate(rows[:40]) if _has_times(row) or is_number(row.cells[0]))
+    rows = rows[next(numeric, 0) :]
     width = len(rows[0].cells)
     if width > 2 or not all(cell.isdecimal() for cell in rows[0].cells):
         return []
@@ -38,11 +35,8 @@ def read_sized(table: Table, layout: str | None) -> list[Instance]:
         return [_read_labelled(table, rows, layout)]
     size, starts = [row.cells for row in rows[: 3 - width]], [0]
     for i in range(2, len(rows)):  # Another instance begins where the size stands again.
-        if (
-            rows[i].cells == size[0]
-            and len(rows[i - 1].cells) > width
-            and [row.cells for row in rows[i : i + 3 - width]] == size
-        ):
+        may_begin = rows[i].cells == size[0] and len(rows[i - 1].cells) > width
+        if may_begin and [row.cells for row in rows[i : i + 3 - width]] == size:
             starts.append(i)
     blocks = blocks_at(rows, starts)
     try:
@@ -50,9 +44,8 @@ def read_sized(table: Table, layout: str | None) -> list[Instance]:
     except ValueError as error:
         if len({len(row.cells) for row in rows[1:]}) > 1 or len(rows[-1].cells) != width + 1:
             raise
-        other = (
-            f"if row {rows[0].number} is not the size, a time is missing at {rows[0].place(width)}"
-        )
+        head = rows[0]
+        other = f"if row {head.number} is not the size, a time is missing at {head.place(width)}"
         raise ValueError(f"{error} ({other})") from None
 
 
@@ -147,15 +140,13 @@ def _read_taillard(table: Table, block: list[Row]) -> Instance:
     times = matrix(table, rows, machines, jobs, block[1]).T
     instance = Instance(FlowShop, {"times": times}, "Taillard format")
     index = _taillard.INDEX.get((jobs, machines, as_count(block[1].cell(2)) or 0))
-    if index is not None:
-        known = _builtin.taillard(index)
-        if np.array_equal(known.data["times"], times):
-            return dataclasses.replace(known, reading=instance.reading)
-        doubt = (
-            f"the times after row {block[1].number} differ from those of their seed ({known.name})"
-        )
-        return dataclasses.replace(instance, doubts=(doubt,))
-    return instance
+    if index is None:
+        return instance
+    known = _builtin.taillard(index)
+    if np.array_equal(known.data["times"], times):
+        return dataclasses.replace(known, reading=instance.reading)
+    doubt = f"the times after row {block[1].number} differ from those of their seed ({known.name})"
+    return instance.amended(doubts=[doubt])
 
 
 def _read_orlib(table: Table, block: list[Row]) -> Instance:
@@ -175,18 +166,14 @@ def _read_block(table: Table, block: list[Row], layout: str | None) -> Instance:
     if marks := [i for i, row in enumerate(rows) if _is_reldue(row)]:
         # After the times, each job has a row of release date, due date, a spare, and weight.
         instance = _read_block(table, block[: len(block) - len(rows) + marks[0]], layout)
-        dates = list(filter(is_numeric, rows[marks[0] + 1 :]))
-        if len(dates) != jobs:
-            raise ValueError(
-                f"expected {jobs} due dates after row {rows[marks[0]].number}, found {len(dates)}"
-            )
-        extra = {name: _column(table, dates, c, name) for name, c in (("due", 1), ("weights", 3))}
+        mark, dates = rows[marks[0]], list(filter(is_numeric, rows[marks[0] + 1 :]))
+        if (found := len(dates)) != jobs:
+            raise ValueError(f"expected {jobs} due dates after row {mark.number}, found {found}")
+        extra = {name: table.column(dates, c, name) for name, c in (("due", 1), ("weights", 3))}
         reading = f"{instance.reading}, with due dates and weights"
-        if (release := _column(table, dates, 0, "release date", signed=True)).max() > 0:
-            extra["release"], reading = (
-                release.clip(0),
-                f"{reading} and release dates",
-            )  # -1 is none.
+        if (release := table.column(dates, 0, "release date", signed=True)).max() > 0:
+            extra["release"] = release.clip(0)  # -1 stands for no release date.
+            reading += " and release dates"
         return Instance(FlowShop, instance.data | extra, reading)
     widths = [len(row.cells) for row in rows]
     if not rows:
@@ -194,9 +181,8 @@ def _read_block(table: Table, block: list[Row], layout: str | None) -> Instance:
     if (start := _due_rows.start_in(rows, jobs, machines, layout)) is not None:
         instance = _read_block(table, block[: len(block) - len(rows) + start], layout)
         return _due_rows.with_due_dates(instance, table, rows[start:])
-    if layout == "pairs" or (
-        layout is None and widths[0] == 2 * machines and pair_base(rows) is not None
-    ):
+    are_pairs = widths[0] == 2 * machines and layout is None and pair_base(rows) is not None
+    if layout == "pairs" or are_pairs:
         times = pairs(table, rows, jobs, machines, head)
         return Instance(FlowShop, {"times": times}, "a size, then machine/time pairs for each job")
 
@@ -252,13 +238,6 @@ def _has_due_dates(table: Table, rows: list[Row], jobs: int, machines: int) -> b
     return bool(np.median(values[0]) > 2 * values[1:].max())
 
 
-def _column(
-    table: Table, rows: list[Row], column: int, what: str, signed: bool = False
-) -> np.ndarray:
-    cells = np.array([[row.cell(column) for row in rows]], object)
-    return table.numbers(cells, lambda _, row: (rows[row], column), what, signed)[0]
-
-
 def _could_count_machines(table: Table, row: Row, jobs: int) -> bool:
     return all(n is not None and n <= max(jobs, 10) for n in map(as_count, row.cells))
 
@@ -275,6 +254,5 @@ def _read_line(table: Table, rows: list[Row], jobs: int, stages: int, by_stage: 
         times, name = matrix(table, rows[1:], stages, jobs, rows[0]).T, "Carlier-Néron"
     else:
         times, name = matrix(table, rows[1:], jobs, stages, rows[0]), "Naderi"
-    return Instance(
-        FlowLine, {"times": times, "machines": machines}, f"hybrid flow shop, {name} format"
-    )
+    reading = f"hybrid flow shop, {name} format"
+    return Instance(FlowLine, {"times": times, "machines": machines}, reading)

@@ -33,11 +33,8 @@ def _job_blocks(table: Table) -> list[Instance]:
     for job in np.flatnonzero(numbers != first + np.arange(jobs))[:1]:
         raise ValueError(f"row {rows[3 + 3 * job].number}: expected the job number {first + job}")
     data = {"times": matrix(table, rows[5::3], jobs, machines, rows[2]), "due": due}
-    return [
-        Instance(
-            FlowShop, data, "a size and a seed, then a number, due date and times for each job"
-        )
-    ]
+    reading = "a size and a seed, then a number, due date and times for each job"
+    return [Instance(FlowShop, data, reading)]
 
 
 def _named_blocks(table: Table, layout: str | None) -> list[Instance]:

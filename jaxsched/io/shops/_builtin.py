@@ -30,9 +30,8 @@ _WALA_TIMES = (
 def builtin(name: str) -> Instance | None:
     name = name.lower()
     if name == "wala":
-        return Instance(
-            FlowLine, {"times": _WALA_TIMES, "machines": _WALA_MACHINES}, "built in", name
-        )
+        data = {"times": _WALA_TIMES, "machines": _WALA_MACHINES}
+        return Instance(FlowLine, data, "built in", name)
     if name == "foundry":
         return Instance(Foundry, random_arguments(0, 200, 16), "built in, generated", name)
     if (match := re.fullmatch(r"ta(\d{1,3})", name)) and 1 <= int(match[1]) <= 120:

@@ -11,10 +11,16 @@ from jaxsched.io.cells._table import Locate, Row, Table, grid, holds_units
 from jaxsched.io.cells._values import are_numbers, is_number
 from jaxsched.toolbox._headings import corner, names_one, role
 
+# The roles that give one value for each job, and the shop's argument for each.
+JOB_ROLES = {"due": "due", "weight": "weights", "release": "release"}
+
+Roles = dict[int, str]  # The role of each line.
+
 
 class Lines(NamedTuple):
     """The columns of the file, or its rows where machines are rows: one cell for each job."""
 
+    table: Table
     headings: list[str | None]
     cells: np.ndarray  # Strings, `[lines, jobs]`.
     locate: Locate
@@ -36,14 +42,11 @@ class Lines(NamedTuple):
         cells = self.cells[line]
         return 2 * int(np.count_nonzero(cells[~are_numbers(cells)])) > len(cells)
 
-    def numbers(self, table: Table, lines: list[int], meaning: str) -> np.ndarray:
+    def numbers(self, lines: list[int], meaning: str) -> np.ndarray:
         """`[lines, jobs]`."""
-        return table.numbers(
-            self.cells[lines],
-            lambda line, job: self.locate(lines[line], job),
-            f"{meaning} date" if meaning in ("due", "release") else meaning,
-            signed=meaning == "due",
-        )
+        what = f"{meaning} date" if meaning in ("due", "release") else meaning
+        cells, signed = self.cells[lines], meaning == "due"
+        return self.table.numbers(cells, lambda i, job: self.locate(lines[i], job), what, signed)
 
 
 def body(table: Table) -> tuple[Lines, list[Row]]:
@@ -67,9 +70,8 @@ def body(table: Table) -> tuple[Lines, list[Row]]:
         return cells[are_numbers(cells)].tolist()
 
     def is_heading(row: Row) -> bool:
-        if len(row.cells) < width - (table.form == "spaces") or (
-            len(row.cells) == 1 and role(row.text) is None and " " in row.text
-        ):
+        is_title = len(row.cells) == 1 and role(row.text) is None and " " in row.text
+        if is_title or len(row.cells) < width - (table.form == "spaces"):
             return False
         first, numbers = row.cell(leftmost), numbers_in(row)
         if not numbers:
@@ -78,11 +80,10 @@ def body(table: Table) -> tuple[Lines, list[Row]]:
         is_corner = unnamed or (labelled and is_number(first))
         return counts_up(numbers) and is_corner and not names_one(first)
 
-    head = list(
-        itertools.takewhile(
-            lambda r: is_heading(r) or len(numbers_in(r)) < len(values), table.rows[:HEAD_ROWS]
-        )
-    )
+    def is_above_data(row: Row) -> bool:
+        return is_heading(row) or len(numbers_in(row)) < len(values)
+
+    head = list(itertools.takewhile(is_above_data, table.rows[:HEAD_ROWS]))
 
     def familiar(index: int) -> tuple[int, int]:
         return sum(bool(c and (names_one(c) or role(c))) for c in head[index].cells), index
@@ -100,7 +101,7 @@ def body(table: Table) -> tuple[Lines, list[Row]]:
     rows = table.rows[start:]
     if header and rows and holds_units(rows[0]):
         del rows[0]
-    while rows and (_is_total(rows[-1]) or _is_note(rows[-1], width, table.form)):
+    while rows and (role(rows[-1].first) == "total" or _is_note(rows[-1], width, table.form)):
         rows.pop()
     if not rows:
         raise ValueError("it has a header but no rows of times")
@@ -116,11 +117,9 @@ def body(table: Table) -> tuple[Lines, list[Row]]:
     if header is None and len(columns) < width - columns[0]:
         gap = int(columns[0] + np.argmin(used[columns[0] :]))
         raise ValueError(f"{rows[0].place(gap)}: the time is missing")
-    headings: list[str | None] = [None] * len(columns)
-    if header:
-        headings = [header[c] for c in columns.tolist()]
+    headings = [header[c] if header else None for c in columns.tolist()]
     cells = cells if len(columns) == width else cells[columns]
-    return Lines(headings, cells, lambda line, job: (rows[job], int(columns[line]))), rows
+    return Lines(table, headings, cells, lambda line, job: (rows[job], int(columns[line]))), rows
 
 
 def _is_note(row: Row, width: int, form: str) -> bool:
@@ -130,16 +129,12 @@ def _is_note(row: Row, width: int, form: str) -> bool:
 
 
 def _is_prose(row: Row, width: int) -> bool:
-    cells = [cell for cell in row.cells if cell]
+    cells = row.filled
     if is_number(cells[0]) or names_one(cells[0]):
         return False
     numbers = sum(map(is_number, cells))
     is_wordy = len(row.cells) != width and 2 * numbers < len(cells)
     return numbers == 0 or cells[0].endswith(":") or is_wordy
-
-
-def _is_total(row: Row) -> bool:
-    return role(next(filter(None, row.cells))) == "total"
 
 
 def counts_up(texts: list[str]) -> bool:

@@ -1,6 +1,5 @@
 """Due dates that follow the times in a file that states its size."""
 
-import dataclasses
 import statistics
 
 import numpy as np
@@ -39,8 +38,7 @@ def with_due_dates(instance: Instance, table: Table, rows: list[Row]) -> Instanc
     places = _places(rows)
     cells = np.array([[row.cell(column) for row, column in places]], object)
     due = table.numbers(cells, lambda _, job: places[job], "due date", signed=True)[0]
-    reading = f"{instance.reading}, then due dates"
-    return dataclasses.replace(instance, data=instance.data | {"due": due}, reading=reading)
+    return instance.amended(", then due dates", due=due)
 
 
 def doubts_of_line(rows: list[Row]) -> tuple[str, ...]:

@@ -5,26 +5,21 @@ import re
 import numpy as np
 
 from jaxsched.io.cells import _vocabulary as words
-from jaxsched.io.cells._table import Table
 from jaxsched.io.cells._values import are_numbers
 from jaxsched.io.shops._columns import Lines, counts_up
 from jaxsched.toolbox._headings import names_one
 
 _PLURALS = {"due": "due dates", "weight": "weights", "release": "release dates"}
 _SYMBOLS = {"d": "due", "w": "weight", "r": "release"}
-_SURE = (("release", words.RELEASE), ("due", words.DUE), ("weight", words.WEIGHT))
+# Where a heading has words of several groups, the last group wins.
+_SURE = (("weight", words.WEIGHT), ("due", words.DUE), ("release", words.RELEASE))
 _LIKELY = (("release", words.RELEASING), ("due", words.DELIVERY))
-_ANY_HINT = words.Words.joined(group for _, group in (*_SURE, *_LIKELY))
+_ANY_HINT = words.Words(" ".join(group.words for _, group in (*_SURE, *_LIKELY)))
 _SAMPLE_JOBS = 1000
 
 
 def hinted(
-    table: Table,
-    lines: Lines,
-    unknown: list[int],
-    taken: set[str],
-    layout: str | None,
-    doubts: list[str],
+    lines: Lines, unknown: list[int], taken: set[str], layout: str | None, doubts: list[str]
 ) -> dict[int, str]:
     """The meaning of each of the lines `unknown` whose heading hints at one, if its values agree.
 
@@ -34,10 +29,8 @@ def hinted(
     headings = {i: x for i, x in headings.items() if _ANY_HINT.are_in(x)}
     # "Weight check" is a station.
     headings = {i: x for i, x in headings.items() if not _names_a_station(x)}
-    sure = {
-        i: name for i, x in headings.items() for name, group in _SURE[::-1] if _says_only(x, group)
-    }
-    groups = (*_LIKELY, *_SURE[::-1])
+    sure = {i: name for i, x in headings.items() for name, group in _SURE if _says_only(x, group)}
+    groups = (*_LIKELY, *_SURE)
     likely = {i: name for i, x in headings.items() for name, group in groups if group.are_in(x)}
     likely |= {} if layout == "jobs" else _symbols(lines, unknown)
     hints = {i: x for i, x in (likely | sure).items() if are_numbers(lines.cells[i]).all()}
@@ -48,7 +41,7 @@ def hinted(
         is_free = meaning not in (*taken, *found.values())
         if is_free and line in sure:
             found[line] = meaning
-        elif is_free and _agrees(table, lines, line, meaning, machines):
+        elif is_free and _agrees(lines, line, meaning, machines):
             found[line] = meaning
             doubts.append(
                 f"{column} was read as the {plural}; the role {meaning} confirms that, and if it is "
@@ -84,11 +77,11 @@ def _symbols(lines: Lines, unknown: list[int]) -> dict[int, str]:
     return {i: name for i, name in symbols.items() if letters[i].isupper() not in cases}
 
 
-def _agrees(table: Table, lines: Lines, line: int, meaning: str, machines: list[int]) -> bool:
+def _agrees(lines: Lines, line: int, meaning: str, machines: list[int]) -> bool:
     sample = lines._replace(cells=lines.cells[:, :_SAMPLE_JOBS])
-    values = sample.numbers(table, [line], meaning)[0]
+    values = sample.numbers([line], meaning)[0]
     if meaning == "due":  # Tight ones too leave most jobs the time that they need.
-        work = sample.numbers(table, machines, "time").sum(0, float)
+        work = sample.numbers(machines, "time").sum(0, float)
         return bool(np.median(values) >= np.median(work))
     return meaning == "weight" or values.min() == 0 or len(lines.title(line)) <= 3
 
@@ -102,17 +95,14 @@ def strangers(lines: Lines, times: list[int], values: np.ndarray) -> list[str]:
         heading, others = lines.headings[times[at]], np.delete(sample, at, 1)
         if _is_named_as_machine(heading, [lines.headings[i] for i in times[:200]]):
             continue
-        column = f"the column {lines.title(times[at])!r}" if heading else lines.title(times[at])
+        title = f"the column {lines.title(times[at])!r}" if heading else lines.title(times[at])
         advice = "or ignore it, or name all the times to confirm that"
+        column = sample[:, at]
         if heading and len(sample) > 3 and counts_up(lines.texts(times[at])):
+            doubts.append(f"{title} counts up, but was read as a machine; make it the id, {advice}")
+        elif _spans_the_schedule(column, others) or (heading and _covers_each_job(column, others)):
             doubts.append(
-                f"{column} counts up, but was read as a machine; make it the id, {advice}"
-            )
-        elif _spans_the_schedule(sample[:, at], others) or (
-            heading and _covers_each_job(sample[:, at], others)
-        ):
-            doubts.append(
-                f"{column} exceeds the jobs' other times together, as due dates do, but was read as "
+                f"{title} exceeds the jobs' other times together, as due dates do, but was read as "
                 f"a machine; give it the role due, {advice}"
             )
     return doubts
@@ -132,19 +122,13 @@ def _is_named_as_machine(heading: str | None, headings: list[str | None]) -> boo
 def _covers_each_job(column: np.ndarray, others: np.ndarray) -> bool:
     """Of two machines one is often the slower, so it takes three to tell."""
     work = others.sum(1)
-    return bool(
-        len(work) > 2
-        and others.shape[1] > 1
-        and (column >= work).all()
-        and column.sum() > 1.5 * work.sum()
-        and column.max() >= others.sum(0).max() / 2
-    )
+    if len(work) < 3 or others.shape[1] < 2 or not (column >= work).all():
+        return False
+    return bool(column.sum() > 1.5 * work.sum() and column.max() >= others.sum(0).max() / 2)
 
 
 def _spans_the_schedule(column: np.ndarray, others: np.ndarray) -> bool:
     """Due dates grow with the number of jobs, and a slow machine's times do not."""
-    return bool(
-        len(column) >= 10
-        and np.mean(column >= others.sum(1)) >= 0.9
-        and column.mean() > max(8 * others.mean(0).max(), others.sum(0).max() / 3) > 0
-    )
+    if len(column) < 10 or np.mean(column >= others.sum(1)) < 0.9:
+        return False
+    return bool(column.mean() > max(8 * others.mean(0).max(), others.sum(0).max() / 3) > 0)

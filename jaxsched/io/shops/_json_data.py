@@ -65,14 +65,13 @@ def _key_of_times(data: JsonObject) -> str | None:
 
 def _shop(data: JsonObject, key: str, layout: str | None) -> Instance:
     times, place, doubts = data[key], f'"{key:.40}"', []
+    height, width = shape = len(times), len(times[0])
     check_numbers(place, times)
     for index, row in enumerate(times):
         if None in row:
             raise ValueError(f"{place}[{index}][{row.index(None)}] is null, and must be a time")
-        if len(row) != len(times[0]):
-            raise ValueError(
-                f"{place}[{index}] must hold {len(times[0])} times, as the first row does"
-            )
+        if len(row) != width:
+            raise ValueError(f"{place}[{index}] must hold {width} times, as the first row does")
     if layout not in (None, "jobs", "machines"):
         raise ValueError("the layout of a JSON matrix is 'jobs' or 'machines'")
     arguments, counts, unused = {}, {}, []
@@ -87,36 +86,29 @@ def _shop(data: JsonObject, key: str, layout: str | None) -> Instance:
                 check_numbers(f'"{name:.40}"', value)
         elif name != key and isinstance(value, list | dict):
             unused.append(name)
-    shape = len(times), len(times[0])
     fits = [all(sizes[axis] == n for axis, n in counts.items()) for sizes in (shape, shape[::-1])]
     by_machine = layout == "machines" or (layout is None and not fits[0])
     if not fits[by_machine]:
-        raise ValueError(
-            f"{place} is {shape[0]} by {shape[1]}, which is not the size that it states"
-        )
+        raise ValueError(f"{place} is {height} by {width}, which is not the size that it states")
     if unused:
         doubts.append(f"the keys {listed(unused)} were left out")
     if not _TIMES.fullmatch(_word(key)):
         doubts.append(f'{place} was read as the times; call it "times" to confirm that')
     title = data.get("name")
-    return Instance(
-        FlowShop,
-        arguments | {"times": [list(x) for x in zip(*times, strict=True)] if by_machine else times},
-        f"a JSON matrix with {'machines' if by_machine else 'jobs'} as rows",
-        title if isinstance(title, str) and title.isprintable() else None,
-        doubts=tuple(doubts),
-    )
+    title = title if isinstance(title, str) and title.isprintable() else None
+    arguments["times"] = [list(x) for x in zip(*times, strict=True)] if by_machine else times
+    reading = f"a JSON matrix with {'machines' if by_machine else 'jobs'} as rows"
+    return Instance(FlowShop, arguments, reading, title, doubts=tuple(doubts))
 
 
 def _table(objects: list[JsonObject]) -> Table:
     """The keys are row 1. A list of times becomes a column for each machine."""
 
     def flat(data: JsonObject) -> JsonObject:
-        lists = [k for k, x in data.items() if _TIMES.fullmatch(_word(k)) and isinstance(x, list)][
-            :1
-        ]
-        spread = {f"M{i}": x for key in lists for i, x in enumerate(data[key], 1)}
-        return {key: x for key, x in data.items() if key not in lists} | spread
+        lists = (k for k, x in data.items() if _TIMES.fullmatch(_word(k)) and isinstance(x, list))
+        times = next(lists, None)
+        spread = {f"M{i}": x for i, x in enumerate(data[times] if times else (), 1)}
+        return {key: x for key, x in data.items() if key != times} | spread
 
     def text(value: object) -> str:
         if isinstance(value, list):

@@ -3,10 +3,9 @@
 from jaxsched.core._documents import Arguments
 from jaxsched.io._instance import Estimates, refuse_out_of_order
 from jaxsched.io._options import BOUNDS
-from jaxsched.io.cells._table import Table
 from jaxsched.io.cells._values import are_numbers
 from jaxsched.io.shops import _long_roles, _setup_columns
-from jaxsched.io.shops._columns import Lines, counts_up
+from jaxsched.io.shops._columns import JOB_ROLES, Lines, Roles, counts_up
 from jaxsched.io.shops._operations import arranged, distinct
 from jaxsched.toolbox._headings import estimate, names_one, role
 
@@ -39,7 +38,7 @@ def _is_complete(lines: Lines) -> bool:
 
 
 def read_long(
-    table: Table, lines: Lines, stated: dict[int, str], layout: str | None, doubts: list[str]
+    lines: Lines, stated: Roles, layout: str | None, doubts: list[str]
 ) -> tuple[Arguments, dict[str, list[int]], Estimates | None]:
     """The shop's arguments, the line of each role, and any estimates."""
     headings = [(x, i) for i, x in enumerate(lines.headings) if x and i not in stated]
@@ -50,9 +49,8 @@ def read_long(
     if "release" in by_role and not are_numbers(lines.cells[by_role["release"]]).all():
         del by_role["release"]  # Calendar dates.
     by_role |= {_ROLES.get(name, name): line for line, name in stated.items()}
-    has_estimates = {*BOUNDS} <= by_role.keys() and (
-        "time" not in by_role or {*BOUNDS} <= {*stated.values()}
-    )
+    uses_bounds = "time" not in by_role or {*BOUNDS} <= {*stated.values()}
+    has_estimates = uses_bounds and {*BOUNDS} <= by_role.keys()
     if "likely" in by_role:
         by_role.setdefault("time", by_role["likely"])
     if not {"job", "machine", "time"} <= by_role.keys():
@@ -61,55 +59,48 @@ def read_long(
         if not found or not stated.keys().isdisjoint(found.values()):
             raise ValueError("the long form needs columns for the roles id, machine and duration")
         by_role = {x: line for x, line in by_role.items() if line not in found.values()} | found
-    labels = {name: lines.texts(by_role[name]) for name in ("job", "machine")}
-    for name, texts in labels.items():
-        if "" in texts:
+    for name in ("job", "machine"):
+        if "" in (texts := lines.texts(by_role[name])):
             row, column = lines.locate(by_role[name], texts.index(""))
             raise ValueError(f"{row.place(column)}: the {name} is missing")
-    times = lines.numbers(table, [by_role["time"]], "time")[0]
-    known = "job", "machine", "time", "due", "weight", "release", *BOUNDS
-    taken = set(map(by_role.get, known))
+    times = lines.numbers([by_role["time"]], "time")[0]
+    taken = set(map(by_role.get, ("job", "machine", "time", *JOB_ROLES, *BOUNDS)))
     unused = [i for i in range(len(lines.headings)) if i not in taken and i not in stated]
     setups = [i for i in unused if _long_roles.holds_setups(lines, i)][:1]
     unused = [i for i in unused if i not in setups]
-    if by_role["machine"] not in stated:
-        by_role["machine"], unused = _long_roles.workplace(
-            lines, by_role["job"], by_role["machine"], unused, doubts
-        )
-    operations = arranged(lines, by_role["job"], by_role["machine"], unused, layout, doubts)
-    jobs = operations.jobs
-    data: Arguments = {
-        "times": operations.matrix(times).tolist(),
-        "job_names": jobs,
-        "machine_names": operations.machines,
-    }
+    job, machine = by_role["job"], by_role["machine"]
+    if machine not in stated:
+        machine, unused = _long_roles.workplace(lines, job, machine, unused, doubts)
+    operations = arranged(lines, job, machine, unused, layout, doubts)
+    data: Arguments = {"times": operations.matrix(times).tolist()}
+    data |= {"job_names": operations.jobs, "machine_names": operations.machines}
     if setups:
-        by_row = lines.numbers(table, setups, "set-up")[0]
+        by_row = lines.numbers(setups, "set-up")[0]
         data |= _setup_columns.by_job(operations.matrix(by_row).T)
-    for meaning, name in (("due", "due"), ("weight", "weights"), ("release", "release")):
+    roles = {"id": [job], "machine": [machine], "duration": [by_role["time"]]}
+    for meaning, name in JOB_ROLES.items():
         if meaning in by_role:
-            line = by_role[meaning]
-            values = lines.numbers(table, [line], meaning)[0].tolist()
-            first: dict[str, int] = {}
-            for index, job in enumerate(labels["job"]):
-                if values[first.setdefault(job, index)] != values[index]:
-                    row, column = lines.locate(line, index)
-                    one = table.number(*lines.locate(line, first[job]), signed=True)
-                    raise ValueError(
-                        f"{row.place(column)}: job {job} has two different values, {one} and "
-                        f"{table.number(row, column, signed=True)}"
-                    )
-            data[name] = [values[first[job]] for job in jobs]
-    names = {"id": "job", "machine": "machine", "duration": "time"}
-    names |= {name: name for name in ("due", "weight", "release")}
+            values = _by_job(lines, job, by_role[meaning], meaning)
+            data[name], roles[meaning] = [values[x] for x in operations.jobs], [by_role[meaning]]
     estimates = None
     if has_estimates:
-        low, high = lines.numbers(table, [by_role[name] for name in BOUNDS], "time")
+        low, high = lines.numbers([by_role[name] for name in BOUNDS], "time")
         for index, estimated in enumerate(zip(low, times, high, strict=True)):
             refuse_out_of_order(f"row {lines.locate(0, index)[0].number}", *estimated)
         estimates = Estimates(operations.matrix(low), operations.matrix(high), True)
-        names |= {x: x for x in BOUNDS}
-    roles = {name: [by_role[meaning]] for name, meaning in names.items() if meaning in by_role}
+        roles |= {name: [by_role[name]] for name in BOUNDS}
     roles |= {"set-ups": setups, "steps": [] if operations.step is None else [operations.step]}
     ignored = sorted(set(range(len(lines.headings))).difference(*roles.values()))
     return data, roles | {"ignored": ignored}, estimates
+
+
+def _by_job(lines: Lines, job: int, line: int, meaning: str) -> dict[str, float]:
+    """Return each job's value in `line`, on which all of the job's rows must agree."""
+    values, first = lines.numbers([line], meaning)[0].tolist(), dict[str, int]()
+    for index, name in enumerate(lines.texts(job)):
+        if values[first.setdefault(name, index)] != values[index]:
+            row, column = lines.locate(line, index)
+            one = lines.table.number(*lines.locate(line, first[name]), signed=True)
+            place, other = row.place(column), lines.table.number(row, column, signed=True)
+            raise ValueError(f"{place}: job {name} has two different values, {one} and {other}")
+    return {name: values[index] for name, index in first.items()}

@@ -42,10 +42,8 @@ def arranged(
     found: dict[tuple[str, str], int] = {}
     for index, key in enumerate(zip(of_job, of_machine, strict=True)):
         if found.setdefault(key, index) != index:
-            row = lines.locate(0, index)[0]
-            raise ValueError(
-                f"row {row.number}: job {key[0]} has a second time on machine {key[1]}"
-            )
+            number = lines.locate(0, index)[0].number
+            raise ValueError(f"row {number}: job {key[0]} has a second time on machine {key[1]}")
     jobs, machines, by_job = distinct(of_job), distinct(of_machine), _routes.rows_by_job(of_job)
     is_grouped = all(own[-1] - own[0] < len(own) for own in by_job.values())
     step = None

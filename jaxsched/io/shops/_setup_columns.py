@@ -59,14 +59,13 @@ def _twins(headings: list[str]) -> list[str]:
     """Half of the headings, if they repeat the other half with one word more, or as S1 does P1."""
     names = [words.words_of(x) for x in headings]
     by_affix = collections.defaultdict(list)
+    by_label = collections.defaultdict(list)  # Two columns for M1, and two for M2.
     for heading, name in zip(headings, names, strict=True):
         for other in names:
             if other and other != name and (name.startswith(other) or name.endswith(other)):
                 by_affix[name.replace(other, "", 1).strip()].append(heading)
         if re.fullmatch(r"st? ?\d+", name) and {c + name.lstrip("st") for c in "ptm"} & {*names}:
             by_affix["set-up"].append(heading)
-    by_label = collections.defaultdict(list)  # Two columns for M1, and two for M2.
-    for heading, name in zip(headings, names, strict=True):
         if match := re.search(r"\bm\d+\b", name):
             by_label[match[0]].append(heading)
     groups = [x for affix, x in by_affix.items() if len(affix) > 1 and not affix.isdigit()]
@@ -82,8 +81,7 @@ def by_job(setups: np.ndarray) -> Arguments:
     try:
         refuse_many_pairs("set-ups", jobs, machines)
     except ValueError as error:
-        raise ValueError(
-            f"{error}; add the columns of set-ups to the times, or ignore them"
-        ) from None
+        advice = "add the columns of set-ups to the times, or ignore them"
+        raise ValueError(f"{error}; {advice}") from None
     matrices = np.where(np.eye(jobs, dtype=bool), 0, setups[:, None, :])
     return {"setups": matrices, "first_setups": setups}

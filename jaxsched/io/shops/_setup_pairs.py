@@ -53,8 +53,7 @@ def find(table: Table, labels: Labels, doubts: list[str]) -> Pairs | None:
         rows.pop()
     if not rows:
         return Pairs(rows, columns) if columns else None
-    above = [row for row in head[:start] if len(list(filter(None, row.cells))) > 2]
-    above = [row for row in above if not holds_units(row)]
+    above = [row for row in head[:start] if len(row.filled) > 2 and not holds_units(row)]
     header = header if columns or not above else above[-1]
     columns = columns or _by_values(header, rows[:_SAMPLE_ROWS], labels, doubts)
     if columns and "machine" not in columns:
@@ -72,7 +71,7 @@ def _is_pair(row: Row, labels: Labels) -> bool:
 
 def _is_footer(row: Row, labels: Labels) -> bool:
     """A note or a total."""
-    is_total = role(next(filter(None, row.cells))) == "total"
+    is_total = role(row.first) == "total"
     return not _is_pair(row, labels) and (is_total or not any(map(is_number, row.cells)))
 
 
@@ -125,18 +124,16 @@ def read(table: Table, pairs: Pairs, labels: Labels) -> np.ndarray:
         column, known = columns[name], {label: number for number, label in enumerate(names)}
         counts = collections.Counter(names)
         for row in (row for row in rows if counts[row.cell(column)] != 1):
-            which = "more than one" if counts[row.cell(column)] else "none"
-            raise ValueError(
-                f"{row.place(column)}: {row.cell(column)!r:.40} is {which} of {listed(names)}"
-            )
+            cell = row.cell(column)
+            which = "more than one" if counts[cell] else "none"
+            raise ValueError(f"{row.place(column)}: {cell!r:.40} is {which} of {listed(names)}")
         return np.array([known[row.cell(column)] for row in rows], int)
 
     machine = index("machine", labels.machines) if "machine" in columns else 0
     places = (machine * jobs + index("from", labels.jobs)) * jobs + index("to", labels.jobs)
     for again in np.setdiff1d(np.arange(len(rows)), np.unique(places, return_index=True)[1])[:1]:
         raise ValueError(f"row {rows[again].number}: this pair has a set-up already")
-    cells = np.array([[row.cell(columns["time"]) for row in rows]], object)
-    values = table.numbers(cells, lambda _, row: (rows[row], columns["time"]), "set-up")[0]
+    values = table.column(rows, columns["time"], "set-up")
     setups = np.zeros(count * jobs**2, values.dtype)
     setups[places] = values
     return setups.reshape(count, jobs, jobs)

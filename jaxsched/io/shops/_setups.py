@@ -3,13 +3,14 @@
 import dataclasses
 import itertools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxsched.core._documents import Arguments
 from jaxsched.io._instance import Instance
 from jaxsched.io.cells._header import listed
-from jaxsched.io.cells._table import Row, Table, is_numeric
+from jaxsched.io.cells._table import Row, Table, is_numeric, without_empty_end
 from jaxsched.io.cells._values import is_number
 from jaxsched.io.shops import _setup_pairs
 from jaxsched.shops._timing import refuse_many_pairs
@@ -39,11 +40,8 @@ def split_off(table: Table) -> tuple[Table, list[Matrix]]:
         for row in (matrix.header, *matrix.rows):
             for column in (*matrix.columns, *[matrix.labels] * own):
                 cells[row.number][column : column + 1] = [""] * (column < len(row.cells))
-    rows = []
-    for number, left in cells.items():
-        while left and not left[-1]:
-            left.pop()
-        rows += [Row(number, left)] * bool(left)
+    rest = (Row(number, without_empty_end(left)) for number, left in cells.items())
+    rows = [row for row in rest if row.cells]
     numeric = [row.number for row in rows if any(map(is_number, row.cells))]
     if not numeric:
         return table, []
@@ -57,31 +55,27 @@ def with_setups(instance: Instance, table: Table, matrices: list[Matrix] | None 
         raise ValueError("set-ups are for a table of times")
     (jobs, machines), data = np.shape(instance.data["times"]), instance.data
     refuse_many_pairs("set-ups", jobs)
-    names = data.get("job_names"), data.get("machine_names")
     doubt = "these set-ups replace those beside the times, except before the first job"
     doubts = [doubt] * ({"setups", "first_setups"} <= data.keys())
     if matrices := matrices or _matrices(table, True):
-        setups = _labelled(table, matrices, jobs, *names)
+        setups = _labelled(table, matrices, jobs, data)
     elif pairs := _setup_pairs.find(table, labels := _setup_pairs.labels_of(data), doubts):
         setups = _setup_pairs.read(table, pairs, labels)
     else:
-        setups = bare(
-            table, [row for row in table.rows if any(map(is_number, row.cells[1:]))], jobs
-        )
+        setups = _bare(table, jobs)
     if len(setups) not in (1, machines):
         raise ValueError(
             f"there are {len(setups)} matrices of set-ups: expected one for each of the {machines} "
             "machines, or one for all"
         )
-    reading = f"{instance.reading}, with set-ups from each row's job to each column's"
-    data = data | {"setups": setups[0] if len(setups) == 1 else setups}
-    return dataclasses.replace(
-        instance, data=data, reading=reading, best_known={}, doubts=(*instance.doubts, *doubts)
-    )
+    remark = ", with set-ups from each row's job to each column's"
+    instance = instance.amended(remark, doubts, setups=setups[0] if len(setups) == 1 else setups)
+    return dataclasses.replace(instance, best_known={})
 
 
-def bare(table: Table, rows: Sequence[Row], jobs: int) -> np.ndarray:
+def _bare(table: Table, jobs: int) -> np.ndarray:
     """`[matrices, jobs, jobs]` from their rows, one matrix under another."""
+    rows = [row for row in table.rows if any(map(is_number, row.cells[1:]))]
     for row in rows:
         if not jobs - 1 <= len(row.cells) <= jobs:
             raise ValueError(
@@ -114,7 +108,7 @@ def _matrices(table: Table, numbered: bool) -> list[Matrix]:
         for column, label in enumerate(below.cells):
             if column >= end and label in shared and (numbered or not is_number(label)):
                 matrix = _matrix(table.rows, index, column)
-                if matrix and (numbered or _holds_numbers(matrix)):
+                if matrix and (numbered or any(is_number(below.cell(c)) for c in matrix.columns)):
                     found.append(matrix)
                     end = matrix.columns.stop
                 elif numbered:
@@ -139,25 +133,22 @@ def _matrix(rows: list[Row], index: int, labels: int) -> Matrix | None:
     return Matrix([header.cell(labels), *above], header, list(down.values()), labels, columns)
 
 
-def _holds_numbers(matrix: Matrix) -> bool:
-    return any(is_number(matrix.rows[0].cell(column)) for column in matrix.columns)
-
-
-def _labelled(table: Table, matrices: list[Matrix], jobs: int, *names: Any) -> np.ndarray:
-    setups, sequence = [], names[0] or [row.cell(matrices[0].labels) for row in matrices[0].rows]
+def _labelled(table: Table, matrices: list[Matrix], jobs: int, shop: Arguments) -> np.ndarray:
+    names = shop.get("job_names")
+    setups, sequence = [], names or [row.cell(matrices[0].labels) for row in matrices[0].rows]
     for matrix in matrices:
         rows = {row.cell(matrix.labels): row for row in matrix.rows}
         if len(rows) != jobs or rows.keys() != set(sequence):
             raise ValueError(
                 f"the set-ups under row {matrix.header.number} are for {listed(list(rows))}, and the "
-                f"times for {listed(names[0]) if names[0] else f'{jobs} jobs'}"
+                f"times for {listed(names) if names else f'{jobs} jobs'}"
             )
         columns = {matrix.header.cell(column): column for column in matrix.columns}
         setups.append(_values(table, [rows[x] for x in sequence], [columns[x] for x in sequence]))
     words = [[f" {plain(title)} " for title in matrix.titles] for matrix in matrices]
     own = [
         [i for i, titles in enumerate(words) if any(f" {plain(name)} " in x for x in titles)]
-        for name in names[1] or ()
+        for name in shop.get("machine_names") or ()
     ]
     if sorted(own) == [[i] for i in range(len(matrices))]:
         return np.stack([setups[i] for (i,) in own])

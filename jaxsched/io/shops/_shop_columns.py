@@ -6,23 +6,17 @@ import numpy as np
 
 from jaxsched.io._options import Columns
 from jaxsched.io.cells._header import left_out, listed
-from jaxsched.io.cells._table import Table
 from jaxsched.io.cells._values import are_numbers
 from jaxsched.io.shops import _job_columns, _setup_columns
-from jaxsched.io.shops._columns import Lines, counts_up
+from jaxsched.io.shops._columns import JOB_ROLES, Lines, Roles, counts_up
 from jaxsched.toolbox._headings import corner, estimate, is_no_machine, names_one, role
 
-_MEANINGS = {
-    "times": "time",
-    "duration": "time",
-    "id": "label",
-    "name": "label",
-    "ignore": "ignored",
-}
+_MEANINGS = {"times": "time", "duration": "time", "id": "label", "name": "label"}
+_MEANINGS |= {"ignore": "ignored"}
 _SCALE = 25
 
 
-def stated_roles(lines: Lines, columns: Columns) -> dict[int, str]:
+def stated_roles(lines: Lines, columns: Columns) -> Roles:
     """By line. A number counts the file's columns, or its rows where machines are rows."""
     if not columns:
         return {}
@@ -35,27 +29,26 @@ def stated_roles(lines: Lines, columns: Columns) -> dict[int, str]:
     return {lines_at[at]: name for at, name in roles.items()}
 
 
-def meanings(
-    table: Table, lines: Lines, layout: str | None, stated: dict[int, str], doubts: list[str]
-) -> list[str]:
+def meanings(lines: Lines, layout: str | None, stated: Roles, doubts: list[str]) -> list[str]:
     """For each line, one of time, label, due, weight, release and ignored."""
     patterned = sum(bool(re.fullmatch(r"\D+\d+", x or "")) for x in lines.headings[:8]) >= 2
-    found, beside_labels, given = [], True, set(stated.values())
-    hinted = {} if "times" in given else _hinted(table, lines, layout, stated, doubts)
+    found, given = [], set(stated.values())
+    in_front = True  # Whether no heading so far has named one machine or job.
+    hinted = {} if "times" in given else _hinted(lines, layout, stated, doubts)
     for index, heading in enumerate(lines.headings):
         if index in stated:
             meaning = _MEANINGS.get(stated[index], stated[index])
         elif "times" in given:
             meaning = (heading and role(heading)) or ""
-            if meaning not in ("due", "weight", "release"):
-                label = (meaning == "job" or lines.is_text(index)) and beside_labels
+            if meaning not in JOB_ROLES:
+                label = (meaning == "job" or lines.is_text(index)) and in_front
                 meaning = "label" if label else "ignored"
         elif index in hinted:
             meaning = hinted[index]
         elif index and heading is None:
             meaning = "time"
         else:
-            meaning = _meaning(lines, index, layout, patterned, beside_labels, doubts)
+            meaning = _meaning(lines, index, layout, patterned, in_front, doubts)
         taken = meaning in given or (meaning == "label" and given & {"id", "name"})
         is_release = meaning == "release" and index not in stated
         if is_release and not are_numbers(lines.cells[index]).all():
@@ -65,32 +58,25 @@ def meanings(
             )
             meaning = "ignored"
         found.append("ignored" if taken and index not in stated else meaning)
-        beside_labels = beside_labels and not names_one(heading or "")
+        in_front = in_front and not names_one(heading or "")
     return found
 
 
-def _hinted(
-    table: Table, lines: Lines, layout: str | None, stated: dict[int, str], doubts: list[str]
-) -> dict[int, str]:
+def _hinted(lines: Lines, layout: str | None, stated: Roles, doubts: list[str]) -> Roles:
     """Due dates, weights and release dates under headings that `role` does not know."""
     if not any(x and not names_one(x) for x in lines.headings[1:]):
         return {}
     roles = [stated.get(i) or role(x or "") for i, x in enumerate(lines.headings)]
     unknown = [i for i, x in enumerate(roles) if x in (None, "time") and not lines.is_text(i)]
-    return _job_columns.hinted(table, lines, unknown, set(filter(None, roles)), layout, doubts)
+    return _job_columns.hinted(lines, unknown, set(filter(None, roles)), layout, doubts)
 
 
 def _meaning(
-    lines: Lines,
-    index: int,
-    layout: str | None,
-    patterned: bool,
-    beside_labels: bool,
-    doubts: list[str],
+    lines: Lines, index: int, layout: str | None, patterned: bool, in_front: bool, doubts: list[str]
 ) -> str:
     heading, (count, jobs) = lines.headings[index], lines.cells.shape
     meaning = heading and (role(heading) or (index == 0 and corner(heading)))
-    if meaning in ("due", "weight", "release"):
+    if meaning in JOB_ROLES:
         return str(meaning)
     if meaning == "total":
         return "ignored"
@@ -101,7 +87,7 @@ def _meaning(
     if is_label or (index == 0 and layout == "numbered"):
         return "label"
     if count > 1 and lines.is_text(index):
-        return "label" if beside_labels else "ignored"
+        return "label" if in_front else "ignored"
     if index == 0 and count > 1 and layout is None and counts_up(lines.texts(0)):
         if heading is not None and (patterned or jobs >= 4):
             return "label"
@@ -117,7 +103,7 @@ def _meaning(
     elif patterned and layout is None and not re.search(r"\d", heading or ""):
         if heading and _setup_columns.is_one_of_several(heading, lines):
             return "time"  # One beside each machine, which `paired` finds.
-        if heading in ("w", "W") and not beside_labels:
+        if heading in ("w", "W") and not in_front:
             doubts.append(
                 f"the column {heading!r} was read as the weights; the role weight confirms that"
             )
@@ -153,9 +139,9 @@ def doubtful(lines: Lines, times: list[int], values: np.ndarray) -> list[str]:
     return doubts
 
 
-def unread(lines: Lines, ignored: list[int], doubts: list[str]) -> list[str]:
+def unread(lines: Lines, ignored: list[int], stated: Roles, doubts: list[str]) -> list[str]:
     """A first column names the jobs, even if another has been taken for that."""
-    columns = {lines.title(i): lines.cells[i] for i in ignored if i}
+    columns = {lines.title(i): lines.cells[i] for i in ignored if i and i not in stated}
     return left_out(columns, "the role times names the machines", doubts)
 
 

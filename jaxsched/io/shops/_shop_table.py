@@ -9,7 +9,7 @@ from jaxsched.io._options import BOUNDS, Columns
 from jaxsched.io.cells._table import Table
 from jaxsched.io.cells._values import as_count, is_number
 from jaxsched.io.shops import _job_columns, _routes, _setup_columns, _shop_columns
-from jaxsched.io.shops._columns import Lines, body, counts_up
+from jaxsched.io.shops._columns import JOB_ROLES, Lines, body, counts_up
 from jaxsched.io.shops._long_form import is_long, read_long
 from jaxsched.shops._problem import FlowShop
 from jaxsched.toolbox._headings import corner, names_one, role
@@ -26,18 +26,18 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
         size, number = rows[0].cells[0], rows[0].number
         if size == str(len(rows) - 1) != "0":
             rows, locate = rows[1:], lines.locate
-            lines = Lines(lines.headings, lines.cells[:, 1:], lambda i, job: locate(i, job + 1))
+            lines = lines._replace(cells=lines.cells[:, 1:], locate=lambda i, j: locate(i, j + 1))
             doubts.append(f"row {number} was read as the size; if it is a job, pass layout='jobs'")
         elif table.form == "spaces" and (as_count(size) or 0) >= len(rows):
             doubts.append(
                 f"row {number} was read as a job; if it is the size, the file is truncated"
             )
     is_stated = layout == "long" or columns.keys() & {"machine", "duration"}
-    if is_stated or (layout is None and "times" not in columns and is_long(lines, doubts)):
+    is_open = layout is None and "times" not in columns
+    if is_stated or (is_open and is_long(lines, doubts)):
         stated = _shop_columns.stated_roles(lines, columns)
-        data, roles, estimates = read_long(table, lines, stated, layout, doubts)
-        unread = [line for line in roles["ignored"] if line not in stated]
-        doubts += _shop_columns.unread(lines, unread, doubts)
+        data, roles, estimates = read_long(lines, stated, layout, doubts)
+        doubts += _shop_columns.unread(lines, roles["ignored"], stated, doubts)
         reading = f"one row for each operation{_shop_columns.described(lines, roles)}"
         return Instance(FlowShop, data, reading, doubts=tuple(doubts), estimates=estimates)
 
@@ -47,15 +47,14 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
     if (layout or _orientation(lines, [] if columns else doubts)) == "machines":
         lines, form = _transposed(lines), "machines as rows"
     stated = _shop_columns.stated_roles(lines, columns)
-    meanings = _shop_columns.meanings(table, lines, layout, stated, doubts)
+    meanings = _shop_columns.meanings(lines, layout, stated, doubts)
     data, roles = {}, {}
     for line, meaning in enumerate(meanings):
         is_better = "id" in roles and lines.is_text(line) and all(map(is_number, data["job_names"]))
         if meaning == "label" and ("id" not in roles or stated.get(line) == "name" or is_better):
             data["job_names"], roles["id"] = lines.texts(line), [line]
-        elif meaning in ("due", "weight", "release"):
-            name = "weights" if meaning == "weight" else meaning
-            data[name], roles[meaning] = lines.numbers(table, [line], meaning)[0], [line]
+        elif argument := JOB_ROLES.get(meaning):
+            data[argument], roles[meaning] = lines.numbers([line], meaning)[0], [line]
     times = [line for line, name in stated.items() if name == "times"]
     times = times or [line for line, meaning in enumerate(meanings) if meaning == "time"]
     setups = {} if "times" in columns else _setup_columns.paired(lines, times, doubts)
@@ -64,13 +63,12 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
     roles["ignored"] = sorted(set(range(len(meanings))).difference(*roles.values()))
     if not times:
         raise ValueError("it has no column of times")
-    values = lines.numbers(table, times, "time").T
+    values = lines.numbers(times, "time").T
     if setups:
-        stated_setups = lines.numbers(table, list(setups), "set-up")
+        stated_setups = lines.numbers(list(setups), "set-up")
         by_machine = np.zeros(values.T.shape, stated_setups.dtype)
         by_machine[[times.index(line) for line in setups.values()]] = stated_setups
         data |= _setup_columns.by_job(by_machine)
-    is_open = layout is None and "times" not in columns
     if layout == "pairs" or (is_open and _is_pairs(values, header)):
         if not _is_pairs(values, None, least=1):
             raise ValueError(
@@ -92,22 +90,20 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
             doubts += _if_wide(*values.shape)
     extras = "".join(f", with {name}" for key, name in _EXTRAS.items() if key in data)
     if "times" not in columns:
-        totals = [i for i in roles["ignored"] if lines.texts(i) == [*map(str, values.sum(1))]]
-        unread = [i for i in roles["ignored"] if i not in (*stated, *totals)]
-        doubts += _shop_columns.unread(lines, unread, doubts)
-    if (
-        header
-        and layout is None
-        and not (columns or lines.across or "each operation" in "".join(doubts))
-    ):
+        # A column of the jobs' totals needs no doubt.
+        unread = [i for i in roles["ignored"] if lines.texts(i) != [*map(str, values.sum(1))]]
+        doubts += _shop_columns.unread(lines, unread, stated, doubts)
+    is_unsure = header and layout is None and not (columns or lines.across)
+    if is_unsure and "each operation" not in "".join(doubts):
         doubts += _if_no_shop(lines, times, bool(extras))
     reading = form + extras + _shop_columns.described(lines, roles)
     return Instance(FlowShop, data | {"times": values}, reading, doubts=tuple(doubts))
 
 
 def _if_no_shop(lines: Lines, times: list[int], has_dates: bool) -> list[str]:
-    """A shop shows by several columns of times, or by dates beside one. One duration is a plan's."""
+    """Return a doubt unless several columns of times, or dates beside one, show that it is a shop."""
     lone = [i for i, x in enumerate(lines.headings) if role(x or "") == "time"]
+    # One duration among other columns is a plan's.
     is_shop = len(lone) != 1 if times[1:] else has_dates or names_one(lines.title(times[0]))
     title = lines.title((lone or times)[0])
     doubt = (
@@ -120,7 +116,7 @@ def _if_no_shop(lines: Lines, times: list[int], has_dates: bool) -> list[str]:
 def _checked(
     lines: Lines, times: list[int], unused: list[int], values: np.ndarray, layout: str | None
 ) -> list[str]:
-    """Doubts about the lines that were taken for machines, unless they are a job shop's."""
+    """Return doubts about the lines that were taken for machines, and refuse a job shop's."""
     titles = [lines.title(line) for line in times]
     _routes.refuse_named_routes(lines, unused, titles)
     if layout is None and not all(map(names_one, titles)):
@@ -130,7 +126,7 @@ def _checked(
 
 
 def _if_wide(jobs: int, machines: int) -> list[str]:
-    """Real shops have more jobs than machines, and many files give each machine a row."""
+    """Return a doubt if it is wide: real shops have more jobs, and many files give each machine a row."""
     doubt = (
         f"it was read as {jobs} jobs on {machines} machines; pass layout='machines' if its rows are "
         "machines, or layout='jobs' to confirm that"
@@ -143,14 +139,13 @@ def _orientation(lines: Lines, doubts: list[str]) -> str:
     first, headings = lines.headings[0], set(filter(None, lines.headings))
     across = set(map(names_one, headings))
     down = {names_one(label) for label in labels[:50]}
+    dates_down = any(role(label) in ("due", "weight") for label in labels)
+    dates_across = any(role(heading) in ("due", "weight") for heading in headings)
     for by_machine, by_job in (
         ("job" in across, "machine" in across),
         ("machine" in down, "job" in down),
         (corner(first or "") == "machine", corner(first or "") == "job"),
-        (
-            any(role(label) in ("due", "weight") for label in labels),
-            any(role(heading) in ("due", "weight") for heading in headings),
-        ),
+        (dates_down, dates_across),
     ):
         if by_machine != by_job:
             return "machines" if by_machine else "jobs"
@@ -163,15 +158,15 @@ def _orientation(lines: Lines, doubts: list[str]) -> str:
 
 
 def _transposed(lines: Lines) -> Lines:
-    first, headings = lines.headings[0], lines.headings
+    table, headings, first, locate = lines.table, lines.headings, lines.headings[0], lines.locate
     labelled = lines.is_text(0) or (first is not None and bool(role(first) or corner(first)))
     names: list[Any] = lines.texts(0) if labelled else [None] * lines.cells.shape[1]
     if first is None:
         cells = lines.cells[int(labelled) :].T
-        return Lines(names, cells, lambda line, job: lines.locate(job + labelled, line), True)
+        return Lines(table, names, cells, lambda line, job: locate(job + labelled, line), True)
     jobs = [i for i in range(labelled, len(headings)) if role(headings[i] or "-x") != "total"]
     cells = np.vstack([np.array(headings, object)[jobs], lines.cells[jobs].T])
-    return Lines(["job", *names], cells, lambda line, job: lines.locate(jobs[job], line - 1), True)
+    return Lines(table, ["job", *names], cells, lambda line, job: locate(jobs[job], line - 1), True)
 
 
 def _is_pairs(values: np.ndarray, header: list[str] | None, least: int = 2) -> bool:
