@@ -50,14 +50,14 @@ def numbers(text: str) -> list[float]:
 
 
 def count(text: str) -> int:
-    """Such as 1000000 or 1e6."""
+    """Return a whole number such as 1000000 or 1e6."""
     if not text.isdecimal() and not float(text).is_integer():
         raise ValueError(text)
     return int(text if text.isdecimal() else float(text))
 
 
 def deadline(text: str) -> float | str:
-    """A number, or a date."""
+    """Return a number, or the text if it is a date."""
     with contextlib.suppress(ValueError):
         return int(text)
     return text if date_in(text) else float(text)
@@ -208,7 +208,7 @@ def info(options: Namespace) -> None:
 
 
 def _on_most_devices(search: Callable[..., Result], devices: int) -> Result:
-    """Cores share one memory, so there may be room for fewer islands than cores."""
+    """Search on as many of the devices as fit. Cores share one memory, so there may be fewer islands."""
     while True:
         try:
             return search(devices=devices if devices > 1 else None)

@@ -16,7 +16,7 @@ from jaxsched.toolbox import _files
 
 
 class Outputs:
-    """Refuses before the search what could not be written after it."""
+    """The files to write. It refuses before the search what could not be written after it."""
 
     def __init__(self, out: str | None, picture: str | None, source: str) -> None:
         self._out = _checked("--out", out, (".csv", ".json"), source)
@@ -49,7 +49,7 @@ class Outputs:
 
 
 def _save(figure: Any, path: Path) -> None:
-    """Without a date or random names, so that one plan always gives the same file."""
+    """Save the figure without a date or random names, so that one plan always gives the same file."""
     kind = path.suffix.lower()[1:]
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     fixed_names = matplotlib("style").context({"svg.hashsalt": "jaxsched"})

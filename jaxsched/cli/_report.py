@@ -25,7 +25,7 @@ Facts = dict[str, str]
 def report(
     problem: Problem, result: Result, method: str, changes: Figures, risk: Facts, out: str | None
 ) -> str:
-    """`changes` are a levelled project's figures before and after; `out` is the schedule's file."""
+    """Return the text. `changes` are a levelled project's before and after; `out` is the schedule's file."""
     facts, schedule = facts_of(result), result.schedule
     cost: Facts = {name: facts.pop(name) for name in ("cost", "gap", "front") if name in facts}
     del facts["problem"], facts["algorithm"]
@@ -55,7 +55,7 @@ def in_words(problem: Problem) -> str:
 
 
 def as_text(*groups: Facts) -> str:
-    """Aligned and wrapped, with a blank line between the groups."""
+    """Return the facts aligned and wrapped, with a blank line between the groups."""
     width = max(len(name) for group in groups for name in group) + 2
 
     def line(name: str, value: str) -> str:
@@ -68,7 +68,7 @@ def as_text(*groups: Facts) -> str:
 
 
 def printable(text: str) -> str:
-    """A name from a file must not move the cursor."""
+    """Replace control characters by spaces, since a name from a file must not move the cursor."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
@@ -125,7 +125,7 @@ def _starts(schedule: Schedule, rest: str) -> str:
 
 
 def _points(front: Front, job_names: Sequence[str] | None, out: str | None) -> str:
-    """Of a long front, some points at even steps."""
+    """Return a table of the front's points, or of some at even steps if it is long."""
     shown = np.linspace(0, len(front) - 1, min(len(front), _MOST_POINTS)).round().astype(int)
     columns = [
         [name.replace("_", " "), *map(number, costs.tolist())]

@@ -10,7 +10,7 @@ from jaxsched.uncertain._problem import Uncertain
 _FRESH, _MOST_TIMES = 10_000, 2 * 10**7  # Scenarios, and the times in them all.
 _MOST_CRITICAL = 8
 
-Fresh = dict[str, Any]  # For `--json`.
+Fresh = dict[str, Any]  # The figures on fresh scenarios, as `--json` prints them.
 
 
 def on_fresh_scenarios(problem: Problem, best: np.ndarray) -> Fresh:
@@ -45,7 +45,7 @@ def risk_facts(problem: Problem, fresh: Fresh) -> dict[str, str]:
 
 
 def _most_critical(problem: Uncertain, shares: np.ndarray) -> str:
-    """Milestones lie on every path, and hold no risk."""
+    """Return the most critical work in words, without milestones: they lie on every path, at no risk."""
     shares, texts = shares * np.asarray(problem.scenarios).any(0), []
     count = min(_MOST_CRITICAL, np.count_nonzero(shares))
     jobs, machines = problem.job_names, problem.machine_names

@@ -1,4 +1,4 @@
-"""From what a reader has found, and the options that are left, to a problem."""
+"""Building a problem from what a reader has found and the options that are left."""
 
 import inspect
 from typing import Any
@@ -17,7 +17,7 @@ _LATER = "no plan was found that ends {} on time and keeps all else, so that wor
 
 
 def built(instance: Instance, options: Arguments) -> tuple[Any, Instance]:
-    """A file's own dates give way to the capacities and the options. The instance then has a doubt."""
+    """Return the problem and its instance, with a doubt if its dates gave way to capacities or options."""
     try:
         return _build(instance, options), instance
     except DatesNotKept as error:

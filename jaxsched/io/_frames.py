@@ -44,7 +44,7 @@ def has_spans(frame: Frame) -> bool:
 
 
 def how_it_counts(frame: Frame, message: str) -> str:
-    """For an error that names a row, since a frame's user counts from 0."""
+    """Return a note for an error that names a row, since a frame's user counts from 0."""
     if not re.search(r"\brow \d", message):
         return ""
     if _columns(frame, Columns())[0][0].heading is None:
@@ -63,7 +63,7 @@ def _instances(table: Table, columns: list[Column], reading: Reading) -> list[In
 
 
 def _columns(frame: Frame, named: Columns) -> tuple[list[Column], dict[str, str]]:
-    """With the index first. And the true headings for those that would pass for a row of times."""
+    """Return the columns, index first, and the true headings of those that would pass for times."""
     headings, count = _frames.headings_of(frame), frame.shape[1]
     columns = [_frames.column_of(frame, i) for i in range(count)]
     index = _index(frame, columns, named)
@@ -77,7 +77,7 @@ def _columns(frame: Frame, named: Columns) -> tuple[list[Column], dict[str, str]
 
 
 def _index(frame: Frame, columns: list[Column], named: Columns) -> list[Column]:
-    """Under headings that keep its numbers from being taken for times or demands."""
+    """Return the index's levels, headed so that its numbers are not taken for times or demands."""
     roles = [role(str(x)) for x in _frames.headings_of(frame) or ()]
     labels = [x for x, meaning in zip(columns, roles, strict=False) if meaning == "job"]
     # Links may refer to the index, unless a column has numbers for them.
@@ -100,7 +100,7 @@ def _renamed(instance: Instance, own_headings: dict[str, str]) -> Instance:
 
 
 def _with_spans(columns: list[Column], spans: list[int | None], reading: Reading) -> Instance:
-    """All timedeltas get one unit. An activity table has it in its cells, as planners write it."""
+    """Read the frame with all timedeltas in one unit, which an activity table has in its cells."""
     lengths = {span for span in spans if span is not None}
 
     def table_in(nanoseconds: int | Fraction, unit: str = "") -> Table:
@@ -119,7 +119,7 @@ def _with_spans(columns: list[Column], spans: list[int | None], reading: Reading
     table, doubts = table_in(units[unit]), []
     if is_plan := find_header(table, reading.columns, reading.layout) is not None:
         unit = longest(_NANOSECONDS)
-        table = table_in(units[unit], unit)
+        table = table_in(units[unit], unit)  # Planners write the unit after each number.
         if unit != "day" and max(lengths) >= units["day"]:
             doubts.append(
                 "some timedeltas are no whole days, so each day in them is 24 working hours"
@@ -153,7 +153,7 @@ def _table(columns: list[Column], decimal: str | None, span_text: Callable[[obje
             return digits.replace(".", decimal or ".")
         if isinstance(value, datetime.timedelta | np.timedelta64):
             return span_text(value).strip()
-        if isinstance(value, list | tuple | set | np.ndarray):  # Predecessors or resources.
+        if isinstance(value, list | tuple | set | np.ndarray):  # It lists links or resources.
             return "; ".join(map(text, value))
         if isinstance(value, Decimal):
             return str(value).replace(".", decimal or ".")
@@ -177,7 +177,7 @@ def _has_spans(column: Column) -> bool:
 
 
 def _nanoseconds(value: object) -> int | None:
-    """None for anything but a timedelta."""
+    """Return the length of a timedelta, or None for anything else."""
     if isinstance(value, np.timedelta64):
         return int(value / np.timedelta64(1, "ns"))
     if not isinstance(value, datetime.timedelta):

@@ -13,7 +13,7 @@ from jaxsched.io.cells import _text
 
 
 def read_individuals(words: list[str], problem: Problem) -> np.ndarray:
-    """From numbers, or from a file: one individual a line, the output of `solve --json`, or a front."""
+    """Return the individuals in `words` or their file: one a line, `solve --json` output, or a front."""
     lines = {"ORDERS": " ".join(words)}
     if not re.fullmatch(r"[-\d\s,;.\[\]]*", lines["ORDERS"]) or os.path.isfile(words[0]):
         path = Path(lines["ORDERS"])

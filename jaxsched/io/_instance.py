@@ -41,7 +41,7 @@ class Instance:
     best_known: dict[str, int] = dataclasses.field(default_factory=dict)  # By objective.
     doubts: tuple[str, ...] = ()  # What the file left open; each becomes a warning.
     capacities: Mapping[str, float] = dataclasses.field(default_factory=dict)  # By resource.
-    planner: Planner | None = None  # For a project.
+    planner: Planner | None = None  # Only a project has one.
     estimates: Estimates | None = None
     earlier_reading: str | None = None  # How to get the problem that an earlier release read.
 
@@ -51,7 +51,7 @@ class Instance:
         return dataclasses.replace(self, data=self.data | data, reading=reading, doubts=doubts)
 
     def deadline_in_periods(self, given: object, whole: bool) -> object:
-        """A date becomes the periods up to its end. Anything else is for the problem to check."""
+        """Return the periods up to a date's end. Anything else is returned for the problem to check."""
         if isinstance(given, numbers.Number) or (day := date_in(str(given))) is None:
             return given
         if self.planner is None or self.planner.calendar is None:

@@ -28,7 +28,7 @@ _TEXT_OR_COMMENT = re.compile(rf'(?P<text>"(?:[^"\\]++|\\.)*+"?)|{COMMENT}', re.
 
 
 def parse(text: str) -> Any:
-    """The object or list in `text`."""
+    """Return the object or list in `text`."""
     too_deep = ValueError(f"the JSON is nested deeper than the limit of {MAX_DEPTH} levels")
     try:
         data = json.loads(_without_comments(text), object_pairs_hook=_object)
@@ -61,7 +61,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _without_comments(text: str) -> str:
-    """JSON has none, but people add them. They become spaces, so that places stay true."""
+    """Turn comments into spaces, so that places stay true. JSON has none, but people add them."""
     if not any(mark in text for mark in ("//", "/*", "#")):
         return text
     return _TEXT_OR_COMMENT.sub(lambda x: x["text"] or re.sub(r"[^\n]", " ", x[0]), text)

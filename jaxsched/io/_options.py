@@ -29,7 +29,7 @@ _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
 class Columns(dict[str, list[str | int]]):
-    """For each role, headings or numbers from 1."""
+    """The columns that the caller names for each role, by heading or by number from 1."""
 
     @classmethod
     def checked(cls, given: object) -> Self:
@@ -47,7 +47,7 @@ class Columns(dict[str, list[str | int]]):
         return columns
 
     def among(self, headings: Mapping[int, str]) -> dict[int, str]:
-        """The role of each column named, in the sequence given. Here columns count from 0."""
+        """Return the role of each column named, in the sequence given. Here columns count from 0."""
         roles: dict[int, str] = {}
         for role, wanted in self.items():
             for name in wanted:
@@ -97,7 +97,7 @@ class Reading:
 
     @classmethod
     def taken_from(cls, options: Arguments, is_uncertain: bool) -> Self:
-        """Takes its options out of `options`."""
+        """Take the options of reading out of `options`, and return them checked."""
         given = {x.name: options.pop(x.name, None) for x in dataclasses.fields(cls)[:-1]}
         if given["layout"] is not None:
             _checks.choice("layout", given["layout"], LAYOUTS)
@@ -159,7 +159,7 @@ def _date(name: str, given: object) -> datetime.date | None:
 
 
 def _holidays(given: object) -> frozenset[Day]:
-    """Dates, and spans such as "2027-12-24..2027-12-31"."""
+    """Return the days off, given as dates and as spans such as "2027-12-24..2027-12-31"."""
     if isinstance(given, str):
         given = re.sub(r"\s*\.\.\s*", "..", given).replace(",", " ").replace(";", " ").split()
     is_many = isinstance(given, Iterable) and getattr(given, "shape", None) != ()

@@ -28,13 +28,13 @@ _NO_LATEST_ENDS = (
 
 
 def taken_from(options: Arguments) -> Arguments:
-    """Takes them out of `options`."""
+    """Take the options of uncertain times out of `options`, and return those that are set."""
     given = {name: options.pop(name, None) for name in OPTIONS}
     return {name: value for name, value in given.items() if value is not None}
 
 
 def is_meant(instance: Instance, risk: Arguments, options: Arguments) -> bool:
-    """A table that has nothing but estimates means it, unless levelling is asked for."""
+    """Return whether the times are uncertain. Estimates alone mean so, unless levelling is asked for."""
     is_levelled = instance.build is Project and (
         options.get("objective", "makespan") != "makespan"
         or any(options.get(x) is not None for x in _OF_LEVELLING)
@@ -46,7 +46,10 @@ def is_meant(instance: Instance, risk: Arguments, options: Arguments) -> bool:
 
 
 def nominal(instance: Instance, risk: Arguments, options: Arguments) -> Instance:
-    """A plan is one within its capacities, if it has any. The deadline moves from `options` to `risk`."""
+    """Return the instance for the nominal times, in which a plan keeps within any capacities it has.
+
+    The deadline moves from `options` to `risk`.
+    """
     if (deadline := options.pop("deadline", None)) is not None:
         risk["deadline"] = instance.deadline_in_periods(deadline, whole=False)
     if instance.build is not Project:

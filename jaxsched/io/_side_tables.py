@@ -15,7 +15,7 @@ _PARTS = ("due", "weight", "release", "total", "time", "predecessors", "successo
 
 
 def first_table(table: Table, columns: Columns) -> tuple[Table, list[str]]:
-    """`table` with the other tables' cells blank, so that places stay true. And a doubt for each."""
+    """Return `table` with other tables' cells blank, so that places stay true, and a doubt for each."""
     index = header_index(table)
     header = Row(0, []) if index is None else table.rows[index]
     rows, doubts = table.rows[index or 0 :], []
@@ -40,7 +40,7 @@ def first_table(table: Table, columns: Columns) -> tuple[Table, list[str]]:
 
 
 def _starts(header: Row, rows: list[Row]) -> list[int]:
-    """The columns at which another table begins."""
+    """Return the columns at which another table begins."""
     width, gaps = max(len(row.cells) for row in rows[:_SAMPLE_ROWS]), _empty_columns(rows)
     words = [cell.casefold() for cell in header.cells]
     if not gaps and len(set(words)) == len(words):
@@ -63,7 +63,7 @@ def _starts(header: Row, rows: list[Row]) -> list[int]:
 
 
 def _chart(header: Row) -> list[int]:
-    """Where a Gantt chart in the cells begins: at a heading that is a number or a date."""
+    """Return where a Gantt chart in the cells begins, if any: at a heading that is a number or a date."""
     cells = header.cells[:_SAMPLE_ROWS]
     links = [c for c, cell in enumerate(cells) if role(cell) in ("predecessors", "successors")]
     after = range(links[-1] + 1, len(cells)) if links else ()
@@ -81,7 +81,7 @@ def _empty_columns(rows: list[Row]) -> set[int]:
 
 
 def _repeats(words: list[str], column: int, begin: int) -> bool:
-    """A shop may visit a machine twice, so one heading that recurs is not enough."""
+    """Return whether the headings begin again. One is not enough: a shop may visit a machine twice."""
     here = words[column : column + 2]
     if len(here) < 2 or not here[1]:
         return False
@@ -93,7 +93,7 @@ def _repeats(words: list[str], column: int, begin: int) -> bool:
 
 
 def _continues(header: Row, rows: list[Row], column: int, gaps: set[int], seen: set[str]) -> bool:
-    """Whether the columns from here to the next gap belong to the table on their left."""
+    """Return whether the columns from here to the next gap belong to the table on their left."""
     block = itertools.takewhile(lambda c: c not in gaps, range(column, len(header.cells)))
     headings = [header.cells[c] for c in block]
     if not headings or not all(headings) or seen & {heading.casefold() for heading in headings}:
@@ -120,7 +120,7 @@ def _only(row: Row, first: int, end: int) -> Row:
 
 
 def _without_repeats(table: Table, headers: list[int], doubts: list[str]) -> Table:
-    """A printed table repeats its header on each page, with other jobs under it."""
+    """Drop the header that a printed table repeats on each page, or stop where another table begins."""
     repeats = set(headers[1:])
     rows = [row for i, row in enumerate(table.rows) if i not in repeats]
     labels = [row.first for row in rows[headers[0] :]]

@@ -1,4 +1,4 @@
-"""From a table, of any origin, to its instances."""
+"""Reading the instances in a table of any origin."""
 
 import contextlib
 import dataclasses

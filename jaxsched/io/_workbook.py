@@ -27,7 +27,7 @@ def read(data: bytes, reading: Reading) -> tuple[list[Instance], list[str]]:
 
 
 def table_of(data: bytes, sheet: str | None, decimal: str | None) -> Table:
-    """The sheet that is named, or else the only one."""
+    """Return the sheet that is named, or else the only one."""
     book = Book(data, decimal)
     if sheet is None and len(book.filled) != 1:
         sheets = listed(book.filled)
@@ -38,7 +38,7 @@ def table_of(data: bytes, sheet: str | None, decimal: str | None) -> Table:
 def _best_sheet(
     book: Book, titles: list[str], reading: Reading
 ) -> tuple[list[Instance], list[str]]:
-    """The first that holds a problem, or else the fullest: a cover sheet may hold numbers too.
+    """Read the first sheet that holds a problem, or else the fullest: a cover may hold numbers too.
 
     A list of resources may pass for times, with a doubt, so it gives way to linked activities.
     """

@@ -21,7 +21,7 @@ _SAMPLE_ROWS = 20
 
 
 def date_of(cell: str, month_first: bool) -> datetime.date | None:
-    """`month_first` settles only dates such as 3/4/2027. A time of day is left out."""
+    """Return the cell's date, without a time of day. `month_first` settles only dates such as 3/4/2027."""
     if len(cell) > 60 or not (match := _DATE.fullmatch(cell)):
         return None
     first, second, third = match["a"], match["b"], match["c"]

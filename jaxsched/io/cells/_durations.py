@@ -35,7 +35,7 @@ PlacedSpans = Sequence[tuple[Span, str]]  # Each has its place in the file.
 
 
 def span_of(value: Amount, word: str | None) -> Span | None:
-    """None if `word` is not a unit."""
+    """Return `value` in the unit `word`, or None if `word` is not a unit."""
     if word in (None, "%"):
         return Span(value, word)
     if not (match := _UNIT.fullmatch(plain(word or ""))):
@@ -45,7 +45,7 @@ def span_of(value: Amount, word: str | None) -> Span | None:
 
 
 def unit_in(heading: str) -> str | None:
-    """The unit in a heading such as "Days" or "Duration (h)"."""
+    """Return the unit in a heading such as "Days" or "Duration (h)"."""
     words = re.findall(r"[^\W\d_]+", heading[:100])
     words = [w for w in words if len(w) > 1 or f"({w})" in heading or f"[{w}]" in heading]
     units = {span.unit for word in words if (span := span_of(1, word))}
@@ -53,7 +53,7 @@ def unit_in(heading: str) -> str | None:
 
 
 def amount(text: str) -> Amount | None:
-    """A short decimal number, exactly."""
+    """Return the exact value of a short decimal number, or None for any other text."""
     if not re.fullmatch(r"[+-]?(\d{1,15}([.,]\d{0,60})?|[.,]\d{1,60})([eE]-?\d)?", text, re.ASCII):
         return None
     return int(text) if text.isdigit() else Fraction(text.replace(",", "."))
@@ -63,7 +63,7 @@ def amount(text: str) -> Amount | None:
 class Week:
     """The working time, as far as it is known."""
 
-    days: tuple[bool, ...] | None = None  # From Monday.
+    days: tuple[bool, ...] | None = None  # Whether each day is worked, from Monday.
     hours_per_day: Amount | None = None
 
     def or_else(self, other: "Week") -> "Week":
@@ -79,7 +79,7 @@ class Week:
         return sizes.get(unit, Fraction(1))
 
     def assumptions(self, units: set[str]) -> list[str]:
-        """What had to be assumed to set `units` against days."""
+        """Return what had to be assumed to set `units` against days."""
         doubts = []
         if units & {"week", "month"} and not self.days:
             doubts.append("a week was taken as Monday to Friday; week= changes that")
@@ -90,8 +90,8 @@ class Week:
 
 class Periods(NamedTuple):
     counts: list[int]
-    length: Span  # Of one.
-    unrounded: Callable[[Span], float]  # For further spans.
+    length: Span  # The length of one period.
+    unrounded: Callable[[Span], float]  # Turns a further span into periods.
 
 
 def in_periods(
@@ -102,7 +102,7 @@ def in_periods(
     may_round: bool,
     doubts: list[str],
 ) -> Periods:
-    """Each `(span, place)` in the period asked for, or else in the longest one that is exact.
+    """Return each `(span, place)` in the period asked for, or else in the longest one that is exact.
 
     `bare` is the unit of numbers without one, if that is known.
     """
@@ -165,7 +165,7 @@ def _working(span: Span, week: Week) -> Span:
 def _exact_period(
     amounts: list[Amount], spans: PlacedSpans, base: str | None, week: Week, may_round: bool
 ) -> Fraction:
-    """A period so short that the horizon would be vast is refused, or becomes an hour."""
+    """Return the longest exact period. One that makes the horizon vast is refused, or becomes an hour."""
     hour = week.in_days("hour") / week.in_days(base or "hour")
     short = may_round and sum(x for x in amounts if x > 0) < 1000 * hour
     least, parts = hour / (4 if short else 1) if may_round else Fraction(1, 32), 1

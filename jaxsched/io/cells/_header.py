@@ -13,7 +13,7 @@ _SAMPLE_ROWS, _SAMPLE_COLUMNS = 100, 256
 
 
 def is_quantity(cell: str) -> bool:
-    """Such as 3, 0.5 or 2 days."""
+    """Return whether the cell is a quantity, such as 3, 0.5 or 2 days."""
     if is_number(cell):
         return True
     return bool((match := QUANTITY.fullmatch(cell)) and span_of(1, match["unit"]))
@@ -25,12 +25,12 @@ def holds_quantities(rows: Sequence[Row], column: int) -> bool:
 
 
 def holds_amounts(rows: Sequence[Row], column: int) -> bool:
-    """1.3.2027 has the look of a number."""
+    """Return whether the column holds quantities and not dates: 1.3.2027 has the look of a number."""
     return holds_quantities(rows, column) and not holds_dates(rows, column)
 
 
 def header_index(table: Table) -> int | None:
-    """The row with the most words in the columns of numbers, or else of dates."""
+    """Return the index of the row with the most words in the columns of numbers, or else of dates."""
     head = table.rows[:HEAD_ROWS]
     width = min(max((len(row.cells) for row in head), default=0), _SAMPLE_COLUMNS)
     numeric = [column for column in range(width) if holds_quantities(table.rows, column)]
@@ -61,12 +61,12 @@ def listed(
 
 
 def some_names(names: Sequence[str]) -> str:
-    """Of activities, which are long and may hold commas."""
+    """Return a few names of activities, cut and quoted, since they are long and may hold commas."""
     return listed(names, 6, lambda name: repr(name[:60]))
 
 
 def left_out(columns: Mapping[str, Any], option: str, said: Sequence[str]) -> list[str]:
-    """The doubt about those of the unread `columns` that hold numbers, unless they count the rows."""
+    """Return the doubt about the unread `columns` that hold numbers, unless those count the rows."""
     rows = {name: [Row(0, [x]) for x in cells[:_SAMPLE_ROWS]] for name, cells in columns.items()}
     names = [x for x in rows if not any(repr(x) in doubt for doubt in said)]
     names = [x for x in names if holds_amounts(rows[x], 0) and not counts_rows(columns[x])]
@@ -75,7 +75,7 @@ def left_out(columns: Mapping[str, Any], option: str, said: Sequence[str]) -> li
 
 
 def counts_rows(cells: Any) -> bool:
-    """Such as 1, 2, 3 or 10, 20, 30."""
+    """Return whether the cells count up, such as 1, 2, 3 or 10, 20, 30."""
     first, second = (as_whole(cell) for cell in (*cells[:2], "", "")[:2])
     if first is None or second is None or (by := second - first) not in (1, 10):
         return False
@@ -83,7 +83,7 @@ def counts_rows(cells: Any) -> bool:
 
 
 def advised(message: str, table: Table) -> str:
-    """A refusal or a doubt, with the remedy if it is about a column."""
+    """Return a refusal or a doubt, with the remedy if it is about a column."""
     if "column" not in message or "--column" in message:
         return message
     found = "it has no header, so count its columns from 1"

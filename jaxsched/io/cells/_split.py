@@ -20,7 +20,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
 class _Trimmed(dict[str, str]):
-    """Trims cells. Equal cells share one string, which is most of a large table's memory."""
+    """A cache of trimmed cells. Equal cells share one string, which is most of a large table's memory."""
 
     def __missing__(self, raw: str) -> str:
         cell = raw.strip().strip("\ufeff\u200b")
@@ -84,7 +84,7 @@ def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _is_wording(line: str) -> bool:
-    """A title or a header, in a file with tabs, whose numbers are only parts of its phrases."""
+    """Return whether a line of a file with tabs is a title or header, with numbers only in phrases."""
     words = line.split()
     if is_number(words[0]) or 2 * sum(map(is_number, words)) > len(words):
         return False
@@ -94,7 +94,7 @@ def _is_wording(line: str) -> bool:
 
 
 def _fit(lines: list[str], separator: str) -> int:
-    """How many lines `separator` splits into several cells that include a clean number or date."""
+    """Count the lines that `separator` splits into several cells that include a clean number or date."""
 
     def is_value(cell: str) -> bool:
         return is_number(cell) if separator == " " else is_quantity(cell) or is_date(cell)

@@ -50,12 +50,12 @@ Locate = Callable[[int, int], tuple[Row, int]]  # From a grid's indices to a row
 
 @dataclasses.dataclass
 class Table:
-    rows: list[Row]  # None is empty.
+    rows: list[Row]  # No row is empty.
     form: str  # How the cells were separated.
     decimal: str | None = None
 
     def number(self, row: Row, column: int, what: str = "time", signed: bool = False) -> Number:
-        """The cell as a number (an int if whole), or an error with its place."""
+        """Return the cell as a number (an int if whole), or raise an error with its place."""
         return self._value(row.cell(column), row, column, what, signed)
 
     def _value(self, cell: str, row: Row, column: int, what: str, signed: bool) -> Number:
@@ -82,7 +82,7 @@ class Table:
     def numbers(
         self, cells: np.ndarray, locate: Locate, what: str = "time", signed: bool = False
     ) -> np.ndarray:
-        """`number` of every cell of a grid, as int64 if all are whole; errors come in C order."""
+        """Return `number` of every cell of a grid, as int64 if all are whole. Errors come in C order."""
         values, large = np.empty(cells.size), {}
         for start, batch in _values.batches(cells):
             if (plain := self._plain(batch)) is not None:
@@ -120,7 +120,7 @@ class Table:
         return value
 
     def _plain(self, cells: list[str]) -> np.ndarray | None:
-        """The values of cells that have no sign or grouping, or None."""
+        """Return the values of cells that have no sign or grouping, or else None."""
         if (marks := _values.marks_of(cells, also=b"eE+-")) is None:
             return None
         mark = (self.decimal or self._evident_mark) if marks else "."
@@ -129,7 +129,7 @@ class Table:
         return _values.plain_values(cells, mark) if mark and marks <= {mark} else None
 
     def _standard(self, digits: str, place: str) -> str:
-        """The number as Python writes it, or "" if it is none."""
+        """Return the number as Python writes it, or "" if it is none."""
         if not _values.NUMBER.fullmatch(digits):
             return ""
         mark = self.decimal or self._evident_mark
@@ -163,7 +163,7 @@ class Table:
 
 
 def grid(rows: Sequence[Row], width: int) -> np.ndarray:
-    """The cells as `[rows, width]`, with "" where a row ends early. No row is longer."""
+    """Return the cells as `[rows, width]`, with "" where a row ends early. No row may be longer."""
     present = sum(len(row.cells) for row in rows)
     missing = len(rows) * width - present
     if missing > max(MAX_MISSING, present):
@@ -189,5 +189,5 @@ def is_numeric(row: Row) -> bool:
 
 
 def holds_units(row: Row) -> bool:
-    """Whether this is a row such as "-, min, min" under the header."""
+    """Return whether this is a row such as "-, min, min" under the header."""
     return all(map(_UNIT.fullmatch, row.cells))

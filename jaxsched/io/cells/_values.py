@@ -23,12 +23,12 @@ def ungrouped(cell: str) -> str:
 
 
 def as_count(cell: str) -> int | None:
-    """The value of a cell of digits. `int` refuses ², which `isdigit` takes, and long texts."""
+    """Return the value of a cell of digits. `int` refuses ², which `isdigit` takes, and long texts."""
     return int(cell) if cell.isdecimal() and len(cell) <= 100 else None
 
 
 def as_whole(cell: str) -> int | None:
-    """`as_count`, also as a spreadsheet writes it: 3.0 or 3.00E+00."""
+    """Return `as_count`, also of a number as a spreadsheet writes it: 3.0 or 3.00E+00."""
     if cell.isdecimal() or not re.fullmatch(r"\d{1,15}([.,]0\d?|(\.\d{1,15})?[eE]\+?\d\d?)", cell):
         return as_count(cell)
     value = float(cell.replace(",", "."))
@@ -36,7 +36,7 @@ def as_whole(cell: str) -> int | None:
 
 
 def exact(text: str, value: float) -> Number | None:
-    """`text`, whose nearest float is `value`, as an int if whole; None if digits would be lost."""
+    """Return `text`, whose nearest float is `value`, as an int if whole; None if digits would be lost."""
     if abs(value) < 2**53:
         if value == 0 and text.lower().partition("e")[0].strip("+-0."):
             return None
@@ -48,13 +48,13 @@ def exact(text: str, value: float) -> Number | None:
 
 
 def batches(cells: np.ndarray) -> Iterator[tuple[int, list[str]]]:
-    """The cells in C order, a few thousand at a time, each batch with its offset."""
+    """Yield the cells in C order, a few thousand at a time, each batch with its offset."""
     for start in range(0, cells.size, _BATCH):
         yield start, cells.flat[start : start + _BATCH].tolist()
 
 
 def marks_of(cells: list[str], also: bytes = b"") -> set[str] | None:
-    """The marks in use if every cell is a digit and then digits, marks and `also`."""
+    """Return the marks in use if every cell is a digit and then digits, marks and `also`, or else None."""
     text = "\n".join(["", *cells]).encode("ascii", "replace")
     rest = text.translate(None, b"0123456789")
     if rest.translate(None, b".,\n" + also) or rest.count(b"\n") != len(cells) or not all(cells):
@@ -65,7 +65,7 @@ def marks_of(cells: list[str], also: bytes = b"") -> set[str] | None:
 
 
 def are_numbers(cells: np.ndarray) -> np.ndarray:
-    """`is_number` of every cell."""
+    """Return `is_number` of every cell."""
     flags = np.ones(cells.size, bool)
     for start, batch in batches(cells):
         if marks_of(batch) is None:
@@ -75,7 +75,7 @@ def are_numbers(cells: np.ndarray) -> np.ndarray:
 
 
 def plain_values(cells: list[str], mark: str) -> np.ndarray | None:
-    """Cells that `marks_of` passed, as floats, or None if one needs a closer look."""
+    """Return cells that `marks_of` passed as floats, or None if one needs a closer look."""
     try:
         texts = cells if mark == "." else "\n".join(cells).replace(mark, ".").split("\n")
         values = np.fromiter(map(float, texts), float, len(cells))

@@ -14,7 +14,7 @@ _UNSPACED = "\u1100"  # Scripts from here on may join their words.
 
 
 class Words:
-    """Separated by spaces. In each, `_` is a space and `*` stands for any further letters."""
+    """Words separated by spaces. In each, `_` is a space and `*` stands for any further letters."""
 
     def __init__(self, words: str) -> None:
         self.words = words
@@ -31,13 +31,13 @@ class Words:
         return bool(self._pattern.search(words_of(heading)))
 
     def taken_from(self, heading: str) -> str:
-        """The heading's other words."""
+        """Return the heading's other words."""
         return " ".join(self._pattern.sub(" ", words_of(heading)).split())
 
 
 @functools.lru_cache(1024)
 def words_of(heading: str) -> str:
-    """`plain`, which also parts "SetupTime"."""
+    """Return the heading as `plain` does, but also part the words of "SetupTime"."""
     return plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:_LONGEST]))
 
 

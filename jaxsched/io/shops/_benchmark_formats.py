@@ -18,7 +18,7 @@ MAX_INSTANCES = 100_000
 
 
 def read_sized(table: Table, layout: str | None) -> list[Instance]:
-    """Every instance in the file; none if it does not begin with a size."""
+    """Return every instance in the file, or none if it does not begin with a size."""
     rows = table.rows
     if starts := [i for i, row in enumerate(rows) if _is_taillard_title(row)]:
         return [_read_taillard(table, block) for block in blocks_at(rows, starts)]
@@ -50,7 +50,7 @@ def read_sized(table: Table, layout: str | None) -> list[Instance]:
 
 
 def matrix(table: Table, rows: Sequence[Row], count: int, width: int, after: Row) -> np.ndarray:
-    """Exactly `count` rows of `width` times, which follow the row `after`."""
+    """Return exactly `count` rows of `width` times, which follow the row `after`."""
     for row in rows[:count]:
         if len(row.cells) != width:
             raise ValueError(
@@ -67,7 +67,7 @@ def matrix(table: Table, rows: Sequence[Row], count: int, width: int, after: Row
 
 
 def pair_base(rows: Sequence[Row]) -> int | None:
-    """0 or 1 if the first row is machine/time pairs with machines counted from there."""
+    """Return 0 or 1 if the first row is machine/time pairs with machines counted from there."""
     machines = rows[0].cells[::2] if rows and len(rows[0].cells) % 2 == 0 else []
     for base in (0, 1):
         if machines and sorted(machines) == sorted(str(base + i) for i in range(len(machines))):
@@ -122,7 +122,7 @@ def _is_reldue(row: Row) -> bool:
 
 
 def _size(table: Table, rows: Sequence[Row], after: Row) -> tuple[int, int]:
-    """Two sizes, from one row or from two."""
+    """Return the first two sizes, from one row or from two."""
     cells = [(row, column) for row in rows[:2] for column in range(len(row.cells))][:2]
     if len(cells) < 2:
         raise ValueError(
@@ -215,7 +215,7 @@ def _read_block(table: Table, block: list[Row], layout: str | None) -> Instance:
 
 
 def _setups_at(rows: list[Row], jobs: int, machines: int) -> int | None:
-    """Where a matrix for each machine begins: after Ruiz's mark, or right after the times."""
+    """Return where a matrix for each machine begins: after Ruiz's mark, or right after the times."""
     if len(rows) <= jobs + 1 or any(_is_reldue(row) for row in rows[jobs : jobs + 2]):
         return None
     if rows[jobs].text.upper() == "SSD":
@@ -227,7 +227,7 @@ def _setups_at(rows: list[Row], jobs: int, machines: int) -> int | None:
 
 
 def _has_due_dates(table: Table, rows: list[Row], jobs: int, machines: int) -> bool:
-    """Vallada's instances. Where rows are all as wide, dates show by being longer than any time."""
+    """Return whether due dates come first, as Vallada's do. If rows are all as wide, they exceed any time."""
     if [len(row.cells) for row in rows[:2]] != [jobs, machines]:
         return False
     if jobs != machines:
@@ -243,7 +243,7 @@ def _could_count_machines(table: Table, row: Row, jobs: int) -> bool:
 
 
 def _counts_stand_out(table: Table, rows: list[Row], jobs: int) -> bool:
-    """A hybrid file that lacks its last row must not pass for a flow shop."""
+    """Return whether the first row counts machines, lest a truncated hybrid file pass for a flow shop."""
     later = (n for row in rows[1:] for n in map(as_count, row.cells) if n is not None)
     return _could_count_machines(table, rows[0], 0) and max(later, default=99) > 20
 

@@ -13,12 +13,12 @@ from jaxsched.shops._problem import FlowShop
 
 
 def read_blocks(table: Table, layout: str | None) -> list[Instance]:
-    """Every instance in the file; none if it is in neither format."""
+    """Return every instance in the file, or none if it is in neither format."""
     return _job_blocks(table) or _named_blocks(table, layout)
 
 
 def _job_blocks(table: Table) -> list[Instance]:
-    """Jobs, machines and a seed, a line each. Then for each job its number, due date and times."""
+    """Read jobs, machines and a seed, a line each, and then each job's number, due date and times."""
     rows = table.rows
     head = [as_count(row.text) for row in rows[:5]]
     if len(rows) < 6 or None in head or head[3] not in (0, 1) or len(rows[5].cells) == 1:
@@ -38,7 +38,7 @@ def _job_blocks(table: Table) -> list[Instance]:
 
 
 def _named_blocks(table: Table, layout: str | None) -> list[Instance]:
-    """A line such as "case 1:", a size and times. Other blocks, such as answers, are passed over."""
+    """Read blocks of a line such as "case 1:", a size and times. Others, such as answers, are skipped."""
     rows = table.rows
     titles = [i for i, row in enumerate(rows) if row.cells[-1].endswith(":")]
     if len(titles) < 2 or any("initial seed" in rows[i].text.lower() for i in titles[:2]):
@@ -57,7 +57,7 @@ def _is_size(row: Row) -> bool:
 
 
 def _sized(table: Table, layout: str | None) -> list[Instance]:
-    """Under a title the first row is the size, even if the times are no wider."""
+    """Read a block under a title, whose first row is the size even if the times are no wider."""
     if found := read_sized(table, layout):
         return found
     size, *rows = table.rows

@@ -30,7 +30,7 @@ class Lines(NamedTuple):
         return self.cells[line].tolist()
 
     def position(self, line: int) -> int:
-        """Of the line in the file, from 0."""
+        """Return the line's place in the file, from 0."""
         row, column = self.locate(line, 0)
         return row.number - 1 if self.across else column
 
@@ -43,14 +43,14 @@ class Lines(NamedTuple):
         return 2 * int(np.count_nonzero(cells[~are_numbers(cells)])) > len(cells)
 
     def numbers(self, lines: list[int], meaning: str) -> np.ndarray:
-        """`[lines, jobs]`."""
+        """Return the values of `lines`, `[lines, jobs]`."""
         what = f"{meaning} date" if meaning in ("due", "release") else meaning
         cells, signed = self.cells[lines], meaning == "due"
         return self.table.numbers(cells, lambda i, job: self.locate(lines[i], job), what, signed)
 
 
 def body(table: Table) -> tuple[Lines, list[Row]]:
-    """The columns in use, whose headings are None if there is no header, and the rows of data."""
+    """Return the columns in use, whose headings are None if there is no header, and the rows of data."""
     numeric = [row for row in table.rows if any(map(is_number, reversed(row.cells)))]
     if not numeric:
         raise ValueError("it holds no numbers")
@@ -62,7 +62,7 @@ def body(table: Table) -> tuple[Lines, list[Row]]:
     labelled, leftmost = last[~numerous].any(), int(np.argmax(last | numerous))
 
     def in_values(row: Row) -> np.ndarray:
-        """The cells that the row has in the columns of numbers."""
+        """Return the cells that the row has in the columns of numbers."""
         return np.array(row.cells, object)[values[: np.searchsorted(values, len(row.cells))]]
 
     def numbers_in(row: Row) -> list[str]:
@@ -123,7 +123,7 @@ def body(table: Table) -> tuple[Lines, list[Row]]:
 
 
 def _is_note(row: Row, width: int, form: str) -> bool:
-    """A sentence under the table, as opposed to a job whose times are words."""
+    """Return whether the row is a sentence under the table, and not a job whose times are words."""
     sentence = len(row.cells) != width if form == "spaces" else row.text == row.cells[-1]
     return sentence and len(row.text.split()) > 2 and _is_prose(row, width)
 

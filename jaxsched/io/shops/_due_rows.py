@@ -12,7 +12,7 @@ from jaxsched.toolbox._headings import role
 
 
 def start_in(rows: list[Row], jobs: int, machines: int, layout: str | None) -> int | None:
-    """Where the rows after a whole matrix begin, if they hold a due date for each job."""
+    """Return where the rows after a whole matrix begin, if they hold a due date for each job."""
     for count, width in ((jobs, machines), (jobs, 2 * machines), (machines, jobs)):
         times, rest = rows[:count], rows[count:]
         if not 0 < len(rest) <= jobs + 1 or any(len(row.cells) != width for row in times):
@@ -42,7 +42,7 @@ def with_due_dates(instance: Instance, table: Table, rows: list[Row]) -> Instanc
 
 
 def doubts_of_line(rows: list[Row]) -> tuple[str, ...]:
-    """A square flow shop with due dates has the shape of a hybrid one."""
+    """Return a doubt if a hybrid shop may be a square flow shop with due dates, which has its shape."""
     doubt = (
         f"row {rows[0].number} was read as the machines in each stage; if it is a job and row "
         f"{rows[-1].number} holds due dates, pass layout='jobs'"
@@ -55,7 +55,7 @@ def _places(rows: list[Row]) -> list[tuple[Row, int]]:
 
 
 def _values(rows: list[Row]) -> list[float]:
-    """Near enough to compare sizes, whatever the decimal mark."""
+    """Return the rows' numbers, near enough to compare sizes whatever the decimal mark."""
     cells = (row.cells[column].replace(",", ".").partition(".")[0] for row, column in _places(rows))
     return [float(cell) if cell.isdecimal() else 0.0 for cell in cells]
 
@@ -66,6 +66,6 @@ def _mean(rows: list[Row]) -> float:
 
 
 def _stands_out(rows: list[Row]) -> bool:
-    """Whether the last row is far above all others."""
+    """Return whether the last row is far above all others."""
     last, others = _values(rows[-1:]) or [0.0], _values(rows[:-1])
     return statistics.median(last) > 2 * max(others, default=0) or min(last) > 3 * _mean(rows[:-1])

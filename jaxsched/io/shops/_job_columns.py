@@ -21,7 +21,7 @@ _SAMPLE_JOBS = 1000
 def hinted(
     lines: Lines, unknown: list[int], taken: set[str], layout: str | None, doubts: list[str]
 ) -> dict[int, str]:
-    """The meaning of each of the lines `unknown` whose heading hints at one, if its values agree.
+    """Return the meaning of each of the lines `unknown` whose heading hints at one, if its values agree.
 
     Other lines have the meanings `taken` already.
     """
@@ -67,7 +67,7 @@ def _says_only(heading: str, group: words.Words) -> bool:
 
 
 def _symbols(lines: Lines, unknown: list[int]) -> dict[int, str]:
-    """The textbooks' d, w and r, unless the machines have such letters too."""
+    """Return the meanings of the textbooks' d, w and r, unless the machines have such letters too."""
     letters = {i: re.sub(r"_?[ij]$", "", lines.headings[i] or "") for i in unknown}
     symbols = {i: _SYMBOLS[x.lower()] for i, x in letters.items() if x.lower() in _SYMBOLS}
     others = [lines.headings[i] or "" for i in unknown if i not in symbols]
@@ -87,7 +87,7 @@ def _agrees(lines: Lines, line: int, meaning: str, machines: list[int]) -> bool:
 
 
 def strangers(lines: Lines, times: list[int], values: np.ndarray) -> list[str]:
-    """Doubts about lines that only their `values`, `[jobs, machines]`, set apart from machines."""
+    """Return doubts about lines that only their `values`, `[jobs, machines]`, set apart from machines."""
     doubts, sample = [], values[:_SAMPLE_JOBS].astype(float)
     # Nobody puts due dates between two machines, but weights may follow them.
     edges = {0, len(times) - 1, *[len(times) - 2] * bool(sample[:, -1].max() <= 10)}
@@ -109,7 +109,7 @@ def strangers(lines: Lines, times: list[int], values: np.ndarray) -> list[str]:
 
 
 def _is_named_as_machine(heading: str | None, headings: list[str | None]) -> bool:
-    """By a word for one, or in one series with the others: A, B, C or Line A, Line B."""
+    """Return whether it has a word for a machine, or is in a series such as A, B, C or Line A, Line B."""
     if not heading:
         return False
     if len(heading) == 1 and heading.isascii():
@@ -120,7 +120,7 @@ def _is_named_as_machine(heading: str | None, headings: list[str | None]) -> boo
 
 
 def _covers_each_job(column: np.ndarray, others: np.ndarray) -> bool:
-    """Of two machines one is often the slower, so it takes three to tell."""
+    """Return whether it exceeds each job's work. Of two machines one is often slower, so it takes three."""
     work = others.sum(1)
     if len(work) < 3 or others.shape[1] < 2 or not (column >= work).all():
         return False
@@ -128,7 +128,7 @@ def _covers_each_job(column: np.ndarray, others: np.ndarray) -> bool:
 
 
 def _spans_the_schedule(column: np.ndarray, others: np.ndarray) -> bool:
-    """Due dates grow with the number of jobs, and a slow machine's times do not."""
+    """Return whether it grows with the number of jobs, as due dates do and a slow machine's times do not."""
     if len(column) < 10 or np.mean(column >= others.sum(1)) < 0.9:
         return False
     return bool(column.mean() > max(8 * others.mean(0).max(), others.sum(0).max() / 3) > 0)

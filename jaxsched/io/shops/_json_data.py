@@ -29,7 +29,7 @@ JsonObject = dict[str, Any]
 
 
 def read(data: Any, layout: str | None) -> list[Instance] | Table:
-    """Shops, or a table if the JSON lists rows as objects."""
+    """Return the shops, or a table if the JSON lists rows as objects."""
     if _is_matrix(data):
         return [_shop({"times": data}, "times", layout)]
     objects = data if isinstance(data, list) else [data]
@@ -102,7 +102,7 @@ def _shop(data: JsonObject, key: str, layout: str | None) -> Instance:
 
 
 def _table(objects: list[JsonObject]) -> Table:
-    """The keys are row 1. A list of times becomes a column for each machine."""
+    """Return a table whose row 1 is the keys. A list of times becomes a column for each machine."""
 
     def flat(data: JsonObject) -> JsonObject:
         lists = (k for k, x in data.items() if _TIMES.fullmatch(_word(k)) and isinstance(x, list))

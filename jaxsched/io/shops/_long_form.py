@@ -40,14 +40,14 @@ def _is_complete(lines: Lines) -> bool:
 def read_long(
     lines: Lines, stated: Roles, layout: str | None, doubts: list[str]
 ) -> tuple[Arguments, dict[str, list[int]], Estimates | None]:
-    """The shop's arguments, the line of each role, and any estimates."""
+    """Return the shop's arguments, the lines of each role, and any estimates."""
     headings = [(x, i) for i, x in enumerate(lines.headings) if x and i not in stated]
     by_role = {estimate(heading) or role(heading): line for heading, line in headings[::-1]}
     for heading, line in headings:  # A machine column counts before one that numbers operations.
         if role(heading) == "machine" and "oper" not in heading.lower():
             by_role["machine"] = line
     if "release" in by_role and not are_numbers(lines.cells[by_role["release"]]).all():
-        del by_role["release"]  # Calendar dates.
+        del by_role["release"]  # It holds calendar dates.
     by_role |= {_ROLES.get(name, name): line for line, name in stated.items()}
     uses_bounds = "time" not in by_role or {*BOUNDS} <= {*stated.values()}
     has_estimates = uses_bounds and {*BOUNDS} <= by_role.keys()

@@ -10,7 +10,7 @@ _WIDEST = 8  # A wider table is not taken for the long form by its values.
 
 
 def by_values(lines: Lines) -> dict[str, int]:
-    """The lines of the job, the machine and the time, where each job has several rows."""
+    """Return the lines of the job, the machine and the time, where each job has several rows."""
     if not 3 <= len(lines.cells) <= _WIDEST:
         return {}
     job = next((i for i, x in enumerate(lines.headings) if x and corner(x) == "job"), 0)
@@ -34,7 +34,7 @@ def by_values(lines: Lines) -> dict[str, int]:
 def workplace(
     lines: Lines, job: int, machine: int, unused: list[int], doubts: list[str]
 ) -> tuple[int, list[int]]:
-    """The line of the machines and those unused, where "Operation" may only number the steps."""
+    """Return the line of the machines and those unused, where "Operation" may only number the steps."""
     if not unused or "oper" not in lines.title(machine).lower():
         return machine, unused
     jobs, operations = lines.texts(job), lines.texts(machine)
@@ -57,14 +57,14 @@ def workplace(
 
 
 def _is_pool(lines: Lines, line: int, jobs: list[str]) -> bool:
-    """Whether each job has each of its values once at most, and most jobs have most of them."""
+    """Return whether each job has each of the line's values once at most, and most jobs have most of them."""
     values = lines.texts(line)
     pairs = len(set(zip(jobs, values, strict=True)))
     return len(jobs) == pairs > 0.5 * len(set(jobs)) * len(set(values))
 
 
 def holds_setups(lines: Lines, line: int) -> bool:
-    """A column such as "Setup family" does not."""
+    """Return whether the line holds set-up times. A column such as "Setup family" does not."""
     heading = lines.title(line)
     rest = words.PROCESSING.taken_from(words.TIME.taken_from(words.SETUP.taken_from(heading)))
     return _setup_columns.is_setup(heading) and not rest and not lines.is_text(line)

@@ -21,23 +21,24 @@ class Operations(NamedTuple):
     step: int | None  # The line that numbers each job's operations.
 
     def matrix(self, values: np.ndarray) -> np.ndarray:
-        """`[jobs, machines]` from a value for each row."""
+        """Return `[jobs, machines]` from a value for each row."""
         return np.where(self.rows < 0, 0, values[self.rows])
 
 
 def distinct(labels: list[str]) -> list[str]:
-    """In sequence of appearance, or by number where all are one word and a number."""
+    """Return each label once: in sequence of appearance, or by number if all are one word and a number."""
     unique = list(dict.fromkeys(labels))
     parts = [re.fullmatch(r"(\D*)(\d+)", label) for label in unique]
     if all(parts) and len({part[1] for part in parts if part}) == 1:
-        return sorted(unique, key=lambda label: Decimal(re.sub(r"\D", "", label)))  # Any length.
+        # Unlike `int`, `Decimal` takes digits of any length.
+        return sorted(unique, key=lambda label: Decimal(re.sub(r"\D", "", label)))
     return unique
 
 
 def arranged(
     lines: Lines, job: int, machine: int, unused: list[int], layout: str | None, doubts: list[str]
 ) -> Operations:
-    """`job` and `machine` are lines, and one of the lines `unused` may give the jobs' routes."""
+    """Return each operation's row, by the lines `job` and `machine`. One of `unused` may give the routes."""
     of_job, of_machine = _composed(lines.texts(job)), _composed(lines.texts(machine))
     found: dict[tuple[str, str], int] = {}
     for index, key in enumerate(zip(of_job, of_machine, strict=True)):
@@ -83,7 +84,7 @@ def arranged(
 
 
 def _composed(labels: list[str]) -> list[str]:
-    """An é may be one character or two. Each label gets the spelling that it has first."""
+    """Return each label in the spelling that it has first, since an é may be one character or two."""
     firsts: dict[str, str] = {}
     spelling = {
         label: firsts.setdefault(unicodedata.normalize("NFC", label[:200]) + label[200:], label)
@@ -93,7 +94,7 @@ def _composed(labels: list[str]) -> list[str]:
 
 
 def _against_skips(routes: _routes.Routes, skips: int, has_steps: bool) -> str | None:
-    """Why the missing times are more likely a mistake, or another kind of problem."""
+    """Return why the missing times are more likely a mistake or another kind of problem, if they are."""
     tiers = _routes.in_tiers(routes)
     for tier in (tier for tier in tiers if len(tier) > 1):
         return f"no job visits both {tier[0]} and {tier[1]}: are they parallel, or is one misspelt?"

@@ -11,7 +11,7 @@ from jaxsched.io.cells import _vocabulary as words
 from jaxsched.io.cells._values import as_whole, is_number
 from jaxsched.io.shops._columns import Lines
 
-Routes = Mapping[str, Sequence[str]]  # By job.
+Routes = Mapping[str, Sequence[str]]  # The machines that each job visits.
 
 JOB_SHOP = "so it is a job shop, and in a flow shop all jobs visit the machines in one sequence"
 
@@ -28,7 +28,7 @@ def rows_by_job(jobs: Sequence[str]) -> dict[str, list[int]]:
 
 
 def steps_in(lines: Lines, line: int, rows: Mapping[str, list[int]]) -> list[int] | None:
-    """The values of `line`, if it numbers the operations within each job."""
+    """Return the values of `line`, if it numbers the operations within each job."""
     texts = lines.texts(line)
     numbers: dict[str, int] = {}
     for text in set(texts):
@@ -56,7 +56,7 @@ def steps_in(lines: Lines, line: int, rows: Mapping[str, list[int]]) -> list[int
 
 
 def doubts_of_steps(lines: Lines, jobs: Sequence[str], times: list[int]) -> list[str]:
-    """A matrix in which jobs recur may be the long form, under headings that do not say so."""
+    """Return a doubt if a matrix in which jobs recur may be the long form under other headings."""
     rows = rows_by_job(jobs)
     if not 1 < len(rows) <= len(jobs) / 1.5:
         return []
@@ -69,7 +69,7 @@ def doubts_of_steps(lines: Lines, jobs: Sequence[str], times: list[int]) -> list
 
 
 def conflict(routes: Routes) -> str | None:
-    """What keeps the routes from being parts of one sequence."""
+    """Return what keeps the routes from being parts of one sequence, if anything does."""
     try:
         _sorter(routes.values()).prepare()
     except graphlib.CycleError as error:
@@ -83,7 +83,7 @@ def conflict(routes: Routes) -> str | None:
 
 
 def in_tiers(routes: Routes) -> list[list[str]]:
-    """The machines in the routes' sequence. Those of one tier could stand either way round."""
+    """Return the machines in the routes' sequence. Those of one tier could stand either way round."""
     sorter, tiers = _sorter(routes.values()), []
     sorter.prepare()
     while ready := sorter.get_ready():
@@ -102,7 +102,7 @@ def _sorter(routes: Iterable[Sequence[str]]) -> graphlib.TopologicalSorter[str]:
 
 
 def refuse_named_routes(lines: Lines, unused: list[int], machines: Sequence[str]) -> None:
-    """Beside a matrix, a route may stand in one cell, or in a column for each operation."""
+    """Refuse conflicting routes beside a matrix, in one cell or in a column for each operation."""
     texts = [i for i in unused[:_SAMPLE_JOBS] if lines.is_text(i)]
     cells = lines.cells[texts, :_SAMPLE_JOBS]
     known = {*machines, *map(str, range(len(machines) + 1))}
@@ -118,7 +118,7 @@ def refuse_named_routes(lines: Lines, unused: list[int], machines: Sequence[str]
 
 
 def refuse_numbered_routes(values: np.ndarray, headings: Sequence[str]) -> None:
-    """Machine numbers before or after each time, or as a second matrix beside or under the times."""
+    """Refuse conflicting machine numbers before or after each time, or in a matrix beside or under them."""
     jobs, width = values.shape
     halves = [(values[jobs // 2 :], values[: jobs // 2])] * (jobs % 2 == 0 and width > 2)
     if width % 2 == 0:

@@ -23,7 +23,7 @@ def is_one_of_several(heading: str, lines: Lines) -> bool:
 
 
 def paired(lines: Lines, times: list[int], doubts: list[str]) -> dict[int, int]:
-    """For each of the lines `times` that holds set-ups, the line of its machine."""
+    """Return the line of the machine for each of the lines `times` that holds set-ups."""
     headings = {i: lines.headings[i] or "" for i in times}
     if len(times) > _WIDEST or not all(headings.values()):
         return {}
@@ -56,7 +56,7 @@ def _machine_in(heading: str) -> str:
 
 
 def _twins(headings: list[str]) -> list[str]:
-    """Half of the headings, if they repeat the other half with one word more, or as S1 does P1."""
+    """Return half of the headings, if they repeat the other half with one word more, or as S1 does P1."""
     names = [words.words_of(x) for x in headings]
     by_affix = collections.defaultdict(list)
     by_label = collections.defaultdict(list)  # Two columns for M1, and two for M2.
@@ -74,7 +74,7 @@ def _twins(headings: list[str]) -> list[str]:
 
 
 def by_job(setups: np.ndarray) -> Arguments:
-    """A shop's arguments for `setups`, `[machines, jobs]`, which no earlier job changes."""
+    """Return a shop's arguments for `setups`, `[machines, jobs]`, which no earlier job changes."""
     machines, jobs = setups.shape
     if not setups.any():
         return {}

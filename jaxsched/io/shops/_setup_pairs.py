@@ -29,17 +29,17 @@ class Labels(NamedTuple):
 
 class Pairs(NamedTuple):
     rows: list[Row]
-    columns: dict[str, int]  # Of from, to, time and perhaps machine.
+    columns: dict[str, int]  # The keys are from, to, time and perhaps machine.
 
 
 def labels_of(shop: Arguments) -> Labels:
-    """Without names, jobs and machines count from 1."""
+    """Return the names of the jobs and machines, or else their numbers from 1."""
     jobs, machines = ([str(i + 1) for i in range(size)] for size in np.shape(shop["times"]))
     return Labels(shop.get("job_names") or jobs, shop.get("machine_names") or machines)
 
 
 def find(table: Table, labels: Labels, doubts: list[str]) -> Pairs | None:
-    """None if the table is not one of pairs."""
+    """Return the rows and columns of the pairs, or None if the table is not one of pairs."""
     head = table.rows[:HEAD_ROWS]
     start = next((i for i, row in enumerate(head) if _is_pair(row, labels)), len(head))
     header, columns = Row(0, []), dict[str, int]()
@@ -70,7 +70,7 @@ def _is_pair(row: Row, labels: Labels) -> bool:
 
 
 def _is_footer(row: Row, labels: Labels) -> bool:
-    """A note or a total."""
+    """Return whether the row is a note or a total."""
     is_total = role(row.first) == "total"
     return not _is_pair(row, labels) and (is_total or not any(map(is_number, row.cells)))
 
@@ -84,7 +84,7 @@ def _by_headings(header: Row) -> dict[str, int]:
 
 
 def _by_values(header: Row, rows: list[Row], labels: Labels, doubts: list[str]) -> dict[str, int]:
-    """Two columns name jobs. Their headings tell which is which, and which column is the time."""
+    """Return the two columns that name jobs, and that of the time. Their headings tell which is which."""
     every, known = range(len(rows[0].cells[:_WIDEST])), set(labels.jobs)
     free = [c for c in every if role(header.cell(c)) != "machine"]
     jobs = [c for c in free if 2 * sum(row.cell(c) in known for row in rows) > len(rows)]
@@ -115,7 +115,7 @@ def _by_values(header: Row, rows: list[Row], labels: Labels, doubts: list[str]) 
 
 
 def read(table: Table, pairs: Pairs, labels: Labels) -> np.ndarray:
-    """`[matrices, jobs, jobs]`. A pair that is not listed has no set-up."""
+    """Return the set-ups, `[matrices, jobs, jobs]`. A pair that is not listed has no set-up."""
     (rows, columns), jobs = pairs, len(labels.jobs)
     count = len(labels.machines) if "machine" in columns else 1
     refuse_many_pairs("set-ups", jobs, count)

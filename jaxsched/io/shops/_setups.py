@@ -25,12 +25,12 @@ class Matrix(NamedTuple):
     titles: list[str]  # What may name its machine.
     header: Row
     rows: list[Row]
-    labels: int  # Their column.
+    labels: int  # The column of the labels.
     columns: range
 
 
 def split_off(table: Table) -> tuple[Table, list[Matrix]]:
-    """`table` without the labelled matrices beside or under its times, and those."""
+    """Return `table` without the labelled matrices beside or under its times, and those matrices."""
     found = _matrices(table, False) if len(table.rows) <= _SEARCHED_ROWS else []
     if not found:
         return table, []
@@ -50,7 +50,7 @@ def split_off(table: Table) -> tuple[Table, list[Matrix]]:
 
 
 def with_setups(instance: Instance, table: Table, matrices: list[Matrix] | None = None) -> Instance:
-    """`instance` with the set-ups that `table` holds."""
+    """Return `instance` with the set-ups that `table` holds."""
     if "times" not in instance.data:
         raise ValueError("set-ups are for a table of times")
     (jobs, machines), data = np.shape(instance.data["times"]), instance.data
@@ -74,7 +74,7 @@ def with_setups(instance: Instance, table: Table, matrices: list[Matrix] | None 
 
 
 def _bare(table: Table, jobs: int) -> np.ndarray:
-    """`[matrices, jobs, jobs]` from their rows, one matrix under another."""
+    """Return `[matrices, jobs, jobs]` from matrices without labels, one under another."""
     rows = [row for row in table.rows if any(map(is_number, row.cells[1:]))]
     for row in rows:
         if not jobs - 1 <= len(row.cells) <= jobs:
@@ -92,14 +92,14 @@ def _bare(table: Table, jobs: int) -> np.ndarray:
 
 
 def _values(table: Table, rows: Sequence[Row], columns: Sequence[int]) -> np.ndarray:
-    """No job follows itself, so the diagonal may hold anything."""
+    """Return one matrix of set-ups. No job follows itself, so the diagonal may hold anything."""
     cells = np.array([[row.cell(column) for column in columns] for row in rows], object)
     np.fill_diagonal(cells, "0")
     return table.numbers(cells, lambda row, column: (rows[row], columns[column]), "set-up")
 
 
 def _matrices(table: Table, numbered: bool) -> list[Matrix]:
-    """Unless they may be `numbered`, labels are words."""
+    """Return the labelled matrices in `table`. Unless they may be `numbered`, labels are words."""
     found = []
     for index, (header, below) in enumerate(itertools.pairwise(table.rows)):
         if is_numeric(header) or not (shared := set(header.cells) & set(below.cells) - {""}):

@@ -17,7 +17,7 @@ _SCALE = 25
 
 
 def stated_roles(lines: Lines, columns: Columns) -> Roles:
-    """By line. A number counts the file's columns, or its rows where machines are rows."""
+    """Return the role given to each line. A number counts the file's columns, or its rows of machines."""
     if not columns:
         return {}
     for name in columns.keys() & {"predecessors", "successors", "level", "resources"}:
@@ -30,7 +30,7 @@ def stated_roles(lines: Lines, columns: Columns) -> Roles:
 
 
 def meanings(lines: Lines, layout: str | None, stated: Roles, doubts: list[str]) -> list[str]:
-    """For each line, one of time, label, due, weight, release and ignored."""
+    """Return for each line one of time, label, due, weight, release and ignored."""
     patterned = sum(bool(re.fullmatch(r"\D+\d+", x or "")) for x in lines.headings[:8]) >= 2
     found, given = [], set(stated.values())
     in_front = True  # Whether no heading so far has named one machine or job.
@@ -63,7 +63,7 @@ def meanings(lines: Lines, layout: str | None, stated: Roles, doubts: list[str])
 
 
 def _hinted(lines: Lines, layout: str | None, stated: Roles, doubts: list[str]) -> Roles:
-    """Due dates, weights and release dates under headings that `role` does not know."""
+    """Return the lines of due dates, weights and release dates whose headings `role` does not know."""
     if not any(x and not names_one(x) for x in lines.headings[1:]):
         return {}
     roles = [stated.get(i) or role(x or "") for i, x in enumerate(lines.headings)]
@@ -116,7 +116,7 @@ def _meaning(
 
 
 def doubtful(lines: Lines, times: list[int], values: np.ndarray) -> list[str]:
-    """Doubts about the lines `times`, whose `values` are `[jobs, machines]`."""
+    """Return doubts about the lines `times`, whose `values` are `[jobs, machines]`."""
     names, sample = [lines.headings[line] for line in times], values[:1000]
     typical, doubts = np.median(sample, 0), []
     usual = np.sort(typical)[(len(typical) - 1) // 2]
@@ -140,7 +140,7 @@ def doubtful(lines: Lines, times: list[int], values: np.ndarray) -> list[str]:
 
 
 def unread(lines: Lines, ignored: list[int], stated: Roles, doubts: list[str]) -> list[str]:
-    """A first column names the jobs, even if another has been taken for that."""
+    """Return a doubt about ignored numbers. A first column names the jobs, even if another was taken."""
     columns = {lines.title(i): lines.cells[i] for i in ignored if i and i not in stated}
     return left_out(columns, "the role times names the machines", doubts)
 

@@ -77,7 +77,7 @@ _MODULUS = 2**31 - 1
 
 
 def generate(jobs: int, machines: int, seed: int) -> np.ndarray:
-    """`[jobs, machines]` times from 1 to 99, drawn machine by machine."""
+    """Return `[jobs, machines]` times from 1 to 99, drawn machine by machine."""
     times = []
     for _ in range(jobs * machines):
         seed = 16807 * seed % _MODULUS
