@@ -1,6 +1,6 @@
 """From a foundry's arguments to checked arrays, on the host."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,8 @@ JOB_FIELDS = {
 def broadcast(
     name: str, values: object, axes: Mapping[str, int], whole: bool = True, signed: bool = False
 ) -> np.ndarray:
-    array = _checks.as_array(name, np.asarray(values, int) if _is_mask(name, values) else values)
+    is_mask = name == "lapping" and np.asarray(values).dtype == bool
+    array = _checks.as_array(name, np.asarray(values, int) if is_mask else values)
     try:
         array = np.broadcast_to(array, tuple(axes.values()))
     except ValueError:
@@ -53,27 +54,20 @@ def broadcast(
 
 
 def job_fields(given: Arguments) -> dict[str, np.ndarray]:
-    jobs, machines = _checks.numbers(
-        "run_times", given["run_times"], dict.fromkeys(_JOB_MACHINE)
-    ).shape
+    run_times = _checks.numbers("run_times", given["run_times"], dict.fromkeys(_JOB_MACHINE))
+    jobs, machines = run_times.shape
     sizes = {"job": jobs, "machine": machines, "later stage": 3, "stage": 4}
-    given = dict(given)
     if np.ndim(given["rest_times"]) < 2:  # After finishing only.
-        given["rest_times"] = broadcast("rest_times", given["rest_times"], {"job": jobs})[
-            :, None
-        ] * [0, 0, 0, 1]
-    fields = {
-        name: broadcast(
-            name, given[name], {axis: sizes[axis] for axis in axes}, signed=name == "assortments"
-        )
-        for name, axes in JOB_FIELDS.items()
-    }
+        rests = broadcast("rest_times", given["rest_times"], {"job": jobs})
+        given = given | {"rest_times": np.outer(rests, [0, 0, 0, 1])}
+    fields = {}
+    for name, axes in JOB_FIELDS.items():
+        shape = {axis: sizes[axis] for axis in axes}
+        fields[name] = broadcast(name, given[name], shape, signed=name == "assortments")
     _checks.refuse("lots", fields["lots"], fields["lots"] < 1, _JOB, "must be at least 1")
-    if fields["lots"].sum() > MAX_LOTS:
-        raise ValueError(
-            f"there are {fields['lots'].sum():,} lots, beyond the limit of {MAX_LOTS:,}"
-        )
-    if (pairs := int(fields["lots"].sum()) * int(fields["lots"].max())) > MAX_PAIRS:
+    if (lots := int(fields["lots"].sum())) > MAX_LOTS:
+        raise ValueError(f"there are {lots:,} lots, beyond the limit of {MAX_LOTS:,}")
+    if (pairs := lots * int(fields["lots"].max())) > MAX_PAIRS:
         raise ValueError(
             f"all lots x the most lots of one job is {pairs:,}, beyond the limit of {MAX_PAIRS:,}: "
             "use fewer lots"
@@ -108,25 +102,19 @@ def lots_of(fields: dict[str, np.ndarray]) -> Lots:
     return Lots._make(x if x.dtype == bool else x.astype(np.int32) for x in tables)
 
 
-def prices_of(
-    given: Arguments, lots: Lots, calendar: tuple[int, int, int]
-) -> tuple[Prices, Exponents]:
+def prices_of(given: Arguments, lots: Lots, calendar: Sequence[int]) -> tuple[Prices, Exponents]:
     """The prices in a dtype that holds every cost, and the exponents."""
     each = {"machine": lots.run.shape[1]}
     staff = broadcast("machine_staff", given["machine_staff"], each)
-    costs = [
-        broadcast(name, given[name], each, whole=False) for name in ("machine_costs", "setup_costs")
-    ]
-    by_shift = dict(zip(("day", "shift"), calendar, strict=False))
-    limits = _named("capacities", given["capacities"], RESOURCES, 2**30 - 1)
+    costs = [broadcast(n, given[n], each, whole=False) for n in ("machine_costs", "setup_costs")]
+    days, shifts, shift_slots = calendar
     tables = [
-        broadcast(f"the capacity of {n}", x, by_shift).repeat(calendar[2])
-        for n, x in limits.items()
+        broadcast(f"the capacity of {name}", x, {"day": days, "shift": shifts}).repeat(shift_slots)
+        for name, x in _named("capacities", given["capacities"], RESOURCES, 2**30 - 1).items()
     ]
 
-    weights = _checks.numbers(
-        "weights", list(_named("weights", given["weights"], TERMS, 1).values()), {"term": 5}
-    )
+    by_term = _named("weights", given["weights"], TERMS, 1)
+    weights = _checks.numbers("weights", list(by_term.values()), {"term": 5})
     first, *others = _named("exponents", given["exponents"], TERMS, 1).values()
     powers = np.append(
         broadcast("the capacity exponent", first, {"resource": 5}, whole=False),
@@ -149,10 +137,8 @@ def checked_prices(lots: Lots, prices: Prices, exponents: Exponents) -> Prices:
         )
     if prices.staff.sum(dtype=float) + lots.store.sum(dtype=float) >= 2**30:
         raise ValueError("machine_staff and store_needs must add up to less than 2**30")
-    jobs, amounts = (
-        lots.job[-1] + 1,
-        (prices.machine * float(slots), prices.setup * float(len(lots.job))),
-    )
+    jobs = lots.job[-1] + 1
+    amounts = prices.machine * float(slots), prices.setup * float(len(lots.job))
     with np.errstate(over="ignore"):
         most = [
             (last ** powers[:5]).sum(),
@@ -178,13 +164,12 @@ def refuse_unless_whole(lots: Lots, prices: Prices, *masks: Numbers) -> None:
     if lots.job.ndim != 1:
         raise ValueError("these are stacked foundries: use them under jax.vmap")
     counts = np.diff(np.flatnonzero(np.diff(lots.job, prepend=-1, append=-1)))
+    amounts = map(np.asarray, (*lots[:-1], *prices))
     if not (
         all(x.dtype == bool for x in [lots.lapping, *masks])
         and all(x.dtype in (bool, np.int32) for x in (*lots, prices.staff, prices.capacities))
         and all(map(np.array_equal, (lots.job, lots.siblings), _jobs_and_siblings(counts)))
-        and all(
-            np.isfinite(x).all() and x.min() >= 0 for x in map(np.asarray, (*lots[:-1], *prices))
-        )
+        and all(np.isfinite(x).all() and x.min() >= 0 for x in amounts)
     ):
         raise ValueError(
             "this foundry's arrays were changed and no longer fit together: build a new Foundry"
@@ -258,7 +243,3 @@ def _named(
     for key in given or {}:
         _checks.choice(f"a key of {name}", key, keys)
     return dict.fromkeys(keys, default) | dict(given or {})
-
-
-def _is_mask(name: str, values: Any) -> bool:
-    return name == "lapping" and np.asarray(values).dtype == bool

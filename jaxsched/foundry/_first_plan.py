@@ -56,9 +56,8 @@ def any_plan(
     todo = np.flatnonzero(plan[:, 0] < 0)
     need = np.where(lots.run > 0, lots.run + lots.setup, np.inf)
     for lot in todo[np.isinf(need[todo]).all(1)]:
-        raise ValueError(
-            f"job {label(int(lots.job[lot]))} has no eligible blower: all its run_times are 0"
-        )
+        job = label(int(lots.job[lot]))
+        raise ValueError(f"job {job} has no eligible blower: all its run_times are 0")
     least = np.where(lots.run > 0, lots.run, np.inf).min(1)[todo].sum()
     if least > is_open.sum():
         raise ValueError(
@@ -67,20 +66,15 @@ def any_plan(
         )
     rng, failures = np.random.default_rng(0), np.zeros(len(need))
     affordable = MAX_PLACES // (max(1, len(todo)) * is_open.size)
+    choices = np.isfinite(need).sum(1)
     for attempt in range(max(2, min(100, affordable, max(3, 3000 // max(1, len(todo)))))):
         # Lots that failed come first, then those with few blowers, then the long ones.
-        keys = (
-            -need.min(1) * rng.uniform(0.5, 1, len(need))[lots.job],
-            np.isfinite(need).sum(1),
-            -failures,
-        )
-        speed = (
-            np.where(lots.run > 0, need - need.min(1, keepdims=True), 0)
-            * rng.uniform(0, is_open.shape[1])
-            * (attempt % 2)
-        )
+        lengths = need.min(1) * rng.uniform(0.5, 1, len(need))[lots.job]
+        sequence = todo[np.lexsort([key[todo] for key in (-lengths, choices, -failures)])]
+        slowness = np.where(lots.run > 0, need - need.min(1, keepdims=True), 0)
+        wanted = -slowness * rng.uniform(0, is_open.shape[1]) * (attempt % 2)
         try:
-            return place(lots, is_open, plan, todo[np.lexsort([key[todo] for key in keys])], -speed)
+            return place(lots, is_open, plan, sequence, wanted)
         except NoRoom as error:
             failures[lots.siblings[error.lot]] += 1
     lot = failures.argmax()
@@ -92,11 +86,8 @@ def any_plan(
 
 def close_started(lots: Lots, is_open: np.ndarray, plan: np.ndarray) -> None:
     """Mark the cells of the lots that `plan` already places as no longer open."""
-    blow = blowing(
-        lots,
-        np.where(plan[:, :1] < 0, [0, -(2**30)], plan.clip(None, [len(is_open) - 1, 2**30])),
-        np,
-    )
+    inside = plan.clip(None, [len(is_open) - 1, 2**30])
+    blow = blowing(lots, np.where(plan[:, :1] < 0, [0, -(2**30)], inside), np)
     for lot in np.flatnonzero(plan[:, 0] >= 0):
         is_open[blow.machine[lot], max(0, blow.begin[lot]) : blow.end[lot]] = False
 
@@ -113,18 +104,11 @@ def carry_over(
     for lot in np.argsort(old[:, 1]):
         machine, start = old[lot]
         kin = lots.siblings[lot]
-        follows = (
-            (plan[kin, 0] == machine) & (plan[kin, 1] + lots.run[kin, machine] == start)
-        ).any()
-        begin, end = (
-            start - (0 if follows else lots.setup[lot, machine]),
-            start + lots.run[lot, machine],
-        )
-        if (
-            plan[lot, 0] < 0
-            and 0 <= begin <= start < end
-            and is_open[machine, begin:end].sum() == end - begin
-        ):
+        follows = (plan[kin, 0] == machine) & (plan[kin, 1] + lots.run[kin, machine] == start)
+        begin = start - (0 if follows.any() else lots.setup[lot, machine])
+        end = start + lots.run[lot, machine]
+        fits = 0 <= begin <= start < end and is_open[machine, begin:end].sum() == end - begin
+        if fits and plan[lot, 0] < 0:
             plan[lot], is_open[machine, begin:end] = old[lot], False
     try:
         return place(lots, is_open, plan, np.flatnonzero(plan[:, 0] < 0), wanted)
@@ -145,10 +129,8 @@ def fault(
     blow = blowing(lots, plan.clip([0, -(2**30)], [machines - 1, 2**30]), np)
     holder = np.full(is_open.shape, -1)
     for lot, (machine, start) in enumerate(plan.tolist()):
-        name, span = (
-            f"lot {lot} (job {label(int(lots.job[lot]))})",
-            slice(blow.begin[lot], blow.end[lot]),
-        )
+        name = f"lot {lot} (job {label(int(lots.job[lot]))})"
+        span = slice(blow.begin[lot], blow.end[lot])
         if not 0 <= machine < machines or lots.run[lot, machine] == 0:
             return f"{name} is on blower {machine}, which is not eligible"
         if not movable[lot] and [machine, start] != fixed[lot].tolist():

@@ -19,7 +19,6 @@ def earliest_due_date(foundry: Problem) -> np.ndarray:
 
 def earliest_due_date_in_time(foundry: Problem, clock: Clock) -> np.ndarray:
     if not isinstance(foundry, Problem) or not (dispatch := offered(foundry, CoreShop)):
-        raise WrongKind(
-            f"as its foundry, this heuristic needs a Foundry, not a {type(foundry).__name__}"
-        )
+        kind = type(foundry).__name__
+        raise WrongKind(f"as its foundry, this heuristic needs a Foundry, not a {kind}")
     return dispatch.by_due_date(clock.is_over)

@@ -75,9 +75,7 @@ class Foundry(Problem):
     _floor: Floor
     _open: Array
     _plan: Array
-    _whole = Derived[
-        bool
-    ]()  # Whether the prepared capacities run until the last lot can have left.
+    _whole = Derived[bool]()  # Whether the prepared capacities last until every lot can have left.
     _span = Derived[int]()  # No lot takes longer, from its set-up to the end of its last rest.
     _previous: np.ndarray | None = None  # The plan that `replan` was given.
     objective = "weighted"
@@ -116,26 +114,16 @@ class Foundry(Problem):
         fields = _data.job_fields(given)
         self._given = copy.deepcopy(given | fields)
         self.job_names = names("job_names", job_names, len(fields["due"]))
-        self.machine_names = names("machine_names", machine_names, fields["run_times"].shape[1])
-        calendar = (
-            _checks.count("days", days),
-            _checks.count("shifts", shifts),
-            _checks.count("shift_slots", shift_slots),
-        )
-        self.slots = math.prod(calendar)
         blowers = fields["run_times"].shape[1]
+        self.machine_names = names("machine_names", machine_names, blowers)
+        calendar = [_checks.count(name, given[name]) for name in ("days", "shifts", "shift_slots")]
+        self.slots = math.prod(calendar)
         _data.refuse_large_calendar(int(fields["lots"].sum()), blowers, self.slots)
         table = _data.lots_of(fields)
         prices, self._exponents = _data.prices_of(given, table, calendar)
-        is_open = _data.open_cells(
-            downtime, _checks.count("now", now, 0), table.run.shape[1], self.slots
-        )
-        plan = _data.broadcast(
-            "started",
-            -1 if started is None else started,
-            {"lot": len(table.job), "field": 2},
-            signed=True,
-        )
+        is_open = _data.open_cells(downtime, _checks.count("now", now, 0), blowers, self.slots)
+        axes = {"lot": len(table.job), "field": 2}
+        plan = _data.broadcast("started", -1 if started is None else started, axes, signed=True)
         movable = plan[:, 0] < 0
         _first_plan.close_started(table, is_open, plan)
         kept = None
@@ -204,18 +192,13 @@ class Foundry(Problem):
         `new_jobs` holds the job arguments (`run_times`, `due`, ...) of jobs that have arrived; their
         lots come last. `options` replace other arguments, such as `days`.
         """
-        old, downtime = (
-            one_checked(self, plan, "the plan"),
-            _checks.as_array("downtime", downtime).tolist(),
-        )
-        _checks.instance(
-            "new_jobs", {} if new_jobs is None else new_jobs, Mapping, "a dict of job arguments"
-        )
+        old = one_checked(self, plan, "the plan")
+        downtime = _checks.as_array("downtime", downtime).tolist()
+        if new_jobs is not None:
+            _checks.instance("new_jobs", new_jobs, Mapping, "a dict of job arguments")
         arguments: Arguments = self._arguments | options
-        if _checks.count("now", now, 0) < self._arguments["now"]:
-            raise ValueError(
-                f"now ({now}) is before the last replanning, at {self._arguments['now']}"
-            )
+        if _checks.count("now", now, 0) < (last := self._arguments["now"]):
+            raise ValueError(f"now ({now}) is before the last replanning, at {last}")
         arguments |= _data.job_fields(arguments)
         if not np.array_equal(arguments["lots"], self._arguments["lots"]):
             raise ValueError(
@@ -226,20 +209,15 @@ class Foundry(Problem):
         blow = _recurrence.blowing(jax.tree.map(np.asarray, self._lots), old, np)
         added = ((0, int(arguments["lots"].sum()) - len(old)), (0, 0))
         started = np.pad(np.where(blow.begin[:, None] < now, old, -1), added, constant_values=-1)
-        changes: Arguments = {
-            "now": now,
-            "started": started,
-            "downtime": [*arguments["downtime"], *downtime],
-        }
-        foundry = type(self)(**arguments | changes, _previous=old)
+        arguments.update(now=now, started=started, downtime=[*arguments["downtime"], *downtime])
+        foundry = type(self)(**arguments, _previous=old)
         return foundry, np.array(foundry._plan)  # noqa: SLF001
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """The problem as a document that `js.load` reads, also written to `path` if given."""
         labels = {"job_names": self.job_names, "machine_names": self.machine_names}
-        return document_text(
-            "foundry", self._arguments | labels | {"_previous": self._previous}, path
-        )
+        arguments = self._arguments | labels | {"_previous": self._previous}
+        return document_text("foundry", arguments, path)
 
     @property
     def _arguments(self) -> Arguments:
@@ -257,13 +235,8 @@ class Foundry(Problem):
         return self._plan.shape[-2:]
 
     def _defining(self) -> object:
-        return (
-            self._lots,
-            self._derived("_prices"),
-            self._open,
-            self._exponents,
-            np.where(self._floor.movable[:, None], -1, self._plan),
-        )
+        shop = self._lots, self._derived("_prices"), self._open, self._exponents
+        return *shop, np.where(self._floor.movable[:, None], -1, self._plan)
 
     def _amounts(self) -> list[Array | None]:
         return [self._prices.machine, self._prices.setup, self._prices.weights]
@@ -296,9 +269,8 @@ class Foundry(Problem):
         return _recurrence.use(self._lots, prices, rows, first).swapaxes(1, 2)
 
     def _matrix(self, rows: Array) -> Array:
-        return (
-            _recurrence.cells(self._lots, rows, self._lots.job + 1, self.slots).swapaxes(1, 2) - 1
-        )
+        cells = _recurrence.cells(self._lots, rows, self._lots.job + 1, self.slots)
+        return cells.swapaxes(1, 2) - 1
 
     def feasible(self, rows: Array) -> Array:
         words = 3 * (self._open.size + self._lots.siblings.size)
@@ -356,8 +328,6 @@ def _with_jobs(arguments: Arguments, new_jobs: Mapping[str, Any]) -> Arguments:
     joined: Arguments = {name: np.concatenate([arguments[name], x]) for name, x in new.items()}
     if arguments["job_names"] or "job_names" in new_jobs:
         numbers, old = list(map(str, range(len(joined["due"])))), len(arguments["due"])
-        joined["job_names"] = [
-            *(arguments["job_names"] or numbers[:old]),
-            *new_jobs.get("job_names", numbers[old:]),
-        ]
+        old_names = arguments["job_names"] or numbers[:old]
+        joined["job_names"] = [*old_names, *new_jobs.get("job_names", numbers[old:])]
     return joined

@@ -62,9 +62,8 @@ def blowing(lots: Lots, plans: Any, xp: ModuleType = jnp) -> Blowing:
     """A lot needs a set-up unless a lot of its job ends on its blower just as it starts."""
     machine, start, lot = plans[..., 0], plans[..., 1], xp.arange(len(lots.job))
     end = start + lots.run[lot, machine]
-    follows = (machine[..., lots.siblings] == machine[..., None]) & (
-        end[..., lots.siblings] == start[..., None]
-    )
+    beside = machine[..., lots.siblings] == machine[..., None]
+    follows = beside & (end[..., lots.siblings] == start[..., None])
     sets_up = ~follows.any(-1)
     return Blowing(machine, start - sets_up * lots.setup[lot, machine], start, end, sets_up)
 
@@ -91,9 +90,8 @@ def use(lots: Lots, prices: Prices, plans: Array, first: Array | None = None) ->
     blow = blowing(lots, plans)
     starts, ends, rested = stages(lots, blow.start, blow.end)
     rested[3] = jnp.maximum(rested[3], lots.due)  # An early lot waits in the store.
-    spans: list[tuple[int, Array, Array, Array | int]] = [
-        (0, blow.begin, blow.end, take(prices.staff, blow.machine))
-    ]
+    staff = take(prices.staff, blow.machine)
+    spans: list[tuple[int, Array, Array, Array | int]] = [(0, blow.begin, blow.end, staff)]
     spans += [(1, ends[s], rested[s], lots.store) for s in range(4)]
     spans += [(1 + s, starts[s], ends[s], 1) for s in range(1, 4)]
     slots = prices.capacities.shape[1]
@@ -101,14 +99,9 @@ def use(lots: Lots, prices: Prices, plans: Array, first: Array | None = None) ->
         spans = [
             (w, (a - first).clip(0, slots), (b - first).clip(0, slots), q) for w, a, b, q in spans
         ]
-    columns = zip(
-        *((w * slots + a, w * slots + b, jnp.broadcast_to(q, a.shape)) for w, a, b, q in spans),
-        strict=True,
-    )
-    intervals = (jnp.concatenate(column, axis=1).astype(jnp.int32) for column in columns)
-    return interval_profiles(tuple(intervals), prices.capacities.size).reshape(
-        len(plans), -1, slots
-    )
+    rows = [(w * slots + a, w * slots + b, jnp.broadcast_to(q, a.shape)) for w, a, b, q in spans]
+    intervals = tuple(jnp.concatenate(x, axis=1).astype(jnp.int32) for x in zip(*rows, strict=True))
+    return interval_profiles(intervals, prices.capacities.size).reshape(len(plans), -1, slots)
 
 
 def last_slot(lots: Lots, slots: int, xp: ModuleType = jnp) -> Array:
@@ -125,9 +118,8 @@ def _slots_over(lots: Lots, prices: Prices, plans: Array, whole: bool) -> Array:
     if whole:
         return over(None)
     slots, zeros = prices.capacities.shape[1], jnp.zeros((len(plans), len(RESOURCES)), jnp.int32)
-    return fori_loop(
-        -(-last_slot(lots, slots) // slots), lambda i, sums: sums + over(i * slots), zeros
-    )
+    calendars = -(-last_slot(lots, slots) // slots)
+    return fori_loop(calendars, lambda i, sums: sums + over(i * slots), zeros)
 
 
 def terms(lots: Lots, prices: Prices, plans: Array, exponents: Exponents, whole: bool) -> Array:
@@ -140,9 +132,8 @@ def terms(lots: Lots, prices: Prices, plans: Array, exponents: Exponents, whole:
 
     def by_machine(values: Array) -> Array:
         zeros = jnp.zeros_like(prices.machine)
-        return jax.vmap(lambda machine, x: zeros.at[machine].add(x))(
-            blow.machine, values.astype(dtype)
-        )
+        add_up = jax.vmap(lambda machine, x: zeros.at[machine].add(x))
+        return add_up(blow.machine, values.astype(dtype))
 
     amounts = (
         jnp.abs(finish - lots.due) * counts,
@@ -151,10 +142,8 @@ def terms(lots: Lots, prices: Prices, plans: Array, exponents: Exponents, whole:
         jnp.abs(finish - lots.assortment_due) * (counts & (lots.assortment_due >= 0)),
     )
     capacity = sum(over[:, w] ** exponents[w] for w in range(len(RESOURCES)))
-    others = [
-        (x.astype(dtype) ** e).sum(1, dtype=dtype)
-        for x, e in zip(amounts, exponents[-4:], strict=True)
-    ]
+    powers = zip(amounts, exponents[-4:], strict=True)
+    others = [(x.astype(dtype) ** e).sum(1, dtype=dtype) for x, e in powers]
     return prices.weights * jnp.stack([capacity, *others], axis=1)
 
 

@@ -22,17 +22,8 @@ def schedule_of(
     extra: dict[str, np.ndarray] = {"lot": lot, "setup": np.asarray(setups)}
     if machine_names:
         extra["machine_name"] = np.where(stage == 0, np.array(machine_names)[blow.machine[lot]], "")
-    return Schedule(
-        np.asarray(lots.job, int)[lot],
-        stage,
-        machines[where],
-        starts[where],
-        ends[where],
-        job_names,
-        STAGES,
-        extra,
-        "foundry",
-    )
+    columns = np.asarray(lots.job, int)[lot], stage, machines[where], starts[where], ends[where]
+    return Schedule(*columns, job_names, STAGES, extra, "foundry")
 
 
 def _stations(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

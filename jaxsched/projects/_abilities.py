@@ -110,8 +110,7 @@ class Flattening(NamedTuple):
         facts: Figures = {"squares": {}, "peaks": {}}
         for name, starts in (("before", np.asarray(self.early_start)), ("after", individual)):
             use = _networks.profile(starts, starts + durations, demands, self.horizon)
-            facts["squares"][name] = (
-                (use.astype(object) ** 2).sum(0) * self.weights.tolist()
-            ).sum()
+            squares = (use.astype(object) ** 2).sum(0)
+            facts["squares"][name] = (squares * self.weights.tolist()).sum()
             facts["peaks"][name] = use.max(0).tolist()
         return facts

@@ -22,17 +22,15 @@ def least_makespan(data: Data) -> int:
     """
     (heads, tails), durations = paths(data), data.durations.astype(np.int64)
     bound, tails = int((heads + tails).max()), tails - durations
+    directions = (heads, tails), (tails, heads)
     for needs, room in zip(*(x.T.astype(np.int64) for x in data.in_units()), strict=True):
         weighings = (needs, room), (2 * needs > room, 1), (3 * needs > room, 2)
-        for (weights, capacity), (first, last) in itertools.product(
-            weighings, ((heads, tails), (tails, heads))
-        ):
-            order = (users := np.flatnonzero(weights))[np.argsort(-first[users])]
-            if len(order):
-                length = -(-(weights * durations)[order].cumsum() // capacity)
-                bound = max(
-                    bound, int((first[order] + length + np.minimum.accumulate(last[order])).max())
-                )
+        for (weights, capacity), (first, last) in itertools.product(weighings, directions):
+            users = np.flatnonzero(weights)
+            order = users[np.argsort(-first[users])]
+            length = -(-(weights * durations)[order].cumsum() // capacity)
+            ends = first[order] + length + np.minimum.accumulate(last[order])
+            bound = int(ends.max(initial=bound))
     return bound
 
 

@@ -69,9 +69,8 @@ class Calendar(NamedTuple):
             return earliest.days
         # Its own calendar may work between one period's end and the start of the next.
         own, since = earliest.hours, max(earliest.start, self.hours.end_after(self._begun(start)))
-        begins = (
-            own.end_after(own.worked(since)) if earliest.is_at_an_end else own.next_start(since)
-        )
+        worked = own.worked(since)
+        begins = own.end_after(worked) if earliest.is_at_an_end else own.start_after(worked)
         ends = own.end_after(own.worked(self.hours.end_after(self._ended(end))))
         return Earliest(own, begins, max(begins, ends) if end > start else begins).days
 

@@ -62,9 +62,8 @@ class Limits(NamedTuple):
 def excess(data: Data, starts: np.ndarray, resources: Names) -> str | None:
     """On the host: where a capacity is first exceeded, if anywhere."""
     (needs, room), ends = data.in_units(), starts + data.durations
-    for period, r in np.argwhere(_networks.profile(starts, ends, needs, int(ends.max())) > room)[
-        :1
-    ]:
+    is_over = _networks.profile(starts, ends, needs, int(ends.max())) > room
+    for period, r in np.argwhere(is_over)[:1]:
         use = data.demands[(starts <= period) & (period < ends), r].sum()
         name = repr(resources[r]) if resources else f"resource {r}"
         return f"in period {period} it uses {use:g} of {name}, whose capacity is {data.capacities[r]:g}"
@@ -87,14 +86,11 @@ def _first_plan(
 ) -> np.ndarray:
     """Starts within the capacities and any deadline: those `given`, if they fit, or from a search."""
     if given is not None:
-        starts = np.asarray(
-            _checks.whole_numbers("first_plan", given, {"activity": len(data.durations)})
-        )
+        activities = len(data.durations)
+        starts = np.asarray(_checks.whole_numbers("first_plan", given, {"activity": activities}))
         (before, after), ends = data.precedences.T, starts + data.durations
         for arc in np.flatnonzero(starts[after] < ends[before] + data.lags)[:1]:
-            raise ValueError(
-                f"first_plan breaks precedence {arc}, {(int(before[arc]), int(after[arc]))}"
-            )
+            raise ValueError(f"first_plan breaks precedence {arc}, ({before[arc]}, {after[arc]})")
         if deadline is not None and ends.max() > deadline:
             raise ValueError(f"first_plan ends at {ends.max()}, after the deadline {deadline}")
         if fault := _dates.fault(data.dates, starts, data.durations, labels):
@@ -104,7 +100,7 @@ def _first_plan(
         return starts
     bound = least_makespan(data)
     effort = BRIEF if deadline is None or deadline < bound else THOROUGH
-    starts = short_schedule(with_urgency(data, labels), max(bound, deadline or 0), effort).starts
+    _, starts = short_schedule(with_urgency(data, labels), max(bound, deadline or 0), effort)
     if deadline is not None and (shortest := int((starts + data.durations).max())) > deadline:
         verdict = "there is no schedule" if deadline < bound else "no schedule was found"
         raise _dates.DeadlineTooShort(

@@ -1,6 +1,7 @@
 """The shortest schedule within capacities."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,14 +12,7 @@ from jax.typing import ArrayLike
 from jaxsched.core._derived import Attributes, Derived, prepared
 from jaxsched.core._display import Columns
 from jaxsched.core._inner_abilities import UncertainTimes
-from jaxsched.core._problem import (
-    Names,
-    Problem,
-    checked,
-    names,
-    one_checked,
-    plural,
-)
+from jaxsched.core._problem import Names, Problem, checked, names, one_checked
 from jaxsched.core._schedule import Schedule
 from jaxsched.core._subclasses import replaced
 from jaxsched.devices._batches import over_batch
@@ -89,20 +83,19 @@ class ConstrainedProject(Problem):
             raise ValueError(
                 "a ConstrainedProject needs concrete data; js.kernels takes traced arrays"
             )
-        sizes = _data.sizes(durations, demands)
-        self.job_names = names("job_names", job_names, sizes[0])
-        self.resource_names = names("resource_names", resource_names, sizes[1])
-        dates = checked_dates(durations, self.job_names, release, latest_end, fixed_start)
+        lengths = np.asarray(_networks.checked_durations(durations))
+        activities, resources = _networks.demand_table(demands, len(lengths)).shape
+        self.job_names = names("job_names", job_names, activities)
+        self.resource_names = names("resource_names", resource_names, resources)
+        dates = checked_dates(lengths, self.job_names, release, latest_end, fixed_start)
         self._set_up(self._attributes(durations, demands, precedences, lags, capacities, dates))
 
-    def _attributes(self, *given: object) -> Attributes:
-        data = Data.checked(*given, labels=self.job_names, names=self.resource_names)
+    def _attributes(self, *given: Any) -> Attributes:
+        data = Data(*given).checked(self.job_names, self.resource_names)
         data = with_urgency(data, self.job_names)
         tails = jnp.asarray(paths(data)[1], jnp.int32)
-        return _packed_network.on_device(data) | {
-            "_packed": PackedNetwork.of(data),
-            "_tails": tails,
-        }
+        leaves = _packed_network.on_device(data)
+        return leaves | {"_packed": PackedNetwork.of(data), "_tails": tails}
 
     def _derive(self) -> Attributes:
         if not _checks.is_traced(self):
@@ -161,9 +154,8 @@ class ConstrainedProject(Problem):
 
     def _profile_of_plan(self, individual: ArrayLike) -> np.ndarray:
         plan = self._plan(one_checked(self, individual))
-        return _networks.profile(
-            plan.start, plan.end, np.asarray(self.demands), max(1, int(plan.makespan))
-        )
+        horizon = max(1, int(plan.makespan))
+        return _networks.profile(plan.start, plan.end, np.asarray(self.demands), horizon)
 
     def _simulation(self, scenarios: _checks.Numbers) -> ProjectSimulation:
         data = Data(*prepared(self)._data())  # noqa: SLF001
@@ -187,8 +179,4 @@ class ConstrainedProject(Problem):
         return _data.columns(self, {})
 
     def _describe(self) -> str:
-        activities, resources = self.demands.shape[-2:]
-        return (
-            f"{plural(activities, 'activity')}, {plural(self.precedences.shape[-2], 'precedence')}, "
-            f"{plural(resources, 'resource')}, {self._cost_name('makespan')} within capacities"
-        )
+        return f"{_data.sizes_in_words(self)}, {self._cost_name('makespan')} within capacities"

@@ -26,9 +26,8 @@ class _Network(NamedTuple):
 class _Scenario(NamedTuple):
     starts: Array
     ends: Array
-    latest_first: (
-        Array  # The activities. Whatever waits for one comes before it, if levels are known.
-    )
+    # The activities, each after whatever waits for it, if levels are known.
+    latest_first: Array
     # Activities that end at one time share a number, by which a start that has waited finds them all.
     end_moments: Array
     start_moments: Array
@@ -74,9 +73,8 @@ def critical_activities(
 
     first = jnp.searchsorted(jnp.asarray(links.before), indices(size + 1)).astype(jnp.int32)
     network = _Network(jax.tree.map(lambda x: pad(x, 0, 1), links), first, uses.T)
-    return in_turn_or_threads(
-        "criticality", _swept, network, jax.vmap(described)(durations, starts)
-    )
+    scenarios = jax.vmap(described)(durations, starts)
+    return in_turn_or_threads("criticality", _swept, network, scenarios)
 
 
 def _swept(network: _Network, scenario: _Scenario) -> Flags:
@@ -110,6 +108,5 @@ def _swept(network: _Network, scenario: _Scenario) -> Flags:
         return new._replace(is_new=(new.starts != old.starts).any())
 
     nothing, awaited = jnp.zeros(size, bool), jnp.zeros((size + 2, uses.shape[1]), jnp.uint32)
-    return while_loop(
-        lambda x: x.is_new, sweep, _Marks(nothing, nothing, awaited, jnp.bool(True))
-    ).ends
+    unmarked = _Marks(nothing, nothing, awaited, jnp.bool(True))
+    return while_loop(lambda marks: marks.is_new, sweep, unmarked).ends

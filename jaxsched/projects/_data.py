@@ -5,14 +5,13 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxsched.core._derived import Attributes
 from jaxsched.core._display import Columns
+from jaxsched.core._problem import plural
 from jaxsched.devices._intervals import MAX_CELLS
 from jaxsched.projects._dates import Dates, DeadlineTooShort
 from jaxsched.projects._forms import _precedence
-from jaxsched.projects._networks import demand_table
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import jit, take
 
@@ -43,10 +42,8 @@ def in_cost_dtypes(
     """The demands in a dtype that holds every profile, and the weights in that of the cost."""
     totals, what = demands.sum(0, dtype=float), f"the cost ({objective})"
     most = totals if objective == "peak" else squares
-    bound, own = (
-        max(most.max(), weights @ most),
-        _dtypes.exact_dtype("the profile", totals.max(), demands),
-    )
+    bound = max(most.max(), weights @ most)
+    own = _dtypes.exact_dtype("the profile", totals.max(), demands)
     if objective == "variance":
         dtype = _dtypes.plain_dtype(what, bound, demands, weights * 1.0)
         if _dtypes.is_whole(demands):
@@ -57,10 +54,8 @@ def in_cost_dtypes(
     return demands.astype(dtype if same else own), weights.astype(dtype)
 
 
-def checked_deadline(deadline: object, critical_path: int) -> int:
-    if deadline is not None:
-        deadline = int(_checks.whole_numbers("deadline", deadline, {}))
-    deadline = critical_path if deadline is None else deadline
+def checked_deadline(given: object, critical_path: int) -> int:
+    deadline = critical_path if given is None else int(_checks.whole_numbers("deadline", given, {}))
     if deadline < critical_path:
         raise DeadlineTooShort(
             f"the deadline {deadline} is under the critical path, which takes {critical_path}",
@@ -73,10 +68,10 @@ def checked_deadline(deadline: object, critical_path: int) -> int:
     return deadline
 
 
-def sizes(durations: object, demands: ArrayLike) -> tuple[int, ...]:
-    """The numbers of activities and of resources."""
-    activities = len(_checks.whole_numbers("durations", durations, {"activity": None}))
-    return demand_table(demands, activities).shape
+def sizes_in_words(project: Any) -> str:
+    (activities, resources), arcs = project.demands.shape[-2:], project.precedences.shape[-2]
+    sizes = {"activity": activities, "precedence": arcs, "resource": resources}
+    return ", ".join(plural(count, noun) for noun, count in sizes.items())
 
 
 def columns(project: Any, more: Columns) -> Columns:

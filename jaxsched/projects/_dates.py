@@ -46,10 +46,9 @@ class DeadlineTooShort(ValueError):
 
 
 def checked_dates(
-    durations: object, labels: Names, release: ByActivity, end: ByActivity, fixed: ByActivity
+    lengths: np.ndarray, labels: Names, release: ByActivity, end: ByActivity, fixed: ByActivity
 ) -> Dates | None:
     """None if they bind nothing, so that the project is one without dates."""
-    lengths = np.asarray(_checks.whole_numbers("durations", durations, {"activity": None}))
     starts = _periods("release", release, len(lengths), labels, 0)
     ends = _periods("latest_end", end, len(lengths), labels, NEVER)
     pinned = _periods("fixed_start", fixed, len(lengths), labels, NEVER)

@@ -74,9 +74,8 @@ class EvolutionProgram(Algorithm):
         else:
             members = ranking(_random.bits(keys[0], (size,)))
         starts = self._cross(keys[1], take(state.population, members))
-        starts = required(problem, Windows).repaired(
-            keys[3], self._mutate(keys[2], starts, problem)
-        )
+        starts = self._mutate(keys[2], starts, problem)
+        starts = required(problem, Windows).repaired(keys[3], starts)
         costs = score(problem, starts)
         state = state.next(size).offer(starts, costs)
         places = {
@@ -91,15 +90,13 @@ class EvolutionProgram(Algorithm):
     def _cross(self, key: Array, starts: Array) -> Array:
         size, activities = starts.shape
         count_key, cut_key = _random.split(key)
-        count = _random.below(
-            count_key, (), jnp.minimum(jnp.float32(self.crossovers), size // 2) + 1
-        )
+        most = jnp.minimum(jnp.float32(self.crossovers), size // 2)
+        count = _random.below(count_key, (), most + 1)
         pair = indices(size) // 2
         cuts = take(1 + _random.below(cut_key, (size,), activities - 1), pair)
         from_partner = (pair < count)[:, None] & (indices(activities) >= cuts[:, None])
-        return jnp.where(
-            from_partner, take(starts, jnp.minimum(indices(size) ^ 1, size - 1)), starts
-        )
+        partners = take(starts, jnp.minimum(indices(size) ^ 1, size - 1))
+        return jnp.where(from_partner, partners, starts)
 
     def _mutate(self, key: Array, starts: Array, problem: Problem) -> Array:
         keys = _random.split(key, 3)

@@ -63,10 +63,8 @@ class ForwardBackwardGA(Algorithm):
         return state.replace(metrics=zero_metrics("success"), own=_Own(brood.starts))
 
     def advance(self, state: State, problem: Problem) -> State:
-        (key, child_key), network = (
-            _random.split(state.key),
-            required(problem, SerialScheme).network,
-        )
+        key, child_key = _random.split(state.key)
+        network = required(problem, SerialScheme).network
         brood = _time_crossover.Brood(state.population, state.own.starts, state.costs)
         brood, gains = _time_crossover.bred(child_key, network, brood, self.span, self.mutations)
         state = state.next(2 * len(gains), success=gains.mean()).offer(brood.orders, brood.costs)
@@ -76,11 +74,8 @@ class ForwardBackwardGA(Algorithm):
     def receive(
         self, state: State, problem: Problem, individual: Array, cost: Array, wanted: Array
     ) -> State:
-        after, network = (
-            state.welcome(individual, cost, wanted),
-            required(problem, SerialScheme).network,
-        )
+        after = state.welcome(individual, cost, wanted)
+        network = required(problem, SerialScheme).network
         starts = _time_crossover.scheduled(network, individual[None]).starts
-        return after.replace_own(
-            starts=jnp.where((after.costs != state.costs)[:, None], starts, state.own.starts)
-        )
+        is_replaced = (after.costs != state.costs)[:, None]
+        return after.replace_own(starts=jnp.where(is_replaced, starts, state.own.starts))

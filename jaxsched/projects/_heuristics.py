@@ -14,9 +14,8 @@ from jaxsched.toolbox._numbers import WrongKind
 def early_start(project: Project) -> np.ndarray:
     """Every activity as early as its predecessors allow; with enforced capacities, the first plan."""
     if not isinstance(project, Project):
-        raise WrongKind(
-            f"as its project, this heuristic needs a Project, not a {type(project).__name__}"
-        )
+        kind = type(project).__name__
+        raise WrongKind(f"as its project, this heuristic needs a Project, not a {kind}")
     return np.array(project.earliest_start if project.first_plan is None else project.first_plan)
 
 
@@ -45,9 +44,8 @@ def burgess_in_time(project: Project, clock: Clock) -> np.ndarray:
     durations, pairs = np.asarray(project.durations), np.asarray(project.precedences)
     demands, weights = np.asarray(project.demands, float), np.asarray(project.weights, float)
     predecessors, successors = collections.defaultdict(list), collections.defaultdict(list)
-    for (before, after), gap in zip(
-        pairs, durations[pairs[:, 0]] + np.asarray(project.lags), strict=True
-    ):
+    gaps = durations[pairs[:, 0]] + np.asarray(project.lags)
+    for (before, after), gap in zip(pairs, gaps, strict=True):
         predecessors[after].append((before, gap))
         successors[before].append((after, gap))
     sequence = np.lexsort((starts, levels(pairs, len(starts))))[::-1]
@@ -62,12 +60,10 @@ def burgess_in_time(project: Project, clock: Clock) -> np.ndarray:
             first = max([earliest[a], *(starts[b] + gap for b, gap in predecessors[a])])
             last = min([latest[a], *(starts[b] - gap for b, gap in successors[a])])
             use[starts[a] : starts[a] + durations[a]] -= demands[a]
-            overlap = np.concatenate(
-                [[0], (use[first : last + durations[a]] @ (weights * demands[a])).cumsum()]
-            )
+            load, need = use[first : last + durations[a]], demands[a]
+            overlap = np.concatenate([[0], (load @ (weights * need)).cumsum()])
             by_start = overlap[durations[a] :] - overlap[: last - first + 1]
             if limits is not None:
-                load, need = use[first : last + durations[a]], demands[a]
                 short = np.pad(((load + need > limits) & (need > 0)).any(1).cumsum(), (1, 0))
                 fits = short[durations[a] :] == short[: last - first + 1]
                 fits[starts[a] - first] = True

@@ -9,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsched.devices._batches import over_batch
+from jaxsched.projects import _networks
 from jaxsched.projects._bounds import largest_squares
 from jaxsched.projects._data import refuse_large_profile
 from jaxsched.projects._forms._precedence import Arcs, advance, arcs_by_level, delay
@@ -59,13 +60,11 @@ def _summed(loads: Loads, starts: Array, horizon: int, measure: str, packed: boo
 def _measured(measure: str, durations: Any, demands: Any, starts: object, horizon: int) -> Array:
     squared = measure == "squares"
     horizon = _checks.count("horizon", horizon)
-    durations = _checks.whole_numbers("durations", durations, {"activity": None})
+    durations = _networks.checked_durations(durations)
     demands = demand_table(demands, len(durations))
     refuse_large_profile(horizon, demands.shape[1])
     starts = _checks.individuals("starts", starts, (len(durations),))
-    bound: Any = None
-    if not _checks.is_traced(demands):
-        bound = demands.sum(0, dtype=float).max()
+    bound: Any = None if _checks.is_traced(demands) else demands.sum(0, dtype=float).max()
     if squared and not _checks.is_traced(durations, demands):
         bound = max(bound, largest_squares(durations, demands).sum())
     if not _checks.is_traced(durations, starts):
@@ -80,13 +79,9 @@ def _measured(measure: str, durations: Any, demands: Any, starts: object, horizo
             )
     dtype = _dtypes.exact_dtype("the sum of squares" if squared else "the profile", bound, demands)
     demands = demands.astype(dtype)
-    loads, packed = (
-        Loads(jnp.asarray(durations, jnp.int32), jnp.asarray(demands)),
-        fits_half_word(demands),
-    )
-    return over_batch(
-        _summed, loads, as_int32(starts), horizon=horizon, measure=measure, packed=packed
-    )
+    loads = Loads(jnp.asarray(durations, jnp.int32), jnp.asarray(demands))
+    packed, rows = fits_half_word(demands), as_int32(starts)
+    return over_batch(_summed, loads, rows, horizon=horizon, measure=measure, packed=packed)
 
 
 def forward_repair(
@@ -123,7 +118,7 @@ def _traced_gaps(durations: Numbers, before: Numbers, lags: Numbers) -> Array:
 def _checked_repair(
     durations: object, precedences: object, starts: object, lags: Any
 ) -> tuple[Arcs, Array]:
-    durations = _checks.whole_numbers("durations", durations, {"activity": None})
+    durations = _networks.checked_durations(durations)
     pairs = checked_pairs(precedences, len(durations))
     lags, before = checked_lags(lags, len(pairs)), pairs[:, 0]
     traced = _checks.is_traced(durations, lags)
@@ -132,11 +127,9 @@ def _checked_repair(
     level = levels(pairs, len(durations))
     if not _checks.is_traced(gaps, starts):
         reach = np.abs(np.asarray(starts, float)).max(initial=0)
-        if (
-            reach
-            + min(np.abs(gaps).sum(dtype=float), level.max() * float(np.abs(gaps).max(initial=0)))
-            >= 2**30
-        ):
+        steps = np.abs(gaps)
+        longest_chain = min(steps.sum(dtype=float), level.max() * float(steps.max(initial=0)))
+        if reach + longest_chain >= 2**30:
             raise ValueError("start times could reach 2**30 and overflow: use a coarser unit")
     return arcs_by_level(pairs, level, gaps), as_int32(starts)
 
@@ -157,7 +150,7 @@ def serial_schedule(
     >>> serial_schedule([2, 1, 1], [2, 1, 1], [(2, 1)], [2], [[1, 0, 2], [1, 2, 0]]).tolist()
     [[0, 3, 2], [2, 1, 0]]
     """
-    return _of_orders(starts_of, orders, durations, demands, precedences, lags, capacities)
+    return _of_orders(starts_of, Data(durations, demands, precedences, lags, capacities), orders)
 
 
 def forward_backward(
@@ -174,13 +167,9 @@ def forward_backward(
     >>> serial_schedule(*network).tolist(), forward_backward(*network).tolist()
     ([0, 0, 1, 2], [1, 0, 0, 1])
     """
-    return _of_orders(improved, orders, durations, demands, precedences, lags, capacities)
+    return _of_orders(improved, Data(durations, demands, precedences, lags, capacities), orders)
 
 
-def _of_orders(
-    function: Callable[[PackedNetwork, Array], Array], orders: ArrayLike, *given: object
-) -> Array:
-    network = PackedNetwork.of(Data.checked(*given))
-    return over_batch(
-        function, network, checked_orders(orders, network.size), 1, WORK * network.size
-    )
+def _of_orders(form: Callable[[PackedNetwork, Array], Array], given: Data, orders: object) -> Array:
+    network = PackedNetwork.of(given.checked())
+    return over_batch(form, network, checked_orders(orders, network.size), 1, WORK * network.size)

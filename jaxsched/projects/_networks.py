@@ -30,13 +30,6 @@ def heads_and_tails(
     return np.array(heads), np.array(tails)
 
 
-def latest_starts(
-    durations: np.ndarray, pairs: np.ndarray, gaps: np.ndarray, level: np.ndarray, ends: np.ndarray
-) -> np.ndarray:
-    """If each activity must be over by its entry of `ends`."""
-    return -heads_and_tails(durations - ends, pairs, gaps, level)[1]
-
-
 def profile(starts: np.ndarray, ends: np.ndarray, demands: np.ndarray, horizon: int) -> np.ndarray:
     """`[horizon, resources]` in 64 bits."""
     changes = np.zeros((horizon + 1, demands.shape[1]), np.result_type(demands, np.int64))
@@ -45,15 +38,18 @@ def profile(starts: np.ndarray, ends: np.ndarray, demands: np.ndarray, horizon: 
     return changes.cumsum(0)[:-1]
 
 
+def checked_durations(durations: object) -> _checks.Numbers:
+    return _checks.whole_numbers("durations", durations, {"activity": None})
+
+
 def checked_pairs(precedences: object, activities: int) -> np.ndarray:
     """`precedences` as `[arcs, 2]`."""
     if _checks.is_traced(precedences):
         raise ValueError("precedences must be static pairs, not traced values")
     if isinstance(precedences, Sized) and np.iterable(precedences) and not len(precedences):
         return np.zeros((0, 2), np.int32)
-    pairs = np.asarray(
-        _checks.whole_numbers("precedences", precedences, {"pair": None, "side": 2}, signed=True)
-    )
+    axes = {"pair": None, "side": 2}
+    pairs = np.asarray(_checks.whole_numbers("precedences", precedences, axes, signed=True))
     for index, side in np.argwhere((pairs < 0) | (pairs >= activities))[:1]:
         raise ValueError(
             f"precedence {index}, {tuple(pairs[index].tolist())}, has the unknown "

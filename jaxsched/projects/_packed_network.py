@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any, NamedTuple, Self
 
@@ -12,8 +12,9 @@ import numpy as np
 from jax import Array
 
 from jaxsched.core._derived import Attributes
+from jaxsched.core._problem import Names
+from jaxsched.projects import _networks
 from jaxsched.projects._dates import Dates, on_host
-from jaxsched.projects._networks import checked_lags, checked_pairs, demand_table, levels
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import lenient
 from jaxsched.toolbox._numbers import Numbers
@@ -24,7 +25,7 @@ _MOST_PERIODS = 2**22  # In the profile that a CPU keeps.
 
 
 class Data(NamedTuple):
-    """Checked. NumPy arrays, unless they are traced."""
+    """A project's arguments. Once `checked`, they are NumPy arrays unless they are traced."""
 
     durations: Any
     demands: Any  # `[activities, resources]`
@@ -33,24 +34,19 @@ class Data(NamedTuple):
     capacities: Any
     dates: Dates | None = None
 
-    @classmethod
-    def checked(
-        cls, *given: Any, labels: Sequence[str] | None = None, names: Sequence[str] | None = None
-    ) -> Self:
-        """From the fields in their sequence. `labels` are the activities', `names` the resources'."""
-        raw = cls(*given)
-        durations = _checks.whole_numbers("durations", raw.durations, {"activity": None})
-        demands = demand_table(raw.demands, len(durations))
-        pairs = checked_pairs(raw.precedences, len(durations))
-        levels(pairs, len(durations), labels)
-        if raw.capacities is None:
+    def checked(self, labels: Names = None, names: Names = None) -> "Data":
+        """Return the fields as checked arrays. `labels` are the activities', `names` the resources'."""
+        durations = _networks.checked_durations(self.durations)
+        demands = _networks.demand_table(self.demands, len(durations))
+        pairs = _networks.checked_pairs(self.precedences, len(durations))
+        _networks.levels(pairs, len(durations), labels)
+        if self.capacities is None:
             raise ValueError("capacities are missing: give one for each resource")
-        limits = _checks.as_array("capacities", raw.capacities).reshape(
-            np.shape(raw.capacities) or 1
-        )
+        limits = _checks.as_array("capacities", self.capacities)
+        limits = limits.reshape(limits.shape or 1)
         limits = _checks.numbers("capacities", limits, {"resource": demands.shape[1]})
-        lags, dates = checked_lags(raw.lags, len(pairs)), on_host(raw.dates)
-        data = cls(durations, demands, pairs, lags, limits, dates)
+        lags = _networks.checked_lags(self.lags, len(pairs))
+        data = Data(durations, demands, pairs, lags, limits, on_host(self.dates))
         if not _checks.is_traced(data):
             needs, room = data.in_units()
             for a, r in np.argwhere(needs > room)[:1].tolist():
@@ -75,10 +71,8 @@ class Data(NamedTuple):
             limits = np.minimum(np.floor(limits), demands.sum(0, dtype=float))
             if (limits[whole] >= 2**30).any():
                 raise ValueError("a capacity of 2**30 or more would overflow: use a coarser unit")
-            needs, room = (
-                np.where(whole, demands.clip(0, 2**30), needs),
-                np.where(whole, limits, room),
-            )
+            needs = np.where(whole, demands.clip(0, 2**30), needs)
+            room = np.where(whole, limits, room)
         return needs.astype(xp.int32), room.astype(xp.int32)
 
     def horizon(self) -> int:
@@ -142,13 +136,9 @@ class PackedNetwork:
             rows = xp.pad(rows.astype(np.uint32), ((0, 0), (0, -len(room) % len(shifts))))
             return (rows.reshape(len(rows), -1, len(shifts)) << shifts).sum(2, dtype=np.uint32).T
 
-        words, guards = packed(needs), sum(1 << int(shift) + bits - 1 for shift in shifts)
-        arrays = (
-            data.durations,
-            words,
-            packed(room[None])[:, 0] | np.uint32(guards),
-            np.uint32(guards),
-        )
+        guards = np.uint32(sum(1 << int(shift) + bits - 1 for shift in shifts))
+        words = packed(needs)
+        arrays = data.durations, words, packed(room[None])[:, 0] | guards, guards
         links = (_links(data, pairs, xp) for pairs in (data.precedences, data.precedences[:, ::-1]))
         leaves: list[Any] = jax.tree.map(jnp.asarray, [*arrays, *links, data.dates])
         network: Callable[..., Self] = functools.partial(cls, *leaves)
@@ -171,13 +161,11 @@ class PackedNetwork:
         def packed(rows: Array) -> Array:
             return jnp.zeros_like(rows).at[word].add((rows.T * binds << shift).T)
 
-        guards = (jnp.uint32(1) << bits * np.arange(1, 5, dtype=np.uint32) - 1).sum(
-            dtype=jnp.uint32
-        )
-        fields: dict[str, Any] = {"needs": packed(self.needs), "room": packed(room) | guards}
-        return dataclasses.replace(self, **fields, guards=guards, is_packed=True), word[-1].astype(
-            jnp.int32
-        ) + 1
+        guard_bits = jnp.uint32(1) << bits * np.arange(1, 5, dtype=np.uint32) - 1
+        guards = guard_bits.sum(dtype=jnp.uint32)
+        needs, room = packed(self.needs), packed(room) | guards
+        network = dataclasses.replace(self, needs=needs, room=room, guards=guards, is_packed=True)
+        return network, word[-1].astype(jnp.int32) + 1
 
     def longest(self) -> Array:
         """A float that no forward schedule without floors passes."""

@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from jaxsched.core._derived import Attributes, Derived, prepared
 from jaxsched.core._display import Columns
 from jaxsched.core._objective import Objective
-from jaxsched.core._problem import Names, Problem, checked, names, plural
+from jaxsched.core._problem import Names, Problem, checked, names
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._batches import over_batch
 from jaxsched.devices._placement import moves_data
@@ -118,7 +118,8 @@ class Project(Problem):
         if _checks.is_traced(durations, demands, lags, weights):
             raise ValueError("a Project needs concrete data; js.kernels takes traced arrays")
         self._choose_objective(objective, OBJECTIVES)
-        activities, resources = _data.sizes(durations, demands)
+        lengths = np.asarray(_networks.checked_durations(durations))
+        activities, resources = demand_table(demands, len(lengths)).shape
         self.job_names = names("job_names", job_names, activities)
         self.resource_names = names("resource_names", resource_names, resources)
         if capacities is not None:
@@ -130,71 +131,60 @@ class Project(Problem):
             raise ValueError("enforce_capacities needs capacities: give one for each resource")
         if first_plan is not None and not enforce_capacities:
             raise ValueError("first_plan is for enforce_capacities=True; solve takes initial=")
-        limits = capacities if enforce_capacities else None, first_plan
-        dates = checked_dates(durations, self.job_names, release, latest_end, fixed_start)
-        attributes = self._attributes(
-            deadline, durations, demands, weights, precedences, lags, *limits, dates
-        )
+        enforced = capacities if enforce_capacities else None
+        dates = checked_dates(lengths, self.job_names, release, latest_end, fixed_start)
+        given = Data(durations, demands, precedences, lags, enforced, dates)
+        attributes = self._attributes(given, weights, deadline, first_plan)
         self.deadline = attributes["deadline"]
         self._set_up(attributes)
 
     def _attributes(
-        self,
-        deadline: int | None,
-        durations: ArrayLike,
-        demands: ArrayLike,
-        weights: ArrayLike,
-        precedences: Pairs,
-        lags: ArrayLike | None,
-        enforced: ArrayLike | None,
-        first_plan: ArrayLike | None,
-        dates: Dates | None,
+        self, given: Data, weights: ArrayLike, deadline: int | None, first_plan: ArrayLike | None
     ) -> Attributes:
-        """After the deadline come the leaves, in their order."""
-        lengths = np.asarray(_checks.whole_numbers("durations", durations, {"activity": None}))
-        table = np.asarray(demand_table(demands, len(lengths)))
+        """Return all leaves and derived attributes. `given` has capacities only if they are enforced."""
+        lengths = np.asarray(_networks.checked_durations(given.durations))
+        table = np.asarray(demand_table(given.demands, len(lengths)))
         factors = np.asarray(_checks.numbers("weights", weights, {"resource": table.shape[1]}))
-        pairs = checked_pairs(precedences, len(lengths))
-        lags = checked_lags(lags, len(pairs))
-        gaps, dates = np.asarray(lengths[pairs[:, 0]] + lags), _dates.on_host(dates)
+        pairs = checked_pairs(given.precedences, len(lengths))
+        lags = checked_lags(given.lags, len(pairs))
+        gaps, dates = np.asarray(lengths[pairs[:, 0]] + lags), _dates.on_host(given.dates)
         level = levels(pairs, len(lengths), self.job_names)
         earliest, tails = _networks.heads_and_tails(lengths, pairs, gaps, level, dates)
         _dates.refuse_impossible(dates, earliest, lengths, self.job_names)
         limits = dict.fromkeys(("_enforced", "first_plan", "_limits"))
-        if enforced is not None:
-            given = lengths, table, pairs, lags, enforced, dates
-            network = Data.checked(*given, labels=self.job_names, names=self.resource_names)
-            deadline, limits = _capacities.planned(
-                network, deadline, first_plan, self.job_names, self.resource_names
-            )
+        if given.capacities is not None:
+            labels = self.job_names, self.resource_names
+            network = Data(lengths, table, pairs, lags, given.capacities, dates).checked(*labels)
+            deadline, limits = _capacities.planned(network, deadline, first_plan, *labels)
         deadline = _data.checked_deadline(deadline, int((earliest + lengths).max()))
         latest, horizon = deadline - tails, max(1, deadline)
         if dates is not None and dates.latest_end is not None:
             ends = np.minimum(dates.latest_end, deadline)
-            latest = _networks.latest_starts(lengths, pairs, gaps, level, ends)
+            # Tails are then counted to period 0, so they are the latest starts, negated.
+            latest = -_networks.heads_and_tails(lengths - ends, pairs, gaps, level)[1]
         refuse_large_profile(horizon, table.shape[1])
 
         squares = most_squares(lengths, table, earliest, latest, horizon)
         table, factors = _data.in_cost_dtypes(self._objective, table, factors, squares)
         whole = {"durations": lengths, "precedences": pairs, "lags": lags}
         whole |= {"earliest_start": earliest, "latest_start": latest}
-        return (
-            limits
-            | {name: jnp.asarray(np.asarray(x, np.int32)) for name, x in whole.items()}
-            | {
-                "demands": jnp.asarray(table),
-                "weights": jnp.asarray(factors),
-                "deadline": deadline,
-                "_dates": jax.tree.map(jnp.asarray, dates),
-                "_arcs": _precedence.arcs_by_level(pairs, level, gaps),
-                "_packed": _checks.is_integer(factors) and _profile.fits_half_word(table),
-                "_longest": max(1, int(lengths.max())),
-            }
-        )
+        in_int32 = {name: jnp.asarray(np.asarray(x, np.int32)) for name, x in whole.items()}
+        return {
+            **limits,
+            **in_int32,
+            "demands": jnp.asarray(table),
+            "weights": jnp.asarray(factors),
+            "deadline": deadline,
+            "_dates": jax.tree.map(jnp.asarray, dates),
+            "_arcs": _precedence.arcs_by_level(pairs, level, gaps),
+            "_packed": _checks.is_integer(factors) and _profile.fits_half_word(table),
+            "_longest": max(1, int(lengths.max())),
+        }
 
     def _derive(self) -> Attributes:
         if not _checks.is_traced(self):
-            return self._attributes(self.deadline, *self._data()[: len(self._leaves)])
+            given = self._with_capacities()._replace(dates=self._dates)
+            return self._attributes(given, self.weights, self.deadline, self.first_plan)
         dtype = _dtypes.plain_dtype("the cost", None, self.demands, self.weights)
         network = _data.windows(
             self.durations, self.precedences, self.lags, self.deadline, self._dates
@@ -244,9 +234,8 @@ class Project(Problem):
 
     def profile(self, starts: ArrayLike) -> Array:
         """The use of each resource in each period, `[..., periods, resources]`."""
-        return over_batch(
-            Project._measure, prepared(self), checked(self, starts, "starts"), measure="profile"
-        )
+        project, rows = prepared(self), checked(self, starts, "starts")
+        return over_batch(Project._measure, project, rows, measure="profile")
 
     def lower_bound(self) -> int | float:
         bound, project = self._optimal_at(), prepared(self)
@@ -284,16 +273,8 @@ class Project(Problem):
         return self._horizon * self.weights.shape[-1] + self.shape[0]
 
     def _defining(self) -> object:
-        return (
-            self.durations,
-            self.demands,
-            self.weights,
-            self.precedences,
-            self.lags,
-            self.deadline,
-            self._enforced,
-            self._dates,
-        )
+        network = self.durations, self.demands, self.weights, self.precedences, self.lags
+        return *network, self.deadline, self._enforced, self._dates
 
     def _amounts(self) -> list[Array | None]:
         return [self.demands, self.weights]
@@ -374,13 +355,8 @@ class Project(Problem):
         return _data.columns(self, {"slack": self.slack.tolist()})
 
     def _describe(self) -> str:
-        activities, resources = self.demands.shape[-2:]
-        return (
-            f"{plural(activities, 'activity')}, {plural(self.precedences.shape[-2], 'precedence')}, "
-            f"{plural(resources, 'resource')}, deadline {self.deadline}, "
-            + self._cost_name(self._objective)
-            + " within capacities" * self.enforce_capacities
-        )
+        cost = self._cost_name(self._objective) + " within capacities" * self.enforce_capacities
+        return f"{_data.sizes_in_words(self)}, deadline {self.deadline}, {cost}"
 
 
 def keep_planner(project: Problem, planner: Planner) -> None:

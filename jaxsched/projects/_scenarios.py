@@ -11,7 +11,7 @@ from jaxsched.core._problem import Names
 from jaxsched.projects._criticality import critical_activities
 from jaxsched.projects._forms import _parallel
 from jaxsched.projects._forms._parallel import NO_LINK, Network
-from jaxsched.projects._forms._precedence import Arcs, arcs_by_level
+from jaxsched.projects._forms._precedence import Arcs, arcs_by_level, starts_without_limits
 from jaxsched.projects._networks import levels
 from jaxsched.projects._packed_network import Data, PackedNetwork
 from jaxsched.toolbox import _checks, _dtypes
@@ -40,7 +40,7 @@ class ProjectSimulation(NamedTuple):
         else:
             _, *rest = jax.tree.map(np.asarray, data)
             takes_time = np.asarray((scenarios > 0).any(0), np.int32)
-            data = Data.checked(takes_time, *rest, labels=labels, names=resources)
+            data = Data(takes_time, *rest).checked(labels, resources)
             bound = float(scenarios.sum(1, dtype=float).max()) + data.horizon()
             dtype = _dtypes.exact_dtype("the makespan", bound, scenarios)
             (needs, room), level = data.in_units(), levels(data.precedences, len(takes_time))
@@ -63,10 +63,8 @@ class ProjectSimulation(NamedTuple):
         return _starts(self, order)
 
     def critical(self, order: Array) -> Array:
-        resources, starts = (
-            None if self.network is None else self.network.resources,
-            self.starts(order),
-        )
+        resources = None if self.network is None else self.network.resources
+        starts = self.starts(order)
         return critical_activities(
             self.links, self.levels, self.release, resources, self.scenarios, starts
         )
@@ -100,12 +98,12 @@ def _lag_table(pairs: Array, lags: Array, size: int) -> tuple[Array, Array]:
 def _starts(project: ProjectSimulation, order: Array) -> Array:
     if project.network is None:
         assert project.by_level is not None
-        return _parallel.starts_without_limits(project.by_level, project.scenarios, project.release)
+        return starts_without_limits(project.by_level, project.scenarios, project.release)
     return _parallel.starts(project.network, project.scenarios, order[None].astype(jnp.int32))[0]
 
 
 @jit()
 def _ends_without_limits(project: ProjectSimulation) -> Array:
     assert project.by_level is not None
-    starts = _parallel.starts_without_limits(project.by_level, project.scenarios, project.release)
+    starts = starts_without_limits(project.by_level, project.scenarios, project.release)
     return (starts + project.scenarios).max(1)

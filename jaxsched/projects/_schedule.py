@@ -26,6 +26,5 @@ def schedule(
     start, zeros = starts.astype(int), np.zeros(len(starts), int)
     end = start + np.asarray(durations)
     extra = planner.columns(start, end) if planner else {}
-    return Schedule(
-        np.arange(len(start)), zeros, zeros, start, end, names, extra=extra, kind="project"
-    )
+    activities = np.arange(len(start))
+    return Schedule(activities, zeros, zeros, start, end, names, extra=extra, kind="project")

@@ -25,9 +25,8 @@ def with_urgency(data: Data, labels: Names) -> Data:
     if len(urgent := _leading_to(ends < NEVER, data.precedences)):
         part, target = _with_last_activity(data, urgent, ends)
         bound = least_makespan(part)
-        order, found = short_schedule(
-            part, max(bound, target), BRIEF if bound > target else THOROUGH
-        )
+        effort = BRIEF if bound > target else THOROUGH
+        order, found = short_schedule(part, max(bound, target), effort)
         urgency[urgent] = np.argsort(order)[:-1] - len(order)
         starts = np.zeros_like(urgency)
         starts[urgent] = found[:-1]

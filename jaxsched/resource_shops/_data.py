@@ -95,13 +95,8 @@ def _checked_budgets(
             )
         groups = np.arange(machines) % len(budgets)
     group_of = np.asarray(_checks.whole_numbers("groups", groups, {"machine": machines}))
-    _checks.refuse(
-        "groups",
-        group_of,
-        group_of >= len(budgets),
-        ["machine"],
-        f"must be below the number of budgets, {len(budgets)}",
-    )
+    rule = f"must be below the number of budgets, {len(budgets)}"
+    _checks.refuse("groups", group_of, group_of >= len(budgets), ["machine"], rule)
     needed = np.bincount(group_of, lower.sum(0), len(budgets))
     for group in np.flatnonzero(budgets < needed * (1 - 1e-6)):
         which = f" of group {group}" if len(budgets) > 1 else ""

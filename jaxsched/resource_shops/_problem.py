@@ -212,12 +212,10 @@ class ResourceFlowShop(Problem):
         if placed or not 0 < count <= FEW:
             return over_batch(allocate_by_job, request, orders, work=self._work())
         # One compiled program serves any few orders, so their costs agree to the last bit.
-        solution = over_batch(
-            allocate_by_job, request, jnp.asarray(np.resize(orders, (FEW, *self.shape)))
-        )
-        return jax.tree.map(
-            lambda x: jnp.asarray(np.asarray(x)[:count].reshape(batch + x.shape[1:])), solution
-        )
+        repeated = jnp.asarray(np.resize(orders, (FEW, *self.shape)))
+        solution = over_batch(allocate_by_job, request, repeated)
+        wanted = (np.asarray(x)[:count].reshape(batch + x.shape[1:]) for x in solution)
+        return _allocation.Solution(*map(jnp.asarray, wanted))
 
     def _defining(self) -> object:
         model = type(self._model).__name__, *self._model
@@ -234,9 +232,8 @@ class ResourceFlowShop(Problem):
         return times_table(self, self.times)
 
     def costs(self, rows: Array) -> Array:
-        return _allocation.allocate(
-            _allocation.Request(self._programme, self.accuracy), rows
-        ).makespan
+        request = _allocation.Request(self._programme, self.accuracy)
+        return _allocation.allocate(request, rows).makespan
 
     def operations(self, individual: np.ndarray) -> Schedule:
         resources = np.asarray(self.allocate(individual))

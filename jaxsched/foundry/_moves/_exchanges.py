@@ -19,25 +19,17 @@ def exchange(key: Array, lots: Lots, floor: Floor, plans: Array, counts: Array) 
         words = _random.draw(seeds, 4 * i + indices(4)[:, None])
         mover = take(movable, _random.to_range(words[0], floor.movable.sum()))
         here = take(plans, (row, mover))
-        other = take(
-            floor.choices, (mover, _random.to_range(words[1], take(floor.choice_counts, mover)))
-        )
+        choice = _random.to_range(words[1], take(floor.choice_counts, mover))
+        other = take(floor.choices, (mover, choice))
         machine = jnp.where(words[3] & 6 == 0, here[:, 0], other)
         # Log-uniform distances from 0: most changes are local in time.
         distance = ((slots + 1.0) ** _random.to_unit(words[2])).astype(jnp.int32) - 1
         start = (here[:, 1] + jnp.where(words[3] & 1, distance, -distance)).clip(0, slots - 1)
         ends = plans[..., 1] + take(lots.run, (lot, plans[..., 0]))
-        holds = (
-            (plans[..., 0] == machine[:, None])
-            & (plans[..., 1] <= start[:, None])
-            & (start[:, None] < ends)
-        )
-        gives_way = (
-            holds
-            & floor.movable
-            & (take(lots.run.T, here[:, 0]) > 0)
-            & (words[3] & 8 == 0)[:, None]
-        )
+        has_begun = (plans[..., 0] == machine[:, None]) & (plans[..., 1] <= start[:, None])
+        holds = has_begun & (start[:, None] < ends)
+        can_swap = holds & floor.movable & (take(lots.run.T, here[:, 0]) > 0)
+        gives_way = can_swap & (words[3] & 8 == 0)[:, None]
         active = ((i < counts) & floor.movable.any())[:, None]
         plans = jnp.where((active & gives_way)[..., None], here[:, None], plans)
         there = jnp.stack([machine, start], axis=1)[:, None]

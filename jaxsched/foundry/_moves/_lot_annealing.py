@@ -125,23 +125,15 @@ class LotWalk(Walk):
         (key, settle_key), unit = _random.split(key), state.own.unit
         overlap = _OVERLAP * unit * jnp.sqrt(unit / jnp.maximum(temperature, unit / 1000))
         chains = Chains.of(key, state.own.drafts, temperature)
-        steps, together = sizes["rounds"], sizes["width"]
-        drafts = _anneal(self.shop, self.exponents, self.span, chains, overlap, steps, together)
+        drafts = _anneal(self, chains, overlap, sizes)
         settled = required(problem, Moves).settle(settle_key, drafts, state.population)
         plans = jnp.where(problem.is_valid(drafts)[:, None, None], drafts, settled)
         return arrived(state.replace_own(drafts=drafts), problem, plans)
 
 
-def _anneal(
-    shop: Shop,
-    exponents: Exponents,
-    span: int,
-    chains: Chains,
-    overlap: Array,
-    steps: int,
-    together: int,
-) -> Array:
-    """Plans after `steps` moves of `together` lots each, at this price for a slot of overlap."""
+def _anneal(walk: LotWalk, chains: Chains, overlap: Array, sizes: Sizes) -> Array:
+    """Return the plans after `rounds` moves of `width` lots each, at this price for a slot of overlap."""
+    shop, exponents, span = walk.shop, walk.exponents, walk.span
     plans, overlaps = chains.members, jnp.full(len(chains.members), overlap)
     margin, slots = span + _STARTS, shop.is_open.shape[1]
     length = slots + 2 * span + 2 * _STARTS
@@ -149,32 +141,22 @@ def _anneal(
     use = _recurrence.use(shop.lots, shop.prices, plans, jnp.int32(0))[..., :length]
     room = shop.prices.capacities[:, :length] - use
     held = _recurrence.cells(shop.lots, plans, shop.movable.astype(jnp.int32), slots)
-    rows = _Chain(
-        _Plan(
-            blow.machine,
-            blow.start,
-            _recurrence.stages(shop.lots, blow.start, blow.end).rested[3],
-            jnp.pad(
-                room, ((0, 0), (0, 0), (margin, length - room.shape[2])), constant_values=2**29
-            ),
-            jnp.pad(held + _CLOSED * ~shop.is_open, ((0, 0), (0, 0), (margin, length - slots))),
-        ),
-        jax.vmap(functools.partial(_rates, shop, exponents))(plans, overlaps),
-        chains.seeds,
-        chains.temperatures,
-    )
-    movable = (
-        jnp.argsort(~shop.movable, stable=True).astype(jnp.int32),
-        shop.movable.sum(dtype=jnp.int32),
-    )
-    chain = functools.partial(_chain, exponents, span, steps, together)
+    finish = _recurrence.stages(shop.lots, blow.start, blow.end).rested[3]
+    room = jnp.pad(room, ((0, 0), (0, 0), (margin, length - room.shape[2])), constant_values=2**29)
+    held = jnp.pad(held + _CLOSED * ~shop.is_open, ((0, 0), (0, 0), (margin, length - slots)))
+    drafts = _Plan(blow.machine, blow.start, finish, room, held)
+    rates = jax.vmap(functools.partial(_rates, shop, exponents))(plans, overlaps)
+    rows = _Chain(drafts, rates, chains.seeds, chains.temperatures)
+    movable = jnp.argsort(~shop.movable, stable=True).astype(jnp.int32)
+    count = shop.movable.sum(dtype=jnp.int32)
+    chain = functools.partial(_chain, exponents, span, sizes)
 
     def wide(site: _Site, rows: _Chain) -> Array:
         return jax.vmap(functools.partial(chain, False), (None, 0))(site, rows)
 
     in_turn = functools.partial(over_rows, functools.partial(chain, True), large=True)
-    cpu = in_turn if together == 1 else wide
-    moved = by_platform(cpu, wide, _Site(shop, _offsets(shop.lots), *movable), rows)
+    cpu = in_turn if sizes["width"] == 1 else wide
+    moved = by_platform(cpu, wide, _Site(shop, _offsets(shop.lots), movable, count), rows)
     return jnp.where(shop.movable[:, None], moved, plans)
 
 
@@ -182,18 +164,15 @@ def _offsets(lots: Lots) -> Array:
     """`[lots, machines, 16]`, from the start of blowing: the set-up and the run; then where the four
     rests and the three later stages begin; and where they end.
     """
-    begins, ends, rested = jax.vmap(lambda run: _recurrence.stages(lots, 0 * run, run), 1, 1)(
-        lots.run
-    )
+    by_blower = jax.vmap(lambda run: _recurrence.stages(lots, 0 * run, run), 1, 1)
+    begins, ends, rested = by_blower(lots.run)
     return jnp.stack([lots.setup, lots.run, *ends, *begins[1:], *rested, *ends[1:]], 2)
 
 
 def _rates(shop: Shop, exponents: Exponents, plan: Array, overlap: Array) -> _Rates:
     prices, blow = shop.prices, _recurrence.blowing(shop.lots, plan)
-    weights, own = (
-        prices.weights.astype(jnp.float32),
-        blow.machine == indices(len(prices.staff))[:, None],
-    )
+    weights = prices.weights.astype(jnp.float32)
+    own = blow.machine == indices(len(prices.staff))[:, None]
 
     def slope(price: Array | int, amounts: Array, exponent: float) -> Array:
         price, amounts = jnp.float32(price), amounts.astype(jnp.float32)
@@ -201,9 +180,8 @@ def _rates(shop: Shop, exponents: Exponents, plan: Array, overlap: Array) -> _Ra
             return price + 0 * amounts
         return (price * (amounts + 1)) ** exponent - (price * amounts) ** exponent
 
-    over = (
-        _recurrence.use(shop.lots, prices, plan[None], jnp.int32(0))[0] > prices.capacities
-    ).sum(1)
+    use = _recurrence.use(shop.lots, prices, plan[None], jnp.int32(0))[0]
+    over = (use > prices.capacities).sum(1)
     return _Rates(
         weights[0] * jnp.stack([slope(1, *pair) for pair in zip(over, exponents, strict=False)]),
         weights[2] * slope(prices.machine, (own * (blow.end - blow.begin)).sum(1), exponents[6]),
@@ -213,16 +191,10 @@ def _rates(shop: Shop, exponents: Exponents, plan: Array, overlap: Array) -> _Ra
 
 
 def _chain(
-    exponents: Exponents,
-    span: int,
-    steps: int,
-    together: int,
-    in_tile: bool,
-    site: _Site,
-    chain: _Chain,
+    exponents: Exponents, span: int, sizes: Sizes, in_tile: bool, site: _Site, chain: _Chain
 ) -> Array:
     (shop, offsets, movable, count), (plan, rates, seed, temperature) = site, chain
-    draws = _BLOWERS * (_STARTS + 1) + 1
+    together, draws = sizes["width"], _BLOWERS * (_STARTS + 1) + 1
     keep = functools.partial(stored, zero=jnp.minimum(count, 0)) if in_tile else lambda tree: tree
     mover = _Mover(shop, offsets, rates, temperature, exponents, span, keep, in_tile)
 
@@ -231,17 +203,16 @@ def _chain(
         words = keep(words).reshape(together, draws)
         # Evenly spaced, so that no lot comes twice and a job's lots seldom come together.
         gap, turn = jnp.maximum(count // together, 1), indices(together)
-        lots = take(
-            movable, (_random.to_range(words[0, -1], count) + turn * gap) % jnp.maximum(count, 1)
-        )
+        first = _random.to_range(words[0, -1], count)
+        lots = take(movable, (first + turn * gap) % jnp.maximum(count, 1))
         if in_tile:
             lot = keep(lots[0])
             return _applied(plan, lot, mover.move(plan, lot, words[0]))
-        return _all_applied(
-            plan, lots, turn < count, jax.vmap(mover.move, (None, 0, 0))(plan, lots, words)
-        )
+        is_real = turn < count
+        moves = jax.vmap(mover.move, (None, 0, 0))(plan, lots, words)
+        return _all_applied(plan, lots, is_real, moves)
 
-    plan = fori_loop(steps, step, plan)
+    plan = fori_loop(sizes["rounds"], step, plan)
     return jnp.stack([plan.machine, plan.start], 1)
 
 
@@ -270,17 +241,14 @@ class _Mover(NamedTuple):
         # A lot that directly follows its own job needs no set-up, so one before it spares it that.
         def relative(i: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
             other = at(own.siblings, i)
-            beside, start = (
-                (other != lot) & (at(plan.machine, other) == machines[:, None]),
-                at(plan.start, other) - first,
-            )
+            beside = (other != lot) & (at(plan.machine, other) == machines[:, None])
+            start = at(plan.start, other) - first
             joins = (beside & (start + run == starts)) + 2 * (beside & (start == starts + run))
             return found[0] | joins, jnp.maximum(found[1], (other != lot) * at(plan.finish, other))
 
         kin, none = len(own.siblings), (jnp.zeros((_BLOWERS, _STARTS), jnp.int32), jnp.int32(0))
-        joins, latest = keep(
-            fori_loop(kin, relative, none, unroll=1 if self.in_tile else min(kin, 8))
-        )
+        unroll = 1 if self.in_tile else min(kin, 8)
+        joins, latest = keep(fori_loop(kin, relative, none, unroll))
         follows, leads = joins & 1, joins >> 1
         blowing = starts - setup * (1 - follows), starts + run - setup * leads
 
@@ -305,10 +273,8 @@ class _Mover(NamedTuple):
         def at_blower(blower: int) -> Array:
             times, setup, run = offsets[blower], *offsets[blower, :2]
             begin = jnp.where(follows[blower] > 0, run_of(blower, 0 * run), run_of(blower, -setup))
-            cost = (
-                jnp.where(leads[blower] > 0, run_of(blower, run - setup), run_of(blower, run))
-                - begin
-            )
+            stop = jnp.where(leads[blower] > 0, run_of(blower, run - setup), run_of(blower, run))
+            cost = stop - begin
             waited = at(sums[_BLOWERS], due.clip(0, size - 1))
             for i in range(7):
                 row = _BLOWERS + max(0, i - 3)
@@ -346,20 +312,14 @@ class _Mover(NamedTuple):
         room = self.keep(dynamic_slice(plan.room, column, size, 1) + needs)
 
         def tips(resource: int, need: Array | int) -> Array:
-            return jnp.where(
-                (room[resource] >= 0) & (room[resource] < need), rates.excess[resource], 0
-            )
+            goes_over = (room[resource] >= 0) & (room[resource] < need)
+            return jnp.where(goes_over, rates.excess[resource], 0)
 
         def on(machine: Array) -> Array:
-            held = (
-                dynamic_slice(at(plan.held, machine), column, size)
-                - (machine == machines[0]) * cells
-            )
-            return (
-                tips(0, at(self.shop.prices.staff, machine))
-                + rates.overlap * held
-                + at(rates.machine, machine)
-            )
+            held = dynamic_slice(at(plan.held, machine), column, size)
+            others = held - (machine == machines[0]) * cells
+            for_staff = tips(0, at(self.shop.prices.staff, machine))
+            return for_staff + rates.overlap * others + at(rates.machine, machine)
 
         rows = self.keep([*map(on, machines), tips(1, store), *(tips(r, 1) for r in (2, 3, 4))])
         if not self.in_tile:
@@ -376,22 +336,19 @@ def _applied(plan: _Plan, lot: Array, move: _Move) -> _Plan:
 
     def added(table: Array, row: Index, values: Array) -> Array:
         corner = jnp.uint32(row), column.astype(jnp.uint32)
-        return lax.dynamic_update_slice(
-            table, lax.dynamic_slice(table, corner, values.shape) + values, corner
-        )
+        window = lax.dynamic_slice(table, corner, values.shape)
+        return lax.dynamic_update_slice(table, window + values, corner)
 
     held = added(added(plan.held, old, -cells[None]), new[0], new_cells[None])
     places = (set_at(x, lot, value) for x, value in zip(plan[:3], new, strict=True))
     return _Plan._make([*places, added(plan.room, 0, freed), held])
 
 
-def _all_applied(plan: _Plan, lots: Array, counts: Array, moves: _Move) -> _Plan:
+def _all_applied(plan: _Plan, lots: Array, is_real: Array, moves: _Move) -> _Plan:
     new, column, old, *amounts = moves
-    cells, new_cells, freed = (x * counts.reshape(-1, *(1,) * (x.ndim - 1)) for x in amounts)
-    columns, lots = (
-        column[:, None] + indices(cells.shape[1]),
-        jnp.where(counts, lots, len(plan.start)),
-    )
+    cells, new_cells, freed = (x * is_real.reshape(-1, *(1,) * (x.ndim - 1)) for x in amounts)
+    columns = column[:, None] + indices(cells.shape[1])
+    lots = jnp.where(is_real, lots, len(plan.start))
     rows = jnp.stack([old, new[0]])[..., None]
     held = plan.held.at[rows, columns].add(jnp.stack([-cells, new_cells]), **IN_BOUNDS)
     room = plan.room.at[indices(len(plan.room))[:, None], columns[:, None]].add(freed, **IN_BOUNDS)

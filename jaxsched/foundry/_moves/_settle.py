@@ -60,9 +60,8 @@ def _chained(lots: Lots, machine: Array, starts: Array, run: Array, marked: Arra
     """`marked`, and the lots of the same job that follow them back to back."""
     kin = lots.siblings
     behind = (machine[:, kin] == machine[..., None]) & ((starts + run)[:, kin] == starts[..., None])
-    return fori_loop(
-        kin.shape[1] - 1, lambda _, marked: marked | (behind & marked[:, kin]).any(2), marked
-    )
+    steps = kin.shape[1] - 1
+    return fori_loop(steps, lambda _, marked: marked | (behind & marked[:, kin]).any(2), marked)
 
 
 def _first_fit(floor: Floor, row: Array, need: Array, wanted: Array, least: Array) -> Array:
@@ -81,9 +80,8 @@ def _place(floor: Floor, mirrored: Array, previous: Array, lot: _Lot) -> tuple[l
     before, after = lot.setup * (1 - mirrored), lot.setup * mirrored
     start = jnp.where(mirrored, slots - lot.start - lot.run, lot.start)
     clear = previous[0] + previous[1] + before
-    start = jnp.where(
-        (lot.job == previous[2]) & (start < clear), previous[0], jnp.maximum(start, clear)
-    )
+    follows = (lot.job == previous[2]) & (start < clear)
+    start = jnp.where(follows, previous[0], jnp.maximum(start, clear))
     row = (mirrored * count + lot.machine) * (slots + 1)
     start = before + _first_fit(floor, row, lot.setup + lot.run, start - before, clear - before)
     done = (start + lot.run, after, lot.job)
@@ -99,9 +97,8 @@ def _settle_row(shared: tuple[Array, Floor], row: tuple[Array, ...]) -> Array:
 
         def place(k: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             (placed, last, previous), index = state, lot_at(k)
-            lot = _Lot(
-                *(at(x, index) for x in (machines, wanted, runs, setups, jobs, floor.movable))
-            )
+            columns = machines, wanted, runs, setups, jobs, floor.movable
+            lot = _Lot(*(at(x, index) for x in columns))
             done, start = _place(floor, mirrored, previous, lot)
             last = set_at(last, lot.machine, jnp.stack(done))
             # The next blower's entry is read now, so that `last` is written in place.

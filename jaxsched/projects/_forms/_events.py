@@ -47,9 +47,8 @@ class EventList(NamedTuple):
 
         def look(state: tuple[Array, Array]) -> tuple[Array, Array]:
             event, start = state
-            short = self.network.is_short(
-                at(events.room, event), at(self.network.needs, activity, 1)
-            )
+            room, need = at(events.room, event), at(self.network.needs, activity, 1)
+            short = self.network.is_short(room, need)
             return event + 1, jnp.where(short.any(), at(events.times, event + 1), start)
 
         return while_loop(overlaps, look, (_event_at(events, earliest), earliest))[1].clip(0, FAR)
@@ -59,18 +58,16 @@ class EventList(NamedTuple):
         events, last = _split(events, jnp.minimum(start + duration, FAR))
 
         def use(i: Array, room: Array) -> Array:
-            return set_at(
-                room, first + i, at(room, first + i) - at(self.network.needs, activity, 1)
-            )
+            needs = self.network.needs
+            return set_at(room, first + i, at(room, first + i) - at(needs, activity, 1))
 
         return events._replace(room=fori_loop(last - first, use, events.room))
 
 
 def _event_at(events: Events, time: Array) -> Array:
     """The last one up to `time`."""
-    return while_loop(
-        lambda k: (k > 0) & (at(events.times, k) > time), lambda k: k - 1, events.size - 1
-    )
+    last = events.size - 1
+    return while_loop(lambda k: (k > 0) & (at(events.times, k) > time), lambda k: k - 1, last)
 
 
 def _split(events: Events, time: Array) -> tuple[Events, Array]:
@@ -102,16 +99,12 @@ def _side_by_side(network: PackedNetwork, rows: Priorities) -> Array:
         def place(_: Array, plan: tuple[Array, ...]) -> tuple[Array, ...]:
             times, room, starts, waiting = plan
             activity = lax.argmin(jnp.where(waiting == 0, keys, 2**31 - 1), 0, jnp.int32)
-            duration, need = (
-                take(network.durations, activity),
-                take(network.needs.T, activity)[:, None],
-            )
+            duration = take(network.durations, activity)
+            need = take(network.needs.T, activity)[:, None]
             until, short = pad(times[1:], 0, 1, FAR), network.is_short(room, need).any(0)
             # For each event: the earliest start that meets no shortage up to there.
-            opens = jnp.maximum(
-                lax.associative_scan(jnp.maximum, jnp.where(short, until, 0)),
-                take(starts, activity),
-            )
+            opens = lax.associative_scan(jnp.maximum, jnp.where(short, until, 0))
+            opens = jnp.maximum(opens, take(starts, activity))
             start = jnp.where(until - opens >= duration, opens, FAR).min()
             for time in (start, start + duration)[1 - splits :]:
                 before, kept = pad(times[:-1], 1, 0), times <= time
@@ -122,12 +115,8 @@ def _side_by_side(network: PackedNetwork, rows: Priorities) -> Array:
             starts = jnp.where(own, start, jnp.maximum(starts, start + gap))
             return times, room, starts, waiting - (own | (gap > -FAR))
 
-        first: tuple[Array, ...] = (
-            empty[0],
-            empty[1].T,
-            starts,
-            (gaps > -FAR).sum(0, dtype=jnp.int32),
-        )
+        room, waiting = empty[1].T, (gaps > -FAR).sum(0, dtype=jnp.int32)
+        first: tuple[Array, ...] = empty[0], room, starts, waiting
         return fori_loop(size, place, first)[2]
 
     return jax.vmap(one)(keys, jnp.zeros_like(keys) if floors is None else floors)

@@ -16,19 +16,8 @@ from jaxsched.devices._forms import Form, by_platform
 from jaxsched.devices._tiles import over_rows
 from jaxsched.devices.codegen._threads import in_threads
 from jaxsched.projects._forms import _parallel_events
-from jaxsched.projects._forms._precedence import Arcs
 from jaxsched.projects._packed_network import PackedNetwork
-from jaxsched.toolbox._arrays import (
-    IN_BOUNDS,
-    at,
-    fori_loop,
-    indices,
-    inverse,
-    largest,
-    reduced,
-    scan,
-    take,
-)
+from jaxsched.toolbox._arrays import at, fori_loop, indices, inverse, largest, reduced
 
 NO_LINK = -(2**31)
 
@@ -54,20 +43,6 @@ class _Moment(NamedTuple):
     waiting: Array  # Each activity's predecessors that have not started; below 0 once it has.
     ready: Array  # When those that have allow it to start; later its start.
     ends: Array  # 0 until it starts.
-
-
-def starts_without_limits(arcs: Arcs, durations: Array, release: Array | None) -> Array:
-    """`[scenarios, activities]`, by longest paths. The gaps of `arcs` are lags."""
-
-    def level(starts: Array, arcs: Arcs) -> tuple[Array, None]:
-        begun, lags = take(starts, arcs.before), arcs.gap[:, None].astype(starts.dtype)
-        ready = jnp.maximum(begun, begun + take(by_activity, arcs.before) + lags)
-        ready = jnp.where((arcs.before != arcs.after)[:, None], ready, 0)  # The others are padding.
-        return starts.at[arcs.after].max(lax.optimization_barrier(ready), **IN_BOUNDS), None
-
-    by_activity = durations.T
-    first = jnp.zeros_like(by_activity) + (0 if release is None else release[:, None])
-    return scan(level, first, arcs)[0].T
 
 
 def starts(network: Network, durations: Array, orders: Array) -> Array:
@@ -103,9 +78,8 @@ def _for_all(field: int, network: Network, durations: Array, orders: Array) -> A
     threads = in_threads(
         "parallel scheme", one, lambda x, _: lax.collapse(side_by_side(x[0], x[1][0]), 0, 2)
     )
-    cpu, gpu = (
-        functools.partial(in_pairs, x) for x in (functools.partial(over_rows, one), threads)
-    )
+    cpu = functools.partial(in_pairs, functools.partial(over_rows, one))
+    gpu = functools.partial(in_pairs, threads)
     return by_platform(cpu, side_by_side, (network, durations), orders, gpu)
 
 
@@ -137,10 +111,8 @@ def _played(network: Network, durations: Array, order: Array, ranks: Array) -> _
             jnp.where(is_it, end, ends),
         )
 
-    zeros = jnp.zeros_like(durations)
-    release = (
-        zeros if resources.dates is None else zeros + resources.dates.release.astype(zeros.dtype)
-    )
+    zeros, dates = jnp.zeros_like(durations), resources.dates
+    release = zeros if dates is None else zeros + dates.release.astype(zeros.dtype)
     first = _Moment(zeros[0], network.predecessors, release, zeros)
     last = fori_loop((2 + network.has_waits) * size, step, first)
     (makespan,) = reduced((lax.max, _bits(last.ends), 0))

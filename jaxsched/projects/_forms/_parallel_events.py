@@ -27,6 +27,12 @@ class _Site(NamedTuple):
     is_settled: Array  # Whether all that ends now has been taken off.
 
 
+# What runs, all words of `_Site.free`, and whether more may start now.
+_Pass = tuple[_Running, Array, Array]
+# One word's untried bits, its bits that stay free, what runs, and whether more may start now.
+_Word = tuple[Array, Array, _Running, Array]
+
+
 def first_free(network: PackedNetwork, order: Array) -> Array:
     """The bits of `_Site.free` before anything has started."""
     flags = jnp.pad(network.forward.waiting[order] == 0, (0, -len(order) % 32)).reshape(-1, 32)
@@ -43,12 +49,8 @@ def played(
         return jnp.where(at(durations, activity) > 0, at(network.needs, activity, 1), 0)
 
     def start_what_fits(site: _Site) -> _Site:
-        def of_word(
-            word: Array, state: tuple[_Running, Array, Array]
-        ) -> tuple[_Running, Array, Array]:
-            def try_next(
-                state: tuple[Array, Array, _Running, Array],
-            ) -> tuple[Array, Array, _Running, Array]:
+        def of_word(word: Array, state: _Pass) -> _Pass:
+            def try_next(state: _Word) -> _Word:
                 untried, kept, running, _ = state
                 bit = untried & -untried
                 activity = at(order, 32 * word + lax.population_count(bit - 1).astype(jnp.int32))
@@ -63,32 +65,24 @@ def played(
                 )
                 # What takes no time must end first, since it may free a higher priority.
                 goes_on = ~fits | (end > site.now)
-                return (
-                    jnp.where(goes_on, untried ^ bit, 0),
-                    jnp.where(fits, kept ^ bit, kept),
-                    running,
-                    goes_on,
-                )
+                untried = jnp.where(goes_on, untried ^ bit, 0)
+                return untried, jnp.where(fits, kept ^ bit, kept), running, goes_on
 
             running, free, goes_on = state
             first = jnp.where(goes_on, at(free, word), 0), at(free, word), running, goes_on
             _, kept, running, goes_on = while_loop(lambda x: x[0] != 0, try_next, first)
             return running, set_at(free, word, kept), goes_on
 
-        running, free, _ = fori_loop(
-            len(site.free), of_word, (site.running, site.free, site.is_settled)
-        )
+        before = site.running, site.free, site.is_settled
+        running, free, _ = fori_loop(len(site.free), of_word, before)
         return site._replace(running=running, free=free)
 
     def end_the_next(site: _Site) -> _Site:
         def sooner(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             (least, place, is_alone), end = state, at(running.ends, i)
             is_sooner = end < least
-            return (
-                jnp.where(is_sooner, end, least),
-                jnp.where(is_sooner, i, place),
-                is_sooner | is_alone & (end > least),
-            )
+            soonest = jnp.where(is_sooner, end, least), jnp.where(is_sooner, i, place)
+            return *soonest, is_sooner | is_alone & (end > least)
 
         def release(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             (waiting, free), successor = state, at(links.after, first_arc + i)
@@ -106,9 +100,8 @@ def played(
             room=running.room + need_of(activity),
         )
         first_arc = at(links.first, activity)
-        waiting, free = fori_loop(
-            at(links.first, activity + 1) - first_arc, release, (site.waiting, site.free)
-        )
+        successors = at(links.first, activity + 1) - first_arc
+        waiting, free = fori_loop(successors, release, (site.waiting, site.free))
         return _Site(now, running, waiting, free, is_alone)
 
     times = jnp.zeros_like(durations)

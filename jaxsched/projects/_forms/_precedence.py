@@ -1,4 +1,4 @@
-"""The repair of start times, one level of a precedence network at a time."""
+"""Earliest starts and the repair of start times, one level of a precedence network at a time."""
 
 from typing import NamedTuple
 
@@ -44,7 +44,21 @@ def advance(arcs: Arcs, starts: Array) -> Array:
     return -delay(Arcs(arcs.after[::-1], arcs.before[::-1], arcs.gap[::-1]), -starts)
 
 
-def arcs_by_level(pairs: np.ndarray, level: np.ndarray, gaps: _checks.Numbers) -> Arcs:
+def starts_without_limits(arcs: Arcs, durations: Array, release: Array | None) -> Array:
+    """Return the earliest starts, `[scenarios, activities]`, by longest paths. The arcs' gaps are lags."""
+
+    def level(starts: Array, arcs: Arcs) -> tuple[Array, None]:
+        begun, lags = take(starts, arcs.before), arcs.gap[:, None].astype(starts.dtype)
+        ready = jnp.maximum(begun, begun + take(by_activity, arcs.before) + lags)
+        ready = jnp.where((arcs.before != arcs.after)[:, None], ready, 0)  # The others are padding.
+        return starts.at[arcs.after].max(lax.optimization_barrier(ready), **IN_BOUNDS), None
+
+    by_activity = durations.T
+    first = jnp.zeros_like(by_activity) + (0 if release is None else release[:, None])
+    return scan(level, first, arcs)[0].T
+
+
+def arcs_by_level(pairs: np.ndarray, level: np.ndarray, gaps: Numbers) -> Arcs:
     arc_level = level[pairs[:, 1]]
     counts = np.bincount(arc_level, minlength=1)
     # One very wide level is split, rather than padding all others to its width.

@@ -8,13 +8,8 @@ import chex
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsched.devices import _intervals
 from jaxsched.devices._forms import by_platform
-from jaxsched.devices._intervals import (
-    repeatable_profiles,
-    rows_in_tile,
-    running_sums,
-    tile_changes,
-)
 from jaxsched.devices._tiles import bounded, over_tiles
 from jaxsched.devices.codegen._threads import lanes_in_threads
 from jaxsched.projects import _recurrence
@@ -54,7 +49,7 @@ def measure_profiles(
         if packed:  # Half the additions. Borrows between the halves cancel in the running sum.
             low, high = jnp.split(jnp.pad(demands, ((0, 0), (0, resources % 2))), 2, axis=1)
             demands = low + (high << 16)
-        changes = tile_changes(starts, starts + durations, demands, horizon)
+        changes = _intervals.tile_changes(starts, starts + durations, demands, horizon)
         zeros = jnp.zeros_like(changes[0])
 
         def unpack(level: Array) -> list[Array]:
@@ -68,7 +63,7 @@ def measure_profiles(
             return fori_loop(horizon, period, (zeros, unpack(zeros)))[1]
 
         if measure == "profile":
-            parts = unpack(running_sums(changes))
+            parts = unpack(_intervals.running_sums(changes))
         elif measure == "variance":
             mean = sweep(jnp.add)[0] / horizon
             parts = [sweep(lambda total, level: total + (level - mean) ** 2)[0] / horizon]
@@ -78,7 +73,7 @@ def measure_profiles(
         return jnp.moveaxis(jnp.concatenate(parts, axis=-1)[..., :resources], -2, 0)
 
     def tiled(packed: bool, loads: Loads, starts: Array) -> Array:
-        rows = rows_in_tile(horizon * loads.demands.shape[1])
+        rows = _intervals.rows_in_tile(horizon * loads.demands.shape[1])
         return over_tiles(functools.partial(tile, packed), loads, starts, rows)
 
     def cpu(loads: Loads, starts: Array) -> Array:
@@ -98,9 +93,8 @@ def measure_profiles(
         return measured(_recurrence.profiles(*loads, starts, horizon))
 
     def scattered(loads: Loads, starts: Array) -> Array:
-        return measured(
-            repeatable_profiles(starts, starts + loads.durations, loads.demands, horizon)
-        )
+        ends = starts + loads.durations
+        return measured(_intervals.repeatable_profiles(starts, ends, loads.demands, horizon))
 
     words = 3 * (horizon + len(loads.durations)) * loads.demands.shape[1]
     gpu = bounded(scattered, words)

@@ -19,17 +19,7 @@ from jaxsched.projects._dates import Dates
 from jaxsched.projects._forms._events import FAR, EventList, Priorities, side_by_side
 from jaxsched.projects._forms._periods import PERIODS, Profile, as_bits, lowest_bit
 from jaxsched.projects._packed_network import PackedNetwork
-from jaxsched.toolbox._arrays import (
-    Index,
-    PyTree,
-    at,
-    fori_loop,
-    indices,
-    inverse,
-    pad,
-    set_at,
-    take,
-)
+from jaxsched.toolbox._arrays import PyTree, at, fori_loop, indices, inverse, pad, set_at, take
 
 # The sizes of profile to choose from where the horizon is not known, in words for each activity.
 # Every schedule begins by copying one, so the large one would slow a short project down.
@@ -40,8 +30,10 @@ Keeper = Profile | EventList  # Of the room that is left.
 
 
 def improved(network: PackedNetwork, orders: Array) -> Array:
+    """Return the orders' starts after a backward and a forward pass, each by the ends of the one before."""
     starts = starts_of(network, orders)
-    again = justified(network, -(starts + network.durations))
+    backward = by_keys(network.mirrored(), -(starts + network.durations))
+    again = by_keys(network, -(backward + network.durations))
     # With negative lags a predecessor may start later than its successor, and the passes can lose.
     better = makespans(network, again) <= makespans(network, starts)
     # The orders are named here because XLA would otherwise lose their sharding on the way.
@@ -50,11 +42,6 @@ def improved(network: PackedNetwork, orders: Array) -> Array:
 
 def makespans(network: PackedNetwork, starts: Array) -> Array:
     return (starts + network.durations).max(1)
-
-
-def justified(network: PackedNetwork, keys: Array) -> Array:
-    """Starts from a backward pass by `keys`, and a forward pass by the starts that this gives."""
-    return by_keys(network, -(by_keys(network.mirrored(), keys) + network.durations))
 
 
 def starts_of(network: PackedNetwork, orders: Array) -> Array:
@@ -74,9 +61,8 @@ def _by_order(keeper: Keeper, row: Priorities) -> Array:
 
 
 def _in_threads(wide: Form, network: PackedNetwork, rows: Priorities) -> Array:
-    return in_threads("serial scheme", lambda x, row: _by_order(EventList(x), row), wide)(
-        network, rows
-    )
+    form = in_threads("serial scheme", lambda x, row: _by_order(EventList(x), row), wide)
+    return form(network, rows)
 
 
 def _keeping_dates(network: PackedNetwork, dates: Dates, ranks: Array) -> Array:
@@ -105,9 +91,8 @@ def by_keys(network: PackedNetwork, keys: Array, floors: Array | None = None) ->
         return _scheme(keeper, _inverse(ranks), ranks, row[1])
 
     def gpu(network: PackedNetwork, rows: Priorities) -> Array:
-        return _in_threads(
-            lambda *_: side_by_side(network, rows), network, (in_sequence(rows[0]), rows[1])
-        )
+        by_order = in_sequence(rows[0]), rows[1]
+        return _in_threads(lambda *_: side_by_side(network, rows), network, by_order)
 
     return by_platform(functools.partial(_on_cpu, one), side_by_side, network, (keys, floors), gpu)
 
@@ -141,15 +126,12 @@ def _on_cpu(
 ) -> Array:
     """`one` for each row, with a profile if that holds the horizon. For traced data it shows at run time."""
 
-    def by_periods(network: PackedNetwork, stride: Index, size: int, is_sparse: bool) -> Array:
-        room, words = (
-            take(network.room, jnp.minimum(indices(size) // stride, len(network.room) - 1)),
-            None,
-        )
-        if is_sparse:  # An activity then passes over the resources that it does not use.
-            words = jnp.argsort(network.needs == 0, 0, stable=True)[: network.words].astype(
-                jnp.int32
-            )
+    def by_periods(network: PackedNetwork, stride: Array | int, size: int, sparse: bool) -> Array:
+        room = take(network.room, jnp.minimum(indices(size) // stride, len(network.room) - 1))
+        words = None
+        if sparse:  # An activity then passes over the resources that it does not use.
+            needed_first = jnp.argsort(network.needs == 0, 0, stable=True)
+            words = needed_first[: network.words].astype(jnp.int32)
         counts = (network.needs > 0).sum(0, dtype=jnp.int32)
         return over_rows(one, Profile(network, room, jnp.int32(stride), words, counts), rows)
 
@@ -168,16 +150,13 @@ def _on_cpu(
     too_small = sum(jnp.int32(longest + 2 * PERIODS >= size // used) for size in sizes)
     # An activity that can never start gets the start `FAR` from the events, as on a GPU.
     is_impossible = network.is_short(network.room[:, None], network.needs).any()
-    return lax.switch(
-        jnp.where(is_impossible, len(sizes), too_small),
-        [*forms, lambda: over_rows(one, EventList(network), rows)],
-    )
+    choice = jnp.where(is_impossible, len(sizes), too_small)
+    return lax.switch(choice, [*forms, lambda: over_rows(one, EventList(network), rows)])
 
 
 def _scheme(keeper: Keeper, order: Array, ranks: Array, floors: Array | None) -> Array:
     """One schedule. Of the activities whose predecessors are placed, the first in `order` comes next."""
     network, links = keeper.network, keeper.network.forward
-    firsts, waits = links.first, links.waiting
 
     def release(start: Array, arc: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         (starts, waiting, eligible), other = state, at(links.after, arc)
@@ -188,20 +167,19 @@ def _scheme(keeper: Keeper, order: Array, ranks: Array, floors: Array | None) ->
 
     def place(_: Array, state: PyTree) -> PyTree:
         room, starts, waiting, eligible = state
-        rank = jnp.where(
-            eligible != 0, 32 * indices(len(eligible)) + lowest_bit(eligible), FAR
-        ).min()
+        has_any = eligible != 0
+        rank = jnp.where(has_any, 32 * indices(len(eligible)) + lowest_bit(eligible), FAR).min()
         activity, word = at(order, rank), at(eligible, rank >> 5)
         duration = at(network.durations, activity)
         start = keeper.first_fit(room, activity, at(starts, activity), duration)
         eligible = set_at(eligible, rank >> 5, word & (word - 1))
         state = set_at(starts, activity, start), waiting, eligible
-        first = at(firsts, activity)
-        count = at(firsts, activity + 1) - first
+        first = at(links.first, activity)
+        count = at(links.first, activity + 1) - first
         state = fori_loop(count, lambda i, state: release(start, first + i, state), state)
         return keeper.occupied(room, activity, start, duration), *state
 
-    free = pad(take(waits, order) == 0, 0, -network.size % 32).reshape(-1, 32)
+    free = pad(take(links.waiting, order) == 0, 0, -network.size % 32).reshape(-1, 32)
     starts = jnp.zeros_like(order) if floors is None else floors
-    state: PyTree = keeper.room, starts, waits, as_bits(free)
+    state: PyTree = keeper.room, starts, links.waiting, as_bits(free)
     return fori_loop(network.size, place, state)[1]

@@ -79,6 +79,8 @@ class _Move(NamedTuple):
 
 
 Chain = tuple[Array, Array]  # Starts, and their profile.
+# Tries moves from a chain's state, and returns whether one is accepted and the state that it gives.
+Attempt = Callable[[Network, Array, Chain, _Move], tuple[Array, Chain]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -111,18 +113,12 @@ class ShiftWalk(Walk):
         self, key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
     ) -> State:
         network = Network(*self._in_floats(), state.own.pushes, self._room())
-        chains, moves = (
-            Chains.of(key, state.population, temperature),
-            sizes["rounds"] * sizes["width"],
-        )
-        facts = sizes["trials"], self.horizon, self.longest, self.is_peak
-        starts = _anneal(network, chains, moves, *facts)
-        if (
-            self.limits is not None
-        ):  # Moves are checked in floats, so the exact check has the last word.
-            starts = jnp.where(
-                self.limits.hold(starts, self.horizon)[:, None], starts, chains.members
-            )
+        chains = Chains.of(key, state.population, temperature)
+        starts = _anneal(self, network, chains, sizes["rounds"] * sizes["width"], sizes["trials"])
+        if self.limits is not None:
+            # Moves are checked in floats, so the exact check has the last word.
+            fits = self.limits.hold(starts, self.horizon)
+            starts = jnp.where(fits[:, None], starts, chains.members)
         return arrived(state, problem, starts)
 
     def _in_floats(self) -> Activities:
@@ -155,49 +151,35 @@ def _push_lists(arcs: Arcs, earliest: Array, latest: Array) -> Array:
     return jnp.pad(entries, ((0, 0), (0, 1), (0, 0)), constant_values=_FAR)
 
 
-def _anneal(
-    network: Network,
-    chains: Chains,
-    moves: int,
-    trials: int,
-    horizon: int,
-    longest: int,
-    peak: bool,
-) -> Array:
+def _anneal(walk: ShiftWalk, network: Network, chains: Chains, moves: int, trials: int) -> Array:
     """Start times after about `moves` moves.
 
     A chain tries `trials` moves from one state, and makes the one that is most acceptable.
     """
-    starts = chains.members
+    starts, horizon, longest, peak = chains.members, walk.horizon, walk.longest, walk.is_peak
     periods = -(-(horizon + longest) // _PERIODS) * _PERIODS
     profiles = repeatable_profiles(starts, starts + network.durations, network.demands, periods)
     load = (indices(longest) < network.durations[:, None])[..., None] * network.demands[:, None]
     useful = (network.latest > network.earliest) & load.any((1, 2))
-    movable = (
-        jnp.flatnonzero(useful, size=len(useful)).astype(jnp.int32),
-        useful.sum(dtype=jnp.int32),
-    )
-    site = _Site(network, load.reshape(len(load), -1), *movable)
+    movable = jnp.flatnonzero(useful, size=len(useful)).astype(jnp.int32)
+    movable_count = useful.sum(dtype=jnp.int32)
+    site = _Site(network, load.reshape(len(load), -1), movable, movable_count)
 
     def wide(site: _Site, rows: tuple[Chains, Array]) -> Array:
         pushes, (chains, profiles) = site.network.pushes[:, :-1], rows
         gaps = put_along(pushes[..., 1], pushes[..., 0], pushes[..., 1])  # By activity.
-        chain = functools.partial(_chain, functools.partial(_best_trial, gaps), moves, trials, peak)
+        chain = functools.partial(_chain, functools.partial(_best_trial, gaps, peak), moves, trials)
         profiles = profiles[:, : horizon * len(site.network.weights)]  # Only patches need a margin.
         return jax.vmap(chain, (None, 0))(site, (chains, profiles))
 
-    serial = functools.partial(over_rows, functools.partial(_chain, _one_trial, moves, 1, peak))
+    one_by_one = functools.partial(_chain, functools.partial(_one_trial, peak), moves, 1)
+    serial = functools.partial(over_rows, one_by_one)
     rows = (chains, profiles.reshape(len(starts), -1))
     return by_platform(serial if trials == 1 else wide, wide, site, rows)
 
 
 def _chain(
-    attempt: Callable[..., tuple[Array, Chain]],
-    moves: int,
-    trials: int,
-    peak: bool,
-    site: _Site,
-    row: tuple[Chains, Array],
+    attempt: Attempt, moves: int, trials: int, site: _Site, row: tuple[Chains, Array]
 ) -> Array:
     (network, load, movable, movable_count), ((starts, seed, temperature), profile) = site, row
     trials = min(trials, moves)
@@ -210,13 +192,12 @@ def _chain(
         # Log-uniform lengths: most moves are short, and some cross the whole window.
         lengths = ((highs - lows + 1.0) ** _random.to_unit(words[1])).astype(jnp.int32)
         shifts = jnp.where(words[2] >> 31 == 0, lengths, -lengths)
-        drawn = _Move(
-            activities, lows, highs, shifts, temperature * _random.to_exponential(words[3])
-        )
+        allowances = temperature * _random.to_exponential(words[3])
+        drawn = _Move(activities, lows, highs, shifts, allowances)
 
         def move(i: Array, state: Chain) -> Chain:
             these = jax.tree.map(lambda x: dynamic_slice(x, i * trials, trials), drawn)
-            accept, trial = attempt(peak, network, load, state, these)
+            accept, trial = attempt(network, load, state, these)
             return jnp.where(accept, trial[0], state[0]), jnp.where(accept, trial[1], state[1])
 
         return fori_loop(size // trials, move, state)
@@ -238,7 +219,7 @@ def _one_trial(
     peak: bool, network: Network, load: Array, state: Chain, moves: _Move
 ) -> tuple[Array, Chain]:
     move = _Move(*(x[0] for x in moves))
-    trial = _patched(network, load, *state, *_aim(move, at(state[0], move.activity), len(load)))
+    trial = _patched(network, load, *state, move)
     return _change(peak, True, network, state[1], trial[1]) <= move.allowance, trial
 
 
@@ -255,15 +236,8 @@ def _best_trial(
     return at(excess, best) <= 0, (at(starts, best), at(profiles, best))
 
 
-def _patched(
-    network: Network,
-    load: Array,
-    starts: Array,
-    profile: Array,
-    row: Array,
-    sign: Array,
-    start: Array,
-) -> tuple[Array, Array]:
+def _patched(network: Network, load: Array, starts: Array, profile: Array, move: _Move) -> Chain:
+    row, sign, start = _aim(move, at(starts, move.activity), len(load))
     resources, entries = len(network.weights), network.pushes.ravel()
 
     def find(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -274,7 +248,7 @@ def _patched(
     first = (row * network.pushes[0].size, jnp.zeros(len(starts) + 1, jnp.int32), jnp.int32(0))
     _, found, count = while_loop(lambda state: at(entries, state[0] + 2) < start, find, first)
 
-    def push(i: Array, trial: tuple[Array, Array]) -> tuple[Array, Array]:
+    def push(i: Array, trial: Chain) -> Chain:
         other, new = at(entries, at(found, i)), sign * (start + at(entries, at(found, i) + 1))
         profile = add_to_slice(trial[1], at(starts, other) * resources, -at(load, other))
         profile = add_to_slice(profile, new * resources, at(load, other))
@@ -283,46 +257,37 @@ def _patched(
     return fori_loop(count, push, (starts, profile))
 
 
-def _over_time(
-    in_tile: bool,
-    combine: Callable[[Array, Array], Array],
-    term: Callable[..., Array],
-    resources: int,
-    *profiles: Array,
-) -> Array:
-    """For each resource, `term` of the profiles' values combined over all periods."""
-    width = _PERIODS * resources
-    reduce = jnp.sum if combine is jnp.add else jnp.max
-    if not in_tile:
-        return reduce(term(*profiles).reshape(-1, resources), 0)
-
-    def row(i: Array, result: Array) -> Array:
-        return combine(
-            result, term(*(dynamic_slice(profile, i * width, width) for profile in profiles))
-        )
-
-    lanes = fori_loop(len(profiles[0]) // width, row, jnp.zeros(width, jnp.float32))
-    return functools.reduce(combine, jnp.split(lanes, _PERIODS))
-
-
 def _change(peak: bool, in_tile: bool, network: Network, old: Array, new: Array) -> Array:
-    """The rise in energy. A peak alone is flat under most moves, so the 8-norm is added to it."""
-    over_time, weights = functools.partial(_over_time, in_tile), network.weights
+    """Return the rise in energy. A peak alone is flat under most moves, so the 8-norm is added to it."""
+    weights, resources = network.weights, len(network.weights)
+    width = _PERIODS * resources
+
+    def over_time(combine: jnp.ufunc, term: Callable[..., Array], *profiles: Array) -> Array:
+        """Combine `term` of the profiles' values over all periods, for each resource."""
+        if not in_tile:
+            reduce = jnp.sum if combine is jnp.add else jnp.max
+            return reduce(term(*profiles).reshape(-1, resources), 0)
+
+        def row(i: Array, result: Array) -> Array:
+            return combine(result, term(*(dynamic_slice(x, i * width, width) for x in profiles)))
+
+        lanes = fori_loop(len(profiles[0]) // width, row, jnp.zeros(width, jnp.float32))
+        return functools.reduce(combine, jnp.split(lanes, _PERIODS))
 
     def energy(profile: Array) -> Array:
-        top = over_time(jnp.maximum, lambda x: x, len(weights), profile)
+        top = over_time(jnp.maximum, lambda x: x, profile)
         scale = jnp.tile(1 / jnp.maximum(top, 1e-30), _PERIODS if in_tile else len(old) // len(top))
-        power = over_time(jnp.add, lambda x: (x * scale) ** 8, len(weights), profile)
+        power = over_time(jnp.add, lambda x: (x * scale) ** 8, profile)
         return top * (1 + _NORM_WEIGHT * jnp.sqrt(jnp.sqrt(jnp.sqrt(power))))
 
     if peak:
         rises = energy(new) - energy(old)
     else:
-        rises = over_time(jnp.add, lambda a, b: (b - a) * (b + a), len(weights), old, new)
+        rises = over_time(jnp.add, lambda a, b: (b - a) * (b + a), old, new)
     # XLA hands a long sum of floats to a library, which a fused loop cannot call.
-    is_long = in_tile and len(weights) > 16
+    is_long = in_tile and resources > 16
     rise = fold(jnp.add, weights * rises) if is_long else (weights * rises).sum()
     if network.capacities is None:
         return rise
-    exceeds = over_time(jnp.maximum, lambda x: x, len(weights), new) > network.capacities
+    exceeds = over_time(jnp.maximum, lambda x: x, new) > network.capacities
     return jnp.where(exceeds.any(), jnp.inf, rise)

@@ -48,10 +48,8 @@ def bred(
     """
     size, activities = brood.starts.shape
     row_key, gene_key = _random.split(key)
-    luck, genes = (
-        _random.uniform(row_key, (4, size)),
-        _random.uniform(gene_key, (3, size, activities)),
-    )
+    luck = _random.uniform(row_key, (4, size))
+    genes = _random.uniform(gene_key, (3, size, activities))
     steps = 1 + (jnp.abs(2 * luck[:2] - 1) * min(_REACH, size - 1)).astype(jnp.int32)
     rivals = (indices(size) + jnp.where(luck[:2] < 0.5, -steps, steps)) % size
     mates = jnp.where(jnp.less_equal(*take(brood.costs, rivals)), *rivals)
@@ -70,9 +68,8 @@ def bred(
     backward = _serial.by_keys(network.mirrored(), (keys * -(2**22)).astype(jnp.int32), floors)
     ends = backward + network.durations
     ties = (genes[0] * _TIES).astype(jnp.int32)
-    child = scheduled(
-        network, _serial.in_sequence(jnp.where(ends < 2**26, ties - _TIES * ends, -(2**30) - ends))
-    )
+    forward_keys = jnp.where(ends < 2**26, ties - _TIES * ends, -(2**30) - ends)
+    child = scheduled(network, _serial.in_sequence(forward_keys))
 
     distance = jnp.abs(child.starts - take(brood.starts, mates)).sum(1, dtype=jnp.float32)
     is_new = distance >= network.durations.sum(dtype=jnp.float32)
@@ -96,12 +93,7 @@ def members_for(activities: int, cpu: bool) -> int:
 BRIEF, THOROUGH = 6 * 10**7, 6 * 10**8
 
 
-class Shortest(NamedTuple):
-    order: np.ndarray
-    starts: np.ndarray
-
-
-def short_schedule(data: Data, target: int, effort: int) -> Shortest:
+def short_schedule(data: Data, target: int, effort: int) -> tuple[np.ndarray, np.ndarray]:
     """On the host: the shortest schedule that `effort` finds, or one that meets `target`."""
     network, tails, count = PackedNetwork.of(data), paths(data)[1], len(data.durations)
     schedules = min(effort // (count + len(data.lags) + count**2 // 200), 10 * count**3)
@@ -111,7 +103,7 @@ def short_schedule(data: Data, target: int, effort: int) -> Shortest:
     while int(brood.costs.min()) > target and done * 2 * size < schedules:  # In parts, for Ctrl-C.
         brood = _evolved(network, brood, done, done := done + generations, target)
     best = np.asarray(brood.costs).argmin()
-    return Shortest(np.asarray(brood.orders)[best], np.asarray(brood.starts)[best])
+    return np.asarray(brood.orders)[best], np.asarray(brood.starts)[best]
 
 
 _first = jit("size")(by_slack)

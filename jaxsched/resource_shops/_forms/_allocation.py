@@ -96,24 +96,18 @@ def _solve(unroll: int, request: Request, orders: Array) -> Solution:
         # An order that is done keeps its answer, so that it does not depend on its neighbours.
         old, moved = iterate.best, _newton(programme, unit, iterate, unroll)
         new = _certify(programme, unit, moved.slack, moved.dual, unroll)
-        lower, higher = (
-            is_open(iterate) & (new.makespan < old.makespan),
-            is_open(iterate) & (new.bound > old.bound),
-        )
+        lower = is_open(iterate) & (new.makespan < old.makespan)
+        higher = is_open(iterate) & (new.bound > old.bound)
         return moved._replace(best=Solution(*map(jnp.where, (lower, lower, higher), new, old)))
 
     best = while_loop(lambda i: is_open(i).any() & (i.steps < _MAX_STEPS), improve, start).best
-    return Solution(
-        best.resources.transpose(2, 0, 1), best.makespan, jnp.minimum(best.bound, best.makespan)
-    )
+    resources = best.resources.transpose(2, 0, 1)
+    return Solution(resources, best.makespan, jnp.minimum(best.bound, best.makespan))
 
 
 def _start(programme: Programme, unroll: int) -> tuple[_Iterate, Array]:
     """A centred point, and the unit in which each order's times are measured."""
-    x = (
-        0.5 / _spread(programme, jnp.maximum(_by_group(programme, programme.share), 1))
-        + 0 * programme.share
-    )
+    x = 0.5 / _overdraft(programme, programme.share) + 0 * programme.share
     resources = _resources(programme, x)
     times = programme.model.time(resources)
     unit = _diagonals.heads(times, unroll)[-1, -1]
@@ -124,9 +118,8 @@ def _start(programme: Programme, unroll: int) -> tuple[_Iterate, Array]:
     slack = _Constraints(ends - _above(ends) - times, ends - _before(ends) - times, x, 1 - x, spare)
     dual = jax.tree.map(lambda s: 0.2 * margin / s, slack)
     best = Solution(resources, unit, jnp.zeros_like(unit))
-    return _Iterate(
-        slack, dual, jnp.zeros_like(x), jnp.full_like(unit, 0.2), best, jnp.int32(0)
-    ), unit
+    error, centring = jnp.zeros_like(x), jnp.full_like(unit, 0.2)
+    return _Iterate(slack, dual, error, centring, best, jnp.int32(0)), unit
 
 
 def _newton(programme: Programme, unit: Array, iterate: _Iterate, unroll: int) -> _Iterate:
@@ -145,13 +138,10 @@ def _newton(programme: Programme, unit: Array, iterate: _Iterate, unroll: int) -
         return jnp.concatenate([first[:, :, None], others], axis=2)
 
     group_share = programme.share[:, :, None] * programme.groups[:, :, None]
-    pull = sides(
-        ideal.low - ideal.high - _spread(programme, dual.budget) * programme.share, -group_share
-    )
-    from_up, from_left = (
-        sides(ideal.up - weight.up * error),
-        sides(ideal.left - weight.left * error),
-    )
+    net_pull = ideal.low - ideal.high - _spread(programme, dual.budget) * programme.share
+    pull = sides(net_pull, -group_share)
+    from_up = sides(ideal.up - weight.up * error)
+    from_left = sides(ideal.left - weight.left * error)
     stiffness = weight.low + weight.high + (dual.up + dual.left) * curve
     twist = sides(fall**2 * (weight.left * ideal.up - weight.up * ideal.left))
     a, b, g, d = (x[:, :, None] for x in (weight.up, weight.left, fall, stiffness))
@@ -161,9 +151,8 @@ def _newton(programme: Programme, unit: Array, iterate: _Iterate, unroll: int) -
     flow_left = (d * from_left - b * g * pull - twist) / whole
 
     excess = (flow_up + flow_left).at[:-1].add(-flow_up[1:]).at[:, :-1].add(-flow_left[:, 1:])
-    ends = _laplacian.solve(
-        up[:, :, 0], left[:, :, 0], across[:, :, 0], excess.at[-1, -1, 0].add(-1), unroll
-    )
+    edges = up[:, :, 0], left[:, :, 0], across[:, :, 0]
+    ends = _laplacian.solve(*edges, excess.at[-1, -1, 0].add(-1), unroll)
     rise_up, rise_left = ends - _above(ends), ends - _before(ends)
     dx = (g * (from_up + from_left - a * rise_up - b * rise_left) + pull) / whole
     flow_up -= up * rise_up + across * (rise_up - rise_left)
@@ -183,9 +172,8 @@ def _newton(programme: Programme, unit: Array, iterate: _Iterate, unroll: int) -
     )
     bounds = ideal.low - weight.low * dx - dual.low, ideal.high + weight.high * dx - dual.high
     dual_step = _Constraints(flow_up - dual.up, flow_left - dual.left, *bounds, price_step)
-    if (
-        unroll > 1
-    ):  # On a GPU, a kernel that made the steps and their lengths would spill registers.
+    # On a GPU, a kernel that made the steps and their lengths would spill registers.
+    if unroll > 1:
         slack_step, dual_step = lax.optimization_barrier((slack_step, dual_step))
     primal_length, dual_length = _length(slack, slack_step), _length(dual, dual_step)
     return iterate._replace(
@@ -201,9 +189,7 @@ def _newton(programme: Programme, unit: Array, iterate: _Iterate, unroll: int) -
 def _certify(
     programme: Programme, unit: Array, slack: _Constraints, dual: _Constraints, unroll: int
 ) -> Solution:
-    x = slack.low / _spread(
-        programme, jnp.maximum(_by_group(programme, slack.low * programme.share), 1)
-    )
+    x = slack.low / _overdraft(programme, slack.low * programme.share)
     resources = _resources(programme, x)
     makespan = _diagonals.heads(programme.model.time(resources), unroll)[-1, -1]
 
@@ -232,9 +218,8 @@ def _solve_small(matrix: Array, side: Array) -> Array:
     rows = jnp.concatenate([matrix, side[:, None]], axis=1)
     for i in range(len(rows)):
         pivot_row = rows[i] / rows[i, i]
-        rows = jnp.where(
-            (indices(len(rows)) == i)[:, None, None], pivot_row, rows - rows[:, i, None] * pivot_row
-        )
+        is_pivot = (indices(len(rows)) == i)[:, None, None]
+        rows = jnp.where(is_pivot, pivot_row, rows - rows[:, i, None] * pivot_row)
     return rows[:, -1]
 
 
@@ -249,6 +234,11 @@ def _by_group(programme: Programme, values: Array) -> Array:
 def _spread(programme: Programme, values: Array) -> Array:
     """From `[groups, P]` to `[machines, P]`."""
     return (programme.groups[..., None] * values).sum(1)
+
+
+def _overdraft(programme: Programme, shares: Array) -> Array:
+    """Return the sum of `shares` in each machine's group, or 1 if that is more, `[machines, P]`."""
+    return _spread(programme, jnp.maximum(_by_group(programme, shares), 1))
 
 
 def _above(values: Array) -> Array:

@@ -5,6 +5,8 @@ from jax import Array
 
 from jaxsched.toolbox._arrays import scan
 
+Pair = tuple[Array, Array]
+
 
 def solve(up: Array, left: Array, across: Array, right_sides: Array, unroll: int) -> Array:
     """Potentials `[positions, machines, sides, P]` for right sides of that shape.
@@ -24,9 +26,7 @@ def solve(up: Array, left: Array, across: Array, right_sides: Array, unroll: int
         band = band.at[:, :-1, 0].add(left[:, 1:]).at[:-1, 1:, -2].add(across[1:, 1:])
     sides = jnp.concatenate([ground[:, :, None], right_sides], axis=2)
 
-    def eliminate(
-        fill: tuple[Array, Array], cell: tuple[Array, Array]
-    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    def eliminate(fill: Pair, cell: Pair) -> tuple[Pair, Pair]:
         weights, pending = fill
         row, side = cell[0] + _shifted(weights[0]), cell[1] + pending[0]
         pivot = side[0] + sum(row)
@@ -34,17 +34,15 @@ def solve(up: Array, left: Array, across: Array, right_sides: Array, unroll: int
         weights = jnp.pad(weights[1:, 1:], ((0, 1), (0, 1), (0, 0))) + shares[:, None] * row
         return (weights, _shifted(pending) + shares[:, None] * side), (shares, side[1:] / pivot)
 
-    def substitute(later: Array, cell: tuple[Array, Array]) -> tuple[Array, Array]:
+    def substitute(later: Array, cell: Pair) -> Pair:
         potential = cell[1] + sum(cell[0][:, None] * later)
         return jnp.concatenate([potential[None], later[:-1]]), potential
 
     cells = band.reshape(-1, machines, lanes), sides.reshape(-1, *sides.shape[2:])
-    factors = scan(
-        eliminate, (jnp.zeros_like(band[0]), jnp.zeros_like(sides[0])), cells, unroll=unroll
-    )[1]
-    potentials = scan(
-        substitute, jnp.zeros_like(right_sides[0]), factors, reverse=True, unroll=unroll
-    )[1]
+    no_fill = jnp.zeros_like(band[0]), jnp.zeros_like(sides[0])
+    _, factors = scan(eliminate, no_fill, cells, unroll=unroll)
+    beyond = jnp.zeros_like(right_sides[0])
+    _, potentials = scan(substitute, beyond, factors, reverse=True, unroll=unroll)
     return potentials.reshape(right_sides.shape)
 
 
