@@ -18,13 +18,13 @@ from jaxsched.foundry._moves import _exchanges, _settle
 
 
 class CoreShop(NamedTuple):
-    """`Moves`, `Profiles` and `DefaultSolver`; and for `earliest_due_date`."""
+    """A foundry's `Moves`, `Profiles` and `DefaultSolver`, and what `earliest_due_date` needs."""
 
     foundry: Problem
     lots: _recurrence.Lots
     floor: _settle.Floor
     is_open: Array
-    plan: Array  # Any feasible one.
+    plan: Array  # Any feasible plan.
     capacities: Array
     cells: Callable[[Array], Array]
     profile: Callable[[ArrayLike], Array]
@@ -48,7 +48,7 @@ class CoreShop(NamedTuple):
         return Solver("DistanceDE", settings, "earliest_due_date")
 
     def by_due_date(self, gives_up: Callable[[], bool]) -> np.ndarray:
-        """On the host: a feasible plan."""
+        """Return a feasible plan that places the lots by due date. This runs on the host."""
         data = (self.lots, self.is_open, self.plan, self.floor.movable)
         lots, is_open, plan, movable = jax.tree.map(np.asarray, data)
         sequence = [lot for lot in np.argsort(lots.due, kind="stable") if movable[lot]]

@@ -103,7 +103,7 @@ def lots_of(fields: dict[str, np.ndarray]) -> Lots:
 
 
 def prices_of(given: Arguments, lots: Lots, calendar: Sequence[int]) -> tuple[Prices, Exponents]:
-    """The prices in a dtype that holds every cost, and the exponents."""
+    """Return the prices in a dtype that holds every cost, and the exponents."""
     each = {"machine": lots.run.shape[1]}
     staff = broadcast("machine_staff", given["machine_staff"], each)
     costs = [broadcast(n, given[n], each, whole=False) for n in ("machine_costs", "setup_costs")]
@@ -128,7 +128,7 @@ def prices_of(given: Arguments, lots: Lots, calendar: Sequence[int]) -> tuple[Pr
 
 
 def checked_prices(lots: Lots, prices: Prices, exponents: Exponents) -> Prices:
-    """`prices` in a dtype that holds every cost."""
+    """Return `prices` in a dtype that holds every cost."""
     slots, powers = prices.capacities.shape[1], np.array(exponents, float)
     last = int(_recurrence.last_slot(lots, slots, np))
     if last > MAX_SLOTS:
@@ -153,14 +153,14 @@ def checked_prices(lots: Lots, prices: Prices, exponents: Exponents) -> Prices:
 
 
 def until_the_end(lots: Lots, prices: Prices) -> Prices:
-    """With the calendar's capacities repeated until the last lot can have left."""
+    """Return `prices` with the calendar's capacities repeated until the last lot can have left."""
     last = _recurrence.last_slot(lots, prices.capacities.shape[1], np)
     repeated: Any = np.stack([np.resize(x, last) for x in prices.capacities])
     return prices._replace(capacities=repeated)
 
 
 def refuse_unless_whole(lots: Lots, prices: Prices, *masks: Numbers) -> None:
-    """For arrays that a transform has changed: some of them are indices, and the rest not negative."""
+    """Check arrays that a transform has changed: some of them are indices, and the rest not negative."""
     if lots.job.ndim != 1:
         raise ValueError("these are stacked foundries: use them under jax.vmap")
     counts = np.diff(np.flatnonzero(np.diff(lots.job, prepend=-1, append=-1)))
@@ -190,7 +190,7 @@ def previous_plan(plan: ArrayLike, lots: Lots) -> np.ndarray:
 
 
 def open_cells(downtime: object, now: int, machines: int, slots: int) -> np.ndarray:
-    """`[machines, slots]`: where new work may go, before started lots are counted."""
+    """Return where new work may go, `[machines, slots]`, before started lots are counted."""
     is_open = np.tile(np.arange(slots) >= now, (machines, 1))
     if _checks.as_array("downtime", downtime).size:
         spans = _checks.whole_numbers("downtime", downtime, {"entry": None, "field": 3})
@@ -230,7 +230,7 @@ def floor_of(lots: Lots, is_open: np.ndarray, movable: np.ndarray, plan: np.ndar
 
 
 def just_in_time(lots: Lots) -> np.ndarray:
-    """`[lots, machines]`: the start with which a lot would finish on its due date."""
+    """Return the start with which a lot would finish on its due date, `[lots, machines]`."""
     finishes = [_recurrence.stages(lots, 0 * run, run, np).rested[3] for run in lots.run.T]
     return np.asarray(lots.due)[:, None] - np.stack(finishes, axis=1)
 

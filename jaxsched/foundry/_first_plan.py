@@ -21,7 +21,7 @@ def place(
     wanted: np.ndarray,
     gives_up: Callable[[], bool] = bool,
 ) -> np.ndarray:
-    """`plan` with each lot of `sequence` in the open span nearest to `wanted[lot, machine]`.
+    """Return `plan` with each lot of `sequence` in the open span nearest to `wanted[lot, machine]`.
 
     Of equally near spans, it takes the blower that is quickest. Raises `NoRoom` also if
     `gives_up()`.
@@ -97,7 +97,7 @@ def carry_over(
 ) -> np.ndarray | None:
     """Keep each lot of `old` whose place is still open, and put the others near where they were.
 
-    None if one of those finds no room.
+    Return that plan, or None if one of those finds no room.
     """
     is_open, plan, wanted = is_open.copy(), started.copy(), just_in_time(lots)
     wanted[: len(old)] = old[:, 1:]
@@ -124,7 +124,7 @@ def fault(
     movable: np.ndarray,
     fixed: np.ndarray,
 ) -> str | None:
-    """Why `plan` is infeasible, or None."""
+    """Return why `plan` is infeasible, or None."""
     machines, slots = is_open.shape
     blow = blowing(lots, plan.clip([0, -(2**30)], [machines - 1, 2**30]), np)
     holder = np.full(is_open.shape, -1)

@@ -10,7 +10,10 @@ _SHIFTS, _SHIFT_SLOTS = 2, 16  # Half-hour slots.
 
 
 def random_arguments(seed: int, jobs: int, machines: int) -> Arguments:
-    """Blowers about 65 % loaded, due dates at the ends of shifts, capacities near the mean use."""
+    """Return a `Foundry`'s arguments, with due dates at the ends of shifts.
+
+    The blowers are about 65 % loaded, and the capacities are near the mean use.
+    """
     jobs, machines = _checks.count("jobs", jobs), _checks.count("machines", machines)
     rng = _random.generator(seed)
     speed = rng.uniform(0.7, 1.4, machines)

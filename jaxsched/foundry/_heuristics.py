@@ -10,7 +10,7 @@ from jaxsched.toolbox._numbers import WrongKind
 
 
 def earliest_due_date(foundry: Problem) -> np.ndarray:
-    """Lots by due date, each to the open span in which it finishes nearest to that date.
+    """Return a plan that puts lots by due date, each in the open span where it finishes nearest that date.
 
     If that leaves a lot without room, all are wanted earlier and earlier until they fit.
     """

@@ -152,7 +152,7 @@ class Foundry(Problem):
 
     @classmethod
     def random(cls, seed: int, jobs: int, machines: int, **options: Any) -> Self:
-        """A core shop in which due dates and capacities bind; `options` replace arguments."""
+        """Return a core shop in which due dates and capacities bind; `options` replace arguments."""
         return cls(**random_arguments(seed, jobs, machines) | options)
 
     @property
@@ -161,16 +161,16 @@ class Foundry(Problem):
         return self._lots.job
 
     def breakdown(self, plans: ArrayLike) -> dict[str, Array]:
-        """The five weighted terms of each plan's cost, by name."""
+        """Return the five weighted terms of each plan's cost, by name."""
         terms = over_batch(Foundry._terms, prepared(self), checked(self, plans, "plans"), 2)
         return {name: terms[..., i] for i, name in enumerate(_recurrence.TERMS)}
 
     def matrix(self, plans: ArrayLike) -> Array:
-        """The job on each blower in each slot, set-ups included, or -1: `[..., slots, machines]`."""
+        """Return the job on each blower in each slot, set-ups included, or -1: `[..., slots, machines]`."""
         return over_batch(Foundry._matrix, prepared(self), checked(self, plans, "plans"), 2)
 
     def profile(self, plans: ArrayLike) -> Array:
-        """The use of staff, store, assembling, sleeking and drying, `[..., slots, 5]`.
+        """Return the use of staff, store, assembling, sleeking and drying, `[..., slots, 5]`.
 
         It runs past the calendar, until the last lot can have left the store. For a traced
         foundry, whose times are not known, it is twice the calendar.
@@ -186,7 +186,7 @@ class Foundry(Problem):
         new_jobs: Mapping[str, ArrayLike] | None = None,
         **options: Any,
     ) -> tuple[Self, np.ndarray]:
-        """The problem as it stands at slot `now`, and `plan` made to fit it, to pass as `initial`.
+        """Return the problem as it stands at slot `now`, and `plan` made to fit it, to pass as `initial`.
 
         Lots whose set-up or blowing has begun stay in place, even on a blower that goes down.
         `new_jobs` holds the job arguments (`run_times`, `due`, ...) of jobs that have arrived; their
@@ -214,7 +214,7 @@ class Foundry(Problem):
         return foundry, np.array(foundry._plan)  # noqa: SLF001
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The problem as a document that `js.load` reads, also written to `path` if given."""
+        """Return the problem as a document that `js.load` reads, and write it to `path` if that is given."""
         labels = {"job_names": self.job_names, "machine_names": self.machine_names}
         arguments = self._arguments | labels | {"_previous": self._previous}
         return document_text("foundry", arguments, path)
@@ -310,7 +310,7 @@ class Foundry(Problem):
 
 
 def _span_of(lots: _recurrence.Lots) -> int:
-    """Rounded up, so that like foundries share a program."""
+    """Return the longest time that a lot can take, rounded up so that like foundries share a program."""
     times = lots.run.max(1).astype(int) + (lots.setup * (lots.run > 0)).max(1)
     return -(-int((times + lots.stage_times.sum(1) + lots.rests.sum(1)).max()) // 16) * 16
 

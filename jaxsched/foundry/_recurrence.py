@@ -41,7 +41,7 @@ class Prices(NamedTuple):
 
 
 class Blowing(NamedTuple):
-    """`[..., lots]` each. A lot holds its blower from `begin` to `end`, and blows from `start`."""
+    """Arrays of `[..., lots]`. A lot holds its blower from `begin` to `end`, and blows from `start`."""
 
     machine: Array
     begin: Array
@@ -51,7 +51,7 @@ class Blowing(NamedTuple):
 
 
 class StageTimes(NamedTuple):
-    """For each of the four stages, `[..., lots]`."""
+    """The lots' times, as a `[..., lots]` array for each of the four stages."""
 
     starts: list[Array]
     ends: list[Array]
@@ -59,7 +59,7 @@ class StageTimes(NamedTuple):
 
 
 def blowing(lots: Lots, plans: Any, xp: ModuleType = jnp) -> Blowing:
-    """A lot needs a set-up unless a lot of its job ends on its blower just as it starts."""
+    """Return the lots' blowing. A lot sets up unless one of its job ends on its blower just as it starts."""
     machine, start, lot = plans[..., 0], plans[..., 1], xp.arange(len(lots.job))
     end = start + lots.run[lot, machine]
     beside = machine[..., lots.siblings] == machine[..., None]
@@ -69,7 +69,10 @@ def blowing(lots: Lots, plans: Any, xp: ModuleType = jnp) -> Blowing:
 
 
 def stages(lots: Lots, start: Array, end: Array, xp: ModuleType = jnp) -> StageTimes:
-    """With lapping a stage starts as soon as it can stay one slot behind the last at both ends."""
+    """Return the times of all four stages, given the start and the end of blowing.
+
+    With lapping a stage starts as soon as it can stay one slot behind the last at both ends.
+    """
     starts, ends, rested = [start], [end], [end + lots.rests[:, 0]]
     for stage in range(3):
         time, ready = lots.stage_times[:, stage], rested[-1]
@@ -83,7 +86,7 @@ def stages(lots: Lots, start: Array, end: Array, xp: ModuleType = jnp) -> StageT
 
 
 def use(lots: Lots, prices: Prices, plans: Array, first: Array | None = None) -> Array:
-    """`[P, resources, slots]`, for the slots of the capacities: all that count, or from `first` on.
+    """Return the use, `[P, resources, slots]`, in the capacities' slots: all that count, or from `first` on.
 
     The resources lie end to end on the time axis of one profile.
     """
@@ -105,12 +108,15 @@ def use(lots: Lots, prices: Prices, plans: Array, first: Array | None = None) ->
 
 
 def last_slot(lots: Lots, slots: int, xp: ModuleType = jnp) -> Array:
-    """Whatever the plan, every lot has left the store by then."""
+    """Return a slot by which every lot has left the store, whatever the plan."""
     return xp.maximum(slots + (lots.stage_times.sum(1) + lots.rests.sum(1)).max(), lots.due.max())
 
 
 def _slots_over(lots: Lots, prices: Prices, plans: Array, whole: bool) -> Array:
-    """`[P, resources]`. Unless the capacities are `whole`, they repeat as often as the lots need."""
+    """Return the number of slots in which each capacity is exceeded, `[P, resources]`.
+
+    Unless the capacities are `whole`, they repeat as often as the lots need.
+    """
 
     def over(first: Array | None) -> Array:
         return (use(lots, prices, plans, first) > prices.capacities).sum(2, dtype=jnp.int32)
@@ -123,7 +129,7 @@ def _slots_over(lots: Lots, prices: Prices, plans: Array, whole: bool) -> Array:
 
 
 def terms(lots: Lots, prices: Prices, plans: Array, exponents: Exponents, whole: bool) -> Array:
-    """`[P, terms]`, weighted."""
+    """Return the weighted terms of each plan's cost, `[P, terms]`."""
     chex.assert_shape(plans, (None, len(lots.job), 2))
     dtype, blow = prices.weights.dtype, blowing(lots, plans)
     over = _slots_over(lots, prices, plans, whole).astype(dtype)
@@ -148,7 +154,7 @@ def terms(lots: Lots, prices: Prices, plans: Array, exponents: Exponents, whole:
 
 
 def cells(lots: Lots, plans: Array, values: Array, slots: int) -> Array:
-    """`[P, machines, slots]`: the sum of `values` over the lots that hold each cell."""
+    """Return the sum of `values` over the lots that hold each cell, `[P, machines, slots]`."""
     blow = blowing(lots, plans)
     spans = (blow.machine * slots + x.clip(0, slots) for x in (blow.begin, blow.end))
     intervals = (*spans, jnp.broadcast_to(values, blow.end.shape))

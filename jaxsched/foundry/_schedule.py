@@ -27,7 +27,7 @@ def schedule_of(
 
 
 def _stations(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """A later stage is a capacity. For the schedule, each lot takes its lowest free station."""
+    """Return each lot's station, the lowest that is free. The model has only the later stage's capacity."""
     stations, free, busy = np.zeros(len(starts), int), [], []  # type: ignore[var-annotated]
     for lot in sorted(np.flatnonzero(ends > starts), key=starts.__getitem__):
         while busy and busy[0][0] <= starts[lot]:

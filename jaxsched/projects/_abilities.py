@@ -27,7 +27,7 @@ class Windows(NamedTuple):
     project: Problem
     earliest: Array
     latest: Array
-    first_plan: Array  # A feasible one.
+    first_plan: Array  # Feasible starts.
     deadline: int
     arcs: Arcs
     limits: Limits | None
@@ -37,7 +37,7 @@ class Windows(NamedTuple):
         return self.first_plan[None]
 
     def repaired(self, key: Array, rows: Array) -> Array:
-        """Feasible rows from rows within the windows: forward or backward, with equal chance."""
+        """Return feasible rows from rows within the windows, by forward or backward repair at even odds."""
         forward = _random.uniform(key, (len(rows), 1)) < 0.5
         rows = jnp.where(forward, delay(self.arcs, rows), advance(self.arcs, rows))
         if self.limits is None:
@@ -52,7 +52,7 @@ class Windows(NamedTuple):
 
 
 class ByTails(NamedTuple):
-    """`Start`: the activity with the longest way to the project's end comes first."""
+    """A `Start` in which the activity with the longest way to the project's end comes first."""
 
     tails: Array
 
@@ -76,7 +76,7 @@ class SerialScheme(NamedTuple):
 
 
 class ResourceUse(NamedTuple):
-    """`Profiles`."""
+    """A project's `Profiles`: the use of its resources, and their capacities."""
 
     names: Names
     capacities: list[Limit] | Array
@@ -97,7 +97,7 @@ class ResourceUse(NamedTuple):
 
 
 class Flattening(NamedTuple):
-    """`Changes`: the weighted squares and each resource's peak."""
+    """A project's `Changes`: the weighted squares and each resource's peak."""
 
     durations: Array
     demands: Array

@@ -9,14 +9,14 @@ from jaxsched.projects._packed_network import Data
 
 
 def paths(data: Data) -> tuple[np.ndarray, np.ndarray]:
-    """`heads_and_tails` of a project with capacities."""
+    """Return the `heads_and_tails` of a project with capacities."""
     durations, pairs = data.durations, data.precedences
     gaps = durations[pairs[:, 0]] + data.lags
     return heads_and_tails(durations, pairs, gaps, levels(pairs, len(durations)), data.dates)
 
 
 def least_makespan(data: Data) -> int:
-    """The critical path, or what one resource needs for the activities with long heads or tails.
+    """Return the critical path, or the time that one resource needs for activities with long heads or tails.
 
     Beside its work, a resource bounds time by those that need over half of it, or over a third.
     """
@@ -41,14 +41,14 @@ def most_squares(
     latest: np.ndarray,
     horizon: int,
 ) -> np.ndarray:
-    """For each resource, a sum of squares that no feasible schedule exceeds."""
+    """Return for each resource a sum of squares that no feasible schedule exceeds."""
     demands = demands.astype(float)
     highest = profile(earliest, latest + durations, demands, horizon).max(0)
     return np.minimum(largest_squares(durations, demands), highest * (durations @ demands))
 
 
 def least_costs(objective: str, horizon: int, *network: np.ndarray) -> np.ndarray:
-    """A lower bound for each resource.
+    """Return a lower bound for each resource.
 
     An activity surely runs from its latest start to its earliest finish. The rest of the work is
     poured over those parts like water.
@@ -72,7 +72,7 @@ def least_costs(objective: str, horizon: int, *network: np.ndarray) -> np.ndarra
 
 
 def largest_squares(durations: np.ndarray, demands: np.ndarray) -> np.ndarray:
-    """For each resource, the sum of squares with all activities at once, which none exceeds."""
+    """Return for each resource the sum of squares with all activities at once, which no schedule exceeds."""
     longest_first = np.argsort(-durations, kind="stable")
     heights = np.cumsum(demands[longest_first].astype(float), axis=0)
     widths = -np.diff(durations[longest_first].astype(float), append=0)

@@ -12,7 +12,7 @@ from jaxsched.projects._working_time import DAY, Day, Moment, WorkingTime, day_o
 
 
 class Days(NamedTuple):
-    """Of work."""
+    """The first and the last day of work."""
 
     first: Day
     last: Day
@@ -45,7 +45,7 @@ class Calendar(NamedTuple):
     into_milestones: Sequence[tuple[int, int]] = ()  # Links, with predecessors first.
 
     def dates(self, start: np.ndarray, end: np.ndarray) -> dict[str, np.ndarray]:
-        """The first and the last day of work."""
+        """Return each activity's first and last day of work, as columns of text."""
         days = self.days(start.tolist(), end.tolist())
         texts = np.array([list(map(day_text, pair)) for pair in days])
         return {"start_date": texts[:, 0], "finish_date": texts[:, 1]}
@@ -75,11 +75,11 @@ class Calendar(NamedTuple):
         return Earliest(own, begins, max(begins, ends) if end > start else begins).days
 
     def last_day(self, time: float) -> str:
-        """Of work that ends at `time`."""
+        """Return the last day of work that ends at `time`, as text."""
         return day_text(max(self.hours.start_after(self.origin) // DAY, self._last_day(time)))
 
     def periods_until(self, day: datetime.date) -> float:
-        """To the end of that day."""
+        """Return the number of periods up to the end of that day."""
         return float((self.hours.worked((day_of(day) + 1) * DAY) - self.origin) / self.period)
 
     def _begun(self, time: int) -> int:

@@ -35,7 +35,10 @@ class Limits(NamedTuple):
         return cls(network, *map(jnp.asarray, data.in_units()))
 
     def hold(self, starts: Array, horizon: int) -> Array:
-        """For rows within the horizon. The coarse sums catch an excess so large that it wraps."""
+        """Return which rows keep the capacities. The rows must lie within the horizon.
+
+        The coarse sums catch an excess so large that it wraps.
+        """
 
         def hold(needs: Array, starts: Array) -> Array:
             spans = starts, jnp.minimum(starts + self.network.durations, horizon)
@@ -49,7 +52,10 @@ class Limits(NamedTuple):
     def repaired(
         self, starts: Array, backward: Array, deadline: int, earliest: Array, latest: Array
     ) -> tuple[Array, Array]:
-        """Activities wait for room, or in rows marked `backward` go earlier; and which rows then fit."""
+        """Return the repaired starts, and which rows then fit.
+
+        Activities wait for room, or in rows marked `backward` go earlier.
+        """
         network = self.network
         ends = deadline - starts - network.durations
         early = deadline - _serial.by_keys(network.mirrored(), ends, ends) - network.durations
@@ -60,7 +66,7 @@ class Limits(NamedTuple):
 
 
 def excess(data: Data, starts: np.ndarray, resources: Names) -> str | None:
-    """On the host: where a capacity is first exceeded, if anywhere."""
+    """Say where a capacity is first exceeded, or return None. This runs on the host."""
     (needs, room), ends = data.in_units(), starts + data.durations
     is_over = _networks.profile(starts, ends, needs, int(ends.max())) > room
     for period, r in np.argwhere(is_over)[:1]:
@@ -73,7 +79,7 @@ def excess(data: Data, starts: np.ndarray, resources: Names) -> str | None:
 def planned(
     data: Data, deadline: object, given: object, labels: Names, resources: Names
 ) -> tuple[int, Attributes]:
-    """The deadline, and a project's attributes."""
+    """Return the deadline, and a project's attributes for its capacities and its first plan."""
     deadline = None if deadline is None else int(_checks.whole_numbers("deadline", deadline, {}))
     starts = _first_plan(data, deadline, given, labels, resources)
     deadline = int((starts + data.durations).max()) if deadline is None else deadline
@@ -84,7 +90,7 @@ def planned(
 def _first_plan(
     data: Data, deadline: int | None, given: object, labels: Names, resources: Names
 ) -> np.ndarray:
-    """Starts within the capacities and any deadline: those `given`, if they fit, or from a search."""
+    """Return starts within the capacities and any deadline: those `given`, if they fit, or from a search."""
     if given is not None:
         activities = len(data.durations)
         starts = np.asarray(_checks.whole_numbers("first_plan", given, {"activity": activities}))

@@ -116,12 +116,12 @@ class ConstrainedProject(Problem):
         return int((np.asarray(self._tails) + release).max())
 
     def starts(self, orders: ArrayLike) -> Array:
-        """Each activity's start, `[..., activities]`."""
+        """Return each activity's start, `[..., activities]`."""
         rows = checked(self, orders, "orders")
         return over_batch(_serial.starts_of, self._packed, rows, work=self._work())
 
     def profile(self, orders: ArrayLike) -> np.ndarray:
-        """The use of each resource, `[..., periods, resources]`, up to the last end. Not traceable."""
+        """Return each resource's use up to the last end, `[..., periods, resources]`. It cannot be traced."""
         starts, demands = np.asarray(self.starts(orders)), np.asarray(self.demands)
         ends = starts + np.asarray(self.durations)
         use = np.vectorize(_networks.profile, excluded={2, 3}, signature="(a),(a)->(p,r)")
@@ -145,7 +145,7 @@ class ConstrainedProject(Problem):
         return SerialScheme(self, self._packed, self._tails), use, *self._uncertain_times()
 
     def _uncertain_times(self) -> Iterable[UncertainTimes]:
-        """None for a subclass's own cost, which the parallel scheme cannot know."""
+        """Yield the ability, unless a subclass has its own cost, which the parallel scheme cannot know."""
         if not replaced(self).our_parent:
             calendar = self._planner and self._planner.calendar
             use = ResourceUse(self.resource_names, self.capacities, self._profile_of_plan)
@@ -167,7 +167,7 @@ class ConstrainedProject(Problem):
         return ProjectSimulation.of(data, scenarios, self.job_names, self.resource_names)
 
     def _plan(self, individual: np.ndarray) -> Schedule:
-        """By the parallel scheme."""
+        """Return the schedule that the parallel scheme makes of `individual`."""
         starts = self._simulation(np.asarray(self.durations)[None]).starts(jnp.asarray(individual))
         return schedule(np.asarray(starts)[0], self.durations, self.job_names, self._planner)
 

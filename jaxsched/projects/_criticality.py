@@ -49,7 +49,7 @@ def critical_activities(
     durations: Array,
     starts: Array,
 ) -> Flags:
-    """`[scenarios, activities]`, for `durations` and `starts` of that shape."""
+    """Return which are critical, `[scenarios, activities]`, for `durations` and `starts` of that shape."""
     size, by_source = durations.shape[1], jnp.argsort(links.before)
     links = Arcs(*(take(jnp.asarray(x), by_source) for x in links))
     uses = jnp.zeros((1, size), jnp.uint32)
@@ -78,7 +78,10 @@ def critical_activities(
 
 
 def _swept(network: _Network, scenario: _Scenario) -> Flags:
-    """One sweep settles all, and a second shows that. Without levels, a tie may need another."""
+    """Return which activities are critical in one scenario.
+
+    One sweep settles all, and a second shows that. Without levels, a tie may need another.
+    """
     (links, first, uses), (starts, ends, *_), size = network, scenario, len(scenario.starts)
 
     def settle(turn: Array, marks: _Marks) -> _Marks:

@@ -22,7 +22,7 @@ MAX_HORIZON = 100_000
 def windows(
     durations: Array, precedences: Array, lags: Array, deadline: int, dates: Dates | None
 ) -> Attributes:
-    """For a traced network, whose levels are not known."""
+    """Return the arcs and the earliest and latest starts of a traced network, whose levels are not known."""
     durations, precedences, lags = (x.astype(jnp.int32) for x in (durations, precedences, lags))
     before, after = precedences.T
     arcs = _precedence.Arcs(before, after, take(durations, before) + lags)
@@ -39,7 +39,7 @@ def windows(
 def in_cost_dtypes(
     objective: str, demands: np.ndarray, weights: np.ndarray, squares: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The demands in a dtype that holds every profile, and the weights in that of the cost."""
+    """Return the demands in a dtype that holds every profile, and the weights in that of the cost."""
     totals, what = demands.sum(0, dtype=float), f"the cost ({objective})"
     most = totals if objective == "peak" else squares
     bound = max(most.max(), weights @ most)
@@ -75,7 +75,7 @@ def sizes_in_words(project: Any) -> str:
 
 
 def columns(project: Any, more: Columns) -> Columns:
-    """For a notebook."""
+    """Return the table that a notebook shows, with a row for each activity."""
     table = {"activity": project.job_names or range(project.shape[0])}
     table |= {"duration": project.durations.tolist()} | more
     for r, demands in enumerate(project.demands.T.tolist()):

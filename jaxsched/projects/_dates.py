@@ -48,7 +48,7 @@ class DeadlineTooShort(ValueError):
 def checked_dates(
     lengths: np.ndarray, labels: Names, release: ByActivity, end: ByActivity, fixed: ByActivity
 ) -> Dates | None:
-    """None if they bind nothing, so that the project is one without dates."""
+    """Return the dates, or None if they bind nothing, so that the project is one without dates."""
     starts = _periods("release", release, len(lengths), labels, 0)
     ends = _periods("latest_end", end, len(lengths), labels, NEVER)
     pinned = _periods("fixed_start", fixed, len(lengths), labels, NEVER)
@@ -60,7 +60,7 @@ def checked_dates(
 
 
 def stricter(name: str, first: ByActivity, second: ByActivity, labels: Sequence[str]) -> np.ndarray:
-    """Of two values for the argument `name`, which is "release" or "latest_end"."""
+    """Return the stricter of two values for the argument `name`, which is "release" or "latest_end"."""
     rule, missing = (np.maximum, 0) if name == "release" else (np.minimum, NEVER)
     return rule(*(_periods(name, x, len(labels), tuple(labels), missing) for x in (first, second)))
 
@@ -114,7 +114,7 @@ def late_ones(dates: Dates | None, starts: np.ndarray, durations: np.ndarray) ->
 
 
 def promise(dates: Dates, durations: np.ndarray, activity: int, labels: Names) -> str:
-    """What an activity with a latest end must do, in words."""
+    """Return in words what an activity with a latest end must do."""
     name = repr(labels[activity]) if labels else activity
     start, end = (int(np.asarray(x)[activity]) for x in (dates.release, dates.latest_end))
     is_fixed = start + durations[activity] == end
@@ -136,7 +136,7 @@ def refuse_impossible(
 def fault(
     dates: Dates | None, starts: np.ndarray, durations: np.ndarray, labels: Names
 ) -> str | None:
-    """On the host: the first date that `starts` breaks, if any."""
+    """Describe the first date that `starts` breaks, or return None. This runs on the host."""
     if dates is None:
         return None
     for a in late_ones(dates, starts, durations):

@@ -11,7 +11,7 @@ from jaxsched.toolbox import _checks
 def random_network(
     seed: int, activities: int, arcs: int | None, resources: int
 ) -> tuple[np.ndarray, np.ndarray, list[tuple[int, int]]]:
-    """Durations, demands and precedences. Arcs join near numbers, which gives long chains."""
+    """Return durations, demands and precedences. Arcs join near numbers, which gives long chains."""
     activities = _checks.count("activities", activities)
     most = math.comb(activities, 2)
     arcs = min(most, round(1.875 * activities)) if arcs is None else _checks.count("arcs", arcs, 0)

@@ -12,7 +12,7 @@ from jaxsched.toolbox._numbers import WrongKind
 
 
 def early_start(project: Project) -> np.ndarray:
-    """Every activity as early as its predecessors allow; with enforced capacities, the first plan."""
+    """Return the earliest starts that the predecessors allow, or with enforced capacities the first plan."""
     if not isinstance(project, Project):
         kind = type(project).__name__
         raise WrongKind(f"as its project, this heuristic needs a Project, not a {kind}")
@@ -20,7 +20,7 @@ def early_start(project: Project) -> np.ndarray:
 
 
 def burgess(project: Project) -> np.ndarray:
-    """Burgess and Killebrew's levelling, which lowers the weighted sum of squares.
+    """Return the starts from Burgess and Killebrew's levelling, which lowers the weighted sum of squares.
 
     From the early-start schedule and from the last activity to the first, each moves to the best
     start that its neighbours allow, the latest on a tie. Passes repeat until one gains nothing.
@@ -32,7 +32,7 @@ def burgess(project: Project) -> np.ndarray:
 
 
 def _capacities_of(project: Project) -> np.ndarray | None:
-    """With a little of the allowance that fractions have."""
+    """Return the enforced capacities, if any, with a little of the allowance that fractions have."""
     if (enforced := enforced_capacities(project)) is None:
         return None
     limits, whole = np.asarray(enforced, float), (np.asarray(project.demands) % 1 == 0).all(0)

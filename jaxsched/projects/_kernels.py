@@ -26,7 +26,7 @@ from jaxsched.toolbox._numbers import Numbers, as_int32
 def resource_profile(
     durations: ArrayLike, demands: ArrayLike, starts: ArrayLike, horizon: int
 ) -> Array:
-    """The use of each resource in each period, `[..., horizon, resources]`.
+    """Return the use of each resource in each period, `[..., horizon, resources]`.
 
     `durations` is `[activities]`, `demands` `[activities]` or `[activities, resources]`, `starts`
     `[..., activities]`, and `horizon` is static:
@@ -44,7 +44,7 @@ def resource_profile(
 def profile_integral(
     durations: ArrayLike, demands: ArrayLike, starts: ArrayLike, horizon: int
 ) -> Array:
-    """The sum of `R[t, r] ** 2` over periods and resources, `[...]`. See `resource_profile`.
+    """Return the sum of `R[t, r] ** 2` over periods and resources, `[...]`. See `resource_profile`.
 
     >>> profile_integral([2, 1], [3, 1], [[0, 1], [0, 2]], 3).tolist()
     [25, 19]
@@ -142,7 +142,7 @@ def serial_schedule(
     orders: ArrayLike,
     lags: ArrayLike | None = None,
 ) -> Array:
-    """Start times within the capacities, `[..., activities]`, for any permutations `orders`.
+    """Return start times within the capacities, `[..., activities]`, for any permutations `orders`.
 
     Of the activities whose predecessors all have a start, the one that comes first in the order
     gets the earliest start at which they and the capacities allow it. `precedences` is static.
@@ -161,7 +161,9 @@ def forward_backward(
     orders: ArrayLike,
     lags: ArrayLike | None = None,
 ) -> Array:
-    """`serial_schedule`, then every activity as late and again as early as it can be. Never longer.
+    """Return `serial_schedule`'s starts after moving every activity as late and again as early as it can be.
+
+    The schedule never gets longer.
 
     >>> network = [1, 1, 1, 1], [1, 1, 1, 1], [(2, 3)], [2], [0, 1, 2, 3]
     >>> serial_schedule(*network).tolist(), forward_backward(*network).tolist()

@@ -19,7 +19,7 @@ def heads_and_tails(
     level: np.ndarray,
     dates: Dates | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each activity's earliest start, and the least time from its start to the project's end."""
+    """Return each activity's earliest start, and the least time from its start to the project's end."""
     arcs = np.column_stack([pairs, gaps])[np.argsort(level[pairs[:, 1]])].tolist()
     heads = [0] * len(durations) if dates is None else dates.release.tolist()
     tails = durations.tolist()
@@ -31,7 +31,7 @@ def heads_and_tails(
 
 
 def profile(starts: np.ndarray, ends: np.ndarray, demands: np.ndarray, horizon: int) -> np.ndarray:
-    """`[horizon, resources]` in 64 bits."""
+    """Return the use of each resource in 64 bits, `[horizon, resources]`."""
     changes = np.zeros((horizon + 1, demands.shape[1]), np.result_type(demands, np.int64))
     np.add.at(changes, starts, demands)
     np.subtract.at(changes, ends, demands)
@@ -43,7 +43,7 @@ def checked_durations(durations: object) -> _checks.Numbers:
 
 
 def checked_pairs(precedences: object, activities: int) -> np.ndarray:
-    """`precedences` as `[arcs, 2]`."""
+    """Return `precedences` as `[arcs, 2]`."""
     if _checks.is_traced(precedences):
         raise ValueError("precedences must be static pairs, not traced values")
     if isinstance(precedences, Sized) and np.iterable(precedences) and not len(precedences):
@@ -65,7 +65,7 @@ def checked_lags(lags: ArrayLike | None, arcs: int) -> _checks.Numbers:
 
 
 def levels(pairs: np.ndarray, activities: int, names: Sequence[str] | None = None) -> np.ndarray:
-    """For each activity, the most arcs on a chain that ends at it. Raises for a cycle."""
+    """Return for each activity the most arcs on a chain that ends at it. Raise for a cycle."""
     successors = collections.defaultdict(list)
     for before, after in pairs.tolist():
         successors[before].append(after)
@@ -87,7 +87,7 @@ def levels(pairs: np.ndarray, activities: int, names: Sequence[str] | None = Non
 
 
 def _cycle(predecessor: dict[int, int]) -> list[int]:
-    """Every activity that still waits has a waiting predecessor, so walking back must loop."""
+    """Return a cycle. Every activity that still waits has a waiting predecessor, so walking back loops."""
     walk: dict[int, int] = {}
     activity = next(iter(predecessor))
     while activity not in walk:
@@ -97,7 +97,7 @@ def _cycle(predecessor: dict[int, int]) -> list[int]:
 
 
 def demand_table(demands: ArrayLike, activities: int) -> _checks.Numbers:
-    """`demands` as `[activities, resources]`."""
+    """Return `demands` as `[activities, resources]`."""
     table = _checks.as_array("demands", demands)
     table = table[:, None] if table.ndim == 1 else table
     return _checks.numbers("demands", table, {"activity": activities, "resource": None})

@@ -21,7 +21,7 @@ from jaxsched.toolbox._numbers import Numbers
 
 _WHOLE = 2**24  # A capacity in fixed point, where there are fractions.
 _ALLOWANCE = 16  # A millionth of it, so that ten demands of 0.1 fit 1.
-_MOST_PERIODS = 2**22  # In the profile that a CPU keeps.
+_MOST_PERIODS = 2**22  # The most that a CPU keeps in a profile, over all its words.
 
 
 class Data(NamedTuple):
@@ -59,7 +59,7 @@ class Data(NamedTuple):
         return data
 
     def in_units(self) -> tuple[Any, Any]:
-        """Demands and capacities as int32. An activity that takes no time needs nothing."""
+        """Return the demands and the capacities as int32. An activity that takes no time needs nothing."""
         xp: ModuleType = jnp if _checks.is_traced(self) else np
         demands, limits = self.demands * (self.durations > 0)[:, None], self.capacities
         if xp is jnp and _checks.is_integer(demands):
@@ -76,7 +76,7 @@ class Data(NamedTuple):
         return needs.astype(xp.int32), room.astype(xp.int32)
 
     def horizon(self) -> int:
-        """On the host: no schedule of the serial scheme is longer, forward or backward."""
+        """Return, on the host, a length that no schedule of the serial scheme passes, forward or backward."""
         waits = np.zeros((2, len(self.durations)), np.int64)
         for side in (0, 1):
             np.maximum.at(waits[side], self.precedences[:, side], self.lags)
@@ -151,7 +151,7 @@ class PackedNetwork:
         return network(most, rounded if pays else None, bool(data.lags.any()), True)
 
     def repacked(self) -> tuple[Self, Array]:
-        """With as many resources to a word as turn out to fit, and how many words they then fill."""
+        """Return a copy with as many resources to a word as turn out to fit, and how many words they fill."""
         room, resource = self.room ^ self.guards, jnp.arange(len(self.room), dtype=jnp.uint32)
         binds = self.needs.sum(1, dtype=jnp.float32) >= room
         most = jnp.where(binds, jnp.maximum(room, self.needs.max(1)), 0).max()
@@ -168,7 +168,7 @@ class PackedNetwork:
         return network, word[-1].astype(jnp.int32) + 1
 
     def longest(self) -> Array:
-        """A float that no forward schedule without floors passes."""
+        """Return a float that no forward schedule without floors passes."""
         links = self.forward
         return self.durations.at[links.before].max(links.gaps, mode="drop").sum(dtype=jnp.float32)
 
@@ -177,7 +177,7 @@ class PackedNetwork:
         return len(self.durations)
 
     def mirrored(self) -> Self:
-        """In time that runs from the project's end."""
+        """Return the network in time that runs back from the project's end."""
         return dataclasses.replace(self, forward=self.backward, backward=self.forward)
 
     def is_short(self, room: Array, need: Array) -> Array:
@@ -200,7 +200,7 @@ def _links(data: Data, pairs: Numbers, xp: ModuleType) -> Links:
 
 
 def on_device(data: Data) -> Attributes:
-    """As a problem's leaves. Whole numbers that a float32 would round are refused."""
+    """Return `data` as a problem's leaves. Whole numbers that a float32 would round are refused."""
     arrays = data._asdict()
     dates = jax.tree.map(jnp.asarray, arrays.pop("dates"))
     return {name: _dtypes.unchanged(name, x) for name, x in arrays.items()} | {"_dates": dates}

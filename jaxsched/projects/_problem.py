@@ -211,7 +211,7 @@ class Project(Problem):
     def random(
         cls, seed: int, activities: int, arcs: int | None = None, resources: int = 1, **options: Any
     ) -> Self:
-        """A random network with durations and demands from 1 to 10; `options` go to `Project`.
+        """Return a random network with durations and demands from 1 to 10; `options` go to `Project`.
 
         By default there are about 1.9 arcs for each activity, as in Pawlak's network.
 
@@ -233,7 +233,7 @@ class Project(Problem):
         return self.latest_start - self.earliest_start
 
     def profile(self, starts: ArrayLike) -> Array:
-        """The use of each resource in each period, `[..., periods, resources]`."""
+        """Return the use of each resource in each period, `[..., periods, resources]`."""
         project, rows = prepared(self), checked(self, starts, "starts")
         return over_batch(Project._measure, project, rows, measure="profile")
 

@@ -16,30 +16,30 @@ from jax import Array, lax
 
 
 def changes_of(durations: Array, demands: Array, starts: Array, horizon: int) -> Array:
-    """`[horizon, resources]`: by how much the use rises in each period."""
+    """Return by how much the use rises in each period, `[horizon, resources]`."""
     periods = jnp.concatenate([starts, starts + durations]).clip(0, horizon)
     changes = jnp.zeros((horizon + 1, demands.shape[1]), demands.dtype)
     return changes.at[periods].add(jnp.concatenate([demands, -demands]))[:horizon]
 
 
 def next_period(use: Array, change: Array) -> tuple[Array, Array]:
-    """R[t] from R[t - 1], to carry on and to keep."""
+    """Return R[t] from R[t - 1] twice: to carry on and to keep."""
     use = use + change
     return use, use
 
 
 def profile(durations: Array, demands: Array, starts: Array, horizon: int) -> Array:
-    """R, `[horizon, resources]`, for one schedule."""
+    """Return R for one schedule, `[horizon, resources]`."""
     changes = changes_of(durations, demands, starts, horizon)
     return lax.scan(next_period, jnp.zeros_like(changes[0]), changes)[1]
 
 
 def profiles(durations: Array, demands: Array, starts: Array, horizon: int) -> Array:
-    """`[P, horizon, resources]` for `[P, activities]` starts."""
+    """Return R, `[P, horizon, resources]`, for `[P, activities]` starts."""
     chex.assert_equal_shape_prefix([durations, demands, starts.T], 1)
     return jax.vmap(lambda starts: profile(durations, demands, starts, horizon))(starts)
 
 
 def squares(use: Array) -> Array:
-    """`[P, resources]`: the integral of each resource's square."""
+    """Return the integral of each resource's square, `[P, resources]`."""
     return (use * use).sum(1, dtype=use.dtype)

@@ -22,12 +22,12 @@ MOST_WITHIN_CAPACITIES = 8192  # Activities. The scheme keeps a lag for each pai
 
 
 class ProjectSimulation(NamedTuple):
-    """`Simulation`."""
+    """A project's `Simulation`, which plays the parallel scheme in each scenario."""
 
     scenarios: Array  # `[count, activities]`
     links: Arcs  # In no order, with lags for gaps.
     by_level: Arcs | None  # None for a traced project.
-    levels: Array | None  # The same.
+    levels: Array | None  # None for a traced project.
     network: Network | None  # None if no capacity can bind.
     release: Array | None
 
@@ -59,7 +59,7 @@ class ProjectSimulation(NamedTuple):
         return jnp.where(rows[:, :1] >= 0, _ends_without_limits(self), 0)
 
     def starts(self, order: Array) -> Array:
-        """`[scenarios, activities]`."""
+        """Return each activity's start in each scenario, `[scenarios, activities]`."""
         return _starts(self, order)
 
     def critical(self, order: Array) -> Array:

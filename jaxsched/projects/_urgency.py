@@ -15,7 +15,7 @@ from jaxsched.projects._packed_network import Data
 
 
 def with_urgency(data: Data, labels: Names) -> Data:
-    """Raises `DatesNotKept` if a search of some seconds finds no such priorities."""
+    """Return `data` with such priorities. Raise `DatesNotKept` if a search of some seconds finds none."""
     if (dates := data.dates) is None or dates.latest_end is None:
         return data
     _dates.refuse_impossible(dates, paths(data)[0], data.durations, labels)
@@ -49,7 +49,7 @@ def _leading_to(marked: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 
 
 def _with_last_activity(data: Data, urgent: np.ndarray, ends: np.ndarray) -> tuple[Data, int]:
-    """The project of the `urgent` activities and a last one, and the makespan that is in time."""
+    """Return the project of the `urgent` activities and a last one, and the makespan that is in time."""
     assert data.dates is not None
     inner, dated = np.isin(data.precedences[:, 1], urgent), np.flatnonzero(ends[urgent] < NEVER)
     due = ends[urgent][dated]

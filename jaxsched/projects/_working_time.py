@@ -25,7 +25,10 @@ def day_text(day: Day) -> str:
 
 
 def shifts_of(spans: Iterable[tuple[int, int]]) -> Shifts:
-    """From minutes of the day. A shift that does not end after it starts runs through midnight."""
+    """Return the bits of spans in minutes of the day.
+
+    A shift that does not end after it starts runs through midnight.
+    """
     shifts = 0
     for start, end in spans:
         shifts |= (1 << end) - (1 << start) + ((1 << DAY) - 1) * (end <= start)
@@ -33,7 +36,7 @@ def shifts_of(spans: Iterable[tuple[int, int]]) -> Shifts:
 
 
 def day_with(minutes: int) -> Shifts:
-    """For a day of which only the length is known. Planning tools take lunch from noon to one."""
+    """Return a day's shifts when only its length is known. Planning tools take lunch from noon to one."""
     if minutes == 8 * 60:
         return shifts_of([(8 * 60, 12 * 60), (13 * 60, 17 * 60)])
     start = min(8 * 60, DAY - minutes)
@@ -64,12 +67,12 @@ class WorkingTime:
         return self.exceptions.get(day, self.week[day % 7])
 
     def worked(self, moment: Moment) -> int:
-        """The working minutes before `moment`."""
+        """Return the working minutes before `moment`."""
         day, minute = divmod(moment, DAY)
         return self._before(day) + (self.shifts(day) & (1 << minute) - 1).bit_count()
 
     def start_after(self, worked: int) -> Moment:
-        """The last moment with that count: after a day's work, the next working morning."""
+        """Return the last moment with that count: after a day's work, the next working morning."""
         passed = bisect.bisect_right(self._before_days, worked)
         if passed and worked < self._before(self._days[passed - 1] + 1):
             day = self._days[passed - 1]
@@ -82,27 +85,27 @@ class WorkingTime:
         )
 
     def end_after(self, worked: int) -> Moment:
-        """The first moment with that count: after a day's work, that evening."""
+        """Return the first moment with that count: after a day's work, that evening."""
         return self.start_after(worked - 1) + 1
 
     def next_start(self, moment: Moment) -> Moment:
         return self.start_after(self.worked(moment))
 
     def later(self, moment: Moment, minutes: int) -> Moment:
-        """So much work after `moment`, or before it."""
+        """Return the moment that is `minutes` of work after `moment`, or before it if they are negative."""
         if not minutes:
             return moment
         return (self.end_after if minutes > 0 else self.start_after)(self.worked(moment) + minutes)
 
     def pattern(self, first: Day, last: Day) -> Hashable:
-        """Equal for calendars that agree on those days."""
+        """Return a value that is equal for calendars that agree on those days."""
         days = self._days[bisect.bisect_left(self._days, first) : bisect.bisect(self._days, last)]
         return self.week, tuple((day, self.exceptions[day]) for day in days)
 
     def combined(
         self, other: "WorkingTime", rule: Callable[[Shifts, Shifts], Shifts]
     ) -> "WorkingTime":
-        """Day by day; this calendar itself if that leaves no work in the week."""
+        """Combine two calendars day by day. Return this one if that leaves no work in the week."""
         days = self.exceptions.keys() | other.exceptions.keys()
         if other is self or not any(week := list(map(rule, self.week, other.week))):
             return self

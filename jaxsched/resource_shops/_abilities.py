@@ -28,7 +28,7 @@ class Allocation(NamedTuple):
     search_accuracy: float
 
     def allocated(self, rows: Array) -> tuple[Array, Array]:
-        """The costs, and the `[P, jobs, machines]` times that give them."""
+        """Return the costs, and the `[P, jobs, machines]` times that give them."""
         solution = allocate_by_job(Request(self.programme, self.accuracy), rows)
         return solution.makespan, self.programme.model.time(solution.resources)
 

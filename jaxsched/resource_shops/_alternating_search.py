@@ -21,12 +21,12 @@ from jaxsched.sampling import _random
 from jaxsched.shops._abilities import Stages
 from jaxsched.toolbox._arrays import indices, take
 
-_GAIN = 1e-4  # Less is the allocation's noise.
+_GAIN = 1e-4  # A smaller relative gain is only the allocation's noise.
 
 
 class _Own(NamedTuple):
-    times: Array  # Under each member's allocation.
-    stale: Array  # Its generations since it gained.
+    times: Array  # The operations' times under each member's allocation.
+    stale: Array  # The generations since each member last gained.
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

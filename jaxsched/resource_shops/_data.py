@@ -23,7 +23,7 @@ _AXES = ("job", "machine")
 def checked(
     model: Linear | Power, lower: object, upper: object, budget: ArrayLike, groups: Any
 ) -> Any:
-    """The same in float64 and in full shape, and the dtype to compute in."""
+    """Return the arguments in float64 and in full shape, and the dtype to compute in."""
     shape = _checks.numbers(model._fields[0], model[0], dict.fromkeys(_AXES)).shape
     if shape[1] > MAX_MACHINES:
         raise ValueError(f"there are {shape[1]:,} machines, beyond the limit of {MAX_MACHINES}")
@@ -43,7 +43,7 @@ def checked(
 
 
 def attributes(data: tuple[Any, ...], dtype: DTypeLike) -> Attributes:
-    """The leaves and what follows from them, for NumPy or traced `data` as `checked` gives it."""
+    """Return the leaves and what follows from them, for NumPy or traced `data` as `checked` gives it."""
     model, low, high, budgets, group_of = data
     xp: ModuleType = jnp if _checks.is_traced(data) else np
     member = (group_of[:, None] == np.arange(len(budgets))).astype(low.dtype)

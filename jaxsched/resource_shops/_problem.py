@@ -64,7 +64,7 @@ class ResourceFlowShop(Problem):
     accuracy: float
     search_accuracy: float
     _programme = Derived[_allocation.Programme]()
-    times = Derived[Array]()  # Under an even allocation.
+    times = Derived[Array]()  # The times under an even allocation.
     _labels = (*Problem._labels, "_given")  # noqa: SLF001
     objective = "makespan"
 
@@ -111,7 +111,7 @@ class ResourceFlowShop(Problem):
         budget: ArrayLike,
         **options: Any,
     ) -> Self:
-        """An operation with resource r takes `base - slope * r`."""
+        """Return a shop in which an operation with resource r takes `base - slope * r`."""
         return cls(Linear._make((base, slope)), lower, upper, budget, **options)
 
     @classmethod
@@ -124,7 +124,7 @@ class ResourceFlowShop(Problem):
         budget: ArrayLike,
         **options: Any,
     ) -> Self:
-        """An operation with resource r takes `(work / r) ** exponent`."""
+        """Return a shop in which an operation with resource r takes `(work / r) ** exponent`."""
         return cls(Power._make((work, exponent)), lower, upper, budget, **options)
 
     @classmethod
@@ -137,7 +137,7 @@ class ResourceFlowShop(Problem):
         budget_share: float = 0.3,
         **options: Any,
     ) -> Self:
-        """Times from 10 to 100 that can be cut by 20 to 70 %; a fifth of the operations are fixed.
+        """Return a shop with times from 10 to 100 that can be cut by 20 to 70 %; a fifth of them are fixed.
 
         `budget_share` places each budget between the sums of the lower and of the upper bounds.
         """
@@ -159,9 +159,9 @@ class ResourceFlowShop(Problem):
     def allocate(
         self, orders: ArrayLike, *, accuracy: float | None = None, return_bound: bool = False
     ) -> Any:
-        """A feasible, near-best resource for each operation, `[..., jobs, machines]`, by job.
+        """Return a feasible, near-best resource for each operation, `[..., jobs, machines]`, by job.
 
-        With `return_bound`, also a makespan that no allocation beats for each order, `[...]`.
+        With `return_bound`, also return a makespan that no allocation beats for each order, `[...]`.
         """
         gap = self.accuracy if accuracy is None else _checked_accuracy("accuracy", accuracy)
         solution = self._allocated(checked(self, orders, "orders"), gap)
@@ -169,17 +169,17 @@ class ResourceFlowShop(Problem):
         return (solution.resources, solution.bound) if return_bound else solution.resources
 
     def evaluate(self, population: ArrayLike, *, lengths: ArrayLike | None = None) -> Array:
-        """The makespan of each order under the resources that `allocate` gives it."""
+        """Return the makespan of each order under the resources that `allocate` gives it."""
         if "costs" in replaced(self).members or lengths is not None:
             return super().evaluate(population, lengths=lengths)
         return self._allocated(checked(self, population), self.accuracy).makespan
 
     def processing_times(self, resources: ArrayLike) -> Array:
-        """The operations' times under `[..., jobs, machines]` resources."""
+        """Return the operations' times under `[..., jobs, machines]` resources."""
         return prepared(self)._model.time(jnp.asarray(_checks.as_array("resources", resources)))  # noqa: SLF001
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The problem as a document that `js.load` reads, also written to `path` if given."""
+        """Return the problem as a document that `js.load` reads, and write it to `path` if that is given."""
         model, *data = self._derived("_given")  # In float64.
         arguments = {"model": type(model).__name__.lower(), **model._asdict()}
         arguments |= zip(("lower", "upper", "budget", "groups"), data, strict=True)

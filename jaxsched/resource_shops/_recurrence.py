@@ -22,19 +22,19 @@ class Linear(NamedTuple):
         return self.base - self.slope * r
 
     def fall(self, r: Numbers) -> Array:
-        """Minus the derivative."""
+        """Return minus the derivative of the time."""
         return self.slope
 
     def derivatives(self, r: Array) -> tuple[Array, Array]:
-        """The fall, and the second derivative."""
+        """Return the fall, and the second derivative of the time."""
         return self.slope, jnp.zeros_like(r)
 
     def cheapest(self, flow: Array, price: Array, low: Array, high: Array) -> Array:
-        """The r from `low` to `high` with the least `flow * time(r) + price * r`."""
+        """Return the r from `low` to `high` with the least `flow * time(r) + price * r`."""
         return jnp.where(flow * self.slope > price, high, low)
 
     def bend(self, r: Array, step: Array) -> Array:
-        """How far `time(r + step)` lies above the tangent at r."""
+        """Return how far `time(r + step)` lies above the tangent at r."""
         return jnp.zeros_like(r)
 
 

@@ -10,7 +10,7 @@ from jaxsched.toolbox._arrays import fori_loop, indices, scan, take, take_along
 
 
 def exchange(key: Array, lots: Lots, floor: Floor, plans: Array, counts: Array) -> Array:
-    """`counts[p]` times: a lot goes to a random cell, and any lot there takes its old place."""
+    """Move a lot to a random cell, `counts[p]` times. Any lot that is there takes its old place."""
     size, slots = plans.shape[1], floor.room.shape[2] - 1
     row, lot = indices(len(plans)), indices(size)
     movable = jnp.argsort(~floor.movable, stable=True).astype(jnp.int32)
@@ -56,13 +56,13 @@ def invert(key: Array, lots: Lots, floor: Floor, plans: Array, counts: Array) ->
 
 
 def recombine(key: Array, first: Array, second: Array) -> Array:
-    """The lots that start before a random one keep their places; the rest take `second`'s."""
+    """Return plans with `first`'s places for lots that start before a random one, and else `second`'s."""
     cut = take_along(first[..., 1], _random.below(key, (len(first), 1), first.shape[1]))
     return jnp.where((first[..., 1] < cut)[..., None], first, second)
 
 
 def scatter(key: Array, lots: Lots, floor: Floor, plan: Array, count: int) -> Array:
-    """`count` random feasible plans. `plan` is any feasible one; it fixes the lots that started."""
+    """Return `count` random feasible plans. `plan` is any feasible one; it fixes the lots that started."""
     slots, keys = floor.room.shape[2] - 1, _random.split(key, 4)
     need = jnp.where(lots.run > 0, lots.run + lots.setup, 2 * slots)
 

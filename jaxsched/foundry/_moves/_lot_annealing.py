@@ -40,7 +40,7 @@ from jaxsched.toolbox._arrays import (
 )
 
 _STARTS = 16
-_BLOWERS = 4  # The lot's own, and some at random.
+_BLOWERS = 4  # A move tries the lot's own blower, and others at random.
 _OVERLAP = 8  # The price of one slot of overlap at a temperature of 1.
 _CLOSED = 16  # A closed slot counts as this many lots.
 
@@ -57,14 +57,14 @@ class Shop(NamedTuple):
 class _Rates(NamedTuple):
     """What one more slot or set-up costs."""
 
-    excess: Array  # Of each resource.
+    excess: Array  # For a slot over each resource's capacity.
     machine: Array
     setup: Array
     overlap: Array
 
 
 class _Plan(NamedTuple):
-    """Time has a margin before slot 0."""
+    """A draft, with the room that it leaves and the cells that it holds. Time has a margin before slot 0."""
 
     machine: Array
     start: Array
@@ -95,7 +95,7 @@ class _Move(NamedTuple):
     old_blower: Array
     old_cells: Array
     new_cells: Array
-    freed: Array  # Of each resource.
+    freed: Array  # How much of each resource the move gives back.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -107,12 +107,12 @@ class LotWalk(Walk):
     span: int  # No lot takes longer, from its set-up to the end of its last rest.
 
     def sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
-        """A round moves `width` lots at once."""
+        """Return the walk's sizes. A round moves `width` lots at once."""
         width, rounds = (1, 4096) if cpu else (max(1, min(32, problem.shape[0] // 12)), 32)
         return {"members": members or (1 if cpu else 128), "width": width, "rounds": rounds}
 
     def calibrate(self, state: State, problem: Problem, sizes: Sizes) -> Calibration:
-        """The unit is the effect of a small move."""
+        """Return the first drafts and the unit of temperature, which is the effect of a small move."""
         weights, exponents = self.shop.prices.weights, self.exponents
         rates = _rates(self.shop, exponents, state.population[0], jnp.float32(0))
         dates = weights[1] * 3.0 ** exponents[5] + weights[4] * 3.0 ** exponents[8]
@@ -161,8 +161,9 @@ def _anneal(walk: LotWalk, chains: Chains, overlap: Array, sizes: Sizes) -> Arra
 
 
 def _offsets(lots: Lots) -> Array:
-    """`[lots, machines, 16]`, from the start of blowing: the set-up and the run; then where the four
-    rests and the three later stages begin; and where they end.
+    """Return each lot's times from the start of its blowing, `[lots, machines, 16]`.
+
+    They are the set-up and the run; where the four rests and the three later stages begin; and their ends.
     """
     by_blower = jax.vmap(lambda run: _recurrence.stages(lots, 0 * run, run), 1, 1)
     begins, ends, rested = by_blower(lots.run)
@@ -233,7 +234,7 @@ class _Mover(NamedTuple):
         machines = keep(jnp.append(at(plan.machine, lot), take(at(shop.choices, lot), others)))
         offsets = self._stacked([at(at(self.offsets, lot), machine) for machine in machines])
         setup, run = offsets[:, :1], offsets[:, 1:2]
-        place = _random.to_range(words[_BLOWERS - 1], _STARTS)  # Of the present start.
+        place = _random.to_range(words[_BLOWERS - 1], _STARTS)  # Which start is the present one.
         # Within the window, time counts from `first`.
         place, lead, first = keep((place, setup.max(), at(plan.start, lot) - place - setup.max()))
         starts, column, due = lead + indices(_STARTS), first + size, own.due - first
@@ -253,7 +254,7 @@ class _Mover(NamedTuple):
         blowing = starts - setup * (1 - follows), starts + run - setup * leads
 
         def footprint(blower: Index, start: Array) -> tuple[Array, Array]:
-            """The cells that the lot holds on that blower, and what it needs of each resource."""
+            """Return the cells that the lot holds on that blower, and what it needs of each resource."""
             times = at(offsets, blower) + lead + start
             held = (at(at(x, blower), start) for x in blowing)
             edges = keep([*held, *times[2:12], jnp.maximum(times[12], due), *times[13:]])
@@ -301,13 +302,13 @@ class _Mover(NamedTuple):
         return _Move(new, column, machines[0], cells, new_cells, needs - new_needs)
 
     def _stacked(self, rows: list[Array]) -> Array:
-        """Fused with a stack, the rows would not be vectorised."""
+        """Stack rows that are kept in memory. Fused with the stack, they would not be vectorised."""
         return self.keep(jnp.concatenate(self.keep([row[None] for row in rows])))
 
     def _running_prices(
         self, plan: _Plan, column: Array, machines: Array, cells: Array, needs: Array, store: Array
     ) -> list[Array] | Array:
-        """What the lot would pay up to each slot: on each blower, then in the store and the stages."""
+        """Return what the lot would pay up to each slot: on each blower, then in the store and the stages."""
         rates, size = self.rates, len(cells)
         room = self.keep(dynamic_slice(plan.room, column, size, 1) + needs)
 

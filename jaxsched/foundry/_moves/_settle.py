@@ -57,7 +57,7 @@ def settle(key: Array, lots: Lots, floor: Floor, plans: Array, fallback: Array) 
 
 
 def _chained(lots: Lots, machine: Array, starts: Array, run: Array, marked: Array) -> Array:
-    """`marked`, and the lots of the same job that follow them back to back."""
+    """Return `marked` together with the lots of the same job that follow them back to back."""
     kin = lots.siblings
     behind = (machine[:, kin] == machine[..., None]) & ((starts + run)[:, kin] == starts[..., None])
     steps = kin.shape[1] - 1
@@ -65,7 +65,7 @@ def _chained(lots: Lots, machine: Array, starts: Array, run: Array, marked: Arra
 
 
 def _first_fit(floor: Floor, row: Array, need: Array, wanted: Array, least: Array) -> Array:
-    """`wanted` if there is room; else the first slot with room after the closure, from `least`."""
+    """Return `wanted` if there is room, or else the first slot with room after the closure, from `least`."""
     room, reopens, slots = floor.room.ravel(), floor.reopens.ravel(), floor.room.shape[2] - 1
     return while_loop(
         lambda t: at(room, row + jnp.minimum(t, slots)) < need,
@@ -75,7 +75,7 @@ def _first_fit(floor: Floor, row: Array, need: Array, wanted: Array, least: Arra
 
 
 def _place(floor: Floor, mirrored: Array, previous: Array, lot: _Lot) -> tuple[list[Array], Array]:
-    """What the blower has done last once `lot` follows `previous`, and the lot's start."""
+    """Return what the blower has done last once `lot` follows `previous`, and the lot's start."""
     count, slots = floor.room.shape[1], floor.room.shape[2] - 1
     before, after = lot.setup * (1 - mirrored), lot.setup * mirrored
     start = jnp.where(mirrored, slots - lot.start - lot.run, lot.start)

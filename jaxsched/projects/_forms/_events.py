@@ -19,7 +19,7 @@ from jaxsched.toolbox._arrays import (
     while_loop,
 )
 
-Priorities = tuple[Array, Array | None]  # With each activity's floor, if there are any.
+Priorities = tuple[Array, Array | None]  # The keys, and each activity's floor if there are any.
 
 FAR = 2**30  # Also the start of an activity that needs more than there is.
 
@@ -31,7 +31,7 @@ class Events(NamedTuple):
 
 
 class EventList(NamedTuple):
-    """For one schedule at a time. Most activities start near the end, so searches begin there."""
+    """The room in one schedule at a time. Most activities start near the end, so searches begin there."""
 
     network: PackedNetwork
 
@@ -65,13 +65,13 @@ class EventList(NamedTuple):
 
 
 def _event_at(events: Events, time: Array) -> Array:
-    """The last one up to `time`."""
+    """Return the number of the last event up to `time`."""
     last = events.size - 1
     return while_loop(lambda k: (k > 0) & (at(events.times, k) > time), lambda k: k - 1, last)
 
 
 def _split(events: Events, time: Array) -> tuple[Events, Array]:
-    """With an event at `time`, and that event's number."""
+    """Return the events with one at `time`, and that event's number."""
     event, size = _event_at(events, time), events.size
     is_new = (at(events.times, event) != time).astype(jnp.int32)
 
@@ -83,7 +83,7 @@ def _split(events: Events, time: Array) -> tuple[Events, Array]:
 
 
 def side_by_side(network: PackedNetwork, rows: Priorities) -> Array:
-    """The wide form: starts for `[P, activities]` priorities, by steps that look at all events."""
+    """Return starts for `[P, activities]` priorities by the wide form, whose steps look at all events."""
     return bounded(_side_by_side, (6 * len(network.needs) + 16) * network.size)(network, rows)
 
 

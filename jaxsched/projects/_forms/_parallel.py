@@ -46,12 +46,12 @@ class _Moment(NamedTuple):
 
 
 def starts(network: Network, durations: Array, orders: Array) -> Array:
-    """`[P, scenarios, activities]` for `[scenarios, activities]` durations."""
+    """Return the starts, `[P, scenarios, activities]`, for `[scenarios, activities]` durations."""
     return _for_all(_Played._fields.index("starts"), network, durations, orders)
 
 
 def makespans(network: Network, durations: Array, orders: Array) -> Array:
-    """`[P, scenarios]`."""
+    """Return each order's makespan in each scenario, `[P, scenarios]`."""
     return _for_all(_Played._fields.index("makespan"), network, durations, orders)
 
 
@@ -84,7 +84,7 @@ def _for_all(field: int, network: Network, durations: Array, orders: Array) -> A
 
 
 def _played(network: Network, durations: Array, order: Array, ranks: Array) -> _Played:
-    """One scenario. Each step starts an activity, or else goes on to the next end or the next lag's end."""
+    """Play one scenario. Each step starts an activity, or goes on to the next end or the next lag's end."""
     resources, size, never = network.resources, len(order), _bits(largest(durations.dtype))
 
     def step(_: Array, moment: _Moment) -> _Moment:
@@ -120,5 +120,5 @@ def _played(network: Network, durations: Array, order: Array, ranks: Array) -> _
 
 
 def _bits(times: Array) -> Array:
-    """Floats from zero up compare as their bits do, and a fused loop can reduce only integers."""
+    """Return the times' bits, which compare as floats from zero up do. A fused loop reduces only integers."""
     return lax.bitcast_convert_type(times, f"i{times.dtype.itemsize}")

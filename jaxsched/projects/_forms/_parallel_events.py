@@ -10,13 +10,13 @@ from jaxsched.toolbox._arrays import at, fori_loop, largest, set_at, while_loop
 
 
 class _Running(NamedTuple):
-    """In no order. Only the first `size` entries hold."""
+    """The activities that run, in no order. Only the first `size` entries hold."""
 
     ends: Array
     activities: Array
     size: Array
     room: Array  # What they leave of the resources.
-    starts: Array  # Of every activity that has started.
+    starts: Array  # By activity, for all that have started.
 
 
 class _Site(NamedTuple):
@@ -34,7 +34,7 @@ _Word = tuple[Array, Array, _Running, Array]
 
 
 def first_free(network: PackedNetwork, order: Array) -> Array:
-    """The bits of `_Site.free` before anything has started."""
+    """Return the bits of `_Site.free` before anything has started."""
     flags = jnp.pad(network.forward.waiting[order] == 0, (0, -len(order) % 32)).reshape(-1, 32)
     return (flags.astype(jnp.uint32) << jnp.arange(32, dtype=jnp.uint32)).sum(1, dtype=jnp.uint32)
 
@@ -42,7 +42,7 @@ def first_free(network: PackedNetwork, order: Array) -> Array:
 def played(
     network: PackedNetwork, durations: Array, order: Array, ranks: Array, free: Array
 ) -> tuple[Array, Array]:
-    """One scenario's starts, and its makespan."""
+    """Return one scenario's starts and its makespan."""
     links, size = network.forward, len(order)
 
     def need_of(activity: Array) -> Array:

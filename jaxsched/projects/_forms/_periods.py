@@ -33,7 +33,7 @@ class Profile(NamedTuple):
     def over_needs(
         self, activity: Array, body: Callable[[Index, Array, Array], Array], state: Array
     ) -> Array:
-        """`state = body(word, need, state)` for each word in which `activity` may need anything."""
+        """Apply `state = body(word, need, state)` for each word in which `activity` may need anything."""
         needs = at(self.network.needs, activity, 1)
         if self.words is None:
             for word, need in enumerate(needs):
@@ -70,7 +70,7 @@ class Profile(NamedTuple):
 
 
 def lowest_bit(word: Array) -> Array:
-    """32 if none is set."""
+    """Return the place of the lowest bit that is set, or 32 if none is."""
     return lax.population_count((word & -word) - 1).astype(jnp.int32)
 
 
@@ -81,7 +81,7 @@ def as_bits(flags: Array) -> Array:
 def _first_fit(
     short_at: Callable[[Array], Array], earliest: Array, duration: Array, periods: Array
 ) -> Array:
-    """The first start from `earliest` on with no short period. `short_at` gives a bit for 32.
+    """Return the first start from `earliest` on with no short period. `short_at` marks 32 periods in bits.
 
     Only a row that is no permutation can fill all `periods`. The search must end for that too.
     """

@@ -40,7 +40,7 @@ def delay(arcs: Arcs, starts: Array) -> Array:
 
 
 def advance(arcs: Arcs, starts: Array) -> Array:
-    """Forward repair in mirrored time."""
+    """Return the starts after a backward repair, which is `delay` in mirrored time."""
     return -delay(Arcs(arcs.after[::-1], arcs.before[::-1], arcs.gap[::-1]), -starts)
 
 

@@ -22,7 +22,7 @@ _MOST_FOR_A_THREAD = 2**13
 
 
 def fits_half_word(demands: _checks.Numbers) -> bool | None:
-    """Whether two resources can share an int32; None if that shows only at run time."""
+    """Return whether two resources can share an int32, or None if that shows only at run time."""
     if not _checks.is_integer(demands) or demands.shape[1] == 1:
         return False
     return None if _checks.is_traced(demands) else bool(_fits_half_word(demands))
@@ -36,7 +36,7 @@ class Loads(NamedTuple):
 def measure_profiles(
     loads: Loads, starts: Array, horizon: int, measure: str, packed: bool | None
 ) -> Array:
-    """For `[P, activities]` starts.
+    """Return the profiles of `[P, activities]` starts, or a measure of them.
 
     `measure` is "profile", or one that gives `[P, resources]`: "peak", "squares" or "variance".
     On a CPU those keep only a few profiles in memory at a time.

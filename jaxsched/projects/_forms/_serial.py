@@ -26,7 +26,7 @@ from jaxsched.toolbox._arrays import PyTree, at, fori_loop, indices, inverse, pa
 _TRACED_ROOM = (64, 512)
 WORK = 200  # Roughly what an activity costs, in cells of a flow shop.
 
-Keeper = Profile | EventList  # Of the room that is left.
+Keeper = Profile | EventList  # What keeps track of the room that is left.
 
 
 def improved(network: PackedNetwork, orders: Array) -> Array:
@@ -66,9 +66,10 @@ def _in_threads(wide: Form, network: PackedNetwork, rows: Priorities) -> Array:
 
 
 def _keeping_dates(network: PackedNetwork, dates: Dates, ranks: Array) -> Array:
-    """Fixed activities take their places first. Priorities that miss a date yield to the urgent ones.
+    """Return starts that keep the dates. Fixed activities take their places first.
 
-    Those include all their predecessors, so they then start exactly as when they were found.
+    Priorities that miss a date yield to the urgent ones. Those include all their predecessors, so they
+    then start exactly as when they were found.
     """
     floors = 0 * ranks + dates.release
     if dates.latest_end is None:
@@ -81,7 +82,7 @@ def _keeping_dates(network: PackedNetwork, dates: Dates, ranks: Array) -> Array:
 
 
 def by_keys(network: PackedNetwork, keys: Array, floors: Array | None = None) -> Array:
-    """For `[P, activities]` priorities, the lowest first and then the lowest activity.
+    """Return starts for `[P, activities]` priorities, the lowest first and on a tie the lowest activity.
 
     No activity starts before its floor. The horizon must have room for those.
     """
@@ -98,7 +99,7 @@ def by_keys(network: PackedNetwork, keys: Array, floors: Array | None = None) ->
 
 
 def in_sequence(keys: Array) -> Array:
-    """`argsort` of each row. XLA's sort is slow on a CPU."""
+    """Return the `argsort` of each row. XLA's sort is slow on a CPU."""
 
     def wide(_: None, keys: Array) -> Array:
         return jnp.argsort(keys, 1, stable=True).astype(jnp.int32)
@@ -108,7 +109,7 @@ def in_sequence(keys: Array) -> Array:
 
 
 def _ranks(keys: Array) -> Array:
-    """Comparing all pairs fills the vector lanes, and a fused loop cannot sort."""
+    """Return each key's rank. Comparing all pairs fills the vector lanes, and a fused loop cannot sort."""
     place = indices(len(keys))
 
     def count(other: Array, ranks: Array) -> Array:
@@ -124,7 +125,7 @@ def _inverse(order: Array) -> Array:
 def _on_cpu(
     one: Callable[[Keeper, Priorities], Array], network: PackedNetwork, rows: Priorities
 ) -> Array:
-    """`one` for each row, with a profile if that holds the horizon. For traced data it shows at run time."""
+    """Apply `one` to each row, with a profile if that holds the horizon. Traced data shows it at run time."""
 
     def by_periods(network: PackedNetwork, stride: Array | int, size: int, sparse: bool) -> Array:
         room = take(network.room, jnp.minimum(indices(size) // stride, len(network.room) - 1))
@@ -155,7 +156,7 @@ def _on_cpu(
 
 
 def _scheme(keeper: Keeper, order: Array, ranks: Array, floors: Array | None) -> Array:
-    """One schedule. Of the activities whose predecessors are placed, the first in `order` comes next."""
+    """Return one schedule's starts. Of those whose predecessors are placed, the first in `order` is next."""
     network, links = keeper.network, keeper.network.forward
 
     def release(start: Array, arc: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:

@@ -38,10 +38,10 @@ from jaxsched.toolbox._arrays import (
 )
 
 _FAR = 2**29
-_PERIODS = 8  # In one row of a profile, so that a row fills whole vectors.
+_PERIODS = 8  # One row of a profile has so many, so that it fills whole vectors.
 _NORM_WEIGHT = 4
 MAX_ACTIVITIES = 2048  # The lists of pushes grow with the square.
-_PEAK_SCALE = 0.05  # Of temperatures, beside the demands.
+_PEAK_SCALE = 0.05  # A peak's unit of temperature, as a share of the demands.
 _BLOCK = 256  # Moves whose random numbers are drawn together.
 
 
@@ -97,7 +97,7 @@ class ShiftWalk(Walk):
         return f"Annealing takes at most {MAX_ACTIVITIES} activities" if too_many else None
 
     def sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
-        """`trials` of the moves are tried at once."""
+        """Return the walk's sizes, of which `trials` is the number of moves that are tried at once."""
         chains = members or (1 if cpu else max(1, min(256, 2**16 // work_of(problem))))
         rounds = max(1, min(16, 2**24 // (work_of(problem) * _BLOCK * chains))) if cpu else 32
         return {"members": chains, "width": _BLOCK, "rounds": rounds, "trials": 1 if cpu else 128}
@@ -126,7 +126,7 @@ class ShiftWalk(Walk):
         return self.loads._replace(demands=demands, weights=weights)
 
     def _room(self) -> Array | None:
-        """The capacities in the unit of the demands, with an allowance for sums that round."""
+        """Return the capacities in the unit of the demands, with an allowance for sums that round."""
         if self.limits is None:
             return None
         demands = self._in_floats().demands * (self.loads.durations > 0)[:, None]
@@ -135,7 +135,7 @@ class ShiftWalk(Walk):
 
 
 def _push_lists(arcs: Arcs, earliest: Array, latest: Array) -> Array:
-    """`[2 * activities, activities + 1, 3]`: whom an activity pushes, moving later, then earlier.
+    """Return whom an activity pushes, moving later and then earlier, `[2 * activities, activities + 1, 3]`.
 
     With time mirrored for the second half, an entry (b, gap, threshold) says that a start t forces
     b to t + gap or later, which can only matter if t > threshold. Thresholds ascend.
@@ -152,7 +152,7 @@ def _push_lists(arcs: Arcs, earliest: Array, latest: Array) -> Array:
 
 
 def _anneal(walk: ShiftWalk, network: Network, chains: Chains, moves: int, trials: int) -> Array:
-    """Start times after about `moves` moves.
+    """Return the start times after about `moves` moves.
 
     A chain tries `trials` moves from one state, and makes the one that is most acceptable.
     """
@@ -206,7 +206,7 @@ def _chain(
 
 
 def _aim(move: _Move, now: Array, activities: int) -> tuple[Array, Array, Array]:
-    """The row of pushes, the direction, and the new start in that direction's time."""
+    """Return the row of pushes, the direction, and the new start in that direction's time."""
     start, span = now + move.shift, move.high - move.low + 1
     # Wraps around the window, which keeps moves symmetric.
     start += jnp.where(start < move.low, span, jnp.where(start > move.high, -span, 0))

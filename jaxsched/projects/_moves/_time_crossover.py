@@ -33,7 +33,7 @@ def scheduled(network: PackedNetwork, orders: Array) -> Brood:
 
 
 def by_slack(key: Array, network: PackedNetwork, tails: Array, size: int) -> Brood:
-    """A first population: the activity with most after it comes first, with more and more noise."""
+    """Return a first population. The activity with most after it comes first, with more and more noise."""
     noise = _random.uniform(key, (size, network.size)) * (indices(size) / size)[:, None]
     keys = noise.astype(jnp.float32) - tails.astype(jnp.float32) / jnp.maximum(tails.max(), 1)
     return scheduled(network, _serial.in_sequence((keys * 2**22).astype(jnp.int32)))
@@ -42,9 +42,9 @@ def by_slack(key: Array, network: PackedNetwork, tails: Array, size: int) -> Bro
 def bred(
     key: Array, network: PackedNetwork, brood: Brood, span: Rate, mutations: Rate
 ) -> tuple[Brood, Array]:
-    """Each member's child takes its place if it is no longer and no copy of the mother.
+    """Return the next brood, and which children were shorter than their fathers.
 
-    Returns the brood, and which children were shorter than their fathers.
+    Each member's child takes its place if it is no longer and no copy of the mother.
     """
     size, activities = brood.starts.shape
     row_key, gene_key = _random.split(key)
@@ -83,7 +83,7 @@ SPAN, MUTATIONS = 0.3, 1.0
 
 
 def members_for(activities: int, cpu: bool) -> int:
-    """A CPU's population is about one that converges in twenty seconds."""
+    """Return the default size of a population. A CPU's is about one that converges in twenty seconds."""
     if cpu:
         return int(np.clip(2**24 // activities**2, 16, 1024))
     return int(np.clip(2**19 // activities, 128, 4096))
@@ -94,7 +94,10 @@ BRIEF, THOROUGH = 6 * 10**7, 6 * 10**8
 
 
 def short_schedule(data: Data, target: int, effort: int) -> tuple[np.ndarray, np.ndarray]:
-    """On the host: the shortest schedule that `effort` finds, or one that meets `target`."""
+    """Return the order and the starts of the shortest schedule that `effort` finds.
+
+    The search runs on the host, and stops at a schedule that meets `target`.
+    """
     network, tails, count = PackedNetwork.of(data), paths(data)[1], len(data.durations)
     schedules = min(effort // (count + len(data.lags) + count**2 // 200), 10 * count**3)
     size, key = max(16, min(128, schedules // 400)), _random.key_from(0)

@@ -32,12 +32,12 @@ _GPU_UNROLL = 10  # Steps of a scan over the grid that share their counter and t
 
 
 class Programme(NamedTuple):
-    """Arrays are `[jobs, machines]` unless noted."""
+    """The data of the programme above. Arrays are `[jobs, machines]` unless noted."""
 
     model: Linear | Power
     lower: Array
     upper: Array  # No more than the group's budget allows.
-    share: Array  # Of its group's spare budget that an operation takes at `upper`.
+    share: Array  # The part of its group's spare budget that an operation takes at `upper`.
     ceiling: Array  # `upper` without the margin that is kept for rounding.
     groups: Array  # `[machines, groups]`, 1 where a machine draws on a group's budget.
     whole: Array  # `[groups]`: the spare budget without that margin, as a share.
@@ -74,7 +74,7 @@ class Request(NamedTuple):
 
 
 def allocate(request: Request, orders: Array) -> Solution:
-    """For `[P, jobs]` orders. Resources are `[P, positions, machines]`."""
+    """Return the solution for each of `[P, jobs]` orders. Its resources are `[P, positions, machines]`."""
     chex.assert_shape(orders, (None, len(request.programme.lower)))
     wide, gpu = (functools.partial(_solve, unroll) for unroll in (1, _GPU_UNROLL))
     cpu = functools.partial(over_tiles, wide, tile=64, fuse=False)
@@ -106,7 +106,7 @@ def _solve(unroll: int, request: Request, orders: Array) -> Solution:
 
 
 def _start(programme: Programme, unroll: int) -> tuple[_Iterate, Array]:
-    """A centred point, and the unit in which each order's times are measured."""
+    """Return a centred point, and the unit in which each order's times are measured."""
     x = 0.5 / _overdraft(programme, programme.share) + 0 * programme.share
     resources = _resources(programme, x)
     times = programme.model.time(resources)
@@ -208,13 +208,13 @@ def _certify(
 
 
 def _length(values: _Constraints, steps: _Constraints) -> Array:
-    """The longest step, up to 1, that leaves every value positive."""
+    """Return the longest step, up to 1, that leaves every value positive."""
     ratios = [(-s / v).reshape(-1, v.shape[-1]).max(0) for v, s in zip(values, steps, strict=True)]
     return _TO_BOUNDARY / jnp.stack(ratios).max(0).clip(_TO_BOUNDARY)
 
 
 def _solve_small(matrix: Array, side: Array) -> Array:
-    """Gauss-Jordan on positive definite `[groups, groups, P]` systems."""
+    """Solve positive definite `[groups, groups, P]` systems by Gauss-Jordan elimination."""
     rows = jnp.concatenate([matrix, side[:, None]], axis=1)
     for i in range(len(rows)):
         pivot_row = rows[i] / rows[i, i]
@@ -232,7 +232,7 @@ def _by_group(programme: Programme, values: Array) -> Array:
 
 
 def _spread(programme: Programme, values: Array) -> Array:
-    """From `[groups, P]` to `[machines, P]`."""
+    """Give each machine its group's value, from `[groups, P]` to `[machines, P]`."""
     return (programme.groups[..., None] * values).sum(1)
 
 

@@ -9,7 +9,7 @@ Pair = tuple[Array, Array]
 
 
 def solve(up: Array, left: Array, across: Array, right_sides: Array, unroll: int) -> Array:
-    """Potentials `[positions, machines, sides, P]` for right sides of that shape.
+    """Return the potentials, `[positions, machines, sides, P]`, for right sides of that shape.
 
     The weights are `[positions, machines, P]`: `up` and `left` join a cell to those neighbours, and
     `across` joins the two neighbours. Outside the grid the potential is 0.
