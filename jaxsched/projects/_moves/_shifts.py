@@ -262,7 +262,9 @@ def _change(peak: bool, in_tile: bool, network: Network, old: Array, new: Array)
     weights, resources = network.weights, len(network.weights)
     width = _PERIODS * resources
 
-    def over_time(combine: jnp.ufunc, term: Callable[..., Array], *profiles: Array) -> Array:
+    def over_time(
+        combine: Callable[[Array, Array], Array], term: Callable[..., Array], *profiles: Array
+    ) -> Array:
         """Combine `term` of the profiles' values over all periods, for each resource."""
         if not in_tile:
             reduce = jnp.sum if combine is jnp.add else jnp.max
