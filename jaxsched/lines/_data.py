@@ -1,7 +1,6 @@
 """From a line's arguments to its rules and its tables."""
 
 import dataclasses
-import functools
 import math
 from fractions import Fraction
 from types import ModuleType
@@ -18,8 +17,6 @@ from jaxsched.toolbox._arrays import jit
 
 DISPATCH_RULES = ("order", "arrival", "order_then_arrival")
 ASSIGN_RULES = ("earliest_start", "earliest_free", "earliest_end")
-
-
 _MOST_TICKS = 1024
 
 
@@ -48,11 +45,7 @@ class Rules(NamedTuple):
         return paces
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["durations", "setups", "release"],
-    meta_fields=["ticks"],
-)
+@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class LineTables:
     """Time counts `ticks` to the unit, so that speeds such as 1.5 keep every tie a tie.
@@ -63,7 +56,7 @@ class LineTables:
     durations: Any  # `[stages, machines, jobs]`
     setups: Any  # `[stages, previous, next]` or None
     release: Any
-    ticks: int
+    ticks: int = jax.tree.static()
 
     def in_units(self, ticks: Any) -> Any:
         if self.ticks == 1:

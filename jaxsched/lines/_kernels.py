@@ -8,13 +8,7 @@ from jax.typing import ArrayLike
 
 from jaxsched.core._partial_orders import with_lengths
 from jaxsched.devices._batches import over_batch
-from jaxsched.lines._data import (
-    any_tables,
-    checked_rules,
-    clock_values,
-    device_tables,
-    longest_completion,
-)
+from jaxsched.lines import _data
 from jaxsched.lines._forms._plain import keeps_queue_order, line_costs
 from jaxsched.lines._forms._ruled import Line, partial_line_costs, ruled_costs
 from jaxsched.sampling._permutations import checked_orders
@@ -59,18 +53,17 @@ def flow_line(
     [6, 3, 2]
     """
     timing = Timing.checked("stage", times, setups, first_setups, release)
-    rules = checked_rules(timing.times.shape[1], machines, dispatch, assign, speeds)
-    bound = None if _checks.is_traced(timing) else longest_completion(timing, rules)
-    values = clock_values(rules.speeds, timing, bound)
+    rules = _data.checked_rules(timing.times.shape[1], machines, dispatch, assign, speeds)
+    bound = None if _checks.is_traced(timing) else _data.longest_completion(timing, rules)
+    values = _data.clock_values(rules.speeds, timing, bound)
     timing = timing.in_dtype(_dtypes.exact_dtype("a completion time", bound, values))
     if lengths is not None:
         rows = with_lengths("orders", orders, lengths, len(timing.times))
-        line = Line(any_tables(timing, rules, bound), Dates())
+        line = Line(_data.any_tables(timing, rules, bound), Dates())
         return over_batch(partial_line_costs, line, rows, objective="completions", rules=rules)
     rows = checked_orders(orders, len(timing.times))
-    if (tables := device_tables(timing, rules, bound)) is not None:
-        return over_batch(
-            ruled_costs, Line(tables, Dates()), rows, objective="completions", rules=rules
-        )
+    if (tables := _data.device_tables(timing, rules, bound)) is not None:
+        line = Line(tables, Dates())
+        return over_batch(ruled_costs, line, rows, objective="completions", rules=rules)
     shop, queued = ShopData(jnp.asarray(timing.times)), keeps_queue_order(timing.times)
     return over_batch(line_costs, shop, rows, objective="completions", rules=rules, queued=queued)

@@ -12,17 +12,9 @@ from jaxsched.core._objective import Objectives
 from jaxsched.core._problem import names, plural
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._placement import moves_data
+from jaxsched.lines import _data
 from jaxsched.lines._criticality import critical_in_line
-from jaxsched.lines._data import (
-    LineTables,
-    Rules,
-    any_tables,
-    checked_rules,
-    clock_values,
-    device_tables,
-    longest_completion,
-    tables_of,
-)
+from jaxsched.lines._data import LineTables, Rules
 from jaxsched.lines._forms import _plain, _ruled
 from jaxsched.lines._schedule import line_schedule
 from jaxsched.shops._bounds import Speeds
@@ -78,30 +70,28 @@ class FlowLine(Shop):
     ) -> None:
         times, jobs, stages = with_labels(times, self._stage)
         timing = Timing.checked(self._stage, times, setups, first_setups, release)
-        rules = checked_rules(timing.times.shape[1], machines, dispatch, assign, speeds)
+        rules = _data.checked_rules(timing.times.shape[1], machines, dispatch, assign, speeds)
         self.machines, self.dispatch, self.assign, self.speeds = rules
         self._choose_objective(objective, OBJECTIVES, several=True)
         self._set_up(self._attributes(timing, due, weights))
-        self.job_names = names(
-            "job_names", jobs if job_names is None else job_names, self.times.shape[0]
-        )
-        self.machine_names = names(
-            "machine_names", stages if machine_names is None else machine_names, self.times.shape[1]
-        )
+        job_names = jobs if job_names is None else job_names
+        machine_names = stages if machine_names is None else machine_names
+        self.job_names = names("job_names", job_names, self.times.shape[0])
+        self.machine_names = names("machine_names", machine_names, self.times.shape[1])
 
     @property
     def _rules(self) -> Rules:
         return Rules(self.machines, self.dispatch, self.assign, self.speeds)
 
     def _longest(self, timing: Timing) -> float:
-        return longest_completion(timing, self._rules)
+        return _data.longest_completion(timing, self._rules)
 
     def _values(self, timing: Timing, longest: float | None) -> _checks.Numbers:
-        return clock_values(self.speeds, timing, longest)
+        return _data.clock_values(self.speeds, timing, longest)
 
     def _facts(self, timing: Timing, longest: float | None) -> Attributes:
         return {
-            "_tables": device_tables(timing, self._rules, longest),
+            "_tables": _data.device_tables(timing, self._rules, longest),
             "_queued": self.dispatch != "order" and _plain.keeps_queue_order(timing.times),
         }
 
@@ -114,31 +104,26 @@ class FlowLine(Shop):
         return self.machines
 
     def costs(self, rows: Array) -> Array:
-        line, objective = prepared(self), self._objective
-        if (tables := self._tables) is not None:
-            return _ruled.ruled_costs(
-                _ruled.Line(tables, self._dates(line)), rows, objective, self._rules
-            )
-        shop = ShopData(line.times, self._dates(line))
-        return _plain.line_costs(shop, rows, objective, self._rules, self._queued)
+        line, objective, rules = prepared(self), self._objective, self._rules
+        tables, dates = self._tables, self._dates(line)
+        if tables is not None:
+            return _ruled.ruled_costs(_ruled.Line(tables, dates), rows, objective, rules)
+        return _plain.line_costs(ShopData(line.times, dates), rows, objective, rules, self._queued)
 
     def _critical(self, order: Array) -> Array:
-        tables, dates = (
-            any_tables(timing_of(self), self._rules, None),
-            Dates(self.due, self.weights),
-        )
+        tables = _data.any_tables(timing_of(self), self._rules, None)
+        dates = Dates(self.due, self.weights)
         return critical_in_line(tables, self._rules, self._objective, dates, order)
 
     def _partial_costs(self, rows: Array) -> Array:
         line = prepared(self)
-        tables = self._tables or any_tables(timing_of(line), self._rules, None)
-        return _ruled.partial_line_costs(
-            _ruled.Line(tables, self._dates(line)), rows, self._objective, self._rules
-        )
+        tables = self._tables or _data.any_tables(timing_of(line), self._rules, None)
+        data = _ruled.Line(tables, self._dates(line))
+        return _ruled.partial_line_costs(data, rows, self._objective, self._rules)
 
     def operations(self, individual: np.ndarray) -> Schedule:
         timing, ticks = timing_of(prepared(self)).on_host(), getattr(self._tables, "ticks", 1)
-        tables = tables_of(timing, self._rules, ticks)
+        tables = _data.tables_of(timing, self._rules, ticks)
         return line_schedule(self, timing, tables, self._rules, individual)
 
     def _describe(self) -> str:

@@ -12,63 +12,55 @@ from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._numbers import Numbers
 
 
-def checked_dates(
-    objective: Objectives, jobs: int, due: object, weights: object
-) -> tuple[Numbers | None, Numbers | None]:
+def checked_dates(objective: Objectives, jobs: int, due: Any, weights: Any) -> Dates:
     """Due dates and weights. Where weights may matter, they are 1 unless given."""
     for name in each_of(objective):
         if due is None and name in NEEDS_DUE:
             raise ValueError(f'objective "{name}" needs due dates: pass due=')
     if weights is None and (due is not None or set(each_of(objective)) & set(WEIGHTED)):
         weights = np.ones(jobs, np.int32)
-    return (
-        None if due is None else _checks.numbers("due", due, {"job": jobs}, signed=True),
-        None if weights is None else _checks.numbers("weights", weights, {"job": jobs}),
-    )
+    due = None if due is None else _checks.numbers("due", due, {"job": jobs}, signed=True)
+    weights = None if weights is None else _checks.numbers("weights", weights, {"job": jobs})
+    return Dates(due, weights)
 
 
 def in_cost_dtypes(
-    objective: Objectives,
-    longest: float | None,
-    timing: Timing,
-    values: Numbers,
-    due: Any,
-    weights: Any,
-) -> tuple[Timing, Any, Any]:
+    objective: Objectives, longest: float | None, timing: Timing, values: Numbers, dates: Dates
+) -> tuple[Timing, Dates]:
     """The data in the dtypes to compute with. `values` stands for all of `timing`."""
     if isinstance(objective, tuple):
-        return _for_several(objective, longest, timing, values, due, weights)
+        return _for_several(objective, longest, timing, values, dates)
     jobs, what = len(timing.times), f"the {objective.replace('_', ' ')}"
     if objective not in (*NEEDS_DUE, *WEIGHTED):
         bound = longest and longest * {"makespan": 1, "flow_time": jobs}[objective]
-        return timing.in_dtype(_dtypes.exact_dtype(what, bound, values)), due, weights
+        return timing.in_dtype(_dtypes.exact_dtype(what, bound, values)), dates
     zeros, dated, weighted = np.zeros(jobs, np.int32), objective in NEEDS_DUE, objective in WEIGHTED
-    clock, dates, factors = _for_terms(
-        objective, longest, values, due if dated else zeros, weights if weighted else zeros
-    )
-    return timing.in_dtype(clock), dates if dated else due, factors if weighted else weights
+    due, weights = dates.due if dated else zeros, dates.weights if weighted else zeros
+    clock, *typed = _for_terms(objective, longest, values, due, weights)
+    dates = Dates(typed[0] if dated else dates.due, typed[1] if weighted else dates.weights)
+    return timing.in_dtype(clock), dates
 
 
 def _for_several(
-    objectives: tuple[str, ...], longest: float | None, timing: Timing, values: Numbers, *dates: Any
-) -> tuple[Timing, Any, Any]:
+    objectives: Objectives, longest: float | None, timing: Timing, values: Numbers, dates: Dates
+) -> tuple[Timing, Dates]:
     """The costs share an array. If one has fractions, that array must still hold the others exactly."""
-    each = [in_cost_dtypes(name, longest, timing, values, *dates) for name in objectives]
-    clocks = [timing.times.dtype for timing, _, _ in each]
-    used = [Dates(*x[1:]).used_by(name) for name, x in zip(objectives, each, strict=True)]
+    each = [in_cost_dtypes(name, longest, timing, values, dates) for name in objectives]
+    clocks = [timing.times.dtype for timing, _ in each]
+    used = [typed.used_by(name) for name, (_, typed) in zip(objectives, each, strict=True)]
     dtype = _common([*clocks, *(x.dtype for x in jax.tree.leaves(used))])
     if dtype.kind == "f" and longest is not None and not _checks.is_traced(dates):
         for name in objectives:
-            due, weights = Dates(*dates).used_by(name)
+            due, weights = dates.used_by(name)
             if all(map(_dtypes.is_whole, jax.tree.leaves((values, due, weights)))):
                 most = _most(name, longest, len(timing.times), due, weights)
                 dtype = _dtypes.mixed_dtype(f"the {name.replace('_', ' ')}", most, dtype)
     due, weights = (
-        given if needed is None or _checks.is_integer(given) else given.astype(dtype)
-        for given, needed in zip(dates, Dates(*dates).used_by(objectives), strict=True)
+        given if needed is None or _checks.is_integer(needed) else needed.astype(dtype)
+        for given, needed in zip(dates, dates.used_by(objectives), strict=True)
     )
     clock = _common(clocks)
-    return timing.in_dtype(dtype if clock.kind == "f" else clock), due, weights
+    return timing.in_dtype(dtype if clock.kind == "f" else clock), Dates(due, weights)
 
 
 def _common(dtypes: list[np.dtype]) -> np.dtype:

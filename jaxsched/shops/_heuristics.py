@@ -125,9 +125,8 @@ def _inserted(shop: Problem, order: Array, first: Index, count: Index) -> Array:
         else:
             partial = stages.with_times(jnp.zeros_like(times).at[order].set(times))
             places = insertion_source(k, jnp.minimum(position, k)[:, None], position)
-            costs = _first_costs(
-                partial, take(order, take(places, (position[:, None], (position + k + 1) % size)))
-            )
+            rotated = take(places, (position[:, None], (position + k + 1) % size))
+            costs = _first_costs(partial, take(order, rotated))
         best = jnp.where(position <= k, costs, at(costs, 0)).argmin()
         return take(order, insertion_source(k, best, position))
 

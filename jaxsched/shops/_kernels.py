@@ -99,9 +99,8 @@ def next_front(times: ArrayLike, front: ArrayLike, job: ArrayLike) -> Array:
         _checks.refuse("job", given, (given < 0) | (given >= size), ["row"] * given.ndim, rule)
     if is_readable(free):
         axes, known = ["row"] * (free.ndim - 1) + ["machine"], np.asarray(free)
-        _checks.refuse(
-            "front", known, ~np.isfinite(known) | (known < 0), axes, "must be a time from 0"
-        )
+        is_wrong = ~np.isfinite(known) | (known < 0)
+        _checks.refuse("front", known, is_wrong, axes, "must be a time from 0")
         if isinstance(table, np.ndarray):
             bound = float(known.max(initial=0)) + table.sum(1, dtype=float).max()
     dtype = _dtypes.exact_dtype("a completion time", bound, table, free)
@@ -174,27 +173,21 @@ def insertion_makespans(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) ->
     >>> insertion_makespans([[3, 1], [1, 4], [2, 2]], [1, 0], 2).tolist()
     [9, 8, 8]
     """
-    table = _checked_times(times)
-    partial = _checks.as_array("orders", orders)
-    if partial.ndim == 0 or partial.shape[-1] >= len(table):
-        raise ValueError(
-            f"orders must be [..., k] with k below {len(table)}, not {list(partial.shape)}"
-        )
-    partial = _checks.individuals(
-        "orders", partial.astype(int) if partial.size == 0 else partial, ()
-    )
+    table, partial = _checked_times(times), _checks.as_array("orders", orders)
+    size, shape = len(table), list(partial.shape)
+    if not shape or shape[-1] >= size:
+        raise ValueError(f"orders must be [..., k] with k below {size}, not {shape}")
+    partial = _checks.individuals("orders", partial if partial.size else partial.astype(int), ())
     new = _checks.individuals("jobs", jobs, ())
     if new.shape not in ((), partial.shape[:-1]):
-        raise ValueError(f"jobs must have shape {list(partial.shape[:-1])}, not {list(new.shape)}")
+        raise ValueError(f"jobs must have shape {shape[:-1]}, not {list(new.shape)}")
     if is_readable(partial) and is_readable(new):
         rows = np.concatenate([partial, np.broadcast_to(new, partial.shape[:-1])[..., None]], -1)
         ordered = np.sort(rows)
-        valid = (ordered[..., 0] >= 0) & (ordered[..., -1] < len(table)) & np.diff(ordered).all(-1)
+        valid = (ordered[..., 0] >= 0) & (ordered[..., -1] < size) & np.diff(ordered).all(-1)
         for index in np.argwhere(~valid)[:1]:
-            fault = permutation_fault(rows[tuple(index)], len(table))
-            raise ValueError(
-                f"{_checks.row_name('orders', index)}, with its job appended, is invalid: {fault}"
-            )
+            row, fault = _checks.row_name("orders", index), permutation_fault(rows[*index], size)
+            raise ValueError(f"{row}, with its job appended, is invalid: {fault}")
     return over_batch(insert_last, table, _appended(*map(as_int32, (partial, new))))
 
 

@@ -1,7 +1,6 @@
 """The names of jobs and machines that come with times in a DataFrame."""
 
 import warnings
-from typing import NamedTuple
 
 from jax.typing import ArrayLike
 
@@ -10,17 +9,13 @@ from jaxsched.toolbox._headings import is_no_machine, role
 
 _NO_TIMES = ("job", "due", "weight", "release", "total")
 
-
-class Labelled(NamedTuple):
-    times: ArrayLike
-    job_names: list[str] | None = None
-    machine_names: list[str] | None = None
+Names = list[str] | None
 
 
-def with_labels(times: _frames.Frame, stage: str) -> Labelled:
+def with_labels(times: _frames.Frame, stage: str) -> tuple[ArrayLike, Names, Names]:
     """Jobs are named by a first column of text, or else by the index. All other columns are times."""
     if not _frames.is_frame(times) or 0 in times.shape:
-        return Labelled(times)
+        return times, None, None
     labels, headings = _frames.index_of(times), list(map(str, _frames.headings_of(times) or ()))
     first = _frames.column_of(times, 0)
     if times.shape[1] > 1 and first.kinds == {str} and _holds_names(first, headings):
@@ -35,7 +30,7 @@ def with_labels(times: _frames.Frame, stage: str) -> Labelled:
             stacklevel=4,
         )
     jobs = [" ".join(map(str, row)) for row in zip(*(x.values for x in labels), strict=True)]
-    return Labelled(times, jobs or None, headings or None)
+    return times, jobs or None, headings or None
 
 
 def _role(heading: str) -> str | None:

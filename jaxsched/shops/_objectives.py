@@ -111,9 +111,8 @@ def running_total(
 ) -> tuple[Callable[..., Total], Total]:
     """`add(total, end, job)` for ends of that dtype, and the first total."""
     if isinstance(objective, tuple):
-        adds, firsts = zip(
-            *(running_total(x, dates.used_by(x), dtype) for x in objective), strict=True
-        )
+        each = [running_total(x, dates.used_by(x), dtype) for x in objective]
+        adds, firsts = zip(*each, strict=True)
 
         def add_each(totals: list[Array], end: Array, job: Array) -> list[Array]:
             return [add(total, end, job) for add, total in zip(adds, totals, strict=True)]

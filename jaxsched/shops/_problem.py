@@ -84,14 +84,10 @@ class FlowShop(Shop):
         times, jobs, machines = with_labels(times, self._stage)
         timing = Timing.checked(self._stage, times, setups, first_setups, release)
         self._set_up(self._attributes(timing, due, weights))
-        self.job_names = names(
-            "job_names", jobs if job_names is None else job_names, self.times.shape[0]
-        )
-        self.machine_names = names(
-            "machine_names",
-            machines if machine_names is None else machine_names,
-            self.times.shape[1],
-        )
+        job_names = jobs if job_names is None else job_names
+        machine_names = machines if machine_names is None else machine_names
+        self.job_names = names("job_names", job_names, self.times.shape[0])
+        self.machine_names = names("machine_names", machine_names, self.times.shape[1])
 
     def _longest(self, timing: Timing) -> float:
         return _variants.longest_makespan(timing, self.flow)
@@ -120,13 +116,10 @@ class FlowShop(Shop):
 
     def _measured(self, rows: Array, objective: Objectives) -> Array:
         shop = prepared(self)
-        if (tables := self._tables) is not None:
-            return _variants.variant_costs(
-                _variants.Variant(tables, self._dates(shop)), rows, objective
-            )
-        return _plain.shop_costs(
-            ShopData(shop.times, self._dates(shop)), rows, objective, self._per_word
-        )
+        tables, dates = self._tables, self._dates(shop)
+        if tables is not None:
+            return _variants.variant_costs(_variants.Variant(tables, dates), rows, objective)
+        return _plain.shop_costs(ShopData(shop.times, dates), rows, objective, self._per_word)
 
     def _critical(self, order: Array) -> Array:
         dates = Dates(self.due, self.weights)

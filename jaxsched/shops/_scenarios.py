@@ -49,11 +49,8 @@ class ShopSimulation(NamedTuple):
         return None
 
     def work(self) -> int:
-        return (
-            work_of(self.shop)
-            if self.lanes is None
-            else math.prod(self.scenarios.shape[1:]) // _LANES_GAIN + 1
-        )
+        cells = math.prod(self.scenarios.shape[1:])
+        return work_of(self.shop) if self.lanes is None else cells // _LANES_GAIN + 1
 
     def words(self) -> int:
         jobs, stages = self.scenarios.shape[1:]

@@ -53,8 +53,6 @@ def as_schedule(
     if timing.release is not None:
         columns["release"] = timing.release[columns["job"]]
     wide = {n: x.ravel().astype(float if x.dtype.kind == "f" else int) for n, x in columns.items()}
-    extra = {name: wide.pop(name) for name in list(wide) if name not in COLUMNS}
-    job, stage, machine, start, end = (wide[name] for name in COLUMNS)
-    return Schedule(
-        job, stage, machine, start, end, problem.job_names, problem.machine_names, extra, kind
-    )
+    job, stage, machine, start, end = map(wide.pop, COLUMNS)  # The rest are extra columns.
+    names = problem.job_names, problem.machine_names
+    return Schedule(job, stage, machine, start, end, *names, wide, kind)

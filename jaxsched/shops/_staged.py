@@ -80,24 +80,19 @@ class Shop(Problem):
         return shop_bound(self._objective, timing, self._counts, due, weights, speeds)
 
     def _derive(self) -> Attributes:
-        return self._attributes(
-            Timing.checked(self._stage, *timing_of(self)), self.due, self.weights
-        )
+        timing = Timing.checked(self._stage, *timing_of(self))
+        return self._attributes(timing, self.due, self.weights)
 
     def _attributes(self, timing: Timing, due: object, weights: object) -> Attributes:
         """The data in dtypes that hold every cost, and the facts that speed the kernels up."""
-        due, weights = _data.checked_dates(self._objective, len(timing.times), due, weights)
+        dates = _data.checked_dates(self._objective, len(timing.times), due, weights)
         longest = None if _checks.is_traced(timing) else self._longest(timing)
-        data = timing, self._values(timing, longest), due, weights
-        timing, due, weights = _data.in_cost_dtypes(self._objective, longest, *data)
-        return (
-            self._facts(timing, longest)
-            | timing.on_device()._asdict()
-            | {
-                "due": None if due is None else _dtypes.on_device("due", due),
-                "weights": None if weights is None else _dtypes.on_device("weights", weights),
-            }
-        )
+        values = self._values(timing, longest)
+        timing, dates = _data.in_cost_dtypes(self._objective, longest, timing, values, dates)
+        attributes = self._facts(timing, longest) | timing.on_device()._asdict()
+        for name, array in dates._asdict().items():
+            attributes[name] = None if array is None else _dtypes.on_device(name, array)
+        return attributes
 
     def _longest(self, timing: Timing) -> float:
         """No job ends later."""
@@ -122,9 +117,8 @@ class Shop(Problem):
         return self.shape[0] * sum(self._counts)
 
     def _defining(self) -> object:
-        arrays = {
-            n: x for n, x in timing_of(self)._asdict().items() if n != "times" and x is not None
-        }
+        timing = timing_of(self)._asdict()
+        arrays = {name: x for name, x in timing.items() if name != "times" and x is not None}
         plain = self.times, self._dates(self), self._counts, getattr(self, "dispatch", None)
         return plain, list((arrays | self._options()).items())
 
@@ -137,10 +131,8 @@ class Shop(Problem):
             ends = () if replaced(self).our_parent else map(self._with_only, self._objective)
             return [*guides, Ends(tuple(ends))]
         times = prepared(self).times
-        return [
-            *guides,
-            UncertainTimes(times, axes, self._simulation, self.schedule, None, guides, "neh"),
-        ]
+        ability = UncertainTimes(times, axes, self._simulation, self.schedule, None, guides, "neh")
+        return [*guides, ability]
 
     def _guides(self) -> Iterable[object]:
         """The abilities that tell nothing of the costs."""
@@ -167,25 +159,23 @@ class Shop(Problem):
 
     def _simulation(self, scenarios: _checks.Numbers) -> ShopSimulation:
         shop = prepared(self)
-        timing, due, weights, longest = timing_of(shop), shop.due, shop.weights, None
+        timing, dates, longest = timing_of(shop), Dates(shop.due, shop.weights), None
         if _checks.is_traced(shop, scenarios):
             scenarios = jnp.asarray(scenarios)
         else:  # No scenario takes longer than the longest times of all would.
-            timing, due, weights = jax.tree.map(np.asarray, (timing, due, weights))
+            timing, dates = jax.tree.map(np.asarray, (timing, dates))
             timing = timing._replace(times=scenarios.max(0))
             longest = self._longest(timing)
         every = timing._replace(times=scenarios.reshape(-1, scenarios.shape[-1]))
-        data = timing, self._values(every, longest), due, weights
-        timing, due, weights = jax.tree.map(
-            jnp.asarray, _data.in_cost_dtypes(self._objective, longest, *data)
-        )
-        changes = timing._asdict() | {"due": due, "weights": weights}
+        values = self._values(every, longest)
+        typed = _data.in_cost_dtypes(self._objective, longest, timing, values, dates)
+        timing, dates = jax.tree.map(jnp.asarray, typed)
+        changes = timing._asdict() | dates._asdict()
         shop = _pytrees.with_attributes(shop, _is_prepared=False, _cache=None, **changes)
         scenarios = jnp.asarray(scenarios.astype(timing.times.dtype))
-        lanes = (
-            None if replaced(self).our_parent else self._lanes(scenarios, timing, self._dates(shop))
-        )
-        return ShopSimulation(shop, scenarios, lanes)
+        if replaced(self).our_parent:
+            return ShopSimulation(shop, scenarios, None)
+        return ShopSimulation(shop, scenarios, self._lanes(scenarios, timing, self._dates(shop)))
 
     def _critical(self, order: Array) -> Array:
         """`[jobs, stages]`: the operations for which a little more time would raise our cost."""

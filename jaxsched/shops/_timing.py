@@ -41,9 +41,8 @@ class Timing(NamedTuple):
                     f"{name} must have shape [{stages} by {stage}, {shape}], or [{shape}] for every "
                     f"{stage}, not {list(array.shape)}"
                 )
-            return _checks.numbers(
-                name, array, axes if array.ndim == len(axes) else {stage: stages} | axes
-            )
+            is_shared = array.ndim == len(axes)
+            return _checks.numbers(name, array, axes if is_shared else {stage: stages} | axes)
 
         timing = cls(
             times,
@@ -78,10 +77,9 @@ class Timing(NamedTuple):
         jobs, zero = len(self.times), xp.zeros((), self.times.dtype)
         pairs = zero if self.setups is None else xp.where(xp.eye(jobs, dtype=bool), 0, self.setups)
         first = zero if self.first_setups is None else self.first_setups[..., None, :]
-        parts = (
-            xp.broadcast_to(x, (self.setup_tables, n, jobs)) for x, n in ((pairs, jobs), (first, 1))
-        )
-        return xp.pad(xp.concatenate(list(map(pack, parts)), 1), ((0, 0), (0, 0), (0, 1)))
+        pairs = pack(xp.broadcast_to(pairs, (self.setup_tables, jobs, jobs)))
+        first = pack(xp.broadcast_to(first, (self.setup_tables, 1, jobs)))
+        return xp.pad(xp.concatenate([pairs, first], 1), ((0, 0), (0, 0), (0, 1)))
 
     def longest_setups(self) -> np.ndarray:
         """On the host: `[jobs, 1 or machines]`, the longest before each job."""
@@ -98,8 +96,7 @@ class Timing(NamedTuple):
         if len(arrays) == 1:
             return self.times
         if _checks.is_traced(arrays):
-            dtype = _dtypes.plain_dtype("a time", None, *arrays)
-            return jnp.zeros(1, dtype)
+            return jnp.zeros(1, _dtypes.plain_dtype("a time", None, *arrays))
         floats = [x.ravel() for x in arrays if not _checks.is_integer(x)]
         wide = max(arrays, key=lambda x: x.dtype.itemsize)
         return np.concatenate(floats) if floats else wide

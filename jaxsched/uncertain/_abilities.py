@@ -18,11 +18,8 @@ class CostlyWalk(Walk):
         moves = max(1, _GENERATION_WORK[not cpu] // work_of(problem))
         width = min(moves, 4 if cpu else 32)
         chains = members or (1 if cpu else min(64, moves // width))
-        return {
-            "members": chains,
-            "width": width,
-            "rounds": max(1, min(256 if cpu else 16, moves // (chains * width))),
-        }
+        rounds = max(1, min(256 if cpu else 16, moves // (chains * width)))
+        return {"members": chains, "width": width, "rounds": rounds}
 
 
 class Preference(NamedTuple):

@@ -28,10 +28,8 @@ class Distribution(NamedTuple):
         shape = (count, *self.nominal.shape)
         if self.bounds is not None:
             low, high = self.bounds
-            peak = np.divide(self.nominal - low, high - low, where=high > low, out=0 * low).clip(
-                0, 1
-            )
-            times = low + (high - low) * _shares(self.name, rng, peak, shape)
+            peak = np.divide(self.nominal - low, high - low, where=high > low, out=0 * low)
+            times = low + (high - low) * _shares(self.name, rng, peak.clip(0, 1), count)
         elif self.spread is not None:
             variance = np.log1p(self.spread**2)
             times = self.nominal * np.exp(rng.standard_normal(shape) * variance**0.5 - variance / 2)
@@ -45,27 +43,22 @@ def checked_distribution(
 ) -> Distribution:
     name, nominal = _checks.choice("distribution", name, DISTRIBUTIONS), nominal.astype(float)
     given = {"spread": spread, "low": low, "high": high}
-    arrays = {x: _for_each_time(x, given[x], nominal, axes) for x in given if given[x] is not None}
+    sizes = dict(zip(axes, nominal.shape, strict=True))
+    arrays = {x: _for_each_time(x, given[x], sizes) for x in given if given[x] is not None}
     if name in _HALF_RANGES and arrays.keys() == {"low", "high"}:
         lows, highs = arrays["low"], arrays["high"]
         rule = "the nominal time, which is the likely one; the estimates are times, not factors"
-        _checks.refuse(
-            "low", lows, lows > nominal * (1 + _ROUNDING), axes, f"must not be above {rule}"
-        )
-        _checks.refuse(
-            "high", highs, highs < nominal * (1 - _ROUNDING), axes, f"must not be below {rule}"
-        )
+        is_above, is_below = lows > nominal * (1 + _ROUNDING), highs < nominal * (1 - _ROUNDING)
+        _checks.refuse("low", lows, is_above, axes, f"must not be above {rule}")
+        _checks.refuse("high", highs, is_below, axes, f"must not be below {rule}")
         return Distribution(name, nominal, bounds=(lows, highs))
     if name == "exponential":
         if arrays.keys() - {"spread"} or (arrays and (arrays["spread"] != 1).any()):
             raise ValueError("an exponential time has the spread 1, and no low or high")
         return Distribution(name, nominal)
     if arrays.keys() != {"spread"}:
-        wanted = (
-            "either spread, or both low and high"
-            if name in _HALF_RANGES
-            else "spread, and no low or high"
-        )
+        either = "either spread, or both low and high"
+        wanted = either if name in _HALF_RANGES else "spread, and no low or high"
         raise ValueError(f"the distribution {name!r} needs {wanted}")
     if name == "lognormal":
         return Distribution(name, nominal, arrays["spread"])
@@ -75,25 +68,20 @@ def checked_distribution(
     return Distribution(name, nominal, bounds=(nominal * (1 - half).clip(0), nominal * (1 + half)))
 
 
-def _for_each_time(
-    name: str, given: object, nominal: np.ndarray, axes: Sequence[str]
-) -> np.ndarray:
+def _for_each_time(name: str, given: object, sizes: dict[str, int]) -> np.ndarray:
     array = _checks.as_array(name, given)
     if _checks.is_traced(array):
         raise ValueError(
             f"{name} is traced: draw the scenarios yourself, and pass them to Uncertain"
         )
     with contextlib.suppress(ValueError):  # The next check says what is wanted.
-        array = np.broadcast_to(array, nominal.shape)
-    return np.asarray(
-        _checks.numbers(name, array, dict(zip(axes, nominal.shape, strict=True))), float
-    )
+        array = np.broadcast_to(array, tuple(sizes.values()))
+    return np.asarray(_checks.numbers(name, array, sizes), float)
 
 
-def _shares(
-    name: str, rng: np.random.Generator, peak: np.ndarray, shape: tuple[int, ...]
-) -> np.ndarray:
-    """From 0 at the low estimate to 1 at the high one."""
+def _shares(name: str, rng: np.random.Generator, peak: np.ndarray, count: int) -> np.ndarray:
+    """Draw `count` shares for each time, from 0 at the low estimate to 1 at the high one."""
+    shape = (count, *peak.shape)
     if name == "pert":
         return rng.beta(1 + 4 * peak, 5 - 4 * peak, shape)
     return rng.triangular(0, peak, 1, shape) if name == "triangular" else rng.random(shape)

@@ -40,9 +40,8 @@ from jaxsched.uncertain._measures import MEASURES, measured
 from jaxsched.uncertain._summary import summary_of
 
 _ROUNDING = 1e-6  # Of a mean in float32.
-_MOST_WORDS = (
-    88_000_000  # Of the orders and scenarios that go side by side. A GPU keeps them twice.
-)
+# The most memory for the orders and scenarios that go side by side. A GPU keeps them twice.
+_MOST_WORDS = 88_000_000
 
 
 class Uncertain(Problem):
@@ -165,10 +164,9 @@ class Uncertain(Problem):
         An operation is critical if a little more time for it would raise the cost. For the
         makespan, it then lies on a longest path, of which there may be several.
         """
-        if (order := checked(self, individual, "individual")).shape != self.shape:
-            raise ValueError(
-                f"individual must have shape {list(self.shape)}, not {list(order.shape)}"
-            )
+        order, shape = checked(self, individual, "individual"), self.shape
+        if order.shape != shape:
+            raise ValueError(f"individual must have shape {list(shape)}, not {list(order.shape)}")
         return _criticality(self._simulation, order)
 
     @moves_data
@@ -192,9 +190,8 @@ class Uncertain(Problem):
 
     def costs(self, rows: Array) -> Array:
         def of_tile(rows: Array) -> Array:
-            return measured(
-                self._simulation.outcomes(rows), self.measure, self.level, self.deadline
-            )
+            outcomes = self._simulation.outcomes(rows)
+            return measured(outcomes, self.measure, self.level, self.deadline)
 
         return in_even_tiles(of_tile, rows, _most_rows(self))
 
@@ -226,16 +223,11 @@ class Uncertain(Problem):
         axes = {"scenario": None} | dict(zip(times.axes, times.nominal.shape, strict=True))
         given = _checks.numbers("scenarios", scenarios, axes)
         if deadline is not None:
-            deadline = _dtypes.unchanged(
-                "deadline", _checks.numbers("deadline", deadline, {}, signed=True)
-            )
+            number = _checks.numbers("deadline", deadline, {}, signed=True)
+            deadline = _dtypes.unchanged("deadline", number)
         simulation = times.simulation(given)
-        return {
-            "problem": problem,
-            "scenarios": simulation.scenarios,
-            "deadline": deadline,
-            "_simulation": simulation,
-        }
+        leaves = {"problem": problem, "scenarios": simulation.scenarios, "deadline": deadline}
+        return leaves | {"_simulation": simulation}
 
     def _work(self) -> int:
         return self.shape[0] + self.scenarios.shape[0] * self._simulation.work()
@@ -244,11 +236,8 @@ class Uncertain(Problem):
         return super()._has_own_cost() or has_own_cost(self.problem)
 
     def _defining(self) -> object:
-        nominal = (
-            type(self.problem).__name__,
-            stored_objective(self.problem),
-            defining(self.problem)[:2],
-        )
+        problem = self.problem
+        nominal = type(problem).__name__, stored_objective(problem), defining(problem)[:2]
         return nominal, self.scenarios, self.measure, self.level, self.deadline
 
     def _columns(self) -> Columns:

@@ -1,7 +1,6 @@
 """Reading and writing at computed places. Every such place is clamped or tested, whatever was promised."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from jax.lax import GatherScatterMode
 
@@ -30,11 +29,8 @@ def _read(array: Value, place: Index) -> str:
     if not 1 < array.size <= _FEW or isinstance(flat := raveled(place, array.shape), int):
         return array.at(place)
     *others, last = (array.at(unraveled(n, array.shape)) for n in range(array.size))
-    return (
-        "".join(f"select({flat} == {n}, {x}, " for n, x in enumerate(others))
-        + last
-        + ")" * len(others)
-    )
+    choices = "".join(f"select({flat} == {n}, {x}, " for n, x in enumerate(others))
+    return choices + last + ")" * len(others)
 
 
 def _starts(code: Code, starts: Sequence[Value], whole: Shape, part: Shape) -> Index:
@@ -65,13 +61,13 @@ def _dynamic_update_slice(eqn: Equation) -> Value:
     return target
 
 
-def _place(
-    numbers: Any, whole: Shape, indices: Value, outer: Shape, index: Index
-) -> tuple[Index, str]:
-    """For an index into a gather's result or a scatter's updates, whose shape is `outer`: the clamped
-    index into the operand, and the test of whether its window fits without clamping.
+def _place(eqn: Equation, outer: Shape, index: Index) -> tuple[Index, str]:
+    """Return the clamped index into the operand, and the test of whether its window fits without clamping.
+
+    `index` is one into a gather's result or a scatter's updates, whose shape is `outer`.
     """
-    window_axes, collapsed, indexed, batch_axes, index_batch_axes = numbers
+    whole, indices = eqn.operands[0].shape, eqn.operands[1]
+    window_axes, collapsed, indexed, batch_axes, index_batch_axes = eqn.params["dimension_numbers"]
     batch = [position for axis, position in enumerate(index) if axis not in window_axes]
     spanned = [axis for axis in range(len(whole)) if axis not in (*collapsed, *batch_axes)]
     sizes = {axis: outer[x] for axis, x in zip(spanned, window_axes, strict=True)}
@@ -90,9 +86,7 @@ def _gather(eqn: Equation) -> Value:
     (operand, indices), (result,), params = eqn.operands, eqn.results, eqn.params
 
     def at(index: Index) -> str:
-        place, fits = _place(
-            params["dimension_numbers"], operand.shape, indices, result.shape, index
-        )
+        place, fits = _place(eqn, result.shape, index)
         if params["mode"] != GatherScatterMode.FILL_OR_DROP:
             return _read(operand, place)
         return f"select({fits}, {_read(operand, place)}, {literal(params['fill_value'], result.dtype)})"
@@ -103,14 +97,12 @@ def _gather(eqn: Equation) -> Value:
 @rule("scatter", *(f"scatter-{name}" for name in _COMBINING))
 def _scatter(eqn: Equation) -> Value:
     target, code, params = eqn.claim(0), eqn.scope.code, eqn.params
-    (_, indices, updates), name = eqn.operands, eqn.name.partition("-")[2]
+    updates, name = eqn.operands[2], eqn.name.partition("-")[2]
     if not name and params["update_jaxpr"] is not None:
         raise Unsupported("the generator lacks a scatter that applies a function")
     combine = c_function(code, name, target.dtype) if name else lambda _, new: new
     with code.loops(updates.shape) as index:
-        place, fits = _place(
-            params["dimension_numbers"], target.shape, indices, updates.shape, index
-        )
+        place, fits = _place(eqn, updates.shape, index)
         test = "" if params["mode"] == GatherScatterMode.CLIP else f"if ({fits}) "
         code.emit(f"{test}{target.at(place)} = {combine(target.at(place), updates.at(index))};")
     return target

@@ -143,9 +143,8 @@ def _store(code: Code, name: str, result: Value) -> None:
         return
     with code.loop(result.size // 4) as quad:
         words = (result.at(unraveled(affine(quad, 4, n), result.shape)) for n in range(4))
-        code.emit(
-            f"((uint4*){name})[{quad}] = {{{', '.join(f'bit_cast<uint32>({x})' for x in words)}}};"
-        )
+        bits = ", ".join(f"bit_cast<uint32>({x})" for x in words)
+        code.emit(f"((uint4*){name})[{quad}] = {{{bits}}};")
 
 
 def _bytes(array: Any) -> int:

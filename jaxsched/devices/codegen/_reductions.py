@@ -28,11 +28,10 @@ Step = Callable[[list[str], Index], Sequence[str]]
 
 
 def _neutral(name: str, dtype: np.dtype) -> str:
-    if name in ("min", "max") and dtype.kind != "b":
-        ends = (
-            (-np.inf, np.inf) if dtype.kind == "f" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-        )
-        return literal(ends[name == "min"], dtype)
+    if name in ("min", "max") and dtype.kind == "f":
+        return literal(np.inf if name == "min" else -np.inf, dtype)
+    if name in ("min", "max") and dtype.kind in "iu":
+        return literal(np.iinfo(dtype).max if name == "min" else np.iinfo(dtype).min, dtype)
     return f"(({dtype}){-1 if name in ('and', 'min') else int(name == 'mul')})"
 
 
@@ -93,10 +92,8 @@ def _running(eqn: Equation) -> Value:
     combine, size = c_function(code, _COMBINING[eqn.name], result.dtype), result.shape[axis]
     way, first = (-1, size - 1) if eqn.params["reverse"] else (1, 0)
     with code.loops(tuple(n - (x == axis) for x, n in enumerate(result.shape))) as index:
-        before, this = (
-            result.at(replaced(index, [axis], [affine(index[axis], way, first + n)]))
-            for n in (0, way)
-        )
+        places = (affine(index[axis], way, first + n) for n in (0, way))
+        before, this = (result.at(replaced(index, [axis], [place])) for place in places)
         code.emit(f"{this} = {combine(before, this)};")
     return result
 
@@ -114,9 +111,8 @@ def _sort(eqn: Equation) -> Sequence[Value]:
             return [x.at(replaced(index, [axis], [position])) for x in columns]
 
         new, ahead = [code.let(x.dtype, x.at(index)) for x in columns], "false"
-        for key, other in list(zip(new, row("(k - 1)"), strict=True))[
-            eqn.params["num_keys"] - 1 :: -1
-        ]:
+        keys = list(zip(new, row("(k - 1)"), strict=True))[: eqn.params["num_keys"]]
+        for key, other in reversed(keys):
             ahead = f"before({key}, {other}) || (!before({other}, {key}) && ({ahead}))"
         with code.block(f"for (int k = {index[axis]};; k--)"):
             moves = code.let("bool", f"k > 0 && ({ahead})")

@@ -50,9 +50,8 @@ def _reshape(eqn: Equation) -> Value:
     def source_of(index: Index) -> Index:
         kept = [(n, i) for n, i in zip(result.shape, index, strict=True) if n != 1]
         if [n for n, _ in kept] == [n for n in shape if n != 1]:  # This spares the divisions.
-            return replaced(
-                [0] * len(shape), [x for x in axes if operand.shape[x] != 1], [i for _, i in kept]
-            )
+            long_axes = [axis for axis in axes if operand.shape[axis] != 1]
+            return replaced([0] * len(shape), long_axes, [i for _, i in kept])
         return replaced(shape, axes, unraveled(raveled(index, result.shape), shape))
 
     return _view(eqn, source_of)

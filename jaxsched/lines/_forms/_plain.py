@@ -80,9 +80,8 @@ def line_costs(
         if by_arrival:
             ends, jobs = _queue.by_stage(shop.times, counts, orders.T)
         else:
-            idle = _idle(
-                counts.max(), counts[:, None], (len(counts), len(orders)), shop.times.dtype
-            )
+            shape = len(counts), len(orders)
+            idle = _idle(counts.max(), counts[:, None], shape, shop.times.dtype)
             ends, jobs = _diagonals.last_ends(_assign, idle, shop.times, orders), orders.T
         return reduce_ends(objective, shop.dates, ends, jobs, in_tile=False)
 
@@ -160,13 +159,10 @@ def _by_stage(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, A
             machine, end = _choose(free, at(ready, k), take(column, jobs_at(k)))
             return _Pending(free, machine, end), end
 
-        idle, nobody = (
-            _idle(counts.max(), count, (lanes,), times.dtype),
-            jnp.full(lanes, -1, jnp.int32),
-        )
+        idle = _idle(counts.max(), count, (lanes,), times.dtype)
+        nobody = jnp.full(lanes, -1, jnp.int32)
         return scan(step, _Pending(idle, nobody, ready[0]), indices(size))[1], None
 
-    ends = scan(
-        stage, jnp.zeros((size, lanes), times.dtype), (jnp.asarray(counts), filled_up(times.T))
-    )[0]
+    zeros = jnp.zeros((size, lanes), times.dtype)
+    ends = scan(stage, zeros, (jnp.asarray(counts), filled_up(times.T)))[0]
     return ends, jax.vmap(jobs_at)(indices(size))

@@ -49,9 +49,8 @@ def _serve(
 
 def _empty(most: int, count: Array, dtype: DTypeLike, tag: Array) -> list[Entry]:
     """Blanks on `count` machines that are free from time 0; the others are never free."""
-    return [
-        (jnp.where(v < count, jnp.zeros_like(tag, dtype), largest(dtype)), tag) for v in range(most)
-    ]
+    free = [jnp.where(v < count, jnp.zeros_like(tag, dtype), largest(dtype)) for v in range(most)]
+    return [(time, tag) for time in free]
 
 
 def by_stage(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Array]:

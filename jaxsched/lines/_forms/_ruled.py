@@ -65,10 +65,8 @@ def serve(
         offers = list(map(offer, machines, station.free, previous))
         (least, end), chosen = offers[0], jnp.int32(0)
         for machine, (key, other) in enumerate(offers[1:], 1):
-            chosen, end = (
-                jnp.where(key < least, machine, chosen),
-                jnp.where(key < least, other, end),
-            )
+            chosen = jnp.where(key < least, machine, chosen)
+            end = jnp.where(key < least, other, end)
             least = jnp.minimum(least, key)
     else:
         machines = lax.broadcasted_iota(jnp.int32, station.free.shape, 0)
@@ -82,8 +80,7 @@ def serve(
         return jax.tree.map(lambda x, machine: jnp.where(machine == chosen, new, x), old, machines)
 
     previous = None if station.previous is None else written(station.previous, job)
-    after = Station(written(station.free, end), previous)
-    return after, jnp.where(visits, end, ready)
+    return Station(written(station.free, end), previous), jnp.where(visits, end, ready)
 
 
 def _unsigned(times: Array) -> Array:
@@ -121,10 +118,17 @@ def stage_by_stage(
 ) -> Array:
     (tables, dates), counts = line, rules.counts(orders.shape[1])
     jobs = columns(orders) if target == "cpu" else orders.T
-    idle = idle_station(
-        tables, int(counts.max()), len(orders), _UNROLL if target == "gpu" else _CPU_UNROLL
-    )
-    run = functools.partial(_in_steps, tables, rules.assign, idle)
+    unroll = _UNROLL if target == "gpu" else _CPU_UNROLL
+    idle = idle_station(tables, int(counts.max()), len(orders), unroll)
+
+    def run(stage: Stage, ready: Array, jobs: Array) -> Array:
+        """Return one stage's ends for `[jobs, P]` ready times, taken in the sequence given."""
+
+        def step(station: Station, position: tuple[Array, Array]) -> tuple[Station, Array]:
+            ready, job = position
+            return serve(tables, rules.assign, station, ready, (stage, job))
+
+        return scan(step, idle, (ready, jobs))[1]
 
     def through(ready: Array, stage: Stage) -> tuple[Array, None]:
         if rules.dispatch == "order":
@@ -143,15 +147,3 @@ def released(tables: LineTables, jobs: Array) -> Array:
     if tables.release is None:
         return jnp.zeros(jobs.shape, tables.durations.dtype)
     return take(tables.release, jobs)
-
-
-def _in_steps(
-    tables: LineTables, assign: str, idle: Station, stage: Stage, ready: Array, jobs: Array
-) -> Array:
-    """One stage's ends for `[jobs, P]` ready times, taken in the sequence given."""
-
-    def step(station: Station, position: tuple[Array, Array]) -> tuple[Station, Array]:
-        ready, job = position
-        return serve(tables, assign, station, ready, (stage, job))
-
-    return scan(step, idle, (ready, jobs))[1]

@@ -90,9 +90,8 @@ class BeamSearch(Algorithm):
         # A beam in the start would be compiled a second time, which a CPU has no time for.
         sizes = {"members": members or 1, "beam": 0 if cpu else min(narrowest, 1024)}
         if self.local_search:
-            local = sized(
-                self._local(problem), problem, cpu, {"members": members} if members else {}
-            )
+            given = {"members": members} if members else {}
+            local = sized(self._local(problem), problem, cpu, given)
             sizes = sizes_of(local, problem) | {"beam": sizes["beam"]}
         levels = 0 if cpu else -(-jobs // -(-jobs // _GPU_LEVELS))
         return sizes | {"widest": widest, "narrowest": narrowest, "levels": levels}
@@ -101,9 +100,8 @@ class BeamSearch(Algorithm):
         if offered(problem, Insertion) is not None:
             return IteratedGreedy(self.population_size)
         # With due dates, a short order gains from more heat than the beam's order would survive.
-        short = (
-            min(9, max(1, 150 / problem.shape[0]) ** 2) if "tard" in objective_of(problem) else 1
-        )
+        is_dated = "tard" in objective_of(problem)
+        short = min(9, max(1, 150 / problem.shape[0]) ** 2) if is_dated else 1
         return Annealing(self.population_size, hot=3.0 * short)
 
     def _sized_local(self, problem: Problem) -> Algorithm:
@@ -155,20 +153,16 @@ class BeamSearch(Algorithm):
         levels = jnp.minimum(credit, guide.jobs).astype(jnp.int32)
         run = _levels.Run(own.survey, own.course.weights(), width, levels, jnp.int32(_FINALISTS))
         beam = _descent.descended(guide, own.beam, run, sizes["levels"] or guide.jobs)
-        rated = (
-            (beam.depth - own.beam.depth)
-            * width
-            * (guide.jobs - (beam.depth + own.beam.depth) // 2)
-        )
+        expanded = (beam.depth - own.beam.depth) * width
+        rated = expanded * (guide.jobs - (beam.depth + own.beam.depth) // 2)
 
         ends = beam.depth == guide.jobs
         order = jnp.where(ends, beam.best_orders(guide, 1, _FINALISTS), state.best)
         cost = score(problem, order)[0]
         share, takes = own.share.after_run(cost, state.best_cost, own.course.is_wide)
         course = own.course.after(course_key, guide, cost, sizes["widest"])
-        course, share = jax.tree.map(
-            functools.partial(jnp.where, ends), (course, share), (own.course, own.share)
-        )
+        if_ended = functools.partial(jnp.where, ends)
+        course, share = jax.tree.map(if_ended, (course, share), (own.course, own.share))
         metrics = {"width": width}
         if self.local_search:  # Half of a GPU's chains go on with their own orders.
             given = ends & takes & (indices(len(state.costs)) % 2 == 0)
@@ -179,6 +173,5 @@ class BeamSearch(Algorithm):
             state = state.welcome(order[0], cost, ends)
         state = state.next(rated, **metrics).offer(order, cost[None]).replace(key=key)
         credit = jnp.where(ends, 0, credit % 1)
-        return state.replace_own(
-            beam=beam._replace(depth=beam.depth * ~ends), course=course, credit=credit, share=share
-        )
+        beam = beam._replace(depth=beam.depth * ~ends)
+        return state.replace_own(beam=beam, course=course, credit=credit, share=share)

@@ -42,9 +42,8 @@ def _ranked(level: Level, merits: Array, lacking: Array, is_used: Array) -> Arra
 
 def _grown(in_thread: bool, now: Now, codes: Array) -> list[Array]:
     guide, run, depth, beam = now
-    return [
-        x.T for x in children_of(guide.level(run, depth, beam.nodes[:, 0], in_thread), beam, codes)
-    ]
+    level = guide.level(run, depth, beam.nodes[:, 0], in_thread)
+    return [x.T for x in children_of(level, beam, codes)]
 
 
 def at_once(most_levels: int, guide: Guide, beam: Beam, run: Run) -> Beam:
@@ -56,17 +55,14 @@ def at_once(most_levels: int, guide: Guide, beam: Beam, run: Run) -> Beam:
         now = guide, run, depth, beam
         merits = in_threads("beam merits", _merits_of_one, _merits_of_all)(now, nodes)
         codes, count = least_places(merits, run.width_at(depth, size), nodes)
-        grow = lanes_in_threads(
-            "beam children", *(functools.partial(_grown, x) for x in (True, False))
-        )
+        thread, wide = functools.partial(_grown, True), functools.partial(_grown, False)
+        grow = lanes_in_threads("beam children", thread, wide)
         new = *(x.T for x in grow(now, codes)), codes, count
         old = *beam[:2], at(beam.history, depth), beam.size
         *grown, codes, count = jax.tree.map(functools.partial(jnp.where, goes), new, old)
-        return Beam(
-            grown[0], grown[1], set_at(beam.history, depth, codes), count, beam.depth + goes
-        )
+        history = set_at(beam.history, depth, codes)
+        return Beam(grown[0], grown[1], history, count, beam.depth + goes)
 
-    beam = jax.tree.map(
-        functools.partial(jnp.where, beam.depth == 0), beam.at_root(guide, False), beam
-    )
+    if_new = functools.partial(jnp.where, beam.depth == 0)
+    beam = jax.tree.map(if_new, beam.at_root(guide, False), beam)
     return fori_loop(most_levels, one_level, beam)

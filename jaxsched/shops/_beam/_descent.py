@@ -1,7 +1,6 @@
 """The beam's way down its levels. A CPU takes tiles of nodes, and pays only for the width in use."""
 
 import functools
-from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -9,17 +8,9 @@ from jax import Array, lax
 
 from jaxsched.devices._forms import by_platform
 from jaxsched.devices._tiles import fused, tile_of
+from jaxsched.shops._beam import _levels
 from jaxsched.shops._beam._at_once import at_once
-from jaxsched.shops._beam._levels import (
-    TILE,
-    Beam,
-    Guide,
-    Level,
-    Run,
-    children_of,
-    is_lacking,
-    put_columns,
-)
+from jaxsched.shops._beam._levels import TILE, Beam, Guide, Level, Run, is_lacking, put_columns
 from jaxsched.shops._beam._survivors import Stream
 from jaxsched.toolbox._arrays import (
     PyTree,
@@ -37,21 +28,17 @@ def searched(guide: Guide, width: int) -> Array:
     """`[width, jobs]` orders from one whole search with the default weights, best first."""
     weights = jnp.zeros(len(guide.spreads), jnp.float32)
     run = Run(guide.survey(), weights, jnp.int32(width), jnp.int32(guide.jobs), jnp.int32(width))
-    return descended(guide, Beam.empty(guide, width), run, guide.jobs).best_orders(
-        guide, width, width
-    )
+    beam = descended(guide, Beam.empty(guide, width), run, guide.jobs)
+    return beam.best_orders(guide, width, width)
 
 
 def descended(guide: Guide, beam: Beam, run: Run, most_levels: int) -> Beam:
     """`beam` some levels further down. A GPU always takes the time of `most_levels`."""
 
-    def one(form: Callable[[Guide, Beam, Run], Beam], guide: Guide, rows: tuple[Beam, Run]) -> Beam:
-        found = form(guide, *jax.tree.map(lambda x: x[0], rows))
-        return jax.tree.map(lambda x: x[None], found)
-
     def cpu(guide: Guide, rows: tuple[Beam, Run]) -> Beam:
         if len(rows[0].size) == 1:
-            return one(_in_tiles, guide, rows)
+            found = _in_tiles(guide, *jax.tree.map(lambda x: x[0], rows))
+            return jax.tree.map(lambda x: x[None], found)
         return lax.map(lambda row: _in_tiles(guide, *row), rows)
 
     def wide(guide: Guide, rows: tuple[Beam, Run]) -> Beam:
@@ -65,9 +52,8 @@ def _in_tiles(guide: Guide, beam: Beam, run: Run) -> Beam:
     def levels(zero: Array | int, data: tuple[Guide, Beam, Run]) -> Beam:
         guide, beam, run = data
         count = jnp.minimum(run.levels, guide.jobs - beam.depth) + zero
-        beam = fori_loop(
-            (beam.depth == 0).astype(jnp.int32), lambda _, x: x.at_root(guide, True), beam
-        )
+        is_new = (beam.depth == 0).astype(jnp.int32)
+        beam = fori_loop(is_new, lambda _, x: x.at_root(guide, True), beam)
         first = beam, Stream.with_room(beam.nodes.shape[1]), jax.tree.map(jnp.zeros_like, beam[:2])
         return fori_loop(count, lambda _, state: _one_level(guide, run, *state), first)[0]
 
@@ -88,7 +74,8 @@ def _one_level(
         return jnp.where(is_used, dynamic_slice(stream.codes, tile * TILE, TILE), 0)
 
     def grow(part: int, tile: Array, grown: Array) -> Array:
-        return put_columns(grown, tile * TILE, children_of(level, beam, codes_of(tile))[part])
+        start = tile * TILE
+        return put_columns(grown, start, _levels.children_of(level, beam, codes_of(tile))[part])
 
     def note(tile: Array, history: Array) -> Array:
         place = beam.depth.astype(jnp.uint32), (tile * TILE).astype(jnp.uint32)
@@ -113,10 +100,8 @@ def _expanded(level: Level, beam: Beam, width: Array, tile: Array, stream: Strea
     """Nodes side by side are near relatives, so few jobs are lacked by some of them and not all."""
     start, size = tile * TILE, len(beam.history)
     nodes, lacking = tile_of(beam[:2], start, TILE, 1)
-    lacking, parents = (
-        jnp.where(start + indices(TILE) < beam.size, lacking, 0),
-        level.parents(nodes),
-    )
+    lacking = jnp.where(start + indices(TILE) < beam.size, lacking, 0)
+    parents = level.parents(nodes)
     any_lacks = lax.reduce(lacking, jnp.uint32(0), lax.bitwise_or, (1,))
 
     def note(job: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -134,10 +119,8 @@ def _expanded(level: Level, beam: Beam, width: Array, tile: Array, stream: Strea
 
     def offer(state: tuple[Array, Stream]) -> tuple[Array, Stream]:
         job = at(jobs, state[0])
-        keys, lacks = (
-            sort_keys(level.merits(parents, job) + base),
-            is_lacking(at(lacking, job >> 5), job),
-        )
+        keys = sort_keys(level.merits(parents, job) + base)
+        lacks = is_lacking(at(lacking, job >> 5), job)
         return state[0] + 1, state[1].offered(keys, lacks, start * size + job, size)
 
     def fill(state: tuple[Array, Stream]) -> tuple[Array, Stream]:

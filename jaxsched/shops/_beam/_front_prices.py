@@ -99,10 +99,8 @@ class Side(NamedTuple):
         following = pad(free[1:], 0, 1) if self.tables.blocking else None
 
         def machine(state: tuple[Array, ...], row: PyTree) -> tuple[tuple[Array, ...], None]:
-            (ready, value, top, squares), (free, following, times, factor, cushion, rest) = (
-                state,
-                row,
-            )
+            ready, value, top, squares = state
+            free, following, times, factor, cushion, rest = row
             start, time = _larger(ready, free), times[:, None] if job.ndim else at(times, job)
             start = start if following is None else _larger(start, following - time)
             short = _larger(shape.cap - time - (start - ready), 0)

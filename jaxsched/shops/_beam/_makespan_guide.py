@@ -5,7 +5,6 @@ and Jost. The default weights were fitted on random shops.
 """
 
 import dataclasses
-import functools
 from typing import NamedTuple
 
 import jax
@@ -73,9 +72,8 @@ class _MakespanLevel(NamedTuple):
 
     def merits(self, parents: tuple[Array, ...], job: Array) -> Array:
         (front, last, rests, centre, base), shape = parents, self.shapes[0]
-        _, value, top, squares = self.side.rated(
-            front, last, job, self.shares - shape.slope, shape, rests
-        )
+        linear = self.shares - shape.slope
+        _, value, top, squares = self.side.rated(front, last, job, linear, shape, rests)
         value += base - take(self.by_job, job) + self.spread * jnp.sqrt(squares / len(front))
         return self.bound * (top + centre) + (1 - self.bound) * value
 
@@ -84,17 +82,13 @@ class _MakespanLevel(NamedTuple):
         front, times = self.side.grown(front, last, jobs)
         bonus, last = bonus + take(self.bonus, jobs), jobs.astype(jnp.float32)
         if self.side.back is None:
-            return jnp.concatenate(
-                [front, other, left - times, jnp.stack([bonus, last, other_last])]
-            )
-        return jnp.concatenate(
-            [other, front, (left - times)[::-1], jnp.stack([bonus, other_last, last])]
-        )
+            parts = front, other, left - times, jnp.stack([bonus, last, other_last])
+        else:
+            parts = other, front, (left - times)[::-1], jnp.stack([bonus, other_last, last])
+        return jnp.concatenate(parts)
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass, data_fields=["tables", "times"], meta_fields=[]
-)
+@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class MakespanGuide:
     """Orders grow at the front and at the back in turn; with release dates, only at the front.
@@ -126,9 +120,8 @@ class MakespanGuide:
 
     def root(self, in_tile: bool) -> Array:
         work = total(self.times.astype(jnp.float32), in_tile)
-        return jnp.concatenate(
-            [0 * work, 0 * work, work, jnp.array([0, self.jobs, self.jobs], jnp.float32)]
-        )
+        fronts = 0 * work, 0 * work
+        return jnp.concatenate([*fronts, work, jnp.array([0, self.jobs, self.jobs], jnp.float32)])
 
     def level(self, run: Run, depth: Array, node: Array, in_tile: bool) -> _MakespanLevel:
         (jobs, machines), survey, count = self.times.shape, run.survey, len(run.weights)
@@ -150,10 +143,8 @@ class MakespanGuide:
         shares /= total(shares, in_tile)
 
         fade = to_go / (to_go + jnp.exp(w.fading))
-        factors = (
-            *(fade * jnp.exp(x) for x in (w.slope, w.feeding, w.between)),
-            unit * jnp.exp(w.cap),
-        )
+        faded = [fade * jnp.exp(x) for x in (w.slope, w.feeding, w.between)]
+        factors = *faded, unit * jnp.exp(w.cap)
         own, opposite = (Shape.of(x, factors, in_tile) for x in (shares, shares[::-1]))
         bonus = w.length * lengths + w.roughness * roughness
         by_job = bonus + total(own.slope[:, None] * times, in_tile)
@@ -165,9 +156,8 @@ class MakespanGuide:
     def costs(self, nodes: Array) -> Array:
         front, other, _, (_, last, other_last) = _parts(nodes)
         back = jnp.bool(self.jobs % 2) if self.tables.release is None else None
-        setups = Side(self.tables, self.times.T, back, False).setups(
-            last, other_last.astype(jnp.int32)
-        )
+        side = Side(self.tables, self.times.T, back, False)
+        setups = side.setups(last, other_last.astype(jnp.int32))
         return (front + setups + other[::-1]).max(0)
 
     def order(self, chosen: Array) -> Array:

@@ -6,7 +6,6 @@ plus the price of its front, plus that least cost of every job that it lacks.
 """
 
 import dataclasses
-import functools
 from typing import NamedTuple
 
 import jax
@@ -69,11 +68,7 @@ class _SumLevel(NamedTuple):
         return jnp.concatenate([front, jnp.stack([cost, jobs.astype(jnp.float32)])])
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["tables", "times", "dates"],
-    meta_fields=["objective"],
-)
+@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class SumGuide:
     """Orders grow at the front. A node has its front, its cost and its last job."""
@@ -81,7 +76,7 @@ class SumGuide:
     tables: Tables
     times: Array
     dates: Dates
-    objective: str
+    objective: str = jax.tree.static()
 
     spreads = (0.2, 0.15, 0.3, 0.3, 0.25, 0.7, 0.6, 0.5, 0.15, 0.3)
 
@@ -115,10 +110,8 @@ class SumGuide:
             earliest = self.tables.release.astype(jnp.float32)
             ends += lax.cummax(jnp.sort(earliest) - pace * jobs)
         first, step = ends[0] - pace, (ends[-1] - ends[0] + pace) / _PERIODS
-        edges, counts = (
-            first + step * indices(_PERIODS + 1),
-            indices(self.jobs + 1).astype(jnp.float32),
-        )
+        edges = first + step * indices(_PERIODS + 1)
+        counts = indices(self.jobs + 1).astype(jnp.float32)
         room = jnp.diff(jnp.interp(edges, jnp.append(first, ends), counts)).clip(1e-6)
         middles = (edges[1:] - step / 2)[:, None]
         costs = self.term(jnp.maximum(middles, earliest + first), jobs)
@@ -180,9 +173,8 @@ def _relaxed(
     def priced(i: Array, prices: Array) -> Array:
         softness = last * (len(sizes) / soft) ** (1 - i / (0.8 * _PRICINGS)).clip(0)
         load = (jax.nn.softmax(merits(prices, softness), 0) * sizes).sum(1)
-        return prices + softness * jnp.log(load / room + 1e-6).clip(-2, 2) * (
-            1.5 / sizes.max()
-        ).clip(0, 1)
+        rise = softness * jnp.log(load / room + 1e-6).clip(-2, 2)
+        return prices + rise * (1.5 / sizes.max()).clip(0, 1)
 
     prices = fori_loop(_PRICINGS, priced, jnp.zeros_like(room))
     prices = lax.cummax((prices - prices[-1]).clip(0), reverse=True)

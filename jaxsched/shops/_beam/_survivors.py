@@ -51,11 +51,9 @@ class Stream(NamedTuple):
         def append(state: tuple[Array, Self]) -> tuple[Array, Self]:
             hits, (all_keys, codes, size, limit) = state
             lane = 31 - lax.clz(hits & -hits).astype(jnp.int32)
-            written = (
-                set_at(all_keys, size, at(keys, lane)),
-                set_at(codes, size, code + lane * step),
-            )
-            return hits & (hits - 1), type(self)(*written, size + 1, limit)
+            all_keys = set_at(all_keys, size, at(keys, lane))
+            codes = set_at(codes, size, code + lane * step)
+            return hits & (hits - 1), type(self)(all_keys, codes, size + 1, limit)
 
         return while_loop(lambda state: state[0] != 0, append, (hits, self))[1]
 
@@ -80,11 +78,8 @@ class Stream(NamedTuple):
                 tiles, lambda i, n: n + (dynamic_slice(keys, i * _LANES, _LANES) <= middle), zeros
             ).sum(dtype=jnp.int32)
             few = count <= wanted
-            return (
-                jnp.where(few, middle + 1, low),
-                jnp.where(few, high, middle),
-                jnp.where(few, count, below),
-            )
+            low, high = jnp.where(few, middle + 1, low), jnp.where(few, high, middle)
+            return low, high, jnp.where(few, count, below)
 
         low, high = fori_loop(tiles, ends, (zeros + _TOP, zeros - _TOP))
         first = low.min(), high.max(), jnp.int32(0)
@@ -118,9 +113,8 @@ def least_places(values: Array, wanted: Array, turns: Array) -> tuple[Array, Arr
     )
     shares = np.linspace(0, 1, _CUTS + 1, dtype=np.float32)
     for _ in range(_PASSES):  # At most `wanted` are under `low`, and enough up to `high`.
-        cuts = lax.optimization_barrier(
-            jnp.where(shares < 1, jnp.minimum(low + (high - low) * shares, high), high)
-        )
+        cuts = jnp.where(shares < 1, jnp.minimum(low + (high - low) * shares, high), high)
+        cuts = lax.optimization_barrier(cuts)
         under = (values.ravel() < cuts[1:-1, None]).sum(1, dtype=jnp.int32)
         low, high = bounds = dynamic_slice(cuts, (under <= wanted).sum(dtype=jnp.int32), 2)
     # The values that are surely among the least come first, row by row, and then the close ones.

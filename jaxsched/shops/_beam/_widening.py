@@ -48,9 +48,8 @@ class Course(NamedTuple):
         """Once the present run has ended with `cost`."""
         cost, is_second = cost.astype(jnp.float32), self.turn % 2 == 1
         gain = jnp.nan_to_num(cost - self.first, posinf=0, neginf=0) * is_second
-        contrast = jnp.where(
-            self.contrast > 0, 0.75 * self.contrast + jnp.abs(gain) / 4, jnp.abs(gain)
-        )
+        is_known = self.contrast > 0
+        contrast = jnp.where(is_known, 0.75 * self.contrast + jnp.abs(gain) / 4, jnp.abs(gain))
         centre = self.centre + _STEP * jnp.tanh(gain / (contrast + 1e-30)) * self.offset
         return type(self)(
             jnp.where(self.is_wide, _MEMORY * centre, centre),

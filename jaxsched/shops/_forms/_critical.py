@@ -52,19 +52,16 @@ def critical_operations(times: Array, orders: Array) -> Array:
         grid = times_by_position(times, orders)
         heads = heads_of(grid)
         lengths = heads - grid + _diagonals.tails(grid, heads_of)
-        return by_job(
-            _is_longest(lengths, heads[-1, -1], tolerance, sum(times.shape)), inverse(orders)
-        )
+        is_critical = _is_longest(lengths, heads[-1, -1], tolerance, sum(times.shape))
+        return by_job(is_critical, inverse(orders))
 
     return _in_forms(form, times, orders, _diagonals.words_for(*times.shape))
 
 
 def _in_forms(form: Callable[..., Array], shared: PyTree, rows: Array, words: int) -> Array:
     wide = bounded(functools.partial(form, _diagonals.heads), words)
-    gpu = lanes_in_threads(
-        "critical paths", functools.partial(form, _diagonals.heads_in_turn), wide
-    )
-    return by_platform(wide, wide, shared, rows, gpu)
+    in_turn = functools.partial(form, _diagonals.heads_in_turn)
+    return by_platform(wide, wide, shared, rows, lanes_in_threads("critical paths", in_turn, wide))
 
 
 def _in_whole_units(times: Array) -> tuple[Array, float | None]:

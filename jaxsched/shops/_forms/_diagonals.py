@@ -74,10 +74,8 @@ def _skewed(grid: Array) -> Array:
     """Cell (k, i) goes to row k + i; the corners are zero."""
     positions, machines = grid.shape[:2]
     position = indices(positions + machines - 1)[:, None] - indices(machines)
-    inside = (position >= 0) & (position < positions)
-    return jnp.where(
-        inside[..., None], take(grid, (position.clip(0, positions - 1), indices(machines))), 0
-    )
+    inside = ((position >= 0) & (position < positions))[..., None]
+    return jnp.where(inside, take(grid, (position.clip(0, positions - 1), indices(machines))), 0)
 
 
 def _unskewed(diagonals: Array) -> Array:

@@ -16,6 +16,9 @@ from jaxsched.shops._forms._variants import UNROLL
 from jaxsched.shops._recurrence import operate
 from jaxsched.toolbox._arrays import at, columns, fori_loop, indices, scan, set_at, take
 
+ByMachine = list[Array]
+Pair = tuple[Array, Array]
+
 
 def insert_last(times: Array, rows: Array) -> Array:
     """`insertion_makespans` of each row's last job into the rest, unchecked."""
@@ -24,7 +27,7 @@ def insert_last(times: Array, rows: Array) -> Array:
     def tile(times: Array, rows: Array) -> Array:
         places = columns(rows) * machines
 
-        def times_at(k: Array | int) -> list[Array]:
+        def times_at(k: Array | int) -> ByMachine:
             return [take(times.ravel(), at(places, k) + i) for i in range(machines)]
 
         return _by_lanes(times_at, times_at(len(places) - 1), len(places) - 1).T
@@ -55,43 +58,40 @@ def reinsertion_makespans(grid: Array, sources: Array, length: Array, target: Ta
         return _by_diagonals(lanes, jnp.stack(moved))
     narrow = sources.astype(grid.dtype)  # So that the mask is as wide as the times.
 
-    def times_at(k: Array) -> list[Array]:
+    def times_at(k: Array) -> ByMachine:
         return [jnp.where(narrow == k.astype(grid.dtype), 0, time) for time in at(grid, k)]
 
     return _by_lanes(times_at, moved, size)
 
 
-def _by_lanes(times_at: Callable[[Array], list[Array]], new: list[Array], size: int) -> Array:
+def _by_lanes(times_at: Callable[[Array], ByMachine], new: ByMachine, size: int) -> Array:
     """`[size + 1, lanes]`, with the machines unrolled, for a fused loop or a thread."""
     zeros = jnp.zeros_like(new[0])
 
-    def extend(ends: list[Array], times: list[Array]) -> list[Array]:
+    def extend(ends: ByMachine, times: ByMachine) -> ByMachine:
         extended = [ends[0] + times[0]]
         for end, time in zip(ends[1:], times[1:], strict=True):
             extended.append(operate(end, extended[-1], time)[1])
         return extended
 
-    def backward(
-        j: Array, state: tuple[list[Array], list[Array]]
-    ) -> tuple[list[Array], list[Array]]:
+    def backward(j: Array, state: tuple[ByMachine, ByMachine]) -> tuple[ByMachine, ByMachine]:
         k = size - 1 - j
         tails = extend(state[0][::-1], times_at(k)[::-1])[::-1]
         # The new job's time is added here because LLVM does not vectorise a short, plain copy.
-        return tails, [
-            set_at(rows, k, q + p) for rows, q, p in zip(state[1], tails, new, strict=True)
-        ]
+        rest = [set_at(rows, k, q + p) for rows, q, p in zip(state[1], tails, new, strict=True)]
+        return tails, rest
 
     last_rows = [set_at(jnp.zeros((size + 1, len(p)), p.dtype), size, p) for p in new]
     rest = fori_loop(size, backward, ([zeros] * len(new), last_rows))[1]
 
-    def makespan(heads: list[Array], k: Array | int) -> Array:
+    def makespan(heads: ByMachine, k: Array | int) -> Array:
         end = longest = zeros
         for head, time, rows in zip(heads, new, rest, strict=True):
             start = jnp.maximum(end, head)
             end, longest = start + time, jnp.maximum(longest, start + at(rows, k))
         return longest
 
-    def forward(k: Array, state: tuple[list[Array], Array]) -> tuple[list[Array], Array]:
+    def forward(k: Array, state: tuple[ByMachine, Array]) -> tuple[ByMachine, Array]:
         heads = extend(state[0], times_at(k))
         return heads, set_at(state[1], k + 1, makespan(heads, k + 1))
 
@@ -104,9 +104,7 @@ def _by_diagonals(grid: Array, new: Array) -> Array:
     heads = _diagonals.heads(jnp.pad(grid, ((1, 0), (0, 0), (0, 0))))
     tails = _diagonals.tails(jnp.pad(grid, ((0, 1), (0, 0), (0, 0))))
 
-    def machine(
-        state: tuple[Array, Array], data: tuple[Array, Array, Array]
-    ) -> tuple[tuple[Array, Array], None]:
+    def machine(state: Pair, data: tuple[Array, Array, Array]) -> tuple[Pair, None]:
         """The new job's end, and the longest path through that job, after one more machine."""
         (ready, longest), (head, time, tail) = state, data
         end = operate(head, ready, time)[1]

@@ -72,9 +72,8 @@ def shop_costs(shop: ShopData, orders: Array, objective: Objectives, per_word: i
 
     def gpu(shop: ShopData, orders: Array) -> Array:
         # A thread reads several narrow times from shared memory in one load.
-        table = shop._replace(
-            times=shop.times.astype({4: "uint8", 2: "uint16"}.get(per_word or 1, dtype))
-        )
+        narrow = {4: "uint8", 2: "uint16"}.get(per_word or 1, dtype)
+        table = shop._replace(times=shop.times.astype(narrow))
         return in_threads("flow shop", one, lambda *_: wide(shop, orders))(table, orders)
 
     return by_platform(cpu, wide, shop, orders, gpu, paths=True)
@@ -126,8 +125,7 @@ def _tile_ends(
                 ends.append(end)
             return set_at(ready, k, end), ends
 
-        return fori_loop(shape[0], position, (ready, [jnp.zeros_like(ready[0])] * unrolled))[
-            0
-        ], None
+        idle = [jnp.zeros_like(ready[0])] * unrolled
+        return fori_loop(shape[0], position, (ready, idle))[0], None
 
     return scan(block, jnp.zeros(shape, dtype), table)[0]

@@ -1,7 +1,6 @@
 """One order in many scenarios at once. A scenario is a vector lane, so nothing is gathered."""
 
 import dataclasses
-import functools
 from typing import NamedTuple, Self
 
 import jax
@@ -20,20 +19,16 @@ _TILE = 64  # Scenarios whose times a CPU keeps in its cache while it goes throu
 _LEAST_LANES = 48  # LLVM unrolls a shorter loop, and then makes no vectors of it.
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["times", "setups", "release", "dates"],
-    meta_fields=["count", "flow", "objective"],
-)
+@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Lanes:
     times: Array  # `[tiles, jobs, machines, lanes]`. Added scenarios have zero times.
     setups: Array | None  # See `Timing.setup_table`.
     release: Array | None
     dates: Dates
-    count: int  # Of scenarios.
-    flow: str
-    objective: str
+    count: int = jax.tree.static()  # The number of scenarios.
+    flow: str = jax.tree.static()
+    objective: str = jax.tree.static()
 
     @classmethod
     def of(cls, scenarios: Array, timing: Timing, dates: Dates, flow: str, objective: str) -> Self:
@@ -59,10 +54,11 @@ def _in_tiles(scenarios: Array) -> Array:
 def outcomes(shop: Lanes, orders: Array) -> Array:
     """`[P, scenarios]` costs."""
 
+    def wide(data: tuple[Lanes, Array], _: Array) -> Array:
+        return _side_by_side(data[0], data[1][None])[0]
+
     def gpu(shop: Lanes, orders: Array) -> Array:
-        form = in_threads(
-            "scenarios", _in_scenario, lambda x, _: _side_by_side(x[0], x[1][None])[0]
-        )
+        form = in_threads("scenarios", _in_scenario, wide)
         return jax.vmap(lambda order: form((shop, order), indices(shop.count)))(orders)
 
     return by_platform(_in_turn, _side_by_side, shop, orders, gpu, paths=True)
@@ -87,9 +83,8 @@ def _after(shop: Lanes, done: _Progress, job: Array, times: Front) -> _Progress:
         tables = jax.vmap(take, (0, None))(shop.setups, (done.previous, job))
         tables = jnp.broadcast_to(tables, (machines, *job.shape))
         setups = list(tables) if is_list else tables
-    ready = (
-        None if shop.release is None else jnp.broadcast_to(take(shop.release, job), times[0].shape)
-    )
+    ready = None if shop.release is None else take(shop.release, job)
+    ready = None if ready is None else jnp.broadcast_to(ready, times[0].shape)
     if shop.flow == "no_wait":
         ready = _start_without_waiting(done.free, ready, times, setups)
     free = advance(done.free, ready, times, setups, shop.flow == "blocking")

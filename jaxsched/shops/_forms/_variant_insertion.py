@@ -35,12 +35,7 @@ class _Tails(NamedTuple):
 
 
 def reinsertion_costs(
-    tables: Tables,
-    delivery: Array | None,
-    order: Array,
-    sources: Array,
-    length: Array,
-    in_thread: bool,
+    tables: Tables, delivery: Array | None, order: Array, sources: Array, length: Array, gpu: bool
 ) -> Array:
     """`out[k, l]`: the latest end plus delivery, with `order[sources[l]]` just before position k.
 
@@ -59,9 +54,8 @@ def reinsertion_costs(
     def grown(side: _Side, job: Array, times: Front, back: bool) -> _Side:
         way = -1 if back else 1
         enter, leave = (tables.release_of(job), delivery_of(job))[::way]
-        free = advance(
-            side.free, enter, times[::way], setups(side, job, back)[::way], tables.blocking
-        )
+        times, between = times[::way], setups(side, job, back)[::way]
+        free = advance(side.free, enter, times, between, tables.blocking)
         longest = None if leave is None else jnp.maximum(side.longest, free[-1] + leave)  # type: ignore[arg-type]
         return _Side(free, None if side.neighbour is None else job, longest)
 
@@ -81,12 +75,9 @@ def reinsertion_costs(
     def forward(side: _Side, data: tuple[_Position, _Tails]) -> tuple[_Side, Array]:
         position, (tails, after) = data
         new = grown(side, moved, new_times, back=False)
-        paths = [
-            *(head + tail for head, tail in zip(new.free, tails, strict=True)),
-            new.longest,
-            after,
-        ]
-        cost = functools.reduce(jnp.maximum, [x for x in paths if x is not None])
+        paths = [head + tail for head, tail in zip(new.free, tails, strict=True)]
+        paths += [x for x in (new.longest, after) if x is not None]
+        cost = functools.reduce(jnp.maximum, paths)
         return passed(side, position, back=False), cost
 
     def empty(ends: Array | None) -> _Side:
@@ -94,9 +85,8 @@ def reinsertion_costs(
         return _Side([zeros] * tables.machines, nobody, None if ends is None else zeros)
 
     jobs = pad(order, 0, 1)
-    times = [
-        jnp.broadcast_to(jnp.asarray(x, tables.dtype), jobs.shape) for x in tables.times_of(jobs)
-    ]
-    positions = _Position(indices(len(jobs)), jobs, None if in_thread else jnp.stack(times, 1))
+    rows = tables.times_of(jobs)
+    times = [jnp.broadcast_to(jnp.asarray(x, tables.dtype), jobs.shape) for x in rows]
+    positions = _Position(indices(len(jobs)), jobs, None if gpu else jnp.stack(times, 1))
     tails = scan(backward, empty(tables.release), positions, reverse=True)[1]
     return scan(forward, empty(delivery), (positions, tails))[1]

@@ -67,11 +67,7 @@ def advance(free: Front, ready: Array | None, times: Front, setups: Front, block
     return [*marks[1:], ready] if blocking else marks
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["times", "setups", "release", "unpacked"],
-    meta_fields=["jobs", "blocking", "dtype", "unroll"],
-)
+@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Tables:
     """A shop as the kernels read it.
@@ -83,10 +79,10 @@ class Tables:
     times: Packed | None
     setups: Packed | None  # By `previous * (jobs + 1) + next`; see `Timing.setup_table`.
     release: Array | None
-    jobs: int
-    blocking: bool
-    dtype: np.dtype
-    unroll: int = UNROLL
+    jobs: int = jax.tree.static()
+    blocking: bool = jax.tree.static()
+    dtype: np.dtype = jax.tree.static()
+    unroll: int = jax.tree.static(default=UNROLL)
     unpacked: Timing | None = None  # The data, if its packing shows only at run time.
 
     @classmethod
@@ -232,10 +228,9 @@ def _last_without_waiting(shop: Variant, order: Array) -> Array:
         return carry
 
     first = tables.idle(()), jnp.uint32(size)
-    most = fori_loop(
-        size // unroll, lambda i, x: after(x, dynamic_slice(order, i * unroll, unroll)), first
-    )
-    return after(most, order[size - size % unroll :])[0][-1]
+    blocks = size // unroll
+    most = fori_loop(blocks, lambda i, x: after(x, dynamic_slice(order, i * unroll, unroll)), first)
+    return after(most, order[blocks * unroll :])[0][-1]
 
 
 def _tour(shop: Variant, orders: Array) -> Array:

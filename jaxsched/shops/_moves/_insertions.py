@@ -20,16 +20,15 @@ from jaxsched.toolbox._arrays import PyTree, take
 from jaxsched.toolbox._meshes import Result
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass, data_fields=["times"], meta_fields=["narrow", "target"]
-)
+@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Taillard:
     """`FusedInsertion` for the makespan."""
 
     times: Array
-    narrow: bool | None  # Whether every makespan fits 16 bits; None if that shows only at run time.
-    target: Target = "wide"
+    # Whether every makespan fits 16 bits; None if that shows only at run time.
+    narrow: bool | None = jax.tree.static()
+    target: Target = jax.tree.static(default="wide")
 
     def insertion_costs(self, order: Array, sources: Array, length: Array) -> Array:
         return _in_lanes(self, order, sources, length)
@@ -53,11 +52,7 @@ class Taillard:
         return lax.cond(fits, lambda: form(True), lambda: form(False))
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["times", "tables", "due"],
-    meta_fields=["narrow", "target"],
-)
+@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class HeadsAndTails:
     """`FusedInsertion` for the makespan of any flow shop, or with `due` its largest lateness."""
@@ -65,8 +60,8 @@ class HeadsAndTails:
     times: Array
     tables: Tables | None  # None for a plain shop.
     due: Array | None
-    narrow: bool
-    target: Target = "wide"
+    narrow: bool = jax.tree.static()
+    target: Target = jax.tree.static(default="wide")
 
     def insertion_costs(self, order: Array, sources: Array, length: Array) -> Array:
         return _in_lanes(self, order, sources, length)

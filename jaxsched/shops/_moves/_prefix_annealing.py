@@ -105,9 +105,8 @@ def _chain(
         return _Prefix(front, jnp.broadcast_to(job, prefix.last.shape), cost)
 
     def along(prefix: _Prefix, order: Array, start: Array, end: Array) -> _Prefix:
-        return fori_loop(
-            end - start, lambda k, prefix: extended(prefix, at(order, start + k)), prefix
-        )
+        count = end - start
+        return fori_loop(count, lambda k, prefix: extended(prefix, at(order, start + k)), prefix)
 
     def one_round(number: Array, state: _Sweep) -> _Sweep:
         order, cost, best, best_cost, prefix, done, place = state
@@ -127,9 +126,8 @@ def _chain(
         lanes = jax.tree.map(lambda x: jnp.repeat(x[..., None], width, -1), prefix)
         if tables.machines <= tables.unroll:
             lanes = lanes._replace(front=list(lanes.front))
-        costs = along(
-            fori_loop(reach + 1, moved, lanes), order, place + reach + 1, jnp.int32(size)
-        ).cost
+        lanes = fori_loop(reach + 1, moved, lanes)
+        costs = along(lanes, order, place + reach + 1, jnp.int32(size)).cost
         rises = (costs - cost).astype(jnp.float32)
         fits = rises <= temperature * _random.to_exponential(luck)
         pick = jnp.where(rises < 0, rises, jnp.where(fits, 0, 1)).argmin()
@@ -138,14 +136,11 @@ def _chain(
         cost = jnp.where(at(fits, pick), at(costs, pick), cost)
         wraps = place + 2 >= size
         prefix = jax.tree.map(functools.partial(jnp.where, wraps), empty, prefix)
-        best, places = (
-            jnp.where(cost < best_cost, order, best),
-            (place * ~wraps, (place + 1) * ~wraps),
-        )
-        return _Sweep(order, cost, best, jnp.minimum(cost, best_cost), prefix, *places)
+        best = jnp.where(cost < best_cost, order, best)
+        done, place = place * ~wraps, (place + 1) * ~wraps
+        return _Sweep(order, cost, best, jnp.minimum(cost, best_cost), prefix, done, place)
 
     place = _random.to_range(_random.draw(~seed, 0), size - 1)
-    state = fori_loop(
-        rounds * (size > 1), one_round, _Sweep(order, cost, order, cost, empty, jnp.int32(0), place)
-    )
+    state = _Sweep(order, cost, order, cost, empty, jnp.int32(0), place)
+    state = fori_loop(rounds * (size > 1), one_round, state)
     return state.order, state.best

@@ -150,9 +150,8 @@ def _chain(
 
     def one_round(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         tour, places = state
-        start, middle, end = best_segments(
-            _Round(*shared, chain._replace(members=tour), places, number)
-        )
+        now = _Round(*shared, chain._replace(members=tour), places, number)
+        start, middle, end = best_segments(now)
 
         def rotated(place: Array, by: Array) -> Array:
             offset = _wrapped(place - start, size)
