@@ -9,14 +9,14 @@ from jaxsched.shops._criticality import Flags, decisive
 from jaxsched.shops._objectives import Dates
 from jaxsched.toolbox._arrays import at, indices, inverse, reaches, scan, set_at, take
 
-# Of each job in a stage: its machine or -1, whether it has waited for that, and whether for itself.
+# For each job in a stage: its machine or -1, whether it has waited for that, and whether for itself.
 Visits = tuple[Array, Flags, Flags]
 
 
 def critical_in_line(
     tables: LineTables, rules: Rules, objective: str, dates: Dates, order: Array
 ) -> Flags:
-    """`[jobs, stages]`, by the two passes of `shops/_criticality.py`."""
+    """Return the critical operations, `[jobs, stages]`, by the two passes of `shops/_criticality.py`."""
     counts = rules.counts(len(order))
     idle = idle_station(tables, int(counts.max()), 1, 0)
 

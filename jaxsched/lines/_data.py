@@ -29,16 +29,16 @@ class Rules(NamedTuple):
     speeds: Speeds
 
     def needs_tables(self, timing: Timing) -> bool:
-        """Equal machines that get their jobs by arrival give the same times under every rule."""
+        """Return whether the plain kernel will not do. By arrival, all rules agree on equal machines."""
         other_rule = self.assign == "earliest_free" and self.dispatch == "order"
         return other_rule or self.speeds is not None or not timing.is_plain
 
     def counts(self, jobs: int) -> np.ndarray:
-        """Each stage's machines. Of equal ones, no more are ever used than there are jobs."""
+        """Return each stage's number of machines. Of equal ones, no more are used than there are jobs."""
         return np.minimum(self.machines, jobs if self.speeds is None else 2**30).astype(np.int32)
 
     def paces(self, ticks: int) -> np.ndarray:
-        """`[stages, most machines]`: the ticks that a unit of work takes."""
+        """Return the ticks that a unit of work takes, `[stages, most machines]`."""
         paces = np.ones((len(self.machines), 1 if self.speeds is None else max(self.machines)))
         for stage, speeds in enumerate(self.speeds or ()):
             paces[stage, : len(speeds)] = np.divide(ticks, speeds)
@@ -48,7 +48,7 @@ class Rules(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class LineTables:
-    """Time counts `ticks` to the unit, so that speeds such as 1.5 keep every tie a tie.
+    """A line as the kernels read it, in `ticks` to the unit, so that speeds such as 1.5 keep every tie.
 
     Each axis of jobs has one more, of zero times. An axis of length 1 serves all.
     """
@@ -66,7 +66,7 @@ class LineTables:
 
 
 def checked_speeds(speeds: object, machines: tuple[int, ...]) -> Speeds:
-    """A list for each stage, or all in one list."""
+    """Return the checked speeds, given a list for each stage or all in one list."""
     if speeds is None:
         return None
     if _checks.is_traced(speeds):
@@ -91,7 +91,7 @@ def checked_speeds(speeds: object, machines: tuple[int, ...]) -> Speeds:
 
 
 def ticks_for(speeds: Speeds, timing: Timing, longest: float | None) -> int | None:
-    """How many ticks to the unit make every duration whole; None if floats must do."""
+    """Return how many ticks to the unit make every duration whole; None if floats must do."""
     factors = {x for row in speeds or () for x in row}
     ratios = {x: Fraction(x).limit_denominator(_MOST_TICKS) for x in factors}
     ticks = math.lcm(*(ratio.numerator for ratio in ratios.values()))
@@ -101,7 +101,7 @@ def ticks_for(speeds: Speeds, timing: Timing, longest: float | None) -> int | No
 
 
 def tables_of(timing: Timing, rules: Rules, ticks: int) -> LineTables:
-    """From data of one dtype. NumPy's stay on the host, where a schedule is made from them."""
+    """Return the tables for data of one dtype. NumPy's stay on the host, where a schedule is made of them."""
     xp: ModuleType = np if isinstance(timing.times, np.ndarray) else jnp
     paces, dtype = rules.paces(ticks), timing.times.dtype
     paces = (paces.round() if dtype.kind == "i" else paces).astype(dtype)
@@ -114,7 +114,7 @@ def tables_of(timing: Timing, rules: Rules, ticks: int) -> LineTables:
 
 
 def clock_values(speeds: Speeds, timing: Timing, longest: float | None) -> _checks.Numbers:
-    """`timing.values()`, with a fraction if the speeds will bring one."""
+    """Return `timing.values()`, with a fraction if the speeds will bring one."""
     values = timing.values()
     if speeds is None or ticks_for(speeds, timing, longest):
         return values
@@ -122,7 +122,7 @@ def clock_values(speeds: Speeds, timing: Timing, longest: float | None) -> _chec
 
 
 def device_tables(timing: Timing, rules: Rules, longest: float | None) -> LineTables | None:
-    """None if the plain kernel will do."""
+    """Return the tables, or None if the plain kernel will do."""
     return any_tables(timing, rules, longest) if rules.needs_tables(timing) else None
 
 
@@ -152,7 +152,7 @@ def checked_rules(
 
 
 def longest_completion(timing: Timing, rules: Rules) -> float:
-    """No job ends later: Graham's bound on list scheduling, stage by stage."""
+    """Return a time after which no job ends: Graham's bound on list scheduling, stage by stage."""
     times = timing.times * rules.paces(1).max(1) + timing.longest_setups()
     graham = (times.sum(0) / rules.machines + times.max(0)).sum()
     return float(min(times.sum(), graham) + timing.latest_release())

@@ -30,7 +30,7 @@ def flow_line(
     assign: str = "earliest_start",
     speeds: Sequence[Sequence[float] | float] | ArrayLike | None = None,
 ) -> Array:
-    """Each job's completion, `[..., jobs]`, indexed by job.
+    """Return each job's completion, `[..., jobs]`, indexed by job.
 
     On machine v a job has `start = max(free[v] + setup, ready)` and `end = start + time / speed`.
 

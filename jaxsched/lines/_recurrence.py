@@ -19,7 +19,7 @@ from jaxsched.toolbox._arrays import indices, largest, take, varying_like
 
 
 def place(free: Array, ready: Array, time: Array) -> tuple[Array, Array]:
-    """One job in one stage: when each machine is free after it, and its end. A zero time skips."""
+    """Return when each machine of a stage is free after one job, and the job's end. A zero time skips."""
     starts = jnp.maximum(free, ready)
     machine = lax.argmin(starts, 0, jnp.int32)
     end = jnp.where(time > 0, take(starts, machine) + time, ready)
@@ -27,18 +27,18 @@ def place(free: Array, ready: Array, time: Array) -> tuple[Array, Array]:
 
 
 def idle_line(machines: tuple[int, ...], dtype: DTypeLike) -> Array:
-    """All stages get as many machines as the widest. Those that a stage lacks are never free."""
+    """Return when machines are first free. Each stage is padded to the widest with some that never are."""
     return jnp.where(indices(max(machines)) < jnp.array(machines)[:, None], 0, largest(dtype))
 
 
 def through_line(times: Array, free: Array, job: Array) -> tuple[Array, Array]:
-    """One job in all stages, each of which keeps the order's sequence. The results are as for `place`."""
+    """Take one job through all stages, each of which keeps the order's sequence. Results are as `place`'s."""
     ready, stages = jnp.zeros((), free.dtype), (free, take(times, job))
     return lax.scan(lambda ready, x: place(x[0], ready, x[1])[::-1], ready, stages)[::-1]
 
 
 def through_stage(idle: Array, ready: Array, times: Array, by_arrival: bool) -> Array:
-    """Each job's end. The stage takes them as they are listed, or else by arrival."""
+    """Return each job's end. The stage takes them as they are listed, or else by arrival."""
     if by_arrival:
         turns = jnp.argsort(ready, stable=True)
         return ready.at[turns].set(through_stage(idle, ready[turns], times[turns], False))
@@ -46,7 +46,7 @@ def through_stage(idle: Array, ready: Array, times: Array, by_arrival: bool) -> 
 
 
 def completions(times: Array, machines: tuple[int, ...], orders: Array, by_arrival: bool) -> Array:
-    """`[positions, P]`: when each job leaves the line."""
+    """Return when each job leaves the line, `[positions, P]`."""
     chex.assert_shape(times, (orders.shape[1], len(machines)))
     idle = varying_like((times, orders), idle_line(machines, times.dtype))
 

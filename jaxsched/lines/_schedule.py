@@ -13,7 +13,7 @@ from jaxsched.shops._timing import Timing
 def line_schedule(
     problem: Problem, timing: Timing, tables: LineTables, rules: Rules, order: np.ndarray
 ) -> Schedule:
-    """A zero time skips its stage."""
+    """Return one order's schedule. A zero time skips its stage."""
     clock = tables.durations.dtype
     if clock.kind == "i":  # As in the kernel, an offer that is not taken may need the last bit.
         tables = jax.tree.map(lambda x: x.astype(f"u{clock.itemsize}"), tables)

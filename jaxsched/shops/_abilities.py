@@ -25,7 +25,7 @@ class Stages(NamedTuple):
 
 
 class Turns(NamedTuple):
-    """`CriticalPositions`."""
+    """A flow shop's ability `CriticalPositions`."""
 
     times: Array
 
@@ -34,7 +34,7 @@ class Turns(NamedTuple):
 
 
 class ByDueDate(NamedTuple):
-    """`Start`."""
+    """The ability `Start`, which sorts the jobs by their dates."""
 
     due: Array
 
@@ -43,7 +43,7 @@ class ByDueDate(NamedTuple):
 
 
 class Preference(NamedTuple):
-    """`DefaultSolver`."""
+    """A flow shop's ability `DefaultSolver`."""
 
     shop: Problem
 

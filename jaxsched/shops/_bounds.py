@@ -19,7 +19,7 @@ def shop_bound(
     weights: Any = None,
     speeds: Speeds = None,
 ) -> int | float:
-    """The better of two relaxations: each job alone, and each stage alone.
+    """Return the better of two relaxations: each job alone, and each stage alone.
 
     For the makespan these are Wala's LB1 and LB2, and with one machine a stage Taillard's bound.
     Blocking and no waiting only add constraints, so the bound holds for them too.
@@ -63,7 +63,7 @@ def shop_bound(
 
 
 def _least_setups(timing: Timing) -> np.ndarray:
-    """`[1 or stages, jobs]`: the shortest after any other job."""
+    """Return each job's shortest set-up after any other job, `[1 or stages, jobs]`."""
     jobs = len(timing.times)
     if timing.setups is None or jobs == 1:
         return np.zeros((1, jobs), int)
@@ -72,7 +72,7 @@ def _least_setups(timing: Timing) -> np.ndarray:
 
 
 def _least_waits(times: np.ndarray, weights: np.ndarray, count: int) -> np.number:
-    """The least weighted sum of ends on `count` equal machines, or less."""
+    """Return the least weighted sum of ends on `count` equal machines, or less."""
     if (weights == weights[0]).all():  # Shortest first is optimal.
         return weights[0] * (np.sort(times)[::-1] * (np.arange(len(times)) // count + 1)).sum()
     order = np.argsort(-weights / times)  # Smith's rule, on one machine as fast as all together.

@@ -16,7 +16,7 @@ Waits = tuple[Flags, Flags]  # Whether a start has waited for its machine, and w
 
 
 def decisive(objective: str, dates: Dates, ends: Array, order: Array) -> Flags:
-    """By position: whether the cost rises if that job ends a little later. A count goes by tardiness."""
+    """Return by position whether the cost rises if that job ends a bit later. A count goes by tardiness."""
     objective = "tardiness" if objective == "tardy_jobs" else objective
     due, weights = dates = dates.used_by(objective)
     if objective in LARGEST:
@@ -30,7 +30,7 @@ def decisive(objective: str, dates: Dates, ends: Array, order: Array) -> Flags:
 def critical_in_shop(
     timing: Timing, flow: str, objective: str, dates: Dates, order: Array
 ) -> Flags:
-    """`[jobs, machines]`, for one order of a flow shop."""
+    """Return the critical operations, `[jobs, machines]`, for one order of a flow shop."""
     times, jobs = take(timing.times, order), len(order)
     ready = 0 * times[:, 0] if timing.release is None else take(timing.release, order)
     setups = 0 * times
@@ -51,7 +51,7 @@ def critical_in_shop(
 
 
 def _in_turn(free: Array, ready: Array, times: Array) -> tuple[Array, Waits]:
-    """One job's starts."""
+    """Return one job's starts, and what each has waited for."""
 
     def operate(ready: Array, machine: tuple[Array, Array]) -> tuple[Array, tuple[Array, Waits]]:
         (free, time), start = machine, jnp.maximum(ready, machine[0])
@@ -61,7 +61,7 @@ def _in_turn(free: Array, ready: Array, times: Array) -> tuple[Array, Waits]:
 
 
 def _at_once(free: Array, ready: Array, times: Array) -> tuple[Array, Waits]:
-    """Without waiting, a job begins when it can run through. It waits for its own release alone."""
+    """Return the same without waiting: a job begins when it can run through, and awaits only its release."""
     ahead = pad(times.cumsum(dtype=times.dtype)[:-1], 1, 0)
     begin = jnp.maximum(ready, (free - ahead).max())
     starts = begin + ahead
@@ -82,14 +82,14 @@ def _back(awaited: Flags, counts: Flags, waits: Waits) -> tuple[Flags, Flags]:
 
 
 def _back_with_blocking(awaited: Flags, counts: Flags, waits: Waits) -> tuple[Flags, Flags]:
-    """A machine is freed by the start on the next one, so that start is what is awaited."""
+    """Step back with blocking, where the start on the next machine frees one, and so is what is awaited."""
     counts |= awaited[-1]
     awaited, starts = _back(pad(awaited[:-1], 1, 0), counts, waits)
     return awaited, jnp.append((starts & waits[1])[1:], counts)
 
 
 def _back_at_once(awaited: Flags, counts: Flags, waits: Waits) -> tuple[Flags, Flags]:
-    """More time before the machine that has held a job back only lets the job begin sooner."""
+    """Step back with no waits. More time before the machine that held a job only lets it begin sooner."""
     delays_others = counts | (awaited[::-1].cumsum()[::-1] > 0)
     keeps_its_begin = waits[1] | (waits[0].cumsum() > 0)
     return delays_others[0] & waits[0], delays_others & keeps_its_begin

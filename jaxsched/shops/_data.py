@@ -13,7 +13,7 @@ from jaxsched.toolbox._numbers import Numbers
 
 
 def checked_dates(objective: Objectives, jobs: int, due: Any, weights: Any) -> Dates:
-    """Due dates and weights. Where weights may matter, they are 1 unless given."""
+    """Return the due dates and the weights. Where weights may matter, they are 1 unless given."""
     for name in each_of(objective):
         if due is None and name in NEEDS_DUE:
             raise ValueError(f'objective "{name}" needs due dates: pass due=')
@@ -27,7 +27,7 @@ def checked_dates(objective: Objectives, jobs: int, due: Any, weights: Any) -> D
 def in_cost_dtypes(
     objective: Objectives, longest: float | None, timing: Timing, values: Numbers, dates: Dates
 ) -> tuple[Timing, Dates]:
-    """The data in the dtypes to compute with. `values` stands for all of `timing`."""
+    """Return the data in the dtypes to compute with. `values` stands for all of `timing`."""
     if isinstance(objective, tuple):
         return _for_several(objective, longest, timing, values, dates)
     jobs, what = len(timing.times), f"the {objective.replace('_', ' ')}"
@@ -44,7 +44,7 @@ def in_cost_dtypes(
 def _for_several(
     objectives: Objectives, longest: float | None, timing: Timing, values: Numbers, dates: Dates
 ) -> tuple[Timing, Dates]:
-    """The costs share an array. If one has fractions, that array must still hold the others exactly."""
+    """Do the same for costs that share an array. If one has fractions, the others must still be exact."""
     each = [in_cost_dtypes(name, longest, timing, values, dates) for name in objectives]
     clocks = [timing.times.dtype for timing, _ in each]
     used = [typed.used_by(name) for name, (_, typed) in zip(objectives, each, strict=True)]
@@ -68,7 +68,7 @@ def _common(dtypes: list[np.dtype]) -> np.dtype:
 
 
 def _most(objective: str, longest: float, jobs: int, due: Any, weights: Any) -> float:
-    """On the host: no cost is further from zero."""
+    """Return, on the host, a bound on how far any cost is from zero."""
     if objective == "tardy_jobs":
         return jobs
     terms = np.full(jobs, longest) - (0 if due is None else due)
@@ -78,7 +78,7 @@ def _most(objective: str, longest: float, jobs: int, due: Any, weights: Any) -> 
 
 
 def _for_terms(objective: str, longest: float | None, *data: Any) -> list[Any]:
-    """For `weights * (end - due)`: the clock's dtype, and the other two in theirs."""
+    """Return the clock's dtype for `weights * (end - due)`, and the due dates and weights in theirs."""
     (times, due, weights), bound = data, longest
     if longest is not None and not _checks.is_traced(due, weights):
         lateness = np.maximum(longest - due.astype(float), 0)

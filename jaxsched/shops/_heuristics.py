@@ -24,7 +24,7 @@ from jaxsched.toolbox._arrays import Function, Index, at, fori_loop, indices, ji
 
 
 def _on_shop(heuristic: Function) -> Function:
-    """Compiled, and given the checked data of a shop."""
+    """Return `heuristic` compiled, and given the checked data of a shop."""
     program = jit()(heuristic)
 
     @functools.wraps(heuristic)
@@ -36,7 +36,7 @@ def _on_shop(heuristic: Function) -> Function:
 
 @_on_shop
 def johnson(problem: Problem) -> Array:
-    """Johnson's rule, which gives the least makespan of a flow shop with two machines.
+    """Return the order by Johnson's rule, which gives the least makespan of a flow shop with two machines.
 
     >>> import jaxsched as js
     >>> johnson(js.FlowShop([[3, 1], [1, 4], [2, 2]])).tolist()
@@ -50,7 +50,7 @@ def johnson(problem: Problem) -> Array:
 
 @_on_shop
 def dannenbring(problem: Problem) -> Array:
-    """Dannenbring's rapid access: Johnson's rule on times weighted to the front and to the back."""
+    """Return Dannenbring's rapid access order: Johnson's rule on times weighted to the front and back."""
     times = stages_of(problem).times
     if not _checks.is_integer(times):
         weights = indices(times.shape[1]) + 1
@@ -68,7 +68,7 @@ def dannenbring(problem: Problem) -> Array:
 
 @_on_shop
 def cds(problem: Problem) -> Array:
-    """Campbell, Dudek and Smith: the best of Johnson's rule on the first and last k machines."""
+    """Return the best of Johnson's rule on the first and last k machines (Campbell, Dudek and Smith)."""
     times = stages_of(problem).times
     count = max(1, times.shape[1] - 1)
     orders = _two_machines(*(x.cumsum(1).T[:count] for x in (times, times[:, ::-1])))
@@ -77,7 +77,7 @@ def cds(problem: Problem) -> Array:
 
 @_on_shop
 def neh(problem: Problem) -> Array:
-    """Nawaz, Enscore and Ham: insert jobs, longest first, each at its first best position.
+    """Return Nawaz, Enscore and Ham's order: insert jobs, longest first, each at its first best position.
 
     A flow shop's makespan or largest lateness takes O(jobs² x machines) by heads and tails, and any
     other cost `jobs` times as much. For flow time the shortest job comes first, and with due dates
@@ -91,7 +91,7 @@ def neh(problem: Problem) -> Array:
 
 
 def neh_in_time(problem: Problem, clock: Clock) -> Array:
-    """When the time is over, the jobs that are left stay at the end, by priority."""
+    """Return `neh`'s order. When the time is over, the jobs that are left stay at the end, by priority."""
     shop = _shop(problem)
     size, done, count = shop.shape[0], 0, 1
     if work_of(shop) * size * (3 if offered(shop, FusedInsertion) else size) < CELLS_A_SECOND:
@@ -112,7 +112,7 @@ def _by_priority(shop: Problem) -> Array:
 
 
 def _inserted(shop: Problem, order: Array, first: Index, count: Index) -> Array:
-    """`order` once `count` more jobs, from position `first` on, are in their best places."""
+    """Return `order` once `count` more jobs, from position `first` on, are in their best places."""
     size, position, stages = len(order), indices(len(order)), stages_of(shop)
 
     def insert(k: Array, order: Array) -> Array:
@@ -146,12 +146,12 @@ def stages_of(problem: Problem) -> Stages:
 
 
 def _shop(problem: Problem) -> Problem:
-    """`problem`, or for resource-dependent times the flow shop under an even allocation."""
+    """Return `problem`, or for resource-dependent times the flow shop under an even allocation."""
     return stages_of(problem).with_times(None)
 
 
 def _first_costs(problem: Problem, orders: Array) -> Array:
-    """In the first objective, if a subclass has several of its own."""
+    """Return the costs in the first objective, if a subclass has several of its own."""
     return problem.evaluate(orders).reshape(len(orders), -1)[:, 0]
 
 
@@ -161,7 +161,7 @@ def _two_machines(first: Array, second: Array) -> Array:
 
 
 def beam_search(problem: Problem, width: int | None = None) -> Array:
-    """The best of a beam of `width` partial orders, for a flow shop.
+    """Return the best of a beam of `width` partial orders, for a flow shop.
 
     It takes O(width x jobs² x machines). The default width keeps that under a second.
 

@@ -35,7 +35,7 @@ def makespan(
     release: ArrayLike | None = None,
     flow: str = "buffered",
 ) -> Array:
-    """The makespan of each order: `times` is `[jobs, machines]` and `orders` is `[..., jobs]`.
+    """Return the makespan of each order: `times` is `[jobs, machines]` and `orders` is `[..., jobs]`.
 
     With `C[k, i]` the end of the job in position k on machine i, the result is the last of
 
@@ -64,7 +64,7 @@ def flow_shop(
     release: ArrayLike | None = None,
     flow: str = "buffered",
 ) -> Array:
-    """Each job's completion, `[..., jobs]`, indexed by job; 0 beyond `lengths`. See `makespan`.
+    """Return each job's completion, `[..., jobs]`, indexed by job; 0 beyond `lengths`. See `makespan`.
 
     >>> flow_shop([[1, 5], [1, 1], [4, 1]], [0, 1, 2], flow="blocking").tolist()
     [6, 7, 11]
@@ -73,7 +73,7 @@ def flow_shop(
 
 
 def next_front(times: ArrayLike, front: ArrayLike, job: ArrayLike) -> Array:
-    """One step of `makespan`: when each machine is free after `job`, `[..., machines]`.
+    """Return when each machine is free after `job`, `[..., machines]`. This is one step of `makespan`.
 
     `front` is `[..., machines]`, and zeros before the first job. Its leading axes broadcast with
     `job`, so that one call can try every job after every front.
@@ -119,7 +119,7 @@ def _in_exact_dtype(timing: Timing, flow: str = "buffered") -> Timing:
 
 
 def completion_times(times: ArrayLike, orders: ArrayLike) -> Array:
-    """The end of every operation, `[..., jobs, machines]`, indexed by job. See `makespan`.
+    """Return the end of every operation, `[..., jobs, machines]`, indexed by job. See `makespan`.
 
     >>> completion_times([[3, 1], [1, 4]], [1, 0]).tolist()
     [[4, 6], [1, 5]]
@@ -129,7 +129,7 @@ def completion_times(times: ArrayLike, orders: ArrayLike) -> Array:
 
 
 def critical_path(times: ArrayLike, orders: ArrayLike) -> Array:
-    """Which operations lie on a longest path: a `[..., jobs, machines]` mask, indexed by job.
+    """Return which operations lie on a longest path: a `[..., jobs, machines]` mask, indexed by job.
 
     >>> critical_path([[3, 1], [1, 4]], [1, 0]).tolist()
     [[False, True], [True, True]]
@@ -138,7 +138,7 @@ def critical_path(times: ArrayLike, orders: ArrayLike) -> Array:
 
 
 def critical_positions(times: ArrayLike, orders: ArrayLike) -> Array:
-    """Where any longest path moves to the next machine: a `[..., jobs]` mask, by position.
+    """Return where any longest path moves to the next machine: a `[..., jobs]` mask, by position.
 
     >>> critical_positions([[1, 1], [1, 1], [9, 9], [1, 1]], [0, 1, 2, 3]).tolist()
     [False, False, True, False]
@@ -147,7 +147,7 @@ def critical_positions(times: ArrayLike, orders: ArrayLike) -> Array:
 
 
 def sections(times: ArrayLike, orders: ArrayLike) -> Array:
-    """For each position, -1 if it is critical and else the number of critical ones before it.
+    """Return for each position -1 if it is critical and else the number of critical ones before it.
 
     Positions with one number form a section. No reordering inside a section lowers the makespan.
 
@@ -163,7 +163,7 @@ def _sections(times: Array, orders: Array) -> Array:
 
 
 def insertion_makespans(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) -> Array:
-    """The makespan with `jobs` put before each position of `orders` or after all, `[..., k + 1]`.
+    """Return the makespan with `jobs` put before each position of `orders` or after all, `[..., k + 1]`.
 
     `orders` is `[..., k]`, any k different jobs, and `jobs` is `[...]`, one more for each order.
     With heads e and tails q of the order, and p the job's times, position k costs O(machines):
@@ -228,7 +228,7 @@ def _partial(
 
 
 def _checked_times(times: ArrayLike) -> Array:
-    """In a dtype that holds any makespan."""
+    """Return the times in a dtype that holds any makespan."""
     return jnp.asarray(_in_exact_dtype(Timing.checked("machine", times)).times)
 
 

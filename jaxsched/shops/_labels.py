@@ -13,7 +13,10 @@ Names = list[str] | None
 
 
 def with_labels(times: _frames.Frame, stage: str) -> tuple[ArrayLike, Names, Names]:
-    """Jobs are named by a first column of text, or else by the index. All other columns are times."""
+    """Return the times, and the names of the jobs and of the machines if a DataFrame gives them.
+
+    Jobs are named by a first column of text, or else by the index. All other columns are times.
+    """
     if not _frames.is_frame(times) or 0 in times.shape:
         return times, None, None
     labels, headings = _frames.index_of(times), list(map(str, _frames.headings_of(times) or ()))
@@ -34,12 +37,12 @@ def with_labels(times: _frames.Frame, stage: str) -> tuple[ArrayLike, Names, Nam
 
 
 def _role(heading: str) -> str | None:
-    """A single letter is a machine's name, though "N" and "J" also head the numbers of jobs."""
+    """Return a heading's role. A single letter names a machine, though "N" and "J" also head job numbers."""
     return role(heading) if len(heading) > 1 else None
 
 
 def _holds_names(first: _frames.Column, headings: list[str]) -> bool:
-    """Times that were read as text, for a typo or a unit, must not turn into names."""
+    """Return whether a column of text holds names, and not times that a typo or a unit turned into text."""
     if headings and _role(headings[0]) == "job":
         return True
     return not any(text and text.lstrip("+-. ")[:1].isdecimal() for text in first.values)

@@ -56,7 +56,7 @@ class ShopData(NamedTuple):
 
 # "last" is the makespan where ends never decrease along the order.
 LARGEST = ("last", "makespan", "max_lateness")
-# No costs: all completions by job, and by position.
+# These give no cost but all completions: by job, and by position.
 OF_EACH_JOB = ("completions", "ends")
 
 Total = Array | list[Array]  # A cost so far, or one for each of several objectives.
@@ -89,7 +89,7 @@ def scanned_cost(
     objective: Objectives,
     dates: Dates,
 ) -> Array:
-    """`objective` of one order, where `step(state, job)` gives the next state and the job's end."""
+    """Return `objective` of one order, where `step(state, job)` gives the next state and the job's end."""
     if objective in OF_EACH_JOB:
         ends = scan(step, idle, order)[1]
         return reduce_ends(objective, dates, ends[:, None], order[:, None], in_tile=False)[0]
@@ -109,7 +109,7 @@ def costs_of(total: Total) -> Array:
 def running_total(
     objective: Objectives, dates: Dates, dtype: DTypeLike
 ) -> tuple[Callable[..., Total], Total]:
-    """`add(total, end, job)` for ends of that dtype, and the first total."""
+    """Return `add(total, end, job)` for ends of that dtype, and the first total."""
     if isinstance(objective, tuple):
         each = [running_total(x, dates.used_by(x), dtype) for x in objective]
         adds, firsts = zip(*each, strict=True)
@@ -127,7 +127,7 @@ def running_total(
 
 
 def term_of(objective: str, dates: Dates, ends: Array, jobs: Array) -> Array:
-    """What each job adds to the cost. Every form, move and guide reads the objective here."""
+    """Return what each job adds to the cost. Every form, move and guide reads the objective here."""
     due, weights = dates
     if objective == "tardy_jobs" and due is not None:
         return (ends > take(due, jobs)).astype(jnp.int32)
@@ -151,7 +151,7 @@ def _by_job(ends: Array, jobs: Array) -> Array:
 
 
 def priorities(times: Array, objective: str, dates: Dates) -> Array:
-    """A constructive heuristic takes the jobs by these, lowest first."""
+    """Return the keys by which a constructive heuristic takes the jobs, lowest first."""
     lengths, (due, weights) = times.sum(1), dates
     if due is not None:
         return due

@@ -18,7 +18,7 @@ def partial_costs(
     dates: Dates,
     skips: bool = False,
 ) -> Array:
-    """`objective` for rows from `with_lengths`, given the ends of `[P, jobs]` orders by position.
+    """Return `objective` for rows from `with_lengths`, given the ends of `[P, jobs]` orders by position.
 
     The positions that do not count repeat the first job, whose data are sure to be sound. Where a
     job can overtake another, `ends_of` must know one more job that `skips` every stage.

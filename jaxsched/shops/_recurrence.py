@@ -17,13 +17,13 @@ from jaxsched.toolbox._arrays import take, varying_like
 
 
 def operate(free: Array, ready: Array, time: Array) -> tuple[Array, Array]:
-    """One operation. Its end is when its machine is free again, and when its job is ready for the next."""
+    """Return one operation's end twice: its machine is then free, and its job is ready for the next."""
     end = jnp.maximum(free, ready) + time
     return end, end
 
 
 def next_front(times: Array, front: Array, job: Array, unroll: int = 1) -> Array:
-    """C[k] from C[k - 1]: when each machine is free after `job`."""
+    """Return C[k] from C[k - 1]: when each machine is free after `job`."""
 
     def on_machine(ready: Array, machine: tuple[Array, Array]) -> tuple[Array, Array]:
         free, time = machine
@@ -35,7 +35,7 @@ def next_front(times: Array, front: Array, job: Array, unroll: int = 1) -> Array
 
 
 def fronts(times: Array, order: Array) -> Array:
-    """C, `[positions, machines]`, for one order."""
+    """Return C, `[positions, machines]`, for one order."""
 
     def step(front: Array, job: Array) -> tuple[Array, Array]:
         front = next_front(times, front, job)
@@ -46,6 +46,6 @@ def fronts(times: Array, order: Array) -> Array:
 
 
 def completions(times: Array, orders: Array) -> Array:
-    """`[positions, P]`: when each job leaves the last machine. The last row is the makespan."""
+    """Return when each job leaves the last machine, `[positions, P]`. The last row is the makespan."""
     chex.assert_rank([times, orders], 2)
     return jax.vmap(lambda order: fronts(times, order)[:, -1], out_axes=1)(orders)

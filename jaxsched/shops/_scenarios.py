@@ -16,12 +16,12 @@ from jaxsched.shops._forms._scenario_lanes import Lanes
 from jaxsched.toolbox import _pytrees
 from jaxsched.toolbox._arrays import PyTree
 
-_MOST_WORDS = 2**24  # Of the shop's data, in the scenarios that are worked on at once.
+_MOST_WORDS = 2**24  # The most of the shop's data in the scenarios that are worked on at once.
 _LANES_GAIN = 8  # A scenario in a lane takes this much less time than an order in one.
 
 
 class ShopSimulation(NamedTuple):
-    """`Simulation`. Without `lanes`, it takes the problem's own kernel through the scenarios."""
+    """The ability `Simulation`. Without `lanes`, it takes the problem's own kernel through the scenarios."""
 
     shop: Problem  # Not prepared, and with its data in the dtypes of the scenarios' costs.
     scenarios: Array  # `[count, jobs, stages]`
@@ -33,7 +33,7 @@ class ShopSimulation(NamedTuple):
         return self._for_each(lambda times: _with(self.shop, times=times).evaluate(rows)).T
 
     def critical(self, order: Array) -> Array:
-        """Of a subclass's own cost we know only the slope, which is shared out at each tie."""
+        """Return the critical operations. A subclass's own cost shows only its slope, shared out at ties."""
 
         def cost(times: Array) -> Array:
             return _with(self.shop, times=times).evaluate(order).astype(times.dtype)
@@ -57,7 +57,7 @@ class ShopSimulation(NamedTuple):
         return stages + 1 if self.lanes is not None else 4 * jobs + work_of(self.shop) // jobs
 
     def _for_each(self, function: Callable[[Array], PyTree]) -> PyTree:
-        """`vmap` gives each scenario a copy of the set-ups."""
+        """Apply `function` to each scenario, in tiles, since `vmap` gives each a copy of the set-ups."""
         tile = _MOST_WORDS // sum(x.size for x in jax.tree.leaves(self.shop))
         return in_even_tiles(jax.vmap(function), self.scenarios, tile)
 

@@ -13,7 +13,7 @@ from jaxsched.toolbox._numbers import Numbers
 
 
 def times_table(problem: Problem, times: Numbers) -> Columns:
-    """For a notebook."""
+    """Return the table of times that a notebook shows."""
     columns: Columns = {"job": problem.job_names or range(len(times))}
     for i, column in enumerate(np.asarray(times).T.tolist()):
         columns[problem.machine_names[i] if problem.machine_names else f"machine {i}"] = column
@@ -23,7 +23,7 @@ def times_table(problem: Problem, times: Numbers) -> Columns:
 def shop_schedule(
     problem: Problem, timing: Timing, order: np.ndarray, flow: str = "buffered"
 ) -> Schedule:
-    """A zero time does not skip its machine."""
+    """Return one order's schedule. A zero time does not skip its machine."""
     times, zero = timing.times[order], timing.times.dtype.type(0)
     setups, starts, free = np.zeros_like(times), np.zeros_like(times), np.zeros_like(times[0])
     if timing.has_setups:

@@ -67,11 +67,14 @@ class Shop(Problem):
         return bound - abs(bound) + _dtypes.below_rounding(abs(bound), steps, dtype)
 
     def _optimal_at(self) -> int | float | None:
-        """An end that rounds to the other side of its due date changes a cost by more than a rounding."""
+        """Return the cost at which an order is known to be optimal.
+
+        An end that rounds to the other side of its due date changes a cost by more than a rounding.
+        """
         return Shop.lower_bound(self) if self._objective in NEEDS_DUE else self._bound()
 
     def _bound(self, share: float = 1) -> int | float:
-        """For times that are `share` of the true ones."""
+        """Return the bound for times that are `share` of the true ones."""
         shop = prepared(self)
         timing, due, weights = jax.tree.map(np.asarray, (timing_of(shop), shop.due, shop.weights))
         if share != 1:
@@ -84,7 +87,7 @@ class Shop(Problem):
         return self._attributes(timing, self.due, self.weights)
 
     def _attributes(self, timing: Timing, due: object, weights: object) -> Attributes:
-        """The data in dtypes that hold every cost, and the facts that speed the kernels up."""
+        """Return the data in dtypes that hold every cost, and the facts that speed the kernels up."""
         dates = _data.checked_dates(self._objective, len(timing.times), due, weights)
         longest = None if _checks.is_traced(timing) else self._longest(timing)
         values = self._values(timing, longest)
@@ -95,18 +98,18 @@ class Shop(Problem):
         return attributes
 
     def _longest(self, timing: Timing) -> float:
-        """No job ends later."""
+        """Return a time after which no job ends."""
         raise NotImplementedError
 
     def _values(self, timing: Timing, longest: float | None) -> _checks.Numbers:
-        """Numbers of the kind that the clock must hold."""
+        """Return numbers of the kind that the clock must hold."""
         return timing.values()
 
     def _facts(self, timing: Timing, longest: float | None) -> Attributes:
         raise NotImplementedError
 
     def _options(self) -> Attributes:
-        """The static choices that differ from their defaults."""
+        """Return the static choices that differ from their defaults."""
         raise NotImplementedError
 
     @property
@@ -135,7 +138,7 @@ class Shop(Problem):
         return [*guides, ability]
 
     def _guides(self) -> Iterable[object]:
-        """The abilities that tell nothing of the costs."""
+        """Yield the abilities that tell nothing of the costs."""
         shop, objective = prepared(self), each_of(self._objective)[0]
         yield Stages(shop.times, objective, self._dates(shop).used_by(objective), self._with_times)
         if objective in NEEDS_DUE and shop.due is not None:
@@ -178,18 +181,18 @@ class Shop(Problem):
         return ShopSimulation(shop, scenarios, self._lanes(scenarios, timing, self._dates(shop)))
 
     def _critical(self, order: Array) -> Array:
-        """`[jobs, stages]`: the operations for which a little more time would raise our cost."""
+        """Return the operations for which a little more time would raise our cost, `[jobs, stages]`."""
         raise NotImplementedError
 
     def _lanes(self, scenarios: Array, timing: Timing, dates: Dates) -> Lanes | None:
-        """For a form that takes the scenarios side by side, if there is one."""
+        """Return the data for a form that takes the scenarios side by side, if there is one."""
         return None
 
     def _columns(self) -> Columns:
         return times_table(self, self.times)
 
     def _with_what(self) -> str:
-        """For a description."""
+        """Return the part of a description that names the options in use."""
         timing, options = timing_of(self), self._options()
         parts = ["set-ups"] * timing.has_setups + ["release dates"] * (timing.release is not None)
         parts += [name if name == "speeds" else value for name, value in options.items()]
@@ -201,11 +204,11 @@ class Shop(Problem):
         return (1,) * self.times.shape[-1]
 
     def _dates(self, shop: Self) -> Dates:
-        """From this shop as it was given, or as it was prepared."""
+        """Return the dates in use, from this shop as it was given, or as it was prepared."""
         return Dates(shop.due, shop.weights).used_by(self._objective)
 
 
-_SUMS = ("makespan", "flow_time")  # Of times alone.
+_SUMS = ("makespan", "flow_time")  # The objectives that are sums of times alone.
 
 
 def timing_of(shop: Shop) -> Timing:

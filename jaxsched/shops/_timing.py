@@ -26,7 +26,7 @@ class Timing(NamedTuple):
 
     @classmethod
     def checked(cls, stage: str, *given: object) -> Self:
-        """From the fields in their sequence. `stage` is what a column of times is called."""
+        """Return the checked fields, given in their sequence. `stage` is what a column of times is called."""
         raw = cls(*given)
         times = _checks.numbers("times", raw.times, {"job": None, stage: None})
         jobs, stages = times.shape
@@ -64,12 +64,12 @@ class Timing(NamedTuple):
 
     @property
     def setup_tables(self) -> int:
-        """1 if all machines share their set-ups."""
+        """The number of tables of set-ups, which is 1 if all machines share theirs."""
         own = np.ndim(self.setups) == 3 or np.ndim(self.first_setups) == 2
         return self.times.shape[1] if own else 1
 
     def setup_table(self, pack: Callable[[Any], Any] = lambda tables: tables) -> Any:
-        """`[tables, jobs + 1, jobs + 1]`. The added job stands before the first and after the last.
+        """Return all set-ups, `[tables, jobs + 1, jobs + 1]`, with a job before the first and after the last.
 
         `pack` shrinks the first axis early, since joining the parts costs more than packing them.
         """
@@ -82,7 +82,7 @@ class Timing(NamedTuple):
         return xp.pad(xp.concatenate([pairs, first], 1), ((0, 0), (0, 0), (0, 1)))
 
     def longest_setups(self) -> np.ndarray:
-        """On the host: `[jobs, 1 or machines]`, the longest before each job."""
+        """Return, on the host, the longest set-up before each job, `[jobs, 1 or machines]`."""
         if not self.has_setups:
             return np.zeros((len(self.times), 1))
         return self.setup_table().max(1)[:, :-1].T.astype(float)
@@ -91,7 +91,7 @@ class Timing(NamedTuple):
         return 0.0 if self.release is None else float(self.release.max())
 
     def values(self) -> _checks.Numbers:
-        """One array that needs the same dtype as all of these together."""
+        """Return one array that needs the same dtype as all of these together."""
         arrays = jax.tree.leaves(self)
         if len(arrays) == 1:
             return self.times
@@ -102,7 +102,7 @@ class Timing(NamedTuple):
         return np.concatenate(floats) if floats else wide
 
     def in_dtype(self, dtype: DTypeLike) -> Self:
-        """Refused if that would change a whole number, such as a date from a far origin."""
+        """Return all in `dtype`. Refuse to change a whole number, such as a date from a far origin."""
         for name, array in self._asdict().items():
             if isinstance(array, np.ndarray) and not self.is_plain:
                 most = float(array.max())
@@ -118,7 +118,7 @@ class Timing(NamedTuple):
         return jax.tree.map(np.asarray, self)
 
     def without(self, times: Array) -> Self:
-        """With these times, so that jobs which have none left change nothing if they come first."""
+        """Return a copy with these times, in which jobs with none left change nothing if they come first."""
         stays, setups = times.any(1), None
         if self.has_setups:
             table = self.setup_table()[..., :-1]

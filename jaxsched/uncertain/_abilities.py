@@ -12,7 +12,7 @@ _GENERATION_WORK = 2**24, 2**35  # On a CPU some milliseconds, and a modelled li
 
 
 class CostlyWalk(Walk):
-    """A move is scored in every scenario, which fills the lanes. So depth is worth more than width."""
+    """A walk whose moves are scored in every scenario. That fills the lanes, so depth beats width."""
 
     def sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
         moves = max(1, _GENERATION_WORK[not cpu] // work_of(problem))
@@ -23,7 +23,7 @@ class CostlyWalk(Walk):
 
 
 class Preference(NamedTuple):
-    """`DefaultSolver`."""
+    """The ability `DefaultSolver`, for uncertain times."""
 
     initial: str | None
 

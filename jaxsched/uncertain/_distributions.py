@@ -10,21 +10,23 @@ from jaxsched.toolbox import _checks
 from jaxsched.toolbox._numbers import has_x64
 
 DISTRIBUTIONS = ("lognormal", "exponential", "uniform", "triangular", "pert")
-# Of the symmetric form: half its range, in standard deviations.
+# Half the range of each symmetric form, in standard deviations.
 _HALF_RANGES = {"uniform": 3**0.5, "triangular": 6**0.5, "pert": 7**0.5}
 _ROUNDING = 1e-6  # A nominal time in float32 may lie just outside estimates that equal it.
 
 
 class Distribution(NamedTuple):
-    """Of each time, with `[*shape of the times]` arrays."""
+    """The distribution of each time, in arrays of the times' shape."""
 
     name: str
     nominal: np.ndarray
-    spread: np.ndarray | None = None  # Of a lognormal.
-    bounds: tuple[np.ndarray, np.ndarray] | None = None  # Of those that have them.
+    spread: np.ndarray | None = None  # Only a lognormal has this.
+    bounds: tuple[np.ndarray, np.ndarray] | None = (
+        None  # The low and the high times, if there are any.
+    )
 
     def drawn(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """Every time is independent of the others."""
+        """Return `count` scenarios, in which every time is independent of the others."""
         shape = (count, *self.nominal.shape)
         if self.bounds is not None:
             low, high = self.bounds
@@ -76,7 +78,7 @@ def _for_each_time(name: str, given: object, sizes: dict[str, int]) -> np.ndarra
         )
     with contextlib.suppress(ValueError):  # The next check says what is wanted.
         array = np.broadcast_to(array, tuple(sizes.values()))
-    return np.asarray(_checks.numbers(name, array, sizes), float)
+    return np.asarray(_checks.numbers(name, array, dict(sizes)), float)
 
 
 def _shares(name: str, rng: np.random.Generator, peak: np.ndarray, count: int) -> np.ndarray:

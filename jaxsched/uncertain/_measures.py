@@ -12,7 +12,7 @@ MEASURES = ("mean", "quantile", "cvar", "worst", "late")
 
 
 def measured(outcomes: Array, measure: str, level: float, deadline: Array | None) -> Array:
-    """`[P]` for `[P, scenarios]` outcomes. None of the measures falls when an outcome rises."""
+    """Return `[P]` measures of `[P, scenarios]` outcomes. No measure falls when an outcome rises."""
     count = outcomes.shape[1]
     if measure == "worst":
         return outcomes.max(1)
@@ -34,14 +34,14 @@ def measured(outcomes: Array, measure: str, level: float, deadline: Array | None
 
 
 def _beyond(outcomes: Array, deadline: Array) -> Array:
-    """Whole outcomes are compared as such, since a float would round the large ones."""
+    """Return which outcomes are late. Whole ones are compared as such, since a float would round them."""
     if _checks.is_integer(outcomes) and not _checks.is_integer(deadline):
         return outcomes > jnp.floor(deadline).astype(outcomes.dtype)
     return outcomes > deadline
 
 
 def _mean(values: Array, dtype: DTypeLike) -> Array:
-    """Of each row. Whole numbers are added as quotients and remainders, so only the result is rounded."""
+    """Return each row's mean. Integers add up as quotients and remainders, so only the result is rounded."""
     if not _checks.is_integer(values):
         return values.astype(dtype).mean(1)
     count, zero = values.shape[1], values.dtype.type(0)
@@ -55,5 +55,5 @@ def _mean(values: Array, dtype: DTypeLike) -> Array:
 
 
 def _snapped(number: float) -> float:
-    """1 - 0.9 is not quite a tenth."""
+    """Return the whole number that `number` nearly is, if any: 1 - 0.9 is not quite a tenth."""
     return round(number) if math.isclose(number, round(number), abs_tol=1e-9) else number

@@ -39,7 +39,7 @@ from jaxsched.uncertain._distributions import Distribution, checked_distribution
 from jaxsched.uncertain._measures import MEASURES, measured
 from jaxsched.uncertain._summary import summary_of
 
-_ROUNDING = 1e-6  # Of a mean in float32.
+_ROUNDING = 1e-6  # The relative error of a mean in float32.
 # The most memory for the orders and scenarios that go side by side. A GPU keeps them twice.
 _MOST_WORDS = 88_000_000
 
@@ -113,7 +113,7 @@ class Uncertain(Problem):
         seed: int | Array = 0,
         **options: Any,
     ) -> Self:
-        """With `count` scenarios in which every time is drawn on its own; `options` go to `Uncertain`.
+        """Return `problem` in `count` scenarios, each time drawn on its own; `options` go to `Uncertain`.
 
         Args:
             distribution: "lognormal", "exponential", "uniform", "triangular" or "pert". That is
@@ -140,7 +140,7 @@ class Uncertain(Problem):
 
     @moves_data
     def fresh(self, count: int = 10_000, seed: int | Array = 0) -> Self:
-        """The same problem in `count` new scenarios, for one that `random` or `load` has drawn.
+        """Return the same problem in `count` new scenarios, for one that `random` or `load` has drawn.
 
         They are independent of its own, whatever the seed.
         """
@@ -155,11 +155,11 @@ class Uncertain(Problem):
         return other
 
     def outcomes(self, population: ArrayLike) -> Array:
-        """The cost of each individual in each scenario, `[..., count]`."""
+        """Return the cost of each individual in each scenario, `[..., count]`."""
         return over_batch(_outcomes, prepared(self), checked(self, population), work=self._work())
 
     def criticality(self, individual: ArrayLike) -> Array:
-        """The share of scenarios in which each operation is critical, in the shape of the times.
+        """Return the share of scenarios in which each operation is critical, in the shape of the times.
 
         An operation is critical if a little more time for it would raise the cost. For the
         makespan, it then lies on a longest path, of which there may be several.
@@ -171,7 +171,7 @@ class Uncertain(Problem):
 
     @moves_data
     def summary(self, individual: ArrayLike) -> dict[str, float | str]:
-        """Of one individual's outcomes: `mean`, its `standard_error`, `median`, `p80` and `p95`.
+        """Return the `mean` of one individual's outcomes, its `standard_error`, `median`, `p80` and `p95`.
 
         With a deadline, `on_time` is the chance of meeting it. A plan that has dates gives
         `mean_date`, `median_date` and so on too.
@@ -196,7 +196,7 @@ class Uncertain(Problem):
         return in_even_tiles(of_tile, rows, _most_rows(self))
 
     def lower_bound(self) -> int | float | None:
-        """For a project, the cost if there were no capacities."""
+        """Return a lower bound, if one is known: for a project, the cost if there were no capacities."""
         return self._floor(1 - _ROUNDING)
 
     def abilities(self) -> Iterable[object]:

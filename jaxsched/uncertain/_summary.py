@@ -10,7 +10,7 @@ QUANTILES = {"median": 0.5, "p80": 0.8, "p95": 0.95}
 def summary_of(
     costs: np.ndarray, deadline: float | None, day_of: Callable[[float], str] | None
 ) -> dict[str, float | str]:
-    """The standard error of one scenario is NaN."""
+    """Return the figures of `Uncertain.summary`. The standard error of one scenario is NaN."""
     values = costs.astype(float)
     error = values.std(ddof=1) / len(values) ** 0.5 if len(values) > 1 else np.nan
     times = {"mean": values.mean()} | {n: np.quantile(values, x) for n, x in QUANTILES.items()}

@@ -33,8 +33,8 @@ _IN_ALL = 10**6  # Once a kernel is this long, no further loop is unrolled in fu
 class Code:
     def __init__(self) -> None:
         self.lines: list[str] = []
-        self.definitions: dict[str, str] = {}  # Of the functions that the lines call, by name.
-        self.scratch: dict[str, ShapeDtypeStruct] = {}  # One thread's part of each, by name.
+        self.definitions: dict[str, str] = {}  # The C functions that the lines call, by name.
+        self.scratch: dict[str, ShapeDtypeStruct] = {}  # One thread's part of each scratch buffer.
         self.buffers: list[str | None] = []  # All that can be written, as they were declared.
         self._names = (f"v{number}" for number in itertools.count())
         self._depth = self._local_bytes = self._unrolled_length = 0
@@ -48,7 +48,7 @@ class Code:
         return name
 
     def constant(self, array: Any, like: Any) -> Value:
-        """As bits, since C cannot convert those to floats at compile time."""
+        """Declare a constant array as bits, since C cannot convert those to floats at compile time."""
         if (size := math.prod(like.shape)) > 2**16:
             raise Unsupported(f"it closes over an array of {size:,} numbers")
         bits = np.asarray(array, like.dtype).ravel().view(f"u{like.dtype.itemsize}")
@@ -88,7 +88,10 @@ class Code:
 
     @contextlib.contextmanager
     def loop(self, count: int) -> Iterator[str]:
-        """Unrolled four times, a long loop reads a row with one load in each pass."""
+        """Write a loop, and yield its counter.
+
+        Unrolled four times, a long loop reads a row with one load in each pass.
+        """
         name, first_line, before = next(self._names), len(self.lines), self._unrolled_length
         with self.block(f"for (int {name} = 0; {name} < {count}; {name}++)"):
             yield name

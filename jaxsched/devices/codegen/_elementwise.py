@@ -41,7 +41,7 @@ _FUNCTIONS: dict[str, dict[str, str]] = {
 
 
 def c_function(code: Code, name: str, dtype: np.dtype, arity: int = 2) -> Callable[..., str]:
-    """What writes a call of that entry of the table."""
+    """Return a function that writes a call of that entry of the table."""
     body = next((x for kinds, x in _FUNCTIONS[name].items() if dtype.kind in kinds), None)
     if body is None:
         raise Unsupported(f"the generator lacks {name} of {dtype}")
@@ -107,7 +107,7 @@ def _power(eqn: Equation) -> Value:
     times = c_function(eqn.scope.code, "mul", result.dtype)
 
     def power(x: str) -> str:
-        """By repeated squares, so that it rounds as JAX's does."""
+        """Write the power by repeated squares, so that it rounds as JAX's does."""
         squares = [x]
         while len(squares) < exponent.bit_length():
             squares.append(times(squares[-1], squares[-1]))

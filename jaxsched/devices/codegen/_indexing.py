@@ -25,7 +25,7 @@ _FEW = 8
 
 
 def _read(array: Value, place: Index) -> str:
-    """A computed index would send an array from registers to memory, so one of a few is selected."""
+    """Return one element. Of a few it is selected, since a computed index would send them to memory."""
     if not 1 < array.size <= _FEW or isinstance(flat := raveled(place, array.shape), int):
         return array.at(place)
     *others, last = (array.at(unraveled(n, array.shape)) for n in range(array.size))

@@ -21,7 +21,7 @@ from jaxsched.devices.codegen._values import (
     unraveled,
 )
 
-BLOCK = 128  # Threads.
+BLOCK = 128  # The threads in a block.
 _SHARED_BYTES = 24 * 2**10  # Any more would leave room for too few blocks.
 _SCRATCH_BYTES, _LEAST_THREADS = 2**29, 1024
 _LONG_ROW = 32
@@ -53,7 +53,7 @@ Axes = tuple[bool, ...]  # For an argument: which axes of the grid it has, ahead
 
 
 class Source(NamedTuple):
-    """A kernel takes a pointer for each argument that it uses, and then for each result."""
+    """A kernel's source. It takes a pointer for each argument that it uses, and then for each result."""
 
     name: str
     text: str
@@ -68,7 +68,7 @@ class Thread(NamedTuple):
     name: str
     jaxpr: Any
     code: Code
-    used: list[int]  # Of its arguments.
+    used: list[int]  # The numbers of the arguments that it reads.
     most_threads: int
 
     @classmethod
@@ -89,14 +89,17 @@ class Thread(NamedTuple):
         return cls(name, jaxpr, code, used, _SCRATCH_BYTES // max(held, 32))
 
     def over(self, grid: Shape, axes: Sequence[Axes]) -> Source:
-        """A call for each point of `grid`. Where scratch would grow too large, a thread makes several."""
+        """Return a kernel with a call for each point of `grid`.
+
+        Where scratch would grow too large, a thread makes several.
+        """
         count, arguments, results = math.prod(grid), self.jaxpr.in_avals, self.jaxpr.out_avals
         blocks = min(-(-count // BLOCK), self.most_threads // BLOCK)
         parameters: list[str] = []
         tables, rows, room = [], [], _SHARED_BYTES
 
         def pointer(c_type: str, *sizes: int) -> str:
-            """Its type has the array's bounds, so that the tests' sanitizer can check every index."""
+            """Add a parameter, and return it with its bounds, so the tests' sanitizer checks every index."""
             name, bounds = f"p{len(parameters)}", "".join(f"[{max(1, n)}]" for n in sizes)
             parameters.append(f"{c_type}* __restrict__ {name}")
             return f"(*({c_type}(*){bounds}){name})"
@@ -137,7 +140,7 @@ class Thread(NamedTuple):
 
 
 def _store(code: Code, name: str, result: Value) -> None:
-    """Four words at a time where a row allows it, as `Row` reads them."""
+    """Write a result, four words at a time where a row allows it, as `Row` reads them."""
     if result.dtype.itemsize != 4 or result.size % 4 or result.size < _LONG_ROW:
         code.assign(in_buffer(name + "[{}]", result), result)
         return

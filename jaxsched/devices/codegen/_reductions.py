@@ -73,7 +73,7 @@ def _reduce(eqn: Equation) -> Sequence[Value]:
 
 @rule("argmin", "argmax")
 def _arg_extreme(eqn: Equation) -> Value:
-    """The first of the best, where a NaN beats every number."""
+    """Find the first of the best, where a NaN beats every number."""
     (x,), (axis,) = eqn.operands, eqn.params["axes"]
     code, dtype = eqn.scope.code, eqn.results[0].dtype
 
@@ -100,7 +100,7 @@ def _running(eqn: Equation) -> Value:
 
 @rule("sort")
 def _sort(eqn: Equation) -> Sequence[Value]:
-    """By insertion, which is stable, and quick where the keys are nearly sorted, as arrivals are."""
+    """Sort by insertion, which is stable, and quick where the keys are nearly sorted, as arrivals are."""
     columns, code = list(map(eqn.claim, range(len(eqn.operands)))), eqn.scope.code
     axis, shape = eqn.params["dimension"], columns[0].shape
     if shape[axis] > _LONGEST_SORT:

@@ -20,7 +20,7 @@ class Unsupported(Exception):
 
 
 class Value(NamedTuple):
-    """Immutable. A buffer is known by the C text of its elements, such as `v3[{}]`."""
+    """An immutable array. A buffer is known by the C text of its elements, such as `v3[{}]`."""
 
     shape: Shape
     dtype: np.dtype  # Its name is also the C type's.
@@ -35,7 +35,7 @@ class Value(NamedTuple):
 
 
 def in_buffer(buffer: str, like: Any) -> Value:
-    """`like` is anything with a shape and a dtype, here and below."""
+    """Return the value that `buffer` holds. `like` is anything with a shape and a dtype, here and below."""
     at = lambda index: buffer.format(raveled(index, like.shape))  # noqa: E731
     return Value(like.shape, like.dtype, at, frozenset([buffer]), buffer=buffer)
 
@@ -50,7 +50,7 @@ def derived(like: Any, at: Callable[[Index], str], *sources: Value) -> Value:
 
 
 def mapped(like: Any, function: Callable[..., str], *sources: Value) -> Value:
-    """`function` of each element's expressions. Scalars and axes of size 1 are broadcast."""
+    """Return `function` of each element's expressions. Scalars and axes of size 1 are broadcast."""
 
     def at(index: Index) -> str:
         own = ([0 if n == 1 else i for i, n in zip(index, x.shape, strict=False)] for x in sources)
@@ -61,7 +61,7 @@ def mapped(like: Any, function: Callable[..., str], *sources: Value) -> Value:
 
 
 def literal(number: Any, dtype: np.dtype) -> str:
-    """Floats are given by their bits, so nothing is rounded."""
+    """Return a number as C. Floats are given by their bits, so nothing is rounded."""
     number = np.asarray(number, dtype)
     if dtype.kind == "f":
         bits = number.view(f"u{dtype.itemsize}")
@@ -71,7 +71,7 @@ def literal(number: Any, dtype: np.dtype) -> str:
 
 
 def affine(position: Position, factor: int = 1, offset: Position = 0) -> Position:
-    """`position * factor + offset`, worked out here as far as it is known."""
+    """Return `position * factor + offset`, worked out here as far as it is known."""
     if factor != 1:
         position = f"{position} * {factor}" if isinstance(position, str) else position * factor
     if isinstance(position, str) or isinstance(offset, str):

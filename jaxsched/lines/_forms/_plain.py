@@ -39,7 +39,7 @@ Free = list[Array] | Array
 
 
 class _Pending(NamedTuple):
-    """A choice is applied one step late. Otherwise XLA repeats it for every machine."""
+    """A choice that is applied one step late. Otherwise XLA repeats it for every machine."""
 
     free: Free
     machine: Array
@@ -47,14 +47,14 @@ class _Pending(NamedTuple):
 
 
 def keeps_queue_order(times: _checks.Numbers) -> bool | None:
-    """Whether every operation ends after it starts; None if that shows only at run time."""
+    """Return whether every operation ends after it starts; None if that shows only at run time."""
     return None if _checks.is_traced(times) else bool(_all_positive(times))
 
 
 def line_costs(
     shop: ShopData, orders: Array, objective: Objectives, rules: Rules, queued: bool | None
 ) -> Array:
-    """`objective` for `[P, jobs]` orders. `queued` is what `keeps_queue_order` has said."""
+    """Return `objective` for `[P, jobs]` orders. `queued` is what `keeps_queue_order` has said."""
     chex.assert_shape(shop.times, (orders.shape[1], len(rules.machines)))
     jobs, by_arrival = orders.shape[1], rules.dispatch != "order"
     counts = rules.counts(jobs)
@@ -104,13 +104,13 @@ def _all_positive(times: _checks.Numbers) -> bool | Array:
 
 
 def _idle(most: int, count: _checks.Numbers, shape: tuple[int, ...], dtype: DTypeLike) -> Free:
-    """`most` machines, of which `count` are free from time 0 and the others never."""
+    """Return `most` machines, of which `count` are free from time 0 and the others never."""
     free = [jnp.broadcast_to(jnp.where(v < count, 0, largest(dtype)), shape) for v in range(most)]
     return free if most <= _UNROLL else jnp.stack(free)
 
 
 def _choose(free: Free, ready: Array, time: Array) -> tuple[Array, Array]:
-    """The first machine that is free when the job can start (-1 if it skips), and its end."""
+    """Return the first machine that is free when the job can start (-1 if it skips), and its end."""
     if isinstance(free, list):
         earlier = jnp.minimum if _checks.is_integer(ready) else _earlier
         start = jnp.maximum(functools.reduce(earlier, free), ready)
@@ -126,7 +126,7 @@ def _choose(free: Free, ready: Array, time: Array) -> tuple[Array, Array]:
 
 @jax.custom_jvp
 def _earlier(first: Array, second: Array) -> Array:
-    """The minimum. On a tie its slope is that of `first`, the machine that the job takes."""
+    """Return the minimum. On a tie its slope is that of `first`, the machine that the job takes."""
     return jnp.minimum(first, second)
 
 
@@ -142,13 +142,13 @@ def _occupy(free: Free, machine: Array, end: Array) -> Free:
 
 
 def _assign(free: Free, ready: Array, time: Array) -> tuple[Free, Array]:
-    """`_recurrence.place` for all lanes at once."""
+    """Do `_recurrence.place` for all lanes at once."""
     machine, end = _choose(free, ready, time)
     return _occupy(free, machine, end), end
 
 
 def _by_stage(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Array]:
-    """Completions `[jobs, P]` and their jobs, one stage after another, for a fused loop."""
+    """Return the completions `[jobs, P]` and their jobs, one stage after another, for a fused loop."""
     jobs_at, (lanes, size) = column_reader(orders), orders.shape
 
     def stage(ready: Array, own: tuple[Array, Array]) -> tuple[Array, None]:

@@ -34,7 +34,7 @@ Entry = tuple[Array, Array]  # A time and a tag.
 def _serve(
     queue: list[Entry], arrival: Entry, time_of: Callable[[Array], Array]
 ) -> tuple[list[Entry], Entry]:
-    """The queue with `arrival` on the machine that is free first, and the job that left that one."""
+    """Return the queue with `arrival` on the machine that is free first, and the job that left that one."""
 
     def pick(condition: Array, a: Entry, b: Entry) -> Entry:
         return jnp.where(condition, a[0], b[0]), jnp.where(condition, a[1], b[1])
@@ -48,13 +48,13 @@ def _serve(
 
 
 def _empty(most: int, count: Array, dtype: DTypeLike, tag: Array) -> list[Entry]:
-    """Blanks on `count` machines that are free from time 0; the others are never free."""
+    """Return a queue of blanks on `count` machines that are free from time 0; the others are never free."""
     free = [jnp.where(v < count, jnp.zeros_like(tag, dtype), largest(dtype)) for v in range(most)]
     return [(time, tag) for time in free]
 
 
 def by_stage(times: Array, counts: np.ndarray, orders: Array) -> tuple[Array, Array]:
-    """Completions `[jobs, P]` and their jobs, for `[jobs, P]` orders, one stage after another."""
+    """Return the completions `[jobs, P]` and their jobs, for `[jobs, P]` orders, one stage after another."""
     most, (jobs, lanes) = int(counts.max()), orders.shape
 
     def write(rows: Entry, k: Array | int, entry: Entry) -> Entry:

@@ -30,7 +30,7 @@ class Line(NamedTuple):
 
 class Stage(NamedTuple):
     number: Array
-    machines: Array  # How many.
+    machines: Array  # How many the stage has.
 
 
 class Station(NamedTuple):
@@ -43,7 +43,7 @@ class Station(NamedTuple):
 def serve(
     tables: LineTables, assign: str, station: Station, ready: Array, task: tuple[Stage, Array]
 ) -> tuple[Station, Array]:
-    """The station after it has taken a job, and the job's end."""
+    """Return the station after it has taken a job, and the job's end."""
     (stage, count), job = task
 
     def entry(table: Array, *index: Index) -> Array:
@@ -84,7 +84,7 @@ def serve(
 
 
 def _unsigned(times: Array) -> Array:
-    """An offer that is not taken may end an operation later than any schedule, so it needs a bit more."""
+    """Return the times with a bit more room: an offer that is not taken may end later than any schedule."""
     return times.astype(f"u{times.dtype.itemsize}") if _checks.is_integer(times) else times
 
 
@@ -99,7 +99,7 @@ def idle_station(tables: LineTables, most: int, lanes: int, unroll: int) -> Stat
 
 
 def ruled_costs(line: Line, orders: Array, objective: Objectives, rules: Rules) -> Array:
-    """`objective` for `[P, jobs]` orders."""
+    """Return `objective` for `[P, jobs]` orders."""
     chex.assert_shape(line.tables.durations, (len(rules.machines), None, orders.shape[1] + 1))
     tile, wide, thread = (functools.partial(stage_by_stage, x, objective, rules) for x in TARGETS)
     # A fused loop cannot sort.
@@ -108,7 +108,7 @@ def ruled_costs(line: Line, orders: Array, objective: Objectives, rules: Rules) 
 
 
 def partial_line_costs(line: Line, rows: Array, objective: Objectives, rules: Rules) -> Array:
-    """For rows from `with_lengths`. The tables' added job skips every stage."""
+    """Return `objective` for rows from `with_lengths`. The tables' added job skips every stage."""
     ends_of = functools.partial(ruled_costs, line, objective="ends", rules=rules)
     return partial_costs(ends_of, rows, objective, line.dates, skips=True)
 

@@ -17,7 +17,7 @@ from jaxsched.toolbox._arrays import jit
 
 @needs_the_cost
 class ShopBeam(NamedTuple):
-    """`Beam`, and what `BeamSearch` needs beyond that."""
+    """The ability `Beam`, and what `BeamSearch` needs beyond that."""
 
     times: Array
     tables: Tables | None  # None for a plain shop.
@@ -32,7 +32,7 @@ class ShopBeam(NamedTuple):
         return _searched(self.guide(), width)
 
     def first_order(self) -> Array:
-        """`[1, jobs]` by a sort: for the makespan, by Palmer's slopes."""
+        """Return a `[1, jobs]` order by a sort: for the makespan, by Palmer's slopes."""
         keys = priorities(self.times, self.objective, self.dates)
         if self.objective == "makespan":
             times = self.times.astype(jnp.float32)
@@ -40,7 +40,7 @@ class ShopBeam(NamedTuple):
         return jnp.argsort(keys).astype(jnp.int32)[None]
 
     def node_bytes(self) -> int:
-        """What each unit of width takes."""
+        """Return the bytes that each unit of width takes."""
         jobs, machines = self.times.shape
         values = (machines + 1) * (3 if self.objective == "makespan" else 1) + 1
         return 4 * (values + jobs + jobs // 32 + 1)

@@ -30,7 +30,7 @@ from jaxsched.toolbox._pytrees import with_attributes
 _CPU_CELLS, _GPU_CELLS = 2**24, 2**27
 _FIRST_CELLS = 2**30  # A CPU's first generation may be this long, so as to end its first run.
 _FINALISTS = 512  # Only so many whole orders are compared by their costs.
-_GPU_LEVELS = 32  # In a generation, at most.
+_GPU_LEVELS = 32  # The most levels that a GPU goes down in a generation.
 
 
 class _Own(NamedTuple):

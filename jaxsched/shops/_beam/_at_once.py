@@ -11,11 +11,11 @@ from jaxsched.shops._beam._levels import Beam, Guide, Level, Run, children_of, i
 from jaxsched.shops._beam._survivors import least_places
 from jaxsched.toolbox._arrays import at, dynamic_slice, fori_loop, indices, set_at, take
 
-Now = tuple[Guide, Run, Array, Beam]  # With the depth.
+Now = tuple[Guide, Run, Array, Beam]  # The array is the depth.
 
 
 def _merits_of_all(now: Now, nodes: Array) -> Array:
-    """`[nodes, jobs]`: of each node's child by each job, as `_ranked` gives them."""
+    """Return the merit of each node's child by each job, `[nodes, jobs]`, as `_ranked` gives them."""
     guide, run, depth, beam = now
     level, jobs = guide.level(run, depth, beam.nodes[:, 0], False), indices(guide.jobs)[:, None]
     merits = level.merits(lax.optimization_barrier(level.parents(beam.nodes)), jobs)
@@ -23,7 +23,7 @@ def _merits_of_all(now: Now, nodes: Array) -> Array:
 
 
 def _merits_of_one(now: Now, node: Array) -> Array:
-    """A thread works the level out for itself, which spares a dozen launches."""
+    """Return one node's merits. A thread works the level out for itself, which spares a dozen launches."""
     guide, run, depth, beam = now
     level = guide.level(run, depth, beam.nodes[:, 0], True)
     parents = level.parents(dynamic_slice(beam.nodes, node, 1, 1))
@@ -32,7 +32,7 @@ def _merits_of_one(now: Now, node: Array) -> Array:
 
 
 def _ranked(level: Level, merits: Array, lacking: Array, is_used: Array) -> Array:
-    """`[jobs, nodes]` merits with their potentials. They are finite just where there is such a child."""
+    """Return `[jobs, nodes]` merits with their potentials, finite just where there is such a child."""
     jobs = indices(len(merits))
     lacks = is_lacking(take(lacking, jobs >> 5), jobs[:, None])
     if level.potentials is not None:

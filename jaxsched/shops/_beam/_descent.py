@@ -25,7 +25,7 @@ from jaxsched.toolbox._arrays import (
 
 
 def searched(guide: Guide, width: int) -> Array:
-    """`[width, jobs]` orders from one whole search with the default weights, best first."""
+    """Return `[width, jobs]` orders from one whole search with the default weights, best first."""
     weights = jnp.zeros(len(guide.spreads), jnp.float32)
     run = Run(guide.survey(), weights, jnp.int32(width), jnp.int32(guide.jobs), jnp.int32(width))
     beam = descended(guide, Beam.empty(guide, width), run, guide.jobs)
@@ -33,7 +33,7 @@ def searched(guide: Guide, width: int) -> Array:
 
 
 def descended(guide: Guide, beam: Beam, run: Run, most_levels: int) -> Beam:
-    """`beam` some levels further down. A GPU always takes the time of `most_levels`."""
+    """Return `beam` some levels further down. A GPU always takes the time of `most_levels`."""
 
     def cpu(guide: Guide, rows: tuple[Beam, Run]) -> Beam:
         if len(rows[0].size) == 1:
@@ -97,7 +97,7 @@ def _one_level(
 
 
 def _expanded(level: Level, beam: Beam, width: Array, tile: Array, stream: Stream) -> Stream:
-    """Nodes side by side are near relatives, so few jobs are lacked by some of them and not all."""
+    """Offer a tile's children to `stream`. Its nodes are near relatives, so they lack much the same jobs."""
     start, size = tile * TILE, len(beam.history)
     nodes, lacking = tile_of(beam[:2], start, TILE, 1)
     lacking = jnp.where(start + indices(TILE) < beam.size, lacking, 0)

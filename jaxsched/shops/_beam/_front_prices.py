@@ -22,7 +22,7 @@ def total(rows: Array, in_tile: bool) -> Array:
 
 
 def _larger(first: Array, second: Array | float) -> Array:
-    """One instruction on a CPU, where `maximum` takes three in order to pass a NaN on."""
+    """Return the larger by one instruction on a CPU, where `maximum` takes three to pass a NaN on."""
     return jnp.where(first > second, first, second)
 
 
@@ -35,7 +35,7 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, shares: Array, factors: tuple[Array, ...], in_tile: bool) -> "Shape":
-        """A gap is worth most between machines that matter; `shares` says how much each does."""
+        """Return prices by which a gap is worth most between the machines whose `shares` are large."""
         linear, feeding, between, cap = factors
         if in_tile:
             before = scan(lambda done, x: (done + x, done), jnp.float32(0), shares)[1]
@@ -72,7 +72,7 @@ class Side(NamedTuple):
         return jnp.float32(0) if release is None else release.astype(jnp.float32)
 
     def grown(self, fronts: Array, last: Array, jobs: Array) -> tuple[Array, Array]:
-        """The fronts after these jobs, and their times."""
+        """Return the fronts after these jobs, and their times."""
         size = self.times.shape[1]
         times = take(self.times.ravel(), indices(len(fronts))[:, None] * size + jobs)
         setups = jnp.broadcast_to(self.setups(last, jobs), fronts.shape)
@@ -91,7 +91,7 @@ class Side(NamedTuple):
         shape: Shape,
         rests: Array | None,
     ) -> tuple[Array, ...]:
-        """After `job`: its end; the sum of `linear * start` and of the cushions' prices; and the
+        """Return the end of `job`; the sum of `linear * start` and of the cushions' prices; and the
         largest and the sum of squares of `start + rests`. Blocked time counts as a late start.
         """
         free = fronts[:, *(None,) * (job.ndim > 0)]
@@ -130,6 +130,6 @@ class Side(NamedTuple):
 
 
 def mean_setup(tables: Tables) -> Array:
-    """Of a sample."""
+    """Return the mean of a sample of the set-ups."""
     jobs = indices(tables.jobs)
     return jnp.asarray(tables.setups_of(jobs, (jobs + 1) % tables.jobs), jnp.float32).mean()

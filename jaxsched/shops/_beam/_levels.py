@@ -24,10 +24,10 @@ class Level(Protocol):
     def potentials(self) -> Array | None: ...
 
     def parents(self, nodes: Array) -> tuple[Array, ...]:
-        """What `merits` needs of `[values, lanes]` nodes."""
+        """Return what `merits` needs of `[values, lanes]` nodes."""
 
     def merits(self, parents: tuple[Array, ...], job: Array) -> Array:
-        """Of each node's child by `job`, a scalar or all jobs as a column. Lower is better."""
+        """Return the merit of each node's child by `job`, a scalar or a column of all. Lower is better."""
 
     def children(self, nodes: Array, jobs: Array) -> Array: ...
 
@@ -40,21 +40,21 @@ class Guide(Protocol):
 
     @property
     def spreads(self) -> tuple[float, ...]:
-        """For each of its weights, how far from 0 a trial may go. Zeros are the defaults."""
+        """How far from 0 a trial may take each of its weights. Zeros are the defaults."""
 
     def survey(self) -> Array:
-        """Whatever `level` needs that is worth computing only once."""
+        """Return whatever `level` needs that is worth computing only once."""
 
     def root(self, in_tile: bool) -> Array: ...
 
     def level(self, run: "Run", depth: Array, node: Array, in_tile: bool) -> Level:
-        """`node` is any one at that depth."""
+        """Return the guide at `depth`, where `node` is any one at that depth."""
 
     def costs(self, nodes: Array) -> Array:
-        """Of whole orders, roughly."""
+        """Return the rough costs of whole orders."""
 
     def order(self, chosen: Array) -> Array:
-        """From `[P, jobs]` jobs in the sequence in which they were chosen."""
+        """Return the orders, given `[P, jobs]` jobs in the sequence in which they were chosen."""
 
 
 class Beam(NamedTuple):
@@ -83,7 +83,7 @@ class Beam(NamedTuple):
         return self._replace(nodes=nodes, lacking=lacking, size=jnp.ones_like(self.size))
 
     def best_orders(self, guide: Guide, count: int, among: int) -> Array:
-        """`[count, jobs]` at the last depth, best first. If there are fewer, the best is repeated."""
+        """Return `[count, jobs]` orders at the last depth, best first. If too few, the best is repeated."""
         costs = jnp.nan_to_num(guide.costs(self.nodes[:, :among]), nan=1e37).clip(None, 1e37)
         costs = jnp.where(indices(len(costs)) < self.size, costs, jnp.inf)
         best = costs.argmin()[None] if count == 1 else lax.top_k(-costs, count)[1]
@@ -104,7 +104,7 @@ class Run(NamedTuple):
     survey: Array
     weights: Array
     width: Array
-    levels: Array  # To go down now, at most.
+    levels: Array  # The most levels to go down now.
     finalists: Array  # The width of the last level, if that is less.
 
     def width_at(self, depth: Array, jobs: int) -> Array:

@@ -19,7 +19,7 @@ from jaxsched.toolbox._arrays import PyTree, fold, take
 
 
 class _Weights(NamedTuple):
-    """The first seven are logarithms. Times count in means, and jobs to go in machines."""
+    """A guide's weights. The first seven are logarithms. Times count in means, and jobs to go in machines."""
 
     bound: Array  # The odds of the one-machine bound against all else.
     softness: Array  # A machine whose bound is lower by this matters e times less.
@@ -56,7 +56,7 @@ _WIDER = np.array([0.2, 1.1, -0.3, -0.1, -0.15, 0.35, 0, 0.28, 0, 0.18, 0.1], np
 class _MakespanLevel(NamedTuple):
     side: Side
     shares: Array
-    shapes: tuple[Shape, Shape]  # Of this side and of the other.
+    shapes: tuple[Shape, Shape]  # The prices of this side's front and of the other's.
     bonus: Array  # For each job: what placing it takes off the idle time to come.
     by_job: Array
     bound: Array
@@ -91,7 +91,7 @@ class _MakespanLevel(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class MakespanGuide:
-    """Orders grow at the front and at the back in turn; with release dates, only at the front.
+    """A guide whose orders grow at the front and at the back in turn; with release dates, only at the front.
 
     A node has its two fronts, the work left, its jobs' bonus, and the job at each open end.
     """
@@ -106,7 +106,7 @@ class MakespanGuide:
         return len(self.times)
 
     def survey(self) -> Array:
-        """The default weights, the mean time, and two features of each job."""
+        """Return the default weights, the mean time, and two features of each job."""
         times = self.times.astype(jnp.float32)
         unit, machines = times.mean() + 1e-20, np.clip(np.log(times.shape[1] / 20), -1.4, 1.2)
         plain, setups, blocking = (

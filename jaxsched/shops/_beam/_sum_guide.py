@@ -25,7 +25,7 @@ _IDLE = 0.35  # A good order has this share of the idle time of a random one.
 
 
 class _Weights(NamedTuple):
-    """The first seven are logarithms. Times count in means, and jobs to go in machines."""
+    """A guide's weights. The first seven are logarithms. Times count in means, and jobs to go in machines."""
 
     price: Array  # A factor on the price of time.
     outlook: Array  # A factor on all but the cost so far.
@@ -71,7 +71,7 @@ class _SumLevel(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class SumGuide:
-    """Orders grow at the front. A node has its front, its cost and its last job."""
+    """A guide whose orders grow at the front. A node has its front, its cost and its last job."""
 
     tables: Tables
     times: Array
@@ -92,7 +92,7 @@ class SumGuide:
         return term_of(self.objective, self.dates, ends, jobs).astype(jnp.float32)
 
     def survey(self) -> Array:
-        """The mean time, the first period and the periods' length; the machines' shares; and for
+        """Return the mean time, the first period and the periods' length; the machines' shares; and for
         each period, each job's least cost from then on and the price of time.
         """
         times, jobs = self.times.astype(jnp.float32), indices(self.jobs)
@@ -160,7 +160,7 @@ class SumGuide:
 def _relaxed(
     costs: Array, sizes: Array, room: Array, scale: Array, soft: float
 ) -> tuple[Array, Array]:
-    """Each job's least cost from each period on, and what a job of mean size pays for a period.
+    """Return each job's least cost from each period on, and what a job of mean size pays for a period.
 
     Sinkhorn's iteration shares the periods out. It ends a little soft, so that a job with many good
     periods to come gives way to one with few.

@@ -44,7 +44,7 @@ class Stream(NamedTuple):
         return self.size <= 2 * wanted + _LANES
 
     def offered(self, keys: Array, counts: Array, code: Array, step: int) -> Self:
-        """With those of up to 32 `keys` that count. Lane l has the code `code + l * step`."""
+        """Append those of up to 32 `keys` that count. Lane l has the code `code + l * step`."""
         lanes = indices(len(keys)).astype(jnp.uint32)
         hits = ((counts & (keys < self.limit)).astype(jnp.uint32) << lanes).sum(dtype=jnp.uint32)
 
@@ -58,7 +58,7 @@ class Stream(NamedTuple):
         return while_loop(lambda state: state[0] != 0, append, (hits, self))[1]
 
     def cut_to(self, wanted: Array, when: Array) -> Self:
-        """If `when`, with only the `wanted` least, in their sequence."""
+        """Keep only the `wanted` least, in their sequence, if `when` holds."""
         cuts = (when & (self.size > wanted)).astype(jnp.int32)
         return fori_loop(cuts, lambda _, stream: stream._cut(wanted), self)  # noqa: SLF001
 
@@ -99,7 +99,7 @@ class Stream(NamedTuple):
 
 
 def least_places(values: Array, wanted: Array, turns: Array) -> tuple[Array, Array]:
-    """The flat indices of the `wanted` least finite `[rows, columns]` values, and their number.
+    """Return the flat indices of the `wanted` least finite `[rows, columns]` values, and their number.
 
     There is one for each of `turns`, which count from 0. Values within a millionth of their range
     are taken for equal.

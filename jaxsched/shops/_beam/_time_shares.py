@@ -10,14 +10,14 @@ _POLISH = 16  # Generations in which a local search finds what is easy to find i
 
 
 class Share(NamedTuple):
-    """All but `age` is float32."""
+    """The beam's share of the time, and the gains that decide it. All but `age` is float32."""
 
-    ratio: Array  # Of the beam's time to the local search's.
+    ratio: Array  # The beam's time over the local search's.
     own_best: Array  # The beam's least cost, unpolished.
     polish: Array  # What the local search gained at once from the last order that it was given.
     age: Array  # Generations since then.
-    beam_gain: Array  # In this round.
-    local_gain: Array  # The same, without the polish: that needs no more time.
+    beam_gain: Array  # What the beam has gained in this round.
+    local_gain: Array  # The same for the local search, without the polish: that needs no more time.
 
     @classmethod
     def begun(cls) -> Self:
@@ -33,7 +33,7 @@ class Share(NamedTuple):
         )
 
     def after_run(self, cost: Array, best: Array, ends_round: Array) -> tuple[Self, Array]:
-        """And whether the local search should take the run's order: polished, it may be the best."""
+        """Return the new share, and whether the local search should take the order: polished, it may win."""
         cost, best = cost.astype(jnp.float32), best.astype(jnp.float32)
         takes = (cost < best) | ((cost < self.own_best) & (cost - self.polish < best))
         # A beam that is far behind must catch up before its gains count.

@@ -23,11 +23,11 @@ _MEMORY = 0.9
 
 class Course(NamedTuple):
     centre: Array
-    offset: Array  # Of this pair's first trial.
-    first: Array  # Its cost.
+    offset: Array  # From the centre to the weights of this pair's first trial.
+    first: Array  # That trial's cost.
     contrast: Array  # The usual difference within a pair.
-    turn: Array  # In the round.
-    width: Array  # Of the round's wide run.
+    turn: Array  # The number of the present run in its round.
+    width: Array  # The width of the round's wide run.
 
     @classmethod
     def begun(cls, key: Array, guide: Guide, width: int) -> Self:
@@ -45,7 +45,7 @@ class Course(NamedTuple):
         return jnp.where(self.is_wide, self.width, jnp.maximum(self.width // _NARROWING, narrowest))
 
     def after(self, key: Array, guide: Guide, cost: Array, widest: int) -> Self:
-        """Once the present run has ended with `cost`."""
+        """Return the course once the present run has ended with `cost`."""
         cost, is_second = cost.astype(jnp.float32), self.turn % 2 == 1
         gain = jnp.nan_to_num(cost - self.first, posinf=0, neginf=0) * is_second
         is_known = self.contrast > 0
@@ -62,6 +62,6 @@ class Course(NamedTuple):
 
 
 def _offset(key: Array, guide: Guide) -> Array:
-    """Each weight's variance is the square of its spread."""
+    """Draw an offset for each weight, whose variance is the square of that weight's spread."""
     spreads = np.array(guide.spreads, np.float32)
     return (_random.uniform(key, spreads.shape) - 0.5) * 12**0.5 * spreads

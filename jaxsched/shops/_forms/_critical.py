@@ -31,7 +31,7 @@ def shop_turns(times: Array, orders: Array) -> Array:
 
 
 def turns(times: Array, tolerance: Array | float) -> Array:
-    """`[P, positions]` critical positions of `[P, positions, machines]` times."""
+    """Return the `[P, positions]` critical positions of `[P, positions, machines]` times."""
 
     def form(heads: Heads, tolerance: Array | float, times: Array) -> Array:
         return _turns(heads, times.transpose(1, 2, 0), tolerance)
@@ -65,7 +65,7 @@ def _in_forms(form: Callable[..., Array], shared: PyTree, rows: Array, words: in
 
 
 def _in_whole_units(times: Array) -> tuple[Array, float | None]:
-    """Floats in fixed point, and their tolerance. Float sums along a long path would drift apart."""
+    """Return floats in fixed point, and their tolerance. Float sums along a long path would drift apart."""
     if _checks.is_integer(times):
         return times, None
     times, whole = lax.stop_gradient(times), np.dtype(f"i{times.dtype.itemsize}")
@@ -75,7 +75,7 @@ def _in_whole_units(times: Array) -> tuple[Array, float | None]:
 
 
 def _is_longest(lengths: Array, makespan: Array, tolerance: Tolerance, steps: int) -> Array:
-    """With no tolerance, exactly. Else each of a path's `steps` times may be off by a rounding."""
+    """Return which paths are longest. With a tolerance, each of `steps` times may be off by a rounding."""
     if tolerance is None:
         return lengths >= makespan
     rounding = 1 if _checks.is_integer(makespan) else makespan * jnp.finfo(makespan.dtype).eps

@@ -13,7 +13,7 @@ Heads = Callable[[Array], Array]
 
 
 def heads(grid: Array, unroll: int = 1) -> Array:
-    """The longest path from the first cell to each, both included: its earliest end."""
+    """Return the longest path from the first cell to each, both included: its earliest end."""
 
     def step(ends: Array, times: Array) -> tuple[Array, Array]:
         return operate(ends, _from_left(ends), times)
@@ -22,19 +22,19 @@ def heads(grid: Array, unroll: int = 1) -> Array:
 
 
 def heads_in_turn(grid: Array) -> Array:
-    """`heads` by the recurrence as it stands, for a GPU's thread."""
+    """Return `heads` by the recurrence as it stands, for a GPU's thread."""
     return fronts(grid, indices(len(grid)))
 
 
 def tails(grid: Array, heads: Heads = heads) -> Array:
-    """The longest path from each cell to the last, both included."""
+    """Return the longest path from each cell to the last, both included."""
     return heads(grid[::-1, ::-1])[::-1, ::-1]
 
 
 def last_ends(
     cell: Callable[..., tuple[Carry, Array]], idle: Carry, times: Array, orders: Array
 ) -> Array:
-    """`[positions, P]` ends on the last stage, with no grid in memory.
+    """Return the `[positions, P]` ends on the last stage, with no grid in memory.
 
     `cell` is like `operate`, on `[stages, P]` arrays. A stage that waits is given a zero time.
     """
@@ -51,12 +51,12 @@ def last_ends(
 
 
 def words_for(positions: int, machines: int) -> int:
-    """Roughly the working memory of one grid with its heads and its tails."""
+    """Return roughly the working memory of one grid with its heads and its tails."""
     return 6 * (positions + machines) * machines
 
 
 def path_flow(upward: Array, unroll: int) -> Array:
-    """The unit flow back from the last cell, of which each cell passes the share `upward` up."""
+    """Return the unit flow back from the last cell, of which each cell passes the share `upward` up."""
     upward = upward.at[0].set(0).at[:, 0].set(1)[::-1, ::-1]
 
     def step(arriving: Array, share: Array) -> tuple[Array, Array]:
@@ -71,7 +71,7 @@ def _from_left(row: Array) -> Array:
 
 
 def _skewed(grid: Array) -> Array:
-    """Cell (k, i) goes to row k + i; the corners are zero."""
+    """Return the grid with cell (k, i) in row k + i, and zeros in the corners."""
     positions, machines = grid.shape[:2]
     position = indices(positions + machines - 1)[:, None] - indices(machines)
     inside = ((position >= 0) & (position < positions))[..., None]
@@ -84,10 +84,10 @@ def _unskewed(diagonals: Array) -> Array:
 
 
 def times_by_position(times: Array, orders: Array) -> Array:
-    """`[positions, machines, P]`."""
+    """Return each order's times, `[positions, machines, P]`."""
     return take(times, orders).transpose(1, 2, 0)
 
 
 def by_job(grid: Array, positions: Array) -> Array:
-    """From `[positions, machines, P]` to `[P, jobs, machines]`, given each job's position."""
+    """Turn `[positions, machines, P]` into `[P, jobs, machines]`, given each job's position."""
     return jax.vmap(take, (2, 0))(grid, positions)

@@ -21,7 +21,7 @@ Pair = tuple[Array, Array]
 
 
 def insert_last(times: Array, rows: Array) -> Array:
-    """`insertion_makespans` of each row's last job into the rest, unchecked."""
+    """Return the `insertion_makespans` of each row's last job into the rest, unchecked."""
     machines = times.shape[1]
 
     def tile(times: Array, rows: Array) -> Array:
@@ -44,7 +44,7 @@ def insert_last(times: Array, rows: Array) -> Array:
 
 
 def reinsertion_makespans(grid: Array, sources: Array, length: Array, target: Target) -> Array:
-    """`out[k, l]`: the makespan with the job at `sources[l]` moved to just before position k.
+    """Return `out[k, l]`, the makespan with the job at `sources[l]` moved to just before position k.
 
     `grid` is one order's times, `[positions, machines]`, of which only the first `length` rows
     count. Each lane takes out another job of the same order. A job with zero times changes no
@@ -65,7 +65,7 @@ def reinsertion_makespans(grid: Array, sources: Array, length: Array, target: Ta
 
 
 def _by_lanes(times_at: Callable[[Array], ByMachine], new: ByMachine, size: int) -> Array:
-    """`[size + 1, lanes]`, with the machines unrolled, for a fused loop or a thread."""
+    """Return the makespans, `[size + 1, lanes]`, with the machines unrolled, for a fused loop or a thread."""
     zeros = jnp.zeros_like(new[0])
 
     def extend(ends: ByMachine, times: ByMachine) -> ByMachine:
@@ -100,12 +100,12 @@ def _by_lanes(times_at: Callable[[Array], ByMachine], new: ByMachine, size: int)
 
 
 def _by_diagonals(grid: Array, new: Array) -> Array:
-    """The same from a `[size, machines, lanes]` grid, in a depth of a few times size + machines."""
+    """Return the same from a `[size, machines, lanes]` grid, in a depth of a few times size + machines."""
     heads = _diagonals.heads(jnp.pad(grid, ((1, 0), (0, 0), (0, 0))))
     tails = _diagonals.tails(jnp.pad(grid, ((0, 1), (0, 0), (0, 0))))
 
     def machine(state: Pair, data: tuple[Array, Array, Array]) -> tuple[Pair, None]:
-        """The new job's end, and the longest path through that job, after one more machine."""
+        """Return the new job's end, and the longest path through that job, after one more machine."""
         (ready, longest), (head, time, tail) = state, data
         end = operate(head, ready, time)[1]
         return (end, jnp.maximum(longest, end + tail)), None

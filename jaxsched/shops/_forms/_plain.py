@@ -36,7 +36,7 @@ _UNROLL, _ONE_BLOCK = 4, 10
 
 
 def shop_costs(shop: ShopData, orders: Array, objective: Objectives, per_word: int | None) -> Array:
-    """`objective` for `[P, jobs]` orders. `per_word` times fit a word; None if that is not known."""
+    """Return `objective` for `[P, jobs]` orders. `per_word` times fit a word; None if that is not known."""
     chex.assert_shape(orders, (None, len(shop.times)))
     dtype = shop.times.dtype
 
@@ -80,7 +80,7 @@ def shop_costs(shop: ShopData, orders: Array, objective: Objectives, per_word: i
 
 
 def operation_ends(times: Array, orders: Array) -> Array:
-    """`[P, jobs, machines]`, by job."""
+    """Return the end of each operation, `[P, jobs, machines]`, by job."""
 
     def tile(times: Array, orders: Array, positions: Array) -> Array:
         return take_along(jax.vmap(_recurrence.fronts, (None, 0))(times, orders), positions)
@@ -96,9 +96,9 @@ def operation_ends(times: Array, orders: Array) -> Array:
 
 
 def _pack(times: Array, per_word: int) -> Array:
-    """`[blocks, words, jobs]`. Gathers dominate, so one gather brings several machines' times.
+    """Return the times as `[blocks, words, jobs]`, so that one gather brings several machines' times.
 
-    Added machines have zero times and change no completion.
+    Gathers dominate the cost. Added machines have zero times and change no completion.
     """
     jobs, machines = times.shape
     blocks = 1 if machines <= _ONE_BLOCK else -(-machines // _UNROLL)
@@ -110,7 +110,7 @@ def _pack(times: Array, per_word: int) -> Array:
 def _tile_ends(
     table: Array, orders: Array, machines: int, per_word: int, dtype: DTypeLike
 ) -> Array:
-    """Ends on the last machine by position, `[jobs, tile]`, one lane for each order."""
+    """Return the ends on the last machine by position, `[jobs, tile]`, one lane for each order."""
     jobs_at, shape = column_reader(orders), orders.shape[::-1]
     unrolled = min(machines, table.shape[1] * per_word)
 

@@ -52,7 +52,7 @@ def _in_tiles(scenarios: Array) -> Array:
 
 
 def outcomes(shop: Lanes, orders: Array) -> Array:
-    """`[P, scenarios]` costs."""
+    """Return the costs, `[P, scenarios]`."""
 
     def wide(data: tuple[Lanes, Array], _: Array) -> Array:
         return _side_by_side(data[0], data[1][None])[0]
@@ -76,7 +76,7 @@ def _first(
 
 
 def _after(shop: Lanes, done: _Progress, job: Array, times: Front) -> _Progress:
-    """`job` broadcasts against one machine's `times`."""
+    """Return the progress after `job`, which broadcasts against one machine's `times`."""
     is_list, machines = isinstance(done.free, list), shop.times.shape[2]
     setups: Front = [0] * machines if is_list else jnp.zeros(machines, shop.times.dtype)
     if shop.setups is not None and done.previous is not None:
@@ -94,7 +94,7 @@ def _after(shop: Lanes, done: _Progress, job: Array, times: Front) -> _Progress:
 
 
 def _start_without_waiting(free: Front, ready: Array | None, times: Front, setups: Front) -> Array:
-    """From the last machine to the first: the earliest start there that lets the job run on."""
+    """Return the earliest start that lets the job run on, going from the last machine to the first."""
 
     def back(later: Array, machine: tuple[Array, Array, Array]) -> tuple[Array, None]:
         free, time, setup = machine
@@ -114,7 +114,7 @@ def _cost(done: _Progress) -> Array:
 
 
 def _in_turn(shop: Lanes, orders: Array) -> Array:
-    """Every order in the first tile, then every order in the second, and so on."""
+    """Score every order in the first tile, then every order in the second, and so on."""
     (tiles, jobs, machines, lanes), count = shop.times.shape, len(orders)
 
     def one(data: tuple[Lanes, Array], pair: Array) -> Array:
@@ -133,7 +133,7 @@ def _in_turn(shop: Lanes, orders: Array) -> Array:
 
 
 def _in_scenario(data: tuple[Lanes, Array], scenario: Array) -> Array:
-    """One order's cost. The threads of a warp have one order, and read adjacent times."""
+    """Return one order's cost. The threads of a warp have one order, and read adjacent times."""
     (shop, order), (_, _, machines, lanes) = data, data[0].times.shape
     tile, lane = jnp.divmod(scenario, lanes)
 
@@ -162,5 +162,5 @@ def _as_front(rows: Array) -> Front:
 
 
 def _by_order(shop: Lanes, costs: Array) -> Array:
-    """From `[tiles, P, lanes]`."""
+    """Turn `[tiles, P, lanes]` costs into `[P, scenarios]`."""
     return costs.swapaxes(0, 1).reshape(costs.shape[1], -1)[:, : shop.count]

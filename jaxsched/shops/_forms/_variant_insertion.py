@@ -28,7 +28,7 @@ class _Position(NamedTuple):
 
 
 class _Tails(NamedTuple):
-    """After a position, with the set-ups that would follow the moved job."""
+    """The tails after a position, with the set-ups that would follow the moved job."""
 
     by_machine: Front
     longest: Array | None
@@ -37,7 +37,7 @@ class _Tails(NamedTuple):
 def reinsertion_costs(
     tables: Tables, delivery: Array | None, order: Array, sources: Array, length: Array, gpu: bool
 ) -> Array:
-    """`out[k, l]`: the latest end plus delivery, with `order[sources[l]]` just before position k.
+    """Return `out[k, l]`, the latest end plus delivery, with `order[sources[l]]` just before position k.
 
     Only the first `length` jobs count beside it. Each lane takes out another job of one order.
     """

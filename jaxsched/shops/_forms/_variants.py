@@ -45,7 +45,7 @@ Front = Any  # When each machine is free: a list of arrays, or one with a first 
 
 
 def advance(free: Front, ready: Array | None, times: Front, setups: Front, blocking: bool) -> Front:
-    """The front after one more job. Read from the last machine to the first, it gives tails.
+    """Return the front after one more job. Read from the last machine to the first, it gives tails.
 
     A set-up may run before the job arrives. With blocking, a machine is free only once its job has
     started on the next.
@@ -87,7 +87,7 @@ class Tables:
 
     @classmethod
     def of(cls, timing: Timing, flow: str, per_word: int | None = None) -> "Tables":
-        """`per_word` is for traced times that are known to be small."""
+        """Return a shop's tables. `per_word` is for traced times that are known to be small."""
         if flow == "no_wait":
             refuse_many_pairs("the delays of a no-wait shop", len(timing.times))
         setups = [per_word_of(x) or 1 for x in timing[1:3] if x is not None]
@@ -97,7 +97,7 @@ class Tables:
         return dataclasses.replace(tables, unpacked=timing) if is_open else tables
 
     def tightest(self, use: Callable[["Tables"], Result]) -> Result:
-        """`use(tables)` with the best packing. This is for a CPU: a GPU's host would wait for it."""
+        """Return `use(tables)` with the best packing. This is for a CPU: a GPU's host would wait for it."""
         if (timing := self.unpacked) is None:
             return use(self)
         flow = "blocking" if self.blocking else "buffered"
@@ -138,7 +138,7 @@ class Variant(NamedTuple):
 
 
 class _Progress(NamedTuple):
-    """Of an order, after some of its jobs."""
+    """The state of an order after some of its jobs."""
 
     free: Front
     previous: Array  # The last of those jobs.
@@ -146,7 +146,7 @@ class _Progress(NamedTuple):
 
 
 def longest_makespan(timing: Timing, flow: str = "buffered") -> float:
-    """On the host: no order takes longer."""
+    """Return, on the host, a makespan that no order exceeds."""
     times, setups = timing.times.astype(float), timing.longest_setups().max(1).sum()
     if flow == "buffered":  # A path enters each job and each machine once.
         path = times.max(0).sum() + times.max(1).sum()
@@ -156,7 +156,7 @@ def longest_makespan(timing: Timing, flow: str = "buffered") -> float:
 
 
 def delays(timing: Timing) -> Array:
-    """`[jobs + 1, jobs + 1]`: with no waiting, from one job's completion to the next one's."""
+    """Return the times from one job's completion to the next's with no waiting, `[jobs + 1, jobs + 1]`."""
     times = jnp.pad(timing.times, ((0, 1), (0, 1))).T
     rest, setups = times[::-1].cumsum(0)[::-1], timing.setup_table() if timing.has_setups else None
 
@@ -175,7 +175,7 @@ def delays(timing: Timing) -> Array:
 
 
 def variant_costs(shop: Variant, orders: Array, objective: Objectives) -> Array:
-    """`objective` for `[P, jobs]` orders."""
+    """Return `objective` for `[P, jobs]` orders."""
     tables = shop.tables
     chex.assert_shape(orders, (None, tables.jobs))
 
@@ -219,7 +219,7 @@ def variant_costs(shop: Variant, orders: Array, objective: Objectives) -> Array:
 
 
 def _last_without_waiting(shop: Variant, order: Array) -> Array:
-    """The work is all look-ups, which a CPU makes twice as fast one by one as by a gather."""
+    """Return one makespan. It takes only look-ups, which a CPU makes twice as fast singly as by a gather."""
     tables, size, unroll = shop.tables, len(order), min(4, len(order))
 
     def after(carry: tuple[Front, Array], jobs: Array) -> tuple[Front, Array]:
@@ -234,7 +234,7 @@ def _last_without_waiting(shop: Variant, order: Array) -> Array:
 
 
 def _tour(shop: Variant, orders: Array) -> Array:
-    """Whole delays add up in any sequence, so a row needs no scan."""
+    """Return the makespans without waiting. Whole delays add up in any sequence, so a row needs no scan."""
     tables = shop.tables
     first = tables.setups_of(jnp.int32(tables.jobs), orders[:, 0])[0]
     return first + tables.setups_of(orders[:, :-1], orders[:, 1:])[0].sum(1, dtype=tables.dtype)

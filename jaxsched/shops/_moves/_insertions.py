@@ -88,7 +88,7 @@ class HeadsAndTails:
 
 
 def _in_lanes(shop: Taillard | HeadsAndTails, order: Array, sources: Array, length: Array) -> Array:
-    """A GPU gives a thread to each of `sources`, unless a front would not fit its registers."""
+    """Return the costs. A GPU gives a thread to each of `sources`, if a front fits its registers."""
     if shop.target != "gpu" or shop.times.shape[1] > UNROLL:
         return shop.costs(shop.target, order, sources, length)
 

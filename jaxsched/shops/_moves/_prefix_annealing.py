@@ -40,14 +40,14 @@ class _Sweep(NamedTuple):
     cost: Array
     best: Array
     best_cost: Array
-    prefix: _Prefix  # Of the first `done` jobs.
+    prefix: _Prefix  # The state after the first `done` jobs.
     done: Array
     place: Array
 
 
 @dataclasses.dataclass(frozen=True)
 class PrefixWalk(Walk):
-    """In a round a chain tries `width` insertions and swaps, and makes the most acceptable.
+    """A walk whose chains try `width` insertions and swaps in a round, and make the most acceptable.
 
     A GPU's chains could not share their steps, so there each move is scored in full.
     """
@@ -76,7 +76,7 @@ class PrefixWalk(Walk):
         return state.replace(population=rows[:size], costs=costs[:size]).offer(rows, costs)
 
     def swept(self, chains: Chains, costs: Array, rounds: int, width: int) -> tuple[Array, Array]:
-        """Each chain's last order and its best."""
+        """Return each chain's last order and its best."""
         tables = self.tables or Tables.of(Timing(self.times), "buffered", self.per_word)
         chain = functools.partial(_chain, self.objective, rounds, width)
         cpu, wide = functools.partial(over_rows, chain), jax.vmap(chain, (None, 0))
@@ -84,7 +84,7 @@ class PrefixWalk(Walk):
 
 
 def _source(place: Array, first: Array, last: Array, kind: Array) -> Array:
-    """Where the job at `place` was: `first` goes to `last` (kind 0), the reverse (1), or both (2)."""
+    """Return where the job at `place` was: `first` goes to `last` (kind 0), the reverse (1), or both (2)."""
     inner = place + jnp.where(kind == 0, 1, jnp.where(kind == 1, -1, 0))
     inner = jnp.where((place == first) & (kind > 0), last, inner)
     inner = jnp.where((place == last) & (kind != 1), first, inner)

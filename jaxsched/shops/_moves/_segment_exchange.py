@@ -25,11 +25,11 @@ from jaxsched.toolbox._arrays import at, fori_loop, indices, inverse, pad, take
 
 _NEIGHBOURS = 32
 _PRICINGS = 60
-_SCALE = 0.4  # Of temperatures.
+_SCALE = 0.4  # A factor on all temperatures.
 
 
 def _neighbours(delays: Array) -> tuple[Array, Array]:
-    """Each stop's most likely successors, and the scale of temperatures.
+    """Return each stop's most likely successors, and the scale of temperatures.
 
     Some stops are cheap to reach from anywhere, and only one stop can go to each. So they are
     ranked by the reduced costs of a soft assignment, which Sinkhorn's iteration prices.
@@ -54,7 +54,7 @@ def _neighbours(delays: Array) -> tuple[Array, Array]:
 
 @dataclasses.dataclass(frozen=True)
 class SegmentExchange(Walk):
-    """For the makespan with no waiting, which is a tour's length. An added stop closes the tour.
+    """A walk for the makespan with no waiting, which is a tour's length. An added stop closes the tour.
 
     In a round a chain tries `width` moves, and makes the one that is most acceptable.
     """
@@ -91,7 +91,7 @@ class _Round(NamedTuple):
     delays: Array
     near: Array
     chain: Chains
-    places: Array  # Of each stop in the tour.
+    places: Array  # Where each stop is in the tour.
     number: Array
 
 
@@ -100,7 +100,7 @@ def _wrapped(place: Array, size: int) -> Array:
 
 
 def _moves(width: int, now: _Round, lanes: Array) -> tuple[Array, ...]:
-    """For one lane or many: by how much its move is too bad to accept, and where its segments lie."""
+    """Return for one lane or many by how much its move is too bad to accept, and where its segments lie."""
     (delays, near, (tour, seed, temperature), places, number), (size, count) = now, now.near.shape
 
     def delay(first: Array, second: Array) -> Array:
@@ -137,7 +137,7 @@ def _chain(
         return [_wrapped(cut + 1, size), middle, jnp.where(excess <= 0, end, 0)]
 
     def rated(now: _Round, lanes: Array) -> tuple[Array, Array]:
-        """With each lane's segments in one array, from which a GPU picks in one launch."""
+        """Return each lane's excess, and its segments in one array, from which a GPU picks in one launch."""
         moves = _moves(width, now, lanes)
         return moves[0], jnp.stack(segments(*moves), -1)
 
