@@ -66,19 +66,13 @@ class Annealing(Algorithm):
         return super().misfit(problem) if walk is None else walk.misfit()
 
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
-        sizes = {
-            "trials": 1,
-            "sweeps": 0,
-            "probes": probes_for(problem),
-            "beam": beam_width(problem, cpu),
-        }
+        probes, beam = probes_for(problem), beam_width(problem, cpu)
+        sizes = {"trials": 1, "sweeps": 0, "probes": probes, "beam": beam}
         sizes |= _walk(problem).sizes(problem, cpu, members)
         if self.moves is None:
             return sizes
-        return sizes | {
-            "rounds": -(-self.moves // sizes["width"]),
-            "width": min(sizes["width"], self.moves),
-        }
+        width = sizes["width"]
+        return sizes | {"rounds": -(-self.moves // width), "width": min(width, self.moves)}
 
     def _evaluations_in(self, problem: Problem, sizes: Sizes) -> int:
         is_free = self.moves is None and type(_walk(problem)) is Walk
@@ -112,10 +106,8 @@ class Annealing(Algorithm):
         state = state.next(size * rounds * width, temperature=temperature).replace(key=key)
         state = _walk(problem).walked(chain_key, state, problem, temperature * own.unit, sizes)
         longer = jnp.minimum(own.cycle * jnp.float32(self.growth), jnp.float32(self.longest_cycle))
-        state = state.replace_own(
-            cycle=jnp.where(ends, longer, own.cycle), done=jnp.where(ends, 0, done)
-        )
-        return state.welcome(state.best, state.best_cost, ends)
+        cycle, done = jnp.where(ends, longer, own.cycle), jnp.where(ends, 0, done)
+        return state.replace_own(cycle=cycle, done=done).welcome(state.best, state.best_cost, ends)
 
 
 def _walk(problem: Problem) -> Walk:

@@ -35,9 +35,8 @@ class AskTell(Algorithm):
         costs = jnp.full_like(state.costs, jnp.inf, jnp.float32)
         if (archive := state.archive) is not None:
             state = state.replace(archive=empty_archive(len(archive.costs), state.best, costs[0]))
-        return state.replace(
-            costs=costs, best_cost=costs.ravel()[0], _evaluations=evaluation_words(state) * 0
-        )
+        best_cost, none_yet = costs.ravel()[0], evaluation_words(state) * 0
+        return state.replace(costs=costs, best_cost=best_cost, _evaluations=none_yet)
 
     def ask(self, state: State, problem: Problem) -> tuple[Array, State]:
         """The candidates to score, and the state to pass to `tell` with their costs."""
@@ -82,9 +81,8 @@ class AskTell(Algorithm):
     @jit()
     def _compiled_tell(self, state: State, problem: Problem, rows: Array, costs: Array) -> State:
         dtype = jax.dtypes.canonicalize_dtype(jnp.promote_types(state.costs.dtype, costs.dtype))
-        state = state.replace(
-            costs=state.costs.astype(dtype), best_cost=state.best_cost.astype(dtype)
-        )
+        member_costs, best_cost = state.costs.astype(dtype), state.best_cost.astype(dtype)
+        state = state.replace(costs=member_costs, best_cost=best_cost)
         if (archive := state.archive) is not None:
             state = state.replace(archive=archive._replace(costs=archive.costs.astype(dtype)))
         return self._tell(state, problem, rows, without_nan(costs).astype(dtype))

@@ -23,16 +23,9 @@ from jaxsched.toolbox._arrays import Index, dynamic_slice, indices, update_slice
 
 Operator = str | Callable[..., Array]
 
+_CROSSOVERS = ("ox", "pmx", "cx", "one_point", "two_point", "position_based", "section_crossover")
 _NAMES = {
-    "crossover": (
-        "ox",
-        "pmx",
-        "cx",
-        "one_point",
-        "two_point",
-        "position_based",
-        "section_crossover",
-    ),
+    "crossover": _CROSSOVERS,
     "mutation": ("swap", "insertion", "inversion", "section_mutation"),
     "selection": ("tournament", "roulette", "rank"),
 }
@@ -105,9 +98,8 @@ class Breeder(AskTell):
         mutated = chance(keys[2], (len(first),), self.mutation_rate)
         if self.mutate_clones:
             mutated |= are_equal(children, first)
-        return Brood(
-            self._apply("mutation", keys[3], mutated, critical, children), crossed, mutated
-        )
+        children = self._apply("mutation", keys[3], mutated, critical, children)
+        return Brood(children, crossed, mutated)
 
     def _apply(
         self, role: str, key: Array, where: Array, critical: Array | None, *parents: Array
@@ -119,10 +111,9 @@ class Breeder(AskTell):
             if count:
                 part = functools.partial(dynamic_slice, start=start, size=count)
                 rows = list(map(part, parents))
-                sections = (
-                    [part(critical)] if critical is not None and _is_sectional(chosen[i]) else []
-                )
-                new = _called(role, chosen[i], rows[0].shape, keys[i], *rows, *sections)
+                if critical is not None and _is_sectional(chosen[i]):
+                    rows.append(part(critical))
+                new = _called(role, chosen[i], rows[0].shape, keys[i], *rows)
                 # A window that would pass the end is moved back, into the share before it.
                 changed = part(where & (indices(len(where)) >= start))[:, None]
                 children = update_slice(children, start, jnp.where(changed, new, part(children)))

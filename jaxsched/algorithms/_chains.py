@@ -34,12 +34,8 @@ def first_chains(key: Array, problem: Problem, sizes: Sizes, initial: Array | No
 
 
 def problems_start(problem: Problem, width: int) -> Array | None:
-    search, start = offered(problem, Beam), offered(problem, Start)
-    if (
-        search is not None
-        and width
-        and (is_replaced(problem, Beam) or not is_replaced(problem, Start))
-    ):
+    search, start = offered(problem, Beam) if width else None, offered(problem, Start)
+    if search is not None and (is_replaced(problem, Beam) or not is_replaced(problem, Start)):
         hook, rows = "beam", search.beam(width)
     elif start is not None:
         hook, rows = "first_individuals", start.first_individuals()

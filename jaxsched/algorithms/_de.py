@@ -115,9 +115,8 @@ class DE(AskTell):
         move = materialized(jnp.stack([source[:, 0], target], 1))
         # Half of the moves are exchanges, which suit a cost of places rather than of sequences.
         swaps = (indices(size) + state.generation)[:, None] % 2 == 0
-        swapped, inserted = (
-            x(None, trials, positions=move) for x in (operators.swap, operators.insertion)
-        )
+        swapped = operators.swap(None, trials, positions=move)
+        inserted = operators.insertion(None, trials, positions=move)
         trials = jnp.where(swaps, swapped, inserted)
         return trials, state.replace(key=key).replace_own(moved=moved)
 

@@ -19,6 +19,7 @@ from jaxsched.sampling import _random
 from jaxsched.toolbox._arrays import at, indices, set_at, take
 
 _WINDOW = 100
+_METRICS = ("changes", "exchange_success", "inversion_success", "recombination_success")
 
 
 class _Own(NamedTuple):
@@ -84,11 +85,7 @@ class DistanceDE(Algorithm):
             changed = moves.exchange(keys[0], copies, jnp.full(size, self.start_changes, jnp.int32))
             population = moves.settle(keys[1], changed, copies).at[: len(initial)].set(initial)
             state = State.first(key, population, score(problem, population))
-        state = state.replace(
-            metrics=zero_metrics(
-                "changes", "exchange_success", "inversion_success", "recombination_success"
-            )
-        )
+        state = state.replace(metrics=zero_metrics(*_METRICS))
         return state.replace(own=_Own(jnp.full(_WINDOW, state.best_cost), jnp.bool(False)))
 
     def advance(self, state: State, problem: Problem) -> State:
@@ -114,23 +111,19 @@ class DistanceDE(Algorithm):
         if self.children > 1:
             best = costs.reshape(len(members), -1).argmin(1) + indices(len(members)) * self.children
             children, costs = take(children, best), take(costs, best)
-        state = (
-            state.next(
-                size,
-                changes=counts.astype(jnp.float32).mean(),
-                exchange_success=share(better, ~inverts & ~recombines),
-                inversion_success=share(better, inverts & ~recombines),
-                recombination_success=share(better, jnp.full(size, recombines)),
-            )
-            .replace(key=key)
-            .replace_unless_worse(children, costs)
+        state = state.next(
+            size,
+            changes=counts.astype(jnp.float32).mean(),
+            exchange_success=share(better, ~inverts & ~recombines),
+            inversion_success=share(better, inverts & ~recombines),
+            recombination_success=share(better, jnp.full(size, recombines)),
         )
+        state = state.replace(key=key).replace_unless_worse(children, costs)
         if self.min_gain is None:
             return state
         recent, slot = state.own.recent, state.generation % _WINDOW
-        finished = (state.generation >= _WINDOW) & (
-            at(recent, slot) - state.best_cost < self.min_gain
-        )
+        is_full = state.generation >= _WINDOW
+        finished = is_full & (at(recent, slot) - state.best_cost < self.min_gain)
         return state.replace_own(recent=set_at(recent, slot, state.best_cost), finished=finished)
 
     def _changes(self, problem: Problem, members: Array, first: Array, second: Array) -> Array:

@@ -8,17 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxsched.algorithms import _evol1_batch
 from jaxsched.algorithms._ask_tell import AskTell
 from jaxsched.algorithms._crowding import mates_for
-from jaxsched.algorithms._evol1_batch import (
-    Sizes,
-    best_staying,
-    cross,
-    once_each,
-    score_used,
-    search,
-    staying,
-)
 from jaxsched.breeding import _unchecked as operators
 from jaxsched.breeding._duplicates import fingerprints
 from jaxsched.breeding._mutation import insertion_source
@@ -122,15 +114,11 @@ class Evol1(AskTell):
             self._set("m1", tuple(self.m1))
         for mutation in self._m1 or [self.m1]:
             _checks.choice("m1", mutation, _MUTATIONS)
-        given = {
-            f"p_{name}": getattr(self, f"p_{name}") for name in self._crossovers if name != "cx"
-        }
-        if not _checks.is_traced(given):
-            total = np.max(sum(map(np.asarray, given.values())))
+        names = [f"p_{name}" for name in self._crossovers if name != "cx"]
+        if not _checks.is_traced(given := [getattr(self, name) for name in names]):
+            total, terms = np.max(sum(map(np.asarray, given))), " + ".join(names)
             if total > 1 + 1e-6:
-                raise ValueError(
-                    f"{' + '.join(given)} is {total:g}: it must be at most 1; CX gets the rest"
-                )
+                raise ValueError(f"{terms} is {total:g}: it must be at most 1; CX gets the rest")
 
     @property
     def _m1(self) -> tuple[str, ...]:
@@ -140,13 +128,16 @@ class Evol1(AskTell):
     def _crossovers(self) -> tuple[str, ...]:
         return CROSSOVERS[: 3 if self.p_two_point is None else 4]
 
-    def _batch_sizes(self, problem: Problem) -> Sizes:
+    @property
+    def _successes(self) -> list[str]:
+        return [f"{name}_success" for name in self._crossovers + UNARY]
+
+    def _batch_sizes(self, problem: Problem) -> _evol1_batch.Sizes:
         size, swaps = self.population_size, min(math.comb(problem.shape[0], 2), 2**30)
         batch, mu = self.batch or size // 2, self.mu or max(1, size // 10)
         neighbours = max(1, min(self.neighbours, swaps))
-        return Sizes(
-            batch, mu, batch if mu < size else 0, -(-batch // neighbours), neighbours, swaps
-        )
+        mutants, searches = batch if mu < size else 0, -(-batch // neighbours)
+        return _evol1_batch.Sizes(batch, mu, mutants, searches, neighbours, swaps)
 
     def _candidate_count(self, state: State, problem: Problem) -> int:
         sizes = self._batch_sizes(problem)
@@ -174,8 +165,7 @@ class Evol1(AskTell):
             firsts=zeros(2 * sizes.batch) if self.survival == "parent" else None,
         )
         state = state.replace(population=population, costs=take(state.costs, order), own=own)
-        successes = zero_metrics(*(f"{name}_success" for name in self._crossovers + UNARY))
-        return state.replace(metrics=successes | self._probabilities(state))
+        return state.replace(metrics=zero_metrics(*self._successes) | self._probabilities(state))
 
     def _probabilities(self, state: State) -> dict[str, Array]:
         start = jnp.array([self.p_m1, self.p_m2, self.p_lo], jnp.float32)
@@ -187,7 +177,7 @@ class Evol1(AskTell):
         sizes, size = self._batch_sizes(problem), self.population_size
         key, *keys = _random.split(state.key, 7)
         p, alpha = self._probabilities(state), _random.uniform(keys[0], (sizes.batch,))
-        crossed = cross(keys[1], state, sizes.batch, self.tournament_size)
+        crossed = _evol1_batch.cross(keys[1], state, sizes.batch, self.tournament_size)
 
         members = sizes.mu + _random.below(keys[2], (2, sizes.mutants), size - sizes.mu)
         fires = jnp.stack([alpha < p["p_m1"], alpha < p["p_m2"]])[:, : sizes.mutants]
@@ -196,19 +186,15 @@ class Evol1(AskTell):
         kinds = jnp.broadcast_to(turns[:, None] % len(self._m1), rows.shape)
         by_m1 = lax.select_n(kinds, *(getattr(operators, x)(keys[3], rows) for x in self._m1))
         by_m2 = operators.insertion(keys[4], take(state.population, members[1]))
-        neighbours, searched = search(keys[5], state, sizes, (alpha < p["p_lo"]).sum())
+        neighbours, searched = _evol1_batch.search(keys[5], state, sizes, (alpha < p["p_lo"]).sum())
 
         candidates = jnp.zeros((self._candidate_count(state, problem), *problem.shape), jnp.int32)
         start = 0
         for part in (crossed.children, by_m1, by_m2, neighbours):
             candidates, start = update_slice(candidates, start, part), start + len(part)
-        mutated = once_each(jnp.where(fires, members, -1).ravel(), size)
-        state = state.replace_own(
-            crossover=crossed.crossover,
-            parent=crossed.parent,
-            mutated=mutated,
-            searched=searched,
-        )
+        mutated = _evol1_batch.once_each(jnp.where(fires, members, -1).ravel(), size)
+        state = state.replace_own(crossover=crossed.crossover, parent=crossed.parent)
+        state = state.replace_own(mutated=mutated, searched=searched)
         if self.survival == "parent":
             state = state.replace_own(firsts=crossed.firsts)
         return candidates, state.replace(key=key)
@@ -216,9 +202,9 @@ class Evol1(AskTell):
     def advance(self, state: State, problem: Problem) -> State:
         candidates, state = self.ask(state, problem)
         sizes, own = self._batch_sizes(problem), state.own
-        used = [jnp.ones(2 * sizes.batch, bool), own.mutated >= 0]
-        used.append((own.searched >= 0).repeat(sizes.neighbours))
-        costs = score_used(problem, candidates, jnp.concatenate(used), state.costs.dtype)
+        children, mutants = jnp.ones(2 * sizes.batch, bool), own.mutated >= 0
+        used = jnp.concatenate([children, mutants, (own.searched >= 0).repeat(sizes.neighbours)])
+        costs = _evol1_batch.score_used(problem, candidates, used, state.costs.dtype)
         return self.tell(state, problem, candidates, costs)
 
     def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
@@ -230,26 +216,23 @@ class Evol1(AskTell):
 
         # A change is a mutant or an improving neighbour, which takes its member's place.
         member = jnp.concatenate([mutated, jnp.where(improved, searched, -1)])
-        best = indices(sizes.searches) * sizes.neighbours + lax.argmin(
-            neighbour_costs, 1, jnp.int32
-        )
+        search_starts = indices(sizes.searches) * sizes.neighbours
+        best = search_starts + lax.argmin(neighbour_costs, 1, jnp.int32)
         rows = jnp.concatenate([indices(first_neighbour), first_neighbour + best])
         new, new_costs = take(candidates, rows), take(costs, rows)
         prints = jnp.concatenate([own.prints, fingerprints(new)])
         firsts = own.firsts if self.survival == "parent" else None
-        stays = staying(state.costs, new_costs, prints, member, firsts)
+        stays = _evol1_batch.staying(state.costs, new_costs, prints, member, firsts)
 
-        tried = own.tried.at[jnp.where(searched >= 0, searched, size)].add(
-            sizes.neighbours, mode="drop"
-        )
+        searched_rows = jnp.where(searched >= 0, searched, size)
+        tried = own.tried.at[searched_rows].add(sizes.neighbours, mode="drop")
         all_costs = jnp.concatenate([state.costs, new_costs])
-        order = best_staying(all_costs, stays, size)
+        order = _evol1_batch.best_staying(all_costs, stays, size)
         is_new = order >= size
-        population = jnp.where(
-            is_new[:, None],
-            take(new, jnp.maximum(order - size, 0)),
-            take(state.population, jnp.minimum(order, size - 1)),
-        )
+        new_rows = is_new[:, None]
+        newcomers = take(new, jnp.maximum(order - size, 0))
+        members = take(state.population, jnp.minimum(order, size - 1))
+        population = jnp.where(new_rows, newcomers, members)
 
         wins = costs[:children].reshape(2, -1).min(0) < take(state.costs, own.parent)
         uses = own.crossover == indices(len(self._crossovers))[:, None]
@@ -260,10 +243,7 @@ class Evol1(AskTell):
         won, calls = counts
         shares = won.astype(jnp.float32) / jnp.maximum(calls, 1).astype(jnp.float32)
         evaluations = children + calls[-3] + calls[-2] + sizes.neighbours * calls[-1]
-        successes = {
-            f"{n}_success": x for n, x in zip(self._crossovers + UNARY, shares, strict=True)
-        }
-        state = state.next(evaluations, **successes)
+        state = state.next(evaluations, **dict(zip(self._successes, shares, strict=True)))
         state = state.replace(population=population, costs=take(all_costs, order)).replace_own(
             prints=take(prints, order),
             tried=jnp.where(is_new, 0, take(tried, jnp.minimum(order, size - 1))),

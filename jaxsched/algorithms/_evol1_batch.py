@@ -51,9 +51,8 @@ def cross(key: Array, state: State, batch: int, tournament_size: int) -> Crossed
         rivals = _random.below(keys[3], (tournament_size - 1, *mates.shape), size)
         mates = jnp.minimum(mates, rivals.min(0))
     edges = jnp.cumsum(state.own.chances)
-    drawn = (_random.uniform(keys[1], (groups, 1)) * edges[-1] >= edges[:-1]).sum(
-        1, dtype=jnp.int32
-    )
+    points = _random.uniform(keys[1], (groups, 1)) * edges[-1]
+    drawn = (points >= edges[:-1]).sum(1, dtype=jnp.int32)
     cuts = _random.two_distinct(keys[2], groups * width, state.population.shape[1] + 1)
     crossovers = [
         lambda a, b, cuts: operators.pmx(None, a, b, cuts=cuts),
@@ -62,9 +61,7 @@ def cross(key: Array, state: State, batch: int, tournament_size: int) -> Crossed
         lambda a, b, cuts: operators.two_point(None, a, b, cuts=cuts),
     ][: len(edges)]
 
-    def group(
-        population: Array, own: Array, mates: Array, cuts: Array
-    ) -> tuple[Array, Array, Array]:
+    def group(population: Array, own: Array, mates: Array, cuts: Array) -> tuple[Array, ...]:
         first, second = (take(population, p.T.ravel()) for p in (own, mates))
         return first, second, jnp.tile(cuts, (2, 1))
 
@@ -83,12 +80,8 @@ def cross(key: Array, state: State, batch: int, tournament_size: int) -> Crossed
     by_group = (x.reshape(groups, width, 2) for x in (parents, mates, cuts))
     children = either(in_turn, at_once, state.population, drawn, *by_group)
     children = children.reshape(groups, 2, width, -1).swapaxes(0, 1).reshape(2, groups * width, -1)
-    return Crossed(
-        children[:, :batch].reshape(2 * batch, -1),
-        parents[:batch].T.ravel(),
-        drawn.repeat(width)[:batch],
-        mates.min(1)[:batch],
-    )
+    children, firsts = children[:, :batch].reshape(2 * batch, -1), parents[:batch].T.ravel()
+    return Crossed(children, firsts, drawn.repeat(width)[:batch], mates.min(1)[:batch])
 
 
 def search(key: Array, state: State, sizes: Sizes, wanted: Array) -> tuple[Array, Array]:
@@ -102,9 +95,8 @@ def search(key: Array, state: State, sizes: Sizes, wanted: Array) -> tuple[Array
     members = interval_of(open_before, picks).clip(0, sizes.mu - 1)
     # Swap s exchanges position s % jobs with the one s // jobs + 1 further on, cyclically.
     start = _random.to_range(take(state.own.prints, members)[:, 0], sizes.swaps)
-    swap = ((start + take(tried, members))[:, None] + indices(sizes.neighbours)) % max(
-        sizes.swaps, 1
-    )
+    first_unseen = start + take(tried, members)
+    swap = (first_unseen[:, None] + indices(sizes.neighbours)) % max(sizes.swaps, 1)
     positions = jnp.stack([swap % jobs, (swap + swap // jobs + 1) % jobs], axis=2).reshape(-1, 2)
     origins = take(state.population, members.repeat(sizes.neighbours))
     fires = (indices(sizes.searches) < wanted) & (open_before[-1] > 0)

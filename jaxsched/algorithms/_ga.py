@@ -120,10 +120,8 @@ class GA(Breeder):
             )
         names = (self.heuristics,) if isinstance(self.heuristics, str) else self.heuristics
         _checks.instance("heuristics", names, Iterable, "a list of names from js.heuristics")
-        self._set(
-            "heuristics",
-            tuple(_checks.choice("each of heuristics", n, list(BY_NAME)) for n in names),
-        )
+        names = tuple(_checks.choice("each of heuristics", name, list(BY_NAME)) for name in names)
+        self._set("heuristics", names)
         if self.elites >= self.population_size:
             raise ValueError(
                 f"elites ({self.elites}) must be fewer than population_size ({self.population_size})"
@@ -189,9 +187,8 @@ class GA(Breeder):
         return self._survivors(state, problem, candidates, *self._scored(problem, candidates))
 
     def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:
-        return self._survivors(
-            state, problem, candidates, costs, self._critical(problem, candidates)
-        )
+        critical = self._critical(problem, candidates)
+        return self._survivors(state, problem, candidates, costs, critical)
 
     def receive(
         self, state: State, problem: Problem, individual: Array, cost: Array, wanted: Array
@@ -200,40 +197,29 @@ class GA(Breeder):
         if not self._uses_sections:
             return received
         # With every position critical, the newcomer's children meet no restriction.
-        return received.replace_own(
-            critical=state.own.critical | (received.costs != state.costs)[:, None]
-        )
+        is_new = (received.costs != state.costs)[:, None]
+        return received.replace_own(critical=state.own.critical | is_new)
 
     def _survivors(
-        self,
-        state: State,
-        problem: Problem,
-        candidates: Array,
-        costs: Array,
-        critical: Array | None,
+        self, state: State, problem: Problem, children: Array, costs: Array, critical: Array | None
     ) -> State:
         moves = self.local_search * _insertion_search.moves_in_pass(problem)
-        better = costs < take(state.costs, state.own.parent)
-        crossed, mutated = share(better, jnp.stack([state.own.crossed, state.own.mutated]))
-        state = state.next(
-            len(costs) * (1 + moves), crossover_success=crossed, mutation_success=mutated
-        )
+        own, evaluations = state.own, len(costs) * (1 + moves)
+        better = costs < take(state.costs, own.parent)
+        crossed, mutated = share(better, jnp.stack([own.crossed, own.mutated]))
+        state = state.next(evaluations, crossover_success=crossed, mutation_success=mutated)
         if self.survival == "parent":
-            own = state.own
-            state, survivors = replace_parents(state, candidates, costs, own.mutated, self.takeover)
+            state, survivors = replace_parents(state, children, costs, own.mutated, self.takeover)
             if critical is None:
                 return state
             return state.replace_own(critical=survivors.among(critical, own.critical))
-        state = state.offer(candidates, costs)
+        state = state.offer(children, costs)
         if self.elites == 1:  # The usual case needs no sort.
             elite, worst = jnp.argmin(state.costs)[None], jnp.argmax(costs)[None]
         else:
             elite, worst = ranking(state.costs)[: self.elites], ranking(costs)[::-1][: self.elites]
         if critical is not None:
-            state = state.replace_own(
-                critical=critical.at[worst].set(take(state.own.critical, elite))
-            )
-        return state.replace(
-            population=candidates.at[worst].set(take(state.population, elite)),
-            costs=costs.at[worst].set(take(state.costs, elite)),
-        )
+            state = state.replace_own(critical=critical.at[worst].set(take(own.critical, elite)))
+        population = children.at[worst].set(take(state.population, elite))
+        costs = costs.at[worst].set(take(state.costs, elite))
+        return state.replace(population=population, costs=costs)

@@ -38,10 +38,8 @@ class BestMove(NamedTuple):
         """
         size, costs = len(order), self.insertion.insertion_costs(order, sources, length)
         place = indices(size + 1)[:, None]
-        if costs.shape != (size + 1, len(sources)):
-            raise ValueError(
-                f"insertion_costs must return {(size + 1, len(sources))}, not {costs.shape}"
-            )
+        if costs.shape != (wanted := (size + 1, len(sources))):
+            raise ValueError(f"insertion_costs must return {wanted}, not {costs.shape}")
         allowed = (place <= length) & ((place - (place > sources) != sources) | (sources >= length))
         costs = jnp.where(allowed, costs, largest(costs.dtype))
         lane = _random_argmin(fold(jnp.minimum, costs) if self.in_tile else costs.min(0), seed)

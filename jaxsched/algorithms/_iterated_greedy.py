@@ -9,15 +9,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms import _insertion_search
+from jaxsched.algorithms import _chains, _insertion_search
 from jaxsched.algorithms._beam_start import beam_width
-from jaxsched.algorithms._chains import (
-    after_duels,
-    cost_unit,
-    fewer_probes,
-    first_chains,
-    probes_for,
-)
+from jaxsched.algorithms._insertion_search import BestMove, insertion_of, moves_in_pass
 from jaxsched.breeding._mutation import insertion_source
 from jaxsched.core._algorithm import Algorithm, Sizes
 from jaxsched.core._population import chance, score
@@ -87,34 +81,32 @@ class IteratedGreedy(Algorithm):
 
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
         work = work_of(problem) * _insertion_search.lanes(problem)
-        work *= 4 * problem.shape[0] if _insertion_search.insertion_of(problem) is None else 1
+        work *= 4 * problem.shape[0] if insertion_of(problem) is None else 1
         chains = members or (1 if cpu else max(16, min(1024, 2**25 // work)))
         passes = max(1, min(512, 2**25 // (work * chains))) if cpu else 16
-        sizes = {"members": chains, "passes": self.passes or passes, "probes": probes_for(problem)}
-        return sizes | {"beam": beam_width(problem, cpu), "duels": 0 if cpu else chains // 12}
+        probes, beam = _chains.probes_for(problem), beam_width(problem, cpu)
+        sizes = {"members": chains, "passes": self.passes or passes, "probes": probes}
+        return sizes | {"beam": beam, "duels": 0 if cpu else chains // 12}
 
     def _evaluations_in(self, problem: Problem, sizes: Sizes) -> int:
-        is_free = self.passes is None and _insertion_search.insertion_of(problem) is None
-        return (
-            is_free * sizes["members"] * sizes["passes"] * _insertion_search.moves_in_pass(problem)
-        )
+        is_free = self.passes is None and insertion_of(problem) is None
+        return is_free * sizes["members"] * sizes["passes"] * moves_in_pass(problem)
 
     def _shortened(self, problem: Problem, sizes: Sizes, share: float) -> Sizes:
-        probes = fewer_probes(share * self._evaluations_in(problem, sizes))
+        probes = _chains.fewer_probes(share * self._evaluations_in(problem, sizes))
         passes = max(1, int(sizes["passes"] * share))
         chains = int(sizes["members"] * min(1, share * sizes["passes"] / passes))
-        return sizes | {
-            "probes": probes,
-            "passes": passes,
-            "members": self.population_size or max(1, chains),
-        }
+        members = self.population_size or max(1, chains)
+        return sizes | {"probes": probes, "passes": passes, "members": members}
 
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
-        size, probes = (self._sizes(problem)[name] for name in ("members", "probes"))
-        state = first_chains(key, problem, self._sizes(problem), initial)
-        fused = _insertion_search.fused_insertion(problem)
-        unit = cost_unit(state.key, problem, state, probes) if fused is None else fused.mean_time()
-        zeros = jnp.zeros(size, jnp.int32)
+        sizes = self._sizes(problem)
+        state = _chains.first_chains(key, problem, sizes, initial)
+        if (fused := _insertion_search.fused_insertion(problem)) is None:
+            unit = _chains.cost_unit(state.key, problem, state, sizes["probes"])
+        else:
+            unit = fused.mean_time()
+        zeros = jnp.zeros(sizes["members"], jnp.int32)
         work = (state.population, state.costs, zeros + problem.shape[0], zeros, zeros > 0)
         return state.replace(own=_Own(*work, unit / 10))
 
@@ -122,45 +114,35 @@ class IteratedGreedy(Algorithm):
         size, sizes = len(state.costs), self._sizes(problem)
         passes = sizes["passes"]
         key, chain_key, exchange_key = _random.split(state.key, 3)
-        chains = _Chain._make(
-            [getattr(state.own, name) for name in _WORK] + [state.population, state.costs] * 2
-        )
+        work = [getattr(state.own, name) for name in _WORK]
+        chains = _Chain._make(work + [state.population, state.costs] * 2)
         temperatures = jnp.full(size, jnp.float32(self.temperature) * state.own.unit)
         seeds = _random.seeds(chain_key, size * passes * 2).reshape(size, passes, 2, 2)
-        one_pass = functools.partial(
-            _one_pass,
-            _insertion_search.lanes(problem),
-            min(self.destruction, problem.shape[0] - 1),
-            self.partial_search,
-        )
+        width = _insertion_search.lanes(problem)
+        destruction = min(self.destruction, problem.shape[0] - 1)
+        one_pass = functools.partial(_one_pass, width, destruction, self.partial_search)
 
-        def search(
-            best_move: _insertion_search.BestMove, data: tuple[_Chain, Array, Array]
-        ) -> _Chain:
+        def search(best_move: BestMove, data: tuple[_Chain, Array, Array]) -> _Chain:
             chain, seeds, temperature = data
-            return jax.lax.scan(
-                lambda c, s: (one_pass(best_move, temperature, c, s), None), chain, seeds
-            )[0]
+            step = functools.partial(one_pass, best_move, temperature)
+            return jax.lax.scan(lambda chain, seed: (step(chain, seed), None), chain, seeds)[0]
 
-        chains = _insertion_search.for_each_chain(
-            problem, state.costs.dtype, search, (chains, seeds, temperatures)
-        )
-        is_float = jnp.issubdtype(state.costs.dtype, jnp.floating)
+        dtype, data = state.costs.dtype, (chains, seeds, temperatures)
+        chains = _insertion_search.for_each_chain(problem, dtype, search, data)
+        is_float = jnp.issubdtype(dtype, jnp.floating)
         fused = _insertion_search.fused_insertion(problem)
-        if _insertion_search.insertion_of(problem) is not None and (is_float or fused is None):
+        if insertion_of(problem) is not None and (is_float or fused is None):
             # An insertion may round differently from `evaluate`, whose costs are the ones to report.
-            accepted, best = score(
-                problem, jnp.concatenate([chains.accepted, chains.best])
-            ).reshape(2, -1)
+            orders = jnp.concatenate([chains.accepted, chains.best])
+            accepted, best = score(problem, orders).reshape(2, -1)
             chains = chains._replace(accepted_cost=accepted, best_cost=best)
-        state = state.next(size * passes * _insertion_search.moves_in_pass(problem))
+        state = state.next(size * passes * moves_in_pass(problem))
         state = state.replace(key=key, population=chains.accepted, costs=chains.accepted_cost)
-        state = state.replace_own(**{name: getattr(chains, name) for name in _WORK}).offer(
-            chains.best, chains.best_cost
-        )
+        state = state.replace_own(**{name: getattr(chains, name) for name in _WORK})
+        state = state.offer(chains.best, chains.best_cost)
         if size == 1:
             return state
-        state = after_duels(exchange_key, state, sizes["duels"])
+        state = _chains.after_duels(exchange_key, state, sizes["duels"])
         return state.welcome(state.best, state.best_cost, chance(exchange_key, (), self.exchange))
 
 
@@ -168,7 +150,7 @@ def _one_pass(
     width: int,
     destruction: int,
     partial_search: bool,
-    best_move: _insertion_search.BestMove,
+    best_move: BestMove,
     temperature: Array,
     chain: _Chain,
     seeds: Array,
@@ -186,16 +168,13 @@ def _one_pass(
     length += chain.rebuilding
     settled, whole = idle * width >= _SWEEPS * length, length == size
     record = whole & (cost < chain.best_cost)
-    chain = chain._replace(
-        best=jnp.where(record, order, chain.best),
-        best_cost=jnp.where(record, cost, chain.best_cost),
-    )
+    best = jnp.where(record, order, chain.best)
+    chain = chain._replace(best=best, best_cost=jnp.where(record, cost, chain.best_cost))
 
     ends = whole & settled
     rise = (cost - chain.accepted_cost).astype(jnp.float32)
-    accept = ends & (
-        (cost <= chain.accepted_cost) | (rise <= temperature * _random.to_exponential(words[1]))
-    )
+    no_worse = cost <= chain.accepted_cost
+    accept = ends & (no_worse | (rise <= temperature * _random.to_exponential(words[1])))
     accepted = jnp.where(accept, order, chain.accepted)
 
     def remove(i: Array, order: Array) -> Array:
@@ -206,14 +185,13 @@ def _one_pass(
         order = fori_loop(jnp.where(ends, destruction, 0), remove, jnp.where(ends, accepted, order))
     else:  # Chains run side by side, and a GPU's host would wait for the loop's length.
         order = jnp.where(ends, fori_loop(destruction, remove, accepted, unroll=4), order)
+    rebuilds_at_once = destruction > 0 and not partial_search
     return chain._replace(
         order=order,
         cost=jnp.where(ends, largest(cost.dtype), cost),
         length=jnp.where(ends, size - destruction, length),
         idle=jnp.where(ends, 0, idle),
-        rebuilding=jnp.where(
-            ends, destruction > 0 and not partial_search, ~whole & (chain.rebuilding | settled)
-        ),
+        rebuilding=jnp.where(ends, rebuilds_at_once, ~whole & (chain.rebuilding | settled)),
         accepted=accepted,
         accepted_cost=jnp.where(accept, cost, chain.accepted_cost),
     )

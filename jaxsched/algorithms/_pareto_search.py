@@ -21,7 +21,8 @@ from jaxsched.toolbox._arrays import indices, largest, take
 
 # Moves for each job in a cycle. Short ones give an early answer, and long ones a better.
 _FIRST_CYCLE, _GROWTH, _LONGEST_CYCLE = 100, 1.1, 20_000
-_LOCAL_SHARE = 0.3  # Of chains.
+_LOCAL_SHARE = 0.3  # The share of chains that aim at a random point of the front.
+_Scored = tuple[Array, Array]  # Orders and their costs.
 
 
 class _Aims(NamedTuple):
@@ -87,19 +88,15 @@ class ParetoSearch(Algorithm):
 
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
         sizes, (key, draw_key, probe_key) = self._sizes(problem), _random.split(key, 3)
-        starts = [
-            problems_start(end, sizes["beam"]) for end in ends_of(problem) * (initial is None)
-        ]
+        ends = ends_of(problem) if initial is None else ()
+        starts = [problems_start(end, sizes["beam"]) for end in ends]
         given = [rows for rows in (initial, *starts) if rows is not None]
         rows = jnp.concatenate([*given, drawn(problem, draw_key, sizes["members"])])
         state = first_with_front(key, rows, score(problem, rows), self.front_size)
         costs = state.costs[: sizes["members"]]
-        own = _Own(
-            cost_unit(probe_key, problem, state, sizes["probes"]),
-            _Aims(*[jnp.zeros(costs.shape, jnp.float32)] * 3),
-            jnp.float32(_FIRST_CYCLE),
-            jnp.int32(0),
-        )
+        units = cost_unit(probe_key, problem, state, sizes["probes"])
+        no_aims = _Aims(*[jnp.zeros(costs.shape, jnp.float32)] * 3)
+        own = _Own(units, no_aims, jnp.float32(_FIRST_CYCLE), jnp.int32(0))
         return state.replace(population=rows[: len(costs)], costs=costs, own=own)
 
     def advance(self, state: State, problem: Problem) -> State:
@@ -128,10 +125,10 @@ def _aimed_anew(key: Array, state: State) -> State:
     aims, starts = _aims(key, archive, own.units, len(state.costs))
     begins = own.done == 0
     moves = begins & (archive.size > 0)
-    return state.replace(
-        population=jnp.where(moves, take(archive.individuals, starts), state.population),
-        costs=jnp.where(moves, take(archive.costs, starts), state.costs),
-    ).replace_own(aims=_Aims(*(jnp.where(begins, *x) for x in zip(aims, own.aims, strict=True))))
+    population = jnp.where(moves, take(archive.individuals, starts), state.population)
+    costs = jnp.where(moves, take(archive.costs, starts), state.costs)
+    aims = _Aims(*(jnp.where(begins, new, old) for new, old in zip(aims, own.aims, strict=True)))
+    return state.replace(population=population, costs=costs).replace_own(aims=aims)
 
 
 def _aims(key: Array, archive: Archive, units: Array, chains: int) -> tuple[_Aims, Array]:
@@ -154,9 +151,7 @@ def _aims(key: Array, archive: Archive, units: Array, chains: int) -> tuple[_Aim
 def _walked(state: State, problem: Problem, moves: JobMoves) -> State:
     aims, (chains, jobs) = state.own.aims, state.population.shape
 
-    def one_round(
-        members: tuple[Array, Array], moves: JobMoves
-    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    def one_round(members: _Scored, moves: JobMoves) -> tuple[_Scored, _Scored]:
         population, costs = members
         orders = moves.applied(population)
         scored = score(problem, orders)
@@ -165,8 +160,7 @@ def _walked(state: State, problem: Problem, moves: JobMoves) -> State:
         population = jnp.where(stays[:, None], population, take(orders, pick))
         return (population, jnp.where(stays[:, None], costs, take(scored, pick))), (orders, scored)
 
-    (population, costs), (orders, scored) = lax.scan(
-        one_round, (state.population, state.costs), moves
-    )
+    members = state.population, state.costs
+    (population, costs), (orders, scored) = lax.scan(one_round, members, moves)
     state = state.replace(population=population, costs=costs)
     return state.offer(orders.reshape(-1, jobs), scored.reshape(-1, costs.shape[1]))

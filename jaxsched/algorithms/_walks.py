@@ -64,7 +64,19 @@ class Walk:
         self, key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
     ) -> State:
         """After one generation at one temperature."""
-        return _move_jobs(key, state, problem, temperature, sizes)
+        (size, jobs), rounds, width = state.population.shape, sizes["rounds"], sizes["width"]
+        drawn = JobMoves.drawn(key, (rounds, size, width), jobs, temperature)
+
+        def one_round(r: Array, state: State) -> State:
+            moves = JobMoves(*(x[r] for x in drawn))
+            orders = moves.applied(state.population)
+            costs = score(problem, orders)
+            pick, stays = best_acceptable(costs.reshape(size, width), state.costs, moves.allowances)
+            orders = jnp.where(stays[:, None], state.population, take(orders, pick))
+            costs = jnp.where(stays, state.costs, take(costs, pick))
+            return state.replace(population=orders, costs=costs).offer(orders, costs)
+
+        return fori_loop(rounds, one_round, state)
 
 
 def arrived(state: State, problem: Problem, members: Array) -> State:
@@ -118,21 +130,3 @@ def best_acceptable(costs: Array, current: Array, allowances: Array) -> tuple[Ar
     merit = jnp.where(costs < current[:, None], rises, jnp.where(fits, 0, 1))
     pick = indices(len(costs)) * costs.shape[1] + merit.argmin(1)
     return pick, ~take(fits.ravel(), pick)
-
-
-def _move_jobs(
-    key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
-) -> State:
-    (size, jobs), rounds, width = state.population.shape, sizes["rounds"], sizes["width"]
-    drawn = JobMoves.drawn(key, (rounds, size, width), jobs, temperature)
-
-    def one_round(r: Array, state: State) -> State:
-        moves = JobMoves(*(x[r] for x in drawn))
-        orders = moves.applied(state.population)
-        costs = score(problem, orders)
-        pick, stays = best_acceptable(costs.reshape(size, width), state.costs, moves.allowances)
-        orders = jnp.where(stays[:, None], state.population, take(orders, pick))
-        costs = jnp.where(stays, state.costs, take(costs, pick))
-        return state.replace(population=orders, costs=costs).offer(orders, costs)
-
-    return fori_loop(rounds, one_round, state)

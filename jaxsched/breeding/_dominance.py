@@ -88,9 +88,8 @@ def _by_sweep(_: None, points: list[Array]) -> Array:
         return least, ranks, jnp.maximum(fronts, rank + at(counts, i))
 
     least = jnp.full(1 << steps, largest(values.dtype))
-    return fori_loop(len(values), place, (least, jnp.zeros(len(values), jnp.int32), jnp.int32(0)))[
-        1
-    ]
+    start = least, jnp.zeros(len(values), jnp.int32), jnp.int32(0)
+    return fori_loop(len(values), place, start)[1]
 
 
 def _by_blocks(block: int, unroll: int, _: None, points: list[Array]) -> Array:
@@ -120,9 +119,8 @@ def _longest_chains(counts: Array, *columns: Array) -> Array:
     block = counts.shape[1]
     to, start, never = indices(block)[:, None], indices(block), -2 * block
     dominates = no_worse([x[:, None] for x in columns], [x[..., None] for x in columns])
-    steps = jnp.where(
-        dominates & counts[:, None] & (start < to), 1, jnp.where(start == to, 0, never)
-    )
+    is_step = dominates & counts[:, None] & (start < to)
+    steps = jnp.where(is_step, 1, jnp.where(start == to, 0, never))
 
     def doubled(_: Array, steps: Array) -> Array:
         longer = (steps[..., None] + steps[:, None]).max(2)

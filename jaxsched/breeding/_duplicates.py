@@ -72,9 +72,8 @@ def _in_rounds(prints: Array, live: Array) -> Array:
     def settle(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         salt, is_open, repeats = state
         bucket = _bucket(prints, salt, buckets)
-        table = (
-            jnp.full(buckets, count - 1, jnp.int32).at[bucket].min(jnp.where(is_open, row, count))
-        )
+        empty = jnp.full(buckets, count - 1, jnp.int32)
+        table = empty.at[bucket].min(jnp.where(is_open, row, count))
         first = take(table, bucket)
         settled = is_open & (take(prints, first) == prints).all(1)
         return salt + 1, is_open & ~settled, repeats | (settled & (first != row))

@@ -36,9 +36,8 @@ def insertion(key: Array | None, population: Array, *, positions: Array | None =
     # Shifted rows are read as vectors, which is over three times as fast on a CPU as a gather.
     zero = jnp.zeros((), population.dtype)
     later, earlier = (lax.pad(population, zero, [(0, 0, 0), (by, -by, 0)]) for by in (-1, 1))
-    closed = jnp.where(
-        (k >= i) & (k < j), later, jnp.where((k <= i) & (k > j), earlier, population)
-    )
+    takes_later, takes_earlier = (k >= i) & (k < j), (k <= i) & (k > j)
+    closed = jnp.where(takes_later, later, jnp.where(takes_earlier, earlier, population))
     return jnp.where(k == j, take_along(population, i), closed)
 
 
@@ -60,9 +59,7 @@ def insertion_source(i: Array, j: Array | int, k: Array) -> Array:
     return jnp.where(k == j, i, k + ((k >= i) & (k < j)) - ((k <= i) & (k > j)))
 
 
-def _positions(
-    key: Array | None, population: Array, given: Array | None
-) -> tuple[Array, Array, Array]:
+def _positions(key: Array | None, population: Array, given: Array | None) -> tuple[Array, ...]:
     if population.ndim != 2:
         raise ValueError(f"population must be [P, jobs], not {population.shape}")
     count, size = population.shape

@@ -77,6 +77,5 @@ def rise(before: Array, after: Array) -> Array:
     """`after - before` as float32. Nothing is rounded or wraps before the subtraction."""
     size = jnp.maximum(before, after) - jnp.minimum(before, after)
     size = size.astype(f"u{size.dtype.itemsize}") if _checks.is_integer(size) else size
-    return jnp.where(
-        after == before, 0, jnp.where(after < before, -1, 1) * size.astype(jnp.float32)
-    )
+    is_level, sign = after == before, jnp.where(after < before, -1, 1)
+    return jnp.where(is_level, 0, sign * size.astype(jnp.float32))

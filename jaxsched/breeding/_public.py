@@ -65,14 +65,9 @@ def _check(operator: str, arguments: dict[str, Any]) -> None:
     for name, most in (("cuts", rows.shape[1]), ("positions", rows.shape[1] - 1)):
         if (places := arguments.get(name)) is not None and not _checks.is_traced(places):
             places = np.asarray(places)
-            bad, axes = (places < 0) | (places > most), ["row", "column", *"????"][: places.ndim]
-            _checks.refuse(
-                name,
-                places,
-                bad | (places % 1 != 0),
-                axes,
-                f"must be a whole number from 0 to {most}",
-            )
+            bad = (places < 0) | (places > most) | (places % 1 != 0)
+            axes = ["row", "column"][: places.ndim]
+            _checks.refuse(name, places, bad, axes, f"must be a whole number from 0 to {most}")
     for name in ("first", "second"):
         if name in arguments:
             checked_orders(_as_integers(name, arguments[name]), rows.shape[1], name)

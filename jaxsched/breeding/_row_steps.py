@@ -172,10 +172,8 @@ def with_steps(function: Callable[..., Result], *arrays: Array) -> Result:
     def form(steps: Steps, _: None, row: tuple[Array, ...]) -> Result:
         return function(steps, *row)
 
-    serial, wide = (
-        functools.partial(form, Serial),
-        jax.vmap(functools.partial(form, Parallel), (None, 0)),
-    )
+    serial = functools.partial(form, Serial)
+    wide = jax.vmap(functools.partial(form, Parallel), (None, 0))
     is_short = max(math.prod(x.shape[1:]) for x in arrays) <= _LONGEST_FOR_A_THREAD
     gpu = in_threads("breeding", serial, wide) if is_short else wide
     return by_platform(functools.partial(over_rows, serial), wide, None, arrays, gpu)

@@ -25,9 +25,8 @@ def section_crossover(key: Array, first: Array, second: Array, critical: Array) 
     position = indices(size)
     number = jnp.cumsum(critical | (position == 0) | (position == size - 1), 1, dtype=jnp.int32)
     pairs = _random.two_distinct(key, count, number[:, -1])
-    low, high = (
-        (number <= cut[:, None]).sum(1, keepdims=True) for cut in (pairs.min(1), pairs.max(1))
-    )
+    cuts = pairs.min(1), pairs.max(1)
+    low, high = ((number <= cut[:, None]).sum(1, keepdims=True) for cut in cuts)
     return position_based(None, first, second, keep=(position < low) | (position > high))
 
 

@@ -7,11 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 from jax import Array
 
-from jaxsched.core._problem import (
-    ABILITY_METHODS,
-    Problem,
-    check_problem,
-)
+from jaxsched.core._problem import ABILITY_METHODS, Problem, check_problem
 from jaxsched.core._subclasses import replaced
 from jaxsched.toolbox import _checks
 

@@ -116,9 +116,9 @@ class Algorithm:
     # Finer points, for the library's own classes.
 
     def _parts(self) -> tuple[Names, Names, Names]:
-        rates, others = _fields(self)
-        own = _pytrees.attributes_beyond(self, (*rates, *others, "_fixed_sizes"))
-        return rates, ("_fixed_sizes",), others + own
+        rates, fields = _rates_of(self), [field.name for field in dataclasses.fields(self)]
+        own = _pytrees.attributes_beyond(self, (*fields, "_fixed_sizes"))
+        return rates, ("_fixed_sizes",), (*(name for name in fields if name not in rates), *own)
 
     def _validate(self) -> None:
         """Check the settings that are not rates."""
@@ -265,7 +265,7 @@ def starting_rows(
         others = ", ".join(cls.__name__ for cls in BUILT_IN if not misfit_of(cls(), problem))
         what = "it" if cost_shape(problem) else f"a {type(problem).__name__}"
         raise ValueError(f"{reason}. Algorithms that fit {what}: {others or 'none of ours'}")
-    for name in _fields(algorithm)[0]:
+    for name in _rates_of(algorithm):
         if any(np.ndim(leaf) for leaf in jax.tree.leaves(getattr(algorithm, name))):
             raise ValueError(f"{name} must be one number; sweep over several with jax.vmap")
     if initial is None:
@@ -288,11 +288,8 @@ def stepped(algorithm: Algorithm, state: State, problem: Problem) -> State:
     return after.replace(generation=state.generation + 1)
 
 
-def _fields(algorithm: Algorithm) -> tuple[Names, Names]:
-    """The rates, and the other fields."""
-    fields = dataclasses.fields(algorithm)
-    rates = tuple(field.name for field in fields if "range" in field.metadata)
-    return rates, tuple(field.name for field in fields if field.name not in rates)
+def _rates_of(algorithm: Algorithm) -> Names:
+    return tuple(field.name for field in dataclasses.fields(algorithm) if "range" in field.metadata)
 
 
 @jit()

@@ -54,9 +54,8 @@ class DerivedFacts:
         if not self._has_own_data:
             return ()
         declared = self._leaves + self._static + self._derived_leaves + self._derived_static
-        return _pytrees.attributes_beyond(
-            self, (*declared, *self._labels, "_is_prepared", "_cache")
-        )
+        known = (*declared, *self._labels, "_is_prepared", "_cache")
+        return _pytrees.attributes_beyond(self, known)
 
     def _derive(self) -> Attributes:
         """The derived attributes, and any leaf in a better form. Concrete data is checked."""

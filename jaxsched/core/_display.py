@@ -5,29 +5,23 @@ from collections.abc import Iterable, Mapping, Sequence
 
 Columns = dict[str, Sequence[object]]  # A table, by heading.
 
-_MOST_ROWS, _MOST_COLUMNS = 12, 14
-
 
 def facts_html(facts: Mapping[str, object]) -> str:
-    rows = (
-        f"<tr>{_cells('th', [name])}{_cells('td', [value])}</tr>" for name, value in facts.items()
-    )
+    rows = (f"<tr>{_cells('th', [name])}{_cells('td', [x])}</tr>" for name, x in facts.items())
     return f"<table>{''.join(rows)}</table>"
 
 
 def table_html(
     columns: Mapping[str, Sequence[object]],
     caption: str,
-    most_rows: int = _MOST_ROWS,
-    most_columns: int = _MOST_COLUMNS,
+    most_rows: int = 12,
+    most_columns: int = 14,
 ) -> str:
     """The first rows and columns."""
     shown = dict(list(columns.items())[:most_columns])
     more = ["…"] * (len(columns) > len(shown))
-    rows = [
-        [*row, *more]
-        for row in zip(*(column[:most_rows] for column in shown.values()), strict=True)
-    ]
+    tops = (column[:most_rows] for column in shown.values())
+    rows = [[*row, *more] for row in zip(*tops, strict=True)]
     if any(len(column) > most_rows for column in shown.values()):
         rows.append(["…"] * len(rows[0]))
     body = "".join(f"<tr>{_cells('td', row)}</tr>" for row in rows)

@@ -46,9 +46,7 @@ class Front:
 
     def to_dict(self) -> dict[str, list[object]]:
         """A column for each objective, and "individual", whose numbers are joined by spaces."""
-        columns: dict[str, list[object]] = dict(
-            zip(self.objectives, self.costs.T.tolist(), strict=True)
-        )
+        columns = dict(zip(self.objectives, self.costs.T.tolist(), strict=True))
         rows: list[object] = [" ".join(map(str, row.ravel().tolist())) for row in self.individuals]
         return columns | {"individual" + "_" * ("individual" in columns): rows}
 

@@ -16,13 +16,7 @@ from jaxsched.core._schedule import DoubtfulSchedule, Schedule
 from jaxsched.core._subclasses import replaced
 from jaxsched.devices._batches import over_batch, over_cores
 from jaxsched.devices._placement import moves_data
-from jaxsched.sampling import _random
-from jaxsched.sampling._permutations import (
-    all_present,
-    check_work,
-    permutation_fault,
-    random_orders,
-)
+from jaxsched.sampling import _permutations, _random
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import PyTree, jit
 from jaxsched.toolbox._numbers import as_int32
@@ -68,14 +62,7 @@ class Problem(DerivedFacts):
     job_names: Names = None
     machine_names: Names = None
     _earlier_reading: str | None = None  # See `advice_for_old_runs`.
-    _labels: ClassVar[tuple[str, ...]] = (
-        "name",
-        "source",
-        "best_known",
-        "job_names",
-        "machine_names",
-        "_earlier_reading",
-    )
+    _labels = ("name", "source", "best_known", "job_names", "machine_names", "_earlier_reading")
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -100,31 +87,26 @@ class Problem(DerivedFacts):
         `lengths`, `[...]`, is for shops and lines. Only the first so many positions of each order
         then count, and the rest may hold anything. No jobs cost 0.
         """
-        problem, shape = prepared(self), self.shape
+        problem, shape, cls = prepared(self), self.shape, type(self)
         if lengths is not None:
-            if (
-                type(self)._partial_costs is Problem._partial_costs
-                or "costs" in replaced(self).members
-            ):
+            if cls._partial_costs is Problem._partial_costs or "costs" in replaced(self).members:
                 raise ValueError(
-                    f"lengths is for the objectives of FlowShop and FlowLine, not {type(self).__name__}"
+                    f"lengths is for the objectives of FlowShop and FlowLine, not {cls.__name__}"
                 )
             rows = with_lengths("population", population, lengths, shape[0])
-            return over_batch(type(self)._partial_costs, problem, rows, 1, problem._work())
-        array, sizes = (
-            _checks.individuals("population", population, shape),
-            (len(shape), problem._work()),
-        )
-        if type(self).is_valid is Problem.is_valid and (
-            (costs := over_cores(_costs, _feasible, problem, array, *sizes)) is not None
-        ):
-            return costs
-        return over_batch(_costs, problem, checked(self, array), *sizes)
+            return over_batch(cls._partial_costs, problem, rows, 1, problem._work())
+        array = _checks.individuals("population", population, shape)
+        rank, work = len(shape), problem._work()
+        if cls.is_valid is Problem.is_valid:
+            costs = over_cores(_costs, _feasible, problem, array, rank, work)
+            if costs is not None:
+                return costs
+        return over_batch(_costs, problem, checked(self, array), rank, work)
 
     def is_valid(self, population: ArrayLike) -> Array:
         """Which individuals are feasible. Traceable."""
         rows = as_int32(_checks.individuals("population", population, self.shape))
-        work = check_work(self.shape[0]) if self.is_permutation else None
+        work = _permutations.check_work(self.shape[0]) if self.is_permutation else None
         return over_batch(_feasible, prepared(self), rows, len(self.shape), work)
 
     def sample(self, key: Array, size: int) -> Array:
@@ -165,19 +147,17 @@ class Problem(DerivedFacts):
 
     def feasible(self, rows: Array) -> Array:
         """A `[P]` mask. These rows may hold anything."""
-        return all_present(None, rows)
+        return _permutations.all_present(None, rows)
 
     def fault(self, individual: np.ndarray) -> str | None:
         """On the host: why `individual` is not feasible, or None."""
-        return permutation_fault(individual) if self.is_permutation else None
+        return _permutations.permutation_fault(individual) if self.is_permutation else None
 
     def draw(self, key: Array, count: int) -> Array:
         """`count` feasible random individuals."""
-        if not self.is_permutation:
-            raise NotImplementedError(
-                f"{type(self).__name__} needs a method draw(self, key, count)"
-            )
-        return random_orders(key, count, self.shape[0])
+        if self.is_permutation:
+            return _permutations.random_orders(key, count, self.shape[0])
+        raise NotImplementedError(f"{type(self).__name__} needs a method draw(self, key, count)")
 
     def operations(self, individual: np.ndarray) -> Schedule:
         """On the host: the schedule. By default the jobs take a unit of time each, on one machine."""
@@ -286,10 +266,8 @@ def _doubt(problem: Problem, row: np.ndarray) -> str | None:
         return None
     if problem.objective != objective_of(problem):
         return None
-    own, inherited = (
-        problem.evaluate(row),
-        over_batch(parent.costs, prepared(problem), as_int32(row), row.ndim),
-    )
+    own = problem.evaluate(row)
+    inherited = over_batch(parent.costs, prepared(problem), as_int32(row), row.ndim)
     if np.shape(own) == np.shape(inherited) and np.allclose(own, inherited, 1e-6, 0):
         return None
     return (
@@ -390,11 +368,10 @@ def check_costs(hook: str, problem: Problem, rows: Array, costs: Array) -> None:
     each = cost_shape(problem)
     if getattr(costs, "shape", None) == (len(rows), *each) and _checks.is_real(costs):
         return
-    wanted = (
-        f"{each[0]} real numbers ({in_words(problem.objective)})" if each else "one real number"
-    )
-    advice = ""
-    if not each and getattr(costs, "ndim", 0) == 2 and costs.shape[1] > 1:
+    wanted, advice = "one real number", ""
+    if each:
+        wanted = f"{each[0]} real numbers ({in_words(problem.objective)})"
+    elif getattr(costs, "ndim", 0) == 2 and costs.shape[1] > 1:
         advice = '. For several objectives, name them: objective = ("first", "second")'
     raise ValueError(
         f"{type(problem).__name__}.{hook} must return {wanted} for each of its {len(rows)} rows, "
@@ -429,9 +406,8 @@ def references_of(problem: Problem) -> tuple[int | float | None, int | float | N
     """The lower bound and the best-known cost, as Python numbers. A front has neither."""
     if cost_shape(problem):
         return None, None
-    bound = _checks.scalar(
-        f"the result of {type(problem).__name__}.lower_bound", problem.lower_bound()
-    )
+    hook = f"the result of {type(problem).__name__}.lower_bound"
+    bound = _checks.scalar(hook, problem.lower_bound())
     return bound, _checks.scalar("best_known", problem.best_known)
 
 
@@ -444,9 +420,8 @@ def defining(problem: Problem) -> tuple[list[PyTree], list[PyTree], list[Array |
 
 def _costs(problem: Problem, rows: Array) -> Array:
     with _checks.traceable(f"{type(problem).__name__}.costs", _CALLBACK):
-        costs = type(problem).costs(
-            problem, rows
-        )  # By the class: `self.costs` may be a user's data.
+        # By the class, since `problem.costs` may be a user's data.
+        costs = type(problem).costs(problem, rows)
     check_costs("costs", problem, rows, costs)
     return costs
 

@@ -39,10 +39,7 @@ def scan_orders(
         raise ValueError(f"orders must have shape [..., jobs], not {list(rows.shape)}")
     if not jax.tree.leaves(init):
         raise ValueError(f"init must hold at least one number, not {init!r:.60}")
-    init, data = (
-        jax.tree.map(functools.partial(_dtypes.unchanged, name), tree)
-        for name, tree in (("init", init), ("data", data))
-    )
-    return over_batch(
-        scan_rows, Recurrence(init, data), checked_orders(rows, rows.shape[-1]), step=step
-    )
+    init = jax.tree.map(functools.partial(_dtypes.unchanged, "init"), init)
+    data = jax.tree.map(functools.partial(_dtypes.unchanged, "data"), data)
+    rows = checked_orders(rows, rows.shape[-1])
+    return over_batch(scan_rows, Recurrence(init, data), rows, step=step)

@@ -36,9 +36,7 @@ class Schedule:
 
     def __post_init__(self) -> None:
         """A user's `operations` may give lists, JAX arrays or a frame's columns."""
-        columns = {
-            name: np.asarray(_checks.as_array(name, getattr(self, name))) for name in COLUMNS
-        }
+        columns = {x: np.asarray(_checks.as_array(x, getattr(self, x))) for x in COLUMNS}
         _checks.instance("extra", self.extra, Mapping, "a dict of columns")
         extra = {name: np.asarray(column) for name, column in self.extra.items()}
         for name in columns.keys() & extra.keys():
@@ -53,14 +51,11 @@ class Schedule:
                 )
         _checks.instance("kind", self.kind, str, "a word such as 'shop'")
         for name in ("job_names", "stage_names"):
-            if (given := getattr(self, name)) is not None:
-                if isinstance(given, str) or not np.iterable(given):
-                    raise _checks.WrongKind(
-                        f"{name} must be a sequence of names, not {given!r:.60}"
-                    )
-                vars(self)[name] = tuple(
-                    x.item() if isinstance(x, np.generic) else x for x in given
-                )
+            if (given := getattr(self, name)) is None:
+                continue
+            if isinstance(given, str) or not np.iterable(given):
+                raise _checks.WrongKind(f"{name} must be a sequence of names, not {given!r:.60}")
+            vars(self)[name] = tuple(x.item() if isinstance(x, np.generic) else x for x in given)
         vars(self).update(columns, extra=extra)
 
     @property
@@ -74,9 +69,7 @@ class Schedule:
         for column, names in (("job", self.job_names), ("stage", self.stage_names)):
             if names is not None:
                 table[f"{column}_name"] = [names[index] for index in table[column]]
-        if (
-            self.kind == "project"
-        ):  # A planner's own columns come after those that all projects have.
+        if self.kind == "project":  # A planner's own columns follow those that all projects have.
             table.update({name: table.pop(name) for name in self.extra})
         return table
 

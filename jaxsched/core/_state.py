@@ -47,10 +47,8 @@ class State:
         """Generation 0, with no metrics and nothing of its own."""
         costs = _safe(costs)
         best, zero = jnp.argmin(costs), jnp.int32(0)
-        key, evaluations = (
-            _random.typed(_random.seed_of(key)),
-            jnp.array([len(costs), 0], jnp.uint32),
-        )
+        key = _random.typed(_random.seed_of(key))
+        evaluations = jnp.array([len(costs), 0], jnp.uint32)
         return cls(
             population, costs, population[best], costs[best], key, zero, zero, {}, evaluations, None
         )
@@ -73,12 +71,9 @@ class State:
         many, few = divmod(int(evaluations), 2**32) if is_static else (0, evaluations)
         low = self._evaluations[0] + jnp.asarray(few, jnp.uint32)
         high = self._evaluations[1] + np.uint32(many) + (low < self._evaluations[0])
-        return self.replace(
-            generation=self.generation + 1,
-            _evaluations=jnp.stack([low, high]),
-            metrics=self.metrics
-            | {name: jnp.asarray(x, jnp.float32) for name, x in metrics.items()},
-        )
+        generation, words = self.generation + 1, jnp.stack([low, high])
+        metrics = self.metrics | {name: jnp.asarray(x, jnp.float32) for name, x in metrics.items()}
+        return self.replace(generation=generation, _evaluations=words, metrics=metrics)
 
     def offer(self, individuals: Array, costs: Array) -> Self:
         """Keep the best of `individuals` if it beats the best so far, or those that join the front."""
@@ -111,9 +106,8 @@ class State:
         """If `wanted`, put `individual` in the place of the worst member, if that is worse."""
         worst = jnp.argmax(self.costs)
         here = (indices(len(self.costs)) == worst) & wanted & (cost < self.costs)
-        population = jnp.where(
-            here.reshape(-1, *(1,) * individual.ndim), individual, self.population
-        )
+        in_row = here.reshape(-1, *(1,) * individual.ndim)
+        population = jnp.where(in_row, individual, self.population)
         return self.replace(population=population, costs=jnp.where(here, cost, self.costs))
 
 

@@ -42,14 +42,13 @@ def replaced(subject: object) -> Replaced:
     owners = _owners(cls)
     bases = {base: _owners(base) for base in cls.__mro__[1:]}
     superseded = [base for base, own in bases.items() if _has_other_cost(own, owners)]
+    stale = (name for base in superseded for name, by in bases[base].items() if owners[name] is by)
     return Replaced(
         is_users=True,
         members=frozenset(name for name, owner in owners.items() if not _is_ours(owner)),
         superseded=tuple(superseded),
         our_parent=next(filter(_is_ours, superseded), None),
-        stale=frozenset(
-            x for base in superseded for x, by in bases[base].items() if owners[x] is by
-        ),
+        stale=frozenset(stale),
     )
 
 

@@ -74,11 +74,12 @@ def from_user(key: Array) -> Array:
 
 def seed_of(key: Any, name: str = "key") -> Array:
     """Two uint32 words from a key of any kind, typed or raw."""
+    wanted = f"{name} must be one JAX random key, such as jax.random.key(0)"
     if not isinstance(key, Array | np.ndarray):
-        raise _no_key(name, f"{key!r:.60}")
+        raise WrongKind(f"{wanted}, not {key!r:.60}")
     words = words_of(key)
-    if not _is_one_key(words):
-        raise _no_key(name, f"{key.dtype}{list(key.shape)}")
+    if words.ndim != 1 or words.dtype != jnp.uint32 or not len(words) or len(words) % 2:
+        raise WrongKind(f"{wanted}, not {key.dtype}{list(key.shape)}")
     return words if len(words) == 2 else words[:2] ^ mix(words[:2] ^ words[-2:])
 
 
@@ -86,14 +87,6 @@ def check_key(key: Array) -> None:
     """Before `jit`, which would not name the argument."""
     if not (is_key(key) and key.shape == ()):
         seed_of(key)
-
-
-def _is_one_key(words: Numbers) -> bool:
-    return words.ndim == 1 and words.dtype == jnp.uint32 and len(words) % 2 == 0 < len(words)
-
-
-def _no_key(name: str, found: str) -> WrongKind:
-    return WrongKind(f"{name} must be one JAX random key, such as jax.random.key(0), not {found}")
 
 
 def draw(seed: Array, counter: Array | int) -> Array:

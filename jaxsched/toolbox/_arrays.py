@@ -215,9 +215,8 @@ def reduced(*columns: tuple[Callable[[Array, Array], Array], Array, ArrayLike]) 
     """
     combines, values, neutrals = zip(*columns, strict=True)
     if len({x.dtype for x in values if jnp.issubdtype(x.dtype, jnp.floating)}) > 1:
-        return [
-            reduced(column)[0] for column in columns
-        ]  # XLA refuses floats of two widths in one.
+        # XLA refuses floats of two widths in one reduction.
+        return [reduced(column)[0] for column in columns]
 
     def combine(first: list[Array], second: list[Array]) -> list[Array]:
         return [f(a, b) for f, a, b in zip(combines, first, second, strict=True)]
@@ -246,9 +245,8 @@ def _still_varying(carry: Carry, new: Carry) -> Carry:
 
 def varying_like(others: object, tree: Tree) -> Tree:
     """Inside `shard_map`: `tree`, marked as varying over every mesh axis that any of `others` does."""
-    types = (
-        x if isinstance(x, jax.ShapeDtypeStruct) else jax.typeof(x) for x in jax.tree.leaves(others)
-    )
+    leaves = jax.tree.leaves(others)
+    types = (x if isinstance(x, jax.ShapeDtypeStruct) else jax.typeof(x) for x in leaves)
     if not (needed := frozenset().union(*map(_varying, types))):
         return tree
     return jax.tree.map(

@@ -80,9 +80,8 @@ def described(value: object) -> str:
 def returned(what: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
     """What a user's function has returned, as int32."""
     if getattr(value, "shape", None) != shape:
-        raise WrongKind(
-            f"{what} must return one array of shape {list(shape)}, not {described(value)}"
-        )
+        wanted = f"one array of shape {list(shape)}"
+        raise WrongKind(f"{what} must return {wanted}, not {described(value)}")
     return jnp.asarray(value).astype(jnp.int32)
 
 

@@ -31,16 +31,11 @@ def plain_dtype(what: str, bound: float | None, *arrays: Numbers) -> np.dtype:
     short_limit, long_limit = (3e38, 1e308) if floats else (2**31 - 1, 2**63 - 2**32)
     if bound is None or bound < short_limit:
         return np.dtype(long_type if long and has_x64() else short_type)
+    danger = f"{what} could reach {bound:.3g} and overflow"
     if not bound < long_limit:
-        raise ValueError(
-            f"{what} could reach {bound:.3g} and overflow even with jax_enable_x64: "
-            "use a coarser unit"
-        )
+        raise ValueError(f"{danger} even with jax_enable_x64: use a coarser unit")
     if not has_x64():
-        raise ValueError(
-            f"{what} could reach {bound:.3g} and overflow {np.dtype(short_type)}: {_X64}, "
-            "or use a coarser unit"
-        )
+        raise ValueError(f"{danger} {np.dtype(short_type)}: {_X64}, or use a coarser unit")
     return np.dtype(long_type)
 
 

@@ -29,9 +29,8 @@ def is_readable(array: object) -> bool:
 
 
 def is_integer(array: Typed) -> bool:
-    return getattr(array.dtype, "kind", "") != "m" and bool(
-        jnp.issubdtype(array.dtype, jnp.integer)
-    )
+    is_timedelta = getattr(array.dtype, "kind", "") == "m"
+    return not is_timedelta and bool(jnp.issubdtype(array.dtype, jnp.integer))
 
 
 def is_real(array: Typed) -> bool:
@@ -118,10 +117,8 @@ def _from_objects(name: str, array: np.ndarray) -> np.ndarray:
         raise _needs_a_unit(name, False)
     for index, item in enumerate(items):
         if not isinstance(item, numbers.Real | decimal.Decimal):
-            place = _place(np.unravel_index(index, array.shape))
-            raise WrongKind(
-                f"{name}{place} is {item!r:.40}: it must hold numbers, with none missing"
-            )
+            entry = name + _place(np.unravel_index(index, array.shape))
+            raise WrongKind(f"{entry} is {item!r:.40}: it must hold numbers, with none missing")
     try:
         whole = all(issubclass(x, numbers.Integral) for x in kinds)
         return np.array(items, np.int64 if whole else np.float64).reshape(array.shape)
@@ -155,6 +152,5 @@ def as_int32(array: Numbers) -> Array:
         return jnp.asarray(host_int32(array))
     if array.dtype.itemsize == 8 or array.dtype == np.uint32:
         array = array.clip(None if array.dtype.kind == "u" else -(2**30), 2**30)
-    return (
-        array if array.dtype == np.int32 and not array.weak_type else jnp.asarray(array, jnp.int32)
-    )
+    is_ready = array.dtype == np.int32 and not array.weak_type
+    return array if is_ready else jnp.asarray(array, jnp.int32)
