@@ -22,11 +22,11 @@ _FIRST_CYCLE = 100
 
 
 class _Own(NamedTuple):
-    unit: Array  # As in `Calibration`, like the last two.
+    unit: Array  # The unit of temperatures.
     cycle: Array  # This cycle's moves for each job.
-    done: Array  # Its generations so far.
-    pushes: Array | None  # Its `tables`, under the name that checkpoints hold.
-    drafts: Array | None
+    done: Array  # This cycle's generations so far.
+    pushes: Array | None  # `Calibration.tables`, under the name that checkpoints hold.
+    drafts: Array | None  # `Calibration.drafts`.
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -111,7 +111,7 @@ class Annealing(Algorithm):
 
 
 def _walk(problem: Problem) -> Walk:
-    """The problem's own, unless an order's moves must be scored in full. Other encodings have no choice."""
+    """Return the problem's walk, unless its individuals are orders whose moves must be scored in full."""
     if problem.is_permutation and not suffices(problem, Walk):
         return Walk()
-    return required(problem, Walk, any_cost=True)
+    return required(problem, Walk, any_cost=True)  # Other encodings have no choice.

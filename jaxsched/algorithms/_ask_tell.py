@@ -19,12 +19,12 @@ from jaxsched.toolbox._arrays import jit
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class AskTell(Algorithm):
-    """`step` is `ask`, the problem's costs, and `tell`."""
+    """An algorithm whose `step` is `ask`, the problem's costs, and `tell`."""
 
     def init(
         self, key: Array, problem: Problem, initial: Initial = None, *, scored: bool = True
     ) -> State:
-        """The first state. `initial` is one individual or several, to start from.
+        """Return the `State` of generation 0. `initial` is one individual or several, to start from.
 
         Pass `scored=False` if the costs that you will `tell` are not the problem's own. Members
         then start at infinite cost, so none survives on a cost from another scale.
@@ -39,14 +39,14 @@ class AskTell(Algorithm):
         return state.replace(costs=costs, best_cost=best_cost, _evaluations=none_yet)
 
     def ask(self, state: State, problem: Problem) -> tuple[Array, State]:
-        """The candidates to score, and the state to pass to `tell` with their costs."""
+        """Return the candidates to score, and the state to pass to `tell` with their costs."""
         check_state(self, state, problem)
         return self._compiled_ask(state, prepared(problem))
 
     def tell(
         self, state: State, problem: Problem, candidates: ArrayLike, costs: ArrayLike
     ) -> State:
-        """The next state. A NaN cost counts as infinite. Float costs make the state's floats."""
+        """Return the next state. A NaN cost counts as infinite. Float costs make the state's floats."""
         check_state(self, state, problem)
         rows = checked(problem, candidates, "candidates")
         values = _checks.as_array("costs", costs)

@@ -9,13 +9,13 @@ _NARROWEST = 32  # A narrower beam takes as long.
 
 
 def beam_fits(problem: Problem, seconds: float) -> bool:
-    """With many thousands of jobs even the narrowest beam takes long, and it cannot be cut short."""
+    """Return whether the narrowest beam fits. With many thousands of jobs it is slow, and cannot be cut."""
     search = offered(problem, Beam)
     return search is None or _NARROWEST * search.beam_work() <= 2 * CELLS_A_SECOND * max(seconds, 1)
 
 
 def beams_fit(problem: Problem, seconds: float) -> bool:
-    """With several objectives, one for each."""
+    """Return whether a beam for each of the problem's objectives fits into `seconds`."""
     ends = ends_of(problem) or (problem,)
     return all(beam_fits(end, seconds / len(ends)) for end in ends)
 
@@ -26,7 +26,7 @@ def ends_of(problem: Problem) -> tuple[Problem, ...]:
 
 
 def beam_width(problem: Problem, cpu: bool) -> int:
-    """For about half a second of a CPU core, or a modelled fifth on a GPU; 0 if there is no beam."""
+    """Return a width for about half a second of a CPU core or a modelled fifth on a GPU; 0 with no beam."""
     search = offered(problem, Beam)
     return 0 if search is None else width_for(search, problem.shape[0], cpu)
 

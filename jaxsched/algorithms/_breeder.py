@@ -92,7 +92,7 @@ class Breeder(AskTell):
     def _bred(
         self, keys: Sequence[Array], critical: Array | None, first: Array, second: Array
     ) -> Brood:
-        """A child of each pair, from four keys. `critical` is of the first parents."""
+        """Return a child of each pair, from four keys. `critical` is the mask of the first parents."""
         crossed = chance(keys[0], (len(first),), self.crossover_rate)
         children = self._apply("crossover", keys[1], crossed, critical, first, second)
         mutated = chance(keys[2], (len(first),), self.mutation_rate)
@@ -104,7 +104,7 @@ class Breeder(AskTell):
     def _apply(
         self, role: str, key: Array, where: Array, critical: Array | None, *parents: Array
     ) -> Array:
-        """The first parents, changed `where` by equal shares of the operators in this role."""
+        """Return the first parents, changed `where` by equal shares of the operators in this role."""
         chosen = self._operators(role)
         children, keys = parents[0], _random.split(key, len(chosen))
         for i, (start, count) in enumerate(self._shares(key, len(chosen))):
@@ -120,7 +120,7 @@ class Breeder(AskTell):
         return children
 
     def _shares(self, key: Array, operators: int) -> list[tuple[Index, int]]:
-        """Each operator's first row and number of rows."""
+        """Return each operator's first row and number of rows."""
         edges = np.linspace(0, self.population_size, operators + 1).astype(int).tolist()
         return [(start, stop - start) for start, stop in itertools.pairwise(edges)]
 

@@ -19,7 +19,7 @@ _PROBES = 128
 
 
 def first_chains(key: Array, problem: Problem, sizes: Sizes, initial: Array | None) -> State:
-    """Chains from `initial`, or else from the problem's beam or its start if it has one."""
+    """Return the first state: chains from `initial`, or else from the problem's beam or start, if any."""
     size, is_given = sizes["members"], initial is not None
     initial = initial if is_given else problems_start(problem, sizes["beam"])
     if initial is not None and not is_given and replaced(problem).rule:
@@ -34,10 +34,10 @@ def first_chains(key: Array, problem: Problem, sizes: Sizes, initial: Array | No
 
 
 def problems_start(problem: Problem, width: int) -> Array | None:
-    search, start = offered(problem, Beam) if width else None, offered(problem, Start)
+    search = offered(problem, Beam) if width else None
     if search is not None and (is_replaced(problem, Beam) or not is_replaced(problem, Start)):
         hook, rows = "beam", search.beam(width)
-    elif start is not None:
+    elif (start := offered(problem, Start)) is not None:
         hook, rows = "first_individuals", start.first_individuals()
     else:
         return None
@@ -46,7 +46,7 @@ def problems_start(problem: Problem, width: int) -> Array | None:
 
 
 def cost_unit(key: Array, problem: Problem, state: State, probes: int) -> Array:
-    """The scale of temperatures: the mean change in each cost when two neighbouring jobs swap."""
+    """Return the scale of temperatures: the mean change in each cost when two neighbouring jobs swap."""
     size = problem.shape[0]
     first = _random.below(key, (probes - 1, 1), size - 1)
     pairs = jnp.pad(jnp.minimum(first + indices(2), size - 1), ((1, 0), (0, 0)))
@@ -59,17 +59,17 @@ def cost_unit(key: Array, problem: Problem, state: State, probes: int) -> Array:
 
 
 def fewer_probes(evaluations: float) -> int:
-    """For `cost_unit`, where a generation has only so many evaluations."""
+    """Return the number of probes for `cost_unit`, where a generation has only so many evaluations."""
     return int(max(4, min(_PROBES, evaluations)))
 
 
 def probes_for(problem: Problem) -> int:
-    """As many as take a CPU about a fifth of a second, so that the start keeps to a time limit."""
+    """Return as many probes as take a CPU about a fifth of a second, so the start keeps to a time limit."""
     return fewer_probes(0.2 * CELLS_A_SECOND / work_of(problem))
 
 
 def after_duels(key: Array, state: State, duels: int) -> State:
-    """About `duels` chains each meet another, and take its individual if that is better.
+    """Return the state once about `duels` chains have each met another, and copied it if it is better.
 
     A GPU's chains are many and short. This turns some of their width into depth.
     """

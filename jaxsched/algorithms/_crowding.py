@@ -29,7 +29,10 @@ class Survivors(NamedTuple):
 def replace_parents(
     state: State, children: Array, costs: Array, mutated: Array, takeover: Rate | None
 ) -> tuple[State, Survivors]:
-    """Each child replaces the member in its row unless it is worse. Then come the takeovers."""
+    """Return the state and its `Survivors` once each child has met the member in its row.
+
+    A child replaces that member unless it is worse. Then come the takeovers.
+    """
     size, (key, rival_key, luck_key) = len(costs), _random.split(state.key, 3)
     row, kept_costs = indices(size), jnp.minimum(costs, state.costs)
     if takeover is not None:
@@ -43,7 +46,7 @@ def replace_parents(
 
 
 def takeover_rate(takeover: Rate, gains: Array, mutated: Array) -> Array:
-    """`takeover` times the mutants' rate of gains over that of the other children.
+    """Return `takeover` times the mutants' rate of gains over that of the other children.
 
     Variety is worth keeping only as far as crossing profits by it. While mutation does better, as
     it does on a random tour, the best should spread fast.
@@ -55,5 +58,5 @@ def takeover_rate(takeover: Rate, gains: Array, mutated: Array) -> Array:
 
 
 def mates_for(population_size: int) -> int:
-    """The tournament that we advise. A larger population keeps its variety under more pressure."""
+    """Return the tournament size that we advise. A larger population stays varied under more pressure."""
     return min(8, max(3, round(1.5 * math.log2(population_size)) - 15))

@@ -53,7 +53,7 @@ class DE(AskTell):
 
     @classmethod
     def recommended(cls, population_size: int = 1024, **settings: Any) -> Self:
-        """The settings that we advise for this population, but for those given.
+        """Return a `DE` with the settings that we advise for this population, but for those given.
 
         Some follow the population, so call this again for another size. A later release may advise
         others; `repr` shows them.
@@ -128,13 +128,13 @@ class DE(AskTell):
 
 
 def _positions_of(job: Array, *orders: Array) -> list[Array]:
-    """Where each row's job, `[P, 1]`, stands in that row of each of the `orders`."""
+    """Return where each row's job, `[P, 1]`, stands in that row of each of the `orders`."""
     position = indices(orders[0].shape[1])
     return reduced(*((lax.add, jnp.where(rows == job, position, 0), 0) for rows in orders))
 
 
 def three_others(key: Array, size: int) -> list[Array]:
-    """For each member, three different other members, uniformly and in linear time."""
+    """Return three different other members for each member, drawn uniformly and in linear time."""
     words = _random.bits(key, (3, size))
     a, b, c = (_random.to_range(words[i], size - 1 - i) for i in range(3))
     b += b >= a

@@ -29,12 +29,12 @@ _MUTATIONS = ("swap", "insertion", "inversion")
 
 
 class _Own(NamedTuple):
-    prints: Array  # Of the members.
+    prints: Array  # The members' fingerprints.
     tried: Array  # Neighbours that LO has seen since a member last changed.
-    chances: Array  # Of each crossover.
+    chances: Array  # Each crossover's probability.
     counts: Array  # This train's successes and uses of each crossover.
     trains: Array
-    iterations: Array  # In this train.
+    iterations: Array  # This train's iterations so far.
     # What `tell` needs to know about the candidates. A member of -1 marks an unused slot.
     crossover: Array
     parent: Array
@@ -84,7 +84,7 @@ class Evol1(AskTell):
 
     @classmethod
     def recommended(cls, population_size: int = 1024, **settings: Any) -> Self:
-        """The settings that we advise for this population, but for those given.
+        """Return an `Evol1` with the settings that we advise for this population, but for those given.
 
         Some follow the population, so call this again for another size. A later release may advise
         others; `repr` shows them.
@@ -269,7 +269,7 @@ class Evol1(AskTell):
         return state.replace_own(prints=sorted_in(own.prints, marks), tried=sorted_in(own.tried, 0))
 
     def _adapt(self, state: State, batch: int) -> State:
-        """Step 6 of the paper, at the end of a train."""
+        """Return the state after step 6 of the paper, which acts at the end of a train."""
         own, train = state.own, self.train or 10 * self.population_size
         trains, iterations = divmod(own.iterations + batch, train)
         successes, uses = own.counts.astype(jnp.float32)

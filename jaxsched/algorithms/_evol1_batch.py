@@ -29,19 +29,19 @@ class Sizes(NamedTuple):
     mu: int
     mutants: int  # Rows for M1, and as many for M2.
     searches: int  # The most calls of LO in a step.
-    neighbours: int  # Rows for each.
-    swaps: int  # The whole neighbourhood.
+    neighbours: int  # Rows for each call of LO.
+    swaps: int  # The size of the whole neighbourhood.
 
 
 class Crossed(NamedTuple):
     children: Array  # Each iteration's first child, and then each one's second.
     firsts: Array  # Each child's first parent.
-    crossover: Array  # Each iteration's,
-    parent: Array  # and its best parent.
+    crossover: Array  # Each iteration's crossover.
+    parent: Array  # Each iteration's best parent.
 
 
 def cross(key: Array, state: State, batch: int, tournament_size: int) -> Crossed:
-    """Each of two members has a child with the other, or with the best of a tournament."""
+    """Return a child for each of two members, with the other or with the best of a tournament."""
     groups, size = min(batch, _DRAWS), len(state.costs)
     width = -(-batch // groups)
     keys = _random.split(key, 4)
@@ -85,7 +85,7 @@ def cross(key: Array, state: State, batch: int, tournament_size: int) -> Crossed
 
 
 def search(key: Array, state: State, sizes: Sizes, wanted: Array) -> tuple[Array, Array]:
-    """The next unseen swap neighbours of some of the best members, and those members."""
+    """Return the next unseen swap neighbours of some of the best members, and those members."""
     jobs, tried = state.population.shape[1], state.own.tried
     open_before = with_steps(
         lambda steps, is_open: steps.running_count(is_open) + is_open,
@@ -105,7 +105,7 @@ def search(key: Array, state: State, sizes: Sizes, wanted: Array) -> tuple[Array
 
 
 def score_used(problem: Problem, candidates: Array, used: Array, dtype: DTypeLike) -> Array:
-    """Costs of the used rows. A CPU scores them in blocks, and spends little on the others."""
+    """Return the costs of the used rows. A CPU scores them in blocks, and spends little on the others."""
     block = -(-len(used) // 16)
 
     def some(problem: Problem, candidates: Array, used: Array) -> Array:
@@ -127,7 +127,7 @@ def score_used(problem: Problem, candidates: Array, used: Array, dtype: DTypeLik
 
 
 def once_each(members: Array, size: int) -> Array:
-    """`members` with -1 for every repeat of a member."""
+    """Return `members` with -1 for every repeat of a member."""
     slot = indices(len(members))
     first = jnp.full(size + 1, len(members), jnp.int32).at[members + 1].min(slot)
     return jnp.where(take(first, members + 1) == slot, members, -1)
@@ -136,7 +136,7 @@ def once_each(members: Array, size: int) -> Array:
 def staying(
     costs: Array, new_costs: Array, prints: Array, changed: Array, firsts: Array | None
 ) -> Array:
-    """Which members, children and changes may stay. `changed` has each change's member, or -1.
+    """Return which members, children and changes may stay. `changed` has each change's member, or -1.
 
     With `firsts`, the children's first parents, every newcomer must be no worse than its parent.
     """
@@ -153,7 +153,7 @@ def staying(
 
 
 def best_staying(costs: Array, stays: Array, count: int) -> Array:
-    """The best `count` rows that stay, best first. Members come before newcomers of equal cost."""
+    """Return the best `count` rows that stay, best first. Members come before newcomers of equal cost."""
     words = as_words(costs)  # One key sorts sooner than two.
     words = jnp.where(stays, jnp.minimum(words, largest(words.dtype) - 1), largest(words.dtype))
     return lax.sort((words, indices(len(costs))), num_keys=1)[1][:count]

@@ -27,7 +27,7 @@ PRESETS = ("GA1", "GA2", "GA3", "GA4")
 
 
 class _Own(NamedTuple):
-    """For each child: its better parent, and what was done to it."""
+    """Each child's better parent, and what was done to the child."""
 
     parent: Array
     crossed: Array
@@ -73,7 +73,7 @@ class GA(Breeder):
 
     @classmethod
     def recommended(cls, population_size: int = 1024, **settings: Any) -> Self:
-        """The settings that we advise for this population, but for those given.
+        """Return a `GA` with the settings that we advise for this population, but for those given.
 
         Some follow the population, so call this again for another size. A later release may advise
         others; `repr` shows them.
@@ -92,7 +92,7 @@ class GA(Breeder):
 
     @classmethod
     def preset(cls, name: str, population_size: int = 64, **settings: Any) -> Self:
-        """One of Janiak, Chudzik and Portmann's "GA1" to "GA4", started from three heuristics.
+        """Return one of Janiak, Chudzik and Portmann's "GA1" to "GA4", started from three heuristics.
 
         GA1 has both section operators, GA2 only the mutation, GA3 only the crossover, GA4 neither.
         """
@@ -143,7 +143,7 @@ class GA(Breeder):
         return State.first(key, population, costs).replace(metrics=metrics, own=own)
 
     def _scored(self, problem: Problem, rows: Array) -> tuple[Array, Array | None]:
-        """The costs, and the critical positions if they are needed."""
+        """Return the costs, and the critical positions if they are needed."""
         at_once = self._uses_sections and suffices(problem, CostsAndCritical)
         if at_once and not is_replaced(problem, CriticalPositions):
             return required(problem, CostsAndCritical).costs_and_critical(rows)

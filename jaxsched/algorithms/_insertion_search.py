@@ -25,16 +25,16 @@ Found = TypeVar("Found")
 
 class BestMove(NamedTuple):
     insertion: Insertion
-    dtype: np.dtype  # Of the problem's costs.
+    dtype: np.dtype  # The dtype of the problem's costs.
     in_tile: bool
 
     def __call__(
         self, order: Array, sources: Array, length: Array, seed: Array
     ) -> tuple[Array, Array]:
-        """The best way to put one of the jobs at `sources` elsewhere among the first `length`.
+        """Return the order and its cost after the best move of one of the jobs at `sources`.
 
-        Returns the order and its cost. Ties are broken at random, so that repeated passes drift
-        across a plateau.
+        The job goes elsewhere among the first `length`. Ties are broken at random, so that repeated
+        passes drift across a plateau.
         """
         size, costs = len(order), self.insertion.insertion_costs(order, sources, length)
         place = indices(size + 1)[:, None]
@@ -65,7 +65,7 @@ class _InFull(NamedTuple):
 
 
 def lanes(problem: Problem) -> int:
-    """How many jobs one pass tries in every position."""
+    """Return how many jobs one pass tries in every position."""
     size = problem.shape[0]
     return max(1, min(size, 256 // size)) if insertion_of(problem) is None else INSERTION_LANES
 
@@ -78,7 +78,7 @@ def moves_in_pass(problem: Problem) -> int:
 def for_each_chain(
     problem: Problem, dtype: np.dtype, search: Callable[[BestMove, Chain], Found], chains: Chain
 ) -> Found:
-    """`search(best_move, chain)` for every row of `chains`, by the fastest route that fits."""
+    """Return `search(best_move, chain)` for every row of `chains`, by the fastest route that fits."""
 
     def each(target: Target, chains: Chain, insertion: Insertion) -> Found:
         def one(insertion: Insertion, chain: Chain) -> Found:
@@ -98,7 +98,7 @@ def for_each_chain(
 
 
 def insertion_of(problem: Problem) -> Insertion | None:
-    """A user's; or ours, unless that would overlook a user's rule."""
+    """Return a user's `Insertion`; or ours, unless that would overlook a user's rule; or None."""
     usable = is_replaced(problem, Insertion) or suffices(problem, Insertion)
     return offered(problem, Insertion) if usable else None
 
@@ -109,7 +109,7 @@ def fused_insertion(problem: Problem) -> FusedInsertion | None:
 
 
 def improve(key: Array, problem: Problem, orders: Array, passes: int) -> Array:
-    """Each order after `passes` passes, each of which makes its best move unless that is worse."""
+    """Return each order after `passes` passes, each of which makes its best move unless that is worse."""
     size, width = problem.shape[0], lanes(problem)
 
     def search(best_move: BestMove, chain: tuple[Array, Array, Array]) -> Array:

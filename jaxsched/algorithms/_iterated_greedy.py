@@ -28,11 +28,11 @@ class _Own(NamedTuple):
     length: Array
     idle: Array  # Passes since the last gain.
     rebuilding: Array
-    unit: Array  # Of temperatures.
+    unit: Array  # The unit of temperatures.
 
 
 class _Chain(NamedTuple):
-    order: Array  # As in `_Own`, down to `rebuilding`.
+    order: Array  # The first five fields are those of `_Own`.
     cost: Array
     length: Array
     idle: Array

@@ -83,7 +83,7 @@ class NSGA2(Breeder):
 
 
 def _survivors(state: State, rows: Array, costs: Array) -> State:
-    """A newcomer takes the place of a member with the same costs, so the search crosses plateaus."""
+    """Return the state with the fittest. A newcomer ousts a member of equal costs, to cross plateaus."""
     costs = jnp.concatenate([costs, state.costs])
     best = fitness_order(costs)[: len(state.costs)]
     population = take(jnp.concatenate([rows, state.population]), best)

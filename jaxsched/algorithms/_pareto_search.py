@@ -33,7 +33,7 @@ class _Aims(NamedTuple):
     anchors: Array
 
     def values(self, costs: Array) -> Array:
-        """Of `[chains, moves, objectives]`."""
+        """Return the `[chains, moves]` values to be lowered, for `[chains, moves, objectives]` costs."""
         weights, penalties, anchors = (x[:, None] for x in self)
         rises = costs.astype(jnp.float32) - anchors
         values = (weights * rises).sum(-1) + (penalties * rises).max(-1)
@@ -44,7 +44,7 @@ class _Own(NamedTuple):
     units: Array  # What a small move does to each objective.
     aims: _Aims
     cycle: Array  # This cycle's moves for each job.
-    done: Array  # Its generations so far.
+    done: Array  # This cycle's generations so far.
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -119,7 +119,7 @@ class ParetoSearch(Algorithm):
 
 
 def _aimed_anew(key: Array, state: State) -> State:
-    """At the beginning of a cycle, with new aims and at their starts; or else as it was."""
+    """Return the state with new aims and the chains at their starts if a cycle begins, or else as it was."""
     archive, own = state.archive, state.own
     assert archive is not None
     aims, starts = _aims(key, archive, own.units, len(state.costs))
@@ -132,7 +132,7 @@ def _aimed_anew(key: Array, state: State) -> State:
 
 
 def _aims(key: Array, archive: Archive, units: Array, chains: int) -> tuple[_Aims, Array]:
-    """And the row of the archive from which each chain starts."""
+    """Return new aims, and the row of the archive from which each chain starts."""
     points = archive.costs.astype(jnp.float32)
     points = jnp.where(archive.costs < largest(archive.costs.dtype), points, 0)
     spans = points.max(0) - points.min(0) + units

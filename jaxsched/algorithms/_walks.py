@@ -35,8 +35,8 @@ class Chains(NamedTuple):
 class Calibration(NamedTuple):
     """What a walk keeps in `state.own`."""
 
-    unit: Array  # Of temperatures.
-    tables: Array | None = None  # They are worth making only once.
+    unit: Array  # The unit of temperatures.
+    tables: Array | None = None  # A family's look-up tables, which are worth making only once.
     drafts: Array | None = None  # Members that need not be feasible yet.
 
 
@@ -48,7 +48,7 @@ class Walk:
         return None
 
     def sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
-        """In a generation each of `members` chains has `rounds` of `width` moves."""
+        """Return the sizes: in a generation each of `members` chains has `rounds` of `width` moves."""
         if not cpu:
             return {"members": members or 256, "width": 64, "rounds": 16}
         chains = members or 4
@@ -63,7 +63,7 @@ class Walk:
     def walked(
         self, key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
     ) -> State:
-        """After one generation at one temperature."""
+        """Return the state after one generation at one temperature."""
         (size, jobs), rounds, width = state.population.shape, sizes["rounds"], sizes["width"]
         drawn = JobMoves.drawn(key, (rounds, size, width), jobs, temperature)
 
@@ -80,13 +80,13 @@ class Walk:
 
 
 def arrived(state: State, problem: Problem, members: Array) -> State:
-    """With these members, at their true costs."""
+    """Return the state with these members, at their true costs."""
     costs = score(problem, members)
     return state.replace(population=members, costs=costs).offer(members, costs)
 
 
 def shortened(sizes: Sizes, share: float, keeps_chains: bool) -> Sizes:
-    """For that share of a generation's work: fewer rounds, then fewer moves in one, then fewer chains."""
+    """Return `sizes` for that share of the work: fewer rounds, then fewer moves in one, then fewer chains."""
     evaluations = sizes["members"] * sizes["rounds"] * sizes["width"]
     sizes = sizes | {"probes": fewer_probes(share * evaluations)}
     for name in ("rounds", "width", "members")[: 2 if keeps_chains else 3]:
@@ -115,7 +115,7 @@ class JobMoves(NamedTuple):
         return cls(sources, targets.clip(0, jobs - 1), words[2] & 6 == 0, allowances)
 
     def applied(self, population: Array) -> Array:
-        """`[chains * width, jobs]`, for one round."""
+        """Return the orders that one round's moves make, `[chains * width, jobs]`."""
         chains, jobs = population.shape
         i, j, k = self.sources[..., None], self.targets[..., None], indices(jobs)
         exchanged = jnp.where(k == i, j, jnp.where(k == j, i, k))
@@ -124,7 +124,7 @@ class JobMoves(NamedTuple):
 
 
 def best_acceptable(costs: Array, current: Array, allowances: Array) -> tuple[Array, Array]:
-    """Of each chain's row of `costs`: the flat index of its move, and whether it has none."""
+    """Return, for each chain's row of `costs`, the flat index of its move and whether it has none."""
     rises = costs.astype(jnp.float32) - current[:, None].astype(jnp.float32)
     fits = (costs <= current[:, None]) | (rises <= allowances)
     merit = jnp.where(costs < current[:, None], rises, jnp.where(fits, 0, 1))

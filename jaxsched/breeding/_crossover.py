@@ -15,7 +15,7 @@ from jaxsched.toolbox._arrays import indices, jit, take
 
 @jit()
 def ox(key: Array | None, first: Array, second: Array, *, cuts: Array | None = None) -> Array:
-    """Order crossover (Davis). `cuts` is `[P, 2]`.
+    """Return a child of each pair by order crossover (Davis). `cuts` is `[P, 2]`.
 
     The child keeps `first[a:b]`. The other jobs follow from position b on, wrapping around, in the
     sequence in which `second` has them from its position b on.
@@ -36,10 +36,10 @@ def ox(key: Array | None, first: Array, second: Array, *, cuts: Array | None = N
 
 @jit()
 def pmx(key: Array | None, first: Array, second: Array, *, cuts: Array | None = None) -> Array:
-    """Partially matched crossover (Goldberg and Lingle). `cuts` is `[P, 2]`.
+    """Return a child of each pair by partially matched crossover (Goldberg and Lingle).
 
-    The child keeps `first[a:b]` and has `second` elsewhere. A job that this would repeat is
-    replaced by the one that `second` has where `first` has that job, until it is new.
+    `cuts` is `[P, 2]`. The child keeps `first[a:b]` and has `second` elsewhere. A job that this would
+    repeat is replaced by the one that `second` has where `first` has that job, until it is new.
 
     >>> import jax.numpy as jnp
     >>> first, second = jnp.array([[0, 1, 2, 3, 4]]), jnp.array([[3, 2, 4, 0, 1]])
@@ -57,7 +57,7 @@ def pmx(key: Array | None, first: Array, second: Array, *, cuts: Array | None = 
 
 @jit()
 def cx(key: Array | None, first: Array, second: Array) -> Array:
-    """Cycle crossover (Oliver, Smith and Holland). It draws nothing.
+    """Return a child of each pair by cycle crossover (Oliver, Smith and Holland). It draws nothing.
 
     The child has `first` on the cycle of positions through position 0, and `second` elsewhere.
 
@@ -77,7 +77,7 @@ def cx(key: Array | None, first: Array, second: Array) -> Array:
 def one_point(
     key: Array | None, first: Array, second: Array, *, cuts: Array | None = None
 ) -> Array:
-    """`first[:cut]`, then the other jobs in the sequence of `second`. `cuts` is `[P]`.
+    """Return `first[:cut]` and then the other jobs in the sequence of `second`. `cuts` is `[P]`.
 
     >>> import jax.numpy as jnp
     >>> first, second = jnp.array([[0, 1, 2, 3, 4]]), jnp.array([[3, 2, 4, 0, 1]])
@@ -100,9 +100,9 @@ def one_point(
 def two_point(
     key: Array | None, first: Array, second: Array, *, cuts: Array | None = None
 ) -> Array:
-    """Two-point order crossover (Murata, Ishibuchi and Tanaka). `cuts` is `[P, 2]`.
+    """Return a child of each pair by two-point order crossover (Murata, Ishibuchi and Tanaka).
 
-    The jobs of `first[a:b]` take the sequence in which `second` has them, and the others stay.
+    `cuts` is `[P, 2]`. The jobs of `first[a:b]` take the sequence that `second` has, and the others stay.
 
     >>> import jax.numpy as jnp
     >>> first, second = jnp.array([[0, 1, 2, 3, 4]]), jnp.array([[3, 2, 4, 0, 1]])
@@ -121,9 +121,10 @@ def two_point(
 def position_based(
     key: Array | None, first: Array, second: Array, *, keep: Array | None = None
 ) -> Array:
-    """Position-based crossover (Syswerda). `keep` is a `[P, jobs]` mask, by default of coin flips.
+    """Return a child of each pair by position-based crossover (Syswerda).
 
     The child has `first` where `keep` holds, and the other jobs in the sequence of `second`.
+    `keep` is a `[P, jobs]` mask, by default of coin flips.
 
     >>> import jax.numpy as jnp
     >>> first, second = jnp.array([[0, 1, 2, 3, 4]]), jnp.array([[3, 2, 4, 0, 1]])
@@ -148,7 +149,7 @@ def _parents(first: Array, second: Array) -> tuple[Array, Array]:
 
 
 def _segment(key: Array | None, parents: Array, cuts: Array | None) -> tuple[Array, Array]:
-    """Two different cut points from 0 to the number of jobs, the lower first."""
+    """Return two different cut points from 0 to the number of jobs, the lower first."""
     if cuts is None:
         cuts = _random.two_distinct(key, len(parents), parents.shape[1] + 1)
     chex.assert_shape(cuts, (len(parents), 2))

@@ -23,7 +23,7 @@ from jaxsched.toolbox._arrays import (
     take,
 )
 
-Columns = list[Array]  # One for each objective.
+Columns = list[Array]  # The points' costs, in an array for each objective.
 
 _CPU_BLOCK = 16
 _GPU_STEPS, _GPU_BLOCKS = 32, (32, 256)  # A block's work grows with the cube of its size.
@@ -32,18 +32,18 @@ _TILE = 256
 
 
 def lexicographic(costs: Array) -> tuple[Columns, Array]:
-    """`[points, objectives]` costs in that order, ties by index, and where each has come from."""
+    """Return the columns of `[points, objectives]` in that order, ties by index, and each point's row."""
     order = order_by(*costs.T)
     return [take(column, order) for column in costs.T], order
 
 
 def repeats(columns: Columns) -> Array:
-    """Which points equal the one before them."""
+    """Return a mask of the points that equal the one before them."""
     return pad(functools.reduce(jnp.logical_and, (x[1:] == x[:-1] for x in columns)), 1, 0)
 
 
 def ranks_of(columns: Columns) -> Array:
-    """The length of the longest chain of points that dominate one another down to each point."""
+    """Return the length of the longest chain of points that dominate one another down to each point."""
     size = len(columns[0])
     # Of equal points only the last counts as dominating, so that they share a rank.
     points = [x[None] for x in (pad(~repeats(columns)[1:], 0, 1, True), *columns[1:])]
@@ -57,7 +57,7 @@ def ranks_of(columns: Columns) -> Array:
 
 
 def are_first(columns: Columns) -> Array:
-    """Which points no earlier one dominates or equals. It takes far less than their ranks."""
+    """Return a mask of the points that no earlier one dominates or equals, far sooner than their ranks."""
     if len(columns) == 2:
         return pad(columns[1][1:] < lax.cummin(columns[1])[:-1], 1, 0, True)
     places = indices(len(columns[0]))
@@ -74,7 +74,7 @@ def no_worse(first: Columns, second: Columns) -> Array:
 
 
 def _by_sweep(_: None, points: list[Array]) -> Array:
-    """Two objectives, as in patience sorting: the fronts' least second costs ascend."""
+    """Return the ranks for two objectives, as in patience sorting: the fronts' least second costs ascend."""
     (counts, values), steps = points, len(points[0]).bit_length()
 
     def place(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -93,7 +93,7 @@ def _by_sweep(_: None, points: list[Array]) -> Array:
 
 
 def _by_blocks(block: int, unroll: int, _: None, points: list[Array]) -> Array:
-    """A block at a time: the longest chains inside it settle its ranks, and those raise the later ones.
+    """Return the ranks by blocks: the longest chains in one settle its ranks, which raise the later ones.
 
     The count of steps is fixed, so a GPU's host never waits, however many fronts there are.
     """
@@ -103,7 +103,7 @@ def _by_blocks(block: int, unroll: int, _: None, points: list[Array]) -> Array:
     chains = _longest_chains(*(x.reshape(-1, block) for x in (counts, *columns)))
 
     def step(number: Array, ranks: Array) -> Array:
-        """`ranks` counts the chains through the blocks so far."""
+        """Settle one more block. `ranks` counts the chains through the blocks so far."""
         part = functools.partial(dynamic_slice, start=number * block, size=block)
         inside = at(chains, number)
         final = jnp.where(inside < 0, 0, inside + part(ranks)).max(1)
@@ -115,7 +115,7 @@ def _by_blocks(block: int, unroll: int, _: None, points: list[Array]) -> Array:
 
 
 def _longest_chains(counts: Array, *columns: Array) -> Array:
-    """`[blocks, to, from]`: the most steps of dominance, or a negative number if there is no way."""
+    """Return the most steps of dominance, `[blocks, to, from]`, or a negative number if there is no way."""
     block = counts.shape[1]
     to, start, never = indices(block)[:, None], indices(block), -2 * block
     dominates = no_worse([x[:, None] for x in columns], [x[..., None] for x in columns])

@@ -13,7 +13,7 @@ _TABLES = 8
 
 
 def fingerprints(rows: Array) -> Array:
-    """`[P, 2]` uint32. Two different rows share both words about once in 2**64 pairs."""
+    """Return `[P, 2]` uint32 hashes. Two different rows share both words about once in 2**64 pairs."""
     size = rows.shape[1]
     hashed = mix((rows + indices(size) * size + 1).astype(jnp.uint32))
     other = (hashed ^ (hashed >> 13)) * jnp.uint32(0x9E3779B1)
@@ -21,13 +21,13 @@ def fingerprints(rows: Array) -> Array:
 
 
 def are_equal(first: Array, second: Array) -> Array:
-    """For each pair of rows. A plain `all` would keep every comparison in memory on a CPU."""
+    """Return which pairs of rows are equal. A plain `all` would keep every comparison in memory on a CPU."""
     differences = first - second
     return jnp.equal(*reduced((lax.max, differences, 0), (lax.min, differences, 0)))
 
 
 def repeats_earlier(prints: Array, live: Array) -> Array:
-    """Which `live` rows have the fingerprint of a live row before them."""
+    """Return a mask of the `live` rows that have the fingerprint of a live row before them."""
     return either(_in_rounds, _at_once, prints, live)
 
 
@@ -36,7 +36,7 @@ def _bucket(prints: Array, salt: Array | np.ndarray, buckets: int) -> Array:
 
 
 def _at_once(prints: Array, live: Array) -> Array:
-    """For a GPU, whose host would wait for each round: the tables of several rounds, in one scatter.
+    """Fill several rounds' tables in one scatter, for a GPU, whose host would wait for each round.
 
     Fewer than one row in 10**8 meets a stranger in all of them. Its thread then looks at every row.
     """
@@ -61,7 +61,7 @@ def _at_once(prints: Array, live: Array) -> Array:
 
 
 def _in_rounds(prints: Array, live: Array) -> Array:
-    """Each round hashes the open rows into a table and settles those that equal their bucket's first.
+    """Hash the open rows into a table in each round, and settle those that equal their bucket's first.
 
     Equal rows always share a bucket, and few rounds are needed.
     """

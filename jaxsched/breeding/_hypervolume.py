@@ -4,7 +4,7 @@ import numpy as np
 
 
 def non_dominated(costs: np.ndarray) -> np.ndarray:
-    """The rows of `[points, objectives]` that make its front, once each, in lexicographic order."""
+    """Return the indices of the front of `[points, objectives]`, each point once, in lexicographic order."""
     rest = np.lexsort(costs.T[::-1])
     if costs.shape[1] == 2:
         least = np.minimum.accumulate(costs[rest, 1])
@@ -17,13 +17,13 @@ def non_dominated(costs: np.ndarray) -> np.ndarray:
 
 
 def hypervolume(costs: np.ndarray, reference: np.ndarray) -> float:
-    """Exact. A point that is not below `reference` in every objective adds nothing."""
+    """Return the exact volume. A point that is not below `reference` in every objective adds nothing."""
     points = costs.astype(float) - reference
     return _below_zero(points[(points < 0).all(1)])
 
 
 def _below_zero(points: np.ndarray) -> float:
-    """With the origin as the reference point."""
+    """Return the hypervolume with the origin as the reference point."""
     if len(points) < 2:
         return float(np.prod(-points, 1).sum())
     if points.shape[1] == 2:
@@ -39,7 +39,7 @@ def _below_zero(points: np.ndarray) -> float:
 
 
 def _in_slices(points: np.ndarray) -> float:
-    """Three objectives, sorted by the first. Slice `i` has the points up to `i`."""
+    """Return the volume for three objectives, sorted by the first. Slice `i` has the points up to `i`."""
     order = np.argsort(points[:, 1])
     heights = np.where(order <= np.arange(len(points))[:, None], -points[order, 2], 0)
     areas = np.maximum.accumulate(heights, 1) @ np.diff(points[order, 1], append=0)

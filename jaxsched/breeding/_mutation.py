@@ -13,7 +13,7 @@ from jaxsched.toolbox._arrays import indices, jit, take_along
 
 @jit()
 def swap(key: Array | None, population: Array, *, positions: Array | None = None) -> Array:
-    """Exchange the jobs at two positions.
+    """Return each row with the jobs at two positions exchanged.
 
     >>> import jax.numpy as jnp
     >>> swap(None, jnp.array([[0, 1, 2, 3]]), positions=jnp.array([[0, 2]])).tolist()
@@ -26,7 +26,7 @@ def swap(key: Array | None, population: Array, *, positions: Array | None = None
 
 @jit()
 def insertion(key: Array | None, population: Array, *, positions: Array | None = None) -> Array:
-    """Move the job at the first position to the second; those between close the gap.
+    """Return each row with the job at the first position moved to the second; those between close the gap.
 
     >>> import jax.numpy as jnp
     >>> insertion(None, jnp.array([[0, 1, 2, 3]]), positions=jnp.array([[0, 2]])).tolist()
@@ -43,7 +43,7 @@ def insertion(key: Array | None, population: Array, *, positions: Array | None =
 
 @jit()
 def inversion(key: Array | None, population: Array, *, positions: Array | None = None) -> Array:
-    """Reverse the jobs from one position to the other, both included.
+    """Return each row with the jobs from one position to the other reversed, both included.
 
     >>> import jax.numpy as jnp
     >>> inversion(None, jnp.array([[0, 1, 2, 3]]), positions=jnp.array([[3, 0]])).tolist()
@@ -55,7 +55,7 @@ def inversion(key: Array | None, population: Array, *, positions: Array | None =
 
 
 def insertion_source(i: Array, j: Array | int, k: Array) -> Array:
-    """The old position of the job that is at `k` once the job at `i` has moved to `j`."""
+    """Return the old position of the job that is at `k` once the job at `i` has moved to `j`."""
     return jnp.where(k == j, i, k + ((k >= i) & (k < j)) - ((k <= i) & (k > j)))
 
 

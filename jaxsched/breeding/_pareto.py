@@ -11,7 +11,7 @@ from jaxsched.toolbox._arrays import IN_BOUNDS, jit, largest, pad, smallest, tak
 
 
 def pareto_ranks(costs: ArrayLike) -> Array:
-    """The front of each of `[points, objectives]` costs, which are to be minimised. Traceable.
+    """Return the front of each of `[points, objectives]` costs, which are minimised. It can be traced.
 
     Rank 0 is the non-dominated points, rank 1 those that only these dominate, and so on. Equal
     points share a rank, and a point with a NaN is worse than any other. The memory is linear in
@@ -33,14 +33,14 @@ def _ranks(costs: Array) -> Array:
 
 
 def comparable(costs: Array) -> Array:
-    """A point with a NaN is infinite in every objective."""
+    """Return `costs`, in which a point with a NaN is infinite in every objective."""
     if _checks.is_integer(costs):
         return costs
     return jnp.where(jnp.isnan(costs).any(1, keepdims=True), jnp.inf, costs)
 
 
 def fitness_order(costs: Array) -> Array:
-    """Points from best to worst: by rank, and within a front the loneliest first.
+    """Return the points' indices from best to worst: by rank, and within a front the loneliest first.
 
     Of equal points the first has that place. The others come after all different points.
     """
@@ -53,9 +53,9 @@ def fitness_order(costs: Array) -> Array:
 
 
 def crowding(columns: Columns, fronts: Array, count: int) -> Array:
-    """For points in lexicographic order, in fronts with numbers below `count`.
+    """Return the crowding distances of points in lexicographic order, in fronts numbered below `count`.
 
-    It is the sum over the objectives of the gap between a point's two neighbours in its front, as
+    Each is the sum over the objectives of the gap between a point's two neighbours in its front, as
     a share of that front's range, and infinite at the ends.
     """
     total = jnp.zeros(len(fronts), jnp.float32)
@@ -74,7 +74,7 @@ def crowding(columns: Columns, fronts: Array, count: int) -> Array:
 
 
 def rise(before: Array, after: Array) -> Array:
-    """`after - before` as float32. Nothing is rounded or wraps before the subtraction."""
+    """Return `after - before` as float32. Nothing is rounded or wraps before the subtraction."""
     size = jnp.maximum(before, after) - jnp.minimum(before, after)
     size = size.astype(f"u{size.dtype.itemsize}") if _checks.is_integer(size) else size
     is_level, sign = after == before, jnp.where(after < before, -1, 1)

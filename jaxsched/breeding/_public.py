@@ -16,8 +16,8 @@ from jaxsched.toolbox._arrays import Function, jit
 from jaxsched.toolbox._numbers import any_array, as_int32
 
 _STATIC = ("count", "size")
-_CHOICES = ("cuts", "positions", "keep")  # Drawn unless they are given.
-_OPERATORS: list[tuple[object, Callable[..., Array]]] = []  # Each with its unchecked form.
+_CHOICES = ("cuts", "positions", "keep")  # These arguments are drawn unless they are given.
+_OPERATORS: list[tuple[object, Callable[..., Array]]] = []  # Pairs of checked and unchecked forms.
 
 
 def public(operator: Function) -> Function:
@@ -40,12 +40,13 @@ def public(operator: Function) -> Function:
 
 
 def unchecked(function: Callable[..., Array]) -> Callable[..., Array]:
-    """By identity: `functools.wraps` would copy any mark to a user's own function."""
+    """Return an operator's unchecked form, or else `function` itself."""
+    # By identity, since `functools.wraps` would copy any mark to a user's own function.
     return next((inner for outer, inner in _OPERATORS if outer is function), function)
 
 
 def _check(operator: str, arguments: dict[str, Any]) -> None:
-    """Lists among `arguments` become arrays."""
+    """Check an operator's `arguments`, and turn the lists among them into arrays in place."""
     if arguments["key"] is not None:
         _random.check_key(arguments["key"])
     if "costs" in arguments:

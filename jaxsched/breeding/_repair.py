@@ -11,7 +11,7 @@ from jaxsched.toolbox._arrays import indices, jit, take
 
 @jit()
 def repair(key: Array, population: Array) -> Array:
-    """Čičková and Števo's repair of `[P, jobs]` integers; a permutation stays as it is.
+    """Return `[P, jobs]` integers as permutations, by Čičková and Števo's repair. A permutation stays.
 
     A value out of range becomes a random job. Then each repeat, from the left, becomes one of the
     missing jobs, taken in random order.

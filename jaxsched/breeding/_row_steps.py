@@ -38,41 +38,41 @@ Pick = Callable[[Array], Array]
 class Parallel:
     @staticmethod
     def put(index: Array, values: Array) -> Array:
-        """`out[index[k]] = values[k]`, for a permutation `index`."""
+        """Return `out` with `out[index[k]] = values[k]`, for a permutation `index`."""
         return jnp.zeros_like(values).at[index].set(values, unique_indices=True, **IN_BOUNDS)
 
     @staticmethod
     def first_position(jobs: Array) -> Array:
-        """Where each job first stands, or the row's length if nowhere."""
+        """Return where each job first stands, or the row's length if nowhere."""
         return jnp.full_like(jobs, len(jobs)).at[jobs].min(indices(len(jobs)), **IN_BOUNDS)
 
     @staticmethod
     def running_count(flags: Array) -> Array:
-        """`out[k] = sum(flags[:k])`."""
+        """Return `out` with `out[k] = sum(flags[:k])`."""
         return jnp.cumsum(flags, dtype=jnp.int32) - flags
 
     @staticmethod
     def compact(values: Array, flags: Array) -> tuple[Array, Array]:
-        """The values whose flag is 1, followed by anything, and how many they are."""
+        """Return the values whose flag is 1, followed by anything, and how many they are."""
         place = jnp.where(flags > 0, Parallel.running_count(flags), len(values))
         return values.at[place].set(values, mode="drop"), flags.sum(dtype=jnp.int32)
 
     @staticmethod
     def marks(order: Array, low: Array | int, high: Array) -> Array:
-        """A flag for each job: whether it is in `order[low:high]`."""
+        """Return a flag for each job: whether it is in `order[low:high]`."""
         position = indices(len(order))
         return Parallel.put(order, (position >= low) & (position < high))
 
     @staticmethod
     def sifted(order: Array, marks: Array, start: Array | int = 0) -> Array:
-        """From `start` on, the marked jobs as they come in `order`. Elsewhere there is anything."""
+        """Return the marked jobs as they come in `order`, from `start` on. Elsewhere there is anything."""
         flags = take(marks, order).astype(jnp.int32)
         place = jnp.where(flags > 0, start + Parallel.running_count(flags), len(order))
         return order.at[place].set(order, mode="drop")
 
     @staticmethod
     def first_cycle(successor: Array) -> Array:
-        """Flags for the cycle through 0 of a permutation, by pointer doubling."""
+        """Return flags for the cycle through 0 of a permutation, found by pointer doubling."""
         reaches = indices(len(successor)) == 0
         for _ in range((len(successor) - 1).bit_length()):
             reaches, successor = reaches | take(reaches, successor), take(successor, successor)
@@ -80,12 +80,12 @@ class Parallel:
 
     @staticmethod
     def chain_ends(links: Array) -> Array:
-        """Where following `links` leads from each index, if that is one that links to itself."""
+        """Return where following `links` leads from each index, if that is one that links to itself."""
         return _shuffles.chain_ends(links)
 
     @staticmethod
     def deal(row: Array, places: Array, pool: Array, count: Array, pick: Pick) -> Array:
-        """`row` with `count` of `pool` at `places`, drawn by a Fisher-Yates shuffle with `pick`."""
+        """Return `row` with `count` of `pool` at `places`, drawn by a Fisher-Yates shuffle with `pick`."""
         step = indices(len(row))
         values = take(pool, _shuffles.drawn(jnp.where(step < count, pick(step), step)))
         return row.at[jnp.where(step < count, places, len(row))].set(values, mode="drop")
@@ -167,7 +167,7 @@ Steps = type[Parallel]
 
 
 def with_steps(function: Callable[..., Result], *arrays: Array) -> Result:
-    """`function(steps, *row)` for each row of `arrays`, with the steps that suit the platform."""
+    """Return `function(steps, *row)` for each row of `arrays`, with the steps that suit the platform."""
 
     def form(steps: Steps, _: None, row: tuple[Array, ...]) -> Result:
         return function(steps, *row)

@@ -16,7 +16,7 @@ from jaxsched.toolbox._arrays import indices, jit
 
 @jit()
 def section_crossover(key: Array, first: Array, second: Array, critical: Array) -> Array:
-    """Put the jobs from one critical position of `first` to another in the sequence of `second`.
+    """Return `first` with the jobs from one critical position to another in the sequence of `second`.
 
     The first and last positions can be cuts too.
     """
@@ -32,7 +32,10 @@ def section_crossover(key: Array, first: Array, second: Array, critical: Array) 
 
 @jit()
 def section_mutation(key: Array, population: Array, critical: Array) -> Array:
-    """Move a random job out of its section, past a critical job; a critical job moves anywhere."""
+    """Return each row with a random job moved out of its section, past a critical job.
+
+    A job that is itself critical moves anywhere.
+    """
     chex.assert_equal_shape([population, critical])
     count, size = population.shape
     position, words = indices(size), _random.bits(key, (2, count, 1))

@@ -13,7 +13,7 @@ from jaxsched.toolbox._arrays import fori_loop, jit, take
 
 @jit("count", "size")
 def tournament(key: Array, costs: Array, count: int, *, size: int = 2) -> Array:
-    """The best of `size` members drawn with replacement, `count` times.
+    """Return `count` indices, each that of the best of `size` members drawn with replacement.
 
     >>> import jax, jax.numpy as jnp
     >>> tournament(jax.random.key(0), jnp.array([5, 1, 3]), 4, size=64).tolist()
@@ -34,7 +34,7 @@ def tournament(key: Array, costs: Array, count: int, *, size: int = 2) -> Array:
 
 @jit("count")
 def roulette(key: Array, costs: Array, count: int, *, gamma: float | Array = 0.0) -> Array:
-    """Members with probability proportional to `worst - cost + gamma`, `count` times.
+    """Return `count` indices of members, drawn with probability proportional to `worst - cost + gamma`.
 
     This is Pawlak's fitness. With `gamma=0` the worst member is never drawn, unless all are equal.
     """
@@ -50,7 +50,7 @@ def roulette(key: Array, costs: Array, count: int, *, gamma: float | Array = 0.0
 
 @jit("count")
 def rank(key: Array, costs: Array, count: int, *, pressure: float | Array = 2.0) -> Array:
-    """Linear ranking, `count` times: the best is `pressure` (1 to 2) times as likely as the median.
+    """Return `count` indices by linear rank: the best is `pressure` (1 to 2) times as likely as the median.
 
     It needs no sort: the better of two different members has exactly that distribution at
     pressure 2, and one member alone at pressure 1. Equal costs are equally likely.
@@ -63,7 +63,7 @@ def rank(key: Array, costs: Array, count: int, *, pressure: float | Array = 2.0)
 
 
 def _weighted(key: Array, weights: Array, count: int) -> Array:
-    """Integer weights keep the running sum exact, so that a zero weight is never drawn."""
+    """Draw `count` indices. Integer weights keep the running sum exact, so a zero weight is never drawn."""
     units = jnp.ceil(weights / weights.sum() * 2**30).astype(jnp.int32)
     edges = jnp.cumsum(units, dtype=jnp.int32)
     draws = _random.below(key, (count,), edges[-1])
@@ -71,19 +71,19 @@ def _weighted(key: Array, weights: Array, count: int) -> Array:
 
 
 def interval_of(edges: Array, values: Array) -> Array:
-    """How many of the ascending `edges` are at most each value."""
+    """Return how many of the ascending `edges` are at most each value."""
     search = functools.partial(jnp.searchsorted, side="right")
     unrolled = functools.partial(search, method="scan_unrolled")
     return either(search, unrolled, edges, values).astype(jnp.int32)
 
 
 def comparable(costs: Array) -> Array:
-    """`costs` with infinity for NaN, which would otherwise win an `argmin`."""
+    """Return `costs` with infinity for NaN, which would otherwise win an `argmin`."""
     if costs.ndim != 1:
         raise ValueError(f"costs must have one value per member, not shape {costs.shape}")
     return costs if _checks.is_integer(costs) else jnp.where(jnp.isnan(costs), jnp.inf, costs)
 
 
 def ranking(costs: Array) -> Array:
-    """Members from best to worst, ties by index."""
+    """Return the members' indices from best to worst, ties by index."""
     return jnp.argsort(costs, stable=True).astype(jnp.int32)

@@ -27,7 +27,7 @@ class Insertion(Protocol):
     """The costs of many moves for less than their evaluations, for `IteratedGreedy` and `GA`."""
 
     def insertion_costs(self, order: Array, sources: Array, length: Array) -> Array:
-        """`out[k, l]`, `[size + 1, len(sources)]`: the cost once `order[sources[l]]` has moved.
+        """Return `[size + 1, len(sources)]` costs: `out[k, l]` is that once `order[sources[l]]` has moved.
 
         That job is put just before position k of `order`. Beside it, only the first `length` jobs
         count, and rows beyond `length` are ignored.
@@ -35,10 +35,10 @@ class Insertion(Protocol):
 
 
 class CriticalPositions(Protocol):
-    """For the section operators."""
+    """The critical positions of orders, for the section operators."""
 
     def critical_positions(self, rows: Array) -> Array:
-        """A `[P, size]` mask. No change between two such positions should lower the cost."""
+        """Return a `[P, size]` mask. No change between two such positions should lower the cost."""
 
 
 @needs_the_cost
@@ -46,36 +46,36 @@ class Beam(Protocol):
     """A beam search, from which `IteratedGreedy` and `Annealing` start."""
 
     def beam_work(self) -> int:
-        """On the host: about how many additions each unit of width costs."""
+        """Return about how many additions each unit of width costs. This runs on the host."""
 
     def beam(self, width: int) -> Array:
-        """`[width, size]` good orders, best first."""
+        """Return `[width, size]` good orders, best first."""
 
 
 class Start(Protocol):
     """Where `IteratedGreedy`, `Annealing` and `BeamSearch` start, unless you have a `Beam` too."""
 
     def first_individuals(self) -> Array:
-        """`[any number, *shape]`."""
+        """Return the individuals to start from, `[any number, *shape]`."""
 
 
 class Moves(Protocol):
     """A neighbourhood, for `DistanceDE`. `counts` is `[P]`; only `settle` must give feasible rows."""
 
     def cells(self, rows: Array) -> Array:
-        """`[P, ...]`. The distance of two individuals is the number of their cells that differ."""
+        """Return `[P, ...]` cells. The distance of two individuals is the number of those that differ."""
 
     def exchange(self, key: Array, rows: Array, counts: Array) -> Array:
-        """Each row after `counts` small changes."""
+        """Return each row after `counts` small changes."""
 
     def invert(self, key: Array, rows: Array, counts: Array) -> Array:
-        """Each row with a run of `counts + 1` of its parts reversed."""
+        """Return each row with a run of `counts + 1` of its parts reversed."""
 
     def recombine(self, key: Array, first: Array, second: Array) -> Array:
-        """One child of each pair."""
+        """Return one child of each pair."""
 
     def settle(self, key: Array, rows: Array, fallback: Array) -> Array:
-        """Each row made feasible, or else that of `fallback`."""
+        """Return each row made feasible, or else that of `fallback`."""
 
 
 class Solver(NamedTuple):
@@ -90,7 +90,7 @@ class DefaultSolver(Protocol):
     """What `solve` runs when no algorithm is named. Without it, the other abilities decide."""
 
     def default_solver(self, on_cpu: bool) -> Solver:
-        """On the host."""
+        """Return the `Solver` for a CPU or for another device. This runs on the host."""
 
 
 @functools.cache
@@ -103,7 +103,7 @@ for _protocol in (Insertion, CriticalPositions, Beam, Start, Moves, DefaultSolve
 
 
 def offered(problem: Problem, ability: type[Ability], *, any_cost: bool = False) -> Ability | None:
-    """What follows the protocol `ability`: the problem, one of its `abilities()`, or None.
+    """Return what follows the protocol `ability`: the problem, one of its `abilities()`, or None.
 
     An ability of your own comes before ours. A subclass that replaces the cost does not inherit
     `Insertion` or `Beam`, not even through `super().abilities()`, unless `any_cost`.
@@ -123,7 +123,7 @@ def offered(problem: Problem, ability: type[Ability], *, any_cost: bool = False)
 
 
 def is_replaced(problem: Problem, ability: type) -> bool:
-    """Whether `ability` is a user's. Any quicker form that we have of it must then give way."""
+    """Return whether `ability` is a user's. Any quicker form that we have of it must then give way."""
     found: object = offered(problem, ability)
     if found is problem:
         return not replaced(problem).members.isdisjoint(_members(ability))
@@ -131,12 +131,12 @@ def is_replaced(problem: Problem, ability: type) -> bool:
 
 
 def suffices(problem: Problem, ability: type) -> bool:
-    """Whether a search by `ability` knows all about `problem`: its cost, and what is valid."""
+    """Return whether a search by `ability` knows all about `problem`: its cost, and what is valid."""
     return offered(problem, ability) is not None and not replaced(problem).rule
 
 
 def required(problem: Problem, ability: type[Ability], *, any_cost: bool = False) -> Ability:
-    """`offered`, where `misfit` has already seen to it."""
+    """Return what is `offered`, or raise `ValueError`. Call it where `misfit` has already seen to that."""
     if (found := offered(problem, ability, any_cost=any_cost)) is None:
         raise ValueError(f"a {type(problem).__name__} lacks the ability {ability.__name__}")
     return found
@@ -158,6 +158,6 @@ def _abilities_of(problem: Problem) -> Iterable[object]:
 
 
 def by_abilities(problem: Problem) -> Solver:
-    """The default for orders, where the problem has no better idea."""
+    """Return the default solver for orders, where the problem has no better idea."""
     is_quick = suffices(problem, Insertion) or is_replaced(problem, Insertion)
     return Solver("IteratedGreedy" if is_quick else "Annealing")

@@ -68,21 +68,25 @@ class Algorithm:
         self._validate()
 
     def init(self, key: Array, problem: Problem, initial: Initial = None) -> State:
-        """The first state. `initial` is one individual or several, to start from."""
+        """Return the `State` of generation 0, with its members scored.
+
+        `initial` is one individual or several to start from, or the names of heuristics that make them.
+        Raises `ValueError` if the algorithm does not fit `problem`, or an individual is not feasible.
+        """
         _random.check_key(key)
         rows, problem = starting_rows(self, problem, initial), prepared(problem)
         return _start(sized(self, problem, on_cpu(key, problem, initial)), key, problem, rows)
 
     def step(self, state: State, problem: Problem) -> State:
-        """One generation."""
+        """Return the `State` one generation after `state`, with the same shapes and dtypes."""
         check_state(self, state, problem)
         problem, members = prepared(problem), {"members": members_of(state)}
         return _advance(sized(self, problem, on_cpu(state.costs), members), state, problem)
 
-    # The hooks. All but `misfit` are traced, and get checked arguments.
+    # The hooks, which a subclass replaces. All but `misfit` are traced, and get checked arguments.
 
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
-        """The first state; `initial` is `[any number, *problem.shape]`.
+        """Return the first `State`, for `init`. `initial` is `[any number, *problem.shape]` or None.
 
         By default it has `population_size` members: the best of `initial`, and then random ones.
         """
@@ -92,30 +96,34 @@ class Algorithm:
         return State.first(key, population, score(problem, population))
 
     def advance(self, state: State, problem: Problem) -> State:
-        """The next state, of the same shapes and dtypes."""
+        """Return the next `State`, for `step`. It must keep the shapes and dtypes of `state`."""
         raise NotImplementedError(f"{type(self).__name__} needs a method advance(state, problem)")
 
     def misfit(self, problem: Problem) -> str | None:
-        """Why this algorithm cannot run on `problem`, or None. By default it needs permutations."""
+        """Return why this algorithm cannot run on `problem`, or None. By default it needs permutations."""
         return None if problem.is_permutation else cannot_run(self, problem)
 
     def receive(
         self, state: State, problem: Problem, individual: Array, cost: Array, wanted: Array
     ) -> State:
-        """If `wanted`, take in an individual from another island."""
+        """Return `state` with an `individual` from another island taken in, if `wanted` holds.
+
+        By default it takes the place of the worst member, if that is worse than `cost`.
+        """
         return state.welcome(individual, cost, wanted)
 
     def finished(self, state: State) -> Array:
-        """A rule of the algorithm's own, by which `solve` stops."""
+        """Return a boolean scalar that tells `solve` to stop, by a rule of the algorithm's own."""
         return jnp.bool(False)
 
     def __repr__(self) -> str:
         settings = (f"{name}={shown(value)}" for name, value in settings_of(self).items())
         return f"{type(self).__name__}({', '.join(settings)})"
 
-    # Finer points, for the library's own classes.
+    # Hooks for the library's own classes. Other modules reach them through the functions below.
 
     def _parts(self) -> tuple[Names, Names, Names]:
+        """Return the names of the leaves, of the static attributes, and of those sorted by their values."""
         rates, fields = _rates_of(self), [field.name for field in dataclasses.fields(self)]
         own = _pytrees.attributes_beyond(self, (*fields, "_fixed_sizes"))
         return rates, ("_fixed_sizes",), (*(name for name in fields if name not in rates), *own)
@@ -124,18 +132,19 @@ class Algorithm:
         """Check the settings that are not rates."""
 
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
-        """The sizes that the settings leave to the device. A checkpoint stores them by name."""
+        """Return the sizes that the settings leave to the device. A checkpoint stores them by name."""
         return {}
 
     def _shortened(self, problem: Problem, sizes: Sizes, share: float) -> Sizes:
-        """Default `sizes`, cut to about this share of a generation's evaluations."""
+        """Return the default `sizes`, cut to about this share of a generation's evaluations."""
         return sizes
 
     def _evaluations_in(self, problem: Problem, sizes: Sizes) -> int:
-        """Of a generation, if they are whole ones and `_shortened` can cut them down; else 0."""
+        """Return a generation's evaluations if they are whole ones that `_shortened` can cut, else 0."""
         return 0
 
     def _sizes(self, problem: Problem) -> Sizes:
+        """Return the sizes that `sized` has fixed, or else those for the default device."""
         return dict(sized(self, problem, on_cpu())._fixed_sizes or ())
 
     def _check_start(self, initial: np.ndarray) -> None:
@@ -148,7 +157,7 @@ class Algorithm:
         return None
 
     def _receive_front(self, state: State, individuals: Array, costs: Array) -> State:
-        """Take in the front of another island or core."""
+        """Return `state` with the front of another island or core taken in."""
         return state.offer(individuals, costs)
 
     def _set(self, name: str, value: object) -> None:
@@ -168,6 +177,7 @@ def check_algorithm(algorithm: object) -> None:
 
 
 def check_state(algorithm: Algorithm, state: State, problem: Problem) -> None:
+    """Raise unless `state` is a `State` that fits `algorithm` and `problem` in shape and objectives."""
     _checks.instance("state", state, State, "the State that init, step, ask or tell has returned")
     check_problem(problem)
     if state.best.shape[-len(problem.shape) :] != problem.shape:
@@ -184,7 +194,7 @@ def check_state(algorithm: Algorithm, state: State, problem: Problem) -> None:
 
 
 def misfit_of(algorithm: Algorithm, problem: Problem) -> str | None:
-    """`algorithm.misfit`, which need not know of several objectives."""
+    """Return why the two do not fit, or None. `algorithm.misfit` need not know of several objectives."""
     name = type(algorithm).__name__
     if cost_shape(problem) and not problem.is_permutation:
         return (
@@ -213,13 +223,13 @@ def cannot_run(algorithm: Algorithm, problem: Problem) -> str:
 
 
 def settings_of(algorithm: Algorithm) -> dict[str, Any]:
-    """Its fields in their sequence, and any other attributes."""
+    """Return its fields in their sequence and then any other attributes, by name."""
     fields = [field.name for field in dataclasses.fields(algorithm)]
     return {name: getattr(algorithm, name) for name in (*fields, *algorithm._parts()[2])}
 
 
 def sized(algorithm: Some, problem: Problem, cpu: bool, given: Sizes | None = None) -> Some:
-    """`algorithm` with the `given` sizes fixed, and the device's for the others."""
+    """Return `algorithm` with the `given` sizes fixed, and the device's for the others."""
     if algorithm._fixed_sizes is not None:
         return algorithm
     given = given or {}
@@ -233,7 +243,7 @@ def sized(algorithm: Some, problem: Problem, cpu: bool, given: Sizes | None = No
 def sizes_within(
     algorithm: Algorithm, problem: Problem, affordable: Callable[[int], float]
 ) -> Sizes:
-    """The sizes of a `sized` algorithm, cut to `affordable(its evaluations in a generation)`."""
+    """Return the sizes of a `sized` algorithm, cut to `affordable(its evaluations in a generation)`."""
     sizes = algorithm._sizes(problem)
     if not (evaluations := algorithm._evaluations_in(problem, sizes)):
         return sizes
@@ -246,12 +256,12 @@ def sizes_of(algorithm: Algorithm, problem: Problem) -> Sizes:
 
 
 def without_heuristics(algorithm: Some) -> tuple[Some, Sequence[str]]:
-    """Without the heuristics that `start` would run, and their names: `solve` times them."""
+    """Return `algorithm` without the heuristics that `start` runs, and their names: `solve` times them."""
     return algorithm._without_heuristics()
 
 
 def halves_of(algorithm: Algorithm, problem: Problem) -> Halves | None:
-    """None where a user's class may have changed what a step does."""
+    """Return its `Halves`, or None if it has none or a user's class may have changed what a step does."""
     is_plain = not replaced(algorithm).is_users and not replaced(problem).rule
     return algorithm._halves() if is_plain else None
 
@@ -259,7 +269,7 @@ def halves_of(algorithm: Algorithm, problem: Problem) -> Halves | None:
 def starting_rows(
     algorithm: Algorithm, problem: Problem, initial: Any, clock: Clock | None = None
 ) -> Array | None:
-    """Refuse a problem that does not fit, and check `initial`."""
+    """Return `initial` as checked `[count, *shape]` rows, or None. Refuse a problem that does not fit."""
     check_problem(problem)
     if reason := misfit_of(algorithm, problem):
         others = ", ".join(cls.__name__ for cls in BUILT_IN if not misfit_of(cls(), problem))
@@ -282,10 +292,10 @@ def starting_rows(
 
 
 def stepped(algorithm: Algorithm, state: State, problem: Problem) -> State:
-    """`step`, for a driver: a step of a user's own that counts no generation would never end."""
+    """Return the state after `step`, with the generation counted: a user's step may count none."""
     after = algorithm.step(state, problem)
     check_follows(type(algorithm).__name__, state, after)
-    return after.replace(generation=state.generation + 1)
+    return after.replace(generation=state.generation + 1)  # Or a driver would never end.
 
 
 def _rates_of(algorithm: Algorithm) -> Names:
@@ -314,8 +324,8 @@ def _advance(algorithm: Algorithm, state: State, problem: Problem) -> State:
 
 
 def _with_valid_best(problem: Problem, before: State, after: State) -> State:
-    """For an algorithm that scores by its own means, and so may break a user's rule."""
-    if after.archive is not None:  # Ours, which take every cost from `score`.
+    """Return `after` with a valid best. An algorithm that scores by its own means may break a user's rule."""
+    if after.archive is not None:  # Only ours search fronts, and they take every cost from `score`.
         return after
     rows = jnp.concatenate([after.best[None], after.population])
     costs = admitted(problem, rows, jnp.append(after.best_cost, after.costs))

@@ -14,7 +14,7 @@ from jaxsched.toolbox._numbers import has_x64, is_traced
 from jaxsched.toolbox._pytrees import Names
 
 Value = TypeVar("Value")
-Attributes = dict[str, Any]  # Of a problem, by name.
+Attributes = dict[str, Any]  # A problem's attributes, by name.
 Tree = TypeVar("Tree", bound="DerivedFacts")
 
 _deriving = contextvars.ContextVar("jaxsched_deriving", default=False)
@@ -34,7 +34,7 @@ class DerivedFacts:
     _static: ClassVar[Names] = ()
     _derived_leaves: ClassVar[Names] = ()
     _derived_static: ClassVar[Names] = ()
-    _labels: ClassVar[Names] = ()  # Outside the pytree.
+    _labels: ClassVar[Names] = ()  # Attributes that stay outside the pytree.
     _has_own_data: ClassVar[bool] = True  # Whether attributes that are not declared count.
 
     _is_prepared = False
@@ -58,7 +58,7 @@ class DerivedFacts:
         return _pytrees.attributes_beyond(self, known)
 
     def _derive(self) -> Attributes:
-        """The derived attributes, and any leaf in a better form. Concrete data is checked."""
+        """Return the derived attributes, and any leaf in a better form. Concrete data is checked."""
         return {}
 
     def _prepared(self) -> Self:
@@ -75,12 +75,12 @@ class DerivedFacts:
             _deriving.reset(token)
 
     def _copies(self) -> dict[bool, Self]:
-        """The prepared copies of the present data, by `_is_wide`."""
+        """Return the prepared copies of the present data, by `_is_wide`."""
         data, copies = vars(self).get("_cache") or ((), {})
         return copies if all(map(operator.is_, data, self._data())) else {}
 
     def _is_wide(self) -> bool:
-        """64-bit data may be used where x64 is off. It must then be checked again for 32 bits."""
+        """Return whether it has 64-bit data with x64 on. Where x64 is off, that must be checked again."""
         leaves = jax.tree.leaves(self._data()[: len(self._leaves)]) if has_x64() else ()
         return any(getattr(x, "dtype", None) in (np.int64, np.uint64, np.float64) for x in leaves)
 
@@ -94,7 +94,7 @@ class DerivedFacts:
         return ready
 
     def _set_up(self, attributes: Attributes) -> None:
-        """For a constructor, which has every leaf and derived attribute at hand."""
+        """Store the leaves and a prepared copy, for a constructor that has every attribute at hand."""
         vars(self).update({name: attributes[name] for name in self._leaves})
         self._keep(attributes)
 
@@ -106,12 +106,12 @@ class DerivedFacts:
 
 
 def prepared(tree: Tree, **changes: object) -> Tree:
-    """The copy for the library's programs, with `changes` that leave the other facts true."""
+    """Return the copy for the library's programs, with `changes` that leave the other facts true."""
     return _pytrees.with_attributes(tree._prepared(), **changes) if changes else tree._prepared()
 
 
 class Derived(Generic[Value]):
-    """Declares an attribute that `_derive` gives. A prepared copy holds it in its own `vars`."""
+    """An attribute that `_derive` gives. A prepared copy holds it in its own `vars`."""
 
     def __set_name__(self, _: type, name: str) -> None:
         self._name = name

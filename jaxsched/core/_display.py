@@ -17,7 +17,7 @@ def table_html(
     most_rows: int = 12,
     most_columns: int = 14,
 ) -> str:
-    """The first rows and columns."""
+    """Return an HTML table of the first rows and columns."""
     shown = dict(list(columns.items())[:most_columns])
     more = ["…"] * (len(columns) > len(shown))
     tops = (column[:most_rows] for column in shown.values())

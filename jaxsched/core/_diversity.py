@@ -13,7 +13,7 @@ _MOST_VALUES = 1024
 
 
 def diversity(state: State) -> Array:
-    """The share of positions at which two members differ, as a mean over all pairs.
+    """Return the share of positions at which two members differ, as a mean over all pairs.
 
     It is 0 if all members are equal, and about `1 - 1 / jobs` for random orders. Pass it to
     `solve` or `study` as `record={"diversity": js.diversity}`. A state of islands gives one figure
@@ -32,7 +32,7 @@ def diversity(state: State) -> Array:
 
 @jit("axes")
 def _diversity(population: Array, axes: int) -> Array:
-    """The members lie along the last of the first `axes` axes."""
+    """Return each island's diversity. The members lie along the last of the first `axes` axes."""
     if axes > 1:
         return jax.vmap(lambda island: _diversity(island, axes - 1))(population)
     # Counting each value at each position takes one pass, where all pairs would take many.
@@ -48,7 +48,7 @@ def _counts_at_once(rows: Array) -> Array:
 
 
 def _counts_row_by_row(rows: Array) -> Array:
-    """The indices stay in the cache, so a CPU adds a sixth to a generation instead of two fifths."""
+    """Count with the indices in the cache, so a CPU adds a sixth to a generation instead of two fifths."""
     return fori_loop(len(rows), lambda i, counts: _added(counts, at(rows, i)), _no_counts(rows))
 
 

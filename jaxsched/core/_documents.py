@@ -11,7 +11,7 @@ from jaxsched.toolbox import _checks, _files
 
 VERSION = 1
 
-Arguments = dict[str, Any]  # Of a constructor, by name, as a user or a file gave them.
+Arguments = dict[str, Any]  # A constructor's arguments by name, as a user or a file gave them.
 
 
 def _plain(value: object) -> object:
@@ -19,7 +19,7 @@ def _plain(value: object) -> object:
 
 
 def document_text(kind: str, arguments: Arguments, path: str | os.PathLike[str] | None) -> str:
-    """One line for each argument."""
+    """Return the document, with one line for each argument. Write it to `path` too, if given."""
     document = {"format": f"jaxsched-{kind}", "version": VERSION} | arguments
     lines = (
         f' "{name}": {json.dumps(value, ensure_ascii=False, default=_plain)}'

@@ -16,12 +16,12 @@ File = str | os.PathLike[str] | None
 
 
 def json_text(document: Mapping[str, object], path: File) -> str:
-    """The document, also written to `path` if given. JSON has `null` for what is not finite."""
+    """Return the document as JSON, with `null` for what is not finite. Write it to `path` too, if given."""
     return _written(json.dumps(_for_json(document), ensure_ascii=False) + "\n", path, "utf-8")
 
 
 def csv_text(table: Mapping[str, Sequence[object]], path: File) -> str:
-    """The columns under their headings, also written to `path` if given."""
+    """Return the columns under their headings as CSV. Write that to `path` too, if given."""
     text = io.StringIO()
     rows = table, *zip(*table.values(), strict=True)
     csv.writer(text).writerows(map(_cell, row) for row in rows)
@@ -30,7 +30,7 @@ def csv_text(table: Mapping[str, Sequence[object]], path: File) -> str:
 
 
 def shown(setting: object) -> str:
-    """A function by its name, and any other value without its address in memory."""
+    """Return a function's name, or any other value's text without its address in memory."""
     if isinstance(setting, tuple):
         return f"({', '.join(map(shown, setting))}{',' * (len(setting) == 1)})"
     if isinstance(setting, set | frozenset):
@@ -51,7 +51,7 @@ def _for_json(value: object) -> object:
 
 
 def _cell(value: object) -> object:
-    """Keep a spreadsheet from running a text as a formula."""
+    """Return `value` for a CSV cell, in a form that a spreadsheet will not run as a formula."""
     value = shown(value) if callable(value) or isinstance(value, tuple | set | frozenset) else value
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value

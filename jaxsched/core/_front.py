@@ -38,24 +38,24 @@ class Front:
     objectives: tuple[str, ...]
 
     def hypervolume(self, reference: ArrayLike | list[float] | tuple[float, ...]) -> float:
-        """The volume between the front and `reference`, which has a cost for each objective.
+        """Return the volume between the front and `reference`, which has a cost for each objective.
 
         More is better. A point that is not below `reference` in every objective adds nothing.
         """
         return hypervolume(self.costs, _checked_reference(reference, self.objectives))
 
     def to_dict(self) -> dict[str, list[object]]:
-        """A column for each objective, and "individual", whose numbers are joined by spaces."""
+        """Return a column for each objective, and "individual", whose numbers are joined by spaces."""
         columns = dict(zip(self.objectives, self.costs.T.tolist(), strict=True))
         rows: list[object] = [" ".join(map(str, row.ravel().tolist())) for row in self.individuals]
         return columns | {"individual" + "_" * ("individual" in columns): rows}
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The table as CSV text, also written to `path` if given."""
+        """Return the table as CSV text, and write it to `path` if given."""
         return csv_text(self.to_dict(), path)
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The points as JSON text, each with its "costs" and "individual"; also written to `path`."""
+        """Return JSON text with each point's "costs" and "individual", and write it to `path` if given."""
         document = {"format": "jaxsched-front", "version": _VERSION, "objectives": self.objectives}
         return json_text(document | {"points": points_of(self)}, path)
 
@@ -70,7 +70,7 @@ class Front:
 
 
 def points_of(front: Front) -> list[dict[str, object]]:
-    """For JSON, which has no infinite numbers."""
+    """Return the points for JSON, with None for a cost that is not finite."""
     costs = np.where(np.isfinite(front.costs), front.costs.astype(object), np.array(None)).tolist()
     pairs = zip(costs, front.individuals.tolist(), strict=True)
     return [{"costs": point, "individual": individual} for point, individual in pairs]
@@ -90,7 +90,7 @@ def _checked_reference(reference: object, objectives: tuple[str, ...]) -> np.nda
 
 
 def front_of(archive: Archive, objectives: tuple[str, ...]) -> Front:
-    """Of all islands together, if `archive` has an axis of them."""
+    """Return the `Front` in `archive`, which is that of all islands together if it has an axis of them."""
     individuals, costs, size = map(np.asarray, archive)
     filled = np.arange(costs.shape[-2]) < size[..., None]
     kept = non_dominated(costs[filled])

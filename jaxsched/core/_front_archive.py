@@ -26,7 +26,7 @@ class Archive(NamedTuple):
 
 
 def empty_archive(capacity: int, individual: Array, costs: Array) -> Archive:
-    """For individuals and costs like these."""
+    """Return an archive with room for `capacity` individuals and costs like these."""
     worst = jnp.full((capacity, len(costs)), largest(costs.dtype))
     return Archive(individual[None].repeat(capacity, 0), worst, jnp.int32(0))
 
@@ -37,12 +37,12 @@ class Update(NamedTuple):
 
 
 def updated(archive: Archive, individuals: Array, costs: Array) -> Update:
-    """With those of these points that no other dominates or equals. The most crowded give way."""
+    """Return the archive with those points that no other dominates or equals. The most crowded give way."""
     return either(_sifted_in, merged, archive, individuals, costs)
 
 
 def merged(archive: Archive, individuals: Array, costs: Array) -> Update:
-    """`updated` in a fixed number of steps."""
+    """Return what `updated` does, in a fixed number of steps."""
     capacity, places = len(archive.costs), indices(len(archive.costs))
     points = jnp.concatenate([archive.costs, costs])
     columns, order = lexicographic(points)
@@ -61,7 +61,7 @@ def merged(archive: Archive, individuals: Array, costs: Array) -> Update:
 
 
 def _sifted_in(archive: Archive, individuals: Array, costs: Array) -> Update:
-    """Few points are new, and mostly none is. A CPU saves its sorts for those."""
+    """Merge only the new points, to save a CPU its sorts. Few points are new, and mostly none is."""
     passed = jnp.cumsum(~_are_covered(archive, costs), dtype=jnp.int32)
     batch = min(_BATCH, len(costs))
 
@@ -74,7 +74,7 @@ def _sifted_in(archive: Archive, individuals: Array, costs: Array) -> Update:
 
 
 def _are_covered(archive: Archive, costs: Array) -> Array:
-    """Which points one of the archive dominates or equals."""
+    """Return a mask of the points that one of the archive dominates or equals."""
     known = list(archive.costs.T)
     if len(known) == 2:
         count = interval_of(known[0], costs[:, 0])

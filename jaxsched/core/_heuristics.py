@@ -14,7 +14,7 @@ from jaxsched.toolbox._numbers import Numbers
 
 class Heuristic(NamedTuple):
     build: Callable[..., Numbers]
-    # For one that can take long: with a `Clock` too, it gives what it has when the time is over.
+    # A slow heuristic has this form too, which takes a `Clock` and gives what it has when time is over.
     in_time: Callable[..., Numbers] | None = None
 
 

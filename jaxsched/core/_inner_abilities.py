@@ -20,7 +20,7 @@ from jaxsched.toolbox._meshes import Result
 from jaxsched.toolbox._numbers import Numbers
 
 Limit = float | np.ndarray | None  # A resource's capacity: one, one for each period, or none.
-Figures = dict[str, dict[str, Any]]  # By name, and then "before" and "after".
+Figures = dict[str, dict[str, Any]]  # Each figure's "before" and "after", by its name.
 
 INSERTION_LANES = 64  # Jobs whose insertions one tile scores side by side.
 
@@ -30,16 +30,16 @@ class FusedInsertion(Insertion, Protocol):
     """A pytree that has a form for each target, and may stand inside a fused loop."""
 
     def mean_time(self) -> Array:
-        """The scale of temperatures."""
+        """Return the mean time of an operation, which is the scale of temperatures."""
 
     def in_form(self, target: Target, run: Callable[[Insertion], Result]) -> Result:
-        """`run` of the insertion for `target`. Its costs may be in fewer bits than the problem's."""
+        """Return `run` of the insertion for `target`, whose costs may have fewer bits than the problem's."""
 
 
 @needs_the_cost
 class CostsAndCritical(Protocol):
     def costs_and_critical(self, rows: Array) -> tuple[Array, Array]:
-        """The costs and `critical_positions`, for the price of one."""
+        """Return the costs and `critical_positions`, for the price of one."""
 
 
 @needs_the_cost
@@ -49,7 +49,7 @@ class ApproximateCost(Protocol):
     def for_search(self) -> Problem: ...
 
     def polished(self, best: np.ndarray, state: State) -> tuple[np.ndarray, float]:
-        """On the host: the answer and its true cost, from the end of a search."""
+        """Return the answer and its true cost, from the end of a search. This runs on the host."""
 
 
 class Profiles(Protocol):
@@ -60,21 +60,21 @@ class Profiles(Protocol):
     def limits(self) -> Sequence[Limit]: ...
 
     def use(self, individual: ArrayLike) -> np.ndarray:
-        """`[periods, resources]`."""
+        """Return the use of each resource in each period, `[periods, resources]`."""
 
     def baseline(self) -> Array | None:
-        """An individual to compare with, or None."""
+        """Return an individual to compare with, or None."""
 
 
 @needs_the_cost
 class Breakdown(Protocol):
     def breakdown(self, plans: ArrayLike) -> dict[str, Array]:
-        """The terms that add up to the cost, by name."""
+        """Return the terms that add up to the cost, by name."""
 
 
 class Changes(Protocol):
     def before_and_after(self, individual: np.ndarray) -> Figures:
-        """On the host, for the command line."""
+        """Return the figures that the command line compares. This runs on the host."""
 
 
 class Simulation(Protocol):
@@ -82,22 +82,22 @@ class Simulation(Protocol):
 
     @property
     def scenarios(self) -> Array:
-        """In the dtype of the costs."""
+        """The times in each scenario, in the dtype of the costs."""
 
     def outcomes(self, rows: Array) -> Array:
-        """`[P, scenarios]` costs."""
+        """Return each row's cost in each scenario, `[P, scenarios]`."""
 
     def critical(self, order: Array) -> Array:
-        """`[scenarios, *shape of the times]`: where a little more time would raise the cost."""
+        """Return where a little more time would raise the cost, `[scenarios, *shape of the times]`."""
 
     def floor(self) -> Array | None:
-        """For each scenario, a cost that no order beats; or None."""
+        """Return for each scenario a cost that no order beats, or None."""
 
     def work(self) -> int:
-        """Of one order in one scenario, as `work_of` counts it."""
+        """Return the work of one order in one scenario, as `work_of` counts it."""
 
     def words(self) -> int:
-        """The memory that this takes where all go side by side."""
+        """Return the memory that this takes where all go side by side."""
 
 
 class UncertainTimes(NamedTuple):
@@ -105,7 +105,7 @@ class UncertainTimes(NamedTuple):
 
     nominal: Array
     axes: tuple[str, ...]  # What each axis of the times counts.
-    # For checked `[count, *shape of the times]` scenarios. It refuses costs that could overflow.
+    # This takes checked `[count, *shape of the times]` scenarios. It refuses costs that could overflow.
     simulation: Callable[[Numbers], Simulation]
     # On the host: an order's plan at the nominal times, by the rules of the simulation.
     plan: Callable[[np.ndarray], Schedule]

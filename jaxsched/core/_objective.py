@@ -18,7 +18,7 @@ def in_words(objective: Objectives) -> str:
 
 
 def checked_objectives(given: object, options: Sequence[str] | None = None) -> Objectives:
-    """One name or several different ones, from `options` if there are any. A tuple of one is that one."""
+    """Return one name or a tuple of several different ones, from `options` if there are any."""
     is_several = isinstance(given, tuple | list) and bool(given)
     what = "each objective" if is_several else "objective"
     names = tuple(
@@ -32,11 +32,11 @@ def checked_objectives(given: object, options: Sequence[str] | None = None) -> O
             raise ValueError(f"objective names {name!r} twice")
     if is_several and "individual" in names:
         raise ValueError("objective cannot name 'individual', which is a column of a front's table")
-    return names if len(names) > 1 else names[0]
+    return names if len(names) > 1 else names[0]  # A tuple of one name is that name.
 
 
 class Objective:
-    """Of `options`, which the kernels compute, or what a subclass calls its own cost.
+    """One of `options`, which the kernels compute, or what a subclass calls its own cost.
 
     The problem keeps the option in `_objective`, and any other name in `_objective_name`. So a
     subclass can call its cost "energy" and still get the makespan from `super().costs`.

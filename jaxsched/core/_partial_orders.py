@@ -12,7 +12,7 @@ from jaxsched.toolbox._numbers import as_int32, is_readable
 
 
 def with_lengths(name: str, orders: ArrayLike, lengths: ArrayLike, size: int) -> Array:
-    """`[..., size + 1]`: each order and then its length, so that the two are batched and sharded as one."""
+    """Return each order and then its length, `[..., size + 1]`, to be batched and sharded as one."""
     rows = _checks.individuals(name, orders, (size,))
     counts = _checks.individuals("lengths", lengths, ())
     try:
@@ -30,7 +30,7 @@ def with_lengths(name: str, orders: ArrayLike, lengths: ArrayLike, size: int) ->
 
 
 def counted_positions(rows: Array) -> tuple[Array, Array]:
-    """Of `[P, size + 1]` rows from `with_lengths`: the orders, and which of their positions count."""
+    """Return the orders in `[P, size + 1]` rows from `with_lengths`, and which positions count."""
     size = rows.shape[1] - 1
     return rows[:, :size], indices(size) < rows[:, size:]
 

@@ -14,7 +14,7 @@ from jaxsched.toolbox._arrays import largest, take
 
 
 def score(problem: Problem, rows: Array) -> Array:
-    """Costs that are safe to compare, to store and to carry through a loop: no NaN, no weak type.
+    """Return costs that are safe to compare, to store and to carry through a loop: no NaN, no weak type.
 
     A row that breaks a user's rule gets the worst cost there is.
     """
@@ -27,12 +27,12 @@ def score(problem: Problem, rows: Array) -> Array:
 
 
 def without_nan(costs: Array) -> Array:
-    """`[P]` or `[P, objectives]` costs, in which a row with a NaN has become the worst there is."""
+    """Return `[P]` or `[P, objectives]` costs, in which a row with a NaN has become the worst there is."""
     return _pareto.comparable(costs) if costs.ndim == 2 else comparable(costs)
 
 
 def admitted(problem: Problem, rows: Array, costs: Array) -> Array:
-    """`costs`, but the worst there is for each row that breaks a user's rule."""
+    """Return `costs`, but the worst there is for each row that breaks a user's rule."""
     if not replaced(problem).rule:
         return costs
     try:
@@ -45,7 +45,7 @@ def admitted(problem: Problem, rows: Array, costs: Array) -> Array:
 def first_population(
     key: Array, problem: Problem, size: int, initial: Array | None
 ) -> tuple[Array, Array]:
-    """The next key, and `initial` or its best `size` rows, filled up with random individuals."""
+    """Return the next key, and `initial` or its best `size` rows, filled up with random individuals."""
     key, sample_key = _random.split(key)
     if initial is not None and len(initial) > size:
         initial = take(initial, ranking(score(problem, initial))[:size])

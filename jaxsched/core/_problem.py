@@ -30,7 +30,7 @@ _CALLBACK = (
 
 
 class Problem(DerivedFacts):
-    """Scores populations. For permutations, a subclass needs only `size` and `costs`.
+    """A problem scores populations. For permutations, a subclass needs only `size` and `costs`.
 
     It is a pytree. Attributes that hold arrays are its leaves, and all others are static. Labels
     (`name`, `source`, `best_known` and the names of jobs and machines) are outside the pytree, so
@@ -48,13 +48,13 @@ class Problem(DerivedFacts):
     is_permutation: ClassVar[bool] = True  # Whether an individual is an order of jobs.
     size: int
     objective: Objectives = "cost"  # With a tuple of names, each individual has a cost for each.
-    # See `Objective`.
+    # `Objective` in `_objective.py` says how `objective` is read from the next three.
     _objective: Any = "cost"  # A name, or for shops and lines perhaps several.
     _objective_name: Objectives | None = None
     _objective_of_class: ClassVar[Objectives | None] = None
 
     _own_data_defines: ClassVar[bool] = True  # Whether undeclared attributes may change a cost.
-    _first_leaf_axes: ClassVar[int | None] = None  # With more, problems have been stacked.
+    _first_leaf_axes: ClassVar[int | None] = None  # A first leaf with more is a stack of problems.
 
     name: str | None = None
     source: str | None = None
@@ -77,15 +77,15 @@ class Problem(DerivedFacts):
             cls.lower_bound = Problem.lower_bound  # type: ignore[method-assign]
 
     def evaluate(self, population: ArrayLike, *, lengths: ArrayLike | None = None) -> Array:
-        """The cost of each individual; leading axes are batch axes.
+        """Return the cost of each individual: `[...]` for a `population` of shape `[..., *shape]`.
 
         With several objectives the result has a last axis of them.
 
-        Raises `ValueError` for the first invalid row. Under a trace it checks only the shape and
-        dtype, and an invalid row gets a meaningless cost: mask it with `is_valid`.
+        Raises `ValueError` for the first invalid row. Under a trace it checks only the shape and dtype,
+        and an invalid row gets a meaningless cost: mask it with `is_valid`.
 
-        `lengths`, `[...]`, is for shops and lines. Only the first so many positions of each order
-        then count, and the rest may hold anything. No jobs cost 0.
+        `lengths`, `[...]`, is for shops and lines. Only the first so many positions of each order then
+        count, and the rest may hold anything. No jobs cost 0.
         """
         problem, shape, cls = prepared(self), self.shape, type(self)
         if lengths is not None:
@@ -104,19 +104,22 @@ class Problem(DerivedFacts):
         return over_batch(_costs, problem, checked(self, array), rank, work)
 
     def is_valid(self, population: ArrayLike) -> Array:
-        """Which individuals are feasible. Traceable."""
+        """Return a `[...]` mask of the feasible individuals in `[..., *shape]`. It can be traced."""
         rows = as_int32(_checks.individuals("population", population, self.shape))
         work = _permutations.check_work(self.shape[0]) if self.is_permutation else None
         return over_batch(_feasible, prepared(self), rows, len(self.shape), work)
 
     def sample(self, key: Array, size: int) -> Array:
-        """`size` feasible random individuals."""
+        """Return `size` feasible random individuals, `[size, *shape]`, drawn with the JAX `key`."""
         _random.check_key(key)
         return _sample(prepared(self), key, _checks.count("size", size, least=0))
 
     @moves_data
     def schedule(self, individual: ArrayLike) -> Schedule:
-        """The operations of one individual, with their machines and times."""
+        """Return the `Schedule` of one individual: its operations, with their machines and times.
+
+        Raises `ValueError` if the individual is not feasible. It runs on the host, and cannot be traced.
+        """
         prepared(self)  # Checks data that a transform has changed.
         schedule = self.operations(row := one_checked(self, individual))
         hook = f"the result of {type(self).__name__}.operations"
@@ -124,11 +127,11 @@ class Problem(DerivedFacts):
         doubt = _doubt(self, row)
         return DoubtfulSchedule.of(schedule, doubt) if doubt else schedule
 
-    # The hooks. `rows` is int32 `[P, *shape]` and traced; nothing needs checking.
+    # The hooks, which a subclass replaces. `rows` is int32 `[P, *shape]` and traced; nothing needs checking.
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of one individual."""
+        """The shape of one individual: `(size,)`, unless a subclass sets another."""
         if "shape" in vars(self):
             return vars(self)["shape"]
         if not hasattr(self, "size"):
@@ -142,35 +145,38 @@ class Problem(DerivedFacts):
     shape = shape.setter(_set_shape)  # type: ignore  # mypy would ask every subclass for a setter.
 
     def costs(self, rows: Array) -> Array:
-        """`[P]` costs to be minimised, or `[P, objectives]` if `objective` is a tuple."""
+        """Return the `[P]` costs to be minimised, or `[P, objectives]` if `objective` is a tuple."""
         raise NotImplementedError(f"{type(self).__name__} needs a method costs(self, rows)")
 
     def feasible(self, rows: Array) -> Array:
-        """A `[P]` mask. These rows may hold anything."""
+        """Return a `[P]` mask of the feasible rows. Unlike those of `costs`, they may hold anything."""
         return _permutations.all_present(None, rows)
 
     def fault(self, individual: np.ndarray) -> str | None:
-        """On the host: why `individual` is not feasible, or None."""
+        """Return why `individual` is not feasible, or None if it is. This runs on the host."""
         return _permutations.permutation_fault(individual) if self.is_permutation else None
 
     def draw(self, key: Array, count: int) -> Array:
-        """`count` feasible random individuals."""
+        """Return `count` feasible random individuals, `[count, *shape]`. By default they are orders."""
         if self.is_permutation:
             return _permutations.random_orders(key, count, self.shape[0])
         raise NotImplementedError(f"{type(self).__name__} needs a method draw(self, key, count)")
 
     def operations(self, individual: np.ndarray) -> Schedule:
-        """On the host: the schedule. By default the jobs take a unit of time each, on one machine."""
+        """Return the `Schedule` of a feasible `individual`. This runs on the host.
+
+        By default the jobs take a unit of time each, on one machine.
+        """
         start = np.arange(len(individual))
         jobs, zeros = individual.astype(int) if self.is_permutation else start, 0 * start
         return Schedule(jobs, zeros, zeros, start, start + 1, self.job_names, kind="sequence")
 
     def lower_bound(self) -> int | float | None:
-        """A cost that no individual beats, or None where none is known."""
+        """Return a cost that no individual beats, or None where none is known. `solve` may stop there."""
         return None
 
     def abilities(self) -> Iterable[object]:
-        """Objects that follow protocols of `js.abilities`, beside any that the problem follows."""
+        """Return objects that follow protocols of `js.abilities`, beside any that the problem follows."""
         return ()
 
     def __repr__(self) -> str:
@@ -180,17 +186,17 @@ class Problem(DerivedFacts):
     def _repr_html_(self) -> str:
         return table_html(columns_of(self), repr(self))
 
-    # Finer points, for the library's own classes.
+    # Hooks for the library's own classes. Other modules reach them through the functions below.
 
     def _partial_costs(self, rows: Array) -> Array:
-        """`costs` for rows from `with_lengths`."""
+        """Return the `[P]` costs of rows from `with_lengths`, each an order and then its length."""
         raise NotImplementedError
 
     def _describe(self) -> str:
         return f"{plural(self.shape[0], 'job')}, {in_words(self.objective)}"
 
     def _cost_name(self, ours: Objectives) -> str:
-        """What to call the cost, which is `ours` unless a subclass has named or replaced it."""
+        """Return what to call the cost, which is `ours` unless a subclass has named or replaced it."""
         named = self._objective_name or self._objective_of_class
         if named or "objective" in vars(self) or "objective" in replaced(self).members:
             return in_words(self.objective)
@@ -199,7 +205,7 @@ class Problem(DerivedFacts):
     def _choose_objective(
         self, given: object, options: Sequence[str], several: bool = False
     ) -> None:
-        """For a constructor whose default is the first option. A subclass may name another."""
+        """Check and store a constructor's objective. A subclass may replace the default, `options[0]`."""
         named = self._objective_of_class
         if several:
             self._objective = checked_objectives(given, options)
@@ -217,13 +223,13 @@ class Problem(DerivedFacts):
             self._objective_name = self._objective
 
     def _is_one(self) -> bool:
-        """Whether its data is that of one problem, and can be read."""
+        """Return whether its data is that of one problem, not of a stack, and can be read."""
         leaves = jax.tree.leaves(self._data()[:1]) if self._first_leaf_axes else []
         readable = (isinstance(x, Array | np.ndarray) and not _checks.is_traced(x) for x in leaves)
         return all(readable) and all(x.ndim == self._first_leaf_axes for x in leaves[:1])
 
     def _columns(self) -> Columns:
-        """The data to show in a notebook, one row for each job."""
+        """Return the data to show in a notebook, with one row for each job."""
         return {"job": self.job_names or range(self.shape[0])}
 
     def _work(self) -> int:
@@ -233,18 +239,18 @@ class Problem(DerivedFacts):
         return replaced(self).cost
 
     def _defining(self) -> object:
-        """The declared data that tell this problem from any other, and none derived from them.
+        """Return the declared data that tell this problem from any other, and none derived from them.
 
         Checkpoints store their hash, so what this returns must not change between releases.
         """
         return self.shape
 
     def _amounts(self) -> list[Array | None]:
-        """The arrays of `_defining` that are integers even if they were given as whole floats."""
+        """Return the arrays of `_defining` that are integers even if they were given as whole floats."""
         return []
 
     def _optimal_at(self) -> int | float | None:
-        """`lower_bound` without its allowance for rounding."""
+        """Return `lower_bound` without its allowance for rounding."""
         return references_of(self)[0]
 
     def _tolerance(self) -> float:
@@ -252,11 +258,11 @@ class Problem(DerivedFacts):
 
 
 _HOOKS = {name for name in vars(Problem) if name[0] != "_" and name not in Problem._labels}
-ABILITY_METHODS: set[str] = set()  # Each public protocol adds its own.
+ABILITY_METHODS: set[str] = set()  # Each public protocol adds the names of its methods.
 
 
 def _doubt(problem: Problem, row: np.ndarray) -> str | None:
-    """Why the schedule that a subclass has inherited may not be the one that it scores.
+    """Return why the schedule that a subclass has inherited may not be the one that it scores, or None.
 
     A schedule says nothing about a cost to which the subclass has given a name of its own.
     """
@@ -278,7 +284,7 @@ def _doubt(problem: Problem, row: np.ndarray) -> str | None:
 
 
 def has_own_cost(problem: Problem) -> bool:
-    """Whether a user has written its cost, so that `work_of` is a guess."""
+    """Return whether a user has written its cost, so that `work_of` is a guess."""
     return problem._has_own_cost()
 
 
@@ -287,7 +293,7 @@ def check_problem(problem: object) -> None:
 
 
 def checked(problem: Problem, population: ArrayLike, name: str = "population") -> Array:
-    """`population` as int32 rows; if it is concrete, feasible ones."""
+    """Return `population` as int32. If it is concrete, raise `ValueError` for an infeasible row."""
     array = _checks.individuals(name, population, problem.shape)
     rows = as_int32(array)
     if not _checks.is_traced(problem, array):
@@ -299,6 +305,7 @@ def checked(problem: Problem, population: ArrayLike, name: str = "population") -
 def one_checked(
     problem: Problem, individual: ArrayLike, name: str = "the individual"
 ) -> np.ndarray:
+    """Return one feasible individual as an int32 NumPy array, or raise `ValueError`."""
     array = np.asarray(_checks.individuals(name, individual, problem.shape))
     if array.shape != problem.shape:
         raise ValueError(f"expected one individual of shape {problem.shape}, not {array.shape}")
@@ -308,7 +315,7 @@ def one_checked(
 
 
 def fault_finder(problem: Problem) -> Callable[[np.ndarray], str | None]:
-    """`problem.fault`, which may not know of a rule that a subclass has added."""
+    """Return `problem.fault`, extended to a subclass's own rule, of which that method may not know."""
     if not replaced(problem).rule:
         return problem.fault
 
@@ -321,7 +328,7 @@ def fault_finder(problem: Problem) -> Callable[[np.ndarray], str | None]:
 
 
 def drawn(problem: Problem, key: Array, count: int) -> Array:
-    """Random individuals, for a key of the library's own."""
+    """Return `count` random individuals as int32, for a key of the library's own."""
     name = "sample" if "sample" in replaced(problem).members else "draw"
     hook = f"{type(problem).__name__}.{name}"
     with _checks.traceable(hook, "jax.pure_callback"):
@@ -329,12 +336,12 @@ def drawn(problem: Problem, key: Array, count: int) -> Array:
 
 
 def work_of(problem: Problem) -> int:
-    """Roughly what one evaluation costs, in cells of a flow shop. It sizes default batches."""
+    """Return roughly what one evaluation costs, in cells of a flow shop. It sizes default batches."""
     return problem._work()
 
 
 def advice_for_old_runs(problem: Problem) -> str | None:
-    """How to load its file so that a run stored by an earlier release fits, if that differs."""
+    """Return how to load its file so that a run stored by an earlier release fits, if that differs."""
     return problem._earlier_reading
 
 
@@ -351,7 +358,7 @@ def columns_of(problem: Problem) -> Columns:
 
 
 def cost_shape(problem: Problem) -> tuple[int, ...]:
-    """Of one individual's costs: empty, unless there are several objectives."""
+    """Return the shape of one individual's costs: `()`, or `(objectives,)` if there are several."""
     count = len(each_of(problem.objective))
     return (count,) if count > 1 else ()
 
@@ -364,7 +371,7 @@ def refuse_several(what: str, problem: Problem, advice: str) -> None:
 
 
 def check_costs(hook: str, problem: Problem, rows: Array, costs: Array) -> None:
-    """That `hook` has returned what `rows` need."""
+    """Raise `ValueError` unless `hook` has returned a real cost for each row and objective."""
     each = cost_shape(problem)
     if getattr(costs, "shape", None) == (len(rows), *each) and _checks.is_real(costs):
         return
@@ -380,22 +387,22 @@ def check_costs(hook: str, problem: Problem, rows: Array, costs: Array) -> None:
 
 
 def objective_of(problem: Problem) -> Objectives:
-    """What our kernels compute for it, whatever a subclass calls that."""
+    """Return the objective that our kernels compute for it, whatever a subclass calls that."""
     return problem._objective if "_objective" in problem._static else problem.objective
 
 
 def stored_objective(problem: Problem) -> Objectives:
-    """As a checkpoint has it, which leaves out a name that the class gives."""
+    """Return the objective as a checkpoint has it, which leaves out a name that the class gives."""
     return problem._objective_name or objective_of(problem)
 
 
 def tolerance_of(problem: Problem) -> float:
-    """How far apart, relatively, two float costs of one individual may be."""
+    """Return how far apart, relatively, two float costs of one individual may be."""
     return problem._tolerance()
 
 
 def optimal_at(problem: Problem) -> int | float | None:
-    """The cost at which a search may stop."""
+    """Return the cost at which a search may stop, or None if there is none."""
     if cost_shape(problem):
         return None
     is_theirs = "lower_bound" in replaced(problem).members
@@ -403,7 +410,7 @@ def optimal_at(problem: Problem) -> int | float | None:
 
 
 def references_of(problem: Problem) -> tuple[int | float | None, int | float | None]:
-    """The lower bound and the best-known cost, as Python numbers. A front has neither."""
+    """Return the lower bound and the best-known cost, as Python numbers or None. A front has neither."""
     if cost_shape(problem):
         return None, None
     hook = f"the result of {type(problem).__name__}.lower_bound"
@@ -412,7 +419,7 @@ def references_of(problem: Problem) -> tuple[int | float | None, int | float | N
 
 
 def defining(problem: Problem) -> tuple[list[PyTree], list[PyTree], list[Array | None]]:
-    """The leaves of `_defining`, those of a user's own attributes, and `_amounts`."""
+    """Return the leaves of `_defining`, those of a user's own attributes, and `_amounts`."""
     own = [(name, getattr(problem, name)) for name in problem._own_names()]
     own = own if problem._own_data_defines else []
     return jax.tree.leaves(problem._defining()), jax.tree.leaves(own), problem._amounts()
@@ -443,6 +450,7 @@ def _sample(problem: Problem, key: Array, count: int) -> Array:
 
 
 def names(what: str, values: Sequence[object] | None, size: int) -> Names:
+    """Return `values` as a tuple of `size` strings, or raise `ValueError`. None passes."""
     if values is None:
         return None
     is_sized = hasattr(values, "__len__") and getattr(values, "shape", None) != ()

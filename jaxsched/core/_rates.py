@@ -14,7 +14,7 @@ Rate = float | Array
 
 
 def rate(default: float | None, low: float = 0.0, high: float = 1.0) -> Any:
-    """A field of an `Algorithm` that is checked, and is a pytree leaf.
+    """Return a field for an `Algorithm` that is checked to be from `low` to `high`, and is a pytree leaf.
 
     Changing it compiles nothing, `study` sweeps over it in one `vmap`, and `tune` can tune it.
     """

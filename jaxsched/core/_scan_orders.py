@@ -20,7 +20,7 @@ Data = TypeVar("Data")
 def scan_orders(
     step: Callable[[Data, PyTree, Array], PyTree], init: PyTree, data: Data, orders: ArrayLike
 ) -> PyTree:
-    """The last carry of `carry = step(data, carry, job)` over the jobs of each order.
+    """Return the last carry of `carry = step(data, carry, job)` over the jobs of each order.
 
     `step` is written for one order. `init` is a pytree of scalars or arrays, `data` any pytree of arrays,
     and `orders` is `[..., jobs]` permutations. Each leaf of the result gains their leading axes. What `step`

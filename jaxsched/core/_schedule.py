@@ -35,7 +35,7 @@ class Schedule:
     kind: str = "shop"
 
     def __post_init__(self) -> None:
-        """A user's `operations` may give lists, JAX arrays or a frame's columns."""
+        """Check and convert the columns: a user's `operations` may give lists, JAX arrays or a frame's."""
         columns = {x: np.asarray(_checks.as_array(x, getattr(self, x))) for x in COLUMNS}
         _checks.instance("extra", self.extra, Mapping, "a dict of columns")
         extra = {name: np.asarray(column) for name, column in self.extra.items()}
@@ -63,7 +63,7 @@ class Schedule:
         return self.end.max(initial=0).item()
 
     def to_dict(self) -> dict[str, list[Any]]:
-        """The columns as lists, with name columns where there are names. pandas takes this."""
+        """Return the columns as lists, with name columns where there are names. pandas takes this."""
         columns = {name: getattr(self, name) for name in COLUMNS}
         table = {name: column.tolist() for name, column in (columns | self.extra).items()}
         for column, names in (("job", self.job_names), ("stage", self.stage_names)):
@@ -74,11 +74,11 @@ class Schedule:
         return table
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The table as CSV text, also written to `path` if given."""
+        """Return the table as CSV text, and write it to `path` if given."""
         return csv_text(self.to_dict(), path)
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The table as JSON text, one object per operation, also written to `path` if given."""
+        """Return the table as JSON text, one object per operation, and write it to `path` if given."""
         table = self.to_dict()
         rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
         document = {"format": "jaxsched-schedule", "version": FORMAT_VERSION, "operations": rows}

@@ -44,7 +44,7 @@ class State:
 
     @classmethod
     def first(cls, key: Array, population: Array, costs: Array) -> Self:
-        """Generation 0, with no metrics and nothing of its own."""
+        """Return the state of generation 0, with no metrics and nothing of its own."""
         costs = _safe(costs)
         best, zero = jnp.argmin(costs), jnp.int32(0)
         key = _random.typed(_random.seed_of(key))
@@ -55,7 +55,7 @@ class State:
 
     @property
     def evaluations(self) -> Any:
-        """How many individuals have been scored, as a NumPy int64. Not traceable."""
+        """How many individuals have been scored, as a NumPy int64. It cannot be traced."""
         words = np.asarray(self._evaluations).astype(np.int64)
         return words[..., 0] + (words[..., 1] << 32)
 
@@ -66,7 +66,7 @@ class State:
         return self.replace(own=self.own._replace(**fields))
 
     def next(self, evaluations: Array | int, **metrics: Array) -> Self:
-        """Count a generation and its evaluations, and record figures that `metrics` already has."""
+        """Return the state with a generation and its evaluations counted, and its existing `metrics` set."""
         is_static = isinstance(evaluations, int | np.integer)
         many, few = divmod(int(evaluations), 2**32) if is_static else (0, evaluations)
         low = self._evaluations[0] + jnp.asarray(few, jnp.uint32)
@@ -76,7 +76,7 @@ class State:
         return self.replace(generation=generation, _evaluations=words, metrics=metrics)
 
     def offer(self, individuals: Array, costs: Array) -> Self:
-        """Keep the best of `individuals` if it beats the best so far, or those that join the front."""
+        """Return the state with the best of `individuals` if it is a new best, or with the front updated."""
         if self.archive is not None:
             archive, has_improved = updated(self.archive, individuals, _pareto.comparable(costs))
             return self.replace(
@@ -96,14 +96,14 @@ class State:
         )
 
     def replace_unless_worse(self, trials: Array, costs: Array) -> Self:
-        """One-to-one selection, each trial against the member in its row; and `offer`."""
+        """Return the state with each trial in its row, unless it is worse than that member, after `offer`."""
         wins = costs <= self.costs
         population = jnp.where(wins.reshape(-1, *(1,) * (trials.ndim - 1)), trials, self.population)
         state = self.replace(population=population, costs=jnp.where(wins, costs, self.costs))
         return state.offer(trials, costs)
 
     def welcome(self, individual: Array, cost: Array, wanted: Array | bool = True) -> Self:
-        """If `wanted`, put `individual` in the place of the worst member, if that is worse."""
+        """Return the state with `individual` in the worst member's place, if `wanted` and that is worse."""
         worst = jnp.argmax(self.costs)
         here = (indices(len(self.costs)) == worst) & wanted & (cost < self.costs)
         in_row = here.reshape(-1, *(1,) * individual.ndim)
@@ -112,24 +112,24 @@ class State:
 
 
 def first_with_front(key: Array, population: Array, costs: Array, front_size: int) -> State:
-    """`State.first` for several objectives."""
+    """Return `State.first` for several objectives, with an archive for `front_size` points."""
     archive = empty_archive(front_size, population[0], costs[0])
     state = State.first(key, population, costs[:, 0]).replace(costs=costs, archive=archive)
     return state.offer(population, costs)
 
 
 def members_of(state: State) -> int:
-    """Of one island or run, if `state` has several."""
+    """Return the number of members, which is that of one island or run if `state` has several."""
     return state.costs.shape[state.best_cost.ndim]
 
 
 def members_in(state: State) -> int:
-    """Of all islands together. `state` may have shapes in place of arrays."""
+    """Return the number of members of all islands together. `state` may have shapes in place of arrays."""
     return math.prod(state.costs.shape[: state.best_cost.ndim + 1])
 
 
 def first_costs(state: State) -> Array:
-    """The members' costs in the first objective."""
+    """Return the members' costs in the first objective."""
     return state.costs if state.archive is None else state.costs[..., 0]
 
 
@@ -142,7 +142,7 @@ def with_evaluations(state: State, words: Array) -> State:
 
 
 def check_follows(name: str, before: State, after: object) -> None:
-    """A step runs in a compiled loop, whose own complaint would not name the algorithm."""
+    """Raise unless `after` has the types of `before`. A compiled loop would not name the algorithm."""
     if not isinstance(after, State):
         raise TypeError(f"a step of {name} must return a State, not {after!r:.60}")
     old, new = _types(before), _types(after)
@@ -161,7 +161,7 @@ def _types(state: State) -> dict[str, str]:
 
 
 def share(successes: Array, trials: Array) -> Array:
-    """The share of `trials` along the last axis that are `successes`, and 0 if there were none."""
+    """Return the share of `trials` along the last axis that are `successes`, and 0 if there were none."""
     won, tried = counted(successes & trials, trials)
     return won.astype(jnp.float32) / jnp.maximum(tried, 1).astype(jnp.float32)
 

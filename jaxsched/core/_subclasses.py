@@ -60,7 +60,7 @@ def list_library(modules: Iterable[ModuleType]) -> None:
 
 
 def _is_ours(cls: type) -> bool:
-    """Until the list is made, only the package's own code has run."""
+    """Return whether `cls` is the library's. Until the list is made, only our own code has run."""
     return not _library or cls in _library or cls is object
 
 
@@ -69,9 +69,10 @@ def _owners(cls: type) -> dict[str, type]:
 
 
 def _has_other_cost(base: dict[str, type], derived: dict[str, type]) -> bool:
-    """Of our classes only `Problem` defines all three of these, and it has no cost to replace."""
+    """Return whether `derived` has replaced a cost of `base`. Each maps a class's attributes to owners."""
     if "costs" not in base or "evaluate" not in base:
         return False
+    # Of our classes only `Problem` defines all three of these, and it has no cost to replace.
     authors = base["costs"], base["evaluate"]
     is_abstract = authors[0] is authors[1] is base.get("is_valid") and _is_ours(authors[0])
     return not is_abstract and authors != (derived["costs"], derived["evaluate"])

@@ -15,11 +15,11 @@ from jaxsched.toolbox._numbers import as_int32, is_traced
 
 # A set of jobs as bits costs jobs / 32 per job; beyond this size a scatter is cheaper.
 _BIT_SET_LIMIT = 2048
-_WORDS = 8  # In one pass.
+_WORDS = 8  # The words of a bit set that one pass fills.
 
 
 def is_permutation(orders: Array) -> Array:
-    """Whether each row of `orders` holds every number from 0 to its length - 1."""
+    """Return whether each row of `orders` holds every number from 0 to its length - 1."""
     return over_batch(all_present, None, orders, work=check_work(orders.shape[-1]))
 
 
@@ -40,7 +40,7 @@ def _by_marks(_: None, orders: Array) -> Array:
 
 
 def _by_bits(_: None, orders: Array) -> Array:
-    """XLA vectorises a reduction of several arrays along a row, where it would split that of one."""
+    """Check by bit sets. XLA vectorises a reduction of several arrays along a row, and splits that of one."""
     size, jobs = orders.shape[1], orders.astype(jnp.uint32)
     words = min(_WORDS, max(2, -(-size // 32)))
 
@@ -59,7 +59,7 @@ def _by_bits(_: None, orders: Array) -> Array:
 
 @jit("count", "size")
 def random_orders(key: Array, count: int, size: int) -> Array:
-    """`[count, size]` uniform permutations, by the inside-out Fisher-Yates shuffle."""
+    """Return `[count, size]` uniform permutations, by the inside-out Fisher-Yates shuffle."""
 
     def places_of(seed: Array) -> Array:
         return _random.to_range(_random.draw(seed, indices(size)), indices(size) + 1)
@@ -82,7 +82,7 @@ def random_orders(key: Array, count: int, size: int) -> Array:
 
 
 def permutation_fault(order: np.ndarray, size: int | None = None) -> str | None:
-    """Why `order` is not a permutation (or a part of one of `size` jobs), or None if it is."""
+    """Return why `order` is not a permutation (or a part of one of `size` jobs), or None if it is."""
     size = size or len(order)
     seen: dict[int, int] = {}
     for position, job in enumerate(order.tolist()):
@@ -95,7 +95,7 @@ def permutation_fault(order: np.ndarray, size: int | None = None) -> str | None:
 
 
 def checked_orders(values: object, size: int, name: str = "orders") -> Array:
-    """`values` as int32 orders of `size` jobs."""
+    """Return `values` as int32 orders of `size` jobs, and refuse concrete rows that are none."""
     array = individuals(name, values, (size,))
     orders = as_int32(array)
     if not is_traced(array):

@@ -22,14 +22,14 @@ Shape = tuple[int, ...]
 
 
 def mix(x: Array) -> Array:
-    """A bijective 32-bit hash, with the constants of Chris Wellons's `lowbias32`."""
+    """Return a bijective 32-bit hash of `x`, with the constants of Chris Wellons's `lowbias32`."""
     x = (x ^ (x >> 16)) * np.uint32(0x7FEB352D)
     x = (x ^ (x >> 15)) * np.uint32(0x846CA68B)
     return x ^ (x >> 16)
 
 
 def key_from(seed: int | Array) -> Array:
-    """`jax.random.key(seed)` with nothing to compile, and all 64 bits kept with x64 off.
+    """Return `jax.random.key(seed)` as raw words, with nothing to compile and all 64 bits kept without x64.
 
     A seed beyond int64 is hashed, so that it does not share the stream of its low bits.
     """
@@ -51,7 +51,7 @@ def seed_number(seed: int | Array) -> int:
 
 
 def generator(seed: Any) -> np.random.Generator:
-    """NumPy's generator, for any seed that it takes or a JAX key."""
+    """Return NumPy's generator, for any seed that it takes or a JAX key."""
     if isinstance(seed, Array):
         seed = np.asarray(words_of(seed)).tolist()
     try:
@@ -62,7 +62,7 @@ def generator(seed: Any) -> np.random.Generator:
 
 @jit()
 def from_user(key: Array) -> Array:
-    """A key whose first word is hashed. Every key that comes from outside passes through here.
+    """Return `key` with its first word hashed. Every key that comes from outside passes through here.
 
     That word offsets the counter, so keys that differ only a little in it, as the seeds 5 and
     5 + 2**33 do, would draw the same numbers in another sequence. Keys from `split` are far apart.
@@ -73,7 +73,7 @@ def from_user(key: Array) -> Array:
 
 
 def seed_of(key: Any, name: str = "key") -> Array:
-    """Two uint32 words from a key of any kind, typed or raw."""
+    """Return two uint32 words from a key of any kind, typed or raw."""
     wanted = f"{name} must be one JAX random key, such as jax.random.key(0)"
     if not isinstance(key, Array | np.ndarray):
         raise WrongKind(f"{wanted}, not {key!r:.60}")
@@ -84,18 +84,18 @@ def seed_of(key: Any, name: str = "key") -> Array:
 
 
 def check_key(key: Array) -> None:
-    """Before `jit`, which would not name the argument."""
+    """Refuse all but one JAX key. Call it before `jit`, which would not name the argument."""
     if not (is_key(key) and key.shape == ()):
         seed_of(key)
 
 
 def draw(seed: Array, counter: Array | int) -> Array:
-    """The uint32 at place `counter` of the stream `seed`, which is `[..., 2]`."""
+    """Return the uint32 at place `counter` of the stream `seed`, which is `[..., 2]`."""
     return mix(mix(jnp.asarray(counter).astype(jnp.uint32) ^ seed[..., 0]) + seed[..., 1])
 
 
 def seeds(key: Array, size: int) -> Array:
-    """`[size, 2]` new streams. Counters run down from the top, apart from those of `bits`.
+    """Return `[size, 2]` new streams. Counters run down from the top, apart from those of `bits`.
 
     LLVM's vectoriser takes time exponential in the length of a fused chain of hashes: minutes, for
     three draws. So no seed is fused with what is drawn from it.
@@ -121,17 +121,17 @@ def bits(key: Array | None, shape: Shape) -> Array:
 
 
 def to_unit(word: Array) -> Array:
-    """A float32 in [0, 1)."""
+    """Return a float32 in [0, 1)."""
     return (word >> 8).astype(jnp.int32).astype(jnp.float32) * np.float32(2**-24)
 
 
 def to_exponential(word: Array) -> Array:
-    """A float32 with mean 1. Times a temperature, it is the rise in cost that annealing accepts."""
+    """Return a float32 with mean 1. Times a temperature, it is the rise in cost that annealing accepts."""
     return -jnp.log1p(-to_unit(word))
 
 
 def to_range(word: Array, bound: Array | int) -> Array:
-    """An int32 in [0, bound): the high half of `word * bound`, from 16-bit pieces."""
+    """Return an int32 in [0, bound): the high half of `word * bound`, from 16-bit pieces."""
     bound = jnp.asarray(bound).astype(jnp.uint32)
     high, low, bound_high, bound_low = word >> 16, word & 0xFFFF, bound >> 16, bound & 0xFFFF
     middle = high * bound_low + ((low * bound_low) >> 16)
@@ -148,7 +148,7 @@ def below(key: Array | None, shape: Shape, bound: Array | int) -> Array:
 
 
 def two_distinct(key: Array | None, size: int, bound: Array | int) -> Array:
-    """`[size, 2]` pairs of different integers below `bound` (equal if `bound` is 1)."""
+    """Return `[size, 2]` pairs of different integers below `bound` (equal if `bound` is 1)."""
     words = bits(key, (2, size))
     first = to_range(words[0], bound)
     second = first + 1 + to_range(words[1], bound - 1)

@@ -11,14 +11,14 @@ from jaxsched.toolbox._arrays import IN_BOUNDS, indices, take
 
 
 def chain_ends(links: Array) -> Array:
-    """Where following `links` leads from each index: to one that links to itself."""
+    """Return where following `links` leads from each index: to one that links to itself."""
     for _ in range((len(links) - 1).bit_length()):
         links = take(links, links)
     return links
 
 
 def inside_out(places: Array) -> Array:
-    """The order after `order[j] = order[places[j]]; order[places[j]] = j` for each j in turn."""
+    """Return the order after `order[j] = order[places[j]]; order[places[j]] = j` for each j in turn."""
     step, (previous, last) = indices(len(places)), _writers(places)
     ends = chain_ends(jnp.where(previous < 0, places, step))
     # A chain that meets no earlier writer ends at a step that put its own number in its own place.
@@ -27,7 +27,7 @@ def inside_out(places: Array) -> Array:
 
 
 def drawn(picks: Array) -> Array:
-    """What each step i gets from `out[i] = pool[picks[i]]; pool[picks[i]] = pool[i]`.
+    """Return what each step i gets from `out[i] = pool[picks[i]]; pool[picks[i]] = pool[i]`.
 
     The pool starts as 0, 1, 2..., and `picks[i] >= i`.
     """
@@ -38,7 +38,7 @@ def drawn(picks: Array) -> Array:
 
 
 def _writers(places: Array) -> tuple[Array, Array]:
-    """For each step, the last before it with its place; for each place, its last step. Else -1."""
+    """Return each step's last forerunner with the same place, and each place's last step; or else -1."""
     step = indices(len(places))
     ordered, steps = lax.sort((places, step), num_keys=2, is_stable=False)
     repeats = (step > 0) & (ordered == jnp.roll(ordered, 1))

@@ -23,7 +23,7 @@ IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices
 
 
 def lenient(function: Function) -> Function:
-    """Trace `function` under JAX's standard promotion rules, whatever the caller has set."""
+    """Return `function`, to be traced under JAX's standard promotion rules, whatever the caller has set."""
 
     @functools.wraps(function)
     def wrapper(*args: object, **kwargs: object) -> object:
@@ -34,7 +34,7 @@ def lenient(function: Function) -> Function:
 
 
 def jit(*static: str, donated: str | None = None) -> Callable[[Function], Function]:
-    """`jax.jit` of a `lenient` function on any mesh, with the named arguments static."""
+    """Return a decorator: `jax.jit` of a `lenient` function on any mesh, with the named arguments static."""
 
     def decorate(function: Any) -> Any:
         @functools.wraps(function)
@@ -51,50 +51,50 @@ def indices(size: int) -> Array:
 
 
 def take(table: Array, index: Numbers | Index | tuple[Numbers | Index, ...]) -> Array:
-    """`table[index]`."""
+    """Return `table[index]`."""
     return table.at[index].get(**IN_BOUNDS)
 
 
 def take_along(rows: Array, index: Array) -> Array:
-    """`out[p, k] = rows[p, index[p, k]]`."""
+    """Return `out` with `out[p, k] = rows[p, index[p, k]]`."""
     return jax.vmap(take)(rows, index)
 
 
 def put_along(rows: Array, index: Array, values: ArrayLike) -> Array:
-    """A copy of `rows` with `out[p, index[p, k]] = values[p, k]`."""
+    """Return a copy of `rows` with `out[p, index[p, k]] = values[p, k]`."""
     values = jnp.broadcast_to(values, index.shape).astype(rows.dtype)
     return jax.vmap(lambda row, i, v: row.at[i].set(v, **IN_BOUNDS))(rows, index, values)
 
 
 def inverse(orders: Array) -> Array:
-    """The position of each job in each order."""
+    """Return the position of each job in each order."""
     return put_along(jnp.zeros_like(orders), orders, indices(orders.shape[1]))
 
 
 def columns(rows: Array) -> Array:
-    """`rows.T` in memory. XLA treats a transpose as a layout, and pays for it in inner loops."""
+    """Return `rows.T` in memory. XLA treats a transpose as a layout, and pays for it in inner loops."""
     count, size = rows.shape
     return take(rows.ravel(), indices(count) * size + indices(size)[:, None])
 
 
 def table_size(entries: int) -> int:
-    """A power of two. An index that is `inside` such a table needs no clamp, and LLVM drops XLA's."""
+    """Return a power of two. An index `inside` such a table needs no clamp, and LLVM drops XLA's."""
     return max(256, 1 << (entries - 1).bit_length())
 
 
 def inside(index: Array, size: int) -> Array:
-    """`index`, in a form that shows it to be below `table_size(size)`."""
+    """Return `index` in a form that shows it to be below `table_size(size)`."""
     return index.astype(jnp.uint32) & (table_size(size) - 1)
 
 
 def filled_up(table: Array) -> Array:
-    """With zeros up to `table_size` in the last axis."""
+    """Return `table` with zeros up to `table_size` in the last axis."""
     added = table_size(table.shape[-1]) - table.shape[-1]
     return jnp.pad(table, [(0, 0)] * (table.ndim - 1) + [(0, added)])
 
 
 def column_reader(orders: Array) -> Callable[[Array], Array]:
-    """k -> `orders[:, k]`, for look-ups in a table that is `filled_up`.
+    """Return a function from k to `orders[:, k]`, for look-ups in a table that is `filled_up`.
 
     Narrow rows fit the cache, and with an odd number of cache lines a column spreads over all of it.
     """
@@ -106,39 +106,39 @@ def column_reader(orders: Array) -> Callable[[Array], Array]:
 
 
 def at(array: Array, index: Index, axis: int = 0) -> Array:
-    """`array[index]` along `axis`, for a scalar index."""
+    """Return `array[index]` along `axis`, for a scalar index."""
     return dynamic_slice(array, index, 1, axis).squeeze(axis)
 
 
 def dynamic_slice(array: Array, start: Index, size: int, axis: int = 0) -> Array:
-    """`array[start : start + size]` along `axis`. XLA clamps an unsigned start only once."""
+    """Return `array[start : start + size]` along `axis`. XLA clamps an unsigned start only once."""
     return lax.dynamic_slice_in_dim(array, jnp.asarray(start).astype(jnp.uint32), size, axis)
 
 
 def update_slice(array: Array, start: Index, values: Array) -> Array:
-    """A copy of `array` with `values` written from row `start` on."""
+    """Return a copy of `array` with `values` written from row `start` on."""
     first = jnp.asarray(start).astype(jnp.uint32)
     return lax.dynamic_update_slice_in_dim(array, values.astype(array.dtype), first, 0)
 
 
 def add_to_slice(array: Array, start: Index, values: Array) -> Array:
-    """A copy of `array` with `values` added from row `start` on."""
+    """Return a copy of `array` with `values` added from row `start` on."""
     return update_slice(array, start, dynamic_slice(array, start, len(values)) + values)
 
 
 def set_at(array: Array, index: Index, value: ArrayLike) -> Array:
-    """A copy of `array` with `value` in row `index`."""
+    """Return a copy of `array` with `value` in row `index`."""
     return update_slice(array, index, jnp.asarray(value)[None])
 
 
 def pad(array: Array, before: int, after: int, fill: ArrayLike = 0) -> Array:
-    """Along the first axis."""
+    """Return `array` with rows of `fill` before and after it, along the first axis."""
     widths = [(before, after, 0)] + [(0, 0, 0)] * (array.ndim - 1)
     return lax.pad(array, jnp.asarray(fill, array.dtype), widths)
 
 
 def largest(dtype: DTypeLike) -> Array:
-    """The value of `dtype` that no cost or time exceeds."""
+    """Return the value of `dtype` that no cost or time exceeds."""
     floating = jnp.issubdtype(dtype, jnp.floating)
     return jnp.asarray(jnp.inf if floating else jnp.iinfo(dtype).max, dtype)
 
@@ -149,7 +149,7 @@ def smallest(dtype: DTypeLike) -> Array:
 
 
 def reaches(time: Array, other: Array, scale: Array) -> Array:
-    """Whether `time` is at least `other`. Floats may fall short by 16 roundings of `scale`."""
+    """Return whether `time` is at least `other`. Floats may fall short by 16 roundings of `scale`."""
     if not jnp.issubdtype(dtype := jnp.result_type(time, other), jnp.floating):
         return time >= other
     return time >= other - 16 * jnp.finfo(dtype).eps * scale
@@ -162,7 +162,7 @@ def scan(
     reverse: bool = False,
     unroll: int = 1,
 ) -> tuple[Carry, PyTree]:
-    """`lax.scan`, with a carry that may start from constants inside `shard_map`."""
+    """Run `lax.scan`, with a carry that may start from constants inside `shard_map`."""
 
     def step(carry: Carry, x: PyTree) -> tuple[Carry, PyTree]:
         new, result = body(carry, x)
@@ -175,14 +175,14 @@ def scan(
 def while_loop(
     condition: Callable[[Carry], Array], body: Callable[[Carry], Carry], init: Carry
 ) -> Carry:
-    """`lax.while_loop`, with a carry that may start from constants inside `shard_map`."""
+    """Run `lax.while_loop`, with a carry that may start from constants inside `shard_map`."""
     return lax.while_loop(condition, lambda x: _still_varying(x, body(x)), _as_varying(body, init))
 
 
 def fori_loop(
     count: Index, body: Callable[[Array, Carry], Carry], init: Carry, unroll: int = 1
 ) -> Carry:
-    """Apply `body(i, carry)` for an int32 `i` from 0 to `count - 1`; a scan if that is static."""
+    """Apply `body(i, carry)` for an int32 `i` from 0 to `count - 1`, in a scan if that is static."""
 
     def step(state: tuple[Array, Carry]) -> tuple[Array, Carry]:
         return _still_varying(state, (state[0] + 1, body(*state)))
@@ -200,7 +200,7 @@ def fold(combine: Callable[[Array, Array], Array], rows: Array) -> Array:
 
 
 def materialized(values: Array) -> Array:
-    """These integers, in memory. XLA would repeat cheap work in each reader, and compile it as often.
+    """Return these integers in memory. XLA would repeat and compile cheap work in each reader.
 
     A GPU heeds the barrier. A CPU does not, but it never repeats a reduction, which LLVM then drops.
     """
@@ -209,7 +209,7 @@ def materialized(values: Array) -> Array:
 
 
 def reduced(*columns: tuple[Callable[[Array, Array], Array], Array, ArrayLike]) -> list[Array]:
-    """Reductions along the last axis in one fusion, each given as `(combine, values, neutral)`.
+    """Return reductions along the last axis from one fusion, each given as `(combine, values, neutral)`.
 
     A CPU makes up to three fusions of a plain reduction, and unrolls them to thousands of instructions.
     """
@@ -226,7 +226,7 @@ def reduced(*columns: tuple[Callable[[Array, Array], Array], Array, ArrayLike]) 
 
 
 def counted(*masks: Array) -> list[Array]:
-    """How often each of several masks of one shape holds along its last axis."""
+    """Return how often each of several masks of one shape holds along its last axis."""
     return reduced(*((lax.add, mask.astype(jnp.int32), 0) for mask in masks))
 
 
@@ -239,12 +239,12 @@ def _as_varying(body: Callable[[Carry], Carry], init: Carry) -> Carry:
 
 
 def _still_varying(carry: Carry, new: Carry) -> Carry:
-    """A step may replace part of its carry by a value that is the same on every device."""
+    """Mark `new` as varying like `carry`: a step may give a value that is the same on every device."""
     return varying_like(carry, new) if jax.sharding.get_abstract_mesh().manual_axes else new
 
 
 def varying_like(others: object, tree: Tree) -> Tree:
-    """Inside `shard_map`: `tree`, marked as varying over every mesh axis that any of `others` does."""
+    """Return `tree`, marked inside `shard_map` as varying over every axis that any of `others` does."""
     leaves = jax.tree.leaves(others)
     types = (x if isinstance(x, jax.ShapeDtypeStruct) else jax.typeof(x) for x in leaves)
     if not (needed := frozenset().union(*map(_varying, types))):
@@ -259,6 +259,6 @@ def _varying(array_type: Any) -> frozenset[Any]:
 
 
 def sort_keys(values: Array) -> Array:
-    """Integers in the sequence of these float32s, all below the largest int32. NaN comes last."""
+    """Return integers in the sequence of these float32s, all below the largest int32. NaN comes last."""
     bits = lax.bitcast_convert_type(values, jnp.int32)
     return jnp.where(values < jnp.inf, jnp.where(bits < 0, bits ^ (2**31 - 1), bits), 2**31 - 2)

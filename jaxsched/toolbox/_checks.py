@@ -36,7 +36,7 @@ class NotTraceable(WrongKind):
 
 
 def is_tracing(*values: object) -> bool:
-    """Whether a computation on `values` would be traced, as even one on constants is in `jit`."""
+    """Return whether a computation on `values` would be traced, as even one on constants is in `jit`."""
     return is_traced(values) or is_traced(jax.device_put(np.int32(0)))
 
 
@@ -54,7 +54,7 @@ def flag(name: str, value: Any) -> bool:
 
 
 def scalar(name: str, value: Any) -> int | float | None:
-    """One number of any kind as Python's. None passes."""
+    """Return one number of any kind as Python's. None passes."""
     if getattr(value, "shape", None) == () and is_real(value) and not is_traced(value):
         return value.item()
     if isinstance(value, np.timedelta64) or not isinstance(value, Real | Decimal | None):
@@ -69,7 +69,7 @@ def path(name: str, value: object) -> Path:
 
 
 def described(value: object) -> str:
-    """For an error: an array by its dtype and shape."""
+    """Return `value` in words for an error, and an array by its dtype and shape."""
     if isinstance(value, Array | np.ndarray):
         return f"{value.dtype}{list(value.shape)}"
     if isinstance(value, tuple | list):
@@ -78,7 +78,7 @@ def described(value: object) -> str:
 
 
 def returned(what: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
-    """What a user's function has returned, as int32."""
+    """Return a user's function's result as int32, or raise if it is not an array of this `shape`."""
     if getattr(value, "shape", None) != shape:
         wanted = f"one array of shape {list(shape)}"
         raise WrongKind(f"{what} must return {wanted}, not {described(value)}")
@@ -102,7 +102,7 @@ def takes(name: str, function: object, *parameters: str) -> None:
 
 @contextlib.contextmanager
 def traceable(what: str, example: str) -> Iterator[None]:
-    """Around a call of a user's function. JAX's own error would not say whose it is, or what to do."""
+    """Wrap a call of a user's function, since JAX's own error would not say whose it is, or what to do."""
     try:
         yield
     except TRACER_ERRORS as error:
@@ -116,7 +116,7 @@ def traceable(what: str, example: str) -> Iterator[None]:
 def numbers(
     name: str, values: object, axes: dict[str, int | None], signed: bool = False
 ) -> Numbers:
-    """Finite numbers with the given axes: a NumPy array, unless `values` is traced.
+    """Return finite numbers with the given axes: a NumPy array, unless `values` is traced.
 
     `axes` maps what each axis counts (singular) to its length, or to None for any length from 1.
     """
@@ -140,7 +140,7 @@ def numbers(
 def whole_numbers(
     name: str, values: object, axes: dict[str, int | None], signed: bool = False
 ) -> Numbers:
-    """As `numbers`, for counts and time slots: 3.0 passes and 2.5 does not."""
+    """Return `numbers` as integers, for counts and time slots: 3.0 passes and 2.5 does not."""
     array = numbers(name, values, axes, signed)
     if is_traced(array):
         if not is_integer(array):
@@ -162,7 +162,7 @@ def refuse(name: str, array: Numbers, bad: Numbers, axes: Sequence[str], rule: s
 def count(
     name: str, value: Any, least: int = 1, why: str = "", most: int | None = 2**30 - 1
 ) -> int:
-    """`value` as a Python int from `least` to `most`, which by default leaves 32 bits some room."""
+    """Return `value` as a Python int from `least` to `most`, which by default leaves 32 bits some room."""
     try:
         number = operator.index(value)
     except TypeError:
@@ -181,7 +181,7 @@ def choice(name: str, value: object, options: Sequence[str]) -> str:
 
 
 def individuals(name: str, values: object, shape: tuple[int, ...]) -> Numbers:
-    """An integer array whose last axes are `shape`."""
+    """Return `values` as an integer array whose last axes are `shape`."""
     array = as_array(name, values)
     if array.shape[max(array.ndim - len(shape), 0) :] != shape:
         wanted = ", ".join(map(str, shape))

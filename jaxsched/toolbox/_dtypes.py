@@ -12,7 +12,7 @@ _X64 = "call jax.config.update('jax_enable_x64', True) first (or set JAX_ENABLE_
 
 
 def exact_dtype(what: str, bound: float | None, *arrays: Numbers) -> np.dtype:
-    """The dtype in which `what`, computed from `arrays` and at most `bound`, cannot overflow.
+    """Return the dtype in which `what`, computed from `arrays` and at most `bound`, cannot overflow.
 
     Floats that all hold whole numbers count as integers once float32 would round those.
     """
@@ -24,7 +24,7 @@ def exact_dtype(what: str, bound: float | None, *arrays: Numbers) -> np.dtype:
 
 
 def plain_dtype(what: str, bound: float | None, *arrays: Numbers) -> np.dtype:
-    """As `exact_dtype`, for results that are floats whenever an array is."""
+    """Return a dtype as `exact_dtype` does, for results that are floats whenever an array is."""
     floats = [array.dtype for array in arrays if not is_integer(array)]
     long = any(dtype.itemsize == 8 for dtype in floats or [array.dtype for array in arrays])
     short_type, long_type = (np.float32, np.float64) if floats else (np.int32, np.int64)
@@ -40,7 +40,7 @@ def plain_dtype(what: str, bound: float | None, *arrays: Numbers) -> np.dtype:
 
 
 def mixed_dtype(what: str, bound: float, dtype: np.dtype) -> np.dtype:
-    """`dtype` for whole numbers up to `bound` that will meet fractions in it, or a wider one."""
+    """Return `dtype`, or a wider one, for whole numbers up to `bound` that will meet fractions in it."""
     if dtype != np.float32 or not is_rounded(bound):
         return dtype
     if not has_x64():
@@ -52,13 +52,13 @@ def mixed_dtype(what: str, bound: float, dtype: np.dtype) -> np.dtype:
 
 
 def on_device(name: str, array: Numbers) -> Array:
-    """`array` in at least 32 bits, refused if that would wrap a value."""
+    """Return `array` as JAX's, in at least 32 bits. Refuse it if that would wrap a value."""
     bound = np.abs(array.astype(float)).max() if isinstance(array, np.ndarray) else None
     return jnp.asarray(array, plain_dtype(name, bound, array))
 
 
 def unchanged(name: str, values: object) -> Array:
-    """`jnp.asarray(values)`, refused if that would wrap or round whole numbers."""
+    """Return `jnp.asarray(values)`, or refuse if that would wrap or round whole numbers."""
     if isinstance(array := any_array(name, values), Array):
         return array
     if array.dtype.kind in "iuf" and array.dtype.itemsize == 8 and not has_x64():
@@ -74,7 +74,7 @@ def unchanged(name: str, values: object) -> Array:
 
 
 def beside(name: str, values: Numbers, dtype: np.dtype) -> Array:
-    """`unchanged`, for values that JAX will promote together with an array of `dtype`."""
+    """Return `unchanged` values that JAX can promote together with an array of `dtype`."""
     array = unchanged(name, values)
     if isinstance(array, jax.core.Tracer) or not is_integer(array):
         return array
@@ -86,12 +86,12 @@ def beside(name: str, values: Numbers, dtype: np.dtype) -> Array:
 
 
 def below_rounding(bound: float, steps: int, dtype: DTypeLike) -> float:
-    """A true lower `bound`, lowered so that it holds for a sum of `steps` terms in `dtype` too."""
+    """Return a true lower `bound`, lowered so that it holds for a sum of `steps` terms in `dtype` too."""
     return bound * (1 - (steps + 1) * float(jnp.finfo(dtype).eps))
 
 
 def sums_are_exact(bound: float, dtype: DTypeLike, *arrays: np.ndarray) -> bool:
-    """Whether sums of `arrays` up to `bound` need no rounding, as with whole numbers or halves."""
+    """Return whether sums of `arrays` up to `bound` need no rounding, as with whole numbers or halves."""
     unit = 2.0 ** (np.frexp(bound)[1] - jnp.finfo(dtype).nmant - 1)
     return all(is_whole(array.astype(float) / unit) for array in arrays)
 
@@ -101,5 +101,6 @@ def is_whole(array: Numbers) -> bool:
 
 
 def is_rounded(bound: float) -> bool:
-    """Beyond 2**53 no float is exact, so a value there is taken for a stand-in for infinity."""
+    """Return whether float32 would round some of the whole numbers up to `bound`."""
+    # Beyond 2**53 no float is exact, so a value there is taken for a stand-in for infinity.
     return 2**24 < bound < 2**53

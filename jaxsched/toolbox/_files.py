@@ -79,7 +79,7 @@ def sole_writer(path: Path) -> Iterator[bool]:
 
 
 def _stem(path: Path) -> str:
-    """The name, cut so that an ending can follow it within the usual limit of 255 bytes."""
+    """Return the name, cut so that an ending can follow it within the usual limit of 255 bytes."""
     return os.fsencode(path.name)[:224].decode(errors="ignore")
 
 

@@ -11,7 +11,7 @@ Frame = Any  # Neither library is a dependency, so neither type can be named.
 
 class Column(NamedTuple):
     heading: object
-    values: list[Any]  # Python's own, with None where one is missing.
+    values: list[Any]  # Plain Python values, with None where one is missing.
 
     @property
     def kinds(self) -> set[type]:
@@ -23,7 +23,7 @@ def is_frame(value: object) -> bool:
 
 
 def headings_of(frame: Frame) -> list[object] | None:
-    """None for those that the library has made up."""
+    """Return the frame's headings, or None if pandas or polars has made them up."""
     given = list(frame.columns)
     made_up = (list(range(len(given))), [f"column_{i}" for i in range(len(given))])
     if given in made_up and not heading_kind(frame):
@@ -32,7 +32,7 @@ def headings_of(frame: Frame) -> list[object] | None:
 
 
 def heading_kind(frame: Frame) -> str:
-    """What the headings are, such as "machine" after a pivot."""
+    """Return what the headings are, such as "machine" after a pivot."""
     return str(getattr(frame.columns, "name", None) or "")
 
 
@@ -42,7 +42,7 @@ def column_of(frame: Frame, index: int, heading: object = None) -> Column:
 
 
 def index_of(frame: Frame) -> list[Column]:
-    """A column for each level of an index that does more than count the rows from 0."""
+    """Return a column for each level of an index that does more than count the rows from 0."""
     if not _is_of("pandas", frame):
         return []
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))

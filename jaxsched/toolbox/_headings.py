@@ -36,7 +36,7 @@ _BRACKET = re.compile(r"\s*+[(\[][^)\]\n]*+(?P<closed>[)\]])?|\s+")
 
 
 def plain(heading: str) -> str:
-    """Lower case, without accents, punctuation or a unit in brackets."""
+    """Return `heading` in lower case, without accents, punctuation or a unit in brackets."""
     if heading.isascii() and heading.isalnum():
         return heading.lower()
     text = _BRACKET.sub(lambda match: "" if match["closed"] else match[0], heading).lower()
@@ -64,13 +64,13 @@ def role(heading: str) -> str | None:
 
 
 def names_one(label: str) -> str | None:
-    """ "job" for labels such as J3 and Job 3, "machine" for M3 and p_machine3, else None."""
+    """Return "job" for labels such as J3 and Job 3, "machine" for M3 and p_machine3, else None."""
     match = _USUAL.fullmatch(label) or _ONE.fullmatch(plain(label))
     return match and ("job" if match["job"] else "machine")
 
 
 def estimate(heading: str) -> str | None:
-    """Which of the three estimates of a time it names: "optimistic", "likely" or "pessimistic"."""
+    """Return which estimate of a time it names: "optimistic", "likely", "pessimistic" or None."""
     match = _ESTIMATE.search(heading[:100].lower().replace("_", " "))
     return match and match.lastgroup
 
@@ -80,6 +80,6 @@ def is_no_machine(heading: str) -> bool:
 
 
 def corner(heading: str) -> str | None:
-    """What the rows are, by the top left cell. In "Job / Machine" the first word tells."""
+    """Return what the rows are, by the top left cell. In "Job / Machine" the first word tells."""
     first = re.split(r"[/\\]", heading)[0]
     return role(first) if re.fullmatch(f"({_JOB}|{_MACHINE}){_SUFFIX}", plain(first)) else None

@@ -11,7 +11,7 @@ Result = TypeVar("Result")
 
 
 def on_any_mesh(function: Callable[..., Result], *args: object, **kwargs: object) -> Result:
-    """`function(*args, **kwargs)` under `jit`, with explicit mesh axes left to the compiler.
+    """Return `function(*args, **kwargs)` under `jit`, with explicit mesh axes left to the compiler.
 
     Explicit axes, which `jax.make_mesh` gives, reject indexing. A result with as many rows as a
     sharded argument is sharded like it.

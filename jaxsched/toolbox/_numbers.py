@@ -24,7 +24,7 @@ def is_traced(*values: object) -> bool:
 
 
 def is_readable(array: object) -> bool:
-    """Whether this process can check its values."""
+    """Return whether this process can check the values of `array`."""
     return not is_traced(array) and getattr(array, "is_fully_addressable", True)
 
 
@@ -42,17 +42,17 @@ def is_key(value: object) -> bool:
 
 
 def words_of(array: Any) -> Any:
-    """A JAX key as plain numbers, and anything else as it is."""
+    """Return a JAX key as plain numbers, and anything else as it is."""
     return jax.random.key_data(array) if is_key(array) else array
 
 
 def like(words: Any, model: Any) -> Any:
-    """The reverse of `words_of(model)`."""
+    """Return `words` as a key if `model` is one: the reverse of `words_of(model)`."""
     return jax.random.wrap_key_data(words, dtype=model.dtype) if is_key(model) else words
 
 
 def by_words(function: Callable[..., Any], *arrays: Any) -> Any:
-    """`function(*arrays)`, for one that only moves numbers and knows nothing of JAX keys."""
+    """Return `function(*arrays)`, for one that only moves numbers and knows nothing of JAX keys."""
     return like(function(*map(words_of, arrays)), arrays[0])
 
 
@@ -61,13 +61,13 @@ def has_x64() -> bool:
 
 
 def is_stranded(array: object) -> bool:
-    """Whether this JAX array was made under `enable_x64`, and would now be cut to 32 bits."""
+    """Return whether this JAX array was made under `enable_x64`, and would now be cut to 32 bits."""
     concrete = isinstance(array, Array) and not isinstance(array, jax.core.Tracer)
     return concrete and array.dtype in (np.int64, np.uint64, np.float64) and not has_x64()  # type: ignore[attr-defined]
 
 
 def as_array(name: str, values: object) -> Numbers:
-    """`values` as a JAX or NumPy array of real numbers, with no value changed."""
+    """Return `values` as a JAX or NumPy array of real numbers, with no value changed."""
     array = any_array(name, values)
     if not is_real(array):
         raise WrongKind(f"{name} must hold integers or floats, not {array.dtype}")
@@ -75,7 +75,7 @@ def as_array(name: str, values: object) -> Numbers:
 
 
 def any_array(name: str, values: object) -> Numbers:
-    """As `as_array`, but flags, complex numbers and JAX keys pass too."""
+    """Return an array as `as_array` does, but let flags, complex numbers and JAX keys pass too."""
     if isinstance(values, Array) and not is_stranded(values):
         return values
     if isinstance(values, list | tuple) and is_traced(values):
@@ -101,14 +101,14 @@ def any_array(name: str, values: object) -> Numbers:
 
 
 def widened(array: Numbers) -> Numbers:
-    """Narrow floats in float32, since a sum of them soon rounds or overflows. So too 4-bit integers."""
+    """Return narrow floats as float32, since their sums soon round or overflow, and 4-bit ints as int32."""
     if is_integer(array):
         return array if array.dtype.kind in "iu" else array.astype(np.int32)
     return array.astype(np.float32) if is_real(array) and array.dtype.itemsize < 4 else array
 
 
 def _from_objects(name: str, array: np.ndarray) -> np.ndarray:
-    """NumPy makes objects of a frame with nullable or mixed columns."""
+    """Return numbers for an array of objects, which NumPy makes of nullable or mixed columns."""
     items = array.ravel().tolist()
     kinds = set(map(type, items))
     if any(issubclass(x, datetime.date | np.datetime64) for x in kinds):
@@ -139,7 +139,7 @@ def _place(index: Sequence[SupportsInt] | np.ndarray) -> str:
 
 
 def host_int32(array: np.ndarray) -> np.ndarray:
-    """Convert so that a value beyond int32 stays out of range instead of wrapping into it."""
+    """Return a NumPy int32 array, in which a value beyond int32 stays out of range instead of wrapping."""
     wide = array.dtype.itemsize == 8 or array.dtype == np.uint32
     if wide and not 0 <= np.bitwise_or.reduce(array, None) < 2**30:
         array = array.clip(None if array.dtype.kind == "u" else -(2**30), 2**30)
@@ -147,7 +147,7 @@ def host_int32(array: np.ndarray) -> np.ndarray:
 
 
 def as_int32(array: Numbers) -> Array:
-    """Convert so that a value beyond int32 stays out of range instead of wrapping into it."""
+    """Return a JAX int32 array, in which a value beyond int32 stays out of range instead of wrapping."""
     if isinstance(array, np.ndarray):
         return jnp.asarray(host_int32(array))
     if array.dtype.itemsize == 8 or array.dtype == np.uint32:

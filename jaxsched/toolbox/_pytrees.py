@@ -18,9 +18,10 @@ _PLAIN = (int, float, str, type(None))
 
 
 def register(cls: type, parts: Callable[[Any], tuple[Names, Names, Names]]) -> None:
-    """`parts(object)` names its leaves, its static attributes, and those to be sorted by value.
+    """Register `cls` as a pytree, whose attributes `parts(object)` names in three groups.
 
-    Of the last, what holds arrays becomes a leaf, and anything else is static.
+    They are its leaves, its static attributes, and those to be sorted by value. Of the last, what holds
+    arrays becomes a leaf, and anything else is static.
     """
 
     def flatten(tree: object) -> tuple[list[object], Hashable]:
@@ -46,7 +47,7 @@ def register(cls: type, parts: Callable[[Any], tuple[Names, Names, Names]]) -> N
 
 
 def attributes_beyond(tree: object, known: Iterable[str]) -> Names:
-    """The attributes that a user's class has set, without those that it only caches."""
+    """Return the names of the attributes that a user's class has set, without those it only caches."""
     others = sorted(vars(tree).keys() - {*known, _ARRAYS})
     cached = functools.cached_property
     return tuple(x for x in others if not isinstance(getattr(type(tree), x, None), cached))
@@ -63,14 +64,14 @@ def holds_arrays(value: object) -> bool:
 
 
 def with_attributes(tree: Tree, **attributes: object) -> Tree:
-    """A shallow copy, also of a frozen object."""
+    """Return a shallow copy with these attributes, also of a frozen object."""
     other = object.__new__(type(tree))
     vars(other).update(vars(tree), **attributes)
     return other
 
 
 class Static:
-    """Compares by the contents and the types that `value` had when it was flattened."""
+    """A `value` that compares by the contents and the types that it had when it was flattened."""
 
     def __init__(self, value: Any) -> None:
         self.value, self.key = value, _frozen(value)
@@ -83,7 +84,7 @@ class Static:
 
 
 def _by_type_too(value: object) -> object:
-    """2 equals 2.0, but a program that was compiled for one is not that for the other."""
+    """Wrap `value` to compare by type too: a program compiled for 2 is not that for its equal, 2.0."""
     return value if value is None or type(value) in (int, str) else Static(value)
 
 
