@@ -23,6 +23,7 @@ from jaxsched.toolbox._numbers import as_int32
 
 Names = tuple[str, ...] | None
 
+_LABELS = ("name", "source", "best_known", "job_names", "machine_names", "_earlier_reading")
 _CALLBACK = (
     "jax.pure_callback(python_costs, jax.ShapeDtypeStruct(rows.shape[:1], jnp.float32), rows, "
     'vmap_method="sequential")'
@@ -62,7 +63,7 @@ class Problem(DerivedFacts):
     job_names: Names = None
     machine_names: Names = None
     _earlier_reading: str | None = None  # See `advice_for_old_runs`.
-    _labels = ("name", "source", "best_known", "job_names", "machine_names", "_earlier_reading")
+    _labels: ClassVar[tuple[str, ...]] = _LABELS
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
