@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from operator import attrgetter
 from typing import Any
@@ -54,7 +55,8 @@ def search_named(name: str) -> tuple[js.Problem, js.Algorithm | None]:
 
 def five_seconds(instance: str) -> dict[str, float]:
     shop, began = js.load(instance), time.perf_counter()
-    result = js.solve(shop, seconds=5)
+    with warnings.catch_warnings(action="ignore"):  # Compilation may take most of the time.
+        result = js.solve(shop, seconds=5)
     assert result.gap is not None
     return {"seconds": time.perf_counter() - began, "gap, %": 100 * result.gap}
 

@@ -60,7 +60,7 @@ def counted(name: str) -> Fusions:
     scoring = jax.jit(type(problem).evaluate).lower(prepared(problem), rows).compile()
     _programs.known.clear()
     js.solve(problem, algorithm, generations=1, progress=False)
-    start, *steps = map(fusions_in, _programs.known.values())
+    start, *steps = (fusions_in(x.compile()) for x in _programs.known.values())
     return Fusions(fusions_in(scoring), start, sum(steps))
 
 

@@ -25,7 +25,6 @@ from jaxsched.core._problem import Problem
 from jaxsched.core._rates import rate
 from jaxsched.core._schedule import Schedule
 from jaxsched.core._state import State
-from jaxsched.devices._cache import cache_programs
 from jaxsched.devices._threads import limit_threads
 from jaxsched.foundry._problem import Foundry
 from jaxsched.io._load import load
@@ -39,6 +38,7 @@ from jaxsched.resource_shops._problem import ResourceFlowShop
 from jaxsched.search._result import Result
 from jaxsched.search._run import run
 from jaxsched.search._solve import solve
+from jaxsched.search.programs._cache import cache_programs
 from jaxsched.shops._beam._algorithm import BeamSearch
 from jaxsched.shops._problem import FlowShop
 from jaxsched.studies._study import study

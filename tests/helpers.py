@@ -17,6 +17,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxsched.devices.codegen import _threads
 from jaxsched.devices.codegen._threads import obstacle as _obstacle
+from jaxsched.storage import _archive
 from tests import host_cuda
 
 ROOT = Path(__file__).parent.parent
@@ -65,6 +66,12 @@ def shop_step(times, front, job):
         end = jnp.maximum(end, free) + times[job, machine]
         ends.append(end)
     return tuple(ends)
+
+
+def stored_in(path, kind):
+    """The header and the arrays of a file."""
+    with _archive.opened(path, kind) as contents:
+        return contents
 
 
 def mesh():

@@ -5,6 +5,8 @@ import graphlib
 import inspect
 import pickle
 import re
+import subprocess
+import sys
 import typing
 from collections import defaultdict
 from pathlib import Path
@@ -26,7 +28,7 @@ FAMILIES = {
 LAYERS = [
     *("toolbox", "devices", "sampling", "breeding", "core", "algorithms"),
     *FAMILIES,
-    *("uncertain", "search", "studies", "io", "plot", "cli"),
+    *("uncertain", "storage", "search", "studies", "io", "plot", "cli"),
 ]
 PUBLIC = (js, js.abilities, js.heuristics, js.kernels, js.operators, js.plot)
 
@@ -62,7 +64,7 @@ def reached_from(folder):
     """For each other folder or top file that `folder` imports, the modules that do so."""
     reached = defaultdict(set)
     for module in filter(lambda x: folder_of(x) == folder, FILES):
-        for other in {*map(folder_of, IMPORTS[module])} - {folder, "_source"}:
+        for other in {*map(folder_of, IMPORTS[module])} - {folder}:
             reached[other].add(module)
     return reached
 
@@ -133,6 +135,43 @@ def test_the_tests_mirror_the_tree():
 def test_the_slow_versions_share_no_code_with_the_package():
     files = list(ROOT.glob("tests/reference/*.py"))
     assert files and not any(map(imported, files))
+
+
+def test_no_functions_body_is_over_80_lines():
+    lengths = {
+        f"{module}.{node.name}": node.end_lineno
+        - node.body[bool(ast.get_docstring(node))].lineno
+        + 1
+        for module, path in FILES.items()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.FunctionDef) and len(node.body) > bool(ast.get_docstring(node))
+    }
+    assert {name: length for name, length in lengths.items() if length > 80} == {}
+
+
+def test_only_one_file_takes_what_jax_does_not_promise():
+    unpromised = re.compile(r"jax\.(extend|interpreters|experimental|_src)|\"xla_|__gpu\$")
+    takers = [x for x, path in FILES.items() if unpromised.search(path.read_text(encoding="utf-8"))]
+    assert takers == ["jaxsched.devices._jax_internals"]
+
+
+@pytest.mark.slow
+def test_the_readers_are_imported_only_when_a_file_is_read(tmp_path):
+    (tmp_path / "shop.csv").write_text("job,cut,drill\na,3,4\nb,2,5\n")
+    code = """
+import sys, jaxsched as js
+def readers():
+    return {"jaxsched.io._tables", "jaxsched.io.plans._xer", "bs4"} & sys.modules.keys()
+js.load("ta001")
+assert not readers(), readers()
+js.load("shop.csv")
+assert len(readers()) == 3
+"""
+    subprocess.run(
+        [sys.executable, "-c", f"import sys; sys.path[:0] = [{str(ROOT)!r}]{code}"],
+        check=True,
+        cwd=tmp_path,
+    )
 
 
 def test_types_are_named():

@@ -12,7 +12,7 @@ from bench.gpu._assembly import ARCHITECTURES, assembled
 from bench.gpu._cards import CARDS, Card
 from bench.gpu._cases import Case, cases
 from bench.gpu._count import Count, count
-from jaxsched.devices._memory import program_bytes
+from jaxsched.search.programs._memory import program_bytes
 
 
 def excesses(case: Case, found: Count, program: _target.Program, local_bytes: int) -> list[str]:

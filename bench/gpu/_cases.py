@@ -176,6 +176,14 @@ def cases() -> list[Case]:
             "parallel scheme, 64 orders in 256 scenarios", _costs(_uncertain(limited, 256), 64), 10
         ),
         Case("without capacities, 16,384 scenarios", _costs(_uncertain(unlimited, ROWS), 1), 150),
+        Case("criticality in 256 scenarios, 100x20", _criticality(shop), 5),
+        Case("criticality of a line", _criticality(line), 5),
+        Case(
+            "criticality of a project within capacities",
+            _criticality(limited),
+            150,
+            spilled_bytes=256,
+        ),
         Case("step of the default, 256 scenarios at 100x20", _step(_uncertain(shop, 256)), 240),
         Case("random orders", lambda _: (lambda key: shop.sample(key, ROWS), jax.random.key(0)), 5),
         Case("step of `GA(16384)`", _step(shop, js.GA(ROWS)), 30),
@@ -261,6 +269,15 @@ def _costs(problem: Any, rows: int = ROWS) -> Any:
 
 def _uncertain(problem: Any, count: int, **options: Any) -> Any:
     return js.Uncertain.random(problem, count, "lognormal", spread=0.4, **options)
+
+
+def _criticality(problem: Any) -> Any:
+    uncertain = prepared(_uncertain(problem, 256))
+    return lambda _: (
+        js.Uncertain.criticality,
+        uncertain,
+        np.arange(*problem.shape, dtype=np.int32),
+    )
 
 
 def _start(problem: Any) -> Any:

@@ -74,9 +74,7 @@ class Breeder(AskTell):
 
     def misfit(self, problem: Problem) -> str | None:
         if self._uses_sections and offered(problem, CriticalPositions) is None:
-            return (
-                "the section operators need a FlowShop, or another problem with CriticalPositions"
-            )
+            return "the section operators need a FlowShop, or another with CriticalPositions"
         return super().misfit(problem)
 
     def _critical(self, problem: Problem, rows: Array) -> Array | None:

@@ -115,9 +115,7 @@ class GA(Breeder):
         if self.takeover is not None and self.survival != "parent":
             raise ValueError('takeover needs survival="parent": pass that, or takeover=None')
         if self.elites > 1 and self.survival == "parent":
-            raise ValueError(
-                'elites has no effect with survival="parent", which loses no best member'
-            )
+            raise ValueError('elites has no effect with survival="parent", which keeps the best')
         names = (self.heuristics,) if isinstance(self.heuristics, str) else self.heuristics
         _checks.instance("heuristics", names, Iterable, "a list of names from js.heuristics")
         names = tuple(_checks.choice("each of heuristics", name, list(BY_NAME)) for name in names)

@@ -26,7 +26,6 @@ from jaxsched.core._inner_abilities import Changes, Figures, Profiles
 from jaxsched.core._objective import Objectives
 from jaxsched.core._problem import Problem, plural
 from jaxsched.core._state import members_of
-from jaxsched.devices._memory import PopulationTooLarge
 from jaxsched.devices._placement import on_cpu
 from jaxsched.io._individuals import read_individuals
 from jaxsched.io._options import date_in
@@ -34,7 +33,9 @@ from jaxsched.io._risk import SCENARIOS
 from jaxsched.io.cells._header import listed
 from jaxsched.search._defaults import algorithms, default_search
 from jaxsched.search._result import Result, number
+from jaxsched.search._stop import StopRules
 from jaxsched.search._stored import Stored
+from jaxsched.search.programs._memory import PopulationTooLarge
 from jaxsched.shops._objectives import OBJECTIVES
 from jaxsched.uncertain._distributions import DISTRIBUTIONS
 from jaxsched.uncertain._measures import MEASURES
@@ -131,8 +132,8 @@ def solve(options: Namespace) -> None:
     del stored
     problem = _load(options)
     outputs = Outputs(options.out, options.plot, options.source)
-    names = ("generations", "evaluations", "seconds", "target", "patience", "seed", "checkpoint")
-    settings = {name: getattr(options, name) for name in names}
+    rules = [field.name for field in dataclasses.fields(StopRules) if field.init]
+    settings = {name: getattr(options, name) for name in (*rules, "seed", "checkpoint")}
     if options.algorithm is None and options.population_size is not None:
         settings["initial"] = default_search(problem, on_cpu())[1]
     search = functools.partial(jaxsched.solve, problem, _algorithm(options, problem), **settings)

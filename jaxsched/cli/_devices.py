@@ -13,7 +13,7 @@ _MOST = 4096  # Each CPU device has threads of its own.
 
 
 def configure(wanted: int | None, one_for_each_core: bool) -> int:
-    """How many devices to search on. Call it before anything touches JAX's back end."""
+    """Return how many devices to search on. Call it before anything touches JAX's back end."""
     if wanted is None and not one_for_each_core:
         return 1 if on_cpu() else jax.device_count()
     count = (

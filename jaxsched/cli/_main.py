@@ -11,10 +11,11 @@ from collections.abc import Callable, Sequence
 
 import jaxsched
 from jaxsched.cli import _commands
-from jaxsched.devices import _cache, _threads
+from jaxsched.devices import _threads
 from jaxsched.io._options import ROLES
 from jaxsched.io.shops import _builtin
 from jaxsched.search._defaults import algorithms
+from jaxsched.search.programs import _cache
 
 _OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|out of memory|allocate|start new thread", re.I)
 
@@ -64,93 +65,60 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    common = argparse.ArgumentParser(add_help=False)
-    common.add_argument("source", metavar="INSTANCE", help=f"a file, or {_builtin.SUMMARY}")
-    common.add_argument("--json", action="store_true", help="print one JSON object")
-    common.add_argument("--threads", type=int, metavar="N", help="CPU cores to use; default: all")
-    common.add_argument(
-        "--no-cache", action="store_true", help="neither keep nor reuse compiled programs"
-    )
-    reading = common.add_argument_group("reading the problem")
-    reading.add_argument(
-        "--instance", help="which one of a file of many: a name, or an index from 0"
-    )
-    reading.add_argument(
-        "--column",
-        action="append",
-        metavar="ROLE=HEADING",
-        help=f"for a table, by heading or number from 1; may be repeated. Roles: {', '.join(ROLES)}",
-    )
-    for name, (kind, description) in _commands.LOAD_OPTIONS.items():
-        reading.add_argument(f"--{name.replace('_', '-')}", type=kind, help=description)
-
-    reading.add_argument(
-        "--enforce-capacities", action="store_true", help="level a project within its capacities"
-    )
-    reading.add_argument(
-        "--network-only",
-        action="store_true",
-        help="for MS Project and Primavera: leave out holidays, progress and constraints",
-    )
-
     parser = argparse.ArgumentParser(prog="jaxsched", description="Score and evolve schedules.")
     parser.add_argument("--version", action="version", version=f"jaxsched {jaxsched.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(function: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
-        text = function.__doc__
-        sub = commands.add_parser(
-            function.__name__, parents=[common], help=text, description=text, allow_abbrev=False
-        )
+        name, text = function.__name__, function.__doc__
+        sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
         sub.set_defaults(command=function)
+        _add_common_options(sub)
         return sub
 
-    solve = command(_commands.solve)
-    solve.add_argument(
-        "--algorithm",
-        help=f"{', '.join(algorithms())}; default: the best for the problem",
-    )
-    solve.add_argument(
-        "--recommended",
-        action="store_true",
-        help="for GA, DE and Evol1: the settings that we advise, and not the papers'",
-    )
-    solve.add_argument("--population-size", type=int, metavar="N")
-    solve.add_argument(
-        "--seconds",
-        type=float,
-        metavar="S",
-        help="wall time, compilation included; with no stop rule, 10 after it",
-    )
-    solve.add_argument("--generations", type=int, metavar="G")
-    solve.add_argument(
-        "--evaluations",
-        type=_commands.count,
-        metavar="N",
-        help="stop at the first generation that reaches this count, such as 1e6",
-    )
-    solve.add_argument("--target", type=float, metavar="COST", help="stop at this cost or lower")
-    solve.add_argument(
-        "--patience", type=int, metavar="G", help="stop after G generations without a better result"
-    )
-    solve.add_argument("--seed", type=int, default=0, metavar="N")
-    solve.add_argument(
-        "--out", metavar="FILE", help="write the schedule, or the front, as .csv or .json"
-    )
-    solve.add_argument(
-        "--plot", metavar="FILE", help="draw the schedule, or the front, as .png, .svg or .pdf"
-    )
-    solve.add_argument(
-        "--checkpoint", metavar="FILE", help="keep the run in FILE, and resume from it if it exists"
-    )
-    solve.add_argument("--devices", type=int, metavar="N", help="islands, each on a GPU or a core")
-    evaluate = command(_commands.evaluate)
-    evaluate.add_argument(
-        "orders",
-        metavar="ORDERS",
-        nargs="+",
-        help="one individual, such as 2,0,1, or a file with one per line or from solve --json",
-    )
-    evaluate.add_argument("--out", metavar="FILE", help="write the schedule as .csv or .json")
+    _add_search_options(command(_commands.solve).add_argument)
+    add = command(_commands.evaluate).add_argument
+    orders = "one individual, such as 2,0,1, or a file with one per line or from solve --json"
+    add("orders", metavar="ORDERS", nargs="+", help=orders)
+    add("--out", metavar="FILE", help="write the schedule as .csv or .json")
     command(_commands.info)
     return parser
+
+
+def _add_common_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("source", metavar="INSTANCE", help=f"a file, or {_builtin.SUMMARY}")
+    add("--json", action="store_true", help="print one JSON object")
+    add("--threads", type=int, metavar="N", help="CPU cores to use; default: all")
+    add("--no-cache", action="store_true", help="neither keep nor reuse compiled programs")
+    add = parser.add_argument_group("reading the problem").add_argument
+    add("--instance", help="which one of a file of many: a name, or an index from 0")
+    roles = f"for a table, by heading or number from 1; may be repeated. Roles: {', '.join(ROLES)}"
+    add("--column", action="append", metavar="ROLE=HEADING", help=roles)
+    for name, (kind, description) in _commands.LOAD_OPTIONS.items():
+        add(f"--{name.replace('_', '-')}", type=kind, help=description)
+    add("--enforce-capacities", action="store_true", help="level a project within its capacities")
+    network = "for MS Project and Primavera: leave out holidays, progress and constraints"
+    add("--network-only", action="store_true", help=network)
+
+
+def _add_search_options(add: Callable[..., object]) -> None:
+    add("--algorithm", help=f"{', '.join(algorithms())}; default: the best for the problem")
+    advised = "for GA, DE and Evol1: the settings that we advise, and not the papers'"
+    add("--recommended", action="store_true", help=advised)
+    add("--population-size", type=int, metavar="N")
+    wall_time = "wall time, compilation included; with no stop rule, 10 after it"
+    add("--seconds", type=float, metavar="S", help=wall_time)
+    add("--generations", type=int, metavar="G")
+    budget = "stop at the first generation that reaches this count, such as 1e6"
+    add("--evaluations", type=_commands.count, metavar="N", help=budget)
+    add("--target", type=float, metavar="COST", help="stop at this cost or lower")
+    patience = "stop after G generations without a better result"
+    add("--patience", type=int, metavar="G", help=patience)
+    add("--seed", type=int, default=0, metavar="N")
+    add("--out", metavar="FILE", help="write the schedule, or the front, as .csv or .json")
+    add("--plot", metavar="FILE", help="draw the schedule, or the front, as .png, .svg or .pdf")
+    add(
+        "--checkpoint", metavar="FILE", help="keep the run in FILE, and resume from it if it exists"
+    )
+    add("--devices", type=int, metavar="N", help="islands, each on a GPU or a core")

@@ -406,7 +406,7 @@ def optimal_at(problem: Problem) -> int | float | None:
     """Return the cost at which a search may stop, or None if there is none."""
     if cost_shape(problem):
         return None
-    is_theirs = "lower_bound" in replaced(problem).members
+    is_theirs = "lower_bound" in replaced(problem).members | replaced(problem).stale
     return references_of(problem)[0] if is_theirs else problem._optimal_at()
 
 
@@ -414,8 +414,8 @@ def references_of(problem: Problem) -> tuple[int | float | None, int | float | N
     """Return the lower bound and the best-known cost, as Python numbers or None. A front has neither."""
     if cost_shape(problem):
         return None, None
-    hook = f"the result of {type(problem).__name__}.lower_bound"
-    bound = _checks.scalar(hook, problem.lower_bound())
+    bound = None if "lower_bound" in replaced(problem).stale else problem.lower_bound()
+    bound = _checks.scalar(f"the result of {type(problem).__name__}.lower_bound", bound)
     return bound, _checks.scalar("best_known", problem.best_known)
 
 

@@ -15,14 +15,13 @@ class Replaced(NamedTuple):
 
     is_users: bool = False  # Whether the class is a user's at all.
     members: frozenset[str] = frozenset()  # The attributes that it gets from a user's class.
-    # The base classes whose cost it has replaced, and the nearest of them that is ours.
-    superseded: tuple[type, ...] = ()
-    our_parent: type | None = None
+    superseded: tuple[type, ...] = ()  # The base classes whose cost it has replaced.
+    our_parent: type | None = None  # The nearest of ours among those, whose kernels then mislead.
     stale: frozenset[str] = frozenset()  # What it inherits from those, and so is for another cost.
 
     @property
     def cost(self) -> bool:
-        """Whether a user has written the cost."""
+        """Whether a user has written the cost, from nothing or in place of another."""
         return not self.members.isdisjoint(("costs", "evaluate"))
 
     @property

@@ -53,28 +53,24 @@ def over_cores(
     work: int,
     **static: Hashable,
 ) -> PyTree:
-    """`over_batch` on several cores, or None if they would not pay or some row is not `valid`.
+    """Return `over_batch` from several cores, or None if they would not pay or some row is not `valid`.
 
     `population` may be any array of integers: each core converts and checks its own rows.
     """
-    threads = threads_for(
-        math.prod(population.shape[: population.ndim - rank]), work, population, shared
-    )
-    if threads == 1:
+    count = math.prod(population.shape[: population.ndim - rank])
+    if (threads := threads_for(count, work, population, shared)) == 1:
         return None
 
     def program(shape: tuple[int, ...]) -> Callable[[np.ndarray], PyTree]:
         rows = jax.ShapeDtypeStruct(shape, population.dtype if valid is None else np.int32)
-        piece = program_of(
-            _piece(function, valid, tuple(static.items())), (shared, rows), True, ON_ONE_CORE
-        )
+        jitted = _piece(function, valid, tuple(static.items()))
+        piece = program_of(jitted, (shared, rows), True, ON_ONE_CORE)
         piece.compile()
         return lambda rows: piece(shared, rows if valid is None else host_int32(rows))
 
     result, are_valid = in_pieces(program, population, rank, work, threads)
-    return (
-        jax.device_put(result, committed_device((population, shared))) if are_valid.all() else None
-    )
+    device = committed_device((population, shared))
+    return jax.device_put(result, device) if are_valid.all() else None
 
 
 @functools.lru_cache(256)
@@ -94,7 +90,7 @@ def _piece(function: Kernel, valid: Check | None, static: Settings) -> Jitted:
 
 
 def _layout(population: Array, rank: int, shared: PyTree) -> Placement | None:
-    """The mesh and the batch axes' places on it, if nothing else is sharded."""
+    """Return the mesh and the batch axes' places on it, if nothing else is sharded."""
     sharding, split = _sharding(population), population.ndim - rank
     if not isinstance(sharding, NamedSharding) or not any(axes := tuple(sharding.spec)):
         return None

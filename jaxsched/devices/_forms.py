@@ -39,7 +39,7 @@ def by_platform(
     gpu: Callable[[Shared, Rows], Result] | None = None,
     paths: bool = False,
 ) -> Result:
-    """`form(shared, rows)` for the form that suits the target; all give one result.
+    """Return `form(shared, rows)` for the form that suits the target; all give one result.
 
     A `vmap` over rows is merged into them, so it runs as fast as one large population. `paths`
     says that the result is made of longest paths, and that `shared` is or begins with their times.
@@ -70,13 +70,13 @@ def by_platform(
 
 
 def by_target(form: Callable[[Target, Shared, Rows], Result], shared: Shared, rows: Rows) -> Result:
-    """`by_platform` for one function that is told its target."""
+    """Do as `by_platform` does, with one function that is told its target."""
     cpu, wide, gpu = (functools.partial(form, target) for target in TARGETS)
     return by_platform(cpu, wide, shared, rows, gpu)
 
 
 def either(plain: Callable[..., Result], gpu: Callable[..., Result], *arguments: PyTree) -> Result:
-    """`gpu(*arguments)` on a GPU and `plain(*arguments)` on a CPU, for code with no fused form."""
+    """Return `gpu(*arguments)` on a GPU and `plain(*arguments)` on a CPU, for code with no fused form."""
 
     @jax.custom_batching.custom_vmap
     def batchable(*arguments: PyTree) -> Result:
@@ -117,7 +117,7 @@ def _with_batch_axis(size: int, mapped: PyTree, tree: PyTree) -> PyTree:
 
 
 def _per_instance(cpu: Form, wide: Form, gpu: Form, shared: PyTree, rows: PyTree) -> PyTree:
-    """A batch of instances, each with rows of its own."""
+    """Return the results for a batch of instances, each with rows of its own."""
 
     def at_once(form: Form) -> Form:
         return lambda _, instances: jax.vmap(form)(*instances)
@@ -136,10 +136,8 @@ def _bind(cpu: Form, wide: Form, gpu: Form, arguments: tuple[PyTree, ...]) -> Py
     def chosen(platform: str, split: bool, *leaves: Array) -> list[Array]:
         if (target := target_of(platform, split)) == "cpu" and _jax_internals.READS_JAXPRS:
             return _jax_internals.jaxpr_as_fun(traced)(*leaves)
-        form, token = (
-            {"cpu": cpu, "wide": wide, "gpu": gpu}[target],
-            _lowering.set((platform, split)),
-        )
+        form = {"cpu": cpu, "wide": wide, "gpu": gpu}[target]
+        token = _lowering.set((platform, split))
         try:
             with jax.enable_x64(x64):
                 return jax.tree.leaves(lenient(form)(*jax.tree.unflatten(structure, leaves)))
@@ -151,7 +149,7 @@ def _bind(cpu: Form, wide: Form, gpu: Form, arguments: tuple[PyTree, ...]) -> Py
 
 
 def lowering_for() -> tuple[str, bool]:
-    """Inside a `gpu` form: the platform, and whether the compiler may split the program over devices."""
+    """Tell a `gpu` form the platform, and whether the compiler may split the program over devices."""
     return _lowering.get()
 
 

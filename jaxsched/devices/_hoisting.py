@@ -30,7 +30,7 @@ class Core:
 def hoisted(
     step: Callable[[PyTree, Array], PyTree], carry: PyTree, jobs: Array
 ) -> tuple[Core, list[Array], list[Array]]:
-    """The core of `step(carry, job)`, its constants, and its values as `[jobs, ...]` tables."""
+    """Return the core of `step(carry, job)`, its constants, and its values as `[jobs, ...]` tables."""
     traced = jax.make_jaxpr(step)(carry, jobs[0])
     jaxpr, (*carried, job) = traced.jaxpr, traced.jaxpr.invars
     serial, by_job, before, core = set(carried), {job}, [], []

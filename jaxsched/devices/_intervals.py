@@ -19,7 +19,7 @@ MAX_CELLS = 2**25  # Periods x resources.
 
 
 def interval_profiles(intervals: tuple[Array, ...], horizon: int) -> Array:
-    """`[P, horizon]` profiles of one resource from `(starts, ends, demands)`, each `[P, count]`."""
+    """Return `[P, horizon]` profiles of one resource from `(starts, ends, demands)`, each `[P, count]`."""
 
     def tile(_: None, rows: tuple[Array, ...]) -> Array:
         changes = tile_changes(rows[0], rows[1], rows[2][..., None], horizon)
@@ -42,7 +42,7 @@ def running_sums(changes: Array) -> Array:
 
 
 def tile_changes(starts: Array, ends: Array, demands: Array, horizon: int) -> Array:
-    """The difference arrays of a tile's profiles, `[horizon + 1, P * resources]`.
+    """Return the difference arrays of a tile's profiles, `[horizon + 1, P * resources]`.
 
     `demands` is `[activities, resources]`, or has a leading axis if each row has its own.
     """
@@ -67,7 +67,7 @@ def tile_changes(starts: Array, ends: Array, demands: Array, horizon: int) -> Ar
 
 
 def wide_profiles(starts: Array, ends: Array, demands: Array, horizon: int) -> Array:
-    """`[P, horizon, resources]` by a scatter and a parallel running sum."""
+    """Return `[P, horizon, resources]` by a scatter and a parallel running sum."""
     zeros = jnp.zeros((horizon + 1, demands.shape[-1]), demands.dtype)
     periods = jnp.concatenate([starts, ends], 1).clip(0, horizon)
     changes = jax.vmap(
@@ -78,7 +78,7 @@ def wide_profiles(starts: Array, ends: Array, demands: Array, horizon: int) -> A
 
 
 def repeatable_profiles(starts: Array, ends: Array, demands: Array, horizon: int) -> Array:
-    """`wide_profiles`, with floats added in fixed point.
+    """Return `wide_profiles`, with floats added in fixed point.
 
     A GPU applies a scatter's updates in any sequence, so float sums would differ from run to run.
     The unit is a power of two, at most 2**-29 of a resource's total, so whole numbers stay exact.

@@ -8,7 +8,7 @@ import contextlib
 import functools
 import importlib
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -91,9 +91,8 @@ def part_of(jaxpr: Jaxpr, inputs: list[Any], equations: list[Any], outputs: Sequ
     changes = {"constvars": [], "invars": inputs, "eqns": equations, "outvars": outputs}
     effects = {effect for equation in equations for effect in equation.effects}
     names = jaxpr.debug_info.with_unknown_names()
-    return jaxpr_as_fun(
-        _ClosedJaxpr(jaxpr.replace(**changes, effects=effects, debug_info=names), [])
-    )
+    part = jaxpr.replace(**changes, effects=effects, debug_info=names)
+    return jaxpr_as_fun(_ClosedJaxpr(part, []))
 
 
 def scan_counts(params: Mapping[str, Any]) -> list[int]:
@@ -110,9 +109,8 @@ _set_xla_metadata = _optional("jax.experimental.xla_metadata", "set_xla_metadata
 _MARKS = os.environ.get("JAXSCHED_FUSE", "1" if jax.__version_info__ < (0, 13) else "0") != "0"
 MARKS_LARGE_CALLS = _MARKS and _set_xla_metadata is not None
 # From JAX 0.12 on, XLA marks all but the largest calls itself.
-MARKS_ALL_CALLS = MARKS_LARGE_CALLS and (
-    jax.__version_info__ < (0, 12) or "JAXSCHED_FUSE" in os.environ
-)
+_MARKS_ALL = jax.__version_info__ < (0, 12) or "JAXSCHED_FUSE" in os.environ
+MARKS_ALL_CALLS = MARKS_LARGE_CALLS and _MARKS_ALL
 
 
 def as_small_call(result: Tree) -> Tree:
@@ -161,19 +159,18 @@ def ptx_call(name: str, ptx: str, blocks: int, threads: int, results: Any) -> Ca
 _SETTINGS = [x for x in vars(jax).values() if isinstance(x, type(jax.enable_x64))]
 
 
-def current_settings() -> Callable[[], contextlib.AbstractContextManager[None]]:
-    """Return a context manager that gives another thread the settings of this one."""
+def with_settings(function: Callable[[], Tree]) -> Callable[[], Tree]:
+    """Return `function` as one that has this thread's settings on any other."""
     values = [(setting, setting.value) for setting in _SETTINGS if hasattr(setting, "value")]
 
-    @contextlib.contextmanager
-    def applied() -> Iterator[None]:
+    def call() -> Tree:
         with contextlib.ExitStack() as stack:
             for setting, value in values:
                 if setting.value != value:
                     stack.enter_context(setting(value))
-            yield
+            return function()
 
-    return applied
+    return call
 
 
 # The reset of JAX's persistent cache. Without it, a folder counts only if it is set before any compilation.

@@ -49,7 +49,7 @@ Step = Callable[[PyTree, Array], PyTree]  # With its data bound.
 
 
 def scan_rows(given: Recurrence, orders: Array, step: Callable[..., PyTree]) -> PyTree:
-    """The last carry for `[P, jobs]` orders, unchecked."""
+    """Return the last carry for `[P, jobs]` orders, unchecked."""
     first, one = _typed(functools.partial(step, given.data), given.init)
     # The step is traced once, so its arguments must already vary as they will in the loop.
     varying = functools.partial(varying_like, (given, orders))
@@ -78,7 +78,7 @@ def _on_words(core: Core, arguments: list[Array]) -> Core:
 
 
 def _typed(step: Step, init: PyTree) -> tuple[PyTree, Step]:
-    """`init` in the dtypes that `step` makes of it, and a step that keeps them."""
+    """Return `init` in the dtypes that `step` makes of it, and a step that keeps them."""
 
     def like(results: PyTree, carry: PyTree) -> PyTree:
         return jax.tree.map(lambda x, to: converted(x, to.dtype), results, carry)

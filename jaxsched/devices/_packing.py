@@ -17,7 +17,7 @@ from jaxsched.toolbox._arrays import pad, reduced, take
 
 
 def per_word_of(values: _checks.Numbers) -> int | None:
-    """How many of `values` fit a 32-bit word; None if that shows only at run time."""
+    """Return how many of `values` fit a 32-bit word; None if that shows only at run time."""
     if not _checks.is_integer(values):
         return 1
     if _checks.is_traced(values):
@@ -27,7 +27,7 @@ def per_word_of(values: _checks.Numbers) -> int | None:
 
 
 def by_packing(use: Callable[[int], Result], tables: Sequence[Array]) -> Result:
-    """`use(per_word)` for as many of these traced integers as turn out to fit a word."""
+    """Return `use(per_word)` for as many of these traced integers as turn out to fit a word."""
     bounds = (reduced((lax.min, x.ravel(), 0), (lax.max, x.ravel(), 0)) for x in tables)
     most = functools.reduce(jnp.maximum, (jnp.where(low < 0, 2**16, high) for low, high in bounds))
     branches = [functools.partial(use, per_word) for per_word in (4, 2, 1)]
@@ -35,7 +35,7 @@ def by_packing(use: Callable[[int], Result], tables: Sequence[Array]) -> Result:
 
 
 def packed(rows: Array, per_word: int) -> Array:
-    """From `[rows, ...]` to `[words, ...]`. The first row is in the low bits."""
+    """Return `[words, ...]` for `[rows, ...]`. The first row is in the low bits."""
     if per_word == 1:
         return rows
     padded = pad(rows.astype(jnp.uint32), 0, -len(rows) % per_word)
@@ -43,7 +43,7 @@ def packed(rows: Array, per_word: int) -> Array:
 
 
 def field(word: Array, row: int, per_word: int) -> Array:
-    """Of the word that holds `row`, that row's value."""
+    """Return the value of `row`, from the word that holds it."""
     width = 32 // per_word
     return word if per_word == 1 else (word >> width * (row % per_word)) & (2**width - 1)
 
@@ -63,14 +63,14 @@ class Packed:
         return cls(packed(table, per_word), len(table), per_word)
 
     def at(self, entries: Array, dtype: DTypeLike) -> list[Array]:
-        """`[table[row, entries] for each row]`."""
+        """Return `[table[row, entries] for each row]`."""
         count, size = self.words.shape
         words = [take(self.words.ravel(), entries + i * size) for i in range(count)]
         per_word = self.per_word
         return [field(words[i // per_word], i, per_word).astype(dtype) for i in range(self.rows)]
 
     def stacked_at(self, entries: Array, dtype: DTypeLike) -> Array:
-        """`table[:, entries]`, for too many rows to unroll."""
+        """Return `table[:, entries]`, for too many rows to unroll."""
         words = jax.vmap(take, (0, None))(self.words, entries)
         fields = jnp.stack([field(words, i, self.per_word) for i in range(self.per_word)], 1)
         return fields.reshape(-1, *entries.shape)[: self.rows].astype(dtype)

@@ -50,7 +50,7 @@ def in_pieces(
     work: int,
     threads: int,
 ) -> PyTree:
-    """A function of `population` as NumPy arrays, for one that treats each row alone.
+    """Return, as NumPy arrays, a function of `population` that treats each row alone.
 
     All pieces have one shape. `program(shape)` compiles the function here, under the caller's settings.
     """

@@ -14,7 +14,7 @@ from jaxsched.toolbox._numbers import by_words
 
 
 def moves_data(function: Function) -> Function:
-    """For a call that is meant to move arrays to a device or back, under any `jax.transfer_guard`."""
+    """Let a function move arrays to a device or back, under any `jax.transfer_guard`."""
 
     @functools.wraps(function)
     def wrapper(*args: object, **kwargs: object) -> object:
@@ -25,7 +25,7 @@ def moves_data(function: Function) -> Function:
 
 
 def on_cpu(*arguments: object) -> bool:
-    """By JAX's rule: the device that an argument is committed to, or else the default device.
+    """Return whether JAX would use a CPU: the device of a committed argument, or else the default.
 
     A traced argument does not show its device.
     """
@@ -42,7 +42,7 @@ def device_of(*arguments: object) -> Device:
 
 
 def on_one_device(tree: Tree, origin: object) -> Tree:
-    """`tree` off any mesh, and on the device that `origin` is committed to, if there is one.
+    """Return `tree` off any mesh, and on the device that `origin` is committed to, if there is one.
 
     What has been derived from `origin` on the host has lost that device.
     """
@@ -54,7 +54,7 @@ def on_one_device(tree: Tree, origin: object) -> Tree:
 
 
 def uncommitted(tree: Tree) -> Tree:
-    """`tree` with arrays that go to whichever device the other arguments of a call are on."""
+    """Return `tree` with arrays that go to whichever device the other arguments of a call are on."""
     return _through_the_host(lambda x: x.committed, tree) if committed_device(tree) else tree
 
 

@@ -33,19 +33,13 @@ class Program:
     def compile(self) -> Compiled:
         with self._lock:
             if isinstance(self._stage, Lowered):
-                self._stage = compile_with(self._stage, self._options)
+                compiled = compile_with(self._stage, self._options)
+                self.memory_analysis = functools.cache(compiled.memory_analysis)  # It is slow.
+                self._stage = compiled
             return self._stage
 
     def __call__(self, *arguments: PyTree) -> PyTree:
         return self.compile()(*arguments)
-
-    @functools.cached_property
-    def bytes(self) -> int:
-        """What it needs on each of its devices, by the compiler's own account."""
-        if (needs := self.compile().memory_analysis()) is None:
-            return 0
-        held = needs.argument_size_in_bytes + needs.output_size_in_bytes - needs.alias_size_in_bytes
-        return held + needs.temp_size_in_bytes
 
 
 known: dict[Hashable, Program] = {}

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax import Device
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxsched.devices._placement import device_of
 from jaxsched.toolbox import _checks
@@ -29,13 +29,13 @@ class Site:
         self.is_cpu = self.devices[0].platform == "cpu"
         self.spans_processes = len({device.process_index for device in chosen}) > 1
         self.mesh = Mesh(np.array(chosen), (AXIS,)) if len(chosen) > 1 else None
-        self.sharding: Sharding | None = (
-            jax.device_put(0, chosen[0]).sharding if len(chosen) == 1 else None
-        )
-        self._everywhere = self.sharding
-        if self.mesh:
-            self.sharding = NamedSharding(self.mesh, PartitionSpec(AXIS))
-            self._everywhere = NamedSharding(self.mesh, PartitionSpec())
+        alone = jax.device_put(0, chosen[0]).sharding if len(chosen) == 1 else None
+        self._sharding = NamedSharding(self.mesh, PartitionSpec(AXIS)) if self.mesh else alone
+        self._everywhere = NamedSharding(self.mesh, PartitionSpec()) if self.mesh else alone
+
+    def abstract(self, shape: tuple[int, ...], dtype: np.dtype) -> jax.ShapeDtypeStruct:
+        """Return what stands for such an array of a state, when a program is traced ahead."""
+        return jax.ShapeDtypeStruct(shape, dtype, sharding=self._sharding)
 
     def replicated(self, tree: Tree) -> Tree:
         """Return `tree` with a copy on each device."""
@@ -43,13 +43,13 @@ class Site:
 
     def sharded(self, state: Tree) -> Tree:
         """Return a state from the host on the devices."""
-        return self._put(state, self.sharding)
+        return self._put(state, self._sharding)
 
     def whole(self, state: Tree) -> Tree:
         """Return `state` with all of it readable in this process."""
-        return (
-            jax.jit(_same, out_shardings=self._everywhere)(state) if self.spans_processes else state
-        )
+        if not self.spans_processes:
+            return state
+        return jax.jit(_same, out_shardings=self._everywhere)(state)
 
     def gathered(self, values: np.ndarray) -> np.ndarray:
         """Return `[devices, len(values)]`, with each process's `values` in the rows of its devices."""

@@ -12,7 +12,7 @@ _WORTH_DIGITS = 4096  # With fewer values, their passes take longer to compile t
 
 
 def order_by(*keys: Array) -> Array:
-    """The indices that sort by the first key, then by the next, and last by index. No key has a NaN."""
+    """Return the indices that sort by each key in turn, and last by index. No key has a NaN."""
     if len(keys[0]) < _WORTH_DIGITS:
         return _at_once(*keys)
     return either(_by_digits, _at_once, *keys)

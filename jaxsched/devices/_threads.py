@@ -8,16 +8,17 @@ import contextlib
 import contextvars
 import functools
 import math
-import operator
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent import futures
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-import numpy as np
+import joblib
 
-from jaxsched.devices._jax_internals import current_settings
+from jaxsched.devices._jax_internals import with_settings
+from jaxsched.toolbox import _checks
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -41,7 +42,7 @@ def limit_threads(count: int | None) -> contextlib.AbstractContextManager[None]:
     'cpu'
     """
     global _limit
-    before, _limit = _limit, None if count is None else _checked("the count of threads", count)
+    before, _limit = _limit, None if count is None else _checks.count("threads", count)
 
     @contextlib.contextmanager
     def scope() -> Iterator[None]:
@@ -58,7 +59,7 @@ def available() -> int:
     """Return the number of threads that one call may use, its own included."""
     limit = _limit
     if limit is None and (text := os.environ.get("JAXSCHED_THREADS", "").strip()):
-        limit = _checked("JAXSCHED_THREADS", int(text) if text.isdecimal() else text)
+        limit = _checks.count("JAXSCHED_THREADS", int(text) if text.isdecimal() else text)
     affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 0
     return min(_cores(affinity), limit or 2**30)
 
@@ -66,15 +67,7 @@ def available() -> int:
 @functools.cache
 def _cores(_affinity: int) -> int:
     """The affinity is cheap to ask for and may change; a control group's quota is neither."""
-    import joblib
-
     return joblib.cpu_count()
-
-
-def _checked(name: str, count: Any) -> int:
-    if np.ndim(count) or not hasattr(count, "__index__") or operator.index(count) < 1:
-        raise ValueError(f"{name} must be a whole number from 1, not {count!r}")
-    return operator.index(count)
 
 
 @contextlib.contextmanager
@@ -86,11 +79,14 @@ def pool(threads: int, patience: Callable[[], float] = lambda: math.inf) -> Iter
     The block's end waits for the tasks that have begun, for `patience()` seconds at most, or for a moment
     after Ctrl-C. XLA cannot be stopped, so what takes longer is left to end by itself.
     """
-    executor, tasks = futures.ThreadPoolExecutor(threads, _NAME), []
+    executor, tasks = ThreadPoolExecutor(threads, _NAME), []
 
     def submit(function: Callable[[], Any]) -> futures.Future[Any]:
-        task = current_settings()()(function)
-        tasks.append(executor.submit(contextvars.copy_context().run, task))
+        try:
+            tasks.append(executor.submit(contextvars.copy_context().run, with_settings(function)))
+        except RuntimeError:  # The system has no thread to spare, or the main thread has ended.
+            tasks.append(futures.Future())
+            tasks[-1].set_result(function())
         return tasks[-1]
 
     try:

@@ -27,7 +27,7 @@ _WORKING_WORDS = 2**28
 def fused(
     function: Callable[[Array | int, Shared], Result], data: Shared, large: bool = False
 ) -> Result:
-    """`function(zero, data)`, compiled as one CPU function. It must add `zero` to a loop's bound.
+    """Return `function(zero, data)`, compiled as one CPU function. It must add `zero` to a loop's bound.
 
     JAX 0.10 aborts the process if such a function has an unused argument, which simplification can
     bring about at any time. So `zero` is computed from every argument, in a way XLA cannot fold.
@@ -56,7 +56,7 @@ def over_tiles(
     fuse: bool = True,
     large: bool = False,
 ) -> Result:
-    """`form(shared, rows)`, computed `tile` rows at a time in one loop."""
+    """Return `form(shared, rows)`, computed `tile` rows at a time in one loop."""
     size = len(jax.tree.leaves(rows)[0])
     tile = min(tile, size)
 
@@ -82,7 +82,7 @@ def over_tiles(
 
 
 def tile_of(arrays: Tree, start: Array, size: int, axis: int = 0) -> Tree:
-    """The `window` of each array, read so that a fused loop around it stays one function.
+    """Return the `dynamic_slice` of each array, read so that a fused loop around it stays one function.
 
     From JAX 0.12.2 on, with several cores, XLA gives up that function if two independent fusions in it
     each touch a large array, however little they read. It allows that in a loop of few operations, so
@@ -101,7 +101,7 @@ def tile_of(arrays: Tree, start: Array, size: int, axis: int = 0) -> Tree:
 
 
 def in_even_tiles(function: Callable[[Rows], Result], rows: Rows, most: int) -> Result:
-    """`function(rows)`, for at most `most` rows at a time. It bounds the memory, on any device."""
+    """Return `function(rows)`, for at most `most` rows at a time. It bounds the memory, on any device."""
     if (size := len(jax.tree.leaves(rows)[0])) <= most:
         return function(rows)
     tile = -(-size // -(-size // max(1, most)))
@@ -109,7 +109,7 @@ def in_even_tiles(function: Callable[[Rows], Result], rows: Rows, most: int) -> 
 
 
 def bounded(form: Callable[[Shared, Rows], Result], words: int) -> Callable[[Shared, Rows], Result]:
-    """`form` in about a gibibyte of working memory, given roughly the `words` that a row needs.
+    """Return `form` as one that works in about a gibibyte, given roughly the `words` that a row needs.
 
     This is for a form that holds far more for each row than the row and its result.
     """
@@ -121,7 +121,7 @@ def bounded(form: Callable[[Shared, Rows], Result], words: int) -> Callable[[Sha
 def over_rows(
     function: Callable[[Shared, Rows], Result], shared: Shared, rows: Rows, large: bool = False
 ) -> Result:
-    """`function(shared, row)` for each row in turn, in one fused loop."""
+    """Return `function(shared, row)` for each row in turn, in one fused loop."""
 
     def single(shared: Shared, rows: Rows) -> Result:
         result = function(shared, jax.tree.map(lambda x: x[0], rows))
@@ -131,7 +131,7 @@ def over_rows(
 
 
 def stored(tree: Tree, zero: Array) -> Tree:
-    """`tree` in memory, inside a fused loop. `zero` must be one that XLA cannot know.
+    """Return `tree` in memory, inside a fused loop. `zero` must be one that XLA cannot know.
 
     XLA would compute it again for each reader, but it fuses nothing across a loop, even of no steps.
     """

@@ -63,7 +63,7 @@ def of_bytes(path: Path, data: bytes) -> Format | None:
 
 
 def declared_encoding(data: bytes) -> str | None:
-    """Of XML in a code page. UTF-8 and UTF-16 show in the bytes, whatever is declared."""
+    """Return the code page that XML declares. UTF-8 and UTF-16 show in the bytes, whatever is declared."""
     match = _DECLARED.match(data[:200])
     return match[1].decode() if match and not match[1].lower().startswith(b"utf") else None
 

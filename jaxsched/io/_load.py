@@ -25,7 +25,7 @@ class UnknownInstance(FileNotFoundError, ValueError):
 def load(
     name_or_path: str | os.PathLike[str] | Frame, instance: str | int | None = None, **options: Any
 ) -> Any:
-    """The problem with a built-in name (`ta001` to `ta120`, `wala`), in a file, or in a frame.
+    """Return the problem with a built-in name (`ta001` to `ta120`, `wala`), in a file, or in a frame.
 
     A pandas or polars DataFrame is read as the same table in a file is. Its timedeltas get one unit.
 
@@ -65,10 +65,8 @@ def load(
         elif frame is None:
             instances, doubts = _reader("_formats").read(path, reading)
         else:
-            instances = _reader("_frames").read(frame, reading)
-            of_plans = [
-                x for x in of_plans if x != "period" or not _reader("_frames").has_spans(frame)
-            ]
+            instances = (frames := _reader("_frames")).read(frame, reading)
+            of_plans = [x for x in of_plans if x != "period" or not frames.has_spans(frame)]
         index = _pick(instances, instance)
         chosen = instances[index]
         if of_plans and chosen.planner is None:
@@ -76,9 +74,8 @@ def load(
         if reading.holidays and chosen.planner and chosen.planner.calendar is None:
             raise ValueError("holidays= needs a plan with dates: pass start_date= too")
         if isinstance(options.get("setups"), str | os.PathLike):
-            chosen = _reader("_formats").with_setups(
-                chosen, os.fspath(options.pop("setups")), path, reading
-            )
+            source = os.fspath(options.pop("setups"))
+            chosen = _reader("_formats").with_setups(chosen, source, path, reading)
         if is_uncertain := _risk.is_meant(chosen, risk, options):
             chosen = _risk.nominal(chosen, risk, options)
         elif chosen.planner is not None and options.get("deadline") is not None:
@@ -105,7 +102,7 @@ def load(
 
 
 def _reader(name: str) -> ModuleType:
-    """The readers are a quarter of the package, and most processes read no file."""
+    """Import a module of readers. They are a quarter of the package, and most processes read no file."""
     return importlib.import_module(f"jaxsched.io.{name}")
 
 

@@ -17,6 +17,7 @@ from jaxsched.toolbox._arrays import jit
 
 _GENERATION_SECONDS = 0.1
 _SURE_SECONDS = 2e-3  # A shorter time is mostly that of the call itself.
+_DOUBT = 4  # A measured time may be this many times too long.
 _BATCHES = (4, 128, 16_384)
 
 # Other sizes compile again, so an earlier answer stands unless it is far off.
@@ -26,10 +27,11 @@ _earlier: dict[Hashable, float] = {}
 def within(
     problem: Problem, cpu: bool, clock: _clock.Clock, rules: StopRules, evaluations: int
 ) -> float:
-    """Return `affordable` for these rules. A budget fixes the result, unless the time would surely run out."""
-    is_empty = 0 in (rules.generations, rules.evaluations)
-    share = 1e9 if is_empty else rules.share_used(1, evaluations)  # Of the budget, in a generation.
-    return affordable(problem, cpu, 4 * clock.anew().seconds_left() * share, evaluations)
+    """Return `affordable` for these rules. A budget fixes the result, unless time would run out."""
+    if 0 in (rules.generations, rules.evaluations):
+        return evaluations
+    share = rules.share_used(1, evaluations)  # Of the budget, in one generation.
+    return affordable(problem, cpu, _DOUBT * clock.anew().seconds_left() * share, evaluations)
 
 
 def affordable(problem: Problem, cpu: bool, longest: float, evaluations: int) -> float:

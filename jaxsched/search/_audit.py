@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxsched.breeding._public import unchecked
+from jaxsched.core import _problem
 from jaxsched.core._abilities import Beam, Insertion, Moves, Start, is_replaced
 from jaxsched.core._algorithm import Algorithm, settings_of
 from jaxsched.core._derived import prepared
@@ -16,14 +17,7 @@ from jaxsched.core._front import Front, front_of
 from jaxsched.core._front_archive import Archive
 from jaxsched.core._objective import each_of
 from jaxsched.core._population import score
-from jaxsched.core._problem import (
-    Problem,
-    cost_shape,
-    drawn,
-    fault_finder,
-    has_own_cost,
-    tolerance_of,
-)
+from jaxsched.core._problem import Problem, cost_shape, fault_finder, has_own_cost
 from jaxsched.core._subclasses import replaced
 from jaxsched.devices._placement import on_cpu
 from jaxsched.devices.codegen._threads import generating
@@ -32,17 +26,21 @@ from jaxsched.search._history import Run
 from jaxsched.toolbox._arrays import jit
 
 _BLOCK = 32  # Many rows are scored so many at a time, so that their number compiles nothing.
+_IMPURE = (
+    "a cost of {} that depends on more than the individual and the problem's arrays, such as random "
+    "numbers, a label or a global variable"
+)
 
 
 class Audit:
-    """Of one search. Each new best is checked as it comes, so that a fault costs little time."""
+    """Checks each new best of one search as it comes, so that a fault costs little time."""
 
     def __init__(self, problem: Problem, algorithm: Algorithm) -> None:
         self._problem, self._algorithm = problem, algorithm
         self._checked, self._cost = b"", 0.0
 
     def check(self, run: Run) -> None:
-        """Until a valid individual has been found, the best has the worst cost there is."""
+        """Raise unless the best is right, or has the worst cost there is because none is valid yet."""
         if not (replaced(self._problem).rule and is_worst(run.summary.best_cost)):
             self.cost_of(run)
 
@@ -55,7 +53,7 @@ class Audit:
         return self._cost
 
     def front_of(self, archive: Archive) -> Front:
-        """Checked point by point, by the program that has checked the best."""
+        """Return the front, checked point by point by the program that has checked the best."""
         front = front_of(archive, each_of(self._problem.objective))
         for individual, costs in zip(front.individuals, front.costs, strict=True):
             confirmed(self._problem, self._algorithm, individual, costs)
@@ -65,7 +63,7 @@ class Audit:
 def confirmed(
     problem: Problem, algorithm: Algorithm, rows: np.ndarray, reported: np.ndarray
 ) -> np.ndarray:
-    """The true costs of one individual or many, or a `ValueError` with the likely cause.
+    """Return the true costs of one individual or many, or raise a `ValueError` with the likely cause.
 
     Of several objectives, `reported` has all or the first.
     """
@@ -89,13 +87,11 @@ def confirmed(
         return costs
     for index in np.flatnonzero(~same):
         row = each[index * len(each) // same.size]
-        causes = _suspects(problem, algorithm, (Insertion,)) + [
-            f"a cost of {type(problem).__name__} that depends on more than the individual and the "
-            "problem's arrays, such as random numbers, a label or a global variable"
-        ] * has_own_cost(problem)
-        causes += [
-            "a generated GPU kernel: please report it, and set JAXSCHED_GENERATE=0"
-        ] * may_generate
+        causes = _suspects(problem, algorithm, (Insertion,))
+        if has_own_cost(problem):
+            causes.append(_IMPURE.format(type(problem).__name__))
+        if may_generate:
+            causes.append("a generated GPU kernel: please report it, and set JAXSCHED_GENERATE=0")
         raise ValueError(
             f"{type(algorithm).__name__} reports the cost {reported.flat[index]} for an individual "
             f"that evaluate scores as {costs.flat[index]}. {_likely(causes)}. The individual is "
@@ -107,14 +103,10 @@ def confirmed(
 def _scored_again(
     problem: Problem, rows: np.ndarray, reported: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The costs, and which of them are as `reported`."""
+    """Return the costs, and which of them are as `reported`."""
     try:
         is_many = rows.ndim > len(problem.shape)
-        costs = (
-            _in_blocks(problem, rows.reshape(-1, *problem.shape))
-            if is_many
-            else np.asarray(problem.evaluate(rows))
-        )
+        costs = _in_blocks(problem, rows) if is_many else np.asarray(problem.evaluate(rows))
     except (RuntimeError, ValueError) as error:
         if "KeyboardInterrupt" in str(error):  # Inside a user's `pure_callback`.
             raise KeyboardInterrupt from None
@@ -133,7 +125,7 @@ def agree(problem: Problem, costs: np.ndarray, reported: np.ndarray, scale: floa
     if jnp.issubdtype(costs.dtype, jnp.integer) and jnp.issubdtype(reported.dtype, jnp.integer):
         return costs == reported
     floats = (x.dtype for x in (costs, reported) if jnp.issubdtype(x.dtype, jnp.floating))
-    tolerance = max(tolerance_of(problem), *(4 * float(jnp.finfo(x).eps) for x in floats))
+    tolerance = max(_problem.tolerance_of(problem), *(4 * float(jnp.finfo(x).eps) for x in floats))
     return np.isclose(costs.astype(float), reported.astype(float), tolerance, tolerance * scale)
 
 
@@ -142,7 +134,7 @@ def usual_size(costs: np.ndarray) -> float:
 
 
 def without_nan(problem: Problem, costs: np.ndarray) -> np.ndarray:
-    """As a search counts them: a NaN in one objective is the worst there is in all."""
+    """Return `costs` as a search counts them: a NaN in one objective is the worst there is in all."""
     if costs.dtype.kind in "iu":
         return costs
     is_nan = costs != costs
@@ -156,10 +148,11 @@ def is_worst(cost: np.ndarray) -> bool:
 
 @jit()
 def _random_costs(problem: Problem, key: Array) -> Array:
-    return score(problem, drawn(problem, _random.from_user(key), _BLOCK))
+    return score(problem, _problem.drawn(problem, _random.from_user(key), _BLOCK))
 
 
 def _in_blocks(problem: Problem, rows: np.ndarray) -> np.ndarray:
+    rows = rows.reshape(-1, *problem.shape)
     blocks = np.resize(rows, (-(-len(rows) // _BLOCK), _BLOCK, *problem.shape))
     return np.concatenate([np.asarray(problem.evaluate(block)) for block in blocks])[: len(rows)]
 
@@ -182,7 +175,7 @@ def _refuse_invalid(problem: Problem, algorithm: Algorithm, fault: str, unscored
 
 
 def _suspects(problem: Problem, algorithm: Algorithm, abilities: tuple[type, ...]) -> list[str]:
-    """The code of a user's own that takes part."""
+    """Return, in words, the code of a user's own that takes part."""
     found = [
         f"the {name} {getattr(x, '__name__', x)}"
         for name, setting in settings_of(algorithm).items()

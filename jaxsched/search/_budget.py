@@ -9,20 +9,17 @@ from jaxsched.core import _clock
 from jaxsched.search._chunks import MAX_GENERATIONS
 from jaxsched.search._stop import StopRules
 
-_CHUNK_SECONDS = (
-    0.1  # Short enough for Ctrl-C and the clock, long enough that the host costs nothing.
-)
+# A chunk is short enough for Ctrl-C and the clock, and long enough that the host costs nothing.
+_CHUNK_SECONDS = 0.1
 _OWED_SECONDS = 0.3
 
 
 class Budget:
-    """The stop `rules` of one call of `solve`, on a clock. `is_default` says that it chooses the algorithm."""
+    """The stop `rules` of one call of `solve`, on a clock. With `is_default`, it chooses the algorithm."""
 
     def __init__(self, rules: StopRules, is_default: bool) -> None:
         self.rules, self._began = rules, _clock.now()
-        self.setup_seconds: float | None = (
-            None  # Those before the first generation, once they are known.
-        )
+        self.setup_seconds: float | None = None  # It is known once the generations begin.
         # With no rule given, the ten seconds begin only with the first generation.
         is_running = rules.seconds is not None and not rules.are_defaults
         self._end = self._began + (rules.seconds or 0) if is_running else math.inf
@@ -38,9 +35,8 @@ class Budget:
         return self._end - _clock.now()
 
     def clock_for_the_start(self) -> _clock.Clock | None:
-        return (
-            None if self.rules.seconds is None else _clock.Clock(self._began + self.rules.seconds)
-        )
+        seconds = self.rules.seconds
+        return None if seconds is None else _clock.Clock(self._began + seconds)
 
     def begin_generations(self) -> None:
         """Note that all is compiled and the first population is made."""
@@ -48,7 +44,7 @@ class Budget:
         if self.rules.are_defaults:
             self._end = _clock.now() + seconds
         elif self.is_race:
-            # After seconds of compiling, a moment of search takes most of the gap off a first generation's.
+            # If compiling took all the time, run a little past it: the first moments gain the most.
             self._end = max(self._end, _clock.now() + min(_OWED_SECONDS, (seconds - 1) / 10))
 
     def share_used(self, generation: int, evaluations: int) -> float:
@@ -71,7 +67,7 @@ class Counted(Protocol):
     def generation(self) -> int: ...
 
 
-Run = TypeVar("Run", bound=Counted)
+Some = TypeVar("Some", bound=Counted)
 
 
 class Pace:
@@ -83,11 +79,11 @@ class Pace:
 
     def chunks(
         self,
-        advance: Callable[[Run, int], Run],
-        run: Run,
+        advance: Callable[[Some, int], Some],
+        run: Some,
         seconds_left: Callable[[], float] = lambda: math.inf,
         at_least_one: bool = False,
-    ) -> Iterator[Run]:
+    ) -> Iterator[Some]:
         """Yield the run after each `advance(run, most generations)`, until the time is up.
 
         Each chunk is sized by the last, to take about a tenth of a second.

@@ -16,18 +16,8 @@ from jaxsched.core._algorithm import Algorithm, stepped
 from jaxsched.core._problem import Problem
 from jaxsched.core._state import State
 from jaxsched.devices._programs import Jitted
-from jaxsched.search._history import (
-    COLUMNS,
-    FRONT_COLUMN,
-    Columns,
-    History,
-    Run,
-    Summary,
-    evaluations_row,
-    history_row,
-    summary_of,
-    with_words_joined,
-)
+from jaxsched.search import _history
+from jaxsched.search._history import COLUMNS, FRONT_COLUMN, Columns, History, Run, Summary
 from jaxsched.search._record import Record
 from jaxsched.search._stop import Limits
 from jaxsched.toolbox._arrays import jit, update_slice, while_loop
@@ -69,10 +59,10 @@ class Rows:
         return cls([jnp.stack([row[name] for name in group])[None] for group in names], names)
 
     def columns(self, length: int) -> Columns:
-        """The tables of a batch have an axis of runs between the two."""
+        """Return the first `length` rows on the host. Those of a batch have a second axis, of runs."""
         tables = (np.moveaxis(np.asarray(x)[:length], -1, 0).copy() for x in self.tables)
         names, columns = itertools.chain(*self.names), itertools.chain(*tables)
-        return with_words_joined(dict(zip(names, columns, strict=True)))
+        return _history.with_words_joined(dict(zip(names, columns, strict=True)))
 
 
 class Chunk(NamedTuple):
@@ -92,17 +82,13 @@ def generations(
     """Return the chunk of `count` generations, or fewer if a stop rule is met. `count` is not static."""
 
     def running(chunk: Chunk) -> Array:
-        # The host has tested the rules before the first.
-        return (chunk.length < count) & (
-            (chunk.length == 0) | ~jnp.stack(limits.met(chunk.summary)).any()
-        )
+        is_first = chunk.length == 0  # The host has tested the rules before that one.
+        return (chunk.length < count) & (is_first | ~limits.end(chunk.summary))
 
     def generation(chunk: Chunk) -> Chunk:
         state = step(chunk.state)
         summary, row = report(state)
-        rows = jax.tree.map(
-            lambda rows, x: update_slice(rows, chunk.length, x), chunk.rows, Rows.of(row)
-        )
+        rows = jax.tree.map(lambda x, y: update_slice(x, chunk.length, y), chunk.rows, Rows.of(row))
         return Chunk(state, summary, rows, chunk.length + 1)
 
     summary, row = jax.tree.map(jnp.zeros_like, jax.eval_shape(report, state))
@@ -115,14 +101,16 @@ def first_chunk(state: State, summary: Summary, row: Row) -> Chunk:
 
 
 def summary_for(algorithm: Algorithm, state: State) -> Summary:
-    return summary_of(state, jnp.asarray(algorithm.finished(state), bool))
+    return _history.summary_of(state, jnp.asarray(algorithm.finished(state), bool))
 
 
 def report(search: Search, state: State) -> tuple[Summary, Row]:
     """Return what the host hears of a generation: its summary, and its row of the history."""
     search.record.refuse([*COLUMNS, *state.metrics, *[FRONT_COLUMN] * (state.archive is not None)])
     summary = summary_for(search.algorithm, state)
-    return summary, history_row(state) | evaluations_row(summary) | search.record.of(state)
+    return summary, _history.history_row(state) | _history.evaluations_row(
+        summary
+    ) | search.record.of(state)
 
 
 def started(search: Search, key: Array, initial: Array | None) -> Chunk:
@@ -142,4 +130,6 @@ def fetched(chunk: Chunk, history: History | None) -> Run:
     """Return the run after `chunk`, with its figures on the host."""
     summary, rows, length = jax.device_get(chunk[1:])
     columns = rows.columns(length)
-    return Run(chunk.state, summary, history.extended(columns) if history else History(columns))
+    return _history.Run(
+        chunk.state, summary, history.extended(columns) if history else _history.History(columns)
+    )

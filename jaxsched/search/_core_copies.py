@@ -15,13 +15,13 @@ import numpy as np
 from jaxsched.core._state import State
 from jaxsched.devices import _threads
 from jaxsched.devices._jax_internals import less_optimised
-from jaxsched.devices._memory import capacity
 from jaxsched.sampling import _random
 from jaxsched.search._budget import Budget, Pace
 from jaxsched.search._chunks import Search
 from jaxsched.search._engine import Compiler, Loop
 from jaxsched.search._history import FRONT_COLUMN, Run
 from jaxsched.search._migrants import Migrant, received
+from jaxsched.search.programs._memory import capacity, program_bytes
 from jaxsched.toolbox._arrays import jit
 
 
@@ -41,14 +41,11 @@ class CoreCopies:
         self._leader: Migrant | None = None  # The best that any has told of.
         self._uncounted = 0  # Evaluations that the main search has not heard of.
         search, layout, site = self._setup.search, self._setup.layout, self._setup.site
-        self._cores = (
-            _threads.available() if budget.is_race and site.is_cpu and not site.is_chosen else 1
-        )
-        if self._cores > 1:  # Compiled beside the loop, so that the copies lose no time to it.
-            arguments = search, layout, Migrant.of(layout)
-            self._receive = compiler.begun(
-                compiler.traced(_receive, *arguments, options=less_optimised())
-            )
+        may_copy = budget.is_race and site.is_cpu and not site.is_chosen
+        self._cores = _threads.available() if may_copy else 1
+        if self._cores > 1:  # This compiles beside the loop, so that the copies lose no time to it.
+            arguments, options = (search, layout, Migrant.of(layout)), less_optimised()
+            self._receive = compiler.begun(compiler.traced(_receive, *arguments, options=options))
 
     @property
     def threads(self) -> int:
@@ -58,7 +55,7 @@ class CoreCopies:
         """Start copies of `run`, each with random numbers of its own, on as many cores as memory allows."""
         if self._cores == 1 or self._budget.seconds_left() <= 0:
             return
-        room = capacity(self._setup.site.devices) / (2 * max(1, loop.program.bytes))
+        room = capacity(self._setup.site.devices) / (2 * max(1, program_bytes(loop.program)))
         submit = self._compiler.stack.enter_context(_threads.pool(self._cores))
         self._compiler.stack.callback(self._over.set)
         count = int(max(1, min(self._cores, room))) - 1
@@ -70,8 +67,8 @@ class CoreCopies:
         """Return the main search with what the others have found and counted, or raise their error."""
         if not self._helpers:
             return run
-        for helper in filter(Future.done, self._helpers):
-            helper.cancelled() or helper.result()
+        for helper in (x for x in self._helpers if x.done() and not x.cancelled()):
+            helper.result()
         with self._lock:
             evaluations, self._uncounted = self._uncounted, 0
         return self._exchanged(run).with_more_evaluations(evaluations)
@@ -86,15 +83,16 @@ class CoreCopies:
         return run
 
     def _help(self, loop: Loop, run: Run) -> None:
+        patient = self._setup.limits.without_patience()  # Only the main search may give up.
+
         def advance(run: Run, count: int) -> Run:
-            after = loop.advance(run._replace(history=None), count)  # type: ignore[arg-type]
+            after = loop.advance(run._replace(history=None), patient, count)  # type: ignore[arg-type]
             with self._lock:
                 self._uncounted += after.evaluations - run.evaluations
             return self._exchanged(after)
 
-        patient = self._setup.limits.patient()
         for latest in Pace().chunks(advance, run, self._budget.seconds_left):
-            if self._over.is_set() or patient.reason(latest.summary, "finished"):
+            if self._over.is_set() or patient.reason(latest.summary):
                 return
 
 
@@ -103,6 +101,5 @@ def _with_state(run: Run, state: State) -> Run:
     history = run.history.with_last("best", cost)
     if state.archive is not None:
         history = history.with_last(FRONT_COLUMN, np.asarray(state.archive.size))
-    return Run(
-        state, run.summary._replace(best=best, best_cost=cost, improved_at=improved_at), history
-    )
+    summary = run.summary._replace(best=best, best_cost=cost, improved_at=improved_at)
+    return Run(state, summary, history)

@@ -5,22 +5,11 @@ import functools
 from collections.abc import Callable
 
 from jaxsched.algorithms._ga import GA, PRESETS
-from jaxsched.core._abilities import (
-    DefaultSolver,
-    Solver,
-    by_abilities,
-    offered,
-)
+from jaxsched.core._abilities import DefaultSolver, Solver, by_abilities, offered
 from jaxsched.core._algorithm import BUILT_IN, Algorithm, Initial, check_algorithm, misfit_of
 from jaxsched.core._problem import Problem, check_problem, cost_shape
 from jaxsched.search._migrations import RELEASED_DEFAULTS, SET_BY_DEFAULTS
-from jaxsched.storage._identity import (
-    Identity,
-    Origin,
-    difference,
-    of_algorithm,
-    settings_in,
-)
+from jaxsched.storage._identity import Identity, Origin, difference, of_algorithm, settings_in
 from jaxsched.toolbox import _checks
 
 
@@ -30,7 +19,7 @@ def algorithms() -> dict[str, Callable[[], Algorithm]]:
 
 
 def default_search(problem: Problem, cpu: bool = True) -> tuple[Algorithm, Initial]:
-    """The problem's own choice, or else the best that its abilities allow; and where it starts."""
+    """Return the problem's own choice, or else the best that its abilities allow; and where it starts."""
     check_problem(problem)
     own = offered(problem, DefaultSolver)
     solvers = [] if own is None else [own.default_solver(cpu)]
@@ -51,28 +40,21 @@ def default_search(problem: Problem, cpu: bool = True) -> tuple[Algorithm, Initi
 
 
 def as_stored(problem: Problem, default: Algorithm, identity: Identity) -> Algorithm:
-    """The default that made a checkpoint, perhaps in an earlier release or on another device."""
+    """Return the default that made a checkpoint, perhaps in an earlier release or on another device."""
     earlier = [x for x in map(_built, RELEASED_DEFAULTS) if not misfit_of(x, problem)]
-    default = next(
-        (x for x in (default, *earlier) if type(x).__name__ == identity["algorithm"]), default
-    )
-    if identity["algorithm"] != type(default).__name__:
-        return default
-    fields = [f for f in dataclasses.fields(default) if f.name in SET_BY_DEFAULTS]
-    sizes = {f.name: identity.get(f.name, f.default) for f in fields}
-    return dataclasses.replace(default, **sizes) if sizes else default
+    for stored in (x for x in (default, *earlier) if type(x).__name__ == identity["algorithm"]):
+        fields = [f for f in dataclasses.fields(stored) if f.name in SET_BY_DEFAULTS]
+        sizes = {f.name: identity.get(f.name, f.default) for f in fields}
+        return dataclasses.replace(stored, **sizes) if sizes else stored
+    return default
 
 
 def rebuilt(problem: Problem, origin: Origin) -> Algorithm | None:
-    """The algorithm of ours that a result was made by, or None if that is `problem`'s default."""
-    identity = origin.identity
-    default, settings = (
-        as_stored(problem, default_search(problem)[0], identity),
-        settings_in(identity),
-    )
-    if origin.is_default and not difference(
-        {"algorithm": identity["algorithm"]} | settings, of_algorithm(default)
-    ):
+    """Return the algorithm of ours that made a result, or None if that is `problem`'s default."""
+    identity, settings = origin.identity, settings_in(origin.identity)
+    default = of_algorithm(as_stored(problem, default_search(problem)[0], identity))
+    stored = {"algorithm": identity["algorithm"]} | settings
+    if origin.is_default and not difference(stored, default):
         return None
     settings = {name: tuple(x) if isinstance(x, list) else x for name, x in settings.items()}
     try:

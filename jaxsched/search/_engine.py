@@ -1,7 +1,6 @@
 """From a settled search to its compiled programs, as functions that the host calls."""
 
 import contextlib
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,18 +8,19 @@ import numpy as np
 
 from jaxsched.devices import _threads
 from jaxsched.devices._jax_internals import WIDE_VECTORS, Options
-from jaxsched.devices._memory import refuse_beyond_capacity
 from jaxsched.devices._programs import Jitted, Program, program_of
 from jaxsched.search._chunks import fetched
 from jaxsched.search._history import Run
 from jaxsched.search._setup import Setup
+from jaxsched.search._stop import Limits
+from jaxsched.search.programs._memory import program_bytes, refuse_beyond_capacity
 from jaxsched.toolbox._arrays import PyTree
 
 
 class Loop(NamedTuple):
     """The compiled generations."""
 
-    advance: Callable[[Run, int], Run]  # By at most so many, or until a stop rule is met.
+    advance: Callable[[Run, Limits, int], Run]  # By so many at most, until a limit is met.
     program: Program  # The one that takes most memory.
 
 
@@ -47,8 +47,8 @@ class Compiler:
         """Return `program` once it is compiled, unless it cannot fit the memory."""
         if not program.is_compiled:
             _threads.interruptibly(program.compile)
-        shape = self.setup.layout.population.shape
-        refuse_beyond_capacity(program.bytes, shape, self.setup.site.devices)
+        needed, shape = program_bytes(program), self.setup.layout.population.shape
+        refuse_beyond_capacity(needed, shape, self.setup.site.devices)
         return program
 
 
@@ -61,8 +61,8 @@ def compile_start(compiler: Compiler) -> Callable[[], Run]:
     program = compiler.begun(compiler.traced(setup.steps.start, *arguments))
 
     def start() -> Run:
-        call = functools.partial(compiler.finished(program), *arguments)
-        return _threads.interruptibly(lambda: fetched(call(), None))
+        compiler.finished(program)
+        return _threads.interruptibly(lambda: fetched(program(*arguments), None))
 
     return start
 
@@ -73,8 +73,8 @@ def compile_loop(compiler: Compiler) -> Callable[[], Loop]:
     arguments = setup.search, setup.layout, setup.limits, np.int32(0)
     program = compiler.begun(compiler.traced(setup.steps.advance, *arguments))
 
-    def advance(run: Run, count: int) -> Run:
-        arguments = setup.search, run.state, setup.limits, np.int32(setup.site.least(count))
+    def advance(run: Run, limits: Limits, count: int) -> Run:
+        arguments = setup.search, run.state, limits, np.int32(setup.site.least(count))
         return _threads.interruptibly(lambda: fetched(program(*arguments), run.history))
 
     return lambda: Loop(advance, compiler.finished(program))

@@ -51,17 +51,14 @@ def compile_halves(compiler: Compiler, halves: Halves, budget: Budget) -> Callab
     if not is_hurried():
         compiler.begun(support, in_turn)
 
-    def led(run: Run, state: State, count: int) -> Run:
-        return fetched(lead(leading, state, setup.limits, np.int32(count)), run.history)
-
-    def advance(run: Run, count: int) -> Run:
+    def advance(run: Run, limits: Limits, count: int) -> Run:
         state = jax.device_put(run.state, may_alias=False)  # Ctrl-C must find `run` whole.
         if not support.is_compiled:
-            return led(run, state, count)
+            return fetched(lead(leading, state, limits, np.int32(count)), run.history)
         for _ in range(count):
-            run = led(run, support(supporting, state), 1)
-            state = run.state
-            if any(setup.limits.met(run.summary)):
+            chunk = lead(leading, support(supporting, state), limits, np.int32(1))
+            run, state = fetched(chunk, run.history), chunk.state
+            if limits.reason(run.summary):
                 break
         return run
 
@@ -69,9 +66,7 @@ def compile_halves(compiler: Compiler, halves: Halves, budget: Budget) -> Callab
         compiler.finished(lead)
         if not is_hurried():
             compiler.finished(support)
-        elif (
-            budget.seconds_left() >= budget.elapsed() - since
-        ):  # Or it would hardly be ready in time.
+        elif budget.seconds_left() >= budget.elapsed() - since:  # Or it would be too late.
             compiler.begun(support, in_turn)
         return Loop(lambda *chunk: _threads.interruptibly(lambda: advance(*chunk)), lead)
 

@@ -36,7 +36,7 @@ def summary_of(state: State, finished: Array) -> Summary:
 
 
 def total_evaluations(summary: Summary) -> tuple[Any, Any]:
-    """The low and the high word of the sum over the islands. Works on NumPy arrays too."""
+    """Return the low and the high word of the sum over the islands, on the device or the host."""
     low, high = summary.evaluations[:, 0], summary.evaluations[:, 1]
     if len(low) == 1:
         return low[0], high[0]
@@ -45,19 +45,19 @@ def total_evaluations(summary: Summary) -> tuple[Any, Any]:
 
 
 def evaluations_row(summary: Summary) -> dict[str, Array]:
-    """As int32, so that the fusion that writes the generation writes them too."""
+    """Return the two words as int32, so that the fusion that writes the generation writes them too."""
     words = (lax.bitcast_convert_type(x, jnp.int32) for x in total_evaluations(summary))
     return dict(zip(_WORDS, words, strict=True))
 
 
 def with_words_joined(columns: Columns) -> Columns:
-    """On the host, the columns of `evaluations_row` as one."""
+    """Return `columns` with those of `evaluations_row` made into one. This runs on the host."""
     low, high = (columns[name].view(np.uint32).astype(np.int64) for name in _WORDS)
     return {"evaluations": low + (high << 32)} | {n: columns[n] for n in columns if n not in _WORDS}
 
 
 def history_row(state: State) -> dict[str, Array]:
-    """One row of the history. The mean leaves out infinite costs, unless all are."""
+    """Return one row of the history. The mean leaves out infinite costs, unless all are."""
     costs, top = first_costs(state), largest(state.costs.dtype)
     finite = jnp.isfinite(costs) & (costs < top)
     # Counted from one of the costs, the terms are small, which keeps a long float32 sum accurate.
@@ -82,23 +82,20 @@ class History:
     What it keeps depends on the number of generations alone, not on how they arrived.
     """
 
-    def __init__(self, rows: Columns) -> None:
-        self._parts = [rows]
+    def __init__(self, *parts: Columns) -> None:
+        self._parts = parts
 
     def extended(self, rows: Columns) -> "History":
-        history = History(rows)
-        history._parts = [*self._parts, rows]
-        return History(history.columns()) if len(history._parts) > 64 else history
+        history = History(*self._parts, rows)
+        return History(history.columns()) if len(self._parts) >= 64 else history
 
     def with_last(self, name: str, value: np.ndarray | int) -> "History":
-        """With `value` in the last row of that column."""
-        history, last = History(self._parts[0]), self._parts[-1]
-        column = np.append(last[name][:-1], np.asarray(value))
-        history._parts = [*self._parts[:-1], last | {name: column}]
-        return history
+        """Return a copy with `value` in the last row of that column."""
+        *earlier, last = self._parts
+        return History(*earlier, last | {name: np.append(last[name][:-1], np.asarray(value))})
 
     def columns(self) -> Columns:
-        """A resumed run may record other figures than before. What is missing is NaN."""
+        """Return the rows that it keeps. A figure is NaN where a resumed run had not yet recorded it."""
 
         def column(part: Columns, name: str) -> np.ndarray:
             return part[name] if name in part else np.full(len(part["generation"]), np.nan, "f4")
@@ -112,7 +109,7 @@ class History:
 
 
 class Run(NamedTuple):
-    """Replaced in one assignment, so that Ctrl-C always finds its parts in step."""
+    """A search between two chunks. It is replaced as a whole, so that Ctrl-C finds its parts in step."""
 
     state: State
     summary: Summary  # Of NumPy arrays.
@@ -129,8 +126,6 @@ class Run(NamedTuple):
     def with_more_evaluations(self, count: int) -> "Run":
         total = self.evaluations + count
         words = np.array(divmod(total, 2**32)[::-1], np.uint32)
-        return Run(
-            with_evaluations(self.state, jax.device_put(words)),
-            self.summary._replace(evaluations=words[None]),
-            self.history.with_last("evaluations", total),
-        )
+        state = with_evaluations(self.state, jax.device_put(words))
+        history = self.history.with_last("evaluations", total)
+        return Run(state, self.summary._replace(evaluations=words[None]), history)

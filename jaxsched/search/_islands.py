@@ -54,9 +54,8 @@ def steps_on(mesh: Mesh, interval: int) -> Steps:
         specs = {"in_specs": in_specs, "out_specs": Chunk(split, shared, shared, shared)}  # type: ignore[arg-type]
         return jax.jit(jax.shard_map(lenient(local), mesh=mesh, check_vma=False, **specs))  # type: ignore
 
-    return Steps(
-        on_islands(start, *[shared] * 3), on_islands(advance, shared, split, shared, shared)
-    )
+    first = on_islands(start, shared, shared, shared)
+    return Steps(first, on_islands(advance, shared, split, shared, shared))
 
 
 def _joint_report(search: Search, state: State) -> tuple[Summary, Row]:
@@ -69,17 +68,13 @@ def _joint_report(search: Search, state: State) -> tuple[Summary, Row]:
 
     leads = summaries.best_cost == summaries.best_cost.min()
     leader = jnp.where(leads, summaries.improved_at, state.generation + 1).argmin()
-    summary = jax.tree.map(lambda x: x[leader], summaries)._replace(
-        evaluations=summaries.evaluations[:, 0]
-    )
+    summary = jax.tree.map(lambda x: x[leader], summaries)
+    summary = summary._replace(evaluations=summaries.evaluations[:, 0])
     if state.archive is not None:
         summary = summary._replace(improved_at=summaries.improved_at.max())
     row = {name: column.mean() for name, column in rows.items()} | evaluations_row(summary)
-    return summary, row | {
-        "generation": state.generation,
-        "best": summary.best_cost,
-        "worst": rows["worst"].max(),
-    }
+    row |= {"generation": state.generation, "best": summary.best_cost}
+    return summary, row | {"worst": rows["worst"].max()}
 
 
 def _to_words(leaf: Array) -> Array:

@@ -93,22 +93,18 @@ def identity_of_version_1(
 
 
 def costs_of_version_1(run: Run, layout: State, problem: Problem) -> Run:
-    """If float32 costs are now kept in an exact dtype: `run` with its individuals scored again."""
+    """Return `run`, with its individuals scored again if its float32 costs now have an exact dtype."""
     state, dtype = run.state, layout.costs.dtype
-    same = (
-        own_arrays(state).keys() == own_arrays(layout).keys()
-        and state.metrics.keys() == layout.metrics.keys()
-    )
-    if not same or state.costs.dtype != np.float32 or dtype == np.float32:
+    names = [({*own_arrays(x)}, {*x.metrics}) for x in (state, layout)]
+    if names[0] != names[1] or state.costs.dtype != np.float32 or dtype == np.float32:
         return run
 
     def converted(old: np.ndarray, new: jax.ShapeDtypeStruct) -> np.ndarray:
         if old.dtype != np.float32 or new.dtype == np.float32:
             return old
         top = np.inf if jnp.issubdtype(dtype, jnp.floating) else np.iinfo(dtype).max
-        return np.where(np.isinf(old), top, np.where(np.isinf(old), 0, old).astype(dtype)).astype(
-            dtype
-        )
+        finite = np.where(np.isinf(old), 0, old).astype(dtype)
+        return np.where(np.isinf(old), top, finite).astype(dtype)
 
     def scored(rows: Numbers) -> np.ndarray:
         return np.asarray(problem.evaluate(rows))
@@ -118,9 +114,7 @@ def costs_of_version_1(run: Run, layout: State, problem: Problem) -> Run:
     if "order" in own_arrays(state):  # Iterated greedy's work in hand, where that is a whole order.
         whole = state.own.length == problem.shape[0]
         state = state.replace_own(cost=np.where(whole, scored(state.own.order), state.own.cost))
-    return run._replace(
-        state=state, summary=run.summary._replace(best_cost=scored(run.summary.best))
-    )
+    return Run(state, run.summary._replace(best_cost=scored(run.summary.best)), run.history)
 
 
 def sizes_of_version_1(identity: Identity, run: Run, problem: Problem) -> Sizes:

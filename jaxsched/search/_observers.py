@@ -24,9 +24,7 @@ class Checkpoint:
         self._writer, self._site, self._origin = writer, setup.site, setup.origin
         self._saved = _progress(setup.resumed) if is_from_file and setup.resumed else None
         if writer and self._site.least(is_from_file) != -self._site.least(-is_from_file):
-            raise ValueError(
-                f"only some processes see {writer.path}: it must be on a shared file system"
-            )
+            raise ValueError(f"only some processes see {writer.path}: use a shared file system")
         if writer and (setup.resumed is None or setup.has_generations_to_make()):
             writer.refuse_if_taken()
 

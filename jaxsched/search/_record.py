@@ -17,6 +17,7 @@ from jaxsched.toolbox._pytrees import Static
 Recorders = Mapping[str, Callable[[State], ArrayLike]]
 
 
+@jax.tree_util.register_static
 @dataclasses.dataclass(frozen=True)
 class Record:
     """A pytree with no leaves, so that a program takes it as an argument."""
@@ -30,10 +31,7 @@ class Record:
         wanted = "a dict of functions, such as {'diversity': js.diversity}"
         for name, function in _checks.instance("record", given, Mapping, wanted).items():
             _checks.instance("each key of record", name, str, "a text")
-            if not callable(function):
-                raise _checks.WrongKind(
-                    f"record[{name!r}] must be a function of the state, not {function!r:.60}"
-                )
+            _checks.instance(f"record[{name!r}]", function, Callable, "a function of the state")  # type: ignore[arg-type]
             _checks.takes(f"record[{name!r}]", function, "state")
         return cls(tuple((name, Static(function)) for name, function in given.items()))
 
@@ -47,9 +45,6 @@ class Record:
 
     def of(self, state: State) -> dict[str, Array]:
         return {name: _figure(name, function.value, state) for name, function in self.functions}
-
-
-jax.tree_util.register_dataclass(Record, data_fields=[], meta_fields=["functions"])
 
 
 def _figure(name: str, function: Callable[[State], ArrayLike], state: State) -> Array:

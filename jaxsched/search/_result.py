@@ -22,6 +22,7 @@ _SCALARS = (
     *("cost", "generations", "evaluations", "seconds", "setup_seconds", "stop_reason", "algorithm"),
     *("problem", "device", "evaluations_per_second", "lower_bound", "best_known"),
 )
+_NAMES = ("job_names", "stage_names")
 _ENDINGS = {
     "seconds": "until the time was up",
     "generations": "as asked",
@@ -75,11 +76,7 @@ class Result:
         """Write everything to one versioned file, atomically. `Result.load` reads it."""
         schedule = self.schedule
         header = {name: getattr(self, name) for name in _SCALARS} | origin_of(self)._asdict()
-        header |= {
-            "kind": schedule.kind,
-            "job_names": schedule.job_names,
-            "stage_names": schedule.stage_names,
-        }
+        header |= {name: getattr(schedule, name) for name in ("kind", *_NAMES)}
         if self.front is not None:  # Its points are in the state.
             header["objectives"] = self.front.objectives
         arrays = {"best": self.best} | _archive.state_arrays(self.state)
@@ -89,27 +86,22 @@ class Result:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """The result that `save` wrote. Its state holds NumPy arrays."""
+        """Return the result that `save` wrote. Its state holds NumPy arrays."""
         with _archive.opened(_checks.path("path", path), "result") as (header, arrays):
-            names: dict[str, Any] = {
-                n: header[n] and tuple(header[n]) for n in ("job_names", "stage_names")
-            }
-            columns: dict[str, Any] = _archive.ungroup("schedule", arrays)
-            state, is_first_release = _archive.state_from(arrays), not header.get("sealed")
+            parts: dict[str, Any] = {name: header[name] and tuple(header[name]) for name in _NAMES}
+            parts |= _archive.ungroup("schedule", arrays) | {"kind": header["kind"]}
+            state, is_first = _archive.state_from(arrays), not header.get("sealed")
+            history = _migrations.with_evaluations(_archive.ungroup("history", arrays), state)
             return cls(
                 **{name: header[name] for name in _SCALARS},
                 best=arrays["best"],
-                schedule=Schedule(
-                    **columns, **names, kind=header["kind"], extra=_archive.ungroup("extra", arrays)
-                ),
-                history=History(
-                    _migrations.with_evaluations(_archive.ungroup("history", arrays), state)
-                ).columns(),
+                schedule=Schedule(**parts, extra=_archive.ungroup("extra", arrays)),
+                history=History(history).columns(),
                 state=state,
                 front=state.archive and front_of(state.archive, tuple(header["objectives"])),
                 _origin=Origin.read(header)
                 if header["version"] > 1
-                else _migrations.origin_of_result_1(header["algorithm"], state, is_first_release),
+                else _migrations.origin_of_result_1(header["algorithm"], state, is_first),
             )
 
     def _facts(self) -> dict[str, str]:
@@ -159,15 +151,12 @@ def gap_to(reference: float | None, cost: float) -> float | None:
 
 
 def origin_of(result: Result) -> Origin:
-    """A result that a user has put together tells only as much as one of version 1."""
+    """Return which run it is of. One that a user has built tells only as much as one of version 1."""
     return result._origin or _migrations.origin_of_result_1(result.algorithm, result.state, False)  # noqa: SLF001
 
 
 def starting_point(problem: Problem, initial: Initial | Result) -> Initial:
-    """For a result, the members that are valid in `problem`, and its best if that is not one.
-
-    Points of a front come before them.
-    """
+    """Return `initial`; or of a result its best, its front and its members, if valid in `problem`."""
     if not isinstance(initial, Result):
         return initial
     check_problem(problem)

@@ -8,14 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.core._algorithm import (
-    Algorithm,
-    Initial,
-    check_algorithm,
-    sized,
-    starting_rows,
-    stepped,
-)
+from jaxsched.core import _algorithm
+from jaxsched.core._algorithm import Algorithm, Initial, sized, starting_rows, stepped
 from jaxsched.core._derived import prepared
 from jaxsched.core._problem import Problem
 from jaxsched.core._state import State
@@ -35,7 +29,7 @@ def run(
     *,
     initial: Initial | Result = None,
 ) -> State:
-    """The state after `generations` steps. Pure: `jit` it, or `vmap` over keys, rates or problems.
+    """Return the state after `generations` steps. It is pure: `jit` it, or `vmap` keys, rates or problems.
 
     >>> import jax, jaxsched as js
     >>> keys = jax.random.split(jax.random.key(0), 3)
@@ -43,14 +37,13 @@ def run(
     >>> jax.vmap(lambda key: run(line, js.GA(32), key, 5))(keys).best_cost.shape
     (3,)
     """
-    check_algorithm(algorithm)
+    _algorithm.check_algorithm(algorithm)
     _random.check_key(key)
     if not _checks.is_traced(generations):
         generations = _checks.count("generations", generations, least=0, most=2**31 - 1)
     elif np.shape(generations) or not _checks.is_integer(cast(Array, generations)):
-        raise _checks.WrongKind(
-            f"generations must be one integer, not {_checks.described(generations)}"
-        )
+        found = _checks.described(generations)
+        raise _checks.WrongKind(f"generations must be one integer, not {found}")
     rows = starting_rows(algorithm, problem, starting_point(problem, initial))
     problem = prepared(problem)
     algorithm = sized(algorithm, problem, on_cpu(key, problem, rows))
@@ -58,7 +51,7 @@ def run(
 
 
 def on_the_host(driver: Function) -> Function:
-    """For a driver with a loop on the host: it cannot be traced, and it places its own arrays.
+    """Wrap a driver with a loop on the host, which cannot be traced and places its own arrays.
 
     Its keyword `progress` says whether compilation is announced.
     """

@@ -1,29 +1,20 @@
-"""Settling what `solve` runs: the algorithm, its sizes, its start and its devices. Nothing is compiled yet."""
+"""What `solve` runs: the algorithm, its sizes, its start and its devices."""
 
 import functools
 import warnings
-from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array, Device
+from jax import Array
 
 from jaxsched.algorithms._beam_start import beams_fit
-from jaxsched.core import _algorithm
+from jaxsched.core import _algorithm, _problem
 from jaxsched.core._algorithm import Algorithm, Initial, sized, starting_rows
 from jaxsched.core._heuristics import from_heuristics
 from jaxsched.core._inner_abilities import for_search
-from jaxsched.core._problem import (
-    Problem,
-    check_problem,
-    has_own_cost,
-    optimal_at,
-    references_of,
-    refuse_several,
-)
+from jaxsched.core._problem import Problem, check_problem, has_own_cost, optimal_at
 from jaxsched.core._state import State
-from jaxsched.devices._memory import refuse_beyond_capacity, tree_bytes
 from jaxsched.devices._placement import on_one_device, uncommitted
 from jaxsched.devices._site import Site, checked_devices
 from jaxsched.sampling import _random
@@ -36,6 +27,7 @@ from jaxsched.search._record import Record
 from jaxsched.search._result import Result, starting_point
 from jaxsched.search._stop import Limits, StopRules
 from jaxsched.search._stored import Stored
+from jaxsched.search.programs._memory import refuse_beyond_capacity, tree_bytes
 from jaxsched.storage._identity import Origin, of_search
 from jaxsched.toolbox import _checks
 
@@ -52,35 +44,28 @@ class Request(NamedTuple):
     record: Record
     devices: Any
     interval: int
-    resumed: Stored | None
+    resumed: Stored | None = None
 
-    def completed(self) -> Self:
+    def completed(self, resumed: Stored | None) -> Self:
         """Return it checked, and with whatever it leaves open taken from the result that it resumes."""
-        algorithm, devices = self.algorithm, self.devices
+        problem, algorithm, devices = self.problem, self.algorithm, self.devices
         interval = _checks.count("migration_interval", self.interval)
-        if self.resumed is not None:
-            if self.initial is not None:
-                raise ValueError(
-                    "pass resume to go on with a run or initial to start anew, not both"
-                )
-            algorithm = (
-                rebuilt(self.problem, self.resumed.origin) if algorithm is None else algorithm
-            )
-            if (islands := self.resumed.identity["device count"]) > 1:
-                devices = islands if devices is None else devices
-                if interval == MIGRATION_INTERVAL:
-                    interval = self.resumed.identity.get("migration interval", interval)
-        return self._replace(
-            algorithm=algorithm, devices=checked_devices(devices), interval=interval
-        )
+        if resumed is not None and self.initial is not None:
+            raise ValueError("pass resume to go on with a run or initial to start anew, not both")
+        if resumed is not None and algorithm is None:
+            algorithm = rebuilt(problem, resumed.origin)
+        if resumed is not None and (islands := resumed.identity["device count"]) > 1:
+            devices = islands if devices is None else devices
+            if interval == MIGRATION_INTERVAL:
+                interval = resumed.identity.get("migration interval", interval)
+        completed = self._replace(algorithm=algorithm, interval=interval, resumed=resumed)
+        return completed._replace(devices=checked_devices(devices))
 
 
 class Setup(NamedTuple):
     """All that the driver needs to know of one search."""
 
-    algorithm: (
-        Algorithm  # As it is reported. That of `search` lacks the heuristics, which have run.
-    )
+    algorithm: Algorithm  # As it is reported. That of `search` has lost its heuristics.
     search: Search
     site: Site
     steps: Steps
@@ -104,23 +89,20 @@ def settle(request: Request, in_file: Stored | None, budget: Budget) -> Setup:
     """Return the setup of a new run, or of the stored one if that is the same search."""
     problem, rules, stored = request.problem, budget.rules, in_file or request.resumed
     check_problem(problem)
-    references_of(problem)  # A wrong one is refused before the search.
+    _problem.references_of(problem)  # A wrong one is refused before the search.
     if rules.target is not None:
-        refuse_several("target", problem, "stop by seconds, generations, evaluations or patience")
-    key, searched = (
-        uncommitted(_random.key_from(request.seed)),
-        on_one_device(for_search(problem), problem),
-    )
+        _problem.refuse_several(
+            "target", problem, "stop by seconds, generations, evaluations or patience"
+        )
+    key = uncommitted(_random.key_from(request.seed))
+    searched = on_one_device(for_search(problem), problem)
     site = Site(request.devices, searched)
     algorithm, rest, initial = _algorithm_and_start(request, searched, site, stored, budget)
     search = site.replicated(Search(searched, rest, request.record))
     steps = _islands.steps_on(site.mesh, request.interval) if site.mesh else ON_ONE_DEVICE
-    layout = _layout(
-        steps.start.eval_shape(search, key, initial).state, site.devices, site.sharding
-    )
-    limits = rules.limits(
-        layout.costs.dtype, optimal_at(problem) if budget.stops_at_bound else None
-    )
+    layout = _layout(steps.start.eval_shape(search, key, initial).state, site)
+    bound = optimal_at(problem) if budget.stops_at_bound else None
+    limits = rules.limits(layout.costs.dtype, bound)
 
     number = _random.seed_number(request.seed)
     identity = of_search(searched, algorithm) | {
@@ -158,9 +140,8 @@ def _algorithm_and_start(
         sizes = sizes | {"beam": 0}
     if clock and not stored and has_own_cost(problem):
         affordable = functools.partial(_affordable.within, searched, cpu, clock, budget.rules)
-        sizes = _algorithm.sizes_within(
-            sized(algorithm, searched, cpu, sizes), searched, affordable
-        )
+        usual = sized(algorithm, searched, cpu, sizes)
+        sizes = _algorithm.sizes_within(usual, searched, affordable)
     algorithm = sized(algorithm, searched, cpu, sizes)
     rest, names = _algorithm.without_heuristics(algorithm)
     rows = uncommitted(starting_rows(algorithm, problem, None if stored else initial, clock))
@@ -170,14 +151,15 @@ def _algorithm_and_start(
     return algorithm, rest, rows
 
 
-def _layout(shapes: State, devices: Sequence[Device], sharding: Any) -> State:
-    """A step holds the old and the new state at least. Refusing that spares the compiler an absurd size."""
-    refuse_beyond_capacity(2 * tree_bytes(shapes) // len(devices), shapes.population.shape, devices)
-    return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), shapes)
+def _layout(shapes: State, site: Site) -> State:
+    """Return `shapes` with their places. A state that cannot fit twice is refused before it is compiled."""
+    needed = 2 * tree_bytes(shapes) // len(site.devices)
+    refuse_beyond_capacity(needed, shapes.population.shape, site.devices)
+    return jax.tree.map(lambda x: site.abstract(x.shape, x.dtype), shapes)
 
 
 def _warn_if_beyond(rules: StopRules, run: Run, stored: Stored) -> None:
-    """A run passes its evaluations in its last generation, so only an earlier one tells."""
+    """Warn if the stored run has passed the budget. It passes its evaluations in its last generation."""
     counts = run.history.columns()["evaluations"]
     if rules.generations is not None and run.generation > rules.generations:
         beyond = f"generation {run.generation}, beyond generations={rules.generations}"

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -84,22 +85,17 @@ def solve(
     >>> js.solve(js.load("wala"), target=196).cost
     196
     """
-    rules = StopRules(generations, seconds, target, patience, evaluations)
-    hook, recorded, resumed = (
-        Callback(callback, callback_every),
-        Record.checked(record),
-        Stored.of(resume),
-    )
-    request = Request(
-        problem, algorithm, seed, initial, recorded, devices, migration_interval, resumed
-    )
-    request = request.completed()
+    rules = StopRules(generations, evaluations, seconds, target, patience)
+    hook, columns = Callback(callback, callback_every), Record.checked(record)
+    request = Request(problem, algorithm, seed, initial, columns, devices, migration_interval)
+    request = request.completed(Stored.of(resume))
     budget = Budget(rules, is_default=request.algorithm is None)
     bar = Progress(is_watched(progress), rules.has_budget or rules.seconds is not None)
     with writer_of(checkpoint, "checkpoint", request.devices) as writer, contextlib.closing(bar):
         setup = settle(request, in_file := Stored.read(checkpoint), budget)
         audit = Audit(for_search(problem), setup.algorithm)
         store = Checkpoint(writer, setup, in_file is not None)
+        # After each chunk these see the run in turn, and the first to give a reason ends it.
         observers: list[Observer] = [
             audit.check,
             store,
@@ -130,7 +126,7 @@ def _search(
     run, reason, pace = None, None, Pace()
 
     def advance(run: Run, count: int) -> Run:
-        return copies.traded(loop.advance(run, hook.capped(run, count)))
+        return copies.traded(loop.advance(run, setup.limits, hook.capped(run, count)))
 
     def seconds_left() -> float:
         return setup.site.least(budget.seconds_left())
@@ -138,12 +134,11 @@ def _search(
     try:
         with contextlib.ExitStack() as stack:
             compiler = Compiler(setup, stack)
-            start = compile_start(compiler)
-            wait_for_loop = _compile_generations(compiler, budget)
+            start, wait_for_loop = compile_start(compiler), _compile_generations(compiler, budget)
             copies = CoreCopies(compiler, budget)
-            run = first = start()
+            first = run = start()
             audit.check(run)  # It compiles now, and not once the time is up.
-            if wait_for_loop and not (reason := setup.reason_to_stop(run)):
+            if wait_for_loop and not setup.reason_to_stop(run):
                 loop = wait_for_loop()
                 budget.begin_generations()
                 copies.begin(loop, run)
@@ -156,11 +151,10 @@ def _search(
         reason = "interrupted"
 
     run = copies.traded(run)
-    if reason in (None, "patience"):  # The last trade may have met a better rule.
-        patient = setup._replace(limits=setup.limits.patient())
-        reason = patient.reason_to_stop(run) or reason or setup.reason_to_stop(run)
+    if reason in (None, "patience"):  # The last trade may have met a rule that ranks higher.
+        reason = setup.reason_to_stop(run) or reason or "seconds"
     speed = (run.evaluations - first.evaluations) / pace.seconds if pace.seconds else 0.0
-    return _Ending(run, reason or "seconds", speed, copies.threads)
+    return _Ending(run, reason, speed, copies.threads)
 
 
 def _compile_generations(compiler: Compiler, budget: Budget) -> Callable[[], Loop] | None:
@@ -184,6 +178,8 @@ def _result(
     elif approximate := offered(problem, ApproximateCost):
         best, cost = approximate.polished(run.summary.best, run.state)
     bound, best_known = references_of(problem)
+    if bound is not None and cost < bound - 1e-4 * abs(bound):
+        warnings.warn(f"lower_bound is wrong: it is {bound}, and a cost is {cost}", stacklevel=4)
     return Result(
         cost=cost,
         best=best,

@@ -1,12 +1,12 @@
 """Stop rules. All but the clock are tested on the device after every generation."""
 
 import dataclasses
-import itertools
 import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxsched.search._history import Summary, total_evaluations
 from jaxsched.toolbox import _checks
@@ -18,9 +18,6 @@ DEFAULT_PATIENCE = 2000
 _NEVER = 2**31 - 1
 _MOST_UNCOUNTED = 100  # Generations.
 
-# In the order in which they are reported when several hold at once.
-REASONS = ("target", "lower_bound", "generations", "evaluations", "patience")
-
 
 class Limits(NamedTuple):
     """The rules as arrays, so that new values compile nothing."""
@@ -31,33 +28,37 @@ class Limits(NamedTuple):
     patience: Numbers | np.int32
     evaluations: Numbers  # Two words, as in `State`.
 
-    def met(self, summary: Summary) -> list[Numbers]:
-        """A flag for each of `REASONS`, and the algorithm's own. Works on NumPy arrays too."""
-        low, high = total_evaluations(summary)
-        return [
-            self.active[0] & (summary.best_cost <= self.costs[0]),
-            self.active[1] & (summary.best_cost <= self.costs[1]),
-            summary.generation >= self.generations,
-            (high > self.evaluations[1])
-            | (high == self.evaluations[1]) & (low >= self.evaluations[0]),
-            summary.generation - summary.improved_at >= self.patience,
-            summary.finished,
-        ]
+    def met(self, summary: Summary) -> dict[str, Numbers]:
+        """Return whether each rule is met, on the device or the host. Of several, the first is reported."""
+        (low, high), (most_low, most_high) = total_evaluations(summary), self.evaluations
+        return {
+            "target": self.active[0] & (summary.best_cost <= self.costs[0]),
+            "lower_bound": self.active[1] & (summary.best_cost <= self.costs[1]),
+            "generations": summary.generation >= self.generations,
+            "evaluations": (high > most_high) | (high == most_high) & (low >= most_low),
+            "patience": summary.generation - summary.improved_at >= self.patience,
+        }
 
-    def patient(self) -> "Limits":
+    def end(self, summary: Summary) -> Array:
+        """Return, on the device, whether any rule is met or the algorithm has finished."""
+        return jnp.stack([*self.met(summary).values(), summary.finished]).any()
+
+    def reason(self, summary: Summary, own_reason: str = "finished") -> str | None:
+        flags = *self.met(summary).items(), (own_reason, summary.finished)
+        return next((reason for reason, is_met in flags if is_met), None)
+
+    def without_patience(self) -> "Limits":
         return self._replace(patience=np.int32(_NEVER))
-
-    def reason(self, summary: Summary, own_reason: str) -> str | None:
-        return next(itertools.compress((*REASONS, own_reason), self.met(summary)), None)
 
 
 @dataclasses.dataclass
 class StopRules:
     generations: int | None = None
+    evaluations: int | None = None
     seconds: float | None = None
     target: float | None = None
     patience: int | None = None
-    evaluations: int | None = None
+    are_defaults: bool = dataclasses.field(init=False)  # Whether none of the above was given.
 
     def __post_init__(self) -> None:
         if self.generations is not None:
@@ -80,16 +81,13 @@ class StopRules:
         return self.generations is not None or self.evaluations is not None
 
     def share_used(self, generation: int, evaluations: int, seconds: float = 0) -> float:
-        """Of the limit that is nearest."""
-        pairs = (
-            (generation, self.generations),
-            (evaluations, self.evaluations),
-            (seconds, self.seconds),
-        )
+        """Return the share of the nearest limit that has been used."""
+        counts = generation, evaluations, seconds
+        pairs = zip(counts, (self.generations, self.evaluations, self.seconds), strict=True)
         return max((used / limit for used, limit in pairs if limit), default=0)
 
     def refuse_endless(self, name: str, generation: int, counted: int) -> None:
-        """For an algorithm that has `counted` so many evaluations since its first population."""
+        """Raise if only evaluations can end the run, and none were `counted` since its first population."""
         is_only_end = self.evaluations and self.generations is None and self.seconds is None
         if is_only_end and not counted and generation >= _MOST_UNCOUNTED:
             raise ValueError(
@@ -114,7 +112,7 @@ def _clipped(count: int | None, never: int) -> int:
 
 
 def _whole(value: object) -> object:
-    """Budgets are often written as 1e6."""
+    """Return a whole float as an integer, since budgets are often written as 1e6."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -125,7 +123,7 @@ def _number(name: str, value: object) -> float | None:
 
 
 def _at_most(value: float | None, dtype: np.dtype) -> float | None:
-    """`value` as a threshold for costs of `dtype`; None if no cost can meet it."""
+    """Return `value` as a threshold for costs of `dtype`, or None if no cost can meet it."""
     if value is None or not jnp.issubdtype(dtype, jnp.integer):
         return value
     limits = np.iinfo(dtype)

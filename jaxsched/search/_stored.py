@@ -56,7 +56,7 @@ class Stored:
         return self.origin.identity
 
     def sizes_for(self, problem: Problem, algorithm: Algorithm) -> Sizes:
-        """Nothing if it is of another search, which `resumed` will say."""
+        """Return its sizes; or none if it is of another search, which `resumed` will say."""
         search = self.identity | _identity.of_search(problem, algorithm)
         if _identity.difference(self._up_to_date(problem, None, {}), search):
             return {}
@@ -81,9 +81,8 @@ class Stored:
         name, left = (self.file, ". It was left as it is") if self.file else ("resume", "")
         if reason := _identity.difference(self._up_to_date(problem, seed, wanted), wanted):
             advice = f". {remedy}" if remedy and reason.startswith("of another problem") else ""
-            raise ValueError(
-                f"{name} is a {'checkpoint' if self.file else 'result'} {reason}{left}{advice}"
-            )
+            kind = "checkpoint" if self.file else "result"
+            raise ValueError(f"{name} is a {kind} {reason}{left}{advice}")
         _own_code.warn_if_unknown(self.identity, wanted, name)
         run = self.run._replace(state=_archive.as_laid_out(self.run.state, layout))
         if self.origin.sizes is None:
@@ -108,7 +107,7 @@ class Stored:
 
 
 def _leading_island(state: State) -> State:
-    """The one that first found the best cost; `state` itself if it has no islands."""
+    """Return the island that first found the best cost, or `state` itself if it has no islands."""
     if not state.best_cost.ndim:
         return state
     leader = np.lexsort((np.asarray(state.improved_at), np.asarray(state.best_cost)))[0]
@@ -116,17 +115,15 @@ def _leading_island(state: State) -> State:
 
 
 def _summary(state: State) -> Summary:
-    """Only the algorithm knows whether it has finished, so `resumed` fills that in."""
+    """Return its summary. Only the algorithm knows whether it has finished, so `resumed` fills that in."""
     leader = _leading_island(state)
     improved_at = leader.improved_at if state.archive is None else np.max(state.improved_at)
     figures = leader.best, leader.best_cost, leader.generation, improved_at, False
-    return Summary._make(
-        [*map(np.asarray, figures), np.reshape(np.asarray(evaluation_words(state)), (-1, 2))]
-    )
+    return Summary._make(map(np.asarray, [*figures, evaluation_words(state).reshape(-1, 2)]))
 
 
 def _wrong_cost(problem: Problem, run: Run) -> str | None:
-    """A function is stored only by its name, so an edited one shows only in the costs."""
+    """Return how the stored costs differ from today's, or None. Only they show an edited cost function."""
     state, best = run.state, (run.summary.best, run.summary.best_cost)
     individuals, known = best if state.archive is None else state.archive[:2]
     rows = _to_rescore(individuals, state.population, problem.shape)

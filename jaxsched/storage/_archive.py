@@ -42,10 +42,9 @@ def write(path: Path, kind: str, header: Header, arrays: Arrays) -> None:
     """Replace `path` atomically: at any moment it is the whole old file or the whole new one."""
     if path.exists() and not path.is_file():
         raise OSError(f"{path} is not a regular file")
-    text = json.dumps(
-        {"format": f"jaxsched-{kind}", "version": VERSIONS[kind], "sealed": True} | header
-    )
-    entries: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8)} | arrays
+    header = {"format": f"jaxsched-{kind}", "version": VERSIONS[kind], "sealed": True} | header
+    entries: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    entries |= arrays
     with _files.replacing(path) as partial, partial.open("w+b") as file:
         np.savez(file, **entries)
         file.seek(-2, os.SEEK_END)  # A zip ends with the length of its comment.
@@ -54,7 +53,7 @@ def write(path: Path, kind: str, header: Header, arrays: Arrays) -> None:
 
 
 def existing(checkpoint: str | os.PathLike[str] | None) -> Path | None:
-    """The file that the argument `checkpoint` names, if there is one yet."""
+    """Return the file that the argument `checkpoint` names, if there is one yet."""
     if checkpoint is None or not (file := _checks.path("checkpoint", checkpoint)).exists():
         return None
     if not file.is_file():
@@ -64,7 +63,7 @@ def existing(checkpoint: str | os.PathLike[str] | None) -> Path | None:
 
 @contextlib.contextmanager
 def opened(path: Path, kind: str) -> Iterator[tuple[Header, Arrays]]:
-    """The header and the arrays. Whatever goes wrong while they are taken apart counts as damage."""
+    """Yield the header and the arrays. Whatever goes wrong while they are taken apart counts as damage."""
     with path.open("rb") as file, _as_damage(path, kind):
         header, arrays = _contents(file)
         found, version = header["format"], header["version"]
@@ -78,20 +77,14 @@ def opened(path: Path, kind: str) -> Iterator[tuple[Header, Arrays]]:
         yield header, arrays
 
 
-def read(path: Path, kind: str) -> tuple[Header, Arrays]:
-    with opened(path, kind) as contents:
-        return contents
-
-
 @contextlib.contextmanager
 def _as_damage(path: Path, kind: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # zipfile, zlib and NumPy raise many kinds.
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
-        raise ValueError(
-            f"{path} is truncated, damaged or not a jaxsched {kind} ({cause})"
-        ) from None
+        message = f"{path} is truncated, damaged or not a jaxsched {kind} ({cause})"
+        raise ValueError(message) from None
 
 
 def _contents(file: BinaryIO) -> tuple[Header, Arrays]:
@@ -108,12 +101,8 @@ def _contents(file: BinaryIO) -> tuple[Header, Arrays]:
             raise ValueError("it fails its digest")
         if not seal and (name := archive.testzip()) is not None:
             raise ValueError(f"{name} fails its checksum")
-        arrays = {
-            entry.filename.removesuffix(".npy"): np.lib.format.read_array(
-                archive.open(entry), allow_pickle=False
-            )
-            for entry in entries
-        }
+        read = functools.partial(np.lib.format.read_array, allow_pickle=False)
+        arrays = {x.filename.removesuffix(".npy"): read(archive.open(x)) for x in entries}
     header = json.loads(arrays.pop("header").tobytes())
     if header.get("sealed") and not seal:
         raise ValueError("its digest is missing")
@@ -121,7 +110,7 @@ def _contents(file: BinaryIO) -> tuple[Header, Arrays]:
 
 
 def _digest(file: BinaryIO, length: int) -> bytes:
-    """Of the first `length` bytes, after which it leaves the file's position."""
+    """Return the digest of the first `length` bytes, and leave the file's position after them."""
     digest = hashlib.sha256()
     file.seek(0)
     for start in range(0, length, 2**24):
@@ -131,19 +120,17 @@ def _digest(file: BinaryIO, length: int) -> bytes:
 
 
 def group(prefix: str, arrays: Mapping[str, ArrayLike]) -> Arrays:
-    """Objects, as in a frame's column of text, become text: nothing is pickled."""
+    """Return `arrays` as entries under `prefix`. Objects become text, since nothing is pickled."""
     named = {f"{prefix}/{name}": np.asarray(array) for name, array in arrays.items()}
     return {name: x.astype(str) if x.dtype == object else x for name, x in named.items()}
 
 
 def ungroup(prefix: str, arrays: Arrays) -> Arrays:
-    return {
-        n.removeprefix(f"{prefix}/"): x for n, x in arrays.items() if n.startswith(f"{prefix}/")
-    }
+    return groups(arrays).get(prefix, {})
 
 
 def groups(arrays: Arrays) -> dict[str, Arrays]:
-    """`ungroup` for every prefix."""
+    """Return the entries under each prefix, by their own names."""
     found = collections.defaultdict[str, Arrays](dict)
     for name, array in arrays.items():
         prefix, _, rest = name.partition("/")
@@ -160,13 +147,13 @@ def state_arrays(state: State) -> Arrays:
 
 
 def own_arrays(state: State) -> dict[str, Array]:
-    """The leaves of `state.own`, by their paths."""
+    """Return the leaves of `state.own`, by their paths."""
     paths = jax.tree_util.tree_leaves_with_path(state.own)
     return {jax.tree_util.keystr(path, simple=True, separator="/"): x for path, x in paths}
 
 
 def as_laid_out(state: State, layout: State) -> State:
-    """A stored `state`, with `own` in its algorithm's own types if it has the arrays for that."""
+    """Return a stored `state`, with `own` in its algorithm's own types if it has the arrays for that."""
     stored, wanted = own_arrays(state), own_arrays(layout)
     if stored.keys() != wanted.keys():
         return state
@@ -182,7 +169,7 @@ def _as_typed(stored: Any, model: Array) -> Numbers:
 
 
 def _own_from(arrays: Arrays) -> PyTree:
-    """A named tuple that stands in for the algorithm's own, or a dict if the paths are no names."""
+    """Return a named tuple that stands in for the algorithm's own, or a dict if the paths are no names."""
     if not all(x.isidentifier() and x[0] != "_" and not keyword.iskeyword(x) for x in arrays):
         return arrays
     return _stand_in(tuple(arrays))(**arrays) if arrays else None
@@ -196,7 +183,7 @@ def _stand_in(names: tuple[str, ...]) -> type:
 
 
 def state_from(arrays: Arrays) -> State:
-    """A state of NumPy arrays, which keep 64 bits whatever JAX is set to."""
+    """Return a state of NumPy arrays, which keep 64 bits whatever JAX is set to."""
     fields: dict[str, Any] = ungroup("state", arrays)
     front: dict[str, Any] = ungroup("front", arrays)
     return State(

@@ -40,11 +40,8 @@ class Origin(NamedTuple):
 
 
 def of_search(problem: Problem, algorithm: Algorithm) -> Identity:
-    return {
-        "problem": of_problem(problem),
-        **of_algorithm(algorithm),
-        **_own_code.digest_of(algorithm),
-    }
+    method = of_algorithm(algorithm) | _own_code.digest_of(algorithm)
+    return {"problem": of_problem(problem)} | method
 
 
 def of_algorithm(algorithm: Algorithm) -> Identity:
@@ -53,7 +50,7 @@ def of_algorithm(algorithm: Algorithm) -> Identity:
 
 
 def of_own_functions(algorithm: Algorithm) -> str:
-    """A digest of the code alone, by which the cells of released studies are found."""
+    """Return a digest of the code alone, by which the cells of released studies are found."""
     facts = [_code(x, 3) for x in settings_of(algorithm).values() if _holds_own_function(x)]
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16] if facts else ""
 
@@ -65,7 +62,7 @@ def _holds_own_function(setting: object) -> bool:
 
 
 def _code(value: object, depth: int) -> object:
-    """What cannot change while a program runs. It leaves out global variables and lists."""
+    """Return what cannot change while a program runs. That leaves out global variables and lists."""
     if isinstance(value, functools.partial):
         value = (value.func, *value.args, *sorted(value.keywords.items()))
     if isinstance(value, tuple):
@@ -97,9 +94,8 @@ def of_problem(problem: Problem, leaves: list[PyTree] | None = None) -> str:
         array = np.asarray(leaf if is_array else _plain(leaf))
         array = array.astype(str) if array.dtype == object else array
         digest.update(f"{array.shape}{array.dtype.kind}".encode())
-        digest.update(
-            array.astype({"i": "<i8", "f": "<f8"}.get(array.dtype.kind, array.dtype)).tobytes()
-        )
+        widest = {"i": "<i8", "f": "<f8"}.get(array.dtype.kind, array.dtype)
+        digest.update(array.astype(widest).tobytes())
     return f"{type(problem).__name__}, {stored_objective(problem)}, data {digest.hexdigest()[:16]}"
 
 
@@ -108,11 +104,8 @@ def difference(stored: Identity, wanted: Identity) -> str | None:
     for name, value in stored.items():
         if value == "PRNGKeyArray":  # All that 08a08fd stored of a setting that is a JAX key.
             continue
-        if (
-            name != _own_code.KEY
-            and wanted.get(name) != value
-            and repr(wanted.get(name)) != repr(value)
-        ):  # NaN is not NaN.
+        is_same = wanted.get(name) == value or repr(wanted.get(name)) == repr(value)  # For NaN.
+        if name != _own_code.KEY and not is_same:
             what = name if name in OF_THE_RUN else f"algorithm setting, {name}"
             return f"of another {what}: {value} there, {wanted.get(name)} here"
     if _own_code.differs(stored, wanted):
@@ -121,7 +114,7 @@ def difference(stored: Identity, wanted: Identity) -> str | None:
 
 
 def _plain(value: object) -> object:
-    """A setting as JSON. A function is known only by its name, and any other object by its class."""
+    """Return a setting as JSON. A function is known only by its name, and any other object by its class."""
     if hasattr(value, "tolist") or is_key(value):
         value = words_of(value).tolist()
     if isinstance(value, tuple | list):

@@ -22,7 +22,7 @@ _PLAIN = (str, bytes, int, float, complex, types.NoneType, types.EllipsisType, n
 
 
 def digest_of(algorithm: Algorithm, recorders: Iterable[object] = ()) -> dict[str, str]:
-    """The entry for a run's identity, or none if all the code is from libraries."""
+    """Return the entry for a run's identity, or none if all the code is from libraries."""
     parts = [type(algorithm), *settings_of(algorithm).values(), *recorders]
     if not (own := [x for x in parts if not _is_known_by_name(x)]):
         return {}
@@ -31,7 +31,7 @@ def digest_of(algorithm: Algorithm, recorders: Iterable[object] = ()) -> dict[st
 
 
 def differs(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
-    """Whether two identities are known to have other code."""
+    """Return whether two identities are known to have other code."""
     return _can_tell(stored) and stored[KEY] != wanted.get(KEY)
 
 
@@ -49,7 +49,7 @@ def _can_tell(stored: Mapping[str, Any]) -> bool:
 
 
 def _is_known_by_name(value: object) -> bool:
-    """Whether the rest of an identity already says all about this setting."""
+    """Return whether the rest of an identity already says all about this setting."""
     if isinstance(value, tuple | list):
         return all(map(_is_known_by_name, value))
     if isinstance(value, (*_PLAIN, np.ndarray, jax.Array)):
@@ -67,7 +67,7 @@ def _is_users(value: Any) -> bool:
 
 
 def _facts(value: Any, within: tuple[object, ...]) -> object:
-    """Plain values that are the same in every process. `within` has all that `value` is a part of."""
+    """Return plain values that are the same in every process. `value` is a part of all `within`."""
     if isinstance(value, _PLAIN):
         return repr(value)
     if any(value is x for x in within):
@@ -75,11 +75,8 @@ def _facts(value: Any, within: tuple[object, ...]) -> object:
     of = functools.partial(_facts, within=(*within, value))
     if isinstance(value, np.ndarray | jax.Array):
         array = np.asarray(words_of(value))
-        content = (
-            of(array.tolist())
-            if array.dtype == object
-            else hashlib.sha256(array.tobytes()).digest()
-        )
+        is_plain = array.dtype != object
+        content = hashlib.sha256(array.tobytes()).digest() if is_plain else of(array.tolist())
         return array.shape, str(array.dtype), content
     if type(value) in (tuple, list):
         return list(map(of, value))
@@ -89,20 +86,16 @@ def _facts(value: Any, within: tuple[object, ...]) -> object:
         return of(list(value.items()))
     if isinstance(value, types.CodeType):
         return value.co_code, value.co_names, of(value.co_consts)
-    if isinstance(value, types.MethodType | property):
-        return of(
-            (value.fget,) if isinstance(value, property) else (value.__func__, value.__self__)
-        )
+    if isinstance(value, property):
+        return of((value.fget,))
+    if isinstance(value, types.MethodType):
+        return of((value.__func__, value.__self__))
     if isinstance(value, type):
         return value.__name__, of([_members(x) for x in value.__mro__ if _is_users(x)])
-    if isinstance(value, types.FunctionType) and _is_users(
-        inspect.getmodule(value.__code__) or value
-    ):
+    if inspect.isfunction(value) and _is_users(inspect.getmodule(value.__code__) or value):
         return of((value.__code__, value.__defaults__, value.__kwdefaults__, _read_by(value)))
     if isinstance(value, types.ModuleType) or (callable(value) and hasattr(value, "__name__")):
-        return value.__name__, of(
-            vars(value).get("__wrapped__") if hasattr(value, "__dict__") else None
-        )
+        return value.__name__, of(getattr(value, "__dict__", {}).get("__wrapped__"))
     try:  # Any other object is what pickle would store of it.
         parts = value.__reduce_ex__(2)
     except Exception:  # A lock or an open file holds nothing that a result could depend on.
@@ -111,14 +104,14 @@ def _facts(value: Any, within: tuple[object, ...]) -> object:
 
 
 def _members(cls: type) -> dict[str, object]:
-    """Python writes the others itself, or keeps caches in them."""
+    """Return a class's members, but for those that Python writes itself or keeps caches in."""
     is_made = lambda x: x.startswith(("__", "_abc")) and x != "__call__"  # noqa: E731
     members = {name: x for name, x in vars(cls).items() if not is_made(name)}
     return {name: getattr(x, "__func__", getattr(x, "func", x)) for name, x in members.items()}
 
 
 def _read_by(function: types.FunctionType) -> list[object]:
-    """The values of its closure and of the globals that it names, also in a user's own modules."""
+    """Return the values of its closure and of the globals that it names, also in a user's own modules."""
     names = list(dict.fromkeys(_names_in(function.__code__)))
     values = [function.__globals__[x] for x in names if x in function.__globals__]
     for cell in function.__closure__ or ():

@@ -26,7 +26,7 @@ class Writer:
         self._due, self._has_warned = 0.0, False
 
     def refuse_if_taken(self) -> None:
-        """For a call that has work to do. One that only reads the file may share it."""
+        """Raise if another holds the file. A call with no work to do may share it, and does not ask."""
         if not self._is_free:
             raise ValueError(
                 f"another search or study is writing {self.path}, and one would lose the other's "

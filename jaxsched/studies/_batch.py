@@ -31,7 +31,7 @@ _MOST_ROWS = 128  # Of the curves, in one chunk.
 
 
 class Start(NamedTuple):
-    """Of one run; or, with a leading axis, of a batch."""
+    """What one run starts from; or, with a leading axis, a batch of them."""
 
     algorithm: Algorithm
     seed: np.ndarray  # Two words.
@@ -71,13 +71,13 @@ def later_states(
     limits: Limits,
     count: Array,
 ) -> Chunk:
-    """Up to `count` generations, until a live run ends. There is a row for each mark and the end.
+    """Make up to `count` generations, until a live run ends. There is a row for each mark and the end.
 
     A run that has ended goes on unseen, since holding it still would take a pass over every state.
     """
     each = functools.partial(_for_each, runs=len(is_live))
     step = each(lambda algorithm, state: stepped(algorithm, state, problem))
-    have_ended = each(lambda *run: jnp.stack(limits.met(summary_for(*run))).any())
+    have_ended = each(lambda *run: limits.end(summary_for(*run)))
 
     @each
     def rows_of(algorithm: Algorithm, state: State) -> Rows:
@@ -114,7 +114,7 @@ def later_states(
 
 
 def _for_each(function: Callable[..., Tree], runs: int) -> Callable[..., Tree]:
-    """`vmap`. One run does without, so that it keeps its branches and its contiguous slices."""
+    """Return its `vmap`. One run does without, so that it keeps its branches and its contiguous slices."""
     if runs > 1:
         return jax.vmap(function)
 
@@ -151,14 +151,12 @@ class Batches:
     def compile(self, example: Start) -> list[Program]:
         """Return the two programs for this width, once they are compiled."""
         starts, site = self._stacked([example]), self.site
-        shape = functools.partial(jax.ShapeDtypeStruct, sharding=site.sharding)
-        states = jax.tree.map(lambda x: shape((self.width, *x.shape), x.dtype), self.layout)
+        states = jax.tree.map(lambda x: site.abstract((self.width, *x.shape), x.dtype), self.layout)
         self._limits = site.replicated(self.rules.limits(self.layout.costs.dtype, None))
-        later = self.record, states, np.ones(self.width, bool), self._limits, np.int32(0)
+        data = self.problem, starts.algorithm, self.record
+        later = *data, states, np.ones(self.width, bool), self._limits, np.int32(0)
         self._start = program_of(first_states, (self.problem, starts), site.is_cpu)
-        self._advance = program_of(
-            later_states, (self.problem, starts.algorithm, *later), site.is_cpu
-        )
+        self._advance = program_of(later_states, later, site.is_cpu)
         waiting = [x for x in (self._start, self._advance) if not x.is_compiled]
         _threads.side_by_side(Program.compile, waiting, _threads.available())
         return [self._start, self._advance]
@@ -180,9 +178,8 @@ class Batches:
                     curve = thinned({name: x[:, lane] for name, x in curves.items()})
                     best, front = np.asarray(states.best)[lane].copy(), self._front(states, lane)
                     outcome = Outcome(curve["best"][-1].item(), best, worst[lane], curve, front)
-                    done.append(
-                        Ended(lane, outcome, _lane(states, lane) if self.keeps_states else None)
-                    )
+                    state = _lane(states, lane) if self.keeps_states else None
+                    done.append(Ended(lane, outcome, state))
             counts = rows["evaluations"][-1, is_live].tolist()
             yield done, sum(self.rules.share_used(marked, count) for count in counts)
             if not counts:
@@ -201,9 +198,8 @@ class Batches:
         chunk = self._advance(self.problem, algorithms, *arguments)
         ended, rows, length = jax.device_get(chunk[1:4])
         columns = rows.columns(length)
-        return _Batch(
-            chunk.states, batch.is_live & ~ended, ended, columns, int(columns["generation"][-1, 0])
-        )
+        generation = int(columns["generation"][-1, 0])
+        return _Batch(chunk.states, batch.is_live & ~ended, ended, columns, generation)
 
     def _stacked(self, runs: Sequence[Start]) -> Start:
         """A short batch repeats some runs, so that all have one shape and one compilation."""
@@ -212,7 +208,7 @@ class Batches:
 
 
 def _lane(states: State, lane: int) -> State:
-    """Without the key and the algorithm's own arrays."""
+    """Return one run's state on the host, without the key and the algorithm's own arrays."""
     return jax.tree.map(lambda x: np.array(np.asarray(x)[lane]), states.replace(key=None, own=None))
 
 

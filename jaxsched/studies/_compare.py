@@ -47,14 +47,14 @@ def compared(series: list[Series]) -> Table:
 
 
 def holm(p_values: list[float]) -> list[float]:
-    """Holm's step-down correction (Scandinavian Journal of Statistics 6, 1979)."""
+    """Return them after Holm's step-down correction (Scandinavian Journal of Statistics 6, 1979)."""
     order = np.argsort(p_values)
     scaled = np.take(p_values, order) * np.arange(len(order), 0, -1)
     return np.maximum.accumulate(scaled).clip(max=1)[order.argsort()].tolist()
 
 
 def _blocks(series: list[Series], labels: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """`[blocks, contenders]` costs, for each instance and seed that all have; and what a gap is of."""
+    """Return `[blocks, contenders]` costs for each instance and seed that all have, and their scales."""
     blocks = collections.defaultdict[tuple[str, int], dict[str, float]](dict)
     found = collections.defaultdict(list)
     for x in series:
@@ -70,12 +70,12 @@ def _blocks(series: list[Series], labels: list[str]) -> tuple[np.ndarray, np.nda
 
 
 def _scale(reference: float | None, costs: list[float]) -> float:
-    """Without a positive reference, the size of the best cost that was found and is not zero."""
+    """Return what a gap is a share of: a positive reference, or the size of the best cost but zero."""
     if reference is not None and reference > 0:
         return reference
     return abs(min((cost for cost in costs if cost and np.isfinite(cost)), default=1))
 
 
 def _differences(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Two infinite costs are a tie."""
+    """Return `first - second`, in which two infinite costs are a tie."""
     return np.subtract(first, second, out=np.zeros_like(first), where=first != second)

@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
 
 
 def last_before_mark(generation: Array) -> Array:
-    """On the device: the generation before the next one that a curve may keep."""
+    """Return, on the device, the generation before the next one that a curve may keep."""
     return generation | ((1 << jnp.maximum(0, 32 - _FINEST - lax.clz(generation))) - 1)
 
 
@@ -49,7 +49,7 @@ def thinned(curve: Columns) -> Columns:
 
 
 def packed(outcomes: Mapping[int, Outcome]) -> _archive.Arrays:
-    """Runs of one algorithm on one problem, by their seeds."""
+    """Return as arrays the runs of one algorithm on one problem, which are given by their seeds."""
     costs, bests, worsts, curves, fronts = zip(*outcomes.values(), strict=True)
     arrays = {
         "seeds": np.array(list(outcomes), np.uint64),

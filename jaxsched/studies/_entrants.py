@@ -50,7 +50,7 @@ def named_problems(problems: Problems) -> list[tuple[str, Problem]]:
 def contenders(
     algorithms: Algorithms, settings: Mapping[str, Sequence[object]] | None, taken: Collection[str]
 ) -> list[Contender]:
-    """A setting that has the name of a `taken` column gets another."""
+    """Return each algorithm with each choice of settings. One named as a `taken` column is renamed."""
     values = algorithms.values() if isinstance(algorithms, Mapping) else algorithms
     given = _listed("algorithms", values, Algorithm, "js.GA()")
     own = algorithms if isinstance(algorithms, Mapping) else (type(x).__name__ for x in given)
@@ -63,20 +63,18 @@ def contenders(
         if name in (settings or {}) or len({repr(s[name]) for s in everything if name in s}) > 1
     ]
     chosen = [{name: s[name] for name in varying if name in s} for s in everything]
-    names = _numbered(
-        names, [(x, *map(shown, map(s.get, varying))) for x, s in zip(names, chosen, strict=True)]
-    )
+    keys = [(x, *map(shown, map(s.get, varying))) for x, s in zip(names, chosen, strict=True)]
+    names = _numbered(names, keys)
     headings = {name: f"setting_{name}" if name in taken else name for name in varying}
-    return [
-        Contender(variant, {"algorithm": name} | {x: s.get(n) for n, x in headings.items()}, label)
-        for variant, name, s, label in zip(
-            variants, names, chosen, labels(names, chosen), strict=True
-        )
-    ]
+    columns = (
+        {"algorithm": name} | {heading: own.get(x) for x, heading in headings.items()}
+        for name, own in zip(names, chosen, strict=True)
+    )
+    return list(map(Contender, variants, columns, labels(names, chosen)))
 
 
 def labels(names: Sequence[str], settings: Sequence[Settings]) -> list[str]:
-    """Each name, with the first of the `settings` that are needed to tell it from its namesakes."""
+    """Return each name, with as many of its `settings` as tell it from its namesakes."""
     found = list(names)
     for indices in _namesakes(names):
         texts: list[tuple[str, ...]] = [() for _ in indices]
@@ -97,7 +95,7 @@ def _namesakes(names: Sequence[Hashable]) -> list[list[int]]:
 
 
 def _numbered(names: Sequence[str], keys: Sequence[Hashable]) -> list[str]:
-    """The last resort, for those whose `keys` are equal."""
+    """Return `names`, with a number after those whose `keys` are equal."""
     found = list(names)
     for indices in _namesakes(keys):
         numbers = (n for n in itertools.count(1) if f"{names[indices[0]]} #{n}" not in names)
@@ -126,7 +124,7 @@ def _listed(name: str, given: Any, kind: type[Kind], example: str) -> list[Kind]
 
 
 def listed_seeds(seeds: Any) -> list[int | Array]:
-    """Integers, or JAX keys."""
+    """Return the seeds as a list of integers or JAX keys."""
     if is_key(seeds):
         return list(seeds.ravel())
     if isinstance(seeds, str) or not np.iterable(seeds):

@@ -26,9 +26,7 @@ def write(folder: str | os.PathLike[str], series: list[Series], recorded: Sequen
         table = f"data_f{number}/IOHprofiler_f{number}_DIM{size}.dat"
         runs = (f"{' '.join(attributes)}\n{_lines(run, recorded)}" for run in outcomes)
         files[f"{place}/{table}"] = "".join(runs)
-        settings = (
-            f"{name}={shown(value)}" for name, value in x.columns.items() if value is not None
-        )
+        settings = (f"{name}={shown(y)}" for name, y in x.columns.items() if y is not None)
         index = {
             "version": _VERSION,
             "suite": "jaxsched",
@@ -62,8 +60,8 @@ def _entry(run: Outcome) -> dict[str, object]:
 
 
 def _lines(run: Outcome, recorded: Sequence[str]) -> str:
-    """Readers take the count 1 for the start of a run. A population is scored all at once, so that
-    row gets its worst cost, which claims nothing too early.
+    """Return a run's rows. Readers take the count 1 for its start, and a population is scored all at
+    once, so that row gets its worst cost, which claims nothing too early.
     """
     costs = [*run.curve["best"][:-1].tolist(), run.cost]
     columns = [run.curve["evaluations"].tolist(), costs, *(run.curve[x].tolist() for x in recorded)]

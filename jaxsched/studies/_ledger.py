@@ -106,9 +106,7 @@ def _entries(
     twins = collections.defaultdict[str, Iterator[int]](itertools.count)
     for cell in stored:
         by_problem[cell.origin.identity["problem"]].append(cell)
-    recorders = [
-        function.value for _, function in sorted(terms.record.functions, key=lambda x: x[0])
-    ]
+    recorders = [dict(terms.record.functions)[name].value for name in sorted(terms.record.names)]
     methods = [
         _identity.of_algorithm(x)
         | {"own code": _identity.of_own_functions(x)}
@@ -120,16 +118,12 @@ def _entries(
         for algorithm, method in zip(algorithms, methods, strict=True):
             identity = {"problem": data} | method
             # A cell that was stored without the digest of its code has counted its twins without it.
-            twin, earlier = (
-                next(twins[repr(x)]) for x in (identity, identity | {_own_code.KEY: None})
-            )
+            twin = next(twins[repr(identity)])
+            counts = {True: twin, False: next(twins[repr(identity | {_own_code.KEY: None})])}
             same = (
-                x
-                for x in by_problem[data]
-                if x.twin == (twin if _own_code.KEY in x.origin.identity else earlier)
-                and not _difference(x, identity)
+                x for x in by_problem[data] if x.twin == counts[_own_code.KEY in x.origin.identity]
             )
-            if known := next(same, None):
+            if known := next((x for x in same if not _difference(x, identity)), None):
                 _own_code.warn_if_unknown(known.origin.identity, identity, "the study's checkpoint")
             fitted = terms.fitted(algorithm, problem, known.origin.sizes if known else None)
             origin = Origin(identity, sizes_of(fitted, for_search(problem)))

@@ -14,12 +14,13 @@ from jaxsched.core._abilities import offered
 from jaxsched.core._algorithm import Algorithm, Sizes, sized, sizes_of, starting_rows
 from jaxsched.core._inner_abilities import ApproximateCost, for_search
 from jaxsched.core._problem import Problem, has_own_cost, work_of
-from jaxsched.devices import _memory, _threads
+from jaxsched.devices import _threads
 from jaxsched.devices._placement import on_cpu, on_one_device, uncommitted
 from jaxsched.devices._site import Site
 from jaxsched.devices._tiles import TILE
 from jaxsched.search._record import Record
 from jaxsched.search._stop import StopRules
+from jaxsched.search.programs import _memory
 from jaxsched.studies._batch import Batches, Start, first_state
 from jaxsched.toolbox import _checks
 
@@ -54,7 +55,7 @@ class Terms(NamedTuple):
     def fitted(
         self, algorithm: Algorithm, problem: Problem, sizes: Sizes | None = None
     ) -> Algorithm:
-        """With `sizes`, and the device's for the others. A misfit is refused."""
+        """Return `algorithm` with `sizes`, and the device's for the others. A misfit is refused."""
         starting_rows(algorithm, problem, None)
         return sized(uncommitted(algorithm), for_search(problem), self.on_cpu(problem), sizes)
 
@@ -66,7 +67,7 @@ class Plan(NamedTuple):
 
 
 def plans_for(jobs: Sequence[Job], terms: Terms) -> list[Plan]:
-    """For this process's devices. Everything is checked and compiled before anything runs."""
+    """Return the plans of this process's devices. Everything is checked and compiled before anything runs."""
     if terms.max_bytes is not None:
         _checks.count("max_bytes", terms.max_bytes, most=None)
     groups = collections.defaultdict(list)
@@ -76,7 +77,7 @@ def plans_for(jobs: Sequence[Job], terms: Terms) -> list[Plan]:
     for group in groups.values():
         job = jobs[group[0]]
         problem = on_one_device(for_search(job.problem), job.problem)
-        cpu, layout = terms.on_cpu(problem), first_state.eval_shape(problem, job.start)
+        cpu, layout = terms.on_cpu(problem), jax.eval_shape(first_state, problem, job.start)
         runs = -(-len(group) // max(1, len(terms.devices)))
         width = max(1, _useful_width(problem, job.algorithm, len(layout.costs), cpu, runs))
         is_polished = offered(job.problem, ApproximateCost) is not None
@@ -86,10 +87,8 @@ def plans_for(jobs: Sequence[Job], terms: Terms) -> list[Plan]:
         for device, share in shares.items():
             if device is None or device.process_index == jax.process_index():
                 site = Site([device] if device else (), problem)
-                placed = site.replicated(problem)
-                batches = Batches(
-                    placed, terms.record, terms.rules, layout, site, width, is_polished
-                )
+                data = site.replicated(problem), terms.record, terms.rules
+                batches = Batches(*data, layout, site, width, is_polished)
                 plans.append(Plan(batches, share, _fit(batches, job.start, terms)))
     return plans
 
@@ -105,7 +104,7 @@ def _fit(batches: Batches, example: Start, terms: Terms) -> int:
     room = terms.max_bytes // cores if terms.max_bytes else 2**25 if cpu else 2**31
     batches.width = max(1, min(batches.width, room // (_COPIES * _memory.tree_bytes(layout))))
     while True:
-        needed = max(program.bytes for program in batches.compile(example))
+        needed = max(map(_memory.program_bytes, batches.compile(example)))
         if needed * cores <= allowed or batches.width == 1:
             _memory.refuse_beyond_capacity(needed, layout.population.shape, devices)
             return int(max(1, min(cores, allowed / max(1, needed))))
@@ -115,7 +114,7 @@ def _fit(batches: Batches, example: Start, terms: Terms) -> int:
 def _useful_width(
     problem: Problem, algorithm: Algorithm, members: int, cpu: bool, runs: int
 ) -> int:
-    """As many runs as fill the device's lanes, so that another number of seeds compiles nothing.
+    """Return as many runs as fill the device's lanes, so that another number of seeds compiles nothing.
 
     The runs that pad a batch must cost little. So where an evaluation is costly, a GPU's batch is only
     the next power of two above the `runs` that the device has to make.

@@ -2,13 +2,13 @@
 
 import hashlib
 import io
-import time
 from collections.abc import Generator, Sequence
 
 import jax
 import numpy as np
 from jax import Device
 
+from jaxsched.core import _clock
 from jaxsched.devices._site import Site
 from jaxsched.storage import _archive
 from jaxsched.studies._curves import Outcome, packed, unpacked
@@ -19,7 +19,7 @@ _FAILED = -1
 
 
 class Processes:
-    """Those that own `devices`. Every one must make the same calls."""
+    """The processes that own `devices`. Every one must make the same calls."""
 
     def __init__(self, devices: Sequence[Device]) -> None:
         leaders = {device.process_index: device for device in devices}
@@ -42,7 +42,7 @@ class Processes:
             )
 
     def shared(self, news: Generator[News, None, None], jobs: int) -> Generator[News, None, None]:
-        """This process's `news`, with that of the others."""
+        """Yield this process's `news`, with that of the others."""
         unsent, due = dict[int, Outcome](), 0.0
         try:
             while jobs:
@@ -53,9 +53,9 @@ class Processes:
                     raise
                 unsent |= latest.outcomes if latest else {}
                 heard = {}
-                if latest is None or time.perf_counter() > due:
+                if latest is None or _clock.now() > due:
                     heard, unsent = self._exchanged(unsent), {}
-                    jobs, due = jobs - len(heard), time.perf_counter() + _INTERVAL_SECONDS
+                    jobs, due = jobs - len(heard), _clock.now() + _INTERVAL_SECONDS
                 yield News(heard, len(unsent) + (latest.under_way if latest else 0))
         finally:
             news.close()

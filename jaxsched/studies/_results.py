@@ -48,7 +48,7 @@ class Study(Table):
         return Table({name: of_one_kind(column) for name, column in table.items()})
 
     def compare(self) -> Table:
-        """A row for each pair of algorithms or settings, with a test of whether they differ.
+        """Return a row for each pair of algorithms or settings, with a test of whether they differ.
 
         The columns are `first`, `second`, `difference` (the first's mean gap less the second's),
         `p_value`, the mean ranks `first_rank` and `second_rank`, the number of `pairs`, and a
@@ -63,9 +63,8 @@ class Study(Table):
         _ioh.write(folder, self._series, self._recorded)
 
     def _caption(self) -> str:
-        return "Study" + f", incomplete: {sum(self['runs'])} of {self._wanted} runs" * (
-            not self.complete
-        )
+        share = f"{sum(self['runs'])} of {self._wanted} runs"
+        return "Study" if self.complete else f"Study, incomplete: {share}"
 
 
 def study_of(series: list[Series], wanted: int, recorded: Sequence[str]) -> Study:

@@ -47,7 +47,7 @@ def run_all(jobs: Sequence[Job], terms: Terms) -> Generator[News, None, None]:
                 under_way[threading.get_ident()] = share
                 for ended in ended_runs:
                     heard.put((number, indices[ended.lane], ended))
-                if over.is_set():
+                if over.is_set():  # It follows each batch's last chunk too.
                     return
 
     yield News({})

@@ -35,7 +35,7 @@ class Series(NamedTuple):
 
 
 def with_hypervolumes(series: list[Series]) -> list[Series]:
-    """Of all runs on an instance, to one reference point."""
+    """Return `series` with the hypervolumes of their fronts, to one reference point for each instance."""
     fronts = [[run.front for _, run in x.runs if run.front is not None] for x in series]
     by_instance = collections.defaultdict[str, list[Front]](list)
     for x, own in zip(series, fronts, strict=True):
@@ -53,7 +53,7 @@ def with_hypervolumes(series: list[Series]) -> list[Series]:
 
 
 def _reference_point(fronts: list[Front]) -> tuple[float, ...]:
-    """A tenth of their range beyond the worst costs, so that the ends of a front count too."""
+    """Return the point a tenth of their range beyond the worst costs, so that a front's ends count too."""
     costs = np.concatenate([front.costs for front in fronts]).astype(float)
     columns = (x[np.isfinite(x)].tolist() or [0.0] for x in costs.T)
     return tuple(max(x) + ((max(x) - min(x)) / 10 or 1) for x in columns)

@@ -1,7 +1,6 @@
 """Many runs at once: seeds x settings x instances."""
 
 import contextlib
-import itertools
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -91,16 +90,13 @@ def study(
             _run(ledger, list(dict.fromkeys(numbers)), terms, _notice.is_watched(progress))
 
     shown = [x if isinstance(x, int) else n for x, n in zip(given_seeds, numbers, strict=True)]
-    series, rows = [], itertools.product(zip(named, references, strict=True), contenders)
-    for (((name, _), (bound, best_known)), contender), entry in zip(
-        rows, ledger.entries, strict=True
-    ):
-        kept = entry.cell
-        runs = [
-            (x, kept.outcomes[n]) for x, n in zip(shown, numbers, strict=True) if n in kept.outcomes
-        ]
+    series, entries = [], iter(ledger.entries)
+    for (name, _), (bound, best_known) in zip(named, references, strict=True):
         reference = bound if best_known is None else best_known
-        series.append(Series(name, contender.label, contender.columns, reference, best_known, runs))
+        for _, columns, label in contenders:
+            kept = next(entries).cell.outcomes
+            runs = [(x, kept[n]) for x, n in zip(shown, numbers, strict=True) if n in kept]
+            series.append(Series(name, label, columns, reference, best_known, runs))
     if not (finished := sum(len(x.runs) for x in series)):
         raise KeyboardInterrupt
     if finished < (wanted := len(series) * len(numbers)):
@@ -117,9 +113,8 @@ def _run(ledger: Ledger, seeds: list[int], terms: Terms, show: bool) -> None:
         ledger.writer.refuse_if_taken()
     processes, total = Processes(terms.devices), len(seeds) * len(ledger.entries)
     finished, cells = total - len(jobs), [x.cell for x in ledger.entries]
-    processes.agree(
-        (seeds, terms.rules, terms.record.names, [(x.origin, sorted(x.outcomes)) for x in cells])
-    )
+    known = [(cell.origin, sorted(cell.outcomes)) for cell in cells]
+    processes.agree((seeds, terms.rules, terms.record.names, known))
     news, bar = run_all(jobs, terms), Progress(show and processes.is_first)
     news = processes.shared(news, len(jobs)) if processes.are_several else news
     try:

@@ -12,7 +12,7 @@ class Table(dict[str, list[Any]]):
     """Columns by name. `pandas.DataFrame(table)` takes it."""
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The table as CSV text, also written to `path` if given."""
+        """Return the table as CSV text, and write that to `path` if one is given."""
         return csv_text(self, path)
 
     def _caption(self) -> str:
@@ -27,7 +27,7 @@ def columns_of(rows: Sequence[Mapping[str, object]]) -> dict[str, list[Any]]:
 
 
 def of_one_kind(column: list[Any]) -> list[Any]:
-    """A DataFrame of polars needs that. Integers among floats become floats, and any other mix text."""
+    """Return it with one type, for polars. Integers among floats become floats, and any other mix text."""
     kinds = set(map(_kind, column)) - {type(None)}
     if kinds == {int, float}:
         return [None if x is None else float(x) for x in column]

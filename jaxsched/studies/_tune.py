@@ -36,7 +36,7 @@ def tune(
     max_bytes: int | None = None,
     progress: bool | None = None,
 ) -> Some:
-    """`algorithm` with the rates that did best in runs of `generations` on `problems`.
+    """Return `algorithm` with the rates that did best in runs of `generations` on `problems`.
 
     `ranges` gives the lowest and highest value of each rate to tune; by default every rate that has
     a value, between a tenth and ten times that, within its limits. Positive ranges are searched on
@@ -65,7 +65,7 @@ def tune(
             return None
 
     def scores(points: np.ndarray, seed_count: int) -> np.ndarray:
-        """The mean relative change in cost against the given settings."""
+        """Return the mean relative change in cost against the given settings."""
         entrants = [decoded(point) for point in points]
         keys = rng.integers(0, 2**32, (seed_count, 2), np.uint32)
         pairs = itertools.product(instances, [algorithm, *(e or algorithm for e in entrants)])
@@ -92,9 +92,8 @@ def _between(low: float, high: float, share: float) -> float:
 
 
 def _checked_ranges(algorithm: Algorithm, ranges: Ranges | None) -> Ranges:
-    limits = {
-        f.name: f.metadata["range"] for f in dataclasses.fields(algorithm) if "range" in f.metadata
-    }
+    fields = dataclasses.fields(algorithm)
+    limits = {field.name: field.metadata["range"] for field in fields if "range" in field.metadata}
     if ranges is None:
         values = {name: getattr(algorithm, name) for name in limits if getattr(algorithm, name)}
         spans = {n: np.clip(sorted((x / 10, x * 10)), *limits[n]) for n, x in values.items()}
@@ -102,11 +101,9 @@ def _checked_ranges(algorithm: Algorithm, ranges: Ranges | None) -> Ranges:
     _checks.instance("ranges", ranges, Mapping, "a dict of pairs, such as {'cr': (0.01, 1)}")
     if not ranges:
         raise ValueError("there is no rate to tune: pass ranges")
-    checked = {}
+    checked, kind = {}, type(algorithm).__name__
     for name, given in ranges.items():
-        _checks.choice(
-            f"each key of ranges, a rate of {type(algorithm).__name__},", name, list(limits)
-        )
+        _checks.choice(f"each key of ranges, a rate of {kind},", name, list(limits))
         if np.shape(ends := _checks.as_array(f"ranges[{name!r}]", given)) != (2,):
             raise _checks.WrongKind(
                 f"ranges[{name!r}] must be a pair (lowest, highest), not {ends}"

@@ -110,7 +110,7 @@ def test_info(capsys):
         ("solve wala --algorithm magic", "GA"),
         ("solve wala --seconds -1", "seconds must not be negative"),
         ("solve wala --out nowhere/s.csv", "no such folder"),
-        ("solve wala --threads 0", "threads must be a whole number from 1"),
+        ("solve wala --threads 0", "threads must be at least 1"),
         ("solve wala --out s.doc", ".csv or .json"),
     ],
 )

@@ -78,3 +78,27 @@ def test_clearing_jaxs_caches_frees_the_programs_of_a_search():
         return len(jax.extend.backend.get_backend().live_executables())
 
     assert alive(4) >= alive(5)
+
+
+def test_a_cost_that_is_added_later_loses_the_bound_and_a_wrong_bound_warns():
+    class Late(js.FlowShop):
+        pass
+
+    class Keeps(js.FlowShop):
+        def costs(self, rows):
+            return super().costs(rows) - 500
+
+        def lower_bound(self):
+            return super().lower_bound()
+
+    Late.costs, times = (
+        lambda self, rows: js.FlowShop.costs(self, rows) - 500,
+        js.load("ta001").times,
+    )
+    result = js.solve(Late(times), js.GA(8), generations=1)
+    assert (
+        result.lower_bound is None
+        and js.solve(Late(times), js.GA(8), seconds=0).stop_reason == "seconds"
+    )
+    with pytest.warns(UserWarning, match="lower_bound is wrong: it is 1232, and a cost is"):
+        js.solve(Keeps(times), js.GA(8), generations=1)

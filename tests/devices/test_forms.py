@@ -12,7 +12,7 @@ from jax.sharding import NamedSharding
 from jax.sharding import PartitionSpec as P
 
 from jaxsched import kernels
-from jaxsched.devices import _host, _tiles
+from jaxsched.devices import _jax_internals, _threads, _tiles
 from tests.helpers import mesh, random_orders, random_times, wide
 
 TIMES = np.stack([random_times(seed, 5, 3) / 4 for seed in range(2)]).astype(np.float32)
@@ -34,7 +34,7 @@ def test_a_cpu_runs_the_fused_form_and_a_split_program_the_wide_one():
     def is_fused(program):
         return 'inlineable="false"' in program.lower(TIMES[0], ORDERS).compile().as_text()
 
-    assert is_fused(jax.jit(kernels.makespan)) == _tiles.FUSE_ALL
+    assert is_fused(jax.jit(kernels.makespan)) == _jax_internals.MARKS_ALL_CALLS
     assert not is_fused(wide(kernels.makespan))
 
 
@@ -71,7 +71,7 @@ assert program(orders).tolist() == [8, 6]
 
 @pytest.mark.slow
 @pytest.mark.skipif(
-    jax.__version_info__ < (0, 12, 2) or _host.allowed_cores() < 2, reason="XLA has no such rule"
+    jax.__version_info__ < (0, 12, 2) or _threads.available() < 2, reason="XLA has no such rule"
 )
 def test_loops_over_large_arrays_stay_one_function():
     """XLA's log names each loop that it leaves to its runtime, which is several times slower."""

@@ -35,9 +35,9 @@ WORKBOOKS = {
     "row 1.*characters for a workbook": {"rows": f"<row>{SHARED * 999}</row>", "text": "a" * 9999},
     "1,048,576 rows": {"rows": '<row r="999999999999"><c><v>1</v></c></row>'},
     "16,777,216 cells": {"rows": '<row><c r="XFD1"/></row>' * 600, "sheets": 2},
-    "sheet.xml.*XML items": {"rows": "<a/>" * 5000, "sheets": 500},
-    "styles.xml.*XML items": {"styles": "<cellXfs>" + "<xf/>" * 10**6 + "</cellXfs>"},
-    "styles.xml: .*XML items": {"styles": f'<numFmt formatCode="{"[" * 30_000}"/>'},
+    "limit of .* XML items": {"rows": "<a/>" * 5000, "sheets": 500},
+    "XML items for a workbook": {"styles": "<cellXfs>" + "<xf/>" * 10**6 + "</cellXfs>"},
+    "XML items.*save the sheet as CSV": {"styles": f'<numFmt formatCode="{"[" * 30_000}"/>'},
     "XML entities": {"prolog": '<!DOCTYPE sst [<!ENTITY a "M1">]>', "text": "&a;"},
 }
 

@@ -1,17 +1,15 @@
 """The default solver on several cores."""
 
 import threading
-import time
 
 import pytest
 
 import jaxsched as js
 from jaxsched.devices import _threads
-from jaxsched.search import _engine, _stop
+from jaxsched.search import _solve, _stop
 from tests.helpers import assert_same, random_times
 
 LINE = js.FlowLine(random_times(0, 40, 12), [1] * 12)
-ADVANCE = _engine.Engine.advance
 
 
 @pytest.fixture(autouse=True)
@@ -24,22 +22,21 @@ def three_cores(monkeypatch):
 
 
 def is_helper():
-    return isinstance(threading.current_thread(), _threads.Task)
+    return threading.current_thread().name.startswith("jaxsched")
 
 
-def test_the_result_has_the_best_and_the_evaluations_of_all(monkeypatch):
+def test_the_result_has_the_best_and_the_evaluations_of_all(clock, each_chunk):
     found, each = {}, js.solve(LINE, generations=1).evaluations - 4
+    all_have_searched = threading.Barrier(3, lambda: setattr(clock, "seconds", clock.seconds + 1))
 
-    def advance(engine, run, limits, count):
-        if not is_helper():  # The main search gets nowhere by itself.
-            time.sleep(0.02)
-            return run
-        run = ADVANCE(engine, run, limits, count)
-        found[threading.current_thread()] = run
+    def chunk(advance, run, *rest):
+        if is_helper():  # The main search gets nowhere by itself.
+            run = found[threading.current_thread()] = advance(run, *rest)
+        all_have_searched.wait(60)
         return run
 
-    monkeypatch.setattr(_engine.Engine, "advance", advance)
-    result = js.solve(LINE, seconds=1.5, progress=True)
+    each_chunk(chunk)
+    result = js.solve(LINE, seconds=3, progress=True)
     first, second = found.values()
     assert (first.state.population != second.state.population).any()
     assert result.cost == min(first.summary.best_cost, second.summary.best_cost)
@@ -67,14 +64,14 @@ def test_a_checkpoint_moves_between_numbers_of_cores(tmp_path, monkeypatch):
     assert later.generations > first.generations and later.cost <= first.cost
 
 
-def test_ctrl_c_stops_all_and_a_helpers_error_is_raised(monkeypatch):
+def test_ctrl_c_stops_all_and_a_helpers_error_is_raised(each_chunk):
     def failing(error, in_helper):
-        def advance(engine, run, *rest):
-            if is_helper() == in_helper and (in_helper or run.summary.generation > 0):
+        def chunk(advance, run, *rest):
+            if is_helper() == in_helper and (in_helper or run.generation > 0):
                 raise error
-            return ADVANCE(engine, run, *rest)
+            return advance(run, *rest)
 
-        monkeypatch.setattr(_engine.Engine, "advance", advance)
+        each_chunk(chunk)
 
     failing(KeyboardInterrupt, False)
     result = js.solve(LINE, seconds=600)
@@ -84,10 +81,20 @@ def test_ctrl_c_stops_all_and_a_helpers_error_is_raised(monkeypatch):
         js.solve(LINE, seconds=600)
 
 
-def test_a_slow_start_leaves_the_default_rule_its_time(monkeypatch):
-    start = _engine.Engine.start
-    monkeypatch.setattr(_stop, "DEFAULT_SECONDS", 0.3)
-    monkeypatch.setattr(_engine.Engine, "start", lambda *x: time.sleep(0.4) or start(*x))
+def test_a_slow_start_leaves_the_default_rule_its_time(clock, each_chunk, monkeypatch):
+    compile_start = _solve.compile_start
+
+    def slow_start(compiler):
+        clock.seconds += 20
+        return compile_start(compiler)
+
+    def chunk(advance, *rest):
+        clock.seconds += 2 * (not is_helper())
+        return advance(*rest)
+
+    monkeypatch.setattr(_solve, "compile_start", slow_start)
+    each_chunk(chunk)
     result = js.solve(LINE)
-    assert result.setup_seconds >= 0.4 and result.seconds >= result.setup_seconds + 0.3
-    assert js.solve(LINE, seconds=0.3).generations == 1
+    assert (result.setup_seconds, result.seconds) == (20, 20 + _stop.DEFAULT_SECONDS)
+    with pytest.warns(UserWarning, match="took 20.0 s of seconds=1, so there was little search"):
+        assert js.solve(LINE, seconds=1).generations == 1

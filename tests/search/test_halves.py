@@ -1,44 +1,60 @@
 """The shops' default, whose beam and local search are two programs."""
 
 import threading
-import time
 
 import jax
 import pytest
 
 import jaxsched as js
-from jaxsched.devices import _cache, _threads
-from jaxsched.search import _halves
+from jaxsched.devices import _programs, _threads
+from jaxsched.search import _engine, _halves
 from tests.helpers import assert_same, random_times
 
 SHOP = js.FlowShop(random_times(0, 12, 6))
 
 
 @pytest.fixture
-def ready(monkeypatch):
-    """The local search counts as compiled once this event is set. `calls` grows as it runs."""
+def ready(monkeypatch, clock, each_chunk):
+    """The local search is compiled once this event is set. `calls` says for each chunk whether it was.
+
+    A chunk of the main search takes a quarter of a second, and the beam `compiles_for` some seconds.
+    """
     js.solve(SHOP, generations=1)
-    event, program = threading.Event(), _cache.program
-    event.calls = []
+    event, traced, supports = threading.Event(), _engine.Compiler.traced, []
+    event.calls, event.compiles_for = [], 0
 
-    def held_back(function, *arguments, **options):
-        found = program(function, *arguments, **options)
-        return (lambda: event.wait(60) and found) if function is _halves._support else found
+    class HeldBack(_programs.Program):
+        is_compiled = False
 
-    advance = _halves.InHalves.advance
+        def compile(self):
+            assert event.wait(60)
+            self.is_compiled = True
+            return super().compile()
 
-    def noted(engine, *arguments):
-        event.calls.append(engine._supporting.has_ended)
-        return advance(engine, *arguments)
+    def held_back(compiler, function, *arguments, **options):
+        program = traced(compiler, function, *arguments, **options)
+        clock.seconds += event.compiles_for * (function is _halves._lead)
+        if function is _halves._support:
+            supports.append(program := HeldBack(program.compile(), {}))
+            program.memory_analysis = lambda: None
+        return program
 
-    monkeypatch.setattr(_cache, "program", held_back)
-    monkeypatch.setattr(_halves.InHalves, "advance", noted)
+    def noted(advance, *chunk):
+        if not threading.current_thread().name.startswith("jaxsched"):
+            event.calls.append(supports[-1].is_compiled)
+            clock.seconds += 0.25
+            event.after_a_chunk(supports[-1])
+        return advance(*chunk)
+
+    event.after_a_chunk = lambda support: None
+    monkeypatch.setattr(_engine.Compiler, "traced", held_back)
     monkeypatch.setattr(_threads, "available", lambda: 2)
+    each_chunk(noted)
     yield event
     event.set()
     for thread in threading.enumerate():
-        if isinstance(thread, _threads.Task):
-            thread.wait()
+        if thread.name.startswith("jaxsched"):
+            thread.join()
 
 
 @pytest.mark.slow
@@ -63,12 +79,7 @@ def test_a_time_limit_gets_the_beams_answer_without_waiting_for_the_local_search
 
 
 def test_the_local_search_joins_once_it_is_ready(ready):
-    def release():
-        while not ready.calls and not ready.is_set():
-            time.sleep(0.01)
-        ready.set()
-
-    threading.Thread(target=release).start()
+    ready.after_a_chunk = lambda support: ready.set() or support.compile()
     js.solve(SHOP, seconds=2)
     assert not ready.calls[0] and ready.calls[-1] and not _threads.any_left_running()
 
@@ -95,14 +106,9 @@ def test_ctrl_c_in_a_chunk_leaves_a_whole_state(monkeypatch):
     assert_same(result.state, js.solve(SHOP, generations=result.generations).state)
 
 
-def test_a_slow_compilation_leaves_the_rest_of_the_time_to_the_beam(ready, monkeypatch):
-    program = _cache.program
-
-    def slow(function, *arguments, **options):
-        found = program(function, *arguments, **options)
-        return (lambda: time.sleep(2.2) or found) if function is _halves._lead else found
-
-    monkeypatch.setattr(_cache, "program", slow)
-    result = js.solve(SHOP, seconds=2)
-    assert result.generations >= 1 and result.seconds >= result.setup_seconds + 0.1
+def test_a_slow_compilation_leaves_the_rest_of_the_time_to_the_beam(ready):
+    ready.compiles_for = 2.25
+    with pytest.warns(UserWarning, match="little search"):
+        result = js.solve(SHOP, seconds=2)
+    assert (result.setup_seconds, result.seconds, ready.calls) == (2.25, 2.5, [False])
     assert not _threads.any_left_running()  # The local search, which is held back, was never begun.

@@ -2,7 +2,6 @@
 
 import signal
 import threading
-import time
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +9,8 @@ import numpy as np
 import pytest
 
 import jaxsched as js
-from jaxsched.devices import _cache
-from jaxsched.search import _pace
+from jaxsched.devices import _programs
+from jaxsched.search import _affordable
 
 SHOP = js.load("ta001")
 
@@ -39,15 +38,15 @@ def keyboard():
     release.set()
     signal.signal(signal.SIGINT, before)
     for thread in threading.enumerate():
-        if thread.name == "jaxsched":
+        if thread.name.startswith("jaxsched"):
             thread.join()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [None, js.IteratedGreedy()], ids=repr)
 def test_a_generation_follows_the_measured_cost(algorithm, monkeypatch, tmp_path):
-    monkeypatch.setattr(_pace, "_earlier", {})
-    monkeypatch.setattr(_pace, "_seconds_for", lambda problem, cpu, rows: rows * 2e-3)
+    monkeypatch.setattr(_affordable, "_earlier", {})
+    monkeypatch.setattr(_affordable, "_seconds_for", lambda problem, cpu, rows: rows * 2e-3)
     problem = js.PermutationProblem(lambda _, order: (order * jnp.arange(6)).sum(), 6)
 
     def each(**rules):
@@ -59,9 +58,12 @@ def test_a_generation_follows_the_measured_cost(algorithm, monkeypatch, tmp_path
     assert each(seconds=600, generations=2) == each(generations=2) > 1000
 
 
-def test_the_cost_of_an_evaluation_is_measured():
-    problem = by_callback(lambda order: time.sleep(0.01) or np.int32(0))
-    assert 1 <= _pace.affordable(problem, True, 0, 8192) <= 8
+def test_the_cost_of_an_evaluation_is_measured(clock):
+    def python_cost(_):
+        clock.seconds += 0.025
+        return np.int32(0)
+
+    assert _affordable.affordable(by_callback(python_cost), True, 0, 8192) == 4
 
 
 @pytest.mark.parametrize("driver", [js.solve, js.study])
@@ -87,17 +89,18 @@ def test_ctrl_c_does_not_wait_for_a_generation(driver, keyboard):
 
 
 def test_ctrl_c_does_not_wait_for_the_compiler(keyboard, monkeypatch):
-    finished, waited = _cache.finished, []
+    compile_with, waited = _programs.compile_with, []
 
-    def slow(program):
+    def slow(*program):
         if not waited:
             waited.append(False)
             press_ctrl_c()
             keyboard.wait(60)
             waited.append(True)
-        return finished(program)
+        return compile_with(*program)
 
-    monkeypatch.setattr(_cache, "finished", slow)
+    monkeypatch.setattr(_programs, "known", {})
+    monkeypatch.setattr(_programs, "compile_with", slow)
     with pytest.raises(KeyboardInterrupt):
         js.solve(SHOP, js.DE(5), generations=1)
     assert waited == [False]

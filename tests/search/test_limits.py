@@ -1,8 +1,5 @@
 """Memory and time limits are asked for, not guessed."""
 
-import ctypes
-import types
-
 import jax
 import numpy as np
 import pytest
@@ -12,21 +9,20 @@ from jaxsched.algorithms import _beam_start
 from jaxsched.cli import main
 from jaxsched.core import _clock
 from jaxsched.core._heuristics import from_heuristics
-from jaxsched.devices import _host, _threads
+from jaxsched.devices import _threads
 from jaxsched.search._stop import StopRules
+from jaxsched.search.programs import _memory
 from jaxsched.shops import _heuristics
 from jaxsched.studies import _plans
 from tests.helpers import are_permutations, assert_same, random_times
 
 LINE = js.FlowLine(random_times(0, 100, 3), [2] * 3)
-MEMETIC = js.GA(
-    256, local_search=1
-)  # Its state is 0.1 MiB, and a step needs hundreds of times that.
+MEMETIC = js.GA(256, local_search=1)  # A step needs hundreds of times its state of 0.1 MiB.
 
 
 @pytest.mark.slow
 def test_the_compiled_program_says_what_a_step_needs(monkeypatch):
-    monkeypatch.setattr(_host, "memory", lambda: 2**23)
+    monkeypatch.setattr(_memory, "host_memory", lambda: 2**23)
     with pytest.raises(ValueError, match="would need about .* lower population_size"):
         js.solve(LINE, MEMETIC, generations=1)
     with pytest.raises(MemoryError):
@@ -39,54 +35,37 @@ def test_a_study_keeps_within_max_bytes():
     jobs = [_plans.Job(LINE, js.GA(16, local_search=1), seed) for seed in range(8)]
     (plan,) = _plans.plans_for(jobs, _plans.Terms(StopRules(1), max_bytes=2**23))
     assert plan.batches.width < 8
-    assert plan.batches._advance.memory_analysis().temp_size_in_bytes <= 2**23
+    assert plan.batches._advance.compile().memory_analysis().temp_size_in_bytes <= 2**23
 
 
 @pytest.mark.parametrize(
     "files",
     [
-        {"sys/fs/cgroup/memory.max": "1000", "sys/fs/cgroup/cpu.max": "50000 100000"},
+        {"sys/fs/cgroup/memory.max": "1000"},
         {
             "proc/self/cgroup": "0::/jobs/mine\n",
             "sys/fs/cgroup/jobs/mine/memory.max": "max",
             "sys/fs/cgroup/jobs/memory.max": "1000",
-            "sys/fs/cgroup/jobs/mine/cpu.max": "100000 100000",
         },
         {
             "proc/self/cgroup": "4:memory:/mine\n3:cpu,cpuacct:/mine\n",
             "sys/fs/cgroup/memory/memory.limit_in_bytes": "9223372036854771712",
             "sys/fs/cgroup/memory/mine/memory.limit_in_bytes": "1000",
-            "sys/fs/cgroup/cpu/cpu.cfs_quota_us": "-1",
-            "sys/fs/cgroup/cpu/cpu.cfs_period_us": "100000",
-            "sys/fs/cgroup/cpu/mine/cpu.cfs_quota_us": "100000",
-            "sys/fs/cgroup/cpu/mine/cpu.cfs_period_us": "100000",
         },
     ],
     ids=["container", "nested", "version 1"],
 )
 def test_control_groups(files, tmp_path, monkeypatch):
-    monkeypatch.setattr(_host, "ROOT", tmp_path)
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
-    assert _host.memory() > 2**28 and _host.cores() == 64
+    monkeypatch.setattr(_memory, "ROOT", tmp_path)
+    assert _memory.host_memory() > 2**28
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert (_host.memory(), _host.cores()) == (1000, 1)
-
-
-def test_windows_is_asked_for_its_memory(monkeypatch):
-    def fill(status):
-        assert ctypes.sizeof(status) == status[0] == 64
-        status[1] = 12345
-        return 1
-
-    kernel32 = types.SimpleNamespace(GlobalMemoryStatusEx=fill)
-    monkeypatch.setattr(ctypes, "windll", types.SimpleNamespace(kernel32=kernel32), raising=False)
-    assert _host.memory() == 12345
+    assert _memory.host_memory() == 1000
 
 
 def test_the_command_line_runs_as_many_islands_as_fit(monkeypatch, capsys):
-    monkeypatch.setattr(_host, "memory", lambda: 3 * 50_000 * 44)
+    monkeypatch.setattr(_memory, "host_memory", lambda: 3 * 50_000 * 44)
     monkeypatch.setattr(_threads, "available", lambda: 2)
     arguments = [
         "solve",

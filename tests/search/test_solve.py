@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import jaxsched as js
-from jaxsched.search import _engine, _history
+from jaxsched.search import _history
 from tests.helpers import Compilations, assert_same, for_cuda, random_times
 from tests.reference import shops
 
@@ -32,7 +32,7 @@ def test_the_result_describes_the_run():
 def test_a_seed_fixes_the_result_whatever_the_chunks(monkeypatch):
     result = js.solve(SHOP, GA, generations=40, seed=5)
     assert_same(result.state, js.run(SHOP, GA, jax.random.key(5), 40))
-    monkeypatch.setattr("jaxsched.search._chunks._CHUNK_SECONDS", 0)
+    monkeypatch.setattr("jaxsched.search._budget._CHUNK_SECONDS", 0)
     assert_same(result.history, js.solve(SHOP, GA, generations=40, seed=5).history)
     other = js.solve(SHOP, GA, generations=40, seed=6)
     assert not np.array_equal(result.state.population, other.state.population)
@@ -49,9 +49,21 @@ def test_target_and_patience_stop_at_the_first_generation_that_meets_them():
     )
 
 
-def test_the_clock_stops_a_search():
-    result = js.solve(SHOP, GA, seconds=0.2)
-    assert result.stop_reason == "seconds" and result.seconds >= 0.2
+def test_the_clock_stops_a_search_and_sizes_its_chunks(clock, each_chunk):
+    counts = []
+
+    def timed(advance, run, limits, count):
+        counts.append(count)
+        clock.seconds += count / 512
+        return advance(run, limits, count)
+
+    each_chunk(timed)
+    result = js.solve(SHOP, GA, seconds=0.5)
+    assert (result.stop_reason, result.seconds, result.generations) == ("seconds", 0.5, 256)
+    assert counts == [1, 4, 16, 51, 51, 51, 51, 31]
+    assert result.evaluations_per_second == 2 * (
+        result.evaluations - result.history["evaluations"][0]
+    )
     assert js.solve(SHOP, GA, seconds=0).generations == 0
 
 
@@ -72,15 +84,13 @@ def test_a_warm_start_is_never_lost():
         js.solve(SHOP, GA, initial=many[:0])
 
 
-def test_ctrl_c_returns_the_best_so_far(monkeypatch):
-    advance = _engine.Engine.advance
-
-    def interrupt(engine, run, *rest):
-        if run.state.generation > 3:
+def test_ctrl_c_returns_the_best_so_far(each_chunk):
+    def interrupt(advance, run, *rest):
+        if run.generation > 3:
             raise KeyboardInterrupt
-        return advance(engine, run, *rest)
+        return advance(run, *rest)
 
-    monkeypatch.setattr(_engine.Engine, "advance", interrupt)
+    each_chunk(interrupt)
     result = js.solve(SHOP, GA, seconds=600)
     assert result.stop_reason == "interrupted"
     assert result.history["generation"][-1] == result.generations > 3
@@ -105,7 +115,7 @@ def test_new_data_rates_and_rules_compile_nothing():
 
 def test_a_long_history_is_thinned_evenly(monkeypatch):
     monkeypatch.setattr(_history, "MAX_ROWS", 8)
-    monkeypatch.setattr("jaxsched.search._chunks._CHUNK_SECONDS", 0)
+    monkeypatch.setattr("jaxsched.search._budget._CHUNK_SECONDS", 0)
     history = js.solve(SHOP, GA, generations=101).history
     assert history["generation"].tolist() == [0, 16, 32, 48, 64, 80, 96, 101]
 

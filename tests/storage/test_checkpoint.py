@@ -10,7 +10,7 @@ import pytest
 
 import jaxsched as js
 from jaxsched.storage import _archive
-from tests.helpers import ROOT, assert_same
+from tests.helpers import ROOT, assert_same, stored_in
 
 WALA, DE = js.load("wala"), js.DE(16)
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -33,7 +33,7 @@ def test_a_killed_run_resumes_to_the_same_population(tmp_path, devices):
             time.sleep(0.01)
         time.sleep(0.3)
         process.kill()
-    generations = int(_archive.read(path, "checkpoint")[1]["summary/generation"]) + 50
+    generations = int(stored_in(path, "checkpoint")[1]["summary/generation"]) + 50
     resumed = js.solve(WALA, DE, generations=generations, devices=devices, checkpoint=path)
     unbroken = js.solve(WALA, DE, generations=generations, devices=devices)
     assert generations > 50 and resumed.evaluations == unbroken.evaluations

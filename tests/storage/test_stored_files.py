@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import jaxsched as js
 from jaxsched.storage import _archive
-from tests.helpers import ROOT, assert_same
+from tests.helpers import ROOT, assert_same, stored_in
 
 WALA, DE, FIXTURES = js.load("wala"), js.DE(16), ROOT / "tests" / "fixtures"
 
@@ -100,7 +100,7 @@ def test_a_flipped_bit_in_a_document_gives_a_problem_or_a_refusal(problem, tmp_p
 
 @pytest.mark.parametrize("entry", ["state/key", "summary/best", "history/generation"])
 def test_a_sound_zip_that_lacks_an_entry_is_refused(entry, tmp_path):
-    header, arrays = _archive.read(FIXTURES / "checkpoint_v1.npz", "checkpoint")
+    header, arrays = stored_in(FIXTURES / "checkpoint_v1.npz", "checkpoint")
     del arrays[entry]
     _archive.write(tmp_path / "run.npz", "checkpoint", header, arrays)
     with pytest.raises(ValueError, match="damaged"):

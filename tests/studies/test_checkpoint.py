@@ -11,7 +11,7 @@ import jaxsched as js
 from jaxsched.storage import _archive
 from jaxsched.storage._identity import of_own_functions
 from jaxsched.studies import _batch, _ledger
-from tests.helpers import in_two_processes, random_times
+from tests.helpers import in_two_processes, random_times, stored_in
 
 SHOPS = {name: js.FlowShop(random_times(seed, 12, 6)) for seed, name in enumerate("ab")}
 WALA, DE = js.load("wala"), js.DE(16)
@@ -47,7 +47,7 @@ def made(monkeypatch):
     devices, run = [], _batch.Batches.run
 
     def counted(self, runs):
-        devices.extend([self.device] * len(runs))
+        devices.extend([self.site.devices[0]] * len(runs))
         return run(self, runs)
 
     monkeypatch.setattr(_batch.Batches, "run", counted)
@@ -88,7 +88,7 @@ def test_another_studys_file_is_refused_and_left(path, change, message):
 
 def test_a_damaged_a_foreign_and_a_later_file_are_refused_and_left(path, monkeypatch):
     sound = path.read_bytes()
-    header, arrays = _archive.read(path, "study")
+    header, arrays = stored_in(path, "study")
     _archive.write(path, "study", header | {"version": 2}, arrays)
     files = {path.read_bytes(): "format version 2.*upgrade", b"a,b\n": "not a jaxsched study"}
     _archive.write(path, "checkpoint", {}, {})
@@ -144,7 +144,7 @@ def test_ctrl_c_gives_the_finished_runs_and_keeps_them(tmp_path, monkeypatch):
         part = study()
     assert not part.complete and 0 < sum(part["runs"]) == len(part.runs["cost"]) < 80
     assert f"incomplete: {sum(part['runs'])} of 80" in part._repr_html_()
-    assert len(_archive.read(tmp_path / "study", "study")[1]["0/seeds"]) == part["runs"][0]
+    assert len(stored_in(tmp_path / "study", "study")[1]["0/seeds"]) == part["runs"][0]
     full = study()
     assert full.complete and set(zip(*part.runs.values())) < set(zip(*full.runs.values()))  # noqa: B905
 
@@ -157,7 +157,7 @@ def test_a_killed_study_resumes_to_the_same_table(tmp_path, made):
             time.sleep(0.01)
         time.sleep(0.3)
         process.kill()
-    kept = _archive.read(path, "study")[1]["0/seeds"]
+    kept = stored_in(path, "study")[1]["0/seeds"]
     seeds = int(kept.max()) + 20
     resumed = js.study(WALA, DE, generations=300, seeds=seeds, checkpoint=path)
     assert len(made) == seeds - len(kept)

@@ -27,8 +27,9 @@ def test_a_shops_criticality_at_ties(name):
         [3, 0, 5, 1, 4, 2],
     )
     expected = [raises(lambda x: slow_cost(name, x, order), times) for times in scenarios]
-    found = js.Uncertain(build(name, 1 + scenarios[0]), scenarios).criticality(order)
-    assert (30 * np.asarray(found)).round().tolist() == np.sum(expected, 0).tolist()
+    shop = js.Uncertain(build(name, 1 + scenarios[0]), scenarios)
+    for found in (shop.criticality(order), FORMS["gpu"](shop.criticality)(np.array(order))):
+        assert (30 * np.asarray(found)).round().tolist() == np.sum(expected, 0).tolist()
 
 
 @pytest.mark.slow
@@ -53,6 +54,7 @@ def test_a_lines_criticality_at_ties_keeps_each_operation_on_its_machine(dispatc
 
     line = js.Uncertain(js.FlowLine(1 + scenarios[0], [2, 1, 3], dispatch=dispatch), scenarios)
     found = 30 * np.asarray(line.criticality(order))
+    assert (found == 30 * np.asarray(FORMS["gpu"](line.criticality)(np.array(order)))).all()
     assert found.round().tolist() == np.sum(list(map(critical, scenarios)), 0).tolist()
 
 

@@ -4,6 +4,7 @@ It needs only JAX, chex and tqdm. A second call makes the rows that are missing 
 """
 
 import argparse
+import hashlib
 import os
 import platform
 import sys
@@ -13,12 +14,12 @@ from pathlib import Path
 import jax
 import jaxlib
 
+import jaxsched
 from bench.gpu._probe import Found, probe
 from bench.gpu.card import _tables
 from bench.gpu.card._journal import Journal, Setting
 from bench.gpu.card._processes import Limits, Outcome, run_side_by_side
 from bench.gpu.card._rows import rows
-from jaxsched import _source
 
 
 def arguments() -> argparse.ArgumentParser:
@@ -35,12 +36,13 @@ def arguments() -> argparse.ArgumentParser:
 
 def setting_of(found: Found, quick: bool) -> Setting:
     versions = f"JAX {jax.__version__}, jaxlib {jaxlib.__version__}"
+    files = sorted(Path(jaxsched.__file__).parent.rglob("*.py"))
     return Setting(
         device=found.device,
         driver=found.driver or "none",
         versions=f"{versions}, Python {platform.python_version()}",
         flags=os.environ.get("XLA_FLAGS", ""),
-        source=(_source.digest() or "")[:12],
+        source=hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:12],
         quick=quick,
     )
 

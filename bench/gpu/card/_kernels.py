@@ -100,6 +100,22 @@ def serial_scheme() -> Work:
     return Work(project.evaluate, (), _orders(120), slow)
 
 
+def criticality() -> Work:
+    """Each order's count of critical operations in four scenarios, at 10x4."""
+    scenarios = 1 + _whole_numbers(9, 4, 10, 4)
+    shop, more = js.Uncertain(js.FlowShop(scenarios[0]), scenarios), np.eye(40, dtype=int)
+
+    def kernel(orders: jax.Array) -> jax.Array:
+        return (4 * jax.vmap(shop.criticality)(orders).sum((1, 2))).astype(int)
+
+    def slow(order: list[int]) -> int:
+        longer = (times + more.reshape(40, 10, 4) for times in scenarios)
+        ends = [[shops.makespan(x, order) for x in each.tolist()] for each in longer]
+        return int(([shops.makespan(x, order) for x in scenarios] < np.array(ends).T).sum())
+
+    return Work(kernel, (), _orders(10), slow)
+
+
 def in_jax(make: Callable[[], Work], wide: bool, size: int) -> Measure:
     work = make()
     population, expected = work.population(size)

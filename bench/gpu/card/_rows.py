@@ -58,6 +58,7 @@ def rows(quick: bool) -> list[Row]:
         "insertions 100x20": _kernels.insertions,
         "line by arrival": lambda: _kernels.line("arrival"),
         "serial scheme of 120": _kernels.serial_scheme,
+        "criticality 10x4": _kernels.criticality,
     }
     programs = [
         [Row("trial", "trial of generated kernels", None, _kernels.trial)],

@@ -38,7 +38,7 @@ def in_new_thread(function: Callable[..., Result], *arguments: object) -> Result
 
 @functools.cache
 def nvrtc() -> ctypes.CDLL:
-    """The oldest that pip has installed, which suits the most drivers; or else the system's."""
+    """Return the oldest that pip has installed, which suits the most drivers; or else the system's."""
     wheels = [x for folder in sys.path for x in Path(folder).glob("nvidia/*/lib/libnvrtc.so.*")]
     if not (wheel := min(wheels, key=lambda x: x.name, default=None)):
         return ctypes.CDLL(ctypes.util.find_library("nvrtc") or "libnvrtc.so")
@@ -68,7 +68,7 @@ def compiled(text: str, product: str, *options: str) -> bytes:
 
 @functools.lru_cache(256)
 def ptx_of(text: str) -> str:
-    """For every card and driver of NVRTC's major release. Products and sums are rounded one by one."""
+    """Return PTX for every driver of NVRTC's major release. Products and sums are rounded one by one."""
     nvrtc().nvrtcVersion(ctypes.byref(major := ctypes.c_int()), ctypes.byref(ctypes.c_int()))
     oldest = "compute_60" if major.value < 13 else "compute_75"
     ptx = compiled(text, "PTX", f"-arch={oldest}", "--fmad=false", "-w").rstrip(b"\0").decode()

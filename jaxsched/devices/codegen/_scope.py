@@ -98,7 +98,7 @@ class Scope:
         return value.buffer in self._carry + self.code.buffers[self._older :]
 
     def apart(self, value: Value, target: Value) -> Value:
-        """`value`, in a form that writing to `target` does not change."""
+        """Return `value`, in a form that writing to `target` does not change."""
         return self.code.copy(value) if target.buffer in value.reads else value
 
     def _inline(self, closed: Any, inputs: list[Variable]) -> list[Variable]:

@@ -28,7 +28,7 @@ _log = logging.getLogger("jaxsched.kernels")
 
 
 def in_threads(name: str, function: Form, wide: Form | None = None) -> Form:
-    """The `gpu` form of `function(shared, row)`. `wide` is by default its `vmap`."""
+    """Return the `gpu` form of `function(shared, row)`. `wide` is by default its `vmap`."""
 
     def form(shared: PyTree, rows: PyTree) -> PyTree:
         try:
@@ -49,7 +49,7 @@ def in_threads(name: str, function: Form, wide: Form | None = None) -> Form:
 
 
 def lanes_in_threads(name: str, form: Form, wide: Form | None = None) -> Form:
-    """`in_threads` for a form that takes many rows, of which each thread is given one."""
+    """Return `in_threads` for a form that takes many rows, of which each thread is given one."""
 
     def one(shared: PyTree, row: PyTree) -> PyTree:
         return jax.tree.map(lambda x: x[0], form(shared, jax.tree.map(lambda x: x[None], row)))
@@ -60,7 +60,7 @@ def lanes_in_threads(name: str, form: Form, wide: Form | None = None) -> Form:
 def in_turn_or_threads(
     name: str, function: Form, shared: PyTree, rows: PyTree, wide: Form | None = None
 ) -> PyTree:
-    """`function(shared, row)` for each row, on any device. A CPU runs it in a fused loop."""
+    """Return `function(shared, row)` for each row, on any device. A CPU runs it in a fused loop."""
     wide = wide or jax.vmap(function, (None, 0))
     cpu = functools.partial(over_rows, function)
     return by_platform(cpu, wide, shared, rows, in_threads(name, function, wide))

@@ -22,7 +22,7 @@ def fault() -> str | None:
 
 @functools.cache
 def _fault() -> str | None:
-    """With no card present, as in the census, there is nothing to try."""
+    """Return why the trial fails, or None. With no card, as in the census, there is nothing to try."""
     try:
         _cuda.nvrtc()
         if card := _card():
@@ -35,7 +35,7 @@ def _fault() -> str | None:
 
 
 def _card() -> jax.Device | None:
-    """The default one if there is a choice, since JAX takes most of the memory of any that it uses."""
+    """Return the default card if there is a choice: JAX takes most of the memory of any that it uses."""
     try:
         cards = jax.local_devices(backend="cuda")
     except RuntimeError:
@@ -44,7 +44,7 @@ def _card() -> jax.Device | None:
 
 
 def _try_on(card: jax.Device) -> None:
-    """A table in shared memory, wide loads, scratch, two results, and a last block that is not full."""
+    """Try a table in shared memory, wide loads, scratch, two results, and a last block that is not full."""
 
     def one(table: Array, row: Array) -> tuple[Array, Array]:
         totals = lax.cumsum(table.at[row].get(mode="clip"))

@@ -24,12 +24,9 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
     # UTF-16 without its mark is valid UTF-8 too, but every second byte of its digits is zero.
     zeros = {"utf-16-be": data[:1000:2], "utf-16-le": data[1:1000:2]}
     wide = [name for name, half in zeros.items() if 2 * half.count(0) > len(half)]
+    likely = [*wide[: len(wide) % 2], *_USUAL]
     try:
-        found = (
-            None
-            if encoding
-            else UnicodeDammit(data, user_encodings=[*wide[: len(wide) % 2], *_USUAL])
-        )
+        found = None if encoding else UnicodeDammit(data, user_encodings=likely)
         text = (found.unicode_markup or "") if found else data.decode(encoding or "")
     except LookupError:
         raise ValueError(f"encoding {encoding!r} is unknown") from None

@@ -28,9 +28,7 @@ class Unpacked(io.BytesIO):
         self._limit, self._items = FREE_ITEMS + ITEMS_PER_BYTE * len(data), 0
         with zipfile.ZipFile(io.BytesIO(data)) as given, zipfile.ZipFile(self, "w") as copy:
             if sum(entry.file_size for entry in given.infolist()) > MAX_UNPACKED:
-                raise BeyondLimit(
-                    f"unpacked, it is larger than the limit of {MAX_UNPACKED >> 20} MiB"
-                )
+                raise BeyondLimit(f"it unpacks to more than the limit of {MAX_UNPACKED >> 20} MiB")
             for entry in given.infolist():  # Other methods unpack without bound.
                 if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                     raise ValueError(f"{entry.filename:.60} is packed by a method that xlsx lacks")
@@ -38,7 +36,7 @@ class Unpacked(io.BytesIO):
                 part = given.open(entry).read(entry.file_size) if is_xml else b""
                 if b"<!DOCTYPE" in (text := part.replace(b"\0", b"")):  # The XML may be in UTF-16.
                     raise BeyondLimit(
-                        f"{entry.filename:.60}: a workbook may not declare XML entities"
+                        f"{entry.filename:.60} declares XML entities, which xlsx lacks"
                     )
                 self._count(_format_items(text))
                 copy.writestr(entry.filename, part)

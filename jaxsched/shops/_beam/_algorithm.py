@@ -76,7 +76,7 @@ class BeamSearch(Algorithm):
     def misfit(self, problem: Problem) -> str | None:
         if offered(problem, ShopBeam) is not None:
             return None
-        return "BeamSearch needs a FlowShop in which jobs may wait, and no max_lateness"
+        return "BeamSearch needs a FlowShop in which jobs may wait, no max_lateness, and our costs"
 
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
         search, jobs = required(problem, ShopBeam), problem.shape[0]

@@ -98,13 +98,10 @@ def _private_folder_in(root: Path) -> Path:
     """Return the subfolder for this kind of processor, or raise an `OSError` that says why not."""
     for folder in (root := root.resolve(), root / (_PREFIX + _processor())):
         folder.mkdir(0o700, parents=True, exist_ok=True)
-        if not hasattr(
-            os, "geteuid"
-        ):  # Windows: a user's local folder is private by its access list.
+        if not hasattr(os, "geteuid"):  # On Windows an access list keeps a user's folder private.
             continue
-        if (own := folder.lstat()).st_uid != os.geteuid() or own.st_mode & (
-            stat.S_IWGRP | stat.S_IWOTH
-        ):
+        own = folder.lstat()
+        if own.st_uid != os.geteuid() or own.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
             raise PermissionError(f"{folder} must belong to you, and others must not write to it")
         for parent in folder.parents:  # Whoever can rename the folder can put another in its place.
             if parent.stat().st_mode & (stat.S_IWOTH | stat.S_ISVTX) == stat.S_IWOTH:

@@ -8,6 +8,8 @@ from pathlib import Path
 import jax
 from jax import Device
 
+from jaxsched.devices._programs import Program
+
 ROOT = Path("/")
 _SURELY_FITS = 2**20  # Reading the host's limits takes longer than a small search.
 
@@ -18,6 +20,14 @@ class PopulationTooLarge(ValueError, MemoryError):
 
 def tree_bytes(tree: object) -> int:
     return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
+
+
+def program_bytes(program: Program) -> int:
+    """Return what a compiled program needs on each of its devices, by the compiler's own account."""
+    if (needs := program.memory_analysis()) is None:
+        return 0
+    held = needs.argument_size_in_bytes + needs.output_size_in_bytes - needs.alias_size_in_bytes
+    return held + needs.temp_size_in_bytes
 
 
 def capacity(devices: Sequence[Device]) -> float:
@@ -43,10 +53,8 @@ def host_memory() -> int:
     """Return the least of the machine's memory and the limits on this process."""
     import psutil
 
-    limits, process = (
-        [psutil.virtual_memory().total, *_limits_of_control_groups()],
-        psutil.Process(),
-    )
+    process = psutil.Process()
+    limits = [psutil.virtual_memory().total, *_limits_of_control_groups()]
     if hasattr(psutil, "RLIMIT_AS") and (most := process.rlimit(psutil.RLIMIT_AS)[0]) >= 0:
         limits.append(max(0, most - process.memory_info().vms))
     return min(limits)

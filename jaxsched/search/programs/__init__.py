@@ -1,0 +1,1 @@
+"""Where compiled programs are kept, and whether they fit the memory."""
