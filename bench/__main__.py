@@ -23,6 +23,7 @@ _PARTS = {
     "foundry --tables": "plans replanning mutation_strength",
     "papers --tables": "evol1 de",
     "populations --parts": "speed shops sizes others memetic pymoo",
+    "choices --parts": "machines enumeration beside_pymoo generation",
 }
 _WHOLE = (
     *("cores", "kernels", "forms", "generations", "arguments", "fusions", "scaling", "studies"),

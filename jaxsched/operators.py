@@ -20,6 +20,12 @@ swap = public(_unchecked.swap)
 tournament = public(_unchecked.tournament)
 two_point = public(_unchecked.two_point)
 
+reset_choice = public(_unchecked.reset_choice)
+step_choice = public(_unchecked.step_choice)
+swap_choices = public(_unchecked.swap_choices)
+two_point_choices = public(_unchecked.two_point_choices)
+uniform_choices = public(_unchecked.uniform_choices)
+
 __all__ = [
     "cx",
     "insertion",
@@ -31,10 +37,15 @@ __all__ = [
     "position_based",
     "rank",
     "repair",
+    "reset_choice",
     "roulette",
     "section_crossover",
     "section_mutation",
+    "step_choice",
     "swap",
+    "swap_choices",
     "tournament",
     "two_point",
+    "two_point_choices",
+    "uniform_choices",
 ]

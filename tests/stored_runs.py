@@ -105,6 +105,8 @@ PROBLEMS = {
     "annotated": Annotated,
     "oven": Oven,
 }
+# From 8778487 on.
+PROBLEMS_OF_FRONTS = {"front": lambda: js.FlowShop(TIMES, objective=("makespan", "flow_time"))}
 
 ALGORITHMS = {
     "default": None,
@@ -117,6 +119,12 @@ ALGORITHMS = {
     "DistanceDE": js.DistanceDE(min_gain=1),
     "EvolutionProgram": js.EvolutionProgram(8, peak_target=1),
 }
+if hasattr(js, "NSGA2"):
+    ALGORITHMS |= {f"{x.__name__}.recommended": x.recommended(8) for x in (js.GA, js.DE, js.Evol1)}
+    ALGORITHMS |= {
+        "NSGA2": js.NSGA2(8, front_size=8),
+        "ParetoSearch": js.ParetoSearch(front_size=8),
+    }
 
 
 class Stored(NamedTuple):
@@ -129,7 +137,10 @@ class Stored(NamedTuple):
         return "-".join(map(str, self))
 
     def solve(self, **options):
-        problem, algorithm = PROBLEMS[self.problem](), ALGORITHMS[self.algorithm]
+        problem, algorithm = (
+            (PROBLEMS | PROBLEMS_OF_FRONTS)[self.problem](),
+            ALGORITHMS[self.algorithm],
+        )
         return js.solve(problem, algorithm, seed=SEED, devices=self.devices, **options)
 
 
@@ -152,7 +163,19 @@ DEFAULTS = [
     *(Stored(problem, "default", 2) for problem in ("shop", "constrained")),
     *(Stored("shop", algorithm, 1) for algorithm in ("GA", "DE", "Evol1")),
 ]
-RELEASES = {"2f57e1c": RUNS + ROUNDED, "08a08fd": DEFAULTS}
+POPULATIONS = [
+    *(Stored("shop", f"{name}.recommended", 1) for name in ("GA", "DE", "Evol1")),
+    *(Stored("front", name, 1) for name in ("NSGA2", "ParetoSearch")),
+]
+RELEASES = {"2f57e1c": RUNS + ROUNDED, "08a08fd": DEFAULTS, "8778487": POPULATIONS}
+STUDIES = {
+    "study": lambda: ([PROBLEMS[x]() for x in ("shop", "tour")], [js.GA(8), js.GA(8), js.Evol1(8)]),
+    "study_of_fronts": lambda: (PROBLEMS_OF_FRONTS["front"](), ALGORITHMS["NSGA2"]),
+}
+
+
+def study(name, **options):
+    return js.study(*STUDIES[name](), **{"generations": GENERATIONS, "seeds": 2} | options)
 
 
 def store(folder):
@@ -164,6 +187,9 @@ def store(folder):
                 found = run.solve(generations=GENERATIONS, checkpoint=checkpoint)
             found.save(result)
             print(run, found.generations, found.cost, flush=True)
+    for name in STUDIES if folder.name == "8778487" else ():
+        if not (checkpoint := folder / f"{name}.npz").exists():
+            study(name, checkpoint=checkpoint).curves.to_csv(folder / f"{name}.csv")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """Every public kernel and operator under every transform, from one table."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -28,6 +30,10 @@ def within_capacities(kernel):
 
 def crossing(operator):
     return lambda key, rows: operator(key, rows, 4 - rows)
+
+
+def on_choices(operator):
+    return lambda key, rows: operator(key, rows[:, None])[:, 0]
 
 
 def selecting(operator):
@@ -83,6 +89,14 @@ OPERATORS = {
     },
     **{n: getattr(operators, n) for n in ("swap", "insertion", "inversion")},
     **{n: selecting(getattr(operators, n)) for n in ("tournament", "roulette", "rank")},
+    **{
+        n: on_choices(crossing(getattr(operators, n)))
+        for n in ("uniform_choices", "two_point_choices")
+    },
+    **{
+        n: on_choices(functools.partial(getattr(operators, n), counts=5))
+        for n in ("reset_choice", "step_choice", "swap_choices")
+    },
     "cx": lambda key, rows: operators.cx(key, rows, (rows + key[1].astype(jnp.int32)) % 5),
     "pareto_ranks": lambda key, rows: operators.pareto_ranks(
         rows[:, :2] ^ (key[1] % 8).astype(int)

@@ -34,11 +34,13 @@ WRONG |= {"list": [Thing(), Thing()], "none": None}
 # What is right for some arguments. None is right wherever it is the default.
 RIGHT = {
     "text": {"path", "checkpoint", "folder", "kind", "name_or_path"},
-    "function": {"cost", "callback", "crossover", "mutation", "selection", "step"},
+    "function": {"cost", "callback", "crossover", "mutation", "selection", "step"}
+    | {"choice_crossover", "choice_mutation"},
     "none": {"key", "seed", "data", "default"},
     "list": {"machine_names", "stage_names", "job_names"},
     "dict": {"resource_names", "stage_names", "job_names"},
 }
+BUDGETS = ("generations", "evaluations", "seconds")  # A study takes functions for these.
 
 
 def state():
@@ -73,6 +75,8 @@ def calls():
         ("scan_orders", {"step": lambda: a_function, "init": 0, "data": 1, "orders": ROWS}),
         ("ox pmx cx one_point two_point position_based", pair),
         ("swap insertion inversion repair", one),
+        ("uniform_choices two_point_choices", keyed | {"first": ROWS[None], "second": ROWS[None]}),
+        ("reset_choice step_choice swap_choices", keyed | {"choices": ROWS[None], "counts": 3}),
         ("section_crossover", pair | {"critical": ROWS > 0}),
         ("section_mutation", one | {"critical": ROWS > 0}),
         ("tournament roulette rank", keyed | {"costs": [1, 2], "count": 2}),
@@ -108,6 +112,7 @@ def calls():
     linear = limits | {"base": TIMES, "slope": 0.1, "budget": 9}
     methods = [
         (SHOP.evaluate, {"population": ROWS}),
+        (js.FlowShop.random, {"seed": 0, "jobs": 3, "machines": 2}),
         (SHOP.is_valid, {"population": ROWS}),
         (SHOP.sample, keyed | {"size": 2}),
         (SHOP.schedule, {"individual": ROWS[0]}),
@@ -178,8 +183,9 @@ def test_a_wrong_kind_of_argument_is_named(name, tmp_path, monkeypatch):
             continue
         for kind, value in WRONG.items():
             is_default = value is None and (parameter.default is None or name == "limit_threads")
-            is_own_name = (name, argument, kind) == ("PermutationProblem", "objective", "text")
-            if argument in RIGHT.get(kind, ()) or is_default or is_own_name:
+            is_allowed = (name, argument, kind) == ("PermutationProblem", "objective", "text")
+            is_allowed |= (name, kind) == ("study", "function") and argument in BUDGETS
+            if argument in RIGHT.get(kind, ()) or is_default or is_allowed:
                 continue
             try:
                 function(**given | {argument: value})

@@ -9,6 +9,7 @@ import numpy as np
 
 import jaxsched as js
 from bench._common import makespan_by_scan_orders
+from bench._shops_with_choices import WithFees, energy_aware
 from jaxsched.core._algorithm import sized
 from jaxsched.core._derived import prepared
 from jaxsched.projects._generator import random_network
@@ -79,6 +80,9 @@ def cases() -> list[Case]:
     def insertions(times: Any, orders: Any) -> Any:
         return kernels.insertion_makespans(times, orders[:, 1:], orders[:, 0])
 
+    def partial_insertions(times: Any, orders: Any) -> Any:
+        return kernels.insertion_makespans(times, orders, orders[:, -1], lengths=orders[:, 0])
+
     def blocked(times: Any, orders: Any) -> Any:
         return kernels.flow_shop(times, orders, flow="blocking")
 
@@ -117,7 +121,7 @@ def cases() -> list[Case]:
         "resource shop 20x5": {"round_trips": 2, "spilled_bytes": 256},
         "120 within capacities": {"spilled_bytes": 256},
     }
-    stacked = np.stack([table] * 16)
+    stacked, fees = np.stack([table] * 16), WithFees(table)
     return [
         Case("makespan 100x20", _kernel(kernels.makespan, shop), 3, megabytes=10, is_lean=True),
         Case("with known times", _costs(shop), 3, megabytes=10, is_lean=True),
@@ -141,6 +145,7 @@ def cases() -> list[Case]:
         Case("`flow_shop`, blocking", _kernel(blocked, shop), 3),
         Case("completion times 100x20", _kernel(kernels.completion_times, shop), 3),
         Case("insertions", _kernel(insertions, shop), 3),
+        Case("insertions, with `lengths`", _kernel(partial_insertions, shop), 5),
         Case("critical positions", _kernel(kernels.critical_positions, shop), 3),
         Case("critical path", _kernel(kernels.critical_path, shop), 3),
         Case("line, 100 jobs, 10 stages of 4", _costs(line), 3, is_lean=True),
@@ -197,6 +202,21 @@ def cases() -> list[Case]:
             115,
             spilled_bytes=16,
         ),
+        Case("with a choice: step of `GA.recommended`", _step(fees, js.GA.recommended(ROWS)), 45),
+        Case("with a choice: step of `DE.recommended`", _step(fees, js.DE.recommended(ROWS)), 40),
+        Case(
+            "with a choice: step of `Evol1.recommended`",
+            _step(fees, js.Evol1.recommended(ROWS)),
+            135,
+            spilled_bytes=16,
+        ),
+        Case("with a choice: step of the default", _step(fees), 330),
+        Case(
+            "with a choice: step of `NSGA2(4096)`, speeds",
+            _step(energy_aware(0, 100, 20), js.NSGA2(4096)),
+            280,
+        ),
+        Case("NEH of 256 instances, with `lengths`", _neh_of_many, 420),
         Case("makespan and flow time 100x20", _costs(pair), 3),
         Case("`pareto_ranks`, 16,384 points of two objectives", _ranks(2), 300),
         Case("step of `NSGA2(4096)`", _step(pair, js.NSGA2(4096)), 270),
@@ -283,6 +303,13 @@ def _criticality(problem: Any) -> Any:
 def _start(problem: Any) -> Any:
     algorithm = gpu_default(problem)[0]
     return lambda _: (algorithm.init, jax.random.key(0), prepared(problem))
+
+
+def _neh_of_many(_: bool) -> tuple[Any, ...]:
+    def one(seed: jax.Array) -> jax.Array:
+        return js.heuristics.neh(js.FlowShop.random(seed, 50, 10), lengths=20 + seed % 30)
+
+    return jax.vmap(one), np.arange(256, dtype=np.int32)
 
 
 def _ranks(objectives: int) -> Any:

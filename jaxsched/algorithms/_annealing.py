@@ -12,8 +12,8 @@ from jaxsched.algorithms._beam_start import beam_width
 from jaxsched.algorithms._chains import first_chains, probes_for
 from jaxsched.algorithms._walks import Walk, shortened
 from jaxsched.core._abilities import offered, required, suffices
-from jaxsched.core._algorithm import Algorithm, Sizes
-from jaxsched.core._problem import Problem
+from jaxsched.core._algorithm import Algorithm, Sizes, misfit_unless_ordered
+from jaxsched.core._problem import Problem, has_orders, jobs_in
 from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
@@ -37,7 +37,8 @@ class Annealing(Algorithm):
     is most acceptable. On a CPU, a flow shop's sums are scored only from the first change on. For
     the makespan with no waiting, a move exchanges two neighbouring parts of the order. On a project
     it shifts one activity and pushes its neighbours along, and in a foundry it lifts one lot and
-    draws a new place for it.
+    draws a new place for it. Where jobs have choices, a move may change one of the moved job's too, or
+    only that; and two jobs that swap may exchange theirs.
 
     Args:
         population_size: chains; by default on a CPU 1, or 4 where moves are scored in full, and
@@ -63,7 +64,7 @@ class Annealing(Algorithm):
 
     def misfit(self, problem: Problem) -> str | None:
         walk = offered(problem, Walk, any_cost=True)
-        return super().misfit(problem) if walk is None else walk.misfit()
+        return misfit_unless_ordered(self, problem) if walk is None else walk.misfit()
 
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
         probes, beam = probes_for(problem), beam_width(problem, cpu)
@@ -83,7 +84,7 @@ class Annealing(Algorithm):
 
     def start(self, key: Array, problem: Problem, initial: Array | None) -> State:
         sizes, walk = self._sizes(problem), offered(problem, Walk) or _walk(problem)
-        if not problem.is_permutation and offered(problem, Walk) is None:
+        if not has_orders(problem) and offered(problem, Walk) is None:
             warnings.warn(
                 f"Annealing reports the costs of {type(problem).__name__}, but chooses its moves "
                 "by those of the parent class; the default solver searches by any cost",
@@ -98,7 +99,7 @@ class Annealing(Algorithm):
         size, sizes, own = len(state.costs), self._sizes(problem), state.own
         rounds, width = sizes["rounds"], sizes["width"]
         key, chain_key = _random.split(state.key)
-        length = jnp.ceil(own.cycle * problem.shape[0] / (rounds * width)).clip(4)
+        length = jnp.ceil(own.cycle * jobs_in(problem) / (rounds * width)).clip(4)
         hot, cold, done = jnp.float32(self.hot), jnp.float32(self.cold), own.done + 1
         ends = done >= length
         # The last generation of a cycle accepts no rise, which settles each chain.
@@ -112,6 +113,6 @@ class Annealing(Algorithm):
 
 def _walk(problem: Problem) -> Walk:
     """Return the problem's walk, unless its individuals are orders whose moves must be scored in full."""
-    if problem.is_permutation and not suffices(problem, Walk):
+    if has_orders(problem) and not suffices(problem, Walk):
         return Walk()
     return required(problem, Walk, any_cost=True)  # Other encodings have no choice.

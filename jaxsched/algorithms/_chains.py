@@ -3,17 +3,19 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsched.breeding._choices import reset_choice
 from jaxsched.breeding._mutation import swap
 from jaxsched.core._abilities import Beam, Start, is_replaced, offered
 from jaxsched.core._algorithm import Sizes
 from jaxsched.core._clock import CELLS_A_SECOND
 from jaxsched.core._population import first_population, score
-from jaxsched.core._problem import Problem, drawn, work_of
+from jaxsched.core._problem import Problem, drawn, has_choices, jobs_in, option_counts, work_of
 from jaxsched.core._state import State
 from jaxsched.core._subclasses import replaced
 from jaxsched.sampling import _random
+from jaxsched.sampling._choices import joined
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import indices, largest, take
+from jaxsched.toolbox._arrays import indices, largest, take, where_rows
 
 _PROBES = 128
 
@@ -46,11 +48,21 @@ def problems_start(problem: Problem, width: int) -> Array | None:
 
 
 def cost_unit(key: Array, problem: Problem, state: State, probes: int) -> Array:
-    """Return the scale of temperatures: the mean change in each cost when two neighbouring jobs swap."""
-    size = problem.shape[0]
+    """Return the scale of temperatures: the mean change in each cost when two neighbouring jobs swap.
+
+    Where jobs have choices, every second probe changes one of those instead.
+    """
+    size = jobs_in(problem)
     first = _random.below(key, (probes - 1, 1), size - 1)
     pairs = jnp.pad(jnp.minimum(first + indices(2), size - 1), ((1, 0), (0, 0)))
-    costs = score(problem, swap(None, jnp.tile(state.best, (probes, 1)), positions=pairs))
+    rows = state.best[None].repeat(probes, 0)
+    if has_choices(problem):
+        resets = indices(probes) % 2 == 1
+        choices = reset_choice(_random.split(key)[0], rows[:, 1:], option_counts(problem))
+        orders = swap(None, rows[:, 0], positions=pairs * ~resets[:, None])
+        costs = score(problem, joined(orders, where_rows(resets, choices, rows[:, 1:])))
+    else:
+        costs = score(problem, swap(None, rows, positions=pairs))
     changes = jnp.abs(costs.astype(jnp.float32) - costs[0].astype(jnp.float32))
     counts = jnp.isfinite(changes) & (changes > 0)
     if replaced(problem).rule:

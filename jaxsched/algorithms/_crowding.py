@@ -11,7 +11,7 @@ from jaxsched.core._population import chance
 from jaxsched.core._rates import Rate
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import counted, indices, materialized, take
+from jaxsched.toolbox._arrays import counted, indices, materialized, take, where_rows
 
 _MOST_TAKEOVER = 0.3
 
@@ -23,7 +23,7 @@ class Survivors(NamedTuple):
     is_child: Array
 
     def among(self, children: Array, members: Array) -> Array:
-        return jnp.where(self.is_child[:, None], take(children, self.row), take(members, self.row))
+        return where_rows(self.is_child, take(children, self.row), take(members, self.row))
 
 
 def replace_parents(

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -9,19 +10,26 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsched.algorithms import _evol1_batch
-from jaxsched.algorithms._ask_tell import AskTell
 from jaxsched.algorithms._crowding import mates_for
+from jaxsched.algorithms._operators import (
+    CHOICE_CROSSOVER,
+    CHOICE_MUTATION,
+    Operator,
+    WithOperators,
+    parts_to_change,
+)
 from jaxsched.breeding import _unchecked as operators
 from jaxsched.breeding._duplicates import fingerprints
 from jaxsched.breeding._mutation import insertion_source
 from jaxsched.breeding._selection import ranking
 from jaxsched.core._population import zero_metrics
-from jaxsched.core._problem import Problem
+from jaxsched.core._problem import Problem, has_choices, jobs_in
 from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
+from jaxsched.sampling._choices import joined
 from jaxsched.toolbox import _checks
-from jaxsched.toolbox._arrays import counted, indices, take, update_slice
+from jaxsched.toolbox._arrays import counted, indices, pad, take, update_slice, where_rows
 
 CROSSOVERS = ("pmx", "ox", "cx", "two_point")
 UNARY = ("m1", "m2", "lo")
@@ -44,7 +52,7 @@ class _Own(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Evol1(AskTell):
+class Evol1(WithOperators):
     """The population is kept sorted. One step makes `batch` of the paper's iterations at once.
 
     An iteration crosses two uniform parents by PMX, OX or CX into two children. One uniform number
@@ -60,6 +68,9 @@ class Evol1(AskTell):
     best of `tournament_size` members. With `survival="parent"`, a newcomer enters only if it is no
     worse than its first parent, and takes that parent's place. A mutant or a neighbour that is
     better takes the worst member's place instead, so that good members spread.
+
+    Where jobs have choices, a child's come from `choice_crossover`. A mutant or a neighbour changes
+    its order as above, its choices by `choice_mutation`, or both.
     """
 
     population_size: int = 512
@@ -81,6 +92,8 @@ class Evol1(AskTell):
     m1: str | tuple[str, ...] = "swap"
     tournament_size: int = 1
     survival: str = "best"
+    choice_crossover: Operator | Sequence[Operator] = CHOICE_CROSSOVER
+    choice_mutation: Operator | Sequence[Operator] = CHOICE_MUTATION
 
     @classmethod
     def recommended(cls, population_size: int = 1024, **settings: Any) -> Self:
@@ -112,6 +125,7 @@ class Evol1(AskTell):
         _checks.choice("survival", self.survival, ("best", "parent"))
         if isinstance(self.m1, list):
             self._set("m1", tuple(self.m1))
+        super()._validate()
         for mutation in self._m1 or [self.m1]:
             _checks.choice("m1", mutation, _MUTATIONS)
         names = [f"p_{name}" for name in self._crossovers if name != "cx"]
@@ -133,7 +147,7 @@ class Evol1(AskTell):
         return [f"{name}_success" for name in self._crossovers + UNARY]
 
     def _batch_sizes(self, problem: Problem) -> _evol1_batch.Sizes:
-        size, swaps = self.population_size, min(math.comb(problem.shape[0], 2), 2**30)
+        size, swaps = self.population_size, min(math.comb(jobs_in(problem), 2), 2**30)
         batch, mu = self.batch or size // 2, self.mu or max(1, size // 10)
         neighbours = max(1, min(self.neighbours, swaps))
         mutants, searches = batch if mu < size else 0, -(-batch // neighbours)
@@ -177,27 +191,56 @@ class Evol1(AskTell):
         sizes, size = self._batch_sizes(problem), self.population_size
         key, *keys = _random.split(state.key, 7)
         p, alpha = self._probabilities(state), _random.uniform(keys[0], (sizes.batch,))
-        crossed = _evol1_batch.cross(keys[1], state, sizes.batch, self.tournament_size)
+        orders = state.population[:, 0] if has_choices(problem) else state.population
+        of_orders = state.replace(population=orders)
+        crossed = _evol1_batch.cross(keys[1], of_orders, sizes.batch, self.tournament_size)
 
         members = sizes.mu + _random.below(keys[2], (2, sizes.mutants), size - sizes.mu)
         fires = jnp.stack([alpha < p["p_m1"], alpha < p["p_m2"]])[:, : sizes.mutants]
         # A step may have a single mutant, so the shares move round.
-        rows, turns = take(state.population, members[0]), indices(sizes.mutants) + state.generation
+        rows, turns = take(orders, members[0]), indices(sizes.mutants) + state.generation
         kinds = jnp.broadcast_to(turns[:, None] % len(self._m1), rows.shape)
         by_m1 = lax.select_n(kinds, *(getattr(operators, x)(keys[3], rows) for x in self._m1))
-        by_m2 = operators.insertion(keys[4], take(state.population, members[1]))
-        neighbours, searched = _evol1_batch.search(keys[5], state, sizes, (alpha < p["p_lo"]).sum())
+        by_m2 = operators.insertion(keys[4], take(orders, members[1]))
+        found = _evol1_batch.search(keys[5], of_orders, sizes, (alpha < p["p_lo"]).sum())
 
-        candidates = jnp.zeros((self._candidate_count(state, problem), *problem.shape), jnp.int32)
-        start = 0
-        for part in (crossed.children, by_m1, by_m2, neighbours):
+        candidates = jnp.zeros((self._candidate_count(state, problem), orders.shape[1]), jnp.int32)
+        start, searched = 0, found.members
+        for part in (crossed.children, by_m1, by_m2, found.neighbours):
             candidates, start = update_slice(candidates, start, part), start + len(part)
+        if has_choices(problem):
+            key, choice_key = _random.split(key)
+            origins = jnp.concatenate([crossed.firsts, members.ravel(), found.origins])
+            parents = state.population, origins, crossed.seconds
+            candidates = self._with_choices(choice_key, problem, candidates, *parents)
         mutated = _evol1_batch.once_each(jnp.where(fires, members, -1).ravel(), size)
         state = state.replace_own(crossover=crossed.crossover, parent=crossed.parent)
         state = state.replace_own(mutated=mutated, searched=searched)
         if self.survival == "parent":
             state = state.replace_own(firsts=crossed.firsts)
         return candidates, state.replace(key=key)
+
+    def _with_choices(
+        self,
+        key: Array,
+        problem: Problem,
+        orders: Array,
+        members: Array,
+        origins: Array,
+        mates: Array,
+    ) -> Array:
+        """Return whole candidates, from their `orders` and the rows of `members` that they come from.
+
+        The children come first, and have `mates`.
+        """
+        keys, is_child = _random.split(key, 3), indices(len(orders)) < len(mates)
+        in_order, in_choices = parts_to_change(keys[0], jnp.ones(len(orders), bool))
+        mates = pad(mates, 0, len(orders) - len(mates))
+        own, others = (take(members[:, 1:], rows) for rows in (origins, mates))
+        crossed = self._crossed_choices(keys[1], in_choices, own, others)
+        mutated = self._mutated_choices(keys[2], in_choices, own, problem)
+        orders = where_rows(in_order, orders, take(members[:, 0], origins))
+        return joined(orders, where_rows(is_child, crossed, mutated))
 
     def advance(self, state: State, problem: Problem) -> State:
         candidates, state = self.ask(state, problem)
@@ -229,10 +272,9 @@ class Evol1(AskTell):
         all_costs = jnp.concatenate([state.costs, new_costs])
         order = _evol1_batch.best_staying(all_costs, stays, size)
         is_new = order >= size
-        new_rows = is_new[:, None]
         newcomers = take(new, jnp.maximum(order - size, 0))
         members = take(state.population, jnp.minimum(order, size - 1))
-        population = jnp.where(new_rows, newcomers, members)
+        population = where_rows(is_new, newcomers, members)
 
         wins = costs[:children].reshape(2, -1).min(0) < take(state.costs, own.parent)
         uses = own.crossover == indices(len(self._crossovers))[:, None]

@@ -35,7 +35,8 @@ class Sizes(NamedTuple):
 
 class Crossed(NamedTuple):
     children: Array  # Each iteration's first child, and then each one's second.
-    firsts: Array  # Each child's first parent.
+    firsts: Array  # Each child's first parent,
+    seconds: Array  # and its second.
     crossover: Array  # Each iteration's crossover.
     parent: Array  # Each iteration's best parent.
 
@@ -81,11 +82,18 @@ def cross(key: Array, state: State, batch: int, tournament_size: int) -> Crossed
     children = either(in_turn, at_once, state.population, drawn, *by_group)
     children = children.reshape(groups, 2, width, -1).swapaxes(0, 1).reshape(2, groups * width, -1)
     children, firsts = children[:, :batch].reshape(2 * batch, -1), parents[:batch].T.ravel()
-    return Crossed(children, firsts, drawn.repeat(width)[:batch], mates.min(1)[:batch])
+    seconds = mates[:batch].T.ravel()
+    return Crossed(children, firsts, seconds, drawn.repeat(width)[:batch], mates.min(1)[:batch])
 
 
-def search(key: Array, state: State, sizes: Sizes, wanted: Array) -> tuple[Array, Array]:
-    """Return the next unseen swap neighbours of some of the best members, and those members."""
+class Searched(NamedTuple):
+    neighbours: Array
+    origins: Array  # The member that each neighbour comes from.
+    members: Array  # That of each call of LO, or -1 if it is not made.
+
+
+def search(key: Array, state: State, sizes: Sizes, wanted: Array) -> Searched:
+    """Return the next unseen swap neighbours of some of the best members."""
     jobs, tried = state.population.shape[1], state.own.tried
     open_before = with_steps(
         lambda steps, is_open: steps.running_count(is_open) + is_open,
@@ -98,10 +106,11 @@ def search(key: Array, state: State, sizes: Sizes, wanted: Array) -> tuple[Array
     first_unseen = start + take(tried, members)
     swap = (first_unseen[:, None] + indices(sizes.neighbours)) % max(sizes.swaps, 1)
     positions = jnp.stack([swap % jobs, (swap + swap // jobs + 1) % jobs], axis=2).reshape(-1, 2)
-    origins = take(state.population, members.repeat(sizes.neighbours))
+    origins = members.repeat(sizes.neighbours)
     fires = (indices(sizes.searches) < wanted) & (open_before[-1] > 0)
     searched = once_each(jnp.where(fires, members, -1), sizes.mu)
-    return operators.swap(None, origins, positions=positions), searched
+    neighbours = operators.swap(None, take(state.population, origins), positions=positions)
+    return Searched(neighbours, origins, searched)
 
 
 def score_used(problem: Problem, candidates: Array, used: Array, dtype: DTypeLike) -> Array:

@@ -8,8 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms import _insertion_search
-from jaxsched.algorithms._breeder import Breeder, Operator
+from jaxsched.algorithms._breeder import Breeder
 from jaxsched.algorithms._crowding import mates_for, replace_parents
+from jaxsched.algorithms._operators import (
+    CHOICE_CROSSOVER,
+    CHOICE_MUTATION,
+    Operator,
+)
 from jaxsched.breeding._selection import ranking
 from jaxsched.core._abilities import CriticalPositions, is_replaced, required, suffices
 from jaxsched.core._heuristics import BY_NAME, from_heuristics
@@ -45,6 +50,9 @@ class GA(Breeder):
     shares of the children. `local_search` passes of insertion search on every child make it memetic.
     `heuristics` names functions of `js.heuristics` whose orders join the first population.
 
+    Where jobs have choices, those operators breed the orders, and `choice_crossover` and
+    `choice_mutation` the choices. Another encoding needs a crossover and a mutation of your own.
+
     With `mutate_clones`, a child that equals its first parent is always mutated. With
     `survival="parent"`, each member is the first parent of one child, which replaces it unless it
     is worse; `selection` picks the mates, and there is no need for elites. A member then gives way
@@ -70,6 +78,8 @@ class GA(Breeder):
     mutate_clones: bool = False
     survival: str = "generational"
     takeover: Rate | None = rate(None)
+    choice_crossover: Operator | Sequence[Operator] = CHOICE_CROSSOVER
+    choice_mutation: Operator | Sequence[Operator] = CHOICE_MUTATION
 
     @classmethod
     def recommended(cls, population_size: int = 1024, **settings: Any) -> Self:
@@ -126,6 +136,11 @@ class GA(Breeder):
             )
         super()._validate()
 
+    def misfit(self, problem: Problem) -> str | None:
+        if self.local_search and not problem.is_permutation:
+            return "local_search needs individuals that are just orders: pass local_search=0"
+        return super().misfit(problem)
+
     def _without_heuristics(self) -> tuple[Self, Sequence[str]]:
         return _pytrees.with_attributes(self, heuristics=()), self.heuristics
 
@@ -161,7 +176,7 @@ class GA(Breeder):
 
         # A crossed child is mutated by the sections of its first parent, which costs no evaluation.
         critical = take(state.own.critical, first) if self._uses_sections else None
-        children, crossed, mutated = self._bred(keys[1:5], critical, *parents)
+        children, crossed, mutated = self._bred(keys[1:5], problem, critical, *parents)
         if self.local_search:
             children = _insertion_search.improve(keys[5], problem, children, self.local_search)
 

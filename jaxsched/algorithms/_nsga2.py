@@ -7,7 +7,8 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms._breeder import Breeder, Operator
+from jaxsched.algorithms._breeder import Breeder
+from jaxsched.algorithms._operators import CHOICE_CROSSOVER, CHOICE_MUTATION, Operator
 from jaxsched.breeding._pareto import fitness_order
 from jaxsched.core._front_archive import FRONT_SIZE
 from jaxsched.core._population import first_population, score
@@ -47,6 +48,8 @@ class NSGA2(Breeder):
     tournament_size: int = 1
     mutate_clones: bool = True
     front_size: int = FRONT_SIZE
+    choice_crossover: Operator | Sequence[Operator] = CHOICE_CROSSOVER
+    choice_mutation: Operator | Sequence[Operator] = CHOICE_MUTATION
 
     _finds_front: ClassVar[bool] = True
 
@@ -68,7 +71,7 @@ class NSGA2(Breeder):
         size, (key, *keys) = self.population_size, _random.split(state.key, 6)
         picks = self._selected(keys[0], indices(size), 2 * size).reshape(2, size)
         first, second = (take(state.population, x) for x in picks)
-        brood = self._bred(keys[1:], self._critical(problem, first), first, second)
+        brood = self._bred(keys[1:], problem, self._critical(problem, first), first, second)
         return brood.children, state.replace(key=key)
 
     def _tell(self, state: State, problem: Problem, candidates: Array, costs: Array) -> State:

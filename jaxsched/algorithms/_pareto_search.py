@@ -9,15 +9,15 @@ from jax import Array, lax
 
 from jaxsched.algorithms._beam_start import beam_width, ends_of
 from jaxsched.algorithms._chains import cost_unit, probes_for, problems_start
-from jaxsched.algorithms._walks import JobMoves, Walk, best_acceptable, shortened
-from jaxsched.core._algorithm import Algorithm, Sizes
+from jaxsched.algorithms._walks import JobMoves, Walk, best_acceptable, moves_for, shortened
+from jaxsched.core._algorithm import Algorithm, Sizes, misfit_unless_ordered
 from jaxsched.core._front_archive import FRONT_SIZE, Archive
 from jaxsched.core._population import score
-from jaxsched.core._problem import Problem, drawn
+from jaxsched.core._problem import Problem, drawn, jobs_in
 from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State, first_with_front
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import indices, largest, take
+from jaxsched.toolbox._arrays import indices, largest, take, where_rows
 
 # Moves for each job in a cycle. Short ones give an early answer, and long ones a better.
 _FIRST_CYCLE, _GROWTH, _LONGEST_CYCLE = 100, 1.1, 20_000
@@ -73,6 +73,9 @@ class ParetoSearch(Algorithm):
         self._count("population_size")
         self._count("front_size")
 
+    def misfit(self, problem: Problem) -> str | None:
+        return misfit_unless_ordered(self, problem)
+
     def _default_sizes(self, problem: Problem, cpu: bool, members: int | None) -> Sizes:
         widths = [beam_width(end, cpu) for end in ends_of(problem)]
         sizes = {"probes": probes_for(problem), "beam": min(filter(None, widths), default=0)}
@@ -100,7 +103,7 @@ class ParetoSearch(Algorithm):
         return state.replace(population=rows[: len(costs)], costs=costs, own=own)
 
     def advance(self, state: State, problem: Problem) -> State:
-        sizes, (chains, jobs) = self._sizes(problem), state.population.shape
+        sizes, chains, jobs = self._sizes(problem), len(state.costs), jobs_in(problem)
         rounds, width = sizes["rounds"], sizes["width"]
         key, aim_key, move_key = _random.split(state.key, 3)
         state = _aimed_anew(aim_key, state.next(chains * rounds * width).replace(key=key))
@@ -110,7 +113,7 @@ class ParetoSearch(Algorithm):
         hot, cold = jnp.float32(self.hot), jnp.float32(self.cold)
         units = (own.aims.weights * own.units).sum(1) + (own.aims.penalties * own.units).mean(1)
         temperatures = (hot * (cold / hot) ** progress)[:, None, None] * units[:, None]
-        moves = JobMoves.drawn(move_key, (rounds, chains, width), jobs, temperatures)
+        moves = moves_for(problem, move_key, (rounds, chains, width), temperatures)
         ends = own.done + 1 >= length
         longer = jnp.minimum(own.cycle * _GROWTH, _LONGEST_CYCLE)
         return _walked(state, problem, moves).replace_own(
@@ -149,18 +152,18 @@ def _aims(key: Array, archive: Archive, units: Array, chains: int) -> tuple[_Aim
 
 
 def _walked(state: State, problem: Problem, moves: JobMoves) -> State:
-    aims, (chains, jobs) = state.own.aims, state.population.shape
+    aims, chains = state.own.aims, len(state.costs)
 
     def one_round(members: _Scored, moves: JobMoves) -> tuple[_Scored, _Scored]:
         population, costs = members
-        orders = moves.applied(population)
+        orders = moves.applied(population, problem)
         scored = score(problem, orders)
         values = aims.values(scored.reshape(chains, -1, costs.shape[1]))
         pick, stays = best_acceptable(values, aims.values(costs[:, None])[:, 0], moves.allowances)
-        population = jnp.where(stays[:, None], population, take(orders, pick))
+        population = where_rows(stays, population, take(orders, pick))
         return (population, jnp.where(stays[:, None], costs, take(scored, pick))), (orders, scored)
 
     members = state.population, state.costs
     (population, costs), (orders, scored) = lax.scan(one_round, members, moves)
     state = state.replace(population=population, costs=costs)
-    return state.offer(orders.reshape(-1, jobs), scored.reshape(-1, costs.shape[1]))
+    return state.offer(orders.reshape(-1, *problem.shape), scored.reshape(-1, costs.shape[1]))

@@ -2,18 +2,21 @@
 
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms._chains import cost_unit, fewer_probes
+from jaxsched.breeding._choices import another, exchanged, with_choice
 from jaxsched.breeding._mutation import insertion_source
 from jaxsched.core._abilities import Beam, needs_the_cost, offered
 from jaxsched.core._algorithm import Sizes
 from jaxsched.core._population import score
-from jaxsched.core._problem import Problem, work_of
+from jaxsched.core._problem import Problem, has_choices, jobs_in, option_counts, work_of
 from jaxsched.core._state import State
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import fori_loop, indices, take, take_along
+from jaxsched.sampling._choices import joined
+from jaxsched.toolbox._arrays import fori_loop, indices, take, take_along, where_rows
 
 # Temperature scales. A beam search's start is so good that more heat would only lose it.
 _ORDER_SCALE = 0.1
@@ -64,15 +67,15 @@ class Walk:
         self, key: Array, state: State, problem: Problem, temperature: Array, sizes: Sizes
     ) -> State:
         """Return the state after one generation at one temperature."""
-        (size, jobs), rounds, width = state.population.shape, sizes["rounds"], sizes["width"]
-        drawn = JobMoves.drawn(key, (rounds, size, width), jobs, temperature)
+        size, rounds, width = len(state.costs), sizes["rounds"], sizes["width"]
+        drawn = moves_for(problem, key, (rounds, size, width), temperature)
 
         def one_round(r: Array, state: State) -> State:
-            moves = JobMoves(*(x[r] for x in drawn))
-            orders = moves.applied(state.population)
+            moves = jax.tree.map(lambda x: x[r], drawn)
+            orders = moves.applied(state.population, problem)
             costs = score(problem, orders)
             pick, stays = best_acceptable(costs.reshape(size, width), state.costs, moves.allowances)
-            orders = jnp.where(stays[:, None], state.population, take(orders, pick))
+            orders = where_rows(stays, state.population, take(orders, pick))
             costs = jnp.where(stays, state.costs, take(costs, pick))
             return state.replace(population=orders, costs=costs).offer(orders, costs)
 
@@ -102,6 +105,7 @@ class JobMoves(NamedTuple):
     targets: Array
     swaps: Array
     allowances: Array  # The rise in cost at which each is still acceptable.
+    choices: Array | None = None  # Where jobs have choices, three more random words for each.
 
     @classmethod
     def drawn(cls, key: Array, shape: tuple[int, ...], jobs: int, temperature: Array) -> Self:
@@ -114,13 +118,43 @@ class JobMoves(NamedTuple):
         allowances = temperature * _random.to_exponential(words[3])
         return cls(sources, targets.clip(0, jobs - 1), words[2] & 6 == 0, allowances)
 
-    def applied(self, population: Array) -> Array:
-        """Return the orders that one round's moves make, `[chains * width, jobs]`."""
+    def applied(self, population: Array, problem: Problem) -> Array:
+        """Return the individuals that one round's moves make, `[chains * width, *shape]`."""
+        if self.choices is None:
+            return self.orders(population)
+        orders, words = population[:, 0], self.choices
+        # As in `parts_to_change`, a third change only the choices, a third only the order, and a third both.
+        part = _random.to_range(words[..., 0], 3)
+        moved = self._replace(targets=jnp.where(part == 0, self.sources, self.targets))
+        choices = self._choices(orders, population[:, 1:], option_counts(problem), part != 1)
+        return joined(moved.orders(orders), choices)
+
+    def _choices(self, orders: Array, choices: Array, counts: Array, where: Array) -> Array:
+        """Return the choices after the moves: the jobs of a swap exchange one, and others draw one."""
+        assert self.choices is not None
+        _, kind_words, option_words = self.choices.reshape(-1, 3).T
+        jobs = jnp.stack([take_along(orders, x).ravel() for x in (self.sources, self.targets)], 1)
+        places = _random.to_range(kind_words, len(counts))[:, None] * counts.shape[1] + jobs
+        choices = choices.repeat(where.shape[1], 0)
+        value = take_along(choices.reshape(len(places), -1), places[:, :1])[:, 0]
+        value = another(value, take(counts.ravel(), places[:, 0]), option_words)
+        swaps, draws = (where & self.swaps).reshape(-1, 1), (where & ~self.swaps).ravel()
+        choices = exchanged(choices, counts, jnp.where(swaps, places, 0))
+        return with_choice(choices, jnp.where(draws, places[:, 0], -1), value)
+
+    def orders(self, population: Array) -> Array:
         chains, jobs = population.shape
         i, j, k = self.sources[..., None], self.targets[..., None], indices(jobs)
-        exchanged = jnp.where(k == i, j, jnp.where(k == j, i, k))
-        places = jnp.where(self.swaps[..., None], exchanged, insertion_source(i, j, k))
+        swapped = jnp.where(k == i, j, jnp.where(k == j, i, k))
+        places = jnp.where(self.swaps[..., None], swapped, insertion_source(i, j, k))
         return take_along(population, places.reshape(chains, -1)).reshape(-1, jobs)
+
+
+def moves_for(problem: Problem, key: Array, shape: tuple[int, ...], temperature: Array) -> JobMoves:
+    moves = JobMoves.drawn(key, shape, jobs_in(problem), temperature)
+    if not has_choices(problem):
+        return moves
+    return moves._replace(choices=_random.bits(_random.split(key)[0], (*shape, 3)))
 
 
 def best_acceptable(costs: Array, current: Array, allowances: Array) -> tuple[Array, Array]:

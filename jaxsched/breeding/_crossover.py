@@ -31,7 +31,7 @@ def ox(key: Array | None, first: Array, second: Array, *, cuts: Array | None = N
         others = steps.sifted(_rotated(second, high), ~steps.marks(first, low, high))
         return jnp.where(kept, first, _rotated(others, len(first) - high))
 
-    return with_steps(cross, *_parents(first, second), *_segment(key, first, cuts))
+    return with_steps(cross, *_parents(first, second), *segment(key, first, cuts))
 
 
 @jit()
@@ -52,7 +52,7 @@ def pmx(key: Array | None, first: Array, second: Array, *, cuts: Array | None = 
         match = steps.chain_ends(steps.put(first, jnp.where(kept, second, first)))
         return jnp.where(kept, first, take(match, second))
 
-    return with_steps(cross, *_parents(first, second), *_segment(key, first, cuts))
+    return with_steps(cross, *_parents(first, second), *segment(key, first, cuts))
 
 
 @jit()
@@ -114,7 +114,7 @@ def two_point(
         span = steps.sifted(second, steps.marks(first, low, high), low)
         return jnp.where(_between(low, high, len(first)), span, first)
 
-    return with_steps(cross, *_parents(first, second), *_segment(key, first, cuts))
+    return with_steps(cross, *_parents(first, second), *segment(key, first, cuts))
 
 
 @jit()
@@ -148,7 +148,7 @@ def _parents(first: Array, second: Array) -> tuple[Array, Array]:
     return first.astype(jnp.int32), second.astype(jnp.int32)
 
 
-def _segment(key: Array | None, parents: Array, cuts: Array | None) -> tuple[Array, Array]:
+def segment(key: Array | None, parents: Array, cuts: Array | None) -> tuple[Array, Array]:
     """Return two different cut points from 0 to the number of jobs, the lower first."""
     if cuts is None:
         cuts = _random.two_distinct(key, len(parents), parents.shape[1] + 1)

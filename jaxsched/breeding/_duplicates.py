@@ -14,6 +14,7 @@ _TABLES = 8
 
 def fingerprints(rows: Array) -> Array:
     """Return `[P, 2]` uint32 hashes. Two different rows share both words about once in 2**64 pairs."""
+    rows = rows.reshape(len(rows), -1)
     size = rows.shape[1]
     hashed = mix((rows + indices(size) * size + 1).astype(jnp.uint32))
     other = (hashed ^ (hashed >> 13)) * jnp.uint32(0x9E3779B1)
@@ -22,7 +23,7 @@ def fingerprints(rows: Array) -> Array:
 
 def are_equal(first: Array, second: Array) -> Array:
     """Return which pairs of rows are equal. A plain `all` would keep every comparison in memory on a CPU."""
-    differences = first - second
+    differences = (first - second).reshape(len(first), -1)
     return jnp.equal(*reduced((lax.max, differences, 0), (lax.min, differences, 0)))
 
 

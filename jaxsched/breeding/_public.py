@@ -9,14 +9,16 @@ from typing import Any, cast
 import numpy as np
 from jax import Array
 
-from jaxsched.sampling import _random
+from jaxsched.sampling import _choices, _random
 from jaxsched.sampling._permutations import checked_orders
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import Function, jit
 from jaxsched.toolbox._numbers import any_array, as_int32
 
+Arguments = dict[str, Any]  # Those of one call, by name.
+
 _STATIC = ("count", "size")
-_CHOICES = ("cuts", "positions", "keep")  # These arguments are drawn unless they are given.
+_DRAWN = ("cuts", "positions", "keep")  # These arguments are drawn unless they are given.
 _OPERATORS: list[tuple[object, Callable[..., Array]]] = []  # Pairs of checked and unchecked forms.
 
 
@@ -45,7 +47,7 @@ def unchecked(function: Callable[..., Array]) -> Callable[..., Array]:
     return next((inner for outer, inner in _OPERATORS if outer is function), function)
 
 
-def _check(operator: str, arguments: dict[str, Any]) -> None:
+def _check(operator: str, arguments: Arguments) -> None:
     """Check an operator's `arguments`, and turn the lists among them into arrays in place."""
     if arguments["key"] is not None:
         _random.check_key(arguments["key"])
@@ -53,9 +55,12 @@ def _check(operator: str, arguments: dict[str, Any]) -> None:
         _check_selection(arguments)
         return
     for name, value in arguments.items():
-        if name != "key" and (value is not None or name not in _CHOICES):
+        if name != "key" and (value is not None or name not in _DRAWN):
             is_mask = name in ("keep", "critical")
             arguments[name] = (any_array if is_mask else _checks.as_array)(name, value)
+    if "choice" in operator:
+        _check_choices(arguments)
+        return
     rows = arguments["first" if "first" in arguments else "population"]
     _check_shapes(operator, arguments)
     if "critical" in arguments:
@@ -63,12 +68,7 @@ def _check(operator: str, arguments: dict[str, Any]) -> None:
     if operator == "repair":
         arguments["population"] = as_int32(rows) if _checks.is_integer(rows) else rows
         return
-    for name, most in (("cuts", rows.shape[1]), ("positions", rows.shape[1] - 1)):
-        if (places := arguments.get(name)) is not None and not _checks.is_traced(places):
-            places = np.asarray(places)
-            bad = (places < 0) | (places > most) | (places % 1 != 0)
-            axes = ["row", "column"][: places.ndim]
-            _checks.refuse(name, places, bad, axes, f"must be a whole number from 0 to {most}")
+    _check_places(arguments, rows.shape[1])
     for name in ("first", "second"):
         if name in arguments:
             checked_orders(_as_integers(name, arguments[name]), rows.shape[1], name)
@@ -79,7 +79,37 @@ def _check(operator: str, arguments: dict[str, Any]) -> None:
             warnings.warn(f"{operator} is meant for orders, and {error}", stacklevel=3)
 
 
-def _check_selection(arguments: dict[str, Any]) -> None:
+def _check_places(arguments: Arguments, jobs: int) -> None:
+    for name, most in (("cuts", jobs), ("positions", jobs - 1)):
+        if (places := arguments.get(name)) is not None and not _checks.is_traced(places):
+            places = np.asarray(places)
+            bad = (places < 0) | (places > most) | (places % 1 != 0)
+            axes = ["row", "column"][: places.ndim]
+            _checks.refuse(name, places, bad, axes, f"must be a whole number from 0 to {most}")
+
+
+def _check_choices(arguments: Arguments) -> None:
+    main = "first" if "first" in arguments else "choices"
+    if len(shape := arguments[main].shape) != 3:
+        raise ValueError(
+            f"{main} must have shape [P, kinds, jobs], as population[:, 1:] has, not {list(shape)}"
+        )
+    _refuse_other_shapes(arguments, main, second=shape, keep=shape[::2], cuts=(shape[0], 2))
+    _check_places(arguments, shape[2])
+    for name in arguments.keys() & {"first", "second", "choices"}:
+        arguments[name] = as_int32(_checks.individuals(name, arguments[name], ()))
+    if (counts := arguments.get("counts")) is None:
+        return
+    if (kinds := _choices.kinds_in(counts, shape[2], "counts")) not in (1, shape[1]):
+        raise ValueError(f"counts has {kinds} kinds of choice, and choices has {shape[1]}")
+    _choices.check_counts(counts, "counts")
+    if not _checks.is_traced(counts, given := arguments["choices"]):
+        given, rule = np.asarray(given), "must be from 0 to below its count"
+        is_wrong = (given < 0) | (given >= np.asarray(counts))
+        _checks.refuse("choices", given, is_wrong, ["row", "kind", "job"], rule)
+
+
+def _check_selection(arguments: Arguments) -> None:
     costs = _dtypes.unchanged("costs", _checks.as_array("costs", arguments["costs"]))
     if costs.ndim != 1 or not len(costs):
         raise ValueError(f"costs must have one value per member, not shape {costs.shape}")
@@ -90,14 +120,18 @@ def _check_selection(arguments: dict[str, Any]) -> None:
         arguments[name] = _checks.numbers(name, arguments[name], {}, signed=True)
 
 
-def _check_shapes(operator: str, arguments: dict[str, Any]) -> None:
+def _check_shapes(operator: str, arguments: Arguments) -> None:
     main = "first" if "first" in arguments else "population"
     if len(shape := arguments[main].shape) != 2:
         raise ValueError(f"{main} must have shape [P, jobs], not {list(shape)}")
     pairs = (shape[0],) if operator == "one_point" else (shape[0], 2)
-    for name, value in arguments.items():
-        wanted = pairs if name in ("cuts", "positions") else shape
-        if name != "key" and value is not None and value.shape != wanted:
+    others = dict.fromkeys(("second", "keep", "critical"), shape)
+    _refuse_other_shapes(arguments, main, cuts=pairs, positions=pairs, **others)
+
+
+def _refuse_other_shapes(arguments: Arguments, main: str, **shapes: tuple[int, ...]) -> None:
+    for name, wanted in shapes.items():
+        if (value := arguments.get(name)) is not None and value.shape != wanted:
             raise ValueError(
                 f"{name} must have shape {list(wanted)} to go with {main}, not {list(value.shape)}"
             )

@@ -13,11 +13,18 @@ from jax.typing import ArrayLike
 from jaxsched.core._clock import Clock
 from jaxsched.core._derived import prepared
 from jaxsched.core._exports import shown
-from jaxsched.core._front_archive import Archive
+from jaxsched.core._front_archive import Archive, empty_archive
 from jaxsched.core._heuristics import from_heuristics
 from jaxsched.core._objective import in_words
 from jaxsched.core._population import admitted, first_population, score
-from jaxsched.core._problem import Problem, check_problem, checked, cost_shape
+from jaxsched.core._problem import (
+    Problem,
+    check_problem,
+    checked,
+    cost_shape,
+    has_choices,
+    has_orders,
+)
 from jaxsched.core._rates import checked_rate
 from jaxsched.core._state import State, check_follows, members_of
 from jaxsched.core._subclasses import replaced
@@ -189,19 +196,14 @@ def check_state(algorithm: Algorithm, state: State, problem: Problem) -> None:
             f"state is of a run with {each[0] if each else 'one'} objective{'s' * len(each)}, and "
             f"problem has {in_words(problem.objective)}"
         )
-    if algorithm._finds_front != bool(each):
+    if bool(each) not in _with_fronts(algorithm):
         raise ValueError(misfit_of(algorithm, problem))
 
 
 def misfit_of(algorithm: Algorithm, problem: Problem) -> str | None:
     """Return why the two do not fit, or None. `algorithm.misfit` need not know of several objectives."""
     name = type(algorithm).__name__
-    if cost_shape(problem) and not problem.is_permutation:
-        return (
-            f"{type(problem).__name__} has {in_words(problem.objective)}, and fronts are searched only "
-            "among orders: keep one objective, or a weighted sum of them"
-        )
-    if cost_shape(problem) and not algorithm._finds_front:
+    if cost_shape(problem) and True not in _with_fronts(algorithm):
         return (
             f"{name} needs one objective, and this problem has {in_words(problem.objective)}: use "
             "NSGA2 or the default solver, or keep one of them"
@@ -214,12 +216,24 @@ def misfit_of(algorithm: Algorithm, problem: Problem) -> str | None:
     return algorithm.misfit(problem)
 
 
+def _with_fronts(algorithm: Algorithm) -> tuple[bool, ...]:
+    """Return whether it takes several objectives; both answers, if it derives from none of ours."""
+    return (algorithm._finds_front,) if isinstance(algorithm, tuple(BUILT_IN)) else (False, True)
+
+
 def with_front_received(algorithm: Algorithm, state: State, guests: Archive) -> State:
     return algorithm._receive_front(state, guests.individuals, guests.costs)
 
 
+def misfit_unless_ordered(algorithm: Algorithm, problem: Problem) -> str | None:
+    return None if has_orders(problem) else cannot_run(algorithm, problem)
+
+
 def cannot_run(algorithm: Algorithm, problem: Problem) -> str:
-    return f"{type(algorithm).__name__} cannot run on a {type(problem).__name__}"
+    name = type(algorithm).__name__
+    kind = type(problem).__name__ + " with choices" * has_choices(problem)
+    advice = f" until {name} has a method misfit(problem) that returns None for it"
+    return f"{name} cannot run on a {kind}" + advice * (len(_with_fronts(algorithm)) == 2)
 
 
 def settings_of(algorithm: Algorithm) -> dict[str, Any]:
@@ -309,25 +323,42 @@ def _start(algorithm: Algorithm, key: Array, problem: Problem, initial: Array | 
         state = algorithm.start(_random.from_user(key), problem, initial)
     if not isinstance(state, State):
         raise TypeError(f"{name} must return a State, not {state!r:.60}")
+    if not _may_break_rule(algorithm, problem):
+        return state
     nothing_yet = state.replace(best_cost=largest(state.best_cost.dtype))
-    return _with_valid_best(problem, nothing_yet, state) if replaced(problem).rule else state
+    if state.archive is not None:
+        archive = empty_archive(len(state.archive.costs), state.best, state.costs[0])
+        nothing_yet = nothing_yet.replace(archive=archive)
+    return _with_valid_best(problem, nothing_yet, state)
 
 
 @jit()
 def _advance(algorithm: Algorithm, state: State, problem: Problem) -> State:
-    with _checks.traceable(f"{type(algorithm).__name__}.advance", "jax.pure_callback"):
-        after = algorithm.advance(state, problem)
-    if not replaced(problem).rule:
+    try:
+        with _checks.traceable(f"{type(algorithm).__name__}.advance", "jax.pure_callback"):
+            after = algorithm.advance(state, problem)
+    except (TypeError, ValueError) as error:
+        if state.archive is not None and not algorithm._finds_front:
+            error.add_note(
+                f"{type(algorithm).__name__} may be written for one objective, and this problem has "
+                f"{in_words(problem.objective)}: its costs are [members, objectives]"
+            )
+        raise
+    if not _may_break_rule(algorithm, problem):
         return after
     check_follows(type(algorithm).__name__, state, after)
     return _with_valid_best(problem, state, after)
 
 
+def _may_break_rule(algorithm: Algorithm, problem: Problem) -> bool:
+    """Return whether it may score by its own means. Ours for fronts take every cost from `score`."""
+    return replaced(problem).rule and not algorithm._finds_front
+
+
 def _with_valid_best(problem: Problem, before: State, after: State) -> State:
-    """Return `after` with a valid best. An algorithm that scores by its own means may break a user's rule."""
-    if after.archive is not None:  # Only ours search fronts, and they take every cost from `score`.
-        return after
-    rows = jnp.concatenate([after.best[None], after.population])
-    costs = admitted(problem, rows, jnp.append(after.best_cost, after.costs))
-    kept = {name: getattr(before, name) for name in ("best", "best_cost", "improved_at")}
+    """Return `after` with only valid individuals as its best, or in its front."""
+    bests, costs = after.archive[:2] if after.archive else (after.best[None], after.best_cost[None])
+    rows = jnp.concatenate([bests, after.population])
+    costs = admitted(problem, rows, jnp.concatenate([costs, after.costs]))
+    kept = {name: getattr(before, name) for name in ("best", "best_cost", "improved_at", "archive")}
     return after.replace(**kept).offer(rows, costs)

@@ -8,25 +8,31 @@ from jax.typing import ArrayLike
 from jaxsched.sampling._permutations import permutation_fault
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import indices, jit
-from jaxsched.toolbox._numbers import as_int32, is_readable
+from jaxsched.toolbox._numbers import Numbers, as_int32, is_readable
 
 
 def with_lengths(name: str, orders: ArrayLike, lengths: ArrayLike, size: int) -> Array:
     """Return each order and then its length, `[..., size + 1]`, to be batched and sharded as one."""
     rows = _checks.individuals(name, orders, (size,))
+    counts = checked_lengths(lengths, size, rows.shape[:-1])
+    if is_readable(counts) and is_readable(rows):
+        _refuse_faults(name, np.asarray(rows), np.asarray(counts))
+    return _joined(as_int32(rows), as_int32(counts))
+
+
+def checked_lengths(lengths: ArrayLike, size: int, batch: tuple[int, ...] = ()) -> Numbers:
+    """Return `lengths` as integers from 0 to `size`, which broadcast with the shape `batch`."""
     counts = _checks.individuals("lengths", lengths, ())
     try:
-        np.broadcast_shapes(rows.shape[:-1], counts.shape)
+        np.broadcast_shapes(batch, counts.shape)
     except ValueError:
         raise ValueError(
-            f"lengths must have shape {list(rows.shape[:-1])}, one for each order, not {list(counts.shape)}"
+            f"lengths must have shape {list(batch)}, one for each order, not {list(counts.shape)}"
         ) from None
     if is_readable(counts):
         given, rule = np.asarray(counts), f"must be from 0 to {size}"
         _checks.refuse("lengths", given, (given < 0) | (given > size), ["row"] * given.ndim, rule)
-        if is_readable(rows):
-            _refuse_faults(name, np.asarray(rows), given)
-    return _joined(as_int32(rows), as_int32(counts))
+    return counts
 
 
 def counted_positions(rows: Array) -> tuple[Array, Array]:

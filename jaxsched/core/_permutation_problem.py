@@ -6,11 +6,13 @@ from collections.abc import Callable, Sequence
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxsched.core._derived import Attributes
 from jaxsched.core._objective import GivenObjective, Objectives, checked_objectives, in_words
 from jaxsched.core._problem import Problem, cost_shape, names
 from jaxsched.devices._placement import moves_data
+from jaxsched.sampling import _choices
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import PyTree
 
@@ -25,7 +27,8 @@ class PermutationProblem(Problem):
 
     `data` is any pytree of arrays. It is traced, so new data of the same shape reuses the compiled
     search. `schedule` puts the items on one machine, one unit of time each. With a tuple of
-    names as `objective`, `cost` returns an array or a tuple with a number for each.
+    names as `objective`, `cost` returns an array or a tuple with a number for each. With `choices`, as
+    in `Problem`, `cost` gets `[1 + kinds, size]`: the order, and each kind's choices by item.
 
     >>> import numpy as np
     >>> def tour_length(distance, tour):
@@ -35,7 +38,7 @@ class PermutationProblem(Problem):
     [3, 27]
     """
 
-    _leaves = ("data",)
+    _leaves = ("data", "choices")
     _static = ("cost", "size", "_objective_name")
     objective = GivenObjective()  # type: ignore[assignment]
 
@@ -46,6 +49,7 @@ class PermutationProblem(Problem):
         size: int,
         data: PyTree = None,
         *,
+        choices: ArrayLike | None = None,
         objective: Objectives | None = None,
         job_names: Sequence[str] | None = None,
     ) -> None:
@@ -53,6 +57,10 @@ class PermutationProblem(Problem):
             self.objective = self._objective_name = checked_objectives(objective)
         self.cost = cost
         self.size = _checks.count("size", size)
+        if choices is not None:
+            _choices.kinds_in(choices, self.size)
+            _choices.check_counts(choices)
+            self.choices = _choices.as_table(choices, self.size)
         self.data = data
         self.data = self._derive()["data"]
         self.job_names = names("job_names", job_names, self.size)
@@ -71,6 +79,11 @@ class PermutationProblem(Problem):
         cost = self.cost(data, order)
         return jnp.asarray(cost) if cost_shape(self) and isinstance(cost, tuple | list) else cost
 
+    def _shape_for(self, size: int) -> tuple[int, ...]:
+        """Its `choices` are always a table, so any further axis is that of a stack of problems."""
+        axes: tuple[int, ...] = getattr(self.choices, "shape", ())
+        return (1 + axes[-2], size) if len(axes) > 2 else super()._shape_for(size)
+
     def _derive(self) -> Attributes:
         return {"data": jax.tree.map(functools.partial(_dtypes.unchanged, "data"), self.data)}
 
@@ -85,4 +98,4 @@ class PermutationProblem(Problem):
 
     def _describe(self) -> str:
         given = f"cost {getattr(self.cost, '__name__', self.cost)}"
-        return f"{self.size} items, {self._cost_name(given)}"
+        return f"{self.size} items{self._with_choices()}, {self._cost_name(given)}"

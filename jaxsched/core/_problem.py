@@ -1,14 +1,14 @@
 """What every problem has, and the library's side of it."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self, cast
 
 import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.core._derived import DerivedFacts, prepared
+from jaxsched.core._derived import Attributes, DerivedFacts, prepared
 from jaxsched.core._display import Columns, table_html
 from jaxsched.core._objective import Objectives, checked_objectives, each_of, in_words
 from jaxsched.core._partial_orders import with_lengths
@@ -16,10 +16,11 @@ from jaxsched.core._schedule import DoubtfulSchedule, Schedule
 from jaxsched.core._subclasses import replaced
 from jaxsched.devices._batches import over_batch, over_cores
 from jaxsched.devices._placement import moves_data
-from jaxsched.sampling import _permutations, _random
+from jaxsched.sampling import _choices, _permutations, _random
+from jaxsched.sampling._choices import Counts
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import PyTree, jit
-from jaxsched.toolbox._numbers import as_int32
+from jaxsched.toolbox._numbers import Numbers, as_int32
 
 Names = tuple[str, ...] | None
 
@@ -30,8 +31,18 @@ _CALLBACK = (
 )
 
 
+class _WithoutChoices:
+    """A flag that is True for a class, and for any problem of it that has no choices."""
+
+    def __get__(self, problem: "Problem | None", _: type | None = None) -> bool:
+        return problem is None or not has_choices(problem)
+
+
 class Problem(DerivedFacts):
     """A problem scores populations. For permutations, a subclass needs only `size` and `costs`.
+
+    With `choices`, each job also takes one of so many options: a number, `[size]`, or `[kinds, size]`.
+    An individual is then `[1 + kinds, size]`: the order, and a row of choices by job for each kind.
 
     It is a pytree. Attributes that hold arrays are its leaves, and all others are static. Labels
     (`name`, `source`, `best_known` and the names of jobs and machines) are outside the pytree, so
@@ -46,8 +57,10 @@ class Problem(DerivedFacts):
     [0, 4]
     """
 
-    is_permutation: ClassVar[bool] = True  # Whether an individual is an order of jobs.
+    # Whether an individual is an order of jobs, and no more.
+    is_permutation: ClassVar[bool] = cast(bool, _WithoutChoices())
     size: int
+    choices: Counts | None = None
     objective: Objectives = "cost"  # With a tuple of names, each individual has a cost for each.
     # `Objective` in `_objective.py` says how `objective` is read from the next three.
     _objective: Any = "cost"  # A name, or for shops and lines perhaps several.
@@ -96,7 +109,7 @@ class Problem(DerivedFacts):
                 )
             rows = with_lengths("population", population, lengths, shape[0])
             return over_batch(cls._partial_costs, problem, rows, 1, problem._work())
-        array = _checks.individuals("population", population, shape)
+        array = _individuals(self, "population", population)
         rank, work = len(shape), problem._work()
         if cls.is_valid is Problem.is_valid:
             costs = over_cores(_costs, _feasible, problem, array, rank, work)
@@ -122,7 +135,10 @@ class Problem(DerivedFacts):
         Raises `ValueError` if the individual is not feasible. It runs on the host, and cannot be traced.
         """
         prepared(self)  # Checks data that a transform has changed.
-        schedule = self.operations(row := one_checked(self, individual))
+        row = one_checked(self, individual)
+        if has_choices(self) and "operations" in replaced(self).stale - replaced(self).members:
+            return Problem.operations(self, row)  # That of our shops knows only orders.
+        schedule = self.operations(row)
         hook = f"the result of {type(self).__name__}.operations"
         _checks.instance(hook, schedule, Schedule, "a js.Schedule")
         doubt = _doubt(self, row)
@@ -132,12 +148,12 @@ class Problem(DerivedFacts):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The shape of one individual: `(size,)`, unless a subclass sets another."""
+        """The shape of one individual: `(size,)` or `(1 + kinds, size)`, unless a subclass sets another."""
         if "shape" in vars(self):
             return vars(self)["shape"]
         if not hasattr(self, "size"):
             raise TypeError(f"{type(self).__name__} needs an attribute size: its number of jobs")
-        return (_checks.count("size", self.size),)
+        return self._shape_for(_checks.count("size", self.size))
 
     def _set_shape(self, sizes: Sequence[int]) -> None:
         _checks.instance("shape", sizes, Sequence, "a tuple of sizes, such as (2, 20)")
@@ -151,14 +167,21 @@ class Problem(DerivedFacts):
 
     def feasible(self, rows: Array) -> Array:
         """Return a `[P]` mask of the feasible rows. Unlike those of `costs`, they may hold anything."""
+        if has_choices(self):
+            return _choices.are_valid(rows, option_counts(self))
         return _permutations.all_present(None, rows)
 
     def fault(self, individual: np.ndarray) -> str | None:
         """Return why `individual` is not feasible, or None if it is. This runs on the host."""
+        if has_choices(self):
+            counts = np.broadcast_to(np.asarray(self.choices, int), individual[1:].shape)
+            return _choices.fault_in(individual, counts)
         return _permutations.permutation_fault(individual) if self.is_permutation else None
 
     def draw(self, key: Array, count: int) -> Array:
         """Return `count` feasible random individuals, `[count, *shape]`. By default they are orders."""
+        if has_choices(self):
+            return _choices.random_individuals(key, count, option_counts(self))
         if self.is_permutation:
             return _permutations.random_orders(key, count, self.shape[0])
         raise NotImplementedError(f"{type(self).__name__} needs a method draw(self, key, count)")
@@ -166,11 +189,15 @@ class Problem(DerivedFacts):
     def operations(self, individual: np.ndarray) -> Schedule:
         """Return the `Schedule` of a feasible `individual`. This runs on the host.
 
-        By default the jobs take a unit of time each, on one machine.
+        By default the jobs take a unit of time each, on one machine, and any choices are extra columns.
         """
-        start = np.arange(len(individual))
+        start, extra = np.arange(jobs_in(self)), {}
         jobs, zeros = individual.astype(int) if self.is_permutation else start, 0 * start
-        return Schedule(jobs, zeros, zeros, start, start + 1, self.job_names, kind="sequence")
+        if has_choices(self):
+            jobs, *choices = individual.astype(int)
+            extra = {f"choice_{kind}": row[jobs] for kind, row in enumerate(choices, 1)}
+        columns = jobs, zeros, zeros, start, start + 1
+        return Schedule(*columns, self.job_names, extra=extra, kind="sequence")
 
     def lower_bound(self) -> int | float | None:
         """Return a cost that no individual beats, or None where none is known. `solve` may stop there."""
@@ -194,7 +221,29 @@ class Problem(DerivedFacts):
         raise NotImplementedError
 
     def _describe(self) -> str:
-        return f"{plural(self.shape[0], 'job')}, {in_words(self.objective)}"
+        return f"{plural(jobs_in(self), 'job')}{self._with_choices()}, {in_words(self.objective)}"
+
+    def _with_choices(self) -> str:
+        return f" with {plural(self.shape[0] - 1, 'choice')} each" if has_choices(self) else ""
+
+    def _declares_choices(self) -> bool:
+        """Return whether `choices` counts options. With an encoding of its own, it may mean anything."""
+        if self.choices is None or not _checks.holds_numbers(self.choices):
+            return False
+        is_orders = vars(self).get("is_permutation", type(self).is_permutation) is True
+        return is_orders or (type(self).draw, type(self).sample) == (Problem.draw, Problem.sample)
+
+    def _shape_for(self, size: int) -> tuple[int, ...]:
+        if not self._declares_choices():
+            return (size,)
+        return 1 + _choices.kinds_in(self.choices, size), size
+
+    def _keep(self, derived: Attributes) -> Self:
+        if has_choices(self):
+            _choices.check_counts(self.choices)
+            if (wanted := self._shape_for(self.shape[1])) != tuple(self.shape):
+                raise ValueError(f"with these choices, shape must be {wanted}, not {self.shape}")
+        return super()._keep(derived)
 
     def _cost_name(self, ours: Objectives) -> str:
         """Return what to call the cost, which is `ours` unless a subclass has named or replaced it."""
@@ -231,10 +280,10 @@ class Problem(DerivedFacts):
 
     def _columns(self) -> Columns:
         """Return the data to show in a notebook, with one row for each job."""
-        return {"job": self.job_names or range(self.shape[0])}
+        return {"job": self.job_names or range(jobs_in(self))}
 
     def _work(self) -> int:
-        return 20 * self.shape[0]
+        return 20 * jobs_in(self)
 
     def _has_own_cost(self) -> bool:
         return replaced(self).cost
@@ -284,6 +333,34 @@ def _doubt(problem: Problem, row: np.ndarray) -> str | None:
     )
 
 
+def refuse_unreadable(problem: Problem, method: str) -> None:
+    """Raise if `problem` is traced or a stack, for a method that computes on the host."""
+    axes = problem._first_leaf_axes
+    if _checks.is_traced(problem) or (axes and np.ndim(jax.tree.leaves(problem)[0]) > axes):
+        raise _checks.WrongKind(
+            f"{method} works on the host and in exact numbers, so it needs one problem outside jit and "
+            "vmap. Of a batch, take each in turn with jax.tree.map(lambda x: x[i], batch)"
+        )
+
+
+def has_choices(problem: Problem) -> bool:
+    return problem._declares_choices() and len(problem.shape) == 2
+
+
+def has_orders(problem: Problem) -> bool:
+    """Return whether an individual is an order, with or without choices."""
+    return problem.is_permutation or has_choices(problem)
+
+
+def option_counts(problem: Problem) -> Array:
+    """Return how many options each job has, `[kinds, jobs]`, for a problem that `has_choices`."""
+    return _choices.as_table(problem.choices, problem.shape[1])
+
+
+def jobs_in(problem: Problem) -> int:
+    return problem.shape[has_choices(problem)]
+
+
 def has_own_cost(problem: Problem) -> bool:
     """Return whether a user has written its cost, so that `work_of` is a guess."""
     return problem._has_own_cost()
@@ -293,9 +370,21 @@ def check_problem(problem: object) -> None:
     _checks.instance("problem", problem, Problem, "a problem, such as js.load('ta001')")
 
 
+def _individuals(problem: Problem, name: str, given: ArrayLike) -> Numbers:
+    try:
+        return _checks.individuals(name, given, problem.shape)
+    except ValueError as error:
+        if has_choices(problem):
+            error.add_note(
+                f"{type(problem).__name__} has an attribute choices, so an individual is the order and "
+                "a row for each kind of choice. If that attribute means something else, rename it."
+            )
+        raise
+
+
 def checked(problem: Problem, population: ArrayLike, name: str = "population") -> Array:
     """Return `population` as int32. If it is concrete, raise `ValueError` for an infeasible row."""
-    array = _checks.individuals(name, population, problem.shape)
+    array = _individuals(problem, name, population)
     rows = as_int32(array)
     if not _checks.is_traced(problem, array):
         is_valid = lambda: problem.is_valid(rows)  # noqa: E731
@@ -423,6 +512,7 @@ def defining(problem: Problem) -> tuple[list[PyTree], list[PyTree], list[Array |
     """Return the leaves of `_defining`, those of a user's own attributes, and `_amounts`."""
     own = [(name, getattr(problem, name)) for name in problem._own_names()]
     own = own if problem._own_data_defines else []
+    own += [("choices", np.asarray(problem.choices, int))] if has_choices(problem) else []
     return jax.tree.leaves(problem._defining()), jax.tree.leaves(own), problem._amounts()
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,9 +11,9 @@ from jax import Array
 
 from jaxsched.breeding import _pareto
 from jaxsched.breeding._selection import comparable
-from jaxsched.core._front_archive import Archive, empty_archive, updated
+from jaxsched.core._front_archive import FRONT_SIZE, Archive, empty_archive, updated
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import PyTree, at, counted, indices
+from jaxsched.toolbox._arrays import PyTree, at, counted, indices, where_rows
 
 
 @jax.tree_util.register_dataclass
@@ -44,7 +44,14 @@ class State:
 
     @classmethod
     def first(cls, key: Array, population: Array, costs: Array) -> Self:
-        """Return the state of generation 0, with no metrics and nothing of its own."""
+        """Return the state of generation 0, with no metrics and nothing of its own.
+
+        With `[P, objectives]` costs, it has their front in its `archive`.
+        """
+        if np.ndim(costs) == 2:
+            return cast(
+                Self, first_with_front(key, population, _pareto.comparable(costs), FRONT_SIZE)
+            )
         costs = _safe(costs)
         best, zero = jnp.argmin(costs), jnp.int32(0)
         key = _random.typed(_random.seed_of(key))
@@ -96,18 +103,17 @@ class State:
         )
 
     def replace_unless_worse(self, trials: Array, costs: Array) -> Self:
-        """Return the state with each trial in its row, unless it is worse than that member, after `offer`."""
-        wins = costs <= self.costs
-        population = jnp.where(wins.reshape(-1, *(1,) * (trials.ndim - 1)), trials, self.population)
-        state = self.replace(population=population, costs=jnp.where(wins, costs, self.costs))
+        """Return the state after `offer`, with each trial in its row unless it is worse in any objective."""
+        wins = costs <= self.costs if self.archive is None else (costs <= self.costs).all(1)
+        population = where_rows(wins, trials, self.population)
+        state = self.replace(population=population, costs=where_rows(wins, costs, self.costs))
         return state.offer(trials, costs)
 
     def welcome(self, individual: Array, cost: Array, wanted: Array | bool = True) -> Self:
         """Return the state with `individual` in the worst member's place, if `wanted` and that is worse."""
         worst = jnp.argmax(self.costs)
         here = (indices(len(self.costs)) == worst) & wanted & (cost < self.costs)
-        in_row = here.reshape(-1, *(1,) * individual.ndim)
-        population = jnp.where(in_row, individual, self.population)
+        population = where_rows(here, individual, self.population)
         return self.replace(population=population, costs=jnp.where(here, cost, self.costs))
 
 

@@ -53,7 +53,8 @@ def program_of(
     traced, device = function.trace(*arguments), device_of(arguments)
     places = (getattr(x, "sharding", None) for x in jax.tree.leaves(arguments))
     # JAX gives the same jaxpr again until its settings change or its caches are cleared.
-    if (program := known.get(key := (traced.jaxpr, traced.in_tree, device, *places))) is None:
+    key = traced.jaxpr, traced.in_tree, device, *options.items(), *places
+    if (program := known.get(key)) is None:
         _notice.compiling()
         if len(known) >= _MOST_KNOWN:
             known.clear()

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Device
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxsched.devices._placement import device_of
+from jaxsched.devices._placement import committed_device, device_of, on_cpu
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import Tree
 from jaxsched.toolbox._numbers import like, words_of
@@ -26,10 +26,11 @@ class Site:
 
     def __init__(self, chosen: Sequence[Device], data: object = None) -> None:
         self.devices, self.is_chosen = chosen or [device_of(data)], bool(chosen)
-        self.is_cpu = self.devices[0].platform == "cpu"
+        self.is_cpu = chosen[0].platform == "cpu" if chosen else on_cpu(data)
         self.spans_processes = len({device.process_index for device in chosen}) > 1
         self.mesh = Mesh(np.array(chosen), (AXIS,)) if len(chosen) > 1 else None
-        alone = jax.device_put(0, chosen[0]).sharding if len(chosen) == 1 else None
+        is_fixed = len(chosen) == 1 or (not chosen and committed_device(data) is not None)
+        alone = jax.device_put(0, self.devices[0]).sharding if is_fixed else None
         self._sharding = NamedSharding(self.mesh, PartitionSpec(AXIS)) if self.mesh else alone
         self._everywhere = NamedSharding(self.mesh, PartitionSpec()) if self.mesh else alone
 
@@ -58,7 +59,11 @@ class Site:
 
     def least(self, number: float) -> float:
         """Return the least `number` of all processes. Their clocks differ, and they must act as one."""
-        return self.gathered(np.float32([number])).min().item() if self.spans_processes else number
+        return (
+            self.gathered(np.array([number], np.float32)).min().item()
+            if self.spans_processes
+            else number
+        )
 
     def __str__(self) -> str:
         return f"{len(self.devices)} x " * bool(self.mesh) + self.devices[0].device_kind

@@ -42,7 +42,7 @@ def limit_threads(count: int | None) -> contextlib.AbstractContextManager[None]:
     'cpu'
     """
     global _limit
-    before, _limit = _limit, None if count is None else _checks.count("threads", count)
+    before, _limit = _limit, None if count is None else _checks.count("the count of threads", count)
 
     @contextlib.contextmanager
     def scope() -> Iterator[None]:

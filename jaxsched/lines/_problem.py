@@ -128,6 +128,6 @@ class FlowLine(Shop):
 
     def _describe(self) -> str:
         return (
-            f"{plural(self.shape[0], 'job')}, stages of {list(self.machines)} machines"
+            f"{plural(self.shape[-1], 'job')}{self._with_choices()}, stages of {list(self.machines)} machines"
             f"{self._with_what()}, {self._cost_name(self._objective)}, dispatch by {self.dispatch}"
         )

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from jaxsched.core._derived import Attributes, Derived, prepared
 from jaxsched.core._display import Columns
 from jaxsched.core._inner_abilities import UncertainTimes
-from jaxsched.core._problem import Names, Problem, checked, names, one_checked
+from jaxsched.core._problem import Names, Problem, checked, names, one_checked, refuse_unreadable
 from jaxsched.core._schedule import Schedule
 from jaxsched.core._subclasses import replaced
 from jaxsched.devices._batches import over_batch
@@ -131,6 +131,7 @@ class ConstrainedProject(Problem):
         return _serial.makespans(self._packed, _serial.starts_of(self._packed, rows))
 
     def lower_bound(self) -> int:
+        refuse_unreadable(self, "lower_bound")
         return least_makespan(Data(*jax.tree.map(np.asarray, prepared(self)._data())))  # noqa: SLF001
 
     def _work(self) -> int:

@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from jaxsched.core._derived import Attributes, Derived, prepared
 from jaxsched.core._display import Columns
 from jaxsched.core._objective import Objective
-from jaxsched.core._problem import Names, Problem, checked, names
+from jaxsched.core._problem import Names, Problem, checked, names, refuse_unreadable
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._batches import over_batch
 from jaxsched.devices._placement import moves_data
@@ -238,6 +238,7 @@ class Project(Problem):
         return over_batch(Project._measure, project, rows, measure="profile")
 
     def lower_bound(self) -> int | float:
+        refuse_unreadable(self, "lower_bound")
         bound, project = self._optimal_at(), prepared(self)
         if _checks.is_integer(project.weights):
             return bound

@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from jaxsched.core._derived import Attributes, Derived, prepared
 from jaxsched.core._display import Columns
 from jaxsched.core._documents import document_text
-from jaxsched.core._problem import Problem, checked, names, plural
+from jaxsched.core._problem import Problem, checked, names, plural, refuse_unreadable
 from jaxsched.core._schedule import Schedule
 from jaxsched.core._subclasses import replaced
 from jaxsched.devices._batches import over_batch
@@ -188,6 +188,7 @@ class ResourceFlowShop(Problem):
         return document_text("resource-flow-shop", arguments, path)
 
     def lower_bound(self) -> float:
+        refuse_unreadable(self, "lower_bound")
         programme = jax.tree.map(lambda x: np.asarray(x, float), self._programme)
         model, r, dtype = programme.model, programme.ceiling, self.times.dtype
         rounding = 4 * np.finfo(dtype).eps * (model.time(r) + model.fall(r) * r)

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxsched.core import _clock
 from jaxsched.core._population import score
-from jaxsched.core._problem import Problem
+from jaxsched.core._problem import Problem, has_choices, jobs_in
 from jaxsched.devices import _threads
 from jaxsched.devices._programs import program_of
 from jaxsched.search._stop import StopRules
@@ -58,8 +58,10 @@ def _scored(problem: Problem, orders: Array) -> Array:
 
 
 def _seconds_for(problem: Problem, cpu: bool, rows: int) -> float:
-    orders = np.tile(np.arange(problem.shape[0], dtype=np.int32), (rows, 1))
+    orders = np.tile(np.arange(jobs_in(problem), dtype=np.int32), (rows, 1))
     orders = np.random.default_rng(0).permuted(orders, axis=1)
+    if has_choices(problem):  # Every job takes its first option.
+        orders = np.pad(orders[:, None], ((0, 0), (0, problem.shape[0] - 1), (0, 0)))
     program = program_of(_scored, (problem, orders), cpu)
 
     def least() -> float:

@@ -34,8 +34,8 @@ def default_search(problem: Problem, cpu: bool = True) -> tuple[Algorithm, Initi
     if cost_shape(problem):
         raise ValueError(misfit_of(algorithm, problem))
     raise ValueError(
-        f"no algorithm of ours fits a {type(problem).__name__}: name one of your own, or give the "
-        "problem the ability Moves"
+        f"no algorithm of ours fits a {type(problem).__name__}: pass GA with a crossover and a "
+        "mutation of your own, or your own algorithm; or give the problem choices, or the ability Moves"
     )
 
 

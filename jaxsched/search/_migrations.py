@@ -29,11 +29,17 @@ RELEASED_DEFAULTS = (
     Solver("BeamSearch", {"local_search": True}),
 )
 SET_BY_DEFAULTS = ("population_size", "children", "longest_cycle")
+_FOR_CHOICES = {
+    "choice_crossover": "uniform_choices",
+    "choice_mutation": ["reset_choice", "swap_choices"],
+}
 # A checkpoint that does not have one of these settings was made as if with this value.
 ADDED_SETTINGS: dict[str, Identity] = {
-    "GA": {"mutate_clones": False, "survival": "generational", "takeover": None},
+    "GA": {"mutate_clones": False, "survival": "generational", "takeover": None} | _FOR_CHOICES,
     "DE": {"encoding": "jobs", "tournament_size": 1, "takeover": None},
-    "Evol1": {"p_two_point": None, "m1": "swap", "tournament_size": 1, "survival": "best"},
+    "Evol1": {"p_two_point": None, "m1": "swap", "tournament_size": 1, "survival": "best"}
+    | _FOR_CHOICES,
+    "NSGA2": _FOR_CHOICES,
 }
 
 

@@ -6,6 +6,7 @@ from typing import cast
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxsched.algorithms._beam_start import beam_fits, width_for
 from jaxsched.breeding._mutation import insertion_source
@@ -13,7 +14,8 @@ from jaxsched.core._abilities import Beam, offered
 from jaxsched.core._clock import CELLS_A_SECOND, Clock
 from jaxsched.core._derived import prepared
 from jaxsched.core._inner_abilities import FusedInsertion
-from jaxsched.core._problem import Problem, work_of
+from jaxsched.core._partial_orders import checked_lengths
+from jaxsched.core._problem import Problem, has_choices, work_of
 from jaxsched.devices._placement import on_cpu
 from jaxsched.shops._abilities import Stages
 from jaxsched.shops._forms._insertion import insert_last
@@ -21,6 +23,7 @@ from jaxsched.shops._moves._insertions import Taillard
 from jaxsched.shops._objectives import priorities
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._arrays import Function, Index, at, fori_loop, indices, jit, take
+from jaxsched.toolbox._numbers import as_int32
 
 
 def _on_shop(heuristic: Function) -> Function:
@@ -75,19 +78,36 @@ def cds(problem: Problem) -> Array:
     return orders[_first_costs(problem, orders).argmin()]
 
 
-@_on_shop
-def neh(problem: Problem) -> Array:
+def neh(problem: Problem, *, lengths: ArrayLike | None = None) -> Array:
     """Return Nawaz, Enscore and Ham's order: insert jobs, longest first, each at its first best position.
 
     A flow shop's makespan or largest lateness takes O(jobs² x machines) by heads and tails, and any
     other cost `jobs` times as much. For flow time the shortest job comes first, and with due dates
     the one due first.
 
+    With `lengths`, only the shop's first so many jobs count, and the others come last. It may be
+    traced, so one `vmap` serves instances of several sizes that are padded to one.
+
     >>> import jaxsched as js
     >>> js.load("ta001").evaluate(neh(js.load("ta001"))).item()
     1286
     """
-    return _inserted(problem, _by_priority(problem), 0, problem.shape[0])
+    shop = _shop(problem)
+    if lengths is None:
+        return _neh(shop, None)
+    if (length := checked_lengths(lengths, shop.shape[0])).ndim:
+        raise ValueError(
+            f"lengths must be one number, not shape {list(length.shape)}: for many, use jax.vmap"
+        )
+    return _neh(shop, as_int32(length))
+
+
+@jit()
+def _neh(shop: Problem, length: Array | None) -> Array:
+    order = _by_priority(shop)
+    if length is not None:
+        order = take(order, jnp.argsort(jnp.where(order < length, -1, order), stable=True))
+    return _inserted(shop, order, 0, len(order), length)
 
 
 def neh_in_time(problem: Problem, clock: Clock) -> Array:
@@ -111,8 +131,13 @@ def _by_priority(shop: Problem) -> Array:
     return jnp.argsort(priorities(times, objective, dates), stable=True).astype(jnp.int32)
 
 
-def _inserted(shop: Problem, order: Array, first: Index, count: Index) -> Array:
-    """Return `order` once `count` more jobs, from position `first` on, are in their best places."""
+def _inserted(
+    shop: Problem, order: Array, first: Index, count: Index, length: Array | None = None
+) -> Array:
+    """Return `order` once `count` more jobs, from position `first` on, are in their best places.
+
+    Those from position `length` on stay where they are.
+    """
     size, position, stages = len(order), indices(len(order)), stages_of(shop)
 
     def insert(k: Array, order: Array) -> Array:
@@ -128,6 +153,7 @@ def _inserted(shop: Problem, order: Array, first: Index, count: Index) -> Array:
             rotated = take(places, (position[:, None], (position + k + 1) % size))
             costs = _first_costs(partial, take(order, rotated))
         best = jnp.where(position <= k, costs, at(costs, 0)).argmin()
+        best = best if length is None else jnp.where(k < length, best, k)
         return take(order, insertion_source(k, best, position))
 
     return fori_loop(count, lambda i, order: insert(i + jnp.int32(first), order), order)
@@ -138,6 +164,11 @@ _some_inserted = jit()(_inserted)
 
 def stages_of(problem: Problem) -> Stages:
     stages = offered(problem, Stages) if isinstance(problem, Problem) else None
+    if stages is None and isinstance(problem, Problem) and has_choices(problem):
+        raise ValueError(
+            f"this heuristic gives only an order, and a {type(problem).__name__} has choices too: run it "
+            "on a plain shop, and stack its order on a row of choices"
+        )
     if stages is None:
         raise _checks.WrongKind(
             f"as its problem, this heuristic needs a shop or a line, not a {type(problem).__name__}"

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.core._partial_orders import with_lengths
+from jaxsched.core._partial_orders import checked_lengths, with_lengths
 from jaxsched.devices._batches import over_batch, over_cores
 from jaxsched.devices._packing import per_word_of
 from jaxsched.sampling._permutations import all_present, checked_orders, permutation_fault
@@ -21,7 +21,7 @@ from jaxsched.shops._objectives import Dates, ShopData
 from jaxsched.shops._partial import partial_costs
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks, _dtypes
-from jaxsched.toolbox._arrays import PyTree, jit
+from jaxsched.toolbox._arrays import PyTree, indices, jit
 from jaxsched.toolbox._numbers import as_int32, is_readable, widened
 
 
@@ -162,7 +162,9 @@ def _sections(times: Array, orders: Array) -> Array:
     return jnp.where(critical, -1, jnp.cumsum(critical, -1, dtype=jnp.int32))
 
 
-def insertion_makespans(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) -> Array:
+def insertion_makespans(
+    times: ArrayLike, orders: ArrayLike, jobs: ArrayLike, *, lengths: ArrayLike | None = None
+) -> Array:
     """Return the makespan with `jobs` put before each position of `orders` or after all, `[..., k + 1]`.
 
     `orders` is `[..., k]`, any k different jobs, and `jobs` is `[...]`, one more for each order.
@@ -170,25 +172,53 @@ def insertion_makespans(times: ArrayLike, orders: ArrayLike, jobs: ArrayLike) ->
 
         f[i] = max(f[i - 1], e[k - 1, i]) + p[i],    makespan = max over i of f[i] + q[k, i].
 
+    With `lengths`, `[...]`, only the first so many positions of each order count, and k may be the
+    number of all jobs. The places beyond a length repeat its makespan, so `argmin` picks none of them.
+
     >>> insertion_makespans([[3, 1], [1, 4], [2, 2]], [1, 0], 2).tolist()
     [9, 8, 8]
+    >>> insertion_makespans([[3, 1], [1, 4], [2, 2]], [1, -1, -1], 2, lengths=1).tolist()
+    [8, 7, 7, 7]
     """
     table, partial = _checked_times(times), _checks.as_array("orders", orders)
     size, shape = len(table), list(partial.shape)
-    if not shape or shape[-1] >= size:
-        raise ValueError(f"orders must be [..., k] with k below {size}, not {shape}")
+    if not shape or shape[-1] >= size + (lengths is not None):
+        most = "below" if lengths is None else "at most"
+        raise ValueError(f"orders must be [..., k] with k {most} {size}, not {shape}")
     partial = _checks.individuals("orders", partial if partial.size else partial.astype(int), ())
     new = _checks.individuals("jobs", jobs, ())
     if new.shape not in ((), partial.shape[:-1]):
         raise ValueError(f"jobs must have shape {shape[:-1]}, not {list(new.shape)}")
-    if is_readable(partial) and is_readable(new):
-        rows = np.concatenate([partial, np.broadcast_to(new, partial.shape[:-1])[..., None]], -1)
-        ordered = np.sort(rows)
-        valid = (ordered[..., 0] >= 0) & (ordered[..., -1] < size) & np.diff(ordered).all(-1)
-        for index in np.argwhere(~valid)[:1]:
-            row, fault = _checks.row_name("orders", index), permutation_fault(rows[*index], size)
-            raise ValueError(f"{row}, with its job appended, is invalid: {fault}")
-    return over_batch(insert_last, table, _appended(*map(as_int32, (partial, new))))
+    counts = (
+        np.asarray(shape[-1])
+        if lengths is None
+        else checked_lengths(lengths, shape[-1], partial.shape[:-1])
+    )
+    if all(map(is_readable, (partial, new, counts))):
+        _refuse_repeats(np.asarray(partial), np.asarray(new), np.asarray(counts), size)
+    if lengths is None:
+        return over_batch(insert_last, table, _appended(as_int32(partial), as_int32(new)))
+    table, partial = _without_the_rest(table, as_int32(partial), as_int32(counts))
+    return over_batch(insert_last, table, _appended(partial, as_int32(new)))
+
+
+def _refuse_repeats(orders: np.ndarray, jobs: np.ndarray, lengths: np.ndarray, size: int) -> None:
+    """Raise unless the first `lengths` of each order and its new job are different jobs of `size`."""
+    place = np.arange(orders.shape[-1] + 1)
+    rows = np.concatenate([orders, np.broadcast_to(jobs, orders.shape[:-1])[..., None]], -1)
+    rows, counts = np.broadcast_arrays(rows, (place < lengths[..., None]) | (place == place[-1]))
+    are_apart = np.diff(np.sort(np.where(counts, rows.astype(np.int64), -1 - place))).all(-1)
+    for index in np.argwhere(~are_apart | (counts & ((rows < 0) | (rows >= size))).any(-1))[:1]:
+        fault = permutation_fault(rows[*index][counts[*index]], size)
+        row = _checks.row_name("orders", index)
+        raise ValueError(f"{row}, with its job appended, is invalid: {fault}")
+
+
+@jit()
+def _without_the_rest(times: Array, orders: Array, lengths: Array) -> tuple[Array, Array]:
+    """Return the times with one more job that takes none, and the orders with it beyond their lengths."""
+    counts = indices(orders.shape[-1]) < lengths[..., None]
+    return jnp.pad(times, ((0, 1), (0, 0))), jnp.where(counts, orders, len(times))
 
 
 @jit()

@@ -2,17 +2,20 @@
 
 import functools
 from collections.abc import Iterable, Sequence
+from typing import Any, Self
 
+import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsched.core._derived import Attributes, Derived, prepared
 from jaxsched.core._objective import Objectives
-from jaxsched.core._problem import names, plural
+from jaxsched.core._problem import has_choices, names, plural
 from jaxsched.core._schedule import Schedule
 from jaxsched.devices._packing import per_word_of
 from jaxsched.devices._placement import moves_data
+from jaxsched.sampling import _random
 from jaxsched.shops._abilities import Preference, Turns
 from jaxsched.shops._beam._ability import ShopBeam
 from jaxsched.shops._criticality import critical_in_shop
@@ -29,6 +32,8 @@ from jaxsched.shops._schedule import shop_schedule
 from jaxsched.shops._staged import Shop, timing_of
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox import _checks
+from jaxsched.toolbox._arrays import jit
+from jaxsched.toolbox._numbers import is_key
 
 
 class FlowShop(Shop):
@@ -89,6 +94,22 @@ class FlowShop(Shop):
         self.job_names = names("job_names", job_names, self.times.shape[0])
         self.machine_names = names("machine_names", machine_names, self.times.shape[1])
 
+    @classmethod
+    def random(cls, seed: int | Array, jobs: int, machines: int, **options: Any) -> Self:
+        """Return a shop with uniform whole times from 1 to 99, as Taillard's; `options` go to `FlowShop`.
+
+        `seed` is an integer or a JAX key, and may be traced: under `vmap` this makes a batch of shops.
+
+        >>> import jax
+        >>> keys = jax.random.split(jax.random.key(0), 100)
+        >>> jax.vmap(lambda key: FlowShop.random(key, 20, 5))(keys).times.shape
+        (100, 20, 5)
+        """
+        shape = _checks.count("jobs", jobs), _checks.count("machines", machines)
+        is_number = _checks.is_traced(seed) and not np.ndim(seed) and not is_key(seed)
+        key = jax.random.key(seed) if is_number else _random.key_from(seed)
+        return cls(_random_times(key, shape), **options)
+
     def _longest(self, timing: Timing) -> float:
         return _variants.longest_makespan(timing, self.flow)
 
@@ -105,7 +126,9 @@ class FlowShop(Shop):
         return {} if self.flow == "buffered" else {"flow": self.flow}
 
     def _work(self) -> int:
-        return _variants.NO_WAIT_WORK * self.shape[0] if self.flow == "no_wait" else super()._work()
+        return (
+            _variants.NO_WAIT_WORK * self.shape[-1] if self.flow == "no_wait" else super()._work()
+        )
 
     def costs(self, rows: Array) -> Array:
         return self._measured(rows, "last" if self._objective == "makespan" else self._objective)
@@ -133,7 +156,7 @@ class FlowShop(Shop):
 
     def abilities(self) -> Iterable[object]:
         yield from super().abilities()
-        if isinstance(self._objective, tuple):
+        if isinstance(self._objective, tuple) or has_choices(self):
             return
         shop, tables = prepared(self), self._tables
         yield Preference(self)
@@ -157,5 +180,10 @@ class FlowShop(Shop):
 
     def _describe(self) -> str:
         jobs, machines = self.times.shape[-2:]
-        size = f"{plural(jobs, 'job')}, {plural(machines, 'machine')}"
+        size = f"{plural(jobs, 'job')}{self._with_choices()}, {plural(machines, 'machine')}"
         return f"{size}{self._with_what()}, {self._cost_name(self._objective)}"
+
+
+@jit("shape")
+def _random_times(key: Array, shape: tuple[int, int]) -> Array:
+    return 1 + _random.below(_random.from_user(key), shape, 99)

@@ -12,7 +12,7 @@ from jaxsched.core._derived import Attributes, prepared
 from jaxsched.core._display import Columns
 from jaxsched.core._inner_abilities import Ends, UncertainTimes
 from jaxsched.core._objective import Objective, each_of
-from jaxsched.core._problem import Problem
+from jaxsched.core._problem import Problem, has_choices, refuse_unreadable
 from jaxsched.core._subclasses import replaced
 from jaxsched.shops import _data
 from jaxsched.shops._abilities import ByDueDate, Stages
@@ -45,6 +45,7 @@ class Shop(Problem):
     release: Array | None = None
 
     def lower_bound(self) -> int | float | None:
+        refuse_unreadable(self, "lower_bound")
         if isinstance(self._objective, tuple):
             return None
         bound, shop = self._bound(), prepared(self)
@@ -114,10 +115,14 @@ class Shop(Problem):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (self.times.shape[-2],)
+        return self._shape_for(self.times.shape[-2])
+
+    def _declares_choices(self) -> bool:
+        """Our own costs know of no choices."""
+        return super()._declares_choices() and replaced(self).cost
 
     def _work(self) -> int:
-        return self.shape[0] * sum(self._counts)
+        return self.shape[-1] * sum(self._counts)
 
     def _defining(self) -> object:
         timing = timing_of(self)._asdict()
@@ -129,12 +134,13 @@ class Shop(Problem):
         return [self.times, self.due, self.weights]
 
     def abilities(self) -> Iterable[object]:
-        guides, axes = tuple(self._guides()), ("job", self._stage)
+        # The guides and the heuristics give orders alone.
+        guides, start = ((), None) if has_choices(self) else (tuple(self._guides()), "neh")
         if isinstance(self._objective, tuple):
             ends = () if replaced(self).our_parent else map(self._with_only, self._objective)
             return [*guides, Ends(tuple(ends))]
-        times = prepared(self).times
-        ability = UncertainTimes(times, axes, self._simulation, self.schedule, None, guides, "neh")
+        times, axes = prepared(self).times, ("job", self._stage)
+        ability = UncertainTimes(times, axes, self._simulation, self.schedule, None, guides, start)
         return [*guides, ability]
 
     def _guides(self) -> Iterable[object]:

@@ -28,7 +28,7 @@ from jaxsched.toolbox import _checks, _files
 from jaxsched.toolbox._arrays import PyTree
 from jaxsched.toolbox._numbers import Numbers, like, words_of
 
-VERSIONS = {"checkpoint": 3, "result": 2, "study": 1}
+VERSIONS = {"checkpoint": 3, "result": 2, "study": 2}
 _SEAL = 64  # Hexadecimal digits.
 _MOST_PACKING = 100  # Our files are not compressed at all.
 

@@ -18,8 +18,10 @@ from jaxsched.toolbox._numbers import is_key, words_of
 
 Identity = dict[str, Any]
 
+BUDGET, INITIAL = "budget for a run", "initial= (by its digest)"  # Of a study's cell.
 # These are no settings.
-OF_THE_RUN = ("problem", "algorithm", "device count", "migration interval", "seed", _own_code.KEY)
+OF_THE_RUN: tuple[str, ...] = ("problem", "algorithm", "device count", "migration interval", "seed")
+OF_THE_RUN += (_own_code.KEY, BUDGET, INITIAL)
 
 
 class Origin(NamedTuple):

@@ -10,19 +10,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsched.core import _clock
 from jaxsched.core._algorithm import Algorithm, stepped
 from jaxsched.core._front import Front, front_of
 from jaxsched.core._objective import each_of
 from jaxsched.core._problem import Problem
 from jaxsched.core._state import State, first_costs
 from jaxsched.devices import _threads
+from jaxsched.devices._jax_internals import ON_ONE_CORE, WIDE_VECTORS
 from jaxsched.devices._programs import Program, program_of
 from jaxsched.devices._site import Site
 from jaxsched.search._budget import Pace
 from jaxsched.search._chunks import Rows, summary_for
 from jaxsched.search._history import Columns, evaluations_row
 from jaxsched.search._record import Record
-from jaxsched.search._stop import Limits, StopRules
+from jaxsched.search._stop import Limits
+from jaxsched.studies._conditions import Conditions
 from jaxsched.studies._curves import Outcome, are_marks, last_before_mark, thinned
 from jaxsched.toolbox._arrays import PyTree, Tree, jit, update_slice, while_loop
 from jaxsched.toolbox._numbers import by_words
@@ -52,13 +55,13 @@ class Chunk(NamedTuple):
 
 
 @jit()
-def first_state(problem: Problem, start: Start) -> State:
-    return start.algorithm.init(jnp.asarray(start.seed), problem, None)
+def first_state(problem: Problem, start: Start, initial: Array | None = None) -> State:
+    return start.algorithm.init(jnp.asarray(start.seed), problem, initial)
 
 
 @jit()
-def first_states(problem: Problem, starts: Start) -> State:
-    return _for_each(functools.partial(first_state, problem), len(starts.seed))(starts)
+def first_states(problem: Problem, starts: Start, initial: Array | None = None) -> State:
+    return _for_each(lambda start: first_state(problem, start, initial), len(starts.seed))(starts)
 
 
 @jit()
@@ -141,7 +144,7 @@ class Batches:
 
     problem: Problem
     record: Record
-    rules: StopRules
+    conditions: Conditions
     layout: State  # Of one run.
     site: Site
     width: int
@@ -152,21 +155,35 @@ class Batches:
         """Return the two programs for this width, once they are compiled."""
         starts, site = self._stacked([example]), self.site
         states = jax.tree.map(lambda x: site.abstract((self.width, *x.shape), x.dtype), self.layout)
-        self._limits = site.replicated(self.rules.limits(self.layout.costs.dtype, None))
+        rules, initial = self.conditions
+        self._limits = site.replicated(rules.limits(self.layout.costs.dtype, None))
         data = self.problem, starts.algorithm, self.record
         later = *data, states, np.ones(self.width, bool), self._limits, np.int32(0)
-        self._start = program_of(first_states, (self.problem, starts), site.is_cpu)
-        self._advance = program_of(later_states, later, site.is_cpu)
+        # A timed run has one core, and XLA must not lend it that of another.
+        options = site.is_cpu, ON_ONE_CORE if self.conditions.is_timed else WIDE_VECTORS
+        self._start = program_of(first_states, (self.problem, starts, initial), *options)
+        self._advance = program_of(later_states, later, *options)
         waiting = [x for x in (self._start, self._advance) if not x.is_compiled]
         _threads.side_by_side(Program.compile, waiting, _threads.available())
         return [self._start, self._advance]
 
-    def run(self, runs: Sequence[Start]) -> Iterator[tuple[list[Ended], float]]:
-        """Yield after each chunk the runs that have ended, and how many runs' work the others have done."""
+    def run(
+        self, runs: Sequence[Start], seconds: float | None = None
+    ) -> Iterator[tuple[list[Ended], float]]:
+        """Yield after each chunk the runs that have ended, and how many runs' work the others have done.
+
+        `seconds` stands in for the time of a timed run.
+        """
         starts, is_live = self._stacked(runs), np.arange(self.width) < len(runs)
-        first = _Batch(self._start(self.problem, starts), is_live, ~is_live, {}, 0)
+        (rules, initial), began = self.conditions, _clock.now()
+        first = _Batch(self._start(self.problem, starts, initial), is_live, ~is_live, {}, 0)
         worst, marks, marked = np.asarray(first_costs(first.states)).max(1).tolist(), [], -1
-        for batch in self._pace.chunks(functools.partial(self._chunk, starts.algorithm), first):
+        advance = functools.partial(self._chunk, starts.algorithm)
+        if (seconds := rules.seconds if seconds is None else seconds) is None:
+            chunks = self._pace.chunks(advance, first)
+        else:
+            chunks = _timed(advance, first, began, seconds)
+        for batch in chunks:
             states, is_live, ended, rows, generation = batch
             is_new = are_marks(rows["generation"][:, 0]) & (rows["generation"][:, 0] > marked)
             marks += [{name: x[is_new] for name, x in rows.items()}] * is_new.any().item()
@@ -181,11 +198,11 @@ class Batches:
                     state = _lane(states, lane) if self.keeps_states else None
                     done.append(Ended(lane, outcome, state))
             counts = rows["evaluations"][-1, is_live].tolist()
-            yield done, sum(self.rules.share_used(marked, count) for count in counts)
+            yield done, sum(rules.share_used(marked, x, _clock.now() - began) for x in counts)
             if not counts:
                 return
             name = type(starts.algorithm).__name__
-            self.rules.refuse_endless(name, marked, min(counts) - len(self.layout.costs))
+            rules.refuse_endless(name, marked, min(counts) - len(self.layout.costs))
 
     def _front(self, states: State, lane: int) -> Front | None:
         if states.archive is None:
@@ -205,6 +222,26 @@ class Batches:
         """A short batch repeats some runs, so that all have one shape and one compilation."""
         filled = (runs[lane % len(runs)] for lane in range(self.width))
         return self.site.replicated(jax.tree.map(functools.partial(by_words, _stack), *filled))
+
+
+def _timed(
+    advance: Callable[[_Batch, int], _Batch], first: _Batch, began: float, seconds: float
+) -> Iterator[_Batch]:
+    """Yield the chunks of a run that ends `seconds` after it `began`, with a time in each of their rows."""
+
+    def clocked(batch: _Batch, count: int) -> _Batch:
+        before = _clock.now() - began
+        after = advance(batch, count if before < seconds else 0)
+        now = _clock.now() - began
+        # The device has no clock, so the generations of a chunk count as equally long.
+        span = batch.generation, after.generation
+        times = np.interp(after.rows["generation"], span, (before, now))
+        if now >= seconds:
+            after = after._replace(is_live=~batch.is_live, ended=batch.is_live)
+        return after._replace(rows=after.rows | {"seconds": times})
+
+    # Only `clocked` may end the run, so some time is always left.
+    return Pace().chunks(clocked, first, lambda: max(began + seconds - _clock.now(), 1e-9))
 
 
 def _lane(states: State, lane: int) -> State:

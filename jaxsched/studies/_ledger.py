@@ -12,10 +12,12 @@ import numpy as np
 from jaxsched.core._algorithm import Algorithm, sizes_of
 from jaxsched.core._inner_abilities import for_search
 from jaxsched.core._problem import Problem
+from jaxsched.devices._placement import device_of
 from jaxsched.search import _audit, _migrations
 from jaxsched.storage import _archive, _identity, _own_code
-from jaxsched.storage._identity import Identity, Origin
+from jaxsched.storage._identity import BUDGET, INITIAL, Identity, Origin
 from jaxsched.storage._writer import Contents, Writer
+from jaxsched.studies._conditions import Conditions, budget_in_words
 from jaxsched.studies._curves import Outcome, packed, unpacked
 from jaxsched.studies._plans import Terms
 
@@ -34,6 +36,7 @@ class Entry(NamedTuple):
 
     problem: Problem
     algorithm: Algorithm  # Fitted, with the sizes that the cell's runs have.
+    conditions: Conditions
     cell: Cell
 
 
@@ -45,20 +48,16 @@ class Ledger:
 
     def __init__(
         self,
-        problems: Sequence[Problem],
+        instances: Sequence[tuple[Problem, Conditions]],
         algorithms: Sequence[Algorithm],
         terms: Terms,
         writer: Writer | None,
     ) -> None:
-        self._terms = {
-            "generations": terms.rules.generations,
-            "evaluations": terms.rules.evaluations,
-            "record": sorted(terms.record.names),
-        }
+        self._recorded = sorted(terms.record.names)
         file = _archive.existing(writer.path if writer else None)
         self.writer, self._is_saved = writer, True
         self._stored = [] if file is None else self._read(file)
-        self.entries = list(_entries(problems, algorithms, terms, self._stored))
+        self.entries = list(_entries(instances, algorithms, terms, self._stored))
         if file and self._stored:
             _refuse_foreign(file, self.entries, self._stored)
 
@@ -82,25 +81,30 @@ class Ledger:
         for index, cell in enumerate(cells):
             arrays |= _archive.group(str(index), packed(cell.outcomes))
         entries = [cell.origin._asdict() | {"twin": cell.twin} for cell in cells]
-        return self._terms | {"cells": entries}, arrays
+        return {"record": self._recorded, "cells": entries}, arrays
 
     def _read(self, file: Path) -> list[Cell]:
         with _archive.opened(file, "study") as (header, arrays):
-            terms, groups = {name: header[name] for name in self._terms}, _archive.groups(arrays)
+            recorded, groups = header["record"], _archive.groups(arrays)
             cells = [
                 Cell(Origin.read(entry), entry["twin"], unpacked(groups[str(index)]))
                 for index, entry in enumerate(header["cells"])
             ]
             if not all("problem" in cell.origin.identity for cell in cells):
                 raise ValueError("its header does not say which runs it holds")
-        for name, value in terms.items():
-            if value != self._terms[name]:
-                _refuse(file, f"is a study with {name}={value}, and this has {self._terms[name]}")
+            if header["version"] == 1:  # It had one budget for all, and no `initial`.
+                for cell in cells:
+                    cell.origin.identity.update({BUDGET: budget_in_words(header), INITIAL: None})
+        if recorded != self._recorded:
+            _refuse(file, f"is a study with record={recorded}, and this has {self._recorded}")
         return cells
 
 
 def _entries(
-    problems: Sequence[Problem], algorithms: Sequence[Algorithm], terms: Terms, stored: list[Cell]
+    instances: Sequence[tuple[Problem, Conditions]],
+    algorithms: Sequence[Algorithm],
+    terms: Terms,
+    stored: list[Cell],
 ) -> Iterator[Entry]:
     by_problem = collections.defaultdict(list)
     twins = collections.defaultdict[str, Iterator[int]](itertools.count)
@@ -113,10 +117,11 @@ def _entries(
         | _own_code.digest_of(x, recorders)
         for x in algorithms
     ]
-    for problem in problems:
+    for problem, conditions in instances:
         data = _identity.of_problem(problem)
+        given = conditions.identity((terms.devices or [device_of(problem)])[0].device_kind)
         for algorithm, method in zip(algorithms, methods, strict=True):
-            identity = {"problem": data} | method
+            identity = {"problem": data} | method | given
             # A cell that was stored without the digest of its code has counted its twins without it.
             twin = next(twins[repr(identity)])
             counts = {True: twin, False: next(twins[repr(identity | {_own_code.KEY: None})])}
@@ -127,7 +132,7 @@ def _entries(
                 _own_code.warn_if_unknown(known.origin.identity, identity, "the study's checkpoint")
             fitted = terms.fitted(algorithm, problem, known.origin.sizes if known else None)
             origin = Origin(identity, sizes_of(fitted, for_search(problem)))
-            yield Entry(problem, fitted, known or Cell(origin, twin))
+            yield Entry(problem, fitted, conditions, known or Cell(origin, twin))
 
 
 def _difference(cell: Cell, wanted: Identity) -> str | None:
@@ -140,7 +145,7 @@ def _refuse_foreign(file: Path, entries: list[Entry], stored: list[Cell]) -> Non
         wanted = entries[0].cell.origin.identity
         nearest = min(stored, key=lambda x: x.origin.identity["problem"] != wanted["problem"])
         _refuse(file, f"is a study {_difference(nearest, wanted)}")
-    for problem, algorithm, cell in known:  # An edited cost function shows only in the costs.
+    for problem, algorithm, _, cell in known:  # An edited cost function shows only in the costs.
         outcomes = cell.outcomes.values()
         bests, costs = np.stack([x.best for x in outcomes]), np.array([x.cost for x in outcomes])
         try:

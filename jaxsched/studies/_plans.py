@@ -19,9 +19,9 @@ from jaxsched.devices._placement import on_cpu, on_one_device, uncommitted
 from jaxsched.devices._site import Site
 from jaxsched.devices._tiles import TILE
 from jaxsched.search._record import Record
-from jaxsched.search._stop import StopRules
 from jaxsched.search.programs import _memory
 from jaxsched.studies._batch import Batches, Start, first_state
+from jaxsched.studies._conditions import Conditions
 from jaxsched.toolbox import _checks
 
 # A first guess at what a run needs, in states. The compiler then says what it does need.
@@ -34,6 +34,7 @@ _GPU_LANES, _LANES_OF_A_CHAIN = 2**16, 64
 class Job(NamedTuple):
     problem: Problem
     algorithm: Algorithm  # From `fitted`.
+    conditions: Conditions
     seed: int  # As `seed_number` gives it.
 
     @property
@@ -44,7 +45,6 @@ class Job(NamedTuple):
 class Terms(NamedTuple):
     """What holds for every run."""
 
-    rules: StopRules
     record: Record = Record()
     devices: Sequence[Device] = ()  # Empty for the device of each problem.
     max_bytes: int | None = None
@@ -71,15 +71,17 @@ def plans_for(jobs: Sequence[Job], terms: Terms) -> list[Plan]:
     if terms.max_bytes is not None:
         _checks.count("max_bytes", terms.max_bytes, most=None)
     groups = collections.defaultdict(list)
-    for index, (problem, algorithm, _) in enumerate(jobs):
-        groups[id(problem), jax.tree.structure(algorithm)].append(index)
+    for index, (problem, algorithm, conditions, _) in enumerate(jobs):
+        groups[id(problem), id(conditions), jax.tree.structure(algorithm)].append(index)
     plans, turns = [], itertools.cycle(terms.devices or [None])
     for group in groups.values():
         job = jobs[group[0]]
         problem = on_one_device(for_search(job.problem), job.problem)
-        cpu, layout = terms.on_cpu(problem), jax.eval_shape(first_state, problem, job.start)
+        cpu, conditions = terms.on_cpu(problem), job.conditions
+        layout = jax.eval_shape(first_state, problem, job.start, conditions.initial)
         runs = -(-len(group) // max(1, len(terms.devices)))
         width = max(1, _useful_width(problem, job.algorithm, len(layout.costs), cpu, runs))
+        width = 1 if conditions.is_timed else width  # Runs of a batch would share their time.
         is_polished = offered(job.problem, ApproximateCost) is not None
         shares: dict[Device | None, list[int]] = collections.defaultdict(list)
         for first in range(0, len(group), width):
@@ -87,7 +89,7 @@ def plans_for(jobs: Sequence[Job], terms: Terms) -> list[Plan]:
         for device, share in shares.items():
             if device is None or device.process_index == jax.process_index():
                 site = Site([device] if device else (), problem)
-                data = site.replicated(problem), terms.record, terms.rules
+                data = site.replicated(problem), terms.record, conditions
                 batches = Batches(*data, layout, site, width, is_polished)
                 plans.append(Plan(batches, share, _fit(batches, job.start, terms)))
     return plans

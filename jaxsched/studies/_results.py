@@ -2,20 +2,23 @@
 
 import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
 from jaxsched.core._front import Front
+from jaxsched.core._problem import Problem
 from jaxsched.search._result import gap_to
 from jaxsched.studies import _compare, _curves, _ioh
-from jaxsched.studies._series import Series, with_hypervolumes
+from jaxsched.studies._series import Series, with_hypervolumes, with_references
+from jaxsched.studies._summary import size_of, summary
 from jaxsched.studies._table import Table, columns_of, of_one_kind
+from jaxsched.toolbox import _checks
 
 CURVE_COLUMNS = ("instance", "algorithm", "seed", *_curves.COLUMNS)
 FIXED_COLUMNS = (
     *CURVE_COLUMNS,
-    *("cost", "generations", "runs", "mean", "worst", "spread", "reference", "gap"),
+    *("cost", "generations", "runs", "mean", "worst", "spread", "reference", "gap", "gap_to"),
     *("hypervolume", "points", "reference_point"),
 )
 
@@ -33,11 +36,17 @@ class Study(Table):
     _series: list[Series]
     _recorded: Sequence[str]
     _wanted: int  # Runs.
+    _sizes: dict[str, str]  # By instance, like the next.
+    _problems: dict[str, Problem]
+
+    def __getstate__(self) -> dict[str, object]:
+        """A problem may hold a function that cannot be pickled, so a copy has none."""
+        return vars(self) | {"_problems": {}}
 
     @functools.cached_property
     def curves(self) -> Table:
         """A row for each of up to 200 generations of each run, with its first and its last."""
-        figures = [*_curves.COLUMNS, *self._recorded]
+        figures = [*_curves.COLUMNS, *["seconds"] * self._series[0].is_timed, *self._recorded]
         table = Table({name: [] for name in (*self._series[0].heading, "seed", *figures)})
         for series in self._series:
             for seed, outcome in series.runs:
@@ -46,6 +55,28 @@ class Study(Table):
                 for name in figures:
                     table[name] += outcome.curve[name].tolist()
         return Table({name: of_one_kind(column) for name, column in table.items()})
+
+    def summary(self, by: str | Callable[[Problem], Hashable] = "size") -> Table:
+        """Return a row for each size and algorithm, and one for each algorithm over all instances.
+
+        The columns are `size`, which is "all" in those last rows; `algorithm` and the settings that
+        vary; the numbers of `instances` and `runs`; the mean `gap`, as a fraction; and the mean `rank`
+        among runs with one instance and seed, from 1. An instance that has no gap counts only for the
+        rank. `by` is "size", as in "50x20"; "instance"; or a function of the problem that gives its group.
+        With several objectives, a gap is as in `compare`.
+        """
+        if not callable(by):
+            by_size = _checks.choice("by", by, ("size", "instance")) == "size"
+            return summary(self._series, self._sizes if by_size else {x: x for x in self._sizes})
+        _checks.takes("by", by, "problem")
+        if not self._problems:
+            raise ValueError(
+                'a copy of a study has no problems to call by with: use "size" or "instance"'
+            )
+        groups = {name: _plain(by(problem)) for name, problem in self._problems.items()}
+        for group in groups.values():
+            _checks.instance("the result of by", group, Hashable, "a text, a number or a tuple")  # type: ignore[arg-type]
+        return summary(self._series, groups)
 
     def compare(self) -> Table:
         """Return a row for each pair of algorithms or settings, with a test of whether they differ.
@@ -67,22 +98,30 @@ class Study(Table):
         return "Study" if self.complete else f"Study, incomplete: {share}"
 
 
-def study_of(series: list[Series], wanted: int, recorded: Sequence[str]) -> Study:
-    series = with_hypervolumes([x for x in series if x.runs])
+def study_of(
+    series: list[Series], wanted: int, recorded: Sequence[str], problems: dict[str, Problem]
+) -> Study:
+    series = with_hypervolumes(with_references([x for x in series if x.runs]))
     runs = [
         x.heading
         | {"seed": seed, "cost": outcome.cost}
         | {"generations": int(outcome.curve["generation"][-1])}
         | {"evaluations": int(outcome.curve["evaluations"][-1])}
+        | ({"seconds": outcome.curve["seconds"][-1].item()} if x.is_timed else {})
         | _of_front(x, run)
         for x in series
         for run, (seed, outcome) in enumerate(x.runs)
     ]
-    table = Study(columns_of(list(map(_summary, series))))
+    table = Study(columns_of(list(map(_row, series))))
     table.runs, table.complete = Table(columns_of(runs)), len(runs) == wanted
     table.fronts = [outcome.front for x in series for _, outcome in x.runs]
-    vars(table).update(_series=series, _recorded=recorded, _wanted=wanted)
+    vars(table).update(_series=series, _recorded=recorded, _wanted=wanted, _problems=problems)
+    vars(table).update(_sizes={name: size_of(problem) for name, problem in problems.items()})
     return table
+
+
+def _plain(value: Hashable) -> Hashable:
+    return np.asarray(value).item() if getattr(value, "shape", None) == () else value
 
 
 def series_of(study: Study) -> list[Series]:
@@ -96,7 +135,7 @@ def _of_front(series: Series, run: int) -> dict[str, object]:
     return {"hypervolume": series.hypervolumes[run], "points": len(front)}
 
 
-def _summary(series: Series) -> dict[str, object]:
+def _row(series: Series) -> dict[str, object]:
     if (volumes := series.hypervolumes) is not None:
         return series.heading | {
             "runs": len(volumes),
@@ -116,4 +155,5 @@ def _summary(series: Series) -> dict[str, object]:
         "spread": spread,
         "reference": series.reference,
         "gap": gap_to(series.reference, mean),
+        "gap_to": "best found" if series.best_known is None else "best known",
     }

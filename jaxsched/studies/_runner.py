@@ -50,6 +50,12 @@ def run_all(jobs: Sequence[Job], terms: Terms) -> Generator[News, None, None]:
                 if over.is_set():  # It follows each batch's last chunk too.
                     return
 
+    for batches, (job, *_), _ in plans:
+        if (
+            batches.conditions.is_timed
+        ):  # Checking a run compiles, and would take a timed one's core.
+            (trial,), _ = next(batches.run([jobs[job].start], seconds=0))
+            _confirmed(jobs, {job: trial})
     yield News({})
     queues = list(_queues(plans))
     with _threads.pool(max(1, len(queues))) as submit, contextlib.ExitStack() as stack:
@@ -84,7 +90,7 @@ def _confirmed(jobs: Sequence[Job], ended_runs: dict[int, Ended]) -> dict[int, O
     """Return these runs of one plan with the answers that `solve` would give."""
     if not ended_runs:
         return {}
-    problem, algorithm, _ = jobs[next(iter(ended_runs))]
+    problem, algorithm, *_ = jobs[next(iter(ended_runs))]
     outcomes = {job: x.outcome for job, x in ended_runs.items()}
     bests = np.stack([x.best for x in outcomes.values()])
     found = np.stack([x.curve["best"][-1] for x in outcomes.values()])

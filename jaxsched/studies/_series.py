@@ -1,6 +1,7 @@
 """What the tables, the tests, the charts and the export of a study are made from."""
 
 import collections
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,10 @@ class Series(NamedTuple):
     instance: str
     label: str  # Of the contender.
     columns: dict[str, object]  # Its name, and the settings that vary.
-    reference: int | float | None
     best_known: int | float | None
     runs: list[tuple[int, Outcome]]  # With their seeds.
+    is_timed: bool = False
+    reference: int | float | None = None  # What a gap is to, with one objective.
     reference_point: tuple[float, ...] | None = None  # With several objectives, like the next.
     hypervolumes: list[float] | None = None  # For each run.
 
@@ -32,6 +34,18 @@ class Series(NamedTuple):
     def heading(self) -> dict[str, object]:
         """How each of its rows begins."""
         return {"instance": self.instance} | self.columns
+
+
+def with_references(series: list[Series]) -> list[Series]:
+    """Return `series` with each instance's best known value, or else the best that any run has found."""
+    found = collections.defaultdict[str, list[float]](list)
+    for x in series:
+        found[x.instance] += [run.cost for _, run in x.runs if run.front is None]
+    least = {name: min(filter(math.isfinite, costs), default=None) for name, costs in found.items()}
+    return [
+        x._replace(reference=least[x.instance] if x.best_known is None else x.best_known)
+        for x in series
+    ]
 
 
 def with_hypervolumes(series: list[Series]) -> list[Series]:

@@ -14,9 +14,9 @@ from jaxsched.sampling import _random
 from jaxsched.search._progress import Progress
 from jaxsched.search._record import Record, Recorders
 from jaxsched.search._run import on_the_host
-from jaxsched.search._stop import StopRules
 from jaxsched.storage._writer import writer_of
 from jaxsched.studies import _entrants
+from jaxsched.studies._conditions import Budget, Start, conditions_for
 from jaxsched.studies._entrants import Algorithms, Problems
 from jaxsched.studies._ledger import Ledger
 from jaxsched.studies._plans import Job, Terms
@@ -24,7 +24,6 @@ from jaxsched.studies._processes import Processes
 from jaxsched.studies._results import CURVE_COLUMNS, FIXED_COLUMNS, Study, study_of
 from jaxsched.studies._runner import run_all
 from jaxsched.studies._series import Series
-from jaxsched.toolbox import _checks
 
 
 @on_the_host
@@ -32,8 +31,10 @@ def study(
     problems: Problems,
     algorithms: Algorithms,
     *,
-    generations: int | None = None,
-    evaluations: int | None = None,
+    generations: Budget = None,
+    evaluations: Budget = None,
+    seconds: Budget = None,
+    initial: Start = None,
     seeds: int | Sequence[int] = 10,
     settings: Mapping[str, Sequence[object]] | None = None,
     record: Recorders | None = None,
@@ -48,7 +49,11 @@ def study(
 
     Args:
         problems, algorithms: one, a list, or a dict by name.
-        generations, evaluations: the budget. A run ends at the first generation that reaches either.
+        generations, evaluations, seconds: the budget, each a number or a function of the problem. A run
+            ends at the first generation that reaches one. A timed run has one core or one GPU to
+            itself, and its time begins once all is compiled.
+        initial: as in `solve`, or a function of the problem that gives such a start. Heuristics run
+            once for each problem, outside the runs' time.
         seeds: how many, from 0; or a list of integers or JAX keys.
         record: as in `solve`, for the `curves`.
         checkpoint: a file that keeps the finished runs. Those that it holds are not run again.
@@ -59,11 +64,12 @@ def study(
 
     The columns are `instance`, `algorithm`, each setting that varies, `runs`, `best`, `mean`,
     `worst`, `spread` (the standard deviation) and `gap`: the mean's, as a fraction, to `reference`,
-    which is the best-known value or else the lower bound. There is no gap unless that is positive.
+    which is the best-known value or else the best that the study found, as `gap_to` says. There is no
+    gap unless that is positive.
     With several objectives, the columns after `runs` are the mean `hypervolume`, its `spread`, the
     mean number of `points`, and the instance's `reference_point`.
-    The table also has `runs`, `fronts`, `curves`, `complete`, `compare()` and `to_ioh(folder)`; see
-    docs/studies.md.
+    The table also has `runs`, `fronts`, `curves`, `complete`, `summary()`, `compare()` and
+    `to_ioh(folder)`; see docs/studies.md.
 
     >>> import jaxsched as js
     >>> line = js.load("wala")
@@ -71,19 +77,20 @@ def study(
     >>> table["cr"], table["runs"], table.runs["generations"][0]
     ([0.1, 0.9], [4, 4], 9)
     """
-    rules = StopRules(generations, evaluations=evaluations)
-    if not rules.has_budget:
-        raise _checks.WrongKind("a study needs a budget: give generations or evaluations")
-    terms = Terms(rules, Record.checked(record), checked_devices(devices), max_bytes)
+    terms = Terms(Record.checked(record), checked_devices(devices), max_bytes)
+    timed = ["seconds"] * (seconds is not None)
     named, given_seeds = _entrants.named_problems(problems), _entrants.listed_seeds(seeds)
-    contenders = _entrants.contenders(algorithms, settings, FIXED_COLUMNS)
+    contenders = _entrants.contenders(algorithms, settings, (*FIXED_COLUMNS, *timed))
     if not given_seeds or not contenders:
         raise ValueError(
             "a study needs at least one seed, one algorithm and one value of each setting"
         )
-    terms.record.refuse([*contenders[0].columns, *CURVE_COLUMNS])
-    numbers, instances = list(map(_random.seed_number, given_seeds)), [x for _, x in named]
-    references = list(map(references_of, instances))
+    terms.record.refuse([*contenders[0].columns, *CURVE_COLUMNS, *timed])
+    numbers = list(map(_random.seed_number, given_seeds))
+    best_known = [references_of(problem)[1] for _, problem in named]
+    budgets = {"generations": generations, "evaluations": evaluations, "seconds": seconds}
+    first = contenders[0].algorithm
+    instances = [(x, conditions_for(name, x, first, budgets, initial)) for name, x in named]
     with writer_of(checkpoint, "study", terms.devices) as writer:
         ledger = Ledger(instances, [x.algorithm for x in contenders], terms, writer)
         with contextlib.suppress(KeyboardInterrupt):
@@ -91,30 +98,29 @@ def study(
 
     shown = [x if isinstance(x, int) else n for x, n in zip(given_seeds, numbers, strict=True)]
     series, entries = [], iter(ledger.entries)
-    for (name, _), (bound, best_known) in zip(named, references, strict=True):
-        reference = bound if best_known is None else best_known
+    for (name, _), known in zip(named, best_known, strict=True):
         for _, columns, label in contenders:
             kept = next(entries).cell.outcomes
             runs = [(x, kept[n]) for x, n in zip(shown, numbers, strict=True) if n in kept]
-            series.append(Series(name, label, columns, reference, best_known, runs))
+            series.append(Series(name, label, columns, known, runs, bool(timed)))
     if not (finished := sum(len(x.runs) for x in series)):
         raise KeyboardInterrupt
     if finished < (wanted := len(series) * len(numbers)):
         message = f"the study was interrupted and is incomplete: it has {finished} of {wanted} runs"
         warnings.warn(message, stacklevel=3)
-    return study_of(series, wanted, terms.record.names)
+    return study_of(series, wanted, terms.record.names, dict(named))
 
 
 def _run(ledger: Ledger, seeds: list[int], terms: Terms, show: bool) -> None:
     """Make the runs that `ledger` lacks, and enter them."""
     lacking = [(x, seed) for seed in seeds for x in ledger.entries if seed not in x.cell.outcomes]
-    jobs = [Job(entry.problem, entry.algorithm, seed) for entry, seed in lacking]
+    jobs = [Job(*entry[:3], seed) for entry, seed in lacking]
     if jobs and ledger.writer:
         ledger.writer.refuse_if_taken()
     processes, total = Processes(terms.devices), len(seeds) * len(ledger.entries)
     finished, cells = total - len(jobs), [x.cell for x in ledger.entries]
     known = [(cell.origin, sorted(cell.outcomes)) for cell in cells]
-    processes.agree((seeds, terms.rules, terms.record.names, known))
+    processes.agree((seeds, terms.record.names, known))
     news, bar = run_all(jobs, terms), Progress(show and processes.is_first)
     news = processes.shared(news, len(jobs)) if processes.are_several else news
     try:

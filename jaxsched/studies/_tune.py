@@ -14,6 +14,7 @@ from jaxsched.core._problem import refuse_several
 from jaxsched.sampling import _random
 from jaxsched.search._run import on_the_host
 from jaxsched.search._stop import StopRules
+from jaxsched.studies._conditions import Conditions
 from jaxsched.studies._entrants import Problems, named_problems
 from jaxsched.studies._plans import Job, Terms
 from jaxsched.studies._runner import best_costs
@@ -54,7 +55,8 @@ def tune(
     ranges = _checked_ranges(algorithm, ranges)
     candidates, seeds = _checks.count("candidates", candidates, 4), _checks.count("seeds", seeds)
     rng = _random.generator(seed)
-    terms = Terms(StopRules(_checks.count("generations", generations, 0)), max_bytes=max_bytes)
+    terms = Terms(max_bytes=max_bytes)
+    conditions = Conditions(StopRules(_checks.count("generations", generations, 0)))
 
     def decoded(point: np.ndarray) -> Some | None:
         values = zip(ranges.items(), point, strict=True)
@@ -69,7 +71,9 @@ def tune(
         entrants = [decoded(point) for point in points]
         keys = rng.integers(0, 2**32, (seed_count, 2), np.uint32)
         pairs = itertools.product(instances, [algorithm, *(e or algorithm for e in entrants)])
-        cells = [(problem, terms.fitted(entrant, problem)) for problem, entrant in pairs]
+        cells = [
+            (problem, terms.fitted(entrant, problem), conditions) for problem, entrant in pairs
+        ]
         jobs = [Job(*cell, high << 32 | low) for cell in cells for high, low in keys.tolist()]
         costs = np.reshape(best_costs(jobs, terms), (len(instances), -1, seed_count)).mean(2)
         changes = (costs[:, 1:] - costs[:, :1]) / np.maximum(np.abs(costs[:, :1]), 1e-9)

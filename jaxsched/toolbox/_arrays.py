@@ -262,3 +262,8 @@ def sort_keys(values: Array) -> Array:
     """Return integers in the sequence of these float32s, all below the largest int32. NaN comes last."""
     bits = lax.bitcast_convert_type(values, jnp.int32)
     return jnp.where(values < jnp.inf, jnp.where(bits < 0, bits ^ (2**31 - 1), bits), 2**31 - 2)
+
+
+def where_rows(mask: Array, chosen: Array, others: Array) -> Array:
+    """Return the rows of `chosen` where a `[P]` mask holds, and else those of `others`."""
+    return jnp.where(mask.reshape(-1, *(1,) * (others.ndim - 1)), chosen, others)

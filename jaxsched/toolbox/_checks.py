@@ -218,3 +218,13 @@ def refuse_rows(
         values = np.asarray(array) if values is None else values
         if reason := fault(values[index]):
             raise ValueError(f"{row_name(name, index)} is invalid: {reason}")
+
+
+def holds_numbers(value: object) -> bool:
+    """Return whether `value` is a real number, an array of them, or lists that begin with one."""
+    while isinstance(value, list | tuple | range) and value:
+        value = value[0]
+    return (
+        isinstance(value, int | float)
+        or getattr(getattr(value, "dtype", None), "kind", "O") in "iuf"
+    )

@@ -20,10 +20,12 @@ from jaxsched.core._problem import (
     columns_of,
     defining,
     description_of,
+    has_choices,
     has_own_cost,
     one_checked,
     plural,
     refuse_several,
+    refuse_unreadable,
     stored_objective,
 )
 from jaxsched.core._schedule import Schedule
@@ -32,6 +34,7 @@ from jaxsched.devices._batches import over_batch
 from jaxsched.devices._placement import moves_data
 from jaxsched.devices._tiles import in_even_tiles
 from jaxsched.sampling import _random
+from jaxsched.sampling._choices import Counts
 from jaxsched.toolbox import _checks, _dtypes
 from jaxsched.toolbox._arrays import jit
 from jaxsched.uncertain._abilities import abilities_for
@@ -156,7 +159,8 @@ class Uncertain(Problem):
 
     def outcomes(self, population: ArrayLike) -> Array:
         """Return the cost of each individual in each scenario, `[..., count]`."""
-        return over_batch(_outcomes, prepared(self), checked(self, population), work=self._work())
+        rows = checked(self, population)
+        return over_batch(_outcomes, prepared(self), rows, len(self.shape), self._work())
 
     def criticality(self, individual: ArrayLike) -> Array:
         """Return the share of scenarios in which each operation is critical, in the shape of the times.
@@ -185,6 +189,10 @@ class Uncertain(Problem):
         return self.problem.shape
 
     @property
+    def choices(self) -> Counts:  # type: ignore[override]
+        return self.problem.choices if has_choices(self.problem) else None
+
+    @property
     def objective(self) -> str:  # type: ignore[override]
         return f"{self.measure} {self.problem.objective}"
 
@@ -197,6 +205,7 @@ class Uncertain(Problem):
 
     def lower_bound(self) -> int | float | None:
         """Return a lower bound, if one is known: for a project, the cost if there were no capacities."""
+        refuse_unreadable(self, "lower_bound")
         return self._floor(1 - _ROUNDING)
 
     def abilities(self) -> Iterable[object]:
@@ -230,7 +239,7 @@ class Uncertain(Problem):
         return leaves | {"_simulation": simulation}
 
     def _work(self) -> int:
-        return self.shape[0] + self.scenarios.shape[0] * self._simulation.work()
+        return self.shape[-1] + self.scenarios.shape[0] * self._simulation.work()
 
     def _has_own_cost(self) -> bool:
         return super()._has_own_cost() or has_own_cost(self.problem)

@@ -225,15 +225,15 @@ def test_costs_of_64_bits(x64, objective, algorithm):
     assert result.cost == pytest.approx(1.4, rel=1e-12) == result.history["best"][-1]
 
 
-def test_fronts_are_searched_only_among_orders():
+def test_a_front_of_another_encoding_needs_operators():
     class Levels(js.Project):
         objective = ("low", "high")
 
         def costs(self, rows):
             return jnp.stack([rows.min(1), -rows.max(1)], 1)
 
-    for algorithm in (None, js.DE()):
-        with pytest.raises(ValueError, match="fronts are searched only among orders"):
+    for algorithm in (None, js.NSGA2()):
+        with pytest.raises(ValueError, match="pass crossover=function"):
             js.solve(Levels([1, 2], [[1], [1]], []), algorithm)
 
 

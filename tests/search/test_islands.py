@@ -7,6 +7,7 @@ import pytest
 import jaxsched as js
 from jaxsched.sampling import _random
 from jaxsched.search import _islands
+from jaxsched.search._chunks import Search
 from jaxsched.search._record import Record
 from jaxsched.search._stop import StopRules
 from tests.helpers import assert_same, in_two_processes
@@ -59,10 +60,11 @@ def test_evol1_sorts_its_guests_in():
 
 
 def island_program(problem, algorithm):
-    start, advance = _islands.programs(jax.sharding.Mesh(jax.devices(), ("island",)), 20)
-    state = start.eval_shape(problem, algorithm, Record(), KEY, None).state
+    start, advance = _islands.steps_on(jax.sharding.Mesh(jax.devices(), ("island",)), 20)
+    search = Search(problem, algorithm, Record())
+    state = start.eval_shape(search, KEY, None).state
     limits = StopRules(9).limits(state.costs.dtype, None)
-    traced = advance.trace(problem, algorithm, Record(), state, limits, np.int32(1))
+    traced = advance.trace(search, state, limits, np.int32(1))
     return traced.lower(lowering_platforms=("cuda",)).as_text()
 
 

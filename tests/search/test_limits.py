@@ -32,8 +32,9 @@ def test_the_compiled_program_says_what_a_step_needs(monkeypatch):
 
 @pytest.mark.slow
 def test_a_study_keeps_within_max_bytes():
-    jobs = [_plans.Job(LINE, js.GA(16, local_search=1), seed) for seed in range(8)]
-    (plan,) = _plans.plans_for(jobs, _plans.Terms(StopRules(1), max_bytes=2**23))
+    one = _plans.Conditions(StopRules(1))
+    jobs = [_plans.Job(LINE, js.GA(16, local_search=1), one, seed) for seed in range(8)]
+    (plan,) = _plans.plans_for(jobs, _plans.Terms(max_bytes=2**23))
     assert plan.batches.width < 8
     assert plan.batches._advance.compile().memory_analysis().temp_size_in_bytes <= 2**23
 

@@ -9,7 +9,15 @@ import pytest
 import jaxsched as js
 from jaxsched.storage._archive import state_arrays
 from tests.helpers import ROOT, assert_same
-from tests.stored_runs import ALGORITHMS, DEFAULTS, GENERATIONS, PROBLEMS, ROUNDED, RUNS
+from tests.stored_runs import (
+    ALGORITHMS,
+    DEFAULTS,
+    GENERATIONS,
+    POPULATIONS,
+    PROBLEMS,
+    ROUNDED,
+    RUNS,
+)
 
 FOLDER = ROOT / "tests" / "fixtures" / "2f57e1c"
 VERSION_2 = ROOT / "tests" / "fixtures" / "08a08fd"
@@ -118,6 +126,20 @@ def test_a_checkpoint_of_version_2_opens_whole_and_resumes(run, tmp_path):
     assert resumed.history["best"][-1] <= stored.history["best"][-1]
     for result in (stored, resumed):
         assert_true_cost(run, result)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("run", POPULATIONS, ids=str)
+def test_a_checkpoint_of_version_3_and_its_result_open_whole_and_resume(run, tmp_path):
+    folder = FOLDER.with_name("8778487")
+    checkpoint = shutil.copy(folder / f"{run}.checkpoint.npz", tmp_path)
+    stored = js.Result.load(folder / f"{run}.result.npz")
+    assert_same(
+        state_arrays(run.solve(seconds=0, checkpoint=checkpoint).state), state_arrays(stored.state)
+    )
+    resumed = run.solve(generations=2 * GENERATIONS, checkpoint=checkpoint)
+    assert_same(resumed.history["best"][: GENERATIONS + 1], stored.history["best"])
+    assert_same(run.solve(generations=2 * GENERATIONS, resume=stored).state, resumed.state)
 
 
 RESULTS = [*((FOLDER, x) for x in RUNS + ROUNDED), *((VERSION_2, x) for x in DEFAULTS)]

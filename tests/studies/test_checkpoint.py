@@ -75,7 +75,7 @@ def test_seeds_instances_and_settings_are_added_without_the_old_runs(path, made)
     [
         ({"problems": SHOPS["b"]}, "is a study of another problem"),
         ({"algorithms": js.DE(16, cr=0.2)}, "setting, cr: 0.1 there, 0.2 here"),
-        ({"generations": 9}, "generations=8, and this has 9"),
+        ({"generations": 9}, "generations=8 there, generations=9 here"),
         ({"record": {"diversity": js.diversity}}, r"record=\[\]"),
     ],
 )
@@ -89,8 +89,8 @@ def test_another_studys_file_is_refused_and_left(path, change, message):
 def test_a_damaged_a_foreign_and_a_later_file_are_refused_and_left(path, monkeypatch):
     sound = path.read_bytes()
     header, arrays = stored_in(path, "study")
-    _archive.write(path, "study", header | {"version": 2}, arrays)
-    files = {path.read_bytes(): "format version 2.*upgrade", b"a,b\n": "not a jaxsched study"}
+    _archive.write(path, "study", header | {"version": 3}, arrays)
+    files = {path.read_bytes(): "format version 3.*upgrade", b"a,b\n": "not a jaxsched study"}
     _archive.write(path, "checkpoint", {}, {})
     files |= {path.read_bytes(): "checkpoint file, not a study", sound[:-9]: "damaged"}
     for content, message in (

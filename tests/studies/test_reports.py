@@ -25,8 +25,8 @@ def study_with(costs, references):
     series, end = [], {"generation": np.array([0]), "evaluations": np.array([1])}
     for (i, reference), j in itertools.product(enumerate(references), range(len(costs[0]))):
         runs = [(s, Outcome(cost, None, cost, end)) for s, cost in enumerate(costs[i][j])]
-        series.append(Series(str(i), "ABC"[j], {"algorithm": "ABC"[j]}, reference, None, runs))
-    return study_of(series, 0, ())
+        series.append(Series(str(i), "ABC"[j], {"algorithm": "ABC"[j]}, reference, runs))
+    return study_of(series, 0, (), {})
 
 
 def signed_rank_p(differences):
@@ -122,4 +122,5 @@ def test_the_chart_has_a_panel_for_each_instance_and_a_median_for_each_setting(t
     np.testing.assert_allclose(second.get_data(), [medians.index, medians])
     assert first.get_color() != second.get_color() and len(panels[1].collections) == 2
     with pytest.raises(ValueError, match="ax must hold 2 axes"):
-        js.plot.convergence(table, ax=panels[0])
+        js.plot.convergence(table, ax=panels[0], aggregate=False)
+    assert js.plot.convergence(table, ax=panels[0]).get_title() == "2 instances"

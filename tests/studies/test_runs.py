@@ -127,7 +127,7 @@ def test_a_setting_is_not_hidden_by_a_column_of_its_name():
 
 
 def test_a_study_needs_a_budget_and_free_names():
-    with pytest.raises(ValueError, match="give generations or evaluations"):
+    with pytest.raises(ValueError, match="give generations, evaluations or seconds"):
         js.study(SHOP, DE)
     with pytest.raises(ValueError, match=r"record\['cr'\] has the name of another column"):
         js.study(SHOP, DE, settings={"cr": [0.1]}, record={"cr": js.diversity}, generations=1)

@@ -27,7 +27,9 @@ def test_a_study_holds_the_runs_of_js_run_in_any_batches():
         min(costs),
         np.mean(costs),
         np.std(costs, ddof=1),
-        np.mean(costs) / SHOPS["b"].lower_bound() - 1,
+        np.mean(costs)
+        / min(x for x, name in zip(table["best"], table["instance"], strict=True) if name == "b")
+        - 1,
     ]
     assert [float(row[name]) for name in ("best", "mean", "spread", "gap")] == pytest.approx(
         expected

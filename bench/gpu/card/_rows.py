@@ -39,7 +39,8 @@ def rows(quick: bool) -> list[Row]:
         return sized("kernels", name, functools.partial(_kernels.in_jax, work, wide), *sizes)
 
     def search(program: str, algorithm: Callable[[int], js.Algorithm], *sizes: int) -> list[Row]:
-        prepare = functools.partial(_searches.generations, algorithm, 0.2 if quick else 2)
+        kind = _searches.with_a_choice if "choice" in program else _searches.generations
+        prepare = functools.partial(kind, algorithm, 0.2 if quick else 2)
         return sized("generations", program, prepare, *sizes)
 
     def default(*instances: str) -> list[Row]:
@@ -74,6 +75,7 @@ def rows(quick: bool) -> list[Row]:
         kernel(f"{MAKESPAN}, textbook scan, unrolled", lambda: _kernels.textbook(True), *sizes),
         search("DE.recommended", js.DE.recommended, *populations),
         search("Evol1.recommended", js.Evol1.recommended, *populations),
+        search("GA.recommended, with a choice", js.GA.recommended, 2**14),
         # Its memory grows with the square of the population.
         sized("generations", "evosax's DE", _searches.evosax, 2**14, 2**10),
         *(kernel(name, work, 2**14) for name, work in others.items()),
@@ -81,5 +83,9 @@ def rows(quick: bool) -> list[Row]:
     if not quick:
         programs += [kernel(name, work, 2**14, wide=True) for name, work in others.items()]
         programs += [search(x.__name__, x, 2**14) for x in (js.GA, js.DE, js.Evol1)]
+        programs += [
+            search(f"{x.__name__}.recommended, with a choice", x.recommended, 2**14)
+            for x in (js.DE, js.Evol1)
+        ]
     # Every program gets its first size before any gets its second.
     return [x[place] for place in range(len(sizes)) for x in programs if place < len(x)]

@@ -11,6 +11,7 @@ import numpy as np
 import jaxsched as js
 from bench._common import timed
 from bench._jax_baselines import evosax_de
+from bench._shops_with_choices import WithFees
 from bench.gpu.card._measuring import Measure, Missing, check, peak_bytes, seconds_per_call
 from bench.gpu.card._processes import Figures
 from tests.reference import shops
@@ -22,9 +23,17 @@ def generations(algorithm: Callable[[int], js.Algorithm], seconds: float, size: 
     return solved(SHOP, seconds, algorithm(size))
 
 
-def solved(instance: str, seconds: float, algorithm: js.Algorithm | None = None) -> Measure:
+def with_a_choice(algorithm: Callable[[int], js.Algorithm], seconds: float, size: int) -> Measure:
+    return solved(SHOP, seconds, algorithm(size), WithFees)
+
+
+def solved(
+    instance: str, seconds: float, algorithm: js.Algorithm | None = None, kind: Any = None
+) -> Measure:
     jax.devices()  # Starting CUDA is no part of a first call.
     shop = js.load(instance)
+    if kind is not None:
+        shop = kind(shop.times)
     first, first_call = timed(lambda: js.solve(shop, algorithm, generations=2))
 
     def check_result(result: js.Result) -> None:
@@ -41,7 +50,7 @@ def solved(instance: str, seconds: float, algorithm: js.Algorithm | None = None)
             "evaluations": result.evaluations / result.seconds,
             "seconds": result.seconds,
             "cost": result.cost,
-            "gap": result.gap,
+            **({} if result.gap is None else {"gap": result.gap}),
             "first_call": first_call,
             "peak_bytes": peak_bytes(),
         }
@@ -73,6 +82,8 @@ def evosax(size: int) -> Measure:
 
 
 def _check_costs(shop: js.FlowShop, orders: Any, costs: Any) -> None:
+    if isinstance(shop, WithFees):
+        orders, costs = np.asarray(orders)[:, 0], np.asarray(costs) - np.asarray(orders)[:, 1, 0]
     """Sixteen of the orders, from the first to the last, against the slow reference."""
     times, orders, costs = map(np.asarray, (shop.times, orders, costs))
     rows = np.unique(np.linspace(0, len(orders) - 1, 16).astype(int))
