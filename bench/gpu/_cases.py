@@ -9,7 +9,7 @@ import numpy as np
 
 import jaxsched as js
 from bench._common import makespan_by_scan_orders
-from bench._shops_with_choices import WithFees, energy_aware
+from bench._shops_with_choices import WithFees
 from jaxsched.core._algorithm import sized
 from jaxsched.core._derived import prepared
 from jaxsched.projects._generator import random_network
@@ -211,11 +211,7 @@ def cases() -> list[Case]:
             spilled_bytes=16,
         ),
         Case("with a choice: step of the default", _step(fees), 330),
-        Case(
-            "with a choice: step of `NSGA2(4096)`, speeds",
-            _step(energy_aware(0, 100, 20), js.NSGA2(4096)),
-            280,
-        ),
+        Case("with a choice: step of `NSGA2(4096)`", _step(_speeds(table), js.NSGA2(4096)), 280),
         Case("NEH of 256 instances, with `lengths`", _neh_of_many, 420),
         Case("makespan and flow time 100x20", _costs(pair), 3),
         Case("`pareto_ranks`, 16,384 points of two objectives", _ranks(2), 300),
@@ -303,6 +299,14 @@ def _criticality(problem: Any) -> Any:
 def _start(problem: Any) -> Any:
     algorithm = gpu_default(problem)[0]
     return lambda _: (algorithm.init, jax.random.key(0), prepared(problem))
+
+
+def _speeds(times: np.ndarray) -> Any:
+    def cost(times: jax.Array, individual: jax.Array) -> tuple[jax.Array, jax.Array]:
+        order, speed = individual
+        return js.kernels.makespan(times * (6 - speed)[:, None], order), speed.sum()
+
+    return js.PermutationProblem(cost, len(times), times, choices=3, objective=("time", "energy"))
 
 
 def _neh_of_many(_: bool) -> tuple[Any, ...]:

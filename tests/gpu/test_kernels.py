@@ -232,6 +232,8 @@ ARGUMENTS = (
     | dict.fromkeys(("insertion", "inversion", "swap"), (ORDERS,))
     | dict.fromkeys(("rank", "tournament"), (ORDERS[:, 0], ROWS))
     | {"roulette": (np.array([0, 4, 6, 7, 7, 8]), ROWS)}  # Whose shares no rounding can change.
+    | dict.fromkeys(("two_point_choices", "uniform_choices"), (ORDERS[:, None], ORDERS[::-1, None]))
+    | dict.fromkeys(("reset_choice", "step_choice", "swap_choices"), (ORDERS[:, None], JOBS))
     | {"repair": (ORDERS + ORDERS[::-1] - 9,)}
     | {"section_crossover": (ORDERS, ORDERS[::-1], ORDERS < 4)}
     | {"section_mutation": (ORDERS, ORDERS < 4)}

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import jaxsched as js
+from bench._shops_with_choices import WithFees
 from jaxsched.core._algorithm import BUILT_IN
 from jaxsched.foundry._generator import random_arguments
 from tests import shop_cases
@@ -196,3 +197,13 @@ def test_a_study_gives_the_runs_of_solve():
     results = [js.solve(shop, algorithm, generations=4, seed=seed) for seed in runs["seed"]]
     assert runs["cost"] == [makespan(result.best.tolist()) for result in results]
     assert len(set(runs["cost"])) > 1
+
+
+@pytest.mark.parametrize("kind", [js.GA, js.DE, js.Evol1])
+def test_a_search_with_choices_reports_true_costs(kind):
+    times = js.FlowShop.random(0, 12, 4).times
+    state = js.solve(WithFees(times), kind.recommended(64), generations=5).state
+    expected = [
+        shops.makespan(times.tolist(), order) + fees[0] for order, fees in state.population.tolist()
+    ]
+    assert state.costs.tolist() == expected and WithFees(times).is_valid(state.population).all()
