@@ -87,7 +87,7 @@ def python_of(release: str) -> Path:
     python = folder / ("Scripts" if sys.platform == "win32" else "bin") / "python"
     if not folder.exists():
         venv.create(folder, with_pip=True)
-    packages = f"jax=={release}", "chex", "tqdm"
+    packages = f"jax=={release}", "chex", "joblib", "tqdm"
     subprocess.run([python, "-m", "pip", "install", "--quiet", *packages], check=True)
     return python
 
