@@ -16,7 +16,7 @@ from jaxsched.core._problem import Problem
 from jaxsched.core._rates import Rate, rate
 from jaxsched.core._state import State, share
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import at, indices, set_at, take
+from jaxsched.toolbox._arrays import at, indices, set_at, take, where_rows
 
 _WINDOW = 100
 _METRICS = ("changes", "exchange_success", "inversion_success", "recombination_success")
@@ -102,7 +102,7 @@ class DistanceDE(Algorithm):
         inverts = chance(keys[1], (size,), self.inversion_rate)
 
         inverted = moves.invert(keys[2], parents, counts * inverts)
-        kept = jnp.where(inverts.reshape(-1, *(1,) * len(problem.shape)), inverted, parents)
+        kept = where_rows(inverts, inverted, parents)
         mutants = moves.exchange(keys[3], kept, counts * ~inverts)
         recombined = moves.recombine(keys[2], parents, mates)
         children = moves.settle(keys[4], jnp.where(recombines, recombined, mutants), parents)

@@ -16,7 +16,7 @@ def with_lengths(name: str, orders: ArrayLike, lengths: ArrayLike, size: int) ->
     rows = _checks.individuals(name, orders, (size,))
     counts = checked_lengths(lengths, size, rows.shape[:-1])
     if is_readable(counts) and is_readable(rows):
-        _refuse_faults(name, np.asarray(rows), np.asarray(counts))
+        refuse_faults(name, np.asarray(rows), np.arange(size) < np.asarray(counts)[..., None], size)
     return _joined(as_int32(rows), as_int32(counts))
 
 
@@ -41,15 +41,17 @@ def counted_positions(rows: Array) -> tuple[Array, Array]:
     return rows[:, :size], indices(size) < rows[:, size:]
 
 
-def _refuse_faults(name: str, orders: np.ndarray, lengths: np.ndarray) -> None:
-    size = orders.shape[-1]
-    orders, counts = np.broadcast_arrays(orders, np.arange(size) < lengths[..., None])
+def refuse_faults(
+    name: str, orders: np.ndarray, counts: np.ndarray, size: int, detail: str = ""
+) -> None:
+    """Raise unless each order holds different jobs below `size` wherever the mask `counts` holds."""
+    orders, counts = np.broadcast_arrays(orders, counts)
     # What does not count becomes numbers that differ from all others.
-    jobs = np.sort(np.where(counts, orders.astype(np.int64), -1 - np.arange(size)))
+    jobs = np.sort(np.where(counts, orders.astype(np.int64), -1 - np.arange(orders.shape[-1])))
     is_outside = counts & ((orders < 0) | (orders >= size))
     for index in map(tuple, np.argwhere(is_outside.any(-1) | ~np.diff(jobs).all(-1))[:1]):
         fault = permutation_fault(orders[index][counts[index]], size)
-        raise ValueError(f"{_checks.row_name(name, index)} is invalid: {fault}")
+        raise ValueError(f"{_checks.row_name(name, index)}{detail} is invalid: {fault}")
 
 
 @jit()

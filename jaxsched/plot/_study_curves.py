@@ -16,9 +16,8 @@ Panels = Any  # Matplotlib's axes, or an array of them.
 LONGEST_LABEL = 80
 _MOST_POINTS = 600
 _MOST_PANELS = 9
-_ALIKE = (
-    1.25  # Budgets within this factor share an axis. A run passes its own by up to a generation.
-)
+# Budgets within this factor share an axis. A run passes its own by up to a generation.
+_ALIKE = 1.25
 
 
 def of_study(series: list[Series], column: str, ax: Panels, aggregate: bool | None) -> Panels:

@@ -8,10 +8,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsched.core._partial_orders import checked_lengths, with_lengths
+from jaxsched.core._partial_orders import checked_lengths, refuse_faults, with_lengths
 from jaxsched.devices._batches import over_batch, over_cores
 from jaxsched.devices._packing import per_word_of
-from jaxsched.sampling._permutations import all_present, checked_orders, permutation_fault
+from jaxsched.sampling._permutations import all_present, checked_orders
 from jaxsched.shops import _recurrence
 from jaxsched.shops._forms import _variants
 from jaxsched.shops._forms._critical import critical_operations, shop_turns
@@ -206,12 +206,8 @@ def _refuse_repeats(orders: np.ndarray, jobs: np.ndarray, lengths: np.ndarray, s
     """Raise unless the first `lengths` of each order and its new job are different jobs of `size`."""
     place = np.arange(orders.shape[-1] + 1)
     rows = np.concatenate([orders, np.broadcast_to(jobs, orders.shape[:-1])[..., None]], -1)
-    rows, counts = np.broadcast_arrays(rows, (place < lengths[..., None]) | (place == place[-1]))
-    are_apart = np.diff(np.sort(np.where(counts, rows.astype(np.int64), -1 - place))).all(-1)
-    for index in np.argwhere(~are_apart | (counts & ((rows < 0) | (rows >= size))).any(-1))[:1]:
-        fault = permutation_fault(rows[*index][counts[*index]], size)
-        row = _checks.row_name("orders", index)
-        raise ValueError(f"{row}, with its job appended, is invalid: {fault}")
+    counts = (place < lengths[..., None]) | (place == place[-1])
+    refuse_faults("orders", rows, counts, size, ", with its job appended,")
 
 
 @jit()

@@ -15,7 +15,7 @@ from jaxsched.projects._bounds import paths
 from jaxsched.projects._forms import _serial
 from jaxsched.projects._packed_network import Data, PackedNetwork
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import indices, jit, take, while_loop
+from jaxsched.toolbox._arrays import indices, jit, take, where_rows, while_loop
 
 _REACH = 32  # Mates are neighbours on a ring, so that a large population keeps many families.
 _TIES = 16
@@ -75,7 +75,7 @@ def bred(
     is_new = distance >= network.durations.sum(dtype=jnp.float32)
     wins = (child.costs <= brood.costs) & (is_new | (child.costs < take(brood.costs, mates)))
     pairs = zip(child, brood, strict=True)
-    kept = (jnp.where(wins.reshape(-1, *(1,) * (new.ndim - 1)), new, old) for new, old in pairs)
+    kept = (where_rows(wins, new, old) for new, old in pairs)
     return Brood(*kept), child.costs < brood.costs
 
 

@@ -1,5 +1,6 @@
 """The way from a function to its launch: batching, the wide form and its reasons, the trial and the audit."""
 
+import contextlib
 import logging
 import os
 import subprocess
@@ -35,6 +36,21 @@ def told(caplog):
 def wrong_launch(source, arguments, launch=host_cuda.launch):
     first, *others = launch(source, arguments)
     return [first + 1, *others]
+
+
+@contextlib.contextmanager
+def one_wrong_kernel(name):
+    """A GPU on which the kernel of that name gives wrong results."""
+
+    def launch(source, arguments):
+        return (wrong_launch if source.name == name else host_cuda.launch)(source, arguments)
+
+    with (
+        gpu_forms(),
+        mock.patch("jax.default_backend", return_value="gpu"),
+        mock.patch.object(_cuda, "launch", launch),
+    ):
+        yield
 
 
 def test_every_vmap_joins_one_launch(told):
@@ -148,15 +164,7 @@ def test_a_fault_of_the_generator_costs_only_speed(broken):
 def test_solve_does_not_believe_a_wrong_kernel():
     shop = js.FlowShop(random_times(0, 9, 13))  # No other test has left programs of this size.
 
-    def wrong_makespans(source, arguments):
-        is_shop = source.name == "jaxsched_flow_shop"
-        return (wrong_launch if is_shop else host_cuda.launch)(source, arguments)
-
-    with (
-        gpu_forms(),
-        mock.patch("jax.default_backend", return_value="gpu"),
-        mock.patch.object(_cuda, "launch", wrong_makespans),
-    ):
+    with one_wrong_kernel("jaxsched_flow_shop"):
         order = np.arange(9)
         assert shop.evaluate(order) == shops.makespan(shop.times.tolist(), order) + 1
         with pytest.raises(ValueError, match="generated GPU kernel.*JAXSCHED_GENERATE=0"):
@@ -220,14 +228,8 @@ def test_a_users_cost_that_rounds_otherwise_in_its_kernel_loses_no_run():
     def cost(data, order):
         return js.kernels.scan_orders(lambda x, c, j: 2 * c + x[j], 0, data, order)
 
-    def off_by_one(source, arguments):
-        is_users = source.name == "jaxsched_scan_orders"
-        return (wrong_launch if is_users else host_cuda.launch)(source, arguments)
-
     with (
-        gpu_forms(),
-        mock.patch("jax.default_backend", return_value="gpu"),
-        mock.patch.object(_cuda, "launch", off_by_one),
+        one_wrong_kernel("jaxsched_scan_orders"),
         pytest.warns(RuntimeWarning, match="differs between its generated GPU kernel"),
     ):
         result = js.solve(js.PermutationProblem(cost, 7, TIMES[:, 0]), js.DE(8), generations=1)
