@@ -18,6 +18,8 @@ _PARTS = {
     "quality --seconds 2 --tables": "algorithms",
     "variants --cp-sat-jobs 20 --tables": "kernels no_wait blocking sdst",
     "capacities --tables": "kernel large quality",
+    "job_shops --tables": "quality ga scoring cold",
+    "shop_floor --tables": "forty large calendar replanning",
     "levelling --tables": "methods gamma tuning",
     "resources --tables": "speed accuracy four_gas default",
     "foundry --tables": "plans replanning mutation_strength",

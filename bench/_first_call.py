@@ -38,6 +38,7 @@ PROBLEMS: dict[str, Callable[[], js.Problem]] = {
     "blocking": lambda: _shop(flow="blocking"),
     "no waiting": lambda: _shop(flow="no_wait"),
     "line": lambda: js.FlowLine(_times(50, 10), [4] * 10),
+    "job shop": lambda: js.JobShop(_times(30, 20), _times(30, 20).argsort()),
     "tour": lambda: js.PermutationProblem(_tour_length, 50, _times(50, 50)),
     "project": lambda: js.Project.random(0, 120, resources=4),
     "within capacities": _within_capacities,

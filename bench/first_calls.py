@@ -90,9 +90,10 @@ def table(parts: Sequence[str], trees: Sequence[Path], rounds: int) -> None:
     for size, numbers in _SHOPS.items() if "answer" in parts else ():
         shops = [first_call("five_seconds", f"ta0{number}") for number in numbers]
         compare(f"`solve(shop, seconds=5)`, {size}", shops, trees, statistics.mean)
+    in_both = [x for x in _first_call.PROBLEMS if x != "job shop"]  # `bench.job_shops` times that.
     calls = {
-        "solve": ["GA", "DE", "Evol1", *_first_call.PROBLEMS],
-        "evaluate": list(_first_call.PROBLEMS),
+        "solve": ["GA", "DE", "Evol1", *in_both],
+        "evaluate": in_both,
         "study": ["GA"],
     }
     for kind, names in calls.items():

@@ -28,6 +28,9 @@ from jaxsched.core._state import State
 from jaxsched.devices._threads import limit_threads
 from jaxsched.foundry._problem import Foundry
 from jaxsched.io._load import load
+from jaxsched.job_shops._dispatch_search import DispatchSearch
+from jaxsched.job_shops._problem import JobShop
+from jaxsched.job_shops._tabu._algorithm import TabuSearch
 from jaxsched.lines._problem import FlowLine
 from jaxsched.projects._constrained_problem import ConstrainedProject
 from jaxsched.projects._evolution_program import EvolutionProgram
@@ -59,6 +62,7 @@ __all__ = [
     "Annealing",
     "BeamSearch",
     "ConstrainedProject",
+    "DispatchSearch",
     "DistanceDE",
     "Evol1",
     "EvolutionProgram",
@@ -68,6 +72,7 @@ __all__ = [
     "Foundry",
     "Front",
     "IteratedGreedy",
+    "JobShop",
     "ParetoSearch",
     "PermutationProblem",
     "Problem",
@@ -76,6 +81,7 @@ __all__ = [
     "Result",
     "Schedule",
     "State",
+    "TabuSearch",
     "Uncertain",
     "abilities",
     "cache_programs",

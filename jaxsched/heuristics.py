@@ -5,6 +5,7 @@ Wherever an `initial` individual is taken, so is the name of one of these, or a 
 
 from jaxsched.core._heuristics import BY_NAME, Heuristic
 from jaxsched.foundry._heuristics import earliest_due_date, earliest_due_date_in_time
+from jaxsched.job_shops._heuristics import dispatch
 from jaxsched.projects._heuristics import burgess, burgess_in_time, early_start
 from jaxsched.shops._heuristics import (
     beam_in_time,
@@ -21,6 +22,7 @@ BY_NAME.update(
     burgess=Heuristic(burgess, burgess_in_time),
     cds=Heuristic(cds),
     dannenbring=Heuristic(dannenbring),
+    dispatch=Heuristic(dispatch),
     earliest_due_date=Heuristic(earliest_due_date, earliest_due_date_in_time),
     early_start=Heuristic(early_start),
     johnson=Heuristic(johnson),
@@ -32,6 +34,7 @@ __all__ = [
     "burgess",
     "cds",
     "dannenbring",
+    "dispatch",
     "earliest_due_date",
     "early_start",
     "johnson",

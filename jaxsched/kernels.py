@@ -5,6 +5,7 @@ trace only shapes and dtypes are.
 """
 
 from jaxsched.core._scan_orders import scan_orders
+from jaxsched.job_shops._kernels import job_shop
 from jaxsched.lines._kernels import flow_line
 from jaxsched.projects._kernels import (
     backward_repair,
@@ -35,6 +36,7 @@ __all__ = [
     "forward_backward",
     "forward_repair",
     "insertion_makespans",
+    "job_shop",
     "makespan",
     "next_front",
     "profile_integral",

@@ -22,6 +22,7 @@ FAMILIES = {
     "shops": None,
     "lines": "shops",
     "resource_shops": "shops",
+    "job_shops": "shops",
     "projects": None,
     "foundry": None,
 }

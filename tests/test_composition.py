@@ -60,6 +60,10 @@ KERNELS = {
         lambda t, rows: kernels.flow_line(t, [2, 1, 2], rows, "arrival", lengths=rows[..., 0]),
         TIMES,
     ),
+    "job_shop": (
+        lambda t, rows: kernels.job_shop(t[:, :1], (4 * t[:, 1:2]).astype(int) % 2, rows),
+        TIMES,
+    ),
     "next_front": (
         lambda t, rows: kernels.next_front(t, rows[..., :3].astype(t.dtype), rows[..., 3]),
         TIMES,

@@ -12,6 +12,7 @@ import jaxsched as js
 from jaxsched import heuristics, kernels, operators, plot
 
 KEY, TIMES, ROWS = jax.random.key(0), [[3, 1], [1, 4], [2, 2]], np.array([[0, 1, 2], [2, 1, 0]])
+ROUTES = [[0, 1], [1, 0], [0, 1]]
 NETWORK = {"durations": [2, 1, 1], "demands": [1, 1, 2], "precedences": [(1, 2)]}
 SHOP, PROJECT, DE = js.FlowShop(TIMES), js.Project(**NETWORK), js.DE(4)
 LIMITED = js.ConstrainedProject(**NETWORK, capacities=[2])
@@ -63,6 +64,9 @@ def calls():
     table = [
         ("makespan flow_shop completion_times critical_path critical_positions sections", shop),
         ("flow_line", shop | {"machines": [2, 1]}),
+        ("job_shop", {"times": [[3], [1], [2]], "routes": [[0], [1], [0]], "orders": ROWS}),
+        ("JobShop", {"times": TIMES, "routes": ROUTES}),
+        ("dispatch", {"problem": js.JobShop(TIMES, ROUTES)}),
         ("next_front", {"times": TIMES, "front": [0, 0], "job": 1}),
         ("outcomes", {"source": UNCERTAIN, "individual": ROWS[0]}),
         ("front", {"source": js.Front(np.eye(2), np.eye(2), ("a", "b"))}),
@@ -97,6 +101,7 @@ def calls():
         ("Schedule", columns),
         ("GA DE Evol1 Annealing IteratedGreedy BeamSearch DistanceDE NSGA2 ParetoSearch", {}),
         ("EvolutionProgram ForwardBackwardGA AlternatingSearch cache_programs", {}),
+        ("TabuSearch DispatchSearch", {}),
         ("solve", search),
         ("run", search | keyed),
         ("study", {"problems": SHOP, "algorithms": DE, "generations": 1}),
@@ -113,6 +118,9 @@ def calls():
     methods = [
         (SHOP.evaluate, {"population": ROWS}),
         (js.FlowShop.random, {"seed": 0, "jobs": 3, "machines": 2}),
+        (js.JobShop(TIMES, ROUTES).replan, {"individual": np.arange(6), "now": 1}),
+        (SHOP.schedule(ROWS[0]).to_xlsx, {"path": "plan.xlsx"}),
+        (js.JobShop.flexible, {"jobs": [[{0: 1}]]}),
         (SHOP.is_valid, {"population": ROWS}),
         (SHOP.sample, keyed | {"size": 2}),
         (SHOP.schedule, {"individual": ROWS[0]}),

@@ -10,6 +10,7 @@ import numpy as np
 import jaxsched as js
 from bench._common import makespan_by_scan_orders
 from bench._shops_with_choices import WithFees
+from bench.shop_floor import plant
 from jaxsched.core._algorithm import sized
 from jaxsched.core._derived import prepared
 from jaxsched.projects._generator import random_network
@@ -51,6 +52,10 @@ def problems() -> dict[str, Any]:
         "no waiting": js.FlowShop(table, flow="no_wait"),
         "line by order": js.FlowLine(times(100, 10), [4] * 10),
         "line by arrival": js.FlowLine(times(100, 10), [4] * 10, dispatch="arrival"),
+        "job shop 30x20": js.load("tajs41"),
+        "flexible job shop 30x20": flexible_job_shop(),
+        "floor of 40 orders": plant(0, 40),
+        "floor of 500 orders": plant(0),
         "tour of 100": js.PermutationProblem(_tour_length, 100, times(100, 100)),
         "project of 120": js.Project.random(0, 120, resources=4),
         "project of 3,000": js.Project.random(0, 3000, resources=4),
@@ -58,6 +63,14 @@ def problems() -> dict[str, Any]:
         "resource shop 20x5": js.ResourceFlowShop.random(0, 20, 5),
         "foundry 200x16": js.Foundry.random(7, 200, 16),
     }
+
+
+def flexible_job_shop(**options: Any) -> js.JobShop:
+    """Taillard's 30x20, in which each operation may take two machines."""
+    shop = js.load("tajs41")
+    rows = zip(shop.times.tolist(), shop.routes.tolist(), strict=True)
+    jobs = [[{m: x, (m + 7) % 20: x + 9} for x, m in zip(*row, strict=True)] for row in rows]
+    return js.JobShop.flexible(jobs, **options)
 
 
 def gpu_default(problem: Any) -> tuple[Any, Any]:
@@ -92,6 +105,9 @@ def cases() -> list[Case]:
     def fronts(times: Any, orders: Any) -> Any:
         return kernels.next_front(times, orders[:, None, :20], np.arange(100))
 
+    def traced_routes(times: Any, orders: Any) -> Any:
+        return kernels.job_shop(times, times % 20, orders)
+
     limited = named["120 within capacities"]
     dated = js.ConstrainedProject(
         *random_network(0, 120, None, 4), [20] * 4, release={5: 30}, latest_end={60: 200}
@@ -110,6 +126,10 @@ def cases() -> list[Case]:
         "no waiting": 394,
         "line by order": 200,
         "line by arrival": 200,
+        "job shop 30x20": 35,
+        "flexible job shop 30x20": 35,
+        "floor of 40 orders": 30,
+        "floor of 500 orders": 30,
         "tour of 100": 200,
         "project of 120": 1100,
         "project of 3,000": 2000,
@@ -119,6 +139,10 @@ def cases() -> list[Case]:
     }
     allowed: dict[str, Any] = {
         "resource shop 20x5": {"round_trips": 2, "spilled_bytes": 256},
+        "job shop 30x20": {"spilled_bytes": 256},
+        "flexible job shop 30x20": {"spilled_bytes": 256},
+        "floor of 40 orders": {"spilled_bytes": 256},
+        "floor of 500 orders": {"spilled_bytes": 256},
         "120 within capacities": {"spilled_bytes": 256},
     }
     stacked, fees = np.stack([table] * 16), WithFees(table)
@@ -153,6 +177,25 @@ def cases() -> list[Case]:
         Case("by arrival, times not known to be positive", _kernel(by_arrival, line), 3),
         Case("with set-ups, release dates and speeds", _costs(ruled()), 3),
         Case("with those, by arrival", _costs(ruled(dispatch="arrival")), 3),
+        *(
+            Case(name, _costs(named[name]), 3)
+            for name in ("job shop 30x20", "flexible job shop 30x20")
+        ),
+        Case("floor of 40 orders", _costs(named["floor of 40 orders"]), 6),
+        Case(
+            "floor of 40 orders, with pauses",
+            _costs(plant(0, 40, pauses=True)),
+            6,
+            spilled_bytes=64,
+        ),
+        Case("floor of 500 orders", _costs(named["floor of 500 orders"], 1024), 6),
+        Case("`job_shop`, traced routes", _kernel(traced_routes, named["job shop 30x20"]), 110),
+        Case(
+            "dispatching rules",
+            lambda _: (js.heuristics.dispatch, prepared(named["flexible job shop 30x20"])),
+            10,
+        ),
+        Case("criticality of a job shop", _criticality(named["job shop 30x20"]), 75),
         Case("project of 120, 4 resources", _costs(named["project of 120"]), 3),
         Case("serial scheme, 120 activities", _costs(limited), 3, spilled_bytes=256),
         Case(

@@ -37,6 +37,7 @@ from jaxsched.search._stop import StopRules
 from jaxsched.search._stored import Stored
 from jaxsched.search.programs._memory import PopulationTooLarge
 from jaxsched.shops._objectives import OBJECTIVES
+from jaxsched.shops._plant import plant_of
 from jaxsched.uncertain._distributions import DISTRIBUTIONS
 from jaxsched.uncertain._measures import MEASURES
 
@@ -69,6 +70,10 @@ def capacities(text: str) -> list[float] | dict[str, float]:
     return {name.strip(): float(x) for name, _, x in pairs} if "=" in text else numbers(text)
 
 
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
 def objectives(text: str) -> Objectives:
     return tuple(name.strip() for name in text.split(",")) if "," in text else text
 
@@ -81,6 +86,9 @@ LOAD_OPTIONS: dict[str, tuple[Callable[[str], object], str]] = {
     ),
     "flow": (str, "for a flow shop: buffered, blocking or no_wait"),
     "setups": (str, "a file of set-up times, a sheet of this workbook, or book.xlsx:Sheet"),
+    "shifts": (str, "for a shop: such a table of days, from, to and perhaps machine"),
+    "downtime": (str, "for a shop: such a table of machine, from and to"),
+    "machine_names": (names, "such as 'Saw 1,Saw 2,Drill'"),
     "release": (numbers, "a date for each job, such as 0,0,30, unless the file has a column"),
     "machines": (counts, "the machines in each stage, such as 2,1,3; makes a flow line"),
     "dispatch": (str, "for a flow line: order, arrival or order_then_arrival"),
@@ -99,14 +107,20 @@ LOAD_OPTIONS: dict[str, tuple[Callable[[str], object], str]] = {
     "scenarios": (int, f"of uncertain times, for the search; by default {SCENARIOS}"),
     "measure": (str, f"of the costs in the scenarios: {', '.join(MEASURES)}"),
     "level": (float, "for the measures quantile and cvar; by default 0.9"),
-    "layout": (str, "for a table of times: jobs, machines, numbered, long or pairs"),
+    "layout": (str, "for a table of times: jobs, machines, numbered, long, pairs or job_shop"),
     "sheet": (str, "for a workbook: a name, or an index from 0"),
     "resources": (str, "for an activity table: the columns of demands, separated by commas"),
-    "period": (str, "for a plan: the length of a period, such as 1d or 4h; times are rounded up"),
+    "period": (
+        str,
+        "a plan's period, such as 1d or 4h, to which times are rounded up; or a dated shop's unit",
+    ),
     "week": (str, "for a plan: working days from Monday, such as 6, or days such as Sun-Thu"),
     "hours_per_day": (str, "for a plan: by default the file's, or 8"),
-    "start_date": (str, "for a plan: such as 2027-01-31; --out then has dates"),
-    "holidays": (str, "for a plan: days off, such as 2027-05-01,2027-12-24..2027-12-31"),
+    "start_date": (
+        str,
+        "such as 2027-01-31, or for a shop '2027-01-31 06:00'; --out then has dates",
+    ),
+    "holidays": (str, "days off, such as 2027-05-01,2027-12-24..2027-12-31"),
     "encoding": (str, "such as cp1250; detected by default"),
     "separator": (str, "one character; detected by default"),
     "decimal": (str, "the decimal mark, . or ,"),
@@ -136,6 +150,8 @@ def solve(options: Namespace) -> None:
     settings = {name: getattr(options, name) for name in (*rules, "seed", "checkpoint")}
     if options.algorithm is None and options.population_size is not None:
         settings["initial"] = default_search(problem, on_cpu())[1]
+    if options.replan or options.now:
+        problem, settings["initial"] = _replanned(problem, options)
     search = functools.partial(jaxsched.solve, problem, _algorithm(options, problem), **settings)
     if options.devices or (islands and devices > 1):
         result = search(devices=devices)
@@ -148,12 +164,23 @@ def solve(options: Namespace) -> None:
         fields = {name: getattr(result, name) for name in _RESULT_FIELDS}
         fields |= {"fresh": fresh} if fresh else {}
         fields |= {} if result.front is None else {"front": points_of(result.front)}
+        fields |= {"late": result.schedule.late_jobs()} if "late" in result.schedule.extra else {}
         _print_json(problem, best=result.best.tolist(), **fields, **levelling)
     else:
         method, risk = _method(options, result), risk_facts(problem, fresh)
         print(report(problem, result, method, levelling, risk, options.out))
     _warn_of_excess(problem, levelling)
     outputs.write(problem, result)  # After printing, so that a failed write loses no result.
+
+
+def _replanned(problem: Problem, options: Namespace) -> tuple[Problem, object]:
+    """Return the shop at `--now` and its start. Its tables have any new orders and breakdowns."""
+    if not (options.replan and options.now and isinstance(problem, jaxsched.JobShop)):
+        raise ValueError("--replan and --now go together, and need a job shop or one with shifts")
+    from jaxsched.io._old_plan import read_old_plan
+
+    plan = read_old_plan(options.replan, plant_of(problem).origin)
+    return problem.replan(plan, deadline(options.now))
 
 
 def _method(options: Namespace, result: Result) -> str:
@@ -222,7 +249,9 @@ def _on_most_devices(search: Callable[..., Result], devices: int) -> Result:
 
 def _load(options: Namespace) -> Problem:
     given = {name: value for name in LOAD_OPTIONS if (value := getattr(options, name)) is not None}
-    given |= {x: True for x in ("enforce_capacities", "network_only") if getattr(options, x)}
+    given |= {
+        x: True for x in ("enforce_capacities", "network_only", "pauses") if getattr(options, x)
+    }
     if options.column:
         given["columns"] = _columns(options.column)
     problem = jaxsched.load(options.source, options.instance, **given)

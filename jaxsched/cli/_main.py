@@ -80,7 +80,7 @@ def _parser() -> argparse.ArgumentParser:
     add = command(_commands.evaluate).add_argument
     orders = "one individual, such as 2,0,1, or a file with one per line or from solve --json"
     add("orders", metavar="ORDERS", nargs="+", help=orders)
-    add("--out", metavar="FILE", help="write the schedule as .csv or .json")
+    add("--out", metavar="FILE", help="write the schedule as .csv, .xlsx or .json")
     command(_commands.info)
     return parser
 
@@ -98,6 +98,7 @@ def _add_common_options(parser: argparse.ArgumentParser) -> None:
     for name, (kind, description) in _commands.LOAD_OPTIONS.items():
         add(f"--{name.replace('_', '-')}", type=kind, help=description)
     add("--enforce-capacities", action="store_true", help="level a project within its capacities")
+    add("--pauses", action="store_true", help="work stops for downtime, and goes on after it")
     network = "for MS Project and Primavera: leave out holidays, progress and constraints"
     add("--network-only", action="store_true", help=network)
 
@@ -115,8 +116,11 @@ def _add_search_options(add: Callable[..., object]) -> None:
     add("--target", type=float, metavar="COST", help="stop at this cost or lower")
     patience = "stop after G generations without a better result"
     add("--patience", type=int, metavar="G", help=patience)
+    earlier = "a job shop's earlier --out, as .csv or .xlsx: keep what has begun by --now"
+    add("--replan", metavar="FILE", help=earlier)
+    add("--now", metavar="TIME", help="for --replan: a number, or such as '2027-03-01 12:00'")
     add("--seed", type=int, default=0, metavar="N")
-    add("--out", metavar="FILE", help="write the schedule, or the front, as .csv or .json")
+    add("--out", metavar="FILE", help="write the schedule, or the front, as .csv, .xlsx or .json")
     add("--plot", metavar="FILE", help="draw the schedule, or the front, as .png, .svg or .pdf")
     add(
         "--checkpoint", metavar="FILE", help="keep the run in FILE, and resume from it if it exists"

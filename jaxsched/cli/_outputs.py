@@ -5,6 +5,7 @@ from typing import Any
 
 from jaxsched import plot
 from jaxsched.core._abilities import offered
+from jaxsched.core._exports import write_workbook
 from jaxsched.core._front import Front
 from jaxsched.core._inner_abilities import Profiles
 from jaxsched.core._problem import Problem
@@ -19,13 +20,20 @@ class Outputs:
     """The files to write. It refuses before the search what could not be written after it."""
 
     def __init__(self, out: str | None, picture: str | None, source: str) -> None:
-        self._out = _checked("--out", out, (".csv", ".json"), source)
+        self._out = _checked("--out", out, (".csv", ".json", ".xlsx"), source)
         self._picture = _checked("--plot", picture, (".png", ".svg", ".pdf"), source)
         if picture:
             matplotlib("figure")
+        if self._out and self._out.suffix.lower() == ".xlsx":
+            _files.openpyxl()
 
     def write_table(self, table: Schedule | Front) -> None:
-        if self._out:
+        if self._out and self._out.suffix.lower() == ".xlsx":
+            if isinstance(table, Front):
+                write_workbook({"Front": table.to_dict()}, self._out)
+            else:
+                table.to_xlsx(self._out)
+        elif self._out:
             (table.to_json if self._out.suffix.lower() == ".json" else table.to_csv)(self._out)
 
     def write(self, problem: Problem, result: Result) -> None:

@@ -31,20 +31,22 @@ def report(
     del facts["problem"], facts["algorithm"]
     how = {"problem": in_words(problem), "method": method} | facts
     if result.front is not None:
-        return f"{as_text(how, cost)}\n\n{_points(result.front, schedule.job_names, out)}"
+        return f"{as_text(how, cost)}\n\n{_points(result.front, schedule, out)}"
     cost |= _parts(problem, result, changes)
     rest = f"{out} has the whole schedule" if out else "--out FILE writes the whole schedule"
     if schedule.kind == "project":
         return f"{as_text(how, cost, risk)}\n\n{_starts(schedule, rest)}"
     if schedule.kind == "foundry":
         return as_text(how, cost, _blowers(schedule) | {"plan": rest})
+    if schedule.kind == "job_shop":
+        return as_text(how, cost, risk, _late_jobs(schedule), _sequences(schedule) | {"plan": rest})
     names = [_name(schedule.job_names, job) for job in result.best.tolist()]
     if len(names) <= _MOST_JOBS:
         order = (", " if schedule.job_names else " ").join(names)
     else:
         ends = f"{', '.join(names[:12])}, ..., {', '.join(names[-3:])}"
         order = f"{ends} ({len(names):,} jobs; {rest})"
-    return as_text(how, cost, risk, {"order": order})
+    return as_text(how, cost, risk, _late_jobs(schedule), {"order": order})
 
 
 def in_words(problem: Problem) -> str:
@@ -83,6 +85,8 @@ def _parts(problem: Problem, result: Result, changes: Figures) -> Facts:
         return {"its parts": ", ".join(f"{name} {number(x.item())}" for name, x in parts)}
     name = "nominal makespan" if isinstance(problem, Uncertain) else "makespan"
     facts = {} if problem.objective == "makespan" else {name: number(schedule.makespan)}
+    if "start_date" in schedule.calendar:
+        facts["ends at"] = max(schedule.extra["finish_date"])
     if changes:
         squares = (number(changes["squares"][when]) for when in ("before", "after"))
         facts["squares"] = "{} before, {} after".format(*squares)
@@ -124,7 +128,7 @@ def _starts(schedule: Schedule, rest: str) -> str:
     return "\n".join(lines + more)
 
 
-def _points(front: Front, job_names: Sequence[str] | None, out: str | None) -> str:
+def _points(front: Front, schedule: Schedule, out: str | None) -> str:
     """Return a table of the front's points, or of some at even steps if it is long."""
     shown = np.linspace(0, len(front) - 1, min(len(front), _MOST_POINTS)).round().astype(int)
     columns = [
@@ -133,14 +137,47 @@ def _points(front: Front, job_names: Sequence[str] | None, out: str | None) -> s
     ]
     columns = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
     room = _WIDTH - sum(len(column[0]) + 2 for column in columns)
+    job_names, rows = schedule.job_names, front.individuals[shown]
+    if schedule.kind == "job_shop":  # Each number stands for its job's next operation.
+        orders_only = rows if rows.ndim == 2 else rows[:, 0]
+        rows = np.sort(schedule.job)[orders_only[orders_only < len(schedule)]].reshape(
+            len(rows), -1
+        )
     orders = [
         (", " if job_names else " ").join(_name(job_names, job) for job in order)
-        for order in front.individuals[shown].tolist()
+        for order in rows.tolist()
     ]
     orders = [textwrap.shorten(printable(x), max(20, room), placeholder=" ...") for x in orders]
     lines = map("  ".join, zip(*columns, ["order", *orders], strict=True))
     rest = f"{out} has" if out else "--out FILE writes"
     return "\n".join([*lines, f"{rest} every point with its order"])
+
+
+def _late_jobs(schedule: Schedule) -> Facts:
+    if "late" not in schedule.extra:
+        return {}
+    late, facts = schedule.late_jobs(), {}
+    due, end = (late.get(x, late[y]) for x, y in (("due_date", "due"), ("finish_date", "end")))
+    for row, job in enumerate(late["job"][:_MOST_POINTS]):
+        name = printable(_name(schedule.job_names, job) if schedule.job_names else f"job {job}")
+        unit = " min" * ("due_date" in late)
+        facts[f"{name:.30} ({row + 1})" if f"{name:.30}" in facts else f"{name:.30}"] = (
+            f"{number(late['late'][row])}{unit} late: due {due[row]}, ends {end[row]}"
+        )
+    return facts | ({"...": f"and {len(due) - _MOST_POINTS} more"} if due[_MOST_POINTS:] else {})
+
+
+def _sequences(schedule: Schedule) -> Facts:
+    """Return the first jobs on each machine of a job shop."""
+    facts = {}
+    for machine in np.unique(schedule.machine)[:_MOST_ROWS].tolist():
+        rows = np.flatnonzero(schedule.machine == machine)
+        names = [_name(schedule.job_names, job) for job in schedule.job[rows[:_MOST_JOBS]]]
+        own = schedule.extra.get("machine_name")
+        label = f"machine {machine}" if own is None else f"on {printable(own[rows[0]]):.30}"
+        jobs = (", " if schedule.job_names else " ").join(names)
+        facts[label] = textwrap.shorten(jobs, _WIDTH - 20, placeholder=" ...")
+    return facts
 
 
 def _blowers(schedule: Schedule) -> Facts:

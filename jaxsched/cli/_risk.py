@@ -52,6 +52,9 @@ def _most_critical(problem: Uncertain, shares: np.ndarray) -> str:
     for flat in np.argsort(-shares, None, stable=True)[:count]:
         job, *machine = np.unravel_index(flat, shares.shape)
         name = jobs[job] if jobs else f"{'job' if machine else 'activity'} {job}"
+        if (routes := getattr(problem.problem, "routes", None)) is not None:
+            name += f", operation {machine[0]}"
+            machine = [np.asarray(routes).flat[flat]]
         for index in machine:
             name += f" on {machines[index] if machines else f'machine {index}'}"
         texts.append(f"{name} ({100 * shares.flat[flat]:.0f} %)")

@@ -1,18 +1,23 @@
 """Tables and documents as text that is valid in its format, and the same in every process."""
 
 import csv
+import datetime
 import io
 import json
 import math
 import os
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from jaxsched.toolbox import _checks, _files
 
 File = str | os.PathLike[str] | None
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d(:\d\d)?)?")
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # XML cannot hold these.
 
 
 def json_text(document: Mapping[str, object], path: File) -> str:
@@ -27,6 +32,31 @@ def csv_text(table: Mapping[str, Sequence[object]], path: File) -> str:
     csv.writer(text).writerows(map(_cell, row) for row in rows)
     # Excel reads UTF-8 only after a byte-order mark.
     return _written(text.getvalue(), path, "utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def write_workbook(sheets: Mapping[str, Mapping[str, Sequence[object]]], path: Path) -> None:
+    """Write each table as a sheet. Text stays text, but for dates in a column such as `start_date`."""
+    openpyxl = _files.openpyxl()
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, table in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        for column, (heading, values) in enumerate(table.items(), 1):
+            for row, value in enumerate((heading, *values), 1):
+                cell, value = sheet.cell(row, column), _for_json(value)
+                if not isinstance(value, str | list):
+                    cell.value = value
+                elif heading.endswith("_date") and _DATE.fullmatch(str(value)):
+                    cell.value = datetime.datetime.fromisoformat(str(value))
+                    cell.number_format = "yyyy-mm-dd" + " hh:mm" * (":" in value)
+                else:
+                    cell.value, cell.data_type = _CONTROL.sub(" ", str(value)), "s"
+            width = max(len(str(x)) for x in (heading, *values[:1000]))
+            sheet.column_dimensions[cell.column_letter].width = min(width, 40) + 2
+        sheet.auto_filter.ref = sheet.dimensions
+    with _files.replacing(path) as partial:
+        book.save(partial)
 
 
 def shown(setting: object) -> str:

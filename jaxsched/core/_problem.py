@@ -24,7 +24,15 @@ from jaxsched.toolbox._numbers import Numbers, as_int32
 
 Names = tuple[str, ...] | None
 
-_LABELS = ("name", "source", "best_known", "job_names", "machine_names", "_earlier_reading")
+_LABELS = (
+    "name",
+    "source",
+    "best_known",
+    "job_names",
+    "machine_names",
+    "_earlier_reading",
+    "_plant",
+)
 _CALLBACK = (
     "jax.pure_callback(python_costs, jax.ShapeDtypeStruct(rows.shape[:1], jnp.float32), rows, "
     'vmap_method="sequential")'
@@ -69,6 +77,7 @@ class Problem(DerivedFacts):
 
     _own_data_defines: ClassVar[bool] = True  # Whether undeclared attributes may change a cost.
     _first_leaf_axes: ClassVar[int | None] = None  # A first leaf with more is a stack of problems.
+    _schedules_choices: ClassVar[bool] = False  # Whether our `operations` knows of choices.
 
     name: str | None = None
     source: str | None = None
@@ -136,8 +145,9 @@ class Problem(DerivedFacts):
         """
         prepared(self)  # Checks data that a transform has changed.
         row = one_checked(self, individual)
-        if has_choices(self) and "operations" in replaced(self).stale - replaced(self).members:
-            return Problem.operations(self, row)  # That of our shops knows only orders.
+        is_inherited = "operations" in replaced(self).stale - replaced(self).members
+        if has_choices(self) and is_inherited and not self._schedules_choices:
+            return Problem.operations(self, row)
         schedule = self.operations(row)
         hook = f"the result of {type(self).__name__}.operations"
         _checks.instance(hook, schedule, Schedule, "a js.Schedule")

@@ -9,19 +9,26 @@ from typing import Any, Self
 import numpy as np
 
 from jaxsched.core._display import table_html
-from jaxsched.core._exports import csv_text, json_text
+from jaxsched.core._exports import csv_text, json_text, write_workbook
 from jaxsched.toolbox import _checks
 
 FORMAT_VERSION = 1
 COLUMNS = ("job", "stage", "machine", "start", "end")
+
+_NAMES = ("machine_name", "stage_name", "job_name", "family_name")
+_FOR_PLANNERS = (*_NAMES, "start_date", "finish_date", "due_date", "late", "setup_date")
+_OF_LATE_JOBS = ("job_name", "due_date", "finish_date", "late", "job", "due", "end")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Schedule:
     """Flat NumPy columns, one row per operation. `machine` counts within its `stage`.
 
+    In a job shop, `stage` is the operation's number within its job, and `machine` counts in the whole shop.
+
     `extra` holds a problem's further columns by name. `kind` tells a plot what it shows: "shop",
-    "line", "project", "foundry" or "sequence".
+    "line", "job_shop", "project", "foundry" or "sequence". `calendar` has what a chart shows of a shop
+    floor, where there is any: its "start_date", "now", and "downtime" as `(machine, start, end)`.
     """
 
     job: np.ndarray
@@ -33,6 +40,7 @@ class Schedule:
     stage_names: tuple[str, ...] | None = None
     extra: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     kind: str = "shop"
+    calendar: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         """Check and convert the columns: a user's `operations` may give lists, JAX arrays or a frame's."""
@@ -56,6 +64,9 @@ class Schedule:
             if isinstance(given, str) or not np.iterable(given):
                 raise _checks.WrongKind(f"{name} must be a sequence of names, not {given!r:.60}")
             vars(self)[name] = tuple(x.item() if isinstance(x, np.generic) else x for x in given)
+        _checks.instance("calendar", self.calendar, Mapping, "a dict of arrays")
+        for name in self.calendar:
+            _checks.choice("a key of calendar", name, ("start_date", "now", "downtime"))
         vars(self).update(columns, extra=extra)
 
     @property
@@ -71,7 +82,28 @@ class Schedule:
                 table[f"{column}_name"] = [names[index] for index in table[column]]
         if self.kind == "project":  # A planner's own columns follow those that all projects have.
             table.update({name: table.pop(name) for name in self.extra})
+        if "start_date" in self.calendar:  # On a shop floor, names and clock times come first.
+            table = {name: table[name] for name in _FOR_PLANNERS if name in table} | table
         return table
+
+    def late_jobs(self) -> dict[str, list[Any]]:
+        """Return a table of the jobs that end after their due dates, with the latest first.
+
+        It is for a job shop with due dates, or a shop on the clock. `late` says by how much.
+        """
+        if "late" not in self.extra:
+            raise ValueError(
+                "late_jobs needs the schedule of a job shop or a dated shop with due dates"
+            )
+        order, table = np.lexsort((self.end, self.job)), self.to_dict()
+        last = order[(np.diff(self.job[order], append=-1) != 0) & (self.extra["late"][order] > 0)]
+        last = last[np.argsort(-self.extra["late"][last], stable=True)]
+        return {name: [table[name][row] for row in last] for name in _OF_LATE_JOBS if name in table}
+
+    def to_xlsx(self, path: str | os.PathLike[str]) -> None:
+        """Write a workbook with the table as the sheet "Plan", and any `late_jobs` as the sheet "Late"."""
+        late = {"Late": self.late_jobs()} if "late" in self.extra else {}
+        write_workbook({"Plan": self.to_dict()} | late, _checks.path("path", path))
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the table as CSV text, and write it to `path` if given."""

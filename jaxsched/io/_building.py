@@ -10,9 +10,10 @@ from jaxsched.io.cells._header import some_names
 from jaxsched.lines._problem import FlowLine
 from jaxsched.projects._dates import DatesNotKept, DeadlineTooShort, stricter
 from jaxsched.projects._problem import keep_planner
+from jaxsched.shops import _plant
 from jaxsched.shops._problem import FlowShop
 
-_CHANGE_THE_COST = ("times", "machines", "setups", "first_setups", "release")
+_CHANGE_THE_COST = ("times", "routes", "machines", "setups", "first_setups", "release")
 _LATER = "no plan was found that ends {} on time and keeps all else, so that work may be later"
 
 
@@ -30,9 +31,9 @@ def built(instance: Instance, options: Arguments) -> tuple[Any, Instance]:
 
 
 def _build(instance: Instance, options: Arguments) -> Any:
-    build = FlowLine if instance.build is FlowShop and "machines" in options else instance.build
-    accepted = inspect.signature(build).parameters
     data = instance.data | options
+    build = FlowLine if instance.build is FlowShop and "machines" in data else instance.build
+    accepted = inspect.signature(build).parameters
     for name in {"release", "latest_end"} & instance.data.keys() & options.keys():
         if instance.planner is not None:  # The file's own dates still hold.
             data[name] = stricter(name, instance.data[name], options[name], data["job_names"])
@@ -51,6 +52,8 @@ def _build(instance: Instance, options: Arguments) -> Any:
         raise ValueError(f"{error}{_advice(instance, error)}") from None
     if instance.planner is not None and "durations" not in options:
         keep_planner(problem, instance.planner)
+    if instance.origin is not None:
+        _plant.keep(problem, origin=instance.origin)
     if instance.earlier_reading is not None:
         keep_advice_for_old_runs(problem, instance.earlier_reading)
     changes = {name for name in _CHANGE_THE_COST if options.get(name) is not None}

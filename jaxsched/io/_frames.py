@@ -1,5 +1,6 @@
 """A pandas or polars DataFrame, as the cells that the same table would have in a file."""
 
+import dataclasses
 import datetime
 import numbers
 import re
@@ -13,6 +14,7 @@ from jaxsched.core._documents import Arguments
 from jaxsched.io._instance import Instance
 from jaxsched.io._options import Columns, Reading
 from jaxsched.io._tables import read_table
+from jaxsched.io.cells._durations import Span
 from jaxsched.io.cells._header import listed
 from jaxsched.io.cells._table import Row, Table, without_empty_end
 from jaxsched.io.cells._values import is_number
@@ -37,6 +39,10 @@ def read(frame: Frame, reading: Reading) -> list[Instance]:
         return [_renamed(_with_spans(columns, spans, reading), own_headings)]
     table = _table(columns, reading.decimal, str)
     return [_renamed(instance, own_headings) for instance in _instances(table, columns, reading)]
+
+
+def table_of(frame: Frame, reading: Reading) -> Table:
+    return _table(_columns(frame, Columns())[0], reading.decimal, str)
 
 
 def has_spans(frame: Frame) -> bool:
@@ -124,8 +130,9 @@ def _with_spans(columns: list[Column], spans: list[int | None], reading: Reading
             doubts.append(
                 "some timedeltas are no whole days, so each day in them is 24 working hours"
             )
-    elif reading.period is not None:
-        value, unit = reading.period.value, reading.period.unit or ""
+    elif reading.period is not None or reading.start_date:
+        period = reading.period or Span(1, "minute")
+        value, unit = period.value, period.unit or ""
         if unit not in _NANOSECONDS:
             raise ValueError(
                 "period must be in minutes, hours or days for timedeltas, such as '1h'"
@@ -140,6 +147,7 @@ def _with_spans(columns: list[Column], spans: list[int | None], reading: Reading
             "have another unit; period= sets that of the timedeltas, as in '1min'"
         )
         doubts += [doubt] * bool(bare)
+    instance = dataclasses.replace(instance, time_headings=[unit])
     return instance.amended(f", with timedeltas in {unit}s", doubts)
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,11 +44,24 @@ class Instance:
     planner: Planner | None = None  # Only a project has one.
     estimates: Estimates | None = None
     earlier_reading: str | None = None  # How to get the problem that an earlier release read.
+    # A table's column of them. A flow shop takes it only `with_families`.
+    families: Sequence[str] = ()
+    time_headings: Sequence[str] = ()  # They may name the unit.
+    origin: np.datetime64 | None = None  # A shop's `start_date`.
 
     def amended(self, remark: str = "", doubts: Iterable[str] = (), **data: object) -> "Instance":
         """Return a copy with `remark` after its reading, further `doubts`, and `data` over its own."""
         reading, doubts = self.reading + remark, (*self.doubts, *doubts)
         return dataclasses.replace(self, data=self.data | data, reading=reading, doubts=doubts)
+
+    @property
+    def is_shop(self) -> bool:
+        return "times" in self.data
+
+    def with_families(self) -> "Instance":
+        if "" in self.families:
+            raise ValueError(f"the job in place {self.families.index('') + 1} has no family")
+        return self.amended(families=self.families) if self.families else self
 
     def deadline_in_periods(self, given: object, whole: bool) -> object:
         """Return the periods up to a date's end. Anything else is returned for the problem to check."""

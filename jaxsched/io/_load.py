@@ -17,6 +17,8 @@ from jaxsched.io.shops import _builtin
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._frames import Frame, is_frame
 
+_FURTHER = ("setups", "start_date", "shifts", "downtime")
+
 
 class UnknownInstance(FileNotFoundError, ValueError):
     """Neither a file nor a built-in name."""
@@ -25,8 +27,9 @@ class UnknownInstance(FileNotFoundError, ValueError):
 def load(
     name_or_path: str | os.PathLike[str] | Frame, instance: str | int | None = None, **options: Any
 ) -> Any:
-    """Return the problem with a built-in name (`ta001` to `ta120`, `wala`), in a file, or in a frame.
+    """Return the problem with a built-in name, in a file, or in a frame.
 
+    Built in are Taillard's flow shops `ta001` to `ta120`, his job shops `tajs01` to `tajs80`, and `wala`.
     A pandas or polars DataFrame is read as the same table in a file is. Its timedeltas get one unit.
 
     `instance` picks one from a file of many, by name or by index from 0. `columns`, `layout`,
@@ -34,7 +37,8 @@ def load(
     `week`, `hours_per_day`, `start_date` and `holidays` how to count a plan's time. `network_only`
     leaves a planning tool's calendars, progress and constraints out (see docs/plans.md). Other
     `options` go to the problem's constructor; `machines=` makes a flow shop a flow line, and
-    `setups=` may name a file, a sheet of this workbook, or "book.xlsx:Sheet".
+    `setups=` may name a file, a sheet of this workbook, or "book.xlsx:Sheet". `start_date` puts a shop
+    on the clock, and `shifts` and `downtime` are such tables too (see docs/shop_floor.md).
     `objective="makespan"` makes a project a `ConstrainedProject`. A table of optimistic, likely and
     pessimistic times gives an `Uncertain` problem, and so do `scenarios=` (how many) and the options
     of `Uncertain.random`; see docs/uncertain.md. The problem's
@@ -59,7 +63,9 @@ def load(
             del options["network_only"]
         of_plans = [name for name in PLAN_OPTIONS if options.get(name) is not None]
         risk = _risk.taken_from(options)
-        reading = Reading() if known else Reading.taken_from(options, bool(risk))
+        further = [name for name in _FURTHER if options.get(name) is not None]
+        is_plain = known and not (known.is_shop and further)
+        reading = Reading() if is_plain else Reading.taken_from(options, bool(risk))
         if known:
             instances = [known]
         elif frame is None:
@@ -69,13 +75,17 @@ def load(
             of_plans = [x for x in of_plans if x != "period" or not frames.has_spans(frame)]
         index = _pick(instances, instance)
         chosen = instances[index]
+        if chosen.is_shop and reading.start_date:
+            of_plans = [x for x in of_plans if x not in ("start_date", "period", "holidays")]
         if of_plans and chosen.planner is None:
-            raise ValueError(f"{of_plans[0]}= is for activity tables and planning tools' files")
+            raise ValueError(
+                f"{of_plans[0]}= is for activity tables and planning tools' files"
+                + ", or a shop with start_date=" * (of_plans[0] in ("period", "holidays"))
+            )
         if reading.holidays and chosen.planner and chosen.planner.calendar is None:
             raise ValueError("holidays= needs a plan with dates: pass start_date= too")
-        if isinstance(options.get("setups"), str | os.PathLike):
-            source = os.fspath(options.pop("setups"))
-            chosen = _reader("_formats").with_setups(chosen, source, path, reading)
+        if further or reading.columns:
+            chosen = _reader("_formats").with_side_tables(chosen, path, reading, options)
         if is_uncertain := _risk.is_meant(chosen, risk, options):
             chosen = _risk.nominal(chosen, risk, options)
         elif chosen.planner is not None and options.get("deadline") is not None:

@@ -14,13 +14,15 @@ from jaxsched.io.cells import _durations
 from jaxsched.io.cells._durations import Span, Week
 from jaxsched.io.cells._values import as_count
 from jaxsched.projects._working_time import Day, day_of
+from jaxsched.shops._plant import moment_of
 from jaxsched.toolbox import _checks
 from jaxsched.toolbox._headings import plain
 
-LAYOUTS = ("jobs", "machines", "numbered", "long", "pairs")
+LAYOUTS = ("jobs", "machines", "numbered", "long", "pairs", "job_shop")
 LISTS = ("times", "ignore", "resources", "predecessors", "successors")
 BOUNDS = ("optimistic", "pessimistic")
-ROLES = ("id", "name", "duration", "level", "due", "weight", "release", "machine", *BOUNDS, *LISTS)
+_OF_SHOPS = ("due", "weight", "release", "family", "machine", "step")
+ROLES = ("id", "name", "duration", "level", *_OF_SHOPS, *BOUNDS, *LISTS)
 PLAN_OPTIONS = ("period", "week", "hours_per_day", "start_date", "holidays", "network_only")
 MAX_HOLIDAYS = 100_000
 
@@ -89,6 +91,13 @@ class Reading:
     holidays: frozenset[Day] = frozenset()
     network_only: bool = False
     is_uncertain: bool = False  # Whether options ask for scenarios.
+    has_stages: bool = False  # Whether `machines=` is given, so that a blank time skips a stage.
+    start: object = None  # `start_date` as it was given.
+
+    @property
+    def origin(self) -> np.datetime64 | None:
+        """The start of a shop's clock, with its time of day."""
+        return None if self.start is None else moment_of("start_date", self.start)
 
     @property
     def changes_dates(self) -> bool:
@@ -98,7 +107,8 @@ class Reading:
     @classmethod
     def taken_from(cls, options: Arguments, is_uncertain: bool) -> Self:
         """Take the options of reading out of `options`, and return them checked."""
-        given = {x.name: options.pop(x.name, None) for x in dataclasses.fields(cls)[:-1]}
+        given = {x.name: options.pop(x.name, None) for x in dataclasses.fields(cls)[:-3]}
+        given |= {"start": given["start_date"], "has_stages": options.get("machines") is not None}
         if given["layout"] is not None:
             _checks.choice("layout", given["layout"], LAYOUTS)
         for name in ("encoding", "separator", "decimal"):
@@ -140,13 +150,20 @@ def _days(given: object) -> tuple[bool, ...] | None:
         return None
     if 1 <= (count := as_count(str(given)) or 0) <= 7:
         return tuple(day < count for day in range(7))
+    if (days := weekdays(str(given))) is None:
+        raise ValueError(
+            f"week must be 1 to 7 days from Monday, or days such as 'Sun-Thu', not {given!r:.40}"
+        )
+    return days
+
+
+def weekdays(text: str) -> tuple[bool, ...] | None:
+    """Return for each day from Monday whether a text such as "Mon-Wed, Fri" names it; None for other text."""
     days: set[int] = set()
-    for part in str(given).lower().replace(",", " ").split() or [""]:
+    for part in re.findall(r"[^\s,;]+", re.sub(r"\s*[-–]\s*", "-", text).lower()) or [""]:
         ends = [word[:3] for word in part.split("-")]
         if len(ends) > 2 or not set(ends) <= set(_DAYS):
-            raise ValueError(
-                f"week must be 1 to 7 days from Monday, or days such as 'Sun-Thu', not {given!r:.40}"
-            )
+            return None
         first, last = _DAYS.index(ends[0]), _DAYS.index(ends[-1])
         days.update((first + i) % 7 for i in range((last - first) % 7 + 1))
     return tuple(day in days for day in range(7))

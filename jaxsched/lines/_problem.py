@@ -18,6 +18,7 @@ from jaxsched.lines._data import LineTables, Rules
 from jaxsched.lines._forms import _plain, _ruled
 from jaxsched.lines._schedule import line_schedule
 from jaxsched.shops._bounds import Speeds
+from jaxsched.shops._families import Labels
 from jaxsched.shops._labels import with_labels
 from jaxsched.shops._objectives import OBJECTIVES, Dates, ShopData
 from jaxsched.shops._staged import Shop, timing_of
@@ -32,7 +33,7 @@ class FlowLine(Shop):
         times: `[jobs, stages]`. A zero time skips the stage.
         machines: how many each stage has. `machine_names` has one name for each stage.
         dispatch, assign, speeds: as in `kernels.flow_line`.
-        objective, setups, first_setups, release: as in `FlowShop`, with stages for machines.
+        objective, setups, first_setups, release, families: as in `FlowShop`, with stages for machines.
 
     >>> FlowLine([[4, 2], [1, 2], [1, 0]], [2, 1], dispatch="arrival").evaluate([0, 1, 2]).item()
     6
@@ -63,13 +64,15 @@ class FlowLine(Shop):
         setups: ArrayLike | None = None,
         first_setups: ArrayLike | None = None,
         release: ArrayLike | None = None,
+        families: Labels | None = None,
         assign: str = "earliest_start",
         speeds: Sequence[Sequence[float] | float] | ArrayLike | None = None,
         job_names: Sequence[str] | None = None,
         machine_names: Sequence[str] | None = None,
+        family_names: Sequence[str] | None = None,
     ) -> None:
         times, jobs, stages = with_labels(times, self._stage)
-        timing = Timing.checked(self._stage, times, setups, first_setups, release)
+        timing = self._timing(Timing(times, setups, first_setups, release), families, family_names)
         rules = _data.checked_rules(timing.times.shape[1], machines, dispatch, assign, speeds)
         self.machines, self.dispatch, self.assign, self.speeds = rules
         self._choose_objective(objective, OBJECTIVES, several=True)

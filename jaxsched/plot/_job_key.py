@@ -5,19 +5,40 @@ import numpy as np
 from jaxsched.core._schedule import Schedule
 from jaxsched.plot._canvas import Axes, literal, matplotlib
 
-_MOST_IN_KEY, _LONGEST_NAME = 100, 28
+_MOST_IN_KEY, _MOST_FAMILIES, _LONGEST_NAME = 100, 15, 28
 _POINTS, _CHARACTER = 7, 4.4  # The text's size, and the width of a character in points.
 _KEY_ROW_INCHES = 0.16
 
 
-def job_colours(jobs: np.ndarray) -> np.ndarray:
-    """Return each job's colour, of twenty that are light enough for black text.
+def job_colours(schedule: Schedule) -> np.ndarray:
+    """Return each job's colour, or its family's, of twenty that are light enough for black text.
 
     None is grey, which means a set-up or a blocked machine.
     """
     palette = np.array(matplotlib("cm").tab20.colors)
     palette[14:16] = (0.0, 0.55, 0.42), (1.0, 0.9, 0.1)
-    return 0.25 + 0.75 * palette[jobs % 20]
+    numbers = np.arange(schedule.job.max(initial=0) + 1)
+    if (family := _families(schedule)) is not None:  # The palette has pairs of like colours.
+        numbers[schedule.job] = 2 * family + family // 10 % 2
+    return 0.25 + 0.75 * palette[numbers % 20]
+
+
+def _families(schedule: Schedule) -> np.ndarray | None:
+    family = schedule.extra.get("family")
+    return family if family is not None and family.dtype.kind == "i" and family.ndim == 1 else None
+
+
+def family_keys(schedule: Schedule) -> dict[str, object]:
+    """Return the legend's entry for each family, unless they are too many."""
+    if (family := _families(schedule)) is None or len(np.unique(family)) > _MOST_FAMILIES:
+        return {}
+    names, colours = schedule.extra.get("family_name"), job_colours(schedule)[schedule.job]
+    return {
+        literal(f"family {family[row]}" if names is None else f" {names[row]}", 20): matplotlib(
+            "patches"
+        ).Patch(facecolor=colours[row])
+        for row in np.unique(family, return_index=True)[1]
+    }
 
 
 def key_height(schedule: Schedule) -> float:
@@ -41,7 +62,7 @@ def label_jobs(ax: "Axes", schedule: Schedule, rows: np.ndarray | None) -> None:
             place = middles[index], rows[index] - 0.05
             ax.text(*place, texts[0], ha="center", va="center", size=_POINTS, in_layout=False)
     if entries and not are_all_named:
-        _draw_key(ax, entries, inches)
+        _draw_key(ax, entries, job_colours(schedule)[list(entries)], inches)
 
 
 def _is_numbered(schedule: Schedule) -> bool:
@@ -67,11 +88,11 @@ def _columns(texts: list[str], inches: float) -> int:
     return -(-len(texts) // -(-len(texts) // most))  # The rows are filled evenly.
 
 
-def _draw_key(ax: "Axes", entries: dict[int, str], inches: float) -> None:
+def _draw_key(ax: "Axes", entries: dict[int, str], colours: np.ndarray, inches: float) -> None:
     """Draw the key under the axis. An earlier legend stays."""
     if (earlier := ax.get_legend()) is not None:
         ax.add_artist(earlier).set_clip_on(False)
-    texts, colours = list(entries.values()), job_colours(np.array(list(entries)))
+    texts = list(entries.values())
     across = _columns(texts, inches)
     # matplotlib fills a legend column by column, and an order is read row by row.
     by_column = sorted(range(len(texts)), key=lambda index: index % across)

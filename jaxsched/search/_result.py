@@ -82,6 +82,7 @@ class Result:
         arrays = {"best": self.best} | _archive.state_arrays(self.state)
         arrays |= _archive.group("history", self.history) | _archive.group("extra", schedule.extra)
         arrays |= _archive.group("schedule", {name: getattr(schedule, name) for name in COLUMNS})
+        arrays |= _archive.group("calendar", schedule.calendar)
         _archive.write(_checks.path("path", path), "result", header, arrays)
 
     @classmethod
@@ -90,12 +91,13 @@ class Result:
         with _archive.opened(_checks.path("path", path), "result") as (header, arrays):
             parts: dict[str, Any] = {name: header[name] and tuple(header[name]) for name in _NAMES}
             parts |= _archive.ungroup("schedule", arrays) | {"kind": header["kind"]}
+            parts |= {name: _archive.ungroup(name, arrays) for name in ("extra", "calendar")}
             state, is_first = _archive.state_from(arrays), not header.get("sealed")
             history = _migrations.with_evaluations(_archive.ungroup("history", arrays), state)
             return cls(
                 **{name: header[name] for name in _SCALARS},
                 best=arrays["best"],
-                schedule=Schedule(**parts, extra=_archive.ungroup("extra", arrays)),
+                schedule=Schedule(**parts),
                 history=History(history).columns(),
                 state=state,
                 front=state.archive and front_of(state.archive, tuple(header["objectives"])),

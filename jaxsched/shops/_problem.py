@@ -19,6 +19,7 @@ from jaxsched.sampling import _random
 from jaxsched.shops._abilities import Preference, Turns
 from jaxsched.shops._beam._ability import ShopBeam
 from jaxsched.shops._criticality import critical_in_shop
+from jaxsched.shops._families import Labels
 from jaxsched.shops._forms import _plain, _variants
 from jaxsched.shops._forms._scenario_lanes import Lanes
 from jaxsched.shops._forms._variants import Tables
@@ -50,6 +51,8 @@ class FlowShop(Shop):
             run before its job arrives.
         first_setups: `[machines, jobs]` or `[jobs]`, for the job that comes first; by default none.
         release: `[jobs]`, before which a job cannot start.
+        families: `[jobs]`, each job's family, as a number from 0 or as one of `family_names`. The
+            set-ups are then between families, and their diagonal is for two jobs of one family.
         flow: "buffered"; "blocking", where a job holds its machine until the next is ready; or
             "no_wait", where a job starts so late that it never waits between machines.
 
@@ -80,14 +83,16 @@ class FlowShop(Shop):
         setups: ArrayLike | None = None,
         first_setups: ArrayLike | None = None,
         release: ArrayLike | None = None,
+        families: Labels | None = None,
         flow: str = "buffered",
         job_names: Sequence[str] | None = None,
         machine_names: Sequence[str] | None = None,
+        family_names: Sequence[str] | None = None,
     ) -> None:
         self._choose_objective(objective, OBJECTIVES, several=True)
         self.flow = _checks.choice("flow", flow, _variants.FLOWS)
         times, jobs, machines = with_labels(times, self._stage)
-        timing = Timing.checked(self._stage, times, setups, first_setups, release)
+        timing = self._timing(Timing(times, setups, first_setups, release), families, family_names)
         self._set_up(self._attributes(timing, due, weights))
         job_names = jobs if job_names is None else job_names
         machine_names = machines if machine_names is None else machine_names

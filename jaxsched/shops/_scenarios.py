@@ -1,4 +1,4 @@
-"""A shop or a line in many scenarios of its times."""
+"""A shop of any kind in many scenarios of its times."""
 
 import math
 from collections.abc import Callable
@@ -26,7 +26,7 @@ class ShopSimulation(NamedTuple):
     """The ability `Simulation`. Without `lanes`, it takes the problem's own kernel through the scenarios."""
 
     shop: Problem  # Not prepared, and with its data in the dtypes of the scenarios' costs.
-    scenarios: Array  # `[count, jobs, stages]`
+    scenarios: Array  # `[count, *shape of the times]`
     lanes: Lanes | None
 
     def outcomes(self, rows: Array) -> Array:
@@ -54,7 +54,7 @@ class ShopSimulation(NamedTuple):
         return work_of(self.shop) if self.lanes is None else cells // _LANES_GAIN + 1
 
     def words(self) -> int:
-        jobs, stages = self.scenarios.shape[1:]
+        jobs, stages = self.scenarios.shape[1:3]
         return stages + 1 if self.lanes is not None else 4 * jobs + work_of(self.shop) // jobs
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from jaxsched.core._display import Columns
 from jaxsched.core._problem import Problem
 from jaxsched.core._schedule import COLUMNS, Schedule
+from jaxsched.shops._plant import plant_of
 from jaxsched.shops._timing import Timing
 from jaxsched.toolbox._numbers import Numbers
 
@@ -54,5 +55,8 @@ def as_schedule(
         columns["release"] = timing.release[columns["job"]]
     wide = {n: x.ravel().astype(float if x.dtype.kind == "f" else int) for n, x in columns.items()}
     job, stage, machine, start, end = map(wide.pop, COLUMNS)  # The rest are extra columns.
-    names = problem.job_names, problem.machine_names
-    return Schedule(job, stage, machine, start, end, *names, wide, kind)
+    names, plant = (problem.job_names, problem.machine_names), plant_of(problem)
+    wide |= plant.columns(
+        job, start, end, None if plant.origin is None else getattr(problem, "due", None)
+    )
+    return Schedule(job, stage, machine, start, end, *names, wide, kind, plant.calendar())

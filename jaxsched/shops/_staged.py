@@ -1,6 +1,6 @@
 """What the flow shop and the flow line share: their data, objectives and bounds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import ClassVar, Self
 
 import jax
@@ -17,8 +17,10 @@ from jaxsched.core._subclasses import replaced
 from jaxsched.shops import _data
 from jaxsched.shops._abilities import ByDueDate, Stages
 from jaxsched.shops._bounds import shop_bound
+from jaxsched.shops._families import Families, Labels
 from jaxsched.shops._forms._scenario_lanes import Lanes
 from jaxsched.shops._objectives import NEEDS_DUE, OBJECTIVES, Dates
+from jaxsched.shops._plant import keep
 from jaxsched.shops._scenarios import ShopSimulation
 from jaxsched.shops._schedule import times_table
 from jaxsched.shops._timing import Timing
@@ -82,6 +84,19 @@ class Shop(Problem):
             timing = jax.tree.map(lambda x: x.astype(float) * share, timing)
         speeds = self._options().get("speeds")
         return shop_bound(self._objective, timing, self._counts, due, weights, speeds)
+
+    def _timing(
+        self, given: Timing, families: Labels | None, family_names: Sequence[str] | None
+    ) -> Timing:
+        """Return a constructor's arguments checked, with any set-ups between families as between jobs."""
+        jobs = len(Timing.checked(self._stage, given.times).times) if families is not None else 0
+        if found := Families.checked(
+            families, family_names, jobs, given.setups, given.first_setups
+        ):
+            setups, first_setups = found.by_job(given.setups, given.first_setups)
+            given = given._replace(setups=setups, first_setups=first_setups)
+            keep(self, families=None if _checks.is_traced(found.numbers) else found)
+        return Timing.checked(self._stage, *given)
 
     def _derive(self) -> Attributes:
         timing = Timing.checked(self._stage, *timing_of(self))

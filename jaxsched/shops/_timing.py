@@ -30,26 +30,11 @@ class Timing(NamedTuple):
         raw = cls(*given)
         times = _checks.numbers("times", raw.times, {"job": None, stage: None})
         jobs, stages = times.shape
-
-        def table(name: str, axes: dict[str, int | None]) -> Numbers | None:
-            if (values := getattr(raw, name)) is None:
-                return None
-            array = _checks.as_array(name, values)
-            if array.ndim not in (len(axes), len(axes) + 1):
-                shape = ", ".join(f"{n} by {axis}" for axis, n in axes.items())
-                raise ValueError(
-                    f"{name} must have shape [{stages} by {stage}, {shape}], or [{shape}] for every "
-                    f"{stage}, not {list(array.shape)}"
-                )
-            is_shared = array.ndim == len(axes)
-            return _checks.numbers(name, array, axes if is_shared else {stage: stages} | axes)
-
-        timing = cls(
-            times,
-            table("setups", {"previous job": jobs, "next job": jobs}),
-            table("first_setups", {"job": jobs}),
-            None if raw.release is None else _checks.numbers("release", raw.release, {"job": jobs}),
+        setups = checked_setups(raw.setups, raw.first_setups, stage, stages, "job", jobs)
+        release = (
+            None if raw.release is None else _checks.numbers("release", raw.release, {"job": jobs})
         )
+        timing = cls(times, *setups, release)
         if timing.has_setups:
             refuse_many_pairs("set-ups", jobs, timing.setup_tables)
         return timing
@@ -126,6 +111,28 @@ class Timing(NamedTuple):
             setups = setups[0] if len(setups) == 1 else setups
         others = setups, self.first_setups, self.release
         return type(self)(times, *(None if x is None else x * stays for x in others))
+
+
+def checked_setups(
+    setups: object, first_setups: object, stage: str, stages: int, kind: str, count: int
+) -> tuple[Numbers | None, Numbers | None]:
+    """Return the set-ups between `count` of a `kind`, such as jobs, and those before the first."""
+
+    def table(name: str, values: object, axes: dict[str, int | None]) -> Numbers | None:
+        if values is None:
+            return None
+        array = _checks.as_array(name, values)
+        if array.ndim not in (len(axes), len(axes) + 1):
+            shape = ", ".join(f"{n} by {axis}" for axis, n in axes.items())
+            raise ValueError(
+                f"{name} must have shape [{stages} by {stage}, {shape}], or [{shape}] for every "
+                f"{stage}, not {list(array.shape)}"
+            )
+        is_shared = array.ndim == len(axes)
+        return _checks.numbers(name, array, axes if is_shared else {stage: stages} | axes)
+
+    pairs = table("setups", setups, {f"previous {kind}": count, f"next {kind}": count})
+    return pairs, table("first_setups", first_setups, {kind: count})
 
 
 def refuse_many_pairs(what: str, jobs: int, tables: int = 1) -> None:

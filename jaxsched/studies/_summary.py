@@ -20,6 +20,8 @@ def size_of(problem: Problem) -> str:
     shape: tuple[int, ...] = getattr(
         getattr(inner, "times", getattr(inner, "lower", None)), "shape", ()
     )
+    if shape[1:] and getattr(routes := getattr(inner, "routes", ()), "shape", None) == shape:
+        return f"{shape[0]}x{int(np.max(routes)) + 1}"  # A job shop's order is of its operations.
     return f"{jobs}x{shape[1]}" if len(shape) == 2 and shape[0] == jobs else str(jobs)
 
 

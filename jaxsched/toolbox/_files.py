@@ -3,11 +3,13 @@
 import contextlib
 import errno
 import glob
+import importlib
 import os
 import secrets
 import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from types import ModuleType
 
 
 @contextlib.contextmanager
@@ -76,6 +78,13 @@ def sole_writer(path: Path) -> Iterator[bool]:
             with contextlib.suppress(OSError):
                 file.unlink()
             lock.release()
+
+
+def openpyxl() -> ModuleType:
+    try:
+        return importlib.import_module("openpyxl")
+    except ImportError:
+        raise ImportError("xlsx needs openpyxl: pip install openpyxl (the extra 'excel')") from None
 
 
 def _stem(path: Path) -> str:

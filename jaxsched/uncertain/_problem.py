@@ -51,10 +51,10 @@ class Uncertain(Problem):
     """`problem`, with each order scored in the same `scenarios` of its times.
 
     Args:
-        problem: a `FlowShop`, a `FlowLine` or a `ConstrainedProject`. Its own times are the nominal
-            ones, from which `schedule` makes the plan and the heuristics start. A project's
+        problem: a `FlowShop`, a `FlowLine`, a `JobShop` or a `ConstrainedProject`. Its own times are the
+            nominal ones, from which `schedule` makes the plan and the heuristics start. A project's
             activities start by the parallel scheme, which does not see the future.
-        scenarios: `[count, jobs, machines]` times, or `[count, activities]` durations.
+        scenarios: `[count, *problem.times.shape]` times, or `[count, activities]` durations.
         measure: of an order's costs: their "mean"; their "quantile" at `level`, as NumPy's; "cvar",
             the mean of the worst `1 - level` of them; the "worst"; or "late", the share of them
             beyond `deadline`.
@@ -271,8 +271,8 @@ def _times_of(problem: Problem) -> UncertainTimes:
     refuse_several("Uncertain", problem, "keep one of them")
     if (times := offered(problem, UncertainTimes)) is None:
         raise _checks.WrongKind(
-            f"problem must be a FlowShop, a FlowLine or a ConstrainedProject (which a file gives with "
-            f'objective="makespan"), not a {type(problem).__name__}'
+            f"problem must be a JobShop, a FlowShop, a FlowLine or a ConstrainedProject (which a file "
+            f'gives with objective="makespan"), not a {type(problem).__name__}'
         )
     if replaced(problem).rule:
         raise ValueError(

@@ -9,7 +9,7 @@ import pytest
 
 from jaxsched import kernels, operators
 from tests.helpers import assert_same, random_orders, random_times, shop_step
-from tests.reference import capacities, fronts, projects, shops, variants
+from tests.reference import capacities, fronts, job_shops, projects, shops, variants
 from tests.reference import operators as textbook
 
 pytestmark = pytest.mark.gpu
@@ -141,6 +141,12 @@ KERNELS = {
     ),
     "flow_line, rules": line(**RULES),
     "flow_line, rules by arrival": line(dispatch="order_then_arrival", **RULES),
+    "job_shop": (
+        lambda orders: kernels.job_shop(TIMES[:, :1], TIMES[:, 1:2] % 3, orders),
+        lambda order: job_shops.completions(
+            job_shops.operations([[{x[1] % 3: x[0]}] for x in TABLE], order)
+        ),
+    ),
     "next_front": (
         lambda rows: kernels.next_front(TIMES, rows[:, 1 : 1 + STAGES], rows[:, 0]),
         slow_front,

@@ -12,9 +12,18 @@ import jaxsched as js
 from bench._shops_with_choices import WithFees
 from jaxsched.core._algorithm import BUILT_IN
 from jaxsched.foundry._generator import random_arguments
-from tests import shop_cases
+from tests import job_shop_cases, shop_cases
 from tests.helpers import assert_same, random_times, shop_step
-from tests.reference import allocation, capacities, foundry, projects, scenarios, shops
+from tests.reference import (
+    allocation,
+    capacities,
+    floors,
+    foundry,
+    job_shops,
+    projects,
+    scenarios,
+    shops,
+)
 
 pytestmark = pytest.mark.gpu
 
@@ -70,7 +79,24 @@ def variant(name):
     return Case(build, cost)
 
 
+def job_shop(options):
+    jobs = job_shop_cases.random_jobs(0, options, (6, 4, 5, 6, 3))
+    return Case(lambda: job_shop_cases.build(jobs), functools.partial(job_shops.makespan, jobs))
+
+
+def shop_floor():
+    jobs = [[{m: 1 + t for m, t in x.items()} for x in y] for y in job_shop_cases.random_jobs(1, 3)]
+    floor = floors.Floor(jobs, [(m, t, t + 3 + m) for m in range(3) for t in range(9, 90, 17)])
+    return Case(
+        lambda: job_shop_cases.build(jobs, objective="flow_time", downtime=floor.downtime),
+        lambda individual: sum(floors.simulated(floor, individual, 400)),
+    )
+
+
 CASES = {
+    "shop floor": shop_floor(),
+    "job shop": job_shop(1),
+    "flexible job shop": job_shop(3),
     "shop": Case(lambda: js.FlowShop(TIMES), makespan),
     **{
         name: variant(name)
@@ -104,6 +130,8 @@ CASES = {
 }
 # For each algorithm that does not fit the shop, a case that it does.
 HOMES = {
+    "TabuSearch": "flexible job shop",
+    "DispatchSearch": "shop floor",
     "NSGA2": "two objectives",
     "ParetoSearch": "two objectives",
     "EvolutionProgram": "project",

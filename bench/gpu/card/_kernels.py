@@ -15,7 +15,7 @@ from bench.gpu.card._measuring import Measure, Missing, check, peak_bytes, secon
 from bench.gpu.card._processes import Figures
 from jaxsched.devices.codegen._threads import generating, obstacle
 from jaxsched.projects._generator import random_network
-from tests.reference import capacities, projects, shops, variants
+from tests.reference import capacities, floors, job_shops, projects, shops, variants
 
 # A population repeats this many individuals, so that the slow reference checks every row. The number
 # is prime, so each individual comes to every place in a warp and a block.
@@ -98,6 +98,30 @@ def serial_scheme() -> Work:
         return capacities.makespan(network[0], capacities.serial_starts(*network, order))
 
     return Work(project.evaluate, (), _orders(120), slow)
+
+
+def job_shop() -> Work:
+    shop = js.load("tajs01")
+    jobs = job_shops.as_jobs(shop.times.tolist(), shop.routes.tolist())
+    return Work(shop.evaluate, (), _orders(shop.size), functools.partial(job_shops.makespan, jobs))
+
+
+def floor_of_15() -> tuple[js.JobShop, Callable[[list[int]], int]]:
+    """Taillard's first 15x15, at a tenth of its times and with breaks and set-ups; and its slow cost."""
+    plain, setups = js.load("tajs01"), _whole_numbers(4, 15, 15) * (1 - np.eye(15, dtype=int))
+    times, spans = (
+        plain.times // 10 + 1,
+        [(m, t, t + 5) for m in range(15) for t in range(20, 900, 40)],
+    )
+    shop = js.JobShop(times, plain.routes, objective="flow_time", setups=setups, downtime=spans)
+    jobs = job_shops.as_jobs(times.tolist(), plain.routes.tolist())
+    floor = floors.Floor(jobs, spans, False, lambda _, i, j: 0 if i is None else setups[i, j])
+    return shop, lambda order: sum(floors.simulated(floor, order, 900))
+
+
+def shop_floor() -> Work:
+    shop, slow = floor_of_15()
+    return Work(shop.evaluate, (), _orders(shop.size), slow)
 
 
 def criticality() -> Work:

@@ -40,6 +40,7 @@ def rows(quick: bool) -> list[Row]:
 
     def search(program: str, algorithm: Callable[[int], js.Algorithm], *sizes: int) -> list[Row]:
         kind = _searches.with_a_choice if "choice" in program else _searches.generations
+        kind = _searches.on_a_floor if "floor" in program else kind
         prepare = functools.partial(kind, algorithm, 0.2 if quick else 2)
         return sized("generations", program, prepare, *sizes)
 
@@ -59,6 +60,8 @@ def rows(quick: bool) -> list[Row]:
         "insertions 100x20": _kernels.insertions,
         "line by arrival": lambda: _kernels.line("arrival"),
         "serial scheme of 120": _kernels.serial_scheme,
+        "job shop 15x15": _kernels.job_shop,
+        "shop floor 15x15": _kernels.shop_floor,
         "criticality 10x4": _kernels.criticality,
     }
     programs = [
@@ -68,6 +71,7 @@ def rows(quick: bool) -> list[Row]:
         [Row("copy", "copy", None, functools.partial(_kernels.copy, 16 if quick else 1024))],
         search("GA.recommended", js.GA.recommended, *populations),
         default("ta051") if quick else default("ta051", "ta081", "ta111"),
+        default("tajs01") if quick else default("tajs21", "tajs41"),
         kernel(f"{MAKESPAN}, known times", _kernels.with_known_times, *sizes),
         *(kernel(name, work, *sizes) for name, work in main.items() if name != MAKESPAN),
         *(kernel(name, work, *sizes[:2], wide=True) for name, work in main.items()),
@@ -76,6 +80,7 @@ def rows(quick: bool) -> list[Row]:
         search("DE.recommended", js.DE.recommended, *populations),
         search("Evol1.recommended", js.Evol1.recommended, *populations),
         search("GA.recommended, with a choice", js.GA.recommended, 2**14),
+        *(search(f"{x.__name__}, shop floor", x, 2**12) for x in (js.Annealing, js.DispatchSearch)),
         # Its memory grows with the square of the population.
         sized("generations", "evosax's DE", _searches.evosax, 2**14, 2**10),
         *(kernel(name, work, 2**14) for name, work in others.items()),

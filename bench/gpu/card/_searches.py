@@ -12,9 +12,10 @@ import jaxsched as js
 from bench._common import timed
 from bench._jax_baselines import evosax_de
 from bench._shops_with_choices import WithFees
+from bench.gpu.card._kernels import floor_of_15
 from bench.gpu.card._measuring import Measure, Missing, check, peak_bytes, seconds_per_call
 from bench.gpu.card._processes import Figures
-from tests.reference import shops
+from tests.reference import job_shops, shops
 
 SHOP = "ta081"  # 100x20.
 
@@ -24,7 +25,11 @@ def generations(algorithm: Callable[[int], js.Algorithm], seconds: float, size: 
 
 
 def with_a_choice(algorithm: Callable[[int], js.Algorithm], seconds: float, size: int) -> Measure:
-    return solved(SHOP, seconds, algorithm(size), WithFees)
+    return solved(SHOP, seconds, algorithm(size), lambda shop: WithFees(shop.times))
+
+
+def on_a_floor(algorithm: Callable[[int], js.Algorithm], seconds: float, size: int) -> Measure:
+    return solved("tajs01", seconds, algorithm(size), lambda _: floor_of_15()[0])
 
 
 def solved(
@@ -33,7 +38,7 @@ def solved(
     jax.devices()  # Starting CUDA is no part of a first call.
     shop = js.load(instance)
     if kind is not None:
-        shop = kind(shop.times)
+        shop = kind(shop)
     first, first_call = timed(lambda: js.solve(shop, algorithm, generations=2))
 
     def check_result(result: js.Result) -> None:
@@ -81,11 +86,15 @@ def evosax(size: int) -> Measure:
     return measure
 
 
-def _check_costs(shop: js.FlowShop, orders: Any, costs: Any) -> None:
+def _check_costs(shop: js.FlowShop | js.JobShop, orders: Any, costs: Any) -> None:
+    """Sixteen of the orders, from the first to the last, against the slow reference."""
     if isinstance(shop, WithFees):
         orders, costs = np.asarray(orders)[:, 0], np.asarray(costs) - np.asarray(orders)[:, 1, 0]
-    """Sixteen of the orders, from the first to the last, against the slow reference."""
-    times, orders, costs = map(np.asarray, (shop.times, orders, costs))
+    slow = functools.partial(shops.makespan, shop.times.tolist())
+    if isinstance(shop, js.JobShop):
+        jobs = job_shops.as_jobs(shop.times.tolist(), shop.routes.tolist())
+        slow = floor_of_15()[1] if shop.downtime else functools.partial(job_shops.makespan, jobs)
+    orders, costs = np.asarray(orders), np.asarray(costs)
     rows = np.unique(np.linspace(0, len(orders) - 1, 16).astype(int))
-    check(np.sort(orders[rows]), np.tile(np.arange(len(times)), (len(rows), 1)))
-    check(costs[rows], [shops.makespan(times.tolist(), x) for x in orders[rows].tolist()])
+    check(np.sort(orders[rows]), np.tile(np.arange(orders.shape[1]), (len(rows), 1)))
+    check(costs[rows], list(map(slow, orders[rows].tolist())))

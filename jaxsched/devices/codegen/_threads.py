@@ -58,11 +58,16 @@ def lanes_in_threads(name: str, form: Form, wide: Form | None = None) -> Form:
 
 
 def in_turn_or_threads(
-    name: str, function: Form, shared: PyTree, rows: PyTree, wide: Form | None = None
+    name: str,
+    function: Form,
+    shared: PyTree,
+    rows: PyTree,
+    wide: Form | None = None,
+    large: bool = False,
 ) -> PyTree:
     """Return `function(shared, row)` for each row, on any device. A CPU runs it in a fused loop."""
     wide = wide or jax.vmap(function, (None, 0))
-    cpu = functools.partial(over_rows, function)
+    cpu = functools.partial(over_rows, function, large=large)
     return by_platform(cpu, wide, shared, rows, in_threads(name, function, wide))
 
 

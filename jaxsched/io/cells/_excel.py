@@ -11,6 +11,7 @@ from jaxsched.io.cells._split import rows_of
 from jaxsched.io.cells._table import Table
 from jaxsched.io.cells._text import MAX_BYTES
 from jaxsched.io.cells._xlsx_limits import BeyondLimit, Unpacked
+from jaxsched.toolbox import _files
 
 MAX_CELLS = MAX_BYTES // 2
 MAX_ROWS, MAX_CELL_LENGTH = 2**20, 2**15 - 1  # As in Excel.
@@ -19,12 +20,7 @@ FREE_CHARACTERS, CHARACTERS_PER_BYTE = 2_000_000, 32
 
 class Book:
     def __init__(self, data: bytes, decimal: str | None) -> None:
-        try:
-            import openpyxl
-        except ImportError:
-            raise ImportError(
-                "reading xlsx needs openpyxl: pip install openpyxl (the extra 'excel')"
-            ) from None
+        openpyxl = _files.openpyxl()
         with _reading():
             book = openpyxl.load_workbook(
                 Unpacked(data), read_only=True, data_only=True, keep_links=False

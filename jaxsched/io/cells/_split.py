@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from jaxsched.io.cells import _tags
+from jaxsched.io.cells._clock import TIME_OF_DAY
 from jaxsched.io.cells._dates import is_date
 from jaxsched.io.cells._header import is_quantity
 from jaxsched.io.cells._table import Row, Table, without_empty_end
@@ -97,7 +98,9 @@ def _fit(lines: list[str], separator: str) -> int:
     """Count the lines that `separator` splits into several cells that include a clean number or date."""
 
     def is_value(cell: str) -> bool:
-        return is_number(cell) if separator == " " else is_quantity(cell) or is_date(cell)
+        if separator == " ":
+            return is_number(cell)
+        return is_quantity(cell) or is_date(cell) or bool(TIME_OF_DAY.fullmatch(cell))
 
     def fits(cells: list[str]) -> bool:
         if len(cells) < 2:

@@ -53,6 +53,8 @@ class Table:
     rows: list[Row]  # No row is empty.
     form: str  # How the cells were separated.
     decimal: str | None = None
+    has_clock: bool = False  # Whether due and release dates may be clock times.
+    has_stages: bool = False  # Whether a blank time skips a stage.
 
     def number(self, row: Row, column: int, what: str = "time", signed: bool = False) -> Number:
         """Return the cell as a number (an int if whole), or raise an error with its place."""

@@ -22,7 +22,7 @@ def read_sized(table: Table, layout: str | None) -> list[Instance]:
     rows = table.rows
     if starts := [i for i, row in enumerate(rows) if _is_taillard_title(row)]:
         return [_read_taillard(table, block) for block in blocks_at(rows, starts)]
-    if starts := [i for i, row in enumerate(rows) if _is_orlib_title(row)]:
+    if starts := [i for i, row in enumerate(rows) if is_orlib_title(row)]:
         return [_read_orlib(table, block) for block in blocks_at(rows, starts)]
     numeric = (i for i, row in enumerate(rows[:40]) if _has_times(row) or is_number(row.cells[0]))
     rows = rows[next(numeric, 0) :]
@@ -49,8 +49,10 @@ def read_sized(table: Table, layout: str | None) -> list[Instance]:
         raise ValueError(f"{error} ({other})") from None
 
 
-def matrix(table: Table, rows: Sequence[Row], count: int, width: int, after: Row) -> np.ndarray:
-    """Return exactly `count` rows of `width` times, which follow the row `after`."""
+def matrix(
+    table: Table, rows: Sequence[Row], count: int, width: int, after: Row, what: str = "times"
+) -> np.ndarray:
+    """Return exactly `count` rows of `width` numbers, which follow the row `after`."""
     for row in rows[:count]:
         if len(row.cells) != width:
             raise ValueError(
@@ -61,7 +63,7 @@ def matrix(table: Table, rows: Sequence[Row], count: int, width: int, after: Row
         hint = "; is the file truncated?"
         hint = f"; row {rows[count].number} is the first too many" if len(rows) > count else hint
         raise ValueError(
-            f"expected {count} rows of times after row {after.number}, found {len(rows)}{hint}"
+            f"expected {count} rows of {what} after row {after.number}, found {len(rows)}{hint}"
         )
     return table.numbers(grid(rows, width), lambda row, column: (rows[row], column))
 
@@ -81,7 +83,7 @@ def pairs(table: Table, rows: Sequence[Row], jobs: int, machines: int, after: Ro
     for job, column in np.argwhere(values[:, ::2] != expected)[:1].tolist():
         raise ValueError(
             f"{rows[job].place(2 * column)}: expected machine {expected[column]}, found "
-            f"{rows[job].cells[2 * column]}; in a flow shop every job visits the machines in sequence"
+            f"{rows[job].cells[2 * column]}; if it is a job shop, pass layout='job_shop'"
         )
     return values[:, 1::2]
 
@@ -113,7 +115,7 @@ def _is_taillard_title(row: Row) -> bool:
     return not row.cells[0].isdigit() and "initial seed" in row.text.lower()
 
 
-def _is_orlib_title(row: Row) -> bool:
+def is_orlib_title(row: Row) -> bool:
     return len(row.cells) == 2 and row.cells[0].lower() == "instance"
 
 

@@ -2,17 +2,22 @@
 
 import collections
 import itertools
+import re
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxsched.io.cells._clock import moments_in
+from jaxsched.io.cells._dates import is_date
 from jaxsched.io.cells._header import HEAD_ROWS
 from jaxsched.io.cells._table import Locate, Row, Table, grid, holds_units
 from jaxsched.io.cells._values import are_numbers, is_number
-from jaxsched.toolbox._headings import corner, names_one, role
+from jaxsched.toolbox._headings import corner, names_one, plain, role
 
 # The roles that give one value for each job, and the shop's argument for each.
 JOB_ROLES = {"due": "due", "weight": "weights", "release": "release"}
+
+_FAMILY = re.compile("((product|job|set ?up) )?(family|familie|famille|familia)")
 
 Roles = dict[int, str]  # The role of each line.
 
@@ -41,6 +46,27 @@ class Lines(NamedTuple):
     def is_text(self, line: int) -> bool:
         cells = self.cells[line]
         return 2 * int(np.count_nonzero(cells[~are_numbers(cells)])) > len(cells)
+
+    def by_job(self, line: int, meaning: str, doubts: list[str]) -> np.ndarray:
+        """Return a line of one of `JOB_ROLES`, as numbers or as clock times."""
+        if meaning == "weight" or not is_date(first := self.cells[line, 0]):
+            return self.numbers([line], meaning)[0]
+        cells = [self.locate(line, job) for job in range(self.cells.shape[1])]
+        if not self.table.has_clock:
+            place = cells[0][0].place(cells[0][1])
+            raise ValueError(
+                f"{place}: the {meaning} date {first!r} is not a number; dates need start_date="
+            )
+        return moments_in(cells, [meaning == "due"] * len(cells), doubts)
+
+    def family(self, stated: Roles) -> int | None:
+        """Return the line of the jobs' families, if there is one."""
+        headed = (
+            i
+            for i, x in enumerate(self.headings)
+            if i not in stated and _FAMILY.fullmatch(plain(x or ""))
+        )
+        return next((i for i, name in stated.items() if name == "family"), next(headed, None))
 
     def numbers(self, lines: list[int], meaning: str) -> np.ndarray:
         """Return the values of `lines`, `[lines, jobs]`."""

@@ -1,12 +1,14 @@
 """Shops with one row for each operation: job, machine, time."""
 
+import numpy as np
+
 from jaxsched.core._documents import Arguments
 from jaxsched.io._instance import Estimates, refuse_out_of_order
 from jaxsched.io._options import BOUNDS
 from jaxsched.io.cells._values import are_numbers
 from jaxsched.io.shops import _long_roles, _setup_columns
 from jaxsched.io.shops._columns import JOB_ROLES, Lines, Roles, counts_up
-from jaxsched.io.shops._operations import arranged, distinct
+from jaxsched.io.shops._operations import arranged, composed, distinct
 from jaxsched.toolbox._headings import estimate, names_one, role
 
 _ROLES = {"id": "job", "name": "job", "duration": "time", "times": "time"}
@@ -37,20 +39,21 @@ def _is_complete(lines: Lines) -> bool:
     return is_full and all(lines.is_text(i) or counts_up(distinct(lines.texts(i))) for i in (0, 1))
 
 
-def read_long(
-    lines: Lines, stated: Roles, layout: str | None, doubts: list[str]
-) -> tuple[Arguments, dict[str, list[int]], Estimates | None]:
-    """Return the shop's arguments, the lines of each role, and any estimates."""
+def lines_by_role(lines: Lines, stated: Roles) -> dict[str, int]:
+    """Return the lines of the job, the machine, the time, and whatever else their headings tell."""
     headings = [(x, i) for i, x in enumerate(lines.headings) if x and i not in stated]
-    by_role = {estimate(heading) or role(heading): line for heading, line in headings[::-1]}
+    by_role = {estimate(heading) or role(heading) or "": line for heading, line in headings[::-1]}
     for heading, line in headings:  # A machine column counts before one that numbers operations.
         if role(heading) == "machine" and "oper" not in heading.lower():
             by_role["machine"] = line
-    if "release" in by_role and not are_numbers(lines.cells[by_role["release"]]).all():
-        del by_role["release"]  # It holds calendar dates.
+    may_be_dates = "release" in by_role and not lines.table.has_clock
+    if may_be_dates and not are_numbers(lines.cells[by_role["release"]]).all():
+        del by_role["release"]
+    if (family := lines.family(stated)) is not None:
+        by_role["family"] = family
     by_role |= {_ROLES.get(name, name): line for line, name in stated.items()}
-    uses_bounds = "time" not in by_role or {*BOUNDS} <= {*stated.values()}
-    has_estimates = uses_bounds and {*BOUNDS} <= by_role.keys()
+    if "time" in by_role and not {*BOUNDS} <= {*stated.values()}:
+        by_role.pop(BOUNDS[0], None)  # Plain times come before estimates.
     if "likely" in by_role:
         by_role.setdefault("time", by_role["likely"])
     if not {"job", "machine", "time"} <= by_role.keys():
@@ -63,6 +66,14 @@ def read_long(
         if "" in (texts := lines.texts(by_role[name])):
             row, column = lines.locate(by_role[name], texts.index(""))
             raise ValueError(f"{row.place(column)}: the {name} is missing")
+    return by_role
+
+
+def read_long(
+    lines: Lines, stated: Roles, layout: str | None, doubts: list[str]
+) -> tuple[Arguments, dict[str, list[int]], Estimates | None]:
+    """Return the shop's arguments, the lines of each role, and any estimates."""
+    by_role = lines_by_role(lines, stated)
     times = lines.numbers([by_role["time"]], "time")[0]
     taken = set(map(by_role.get, ("job", "machine", "time", *JOB_ROLES, *BOUNDS)))
     unused = [i for i in range(len(lines.headings)) if i not in taken and i not in stated]
@@ -77,13 +88,10 @@ def read_long(
     if setups:
         by_row = lines.numbers(setups, "set-up")[0]
         data |= _setup_columns.by_job(operations.matrix(by_row).T)
-    roles = {"id": [job], "machine": [machine], "duration": [by_role["time"]]}
-    for meaning, name in JOB_ROLES.items():
-        if meaning in by_role:
-            values = _by_job(lines, job, by_role[meaning], meaning)
-            data[name], roles[meaning] = [values[x] for x in operations.jobs], [by_role[meaning]]
+    values, roles = values_by_job(lines, by_role | {"machine": machine}, operations.jobs, doubts)
+    data |= values
     estimates = None
-    if has_estimates:
+    if {*BOUNDS} <= by_role.keys():
         low, high = lines.numbers([by_role[name] for name in BOUNDS], "time")
         for index, estimated in enumerate(zip(low, times, high, strict=True)):
             refuse_out_of_order(f"row {lines.locate(0, index)[0].number}", *estimated)
@@ -94,13 +102,26 @@ def read_long(
     return data, roles | {"ignored": ignored}, estimates
 
 
-def _by_job(lines: Lines, job: int, line: int, meaning: str) -> dict[str, float]:
+def values_by_job(
+    lines: Lines, by_role: dict[str, int], jobs: list[str], doubts: list[str]
+) -> tuple[Arguments, dict[str, list[int]]]:
+    """Return the arguments that have a value for each job, and the lines that have been read so far."""
+    roles = {"id": [by_role["job"]], "machine": [by_role["machine"]], "duration": [by_role["time"]]}
+    data = {}
+    for meaning, name in JOB_ROLES.items():
+        if (line := by_role.get(meaning)) is not None:
+            values = lines.by_job(line, meaning, doubts)
+            data[name], roles[meaning] = agreed(lines, by_role["job"], line, values, jobs), [line]
+    return data, roles
+
+
+def agreed(lines: Lines, job: int, line: int, values: np.ndarray, jobs: list[str]) -> np.ndarray:
     """Return each job's value in `line`, on which all of the job's rows must agree."""
-    values, first = lines.numbers([line], meaning)[0].tolist(), dict[str, int]()
-    for index, name in enumerate(lines.texts(job)):
-        if values[first.setdefault(name, index)] != values[index]:
+    first: dict[str, int] = {}
+    for index, name in enumerate(composed(lines.texts(job))):
+        if (one := values[first.setdefault(name, index)]) != values[index]:
             row, column = lines.locate(line, index)
-            one = lines.table.number(*lines.locate(line, first[name]), signed=True)
-            place, other = row.place(column), lines.table.number(row, column, signed=True)
-            raise ValueError(f"{place}: job {name} has two different values, {one} and {other}")
-    return {name: values[index] for name, index in first.items()}
+            raise ValueError(
+                f"{row.place(column)}: job {name} has two different values, {one} and {values[index]}"
+            )
+    return values[[first[name] for name in jobs]]

@@ -39,12 +39,15 @@ def arranged(
     lines: Lines, job: int, machine: int, unused: list[int], layout: str | None, doubts: list[str]
 ) -> Operations:
     """Return each operation's row, by the lines `job` and `machine`. One of `unused` may give the routes."""
-    of_job, of_machine = _composed(lines.texts(job)), _composed(lines.texts(machine))
+    of_job, of_machine = composed(lines.texts(job)), composed(lines.texts(machine))
     found: dict[tuple[str, str], int] = {}
     for index, key in enumerate(zip(of_job, of_machine, strict=True)):
         if found.setdefault(key, index) != index:
             number = lines.locate(0, index)[0].number
-            raise ValueError(f"row {number}: job {key[0]} has a second time on machine {key[1]}")
+            raise ValueError(
+                f"row {number}: job {key[0]} has a second time on machine {key[1]}; if it comes back "
+                "there, pass layout='job_shop'"
+            )
     jobs, machines, by_job = distinct(of_job), distinct(of_machine), _routes.rows_by_job(of_job)
     is_grouped = all(own[-1] - own[0] < len(own) for own in by_job.values())
     step = None
@@ -56,14 +59,12 @@ def arranged(
     routes = {name: [of_machine[row] for row in own] for name, own in by_job.items()}
     conflict, skips = _routes.conflict(routes), len(jobs) * len(machines) - len(found)
     if conflict and step is not None:
-        raise ValueError(
-            f"by the column {lines.title(step)!r}, {conflict}, {_routes.JOB_SHOP}; to read it as "
-            "one, ignore that column"
-        )
+        raise ValueError(f"by the column {lines.title(step)!r}, {conflict}, {_routes.JOB_SHOP}")
     if conflict and is_grouped and not skips and layout != "long":
         doubts.append(
             f"by its rows, {conflict}, as in a job shop, but no column numbers the steps, and all "
-            f"jobs were given the sequence {listed(machines)}; layout='long' confirms that"
+            f"jobs were given the sequence {listed(machines)}; layout='long' confirms that, and "
+            "layout='job_shop' keeps each job's own"
         )
     if skips:
         gaps = (key for key in itertools.product(jobs, machines) if key not in found)
@@ -83,7 +84,7 @@ def arranged(
     return Operations(jobs, machines, rows, step)
 
 
-def _composed(labels: list[str]) -> list[str]:
+def composed(labels: list[str]) -> list[str]:
     """Return each label in the spelling that it has first, since an é may be one character or two."""
     firsts: dict[str, str] = {}
     spelling = {

@@ -13,7 +13,7 @@ from jaxsched.io.shops._columns import Lines
 
 Routes = Mapping[str, Sequence[str]]  # The machines that each job visits.
 
-JOB_SHOP = "so it is a job shop, and in a flow shop all jobs visit the machines in one sequence"
+JOB_SHOP = "so it is a job shop"
 
 _STEP = re.compile(r"\D{0,20}(?:\d{1,9}\D{1,9})?(\d{1,9})")  # Such as 2, Op20 or J1-2.
 _ARROW = re.compile(r"[-=]?>|[-,;/|→–]")
@@ -27,8 +27,8 @@ def rows_by_job(jobs: Sequence[str]) -> dict[str, list[int]]:
     return rows
 
 
-def steps_in(lines: Lines, line: int, rows: Mapping[str, list[int]]) -> list[int] | None:
-    """Return the values of `line`, if it numbers the operations within each job."""
+def numbers_in(lines: Lines, line: int) -> list[int] | None:
+    """Return the values of `line`, if each is the number of a step."""
     texts = lines.texts(line)
     numbers: dict[str, int] = {}
     for text in set(texts):
@@ -36,7 +36,13 @@ def steps_in(lines: Lines, line: int, rows: Mapping[str, list[int]]) -> list[int
         if (number := as_whole(match[1] if match else text)) is None:
             return None
         numbers[text] = number
-    steps = [numbers[text] for text in texts]
+    return [numbers[text] for text in texts]
+
+
+def steps_in(lines: Lines, line: int, rows: Mapping[str, list[int]]) -> list[int] | None:
+    """Return the values of `line`, if it numbers the operations within each job."""
+    if (steps := numbers_in(lines, line)) is None:
+        return None
     by_job = {tuple(steps[row] for row in own) for own in rows.values()}
     if any(len(set(own)) < len(own) for own in by_job) or len(rows) == len(steps):
         return None
@@ -140,4 +146,7 @@ def refuse_numbered_routes(values: np.ndarray, headings: Sequence[str]) -> None:
 
 def _refuse(routes: list[list[str]], source: str, remedy: str) -> None:
     if found := conflict({str(job): route for job, route in enumerate(routes, 1)}):
-        raise ValueError(f"by {source}, {found}, {JOB_SHOP}; to read it as one, {remedy}")
+        raise ValueError(
+            f"by {source}, {found}, {JOB_SHOP}. Give it a row for each operation, with the headings "
+            f"job, step, machine and time; or, to read it as a flow shop, {remedy}"
+        )

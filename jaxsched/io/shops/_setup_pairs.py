@@ -34,7 +34,7 @@ class Pairs(NamedTuple):
 
 def labels_of(shop: Arguments) -> Labels:
     """Return the names of the jobs and machines, or else their numbers from 1."""
-    jobs, machines = ([str(i + 1) for i in range(size)] for size in np.shape(shop["times"]))
+    jobs, machines = ([str(i + 1) for i in range(size)] for size in np.shape(shop["times"])[:2])
     return Labels(shop.get("job_names") or jobs, shop.get("machine_names") or machines)
 
 

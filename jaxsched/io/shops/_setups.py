@@ -53,12 +53,19 @@ def with_setups(instance: Instance, table: Table, matrices: list[Matrix] | None 
     """Return `instance` with the set-ups that `table` holds."""
     if "times" not in instance.data:
         raise ValueError("set-ups are for a table of times")
-    (jobs, machines), data = np.shape(instance.data["times"]), instance.data
+    data, families = _sizes_and_names(instance), _families_in(table, instance)
+    if families:
+        instance = instance.with_families().amended(family_names=families)
+        data |= {
+            "times": np.empty((len(families), data["times"].shape[1], 0)),
+            "job_names": families,
+        }
+    jobs, machines = data["times"].shape[:2]
     refuse_many_pairs("set-ups", jobs)
     doubt = "these set-ups replace those beside the times, except before the first job"
-    doubts = [doubt] * ({"setups", "first_setups"} <= data.keys())
+    doubts = [doubt] * ({"setups", "first_setups"} <= instance.data.keys())
     if matrices := matrices or _matrices(table, True):
-        setups = _labelled(table, matrices, jobs, data)
+        setups = _labelled(table, matrices, jobs, data, bool(families))
     elif pairs := _setup_pairs.find(table, labels := _setup_pairs.labels_of(data), doubts):
         setups = _setup_pairs.read(table, pairs, labels)
     else:
@@ -68,9 +75,41 @@ def with_setups(instance: Instance, table: Table, matrices: list[Matrix] | None 
             f"there are {len(setups)} matrices of set-ups: expected one for each of the {machines} "
             "machines, or one for all"
         )
-    remark = ", with set-ups from each row's job to each column's"
+    remark = f", with set-ups from each row's {'family' if families else 'job'} to each column's"
     instance = instance.amended(remark, doubts, setups=setups[0] if len(setups) == 1 else setups)
     return dataclasses.replace(instance, best_known={})
+
+
+def _sizes_and_names(instance: Instance) -> Arguments:
+    """Return the names of the jobs and machines, and an empty array as "times" that has their numbers."""
+    data, (jobs, machines) = instance.data, np.shape(instance.data["times"])[:2]
+    if "routes" in data:
+        machines = len(data.get("machine_names", ())) or np.max(data["routes"]) + 1
+    return data | {"times": np.empty((jobs, machines, 0))}
+
+
+def _families_in(table: Table, instance: Instance) -> list[str]:
+    """Return the families if `table` is between those, with any more that it has; or else none."""
+    used, jobs = list(dict.fromkeys(instance.families)), set(instance.data.get("job_names", ()))
+    cells = {cell for row in table.rows[:_SEARCHED_ROWS] for cell in row.cells}
+    if cells.isdisjoint(used) or not cells.isdisjoint(x for x in jobs if not is_number(x)):
+        return []
+    for matrix in _matrices(table, True)[:1]:
+        labels = [row.cell(matrix.labels) for row in matrix.rows]
+        for family in (x for x in used if x and x not in labels):
+            raise ValueError(
+                f"it has no set-ups for the family {family}, only for {listed(labels)}"
+            )
+        return labels
+    if (pairs := _setup_pairs.find(table, _setup_pairs.Labels(used, []), [])) is None:
+        if sum(x in cells and not is_number(x) for x in used) > 1:
+            raise ValueError(
+                f"a matrix needs the families {listed(used)} spelt so both above it and to its left, "
+                "and a row for each pair needs the headings from, to and time"
+            )
+        return []
+    named = (row.cell(pairs.columns[x]) for row in pairs.rows for x in ("from", "to"))
+    return list(dict.fromkeys([*used, *filter(None, named)]))
 
 
 def _bare(table: Table, jobs: int) -> np.ndarray:
@@ -91,10 +130,12 @@ def _bare(table: Table, jobs: int) -> np.ndarray:
     return np.stack([_values(table, block, range(jobs)) for block in blocks])
 
 
-def _values(table: Table, rows: Sequence[Row], columns: Sequence[int]) -> np.ndarray:
-    """Return one matrix of set-ups. No job follows itself, so the diagonal may hold anything."""
+def _values(
+    table: Table, rows: Sequence[Row], columns: Sequence[int], of_families: bool = False
+) -> np.ndarray:
+    """Return one matrix of set-ups. No job follows itself, so the diagonal counts only for families."""
     cells = np.array([[row.cell(column) for column in columns] for row in rows], object)
-    np.fill_diagonal(cells, "0")
+    np.fill_diagonal(cells, [x if of_families and is_number(x) else "0" for x in cells.diagonal()])
     return table.numbers(cells, lambda row, column: (rows[row], columns[column]), "set-up")
 
 
@@ -133,7 +174,9 @@ def _matrix(rows: list[Row], index: int, labels: int) -> Matrix | None:
     return Matrix([header.cell(labels), *above], header, list(down.values()), labels, columns)
 
 
-def _labelled(table: Table, matrices: list[Matrix], jobs: int, shop: Arguments) -> np.ndarray:
+def _labelled(
+    table: Table, matrices: list[Matrix], jobs: int, shop: Arguments, of_families: bool
+) -> np.ndarray:
     names = shop.get("job_names")
     setups, sequence = [], names or [row.cell(matrices[0].labels) for row in matrices[0].rows]
     for matrix in matrices:
@@ -144,7 +187,9 @@ def _labelled(table: Table, matrices: list[Matrix], jobs: int, shop: Arguments) 
                 f"times for {listed(names) if names else f'{jobs} jobs'}"
             )
         columns = {matrix.header.cell(column): column for column in matrix.columns}
-        setups.append(_values(table, [rows[x] for x in sequence], [columns[x] for x in sequence]))
+        setups.append(
+            _values(table, [rows[x] for x in sequence], [columns[x] for x in sequence], of_families)
+        )
     words = [[f" {plain(title)} " for title in matrix.titles] for matrix in matrices]
     own = [
         [i for i, titles in enumerate(words) if any(f" {plain(name)} " in x for x in titles)]

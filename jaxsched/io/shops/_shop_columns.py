@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from jaxsched.io._options import Columns
+from jaxsched.io.cells._durations import unit_in
 from jaxsched.io.cells._header import left_out, listed
 from jaxsched.io.cells._values import are_numbers
 from jaxsched.io.shops import _job_columns, _setup_columns
@@ -50,11 +51,11 @@ def meanings(lines: Lines, layout: str | None, stated: Roles, doubts: list[str])
         else:
             meaning = _meaning(lines, index, layout, patterned, in_front, doubts)
         taken = meaning in given or (meaning == "label" and given & {"id", "name"})
-        is_release = meaning == "release" and index not in stated
+        is_release = meaning == "release" and index not in stated and not lines.table.has_clock
         if is_release and not are_numbers(lines.cells[index]).all():
             doubts.append(
                 f"the column {lines.title(index)!r} was ignored: release dates must all be numbers, "
-                "in the unit of the times"
+                "in the unit of the times, unless you pass start_date="
             )
             meaning = "ignored"
         found.append("ignored" if taken and index not in stated else meaning)
@@ -82,6 +83,8 @@ def _meaning(
         return "ignored"
     if heading and names_one(heading) == "machine":
         return "time"
+    if heading and index and meaning == "job" and unit_in(heading):  # Such as "Label (min)".
+        meaning = None
     short = heading is not None and len(heading) == 1 and heading != "#"  # Machines A to N.
     is_label = meaning == "job" and (index == 0 or (heading and not short))
     if is_label or (index == 0 and layout == "numbered"):

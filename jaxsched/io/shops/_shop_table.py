@@ -1,18 +1,24 @@
 """Shops as people keep them: a matrix with or without labels, pairs, or one row per operation."""
 
+import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from jaxsched.core._documents import Arguments
 from jaxsched.io._instance import Instance
 from jaxsched.io._options import BOUNDS, Columns
 from jaxsched.io.cells._table import Table
 from jaxsched.io.cells._values import as_count, is_number
 from jaxsched.io.shops import _job_columns, _routes, _setup_columns, _shop_columns
-from jaxsched.io.shops._columns import JOB_ROLES, Lines, body, counts_up
+from jaxsched.io.shops._columns import JOB_ROLES, Lines, Roles, body, counts_up
 from jaxsched.io.shops._long_form import is_long, read_long
+from jaxsched.io.shops._operations import composed
 from jaxsched.shops._problem import FlowShop
 from jaxsched.toolbox._headings import corner, names_one, role
+
+LONG_FORM = "one row for each operation"
 
 _EXTRAS = {"due": "due dates", "weights": "weights", "release": "release dates"}
 _EXTRAS |= {"setups": "set-ups by job"}
@@ -35,11 +41,7 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
     is_stated = layout == "long" or columns.keys() & {"machine", "duration"}
     is_open = layout is None and "times" not in columns
     if is_stated or (is_open and is_long(lines, doubts)):
-        stated = _shop_columns.stated_roles(lines, columns)
-        data, roles, estimates = read_long(lines, stated, layout, doubts)
-        doubts += _shop_columns.unread(lines, roles["ignored"], stated, doubts)
-        reading = f"one row for each operation{_shop_columns.described(lines, roles)}"
-        return Instance(FlowShop, data, reading, doubts=tuple(doubts), estimates=estimates)
+        return _long_table(lines, layout, columns, doubts)
 
     for name in sorted(columns.keys() & BOUNDS):
         raise ValueError(f"the role {name!r} needs a row for each operation or activity")
@@ -48,13 +50,8 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
         lines, form = _transposed(lines), "machines as rows"
     stated = _shop_columns.stated_roles(lines, columns)
     meanings = _shop_columns.meanings(lines, layout, stated, doubts)
-    data, roles = {}, {}
-    for line, meaning in enumerate(meanings):
-        is_better = "id" in roles and lines.is_text(line) and all(map(is_number, data["job_names"]))
-        if meaning == "label" and ("id" not in roles or stated.get(line) == "name" or is_better):
-            data["job_names"], roles["id"] = lines.texts(line), [line]
-        elif argument := JOB_ROLES.get(meaning):
-            data[argument], roles[meaning] = lines.numbers([line], meaning)[0], [line]
+    family = lines.family(stated)
+    data, roles = _of_the_jobs(lines, meanings, stated, family, doubts)
     times = [line for line, name in stated.items() if name == "times"]
     times = times or [line for line, meaning in enumerate(meanings) if meaning == "time"]
     setups = {} if "times" in columns else _setup_columns.paired(lines, times, doubts)
@@ -63,6 +60,8 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
     roles["ignored"] = sorted(set(range(len(meanings))).difference(*roles.values()))
     if not times:
         raise ValueError("it has no column of times")
+    if table.has_stages and header:
+        lines.cells[times] = np.where(lines.cells[times] == "", "0", lines.cells[times])
     values = lines.numbers(times, "time").T
     if setups:
         stated_setups = lines.numbers(list(setups), "set-up")
@@ -97,7 +96,40 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
     if is_unsure and "each operation" not in "".join(doubts):
         doubts += _if_no_shop(lines, times, bool(extras))
     reading = form + extras + _shop_columns.described(lines, roles)
-    return Instance(FlowShop, data | {"times": values}, reading, doubts=tuple(doubts))
+    headings = [*map(lines.title, times)]
+    families = () if family is None or family in times else lines.texts(family)
+    instance = Instance(FlowShop, data | {"times": values}, reading, doubts=tuple(doubts))
+    return dataclasses.replace(instance, families=families, time_headings=headings)
+
+
+def _of_the_jobs(
+    lines: Lines, meanings: list[str], stated: Roles, family: int | None, doubts: list[str]
+) -> tuple[Arguments, dict[str, list[int]]]:
+    """Return the jobs' names, dates and weights, and the line of each."""
+    data: Arguments = {}
+    roles: dict[str, list[int]] = {}
+    for line, meaning in enumerate(meanings):
+        is_poor = roles.get("id") == [family] or all(map(is_number, data.get("job_names", "")))
+        is_better = lines.is_text(line) and is_poor
+        if meaning == "label" and ("id" not in roles or stated.get(line) == "name" or is_better):
+            data["job_names"], roles["id"] = lines.texts(line), [line]
+        elif argument := JOB_ROLES.get(meaning):
+            data[argument], roles[meaning] = lines.by_job(line, meaning, doubts), [line]
+    return data, roles
+
+
+def _long_table(lines: Lines, layout: str | None, columns: Columns, doubts: list[str]) -> Instance:
+    stated = _shop_columns.stated_roles(lines, columns)
+    data, roles, estimates = read_long(lines, stated, layout, doubts)
+    doubts += _shop_columns.unread(lines, roles["ignored"], stated, doubts)
+    reading = LONG_FORM + _shop_columns.described(lines, roles)
+    families: Sequence[str] = ()
+    if (family := lines.family(stated)) is not None:
+        by_job = dict(zip(composed(lines.texts(roles["id"][0])), lines.texts(family), strict=True))
+        families = [by_job[name] for name in data["job_names"]]
+    instance = Instance(FlowShop, data, reading, doubts=tuple(doubts), estimates=estimates)
+    headings = [lines.title(roles["duration"][0])]
+    return dataclasses.replace(instance, families=families, time_headings=headings)
 
 
 def _if_no_shop(lines: Lines, times: list[int], has_dates: bool) -> list[str]:

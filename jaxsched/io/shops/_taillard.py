@@ -78,8 +78,13 @@ _MODULUS = 2**31 - 1
 
 def generate(jobs: int, machines: int, seed: int) -> np.ndarray:
     """Return `[jobs, machines]` times from 1 to 99, drawn machine by machine."""
-    times = []
-    for _ in range(jobs * machines):
+    return 1 + draws(seed, [99] * (jobs * machines)).reshape(machines, jobs).T
+
+
+def draws(seed: int, bounds: list[int]) -> np.ndarray:
+    """Return a number from 0 below each bound."""
+    numbers = []
+    for bound in bounds:
         seed = 16807 * seed % _MODULUS
-        times.append(1 + 99 * seed // _MODULUS)
-    return np.array(times).reshape(machines, jobs).T
+        numbers.append(bound * seed // _MODULUS)
+    return np.array(numbers)

@@ -43,7 +43,7 @@ def test_a_truncated_file_is_refused(tmp_path, name, cut):
     [
         ("43", "-43", "row 3, column 2: the time -43 is negative"),
         ("43", "nan", "row 3, column 2: the time 'nan' is not a number"),
-        ("0  43  1", "1  43  0", "row 3, column 1: expected machine 0"),
+        ("0  43  1", "1  43  1", "row 3, column 1: expected machine 0"),
         ("66\n", "66\n0 1 1 2\n", "expected 3 rows"),
     ],
 )

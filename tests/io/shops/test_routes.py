@@ -1,6 +1,8 @@
-"""Job shops are refused, and the jobs of a flow shop may skip machines."""
+"""Job shops are told from flow shops, and the jobs of a flow shop may skip machines."""
 
 import pytest
+
+import jaxsched as js
 
 JOB_SHOP = "\nJ1,1,M1,3\nJ1,2,M2,1\nJ2,1,M2,4\nJ2,2,M1,1\n"
 SKIPS = "\nA,1,Saw,3\nA,2,Drill,1\nB,1,Drill,4\n"
@@ -23,14 +25,28 @@ HEADERS = [
         "job,op,machine,time\nA,O11,Saw,3\nA,O12,Drill,1\nB,O21,Drill,4\nB,O22,Saw,1\n",
         "job,machine,time\nA,x,3\nA,y,1\nB,y,4\nB,z,1\nC,z,2\nC,x,2\n",
         "Gwaith,Cam,Peiriant,Amser\n1,1,1,9\n1,2,2,5\n2,1,2,4\n2,2,1,7\n3,1,1,3\n3,2,2,8\n",
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*(it was read as a row for each|no column numbers the steps)")
+def test_routes_that_differ_make_a_job_shop(load, text):
+    shop = load(text, quiet=False)
+    assert type(shop) is js.JobShop and shop.routes[:2].tolist() in (
+        [[0, 1], [1, 0]],
+        [[0, 1], [1, 2]],
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
         "Job,M1,M2,Route\nA,3,1,M1 > M2\nB,1,4,M2 > M1\n",
         "Job,Saw,Drill,Reihenfolge\nA,3,1,Saw-Drill\nB,1,4,Drill-Saw\n",
         "Job,First,Time 1,Second,Time 2\nA,Saw,3,Drill,1\nB,Drill,4,Saw,1\n",
         "Job,Machine 1,Time 1,Machine 2,Time 2\nA,1,3,2,1\nB,2,4,1,1\n",
     ],
 )
-def test_a_job_shop_is_refused(read, text):
-    with pytest.raises(ValueError, match="visits .* before .* job shop"):
+def test_routes_beside_a_matrix_are_refused(read, text):
+    with pytest.raises(ValueError, match="visits .* before .* job shop. Give it a row for each"):
         read(text)
 
 

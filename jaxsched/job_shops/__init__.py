@@ -1,0 +1,1 @@
+"""Job shops, classical and flexible."""
