@@ -41,7 +41,7 @@ LIMITS = {
     "blocking": Fusions(40, 56, 474),
     "no waiting": Fusions(10, 61, 59),
     "line": Fusions(40, 97, 81),
-    "job shop": Fusions(20, 50, 250),
+    "job shop": Fusions(26, 50, 200),
     "tour": Fusions(7, 47, 52),
     "project": Fusions(33, 42, 119),
     "within capacities": Fusions(56, 88, 172),

@@ -189,13 +189,13 @@ def cases() -> list[Case]:
             spilled_bytes=64,
         ),
         Case("floor of 500 orders", _costs(named["floor of 500 orders"], 1024), 6),
-        Case("`job_shop`, traced routes", _kernel(traced_routes, named["job shop 30x20"]), 110),
+        Case("`job_shop`, traced routes", _kernel(traced_routes, named["job shop 30x20"]), 55),
         Case(
             "dispatching rules",
             lambda _: (js.heuristics.dispatch, prepared(named["flexible job shop 30x20"])),
             10,
         ),
-        Case("criticality of a job shop", _criticality(named["job shop 30x20"]), 75),
+        Case("criticality of a job shop", _criticality(named["job shop 30x20"]), 15),
         Case("project of 120, 4 resources", _costs(named["project of 120"]), 3),
         Case("serial scheme, 120 activities", _costs(limited), 3, spilled_bytes=256),
         Case(
