@@ -101,8 +101,8 @@ def _by_weights(data: tuple[Operations, Facts], rule: Array) -> Array:
     unit = jnp.maximum(fold(jnp.add, facts.time) / len(facts.time), 1e-20)
     log_work, log_time = (jnp.log(x + unit / 100) for x in (facts.work / facts.weight, facts.time))
 
-    def ranks(_: Clocks, number: Array) -> tuple[Rank, Rank]:
-        given = at(rule, number // -(-len(shop.job) // _PHASES))
+    def ranks(_: Clocks, phase: Array) -> tuple[Rank, Rank]:
+        given = at(rule, phase)
         weights = _Weights(1 + given[0], given[1], *jnp.exp(given[2:]))
 
         def of_machine(this: Placed) -> tuple[Array]:
@@ -122,4 +122,4 @@ def _by_weights(data: tuple[Operations, Facts], rule: Array) -> Array:
 
         return of_machine, of_job
 
-    return dispatched(shop, ranks)
+    return dispatched(shop, ranks, _PHASES)

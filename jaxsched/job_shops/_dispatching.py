@@ -46,53 +46,85 @@ class Offer(NamedTuple):
 
 
 Rank = Callable[[Placed], tuple[Array, ...]]
-# Given the clocks and the number of the step: the ranks of an operation's machines, and of the jobs.
+# Given the clocks and the phase: the ranks of an operation's machines, and of the jobs. A rank may depend on the
+# clocks of the operation's own job and machine alone.
 Rule = Callable[[Clocks, Array], tuple[Rank, Rank]]
 
 
-def dispatched(shop: Operations, rule: Rule) -> Array:
-    """Return `[order, choices]`. Work goes past the end of a calendar only if nothing else is left."""
-    size, zero = len(shop.job), jnp.int32(0)
-    ends = jnp.append(shop.first[1:], size)
+class _Standing(NamedTuple):
+    """A job's offer stands until one of its operation's machines is taken, which few steps do."""
 
-    def offer(clocks: Clocks, rank: Rank, job: Array, choice: Array) -> Offer:
+    offer: Offer
+    machines: Array  # As `_bit`s; none once the job is done.
+
+
+class _Carry(NamedTuple):
+    clocks: Clocks
+    standing: _Standing  # For each job.
+    choices: Array
+    taken: Array  # The `_bit` of the last step's machine.
+
+
+def dispatched(shop: Operations, rule: Rule, phases: int = 1) -> Array:
+    """Return `[order, choices]`. Work goes past the end of a calendar only if nothing else is left."""
+    size, jobs, zero, every = len(shop.job), len(shop.first), jnp.int32(0), jnp.int32(-1)
+    length, clocks = -(-size // phases), first_clocks(shop)
+    nothing = _nothing(lambda: _standing(shop, rule, clocks, zero, zero).offer)
+
+    def step(carry: _Carry, number: Array) -> tuple[_Carry, Array]:
+        clocks, changed = carry.clocks, jnp.where(number % length == 0, every, carry.taken)
+
+        def renew(job: Array, standing: _Standing) -> _Standing:
+            def anew(zero: Array, standing: _Standing) -> _Standing:
+                # Without the counter, XLA would move this work before its loop of one step or none.
+                new = _standing(shop, rule, clocks, number // length, job + zero)
+                return jax.tree.map(lambda old, x: set_at(old, job, x), standing, new)
+
+            is_stale = at(standing.machines, job) & changed != 0
+            return fori_loop(is_stale.astype(jnp.int32), anew, standing)
+
+        def consider(job: Array, best: Offer) -> Offer:
+            return _better(best, jax.tree.map(lambda x: at(x, job), standing.offer))
+
+        standing = fori_loop(jobs, renew, carry.standing)
+        best = fori_loop(jobs, consider, nothing)
+        this = placed(shop, clocks, best.job, best.choice)
+        choices = set_at(carry.choices, this.operation, best.choice)
+        return _Carry(after(clocks, this), standing, choices, _bit(this.machine)), this.operation
+
+    standing = jax.tree.map(lambda x: jnp.full(jobs, x), _Standing(nothing, every))
+    last, order = scan(step, _Carry(clocks, standing, 0 * shop.job, every), indices(size))
+    return jnp.stack([order, last.choices])
+
+
+def _standing(shop: Operations, rule: Rule, clocks: Clocks, phase: Array, job: Array) -> _Standing:
+    (of_machines, of_jobs), operation, zero = rule(clocks, phase), at(clocks.next, job), jnp.int32(0)
+
+    def offer(rank: Rank, choice: Array) -> Offer:
         this = placed(shop, clocks, job, choice)
         if shop.calendar is None:
             return Offer(rank(this), job, choice)
         is_beyond = jnp.asarray(this.slot.window) > at(shop.calendar.last, this.machine)
         return Offer((is_beyond, *rank(this)), job, choice)
 
-    def step(carry: tuple[Clocks, Array], number: Array) -> tuple[tuple[Clocks, Array], Array]:
-        clocks, choices = carry
-        of_machines, of_jobs = rule(clocks, number)
+    def consider(choice: Array, best: _Standing) -> _Standing:
+        machines = best.machines | _bit(shop.option(operation, choice)[0])
+        return _Standing(_better(best.offer, offer(of_machines, choice)), machines)
 
-        def best_choice(job: Array) -> Array:
-            def consider(other: Array, best: Offer) -> Offer:
-                return _better(best, offer(clocks, of_machines, job, other))
+    if shop.times.shape[1] == 1:
+        choice, machines = zero, _bit(shop.option(operation, 0)[0])
+    else:
+        start = _Standing(_nothing(lambda: offer(of_machines, zero)), zero)
+        best, machines = fori_loop(at(shop.counts, operation), consider, start)
+        choice = best.choice
+    has_work = (operation < len(shop.job)) & (at(shop.job, operation) == job)
+    own = offer(of_jobs, choice)._replace(job=jnp.where(has_work, job, -1))
+    return _Standing(own, machines * has_work)
 
-            if shop.times.shape[1] == 1:
-                return zero
-            count = at(shop.counts, at(clocks.next, job))
-            return fori_loop(
-                count, consider, _nothing(lambda: offer(clocks, of_machines, zero, zero))
-            ).choice
 
-        def consider(job: Array, best: Offer) -> Offer:
-            def with_job(_: Array, best: Offer) -> Offer:
-                return _better(best, offer(clocks, of_jobs, job, best_choice(job)))
-
-            has_work = at(clocks.next, job) < at(ends, job)
-            return fori_loop(has_work.astype(jnp.int32), with_job, best)
-
-        best = fori_loop(len(ends), consider, _nothing(lambda: offer(clocks, of_jobs, zero, zero)))
-        chosen = placed(shop, clocks, best.job, best.choice)
-        return (
-            after(clocks, chosen),
-            set_at(choices, chosen.operation, best.choice),
-        ), chosen.operation
-
-    (_, choices), order = scan(step, (first_clocks(shop), 0 * shop.job), indices(size))
-    return jnp.stack([order, choices])
+def _bit(machine: Array) -> Array:
+    """Machines may share a bit, which costs only time."""
+    return jnp.int32(1) << (machine & 31)
 
 
 def _nothing(example: Callable[[], Offer]) -> Offer:
@@ -103,4 +135,5 @@ def _better(best: Offer, other: Offer) -> Offer:
     wins = jnp.bool(False)
     for old, new in zip(best.rank[::-1], other.rank[::-1], strict=True):
         wins = (new < old) | ((new == old) & wins)
-    return jax.tree.map(lambda new, old: jnp.where(wins | (best.job < 0), new, old), other, best)
+    wins = (wins | (best.job < 0)) & (other.job >= 0)
+    return jax.tree.map(lambda new, old: jnp.where(wins, new, old), other, best)
