@@ -33,6 +33,7 @@ class _Weights(NamedTuple):
     setup: Array
     wait: Array  # Of the time at which the set-up would begin.
     excess: Array  # Of the time beyond the operation's shortest.
+    scrap: Array  # Of the rest of its window, if that is too short for most operations.
 
 
 class _Own(NamedTuple):
@@ -44,9 +45,10 @@ class _Own(NamedTuple):
 class DispatchSearch(Algorithm):
     """An evolution strategy that fits a dispatching rule to one `JobShop`.
 
-    The rule weighs an operation's time, its job's work and slack, and the set-up, the wait and the extra
-    time on each machine. It has weights for each of 16 phases of the schedule. A generation changes some of
-    them in the best rule so far, and dispatches the whole shop anew. So `initial` is only a cost to beat.
+    The rule weighs an operation's time, its job's work and slack, and on each machine the set-up, the wait,
+    the extra time, and what would be left of the shift. It has weights for each of 16 phases of the
+    schedule. A generation changes some of them in the best rule so far, and dispatches the whole shop anew.
+    So `initial` is only a cost to beat.
 
     Args:
         population_size: the rules that a generation tries; by default 1 on a CPU, and elsewhere as many as
@@ -108,9 +110,13 @@ def _by_weights(data: tuple[Operations, Facts], rule: Array) -> Array:
         def of_machine(this: Placed) -> tuple[Array]:
             begin, start, end = (x.astype(jnp.float32) for x in this.slot[:3])
             excess = end - start - at(facts.time, this.operation)
-            return (
-                weights.setup * (start - begin) + weights.wait * begin + weights.excess * excess,
-            )
+            rank = weights.setup * (start - begin) + weights.wait * begin + weights.excess * excess
+            if shop.calendar is None or shop.calendar.worked is not None:
+                return (rank,)
+            # Neither a window that is filled nor one with room for more operations wastes anything.
+            rest = at(shop.calendar.closes.ravel(), this.slot.window) - this.slot.end
+            rest = jnp.minimum(rest.astype(jnp.float32), 2 * unit)
+            return (rank + weights.scrap * rest * jnp.square(1 - rest / (2 * unit)),)
 
         def of_job(this: Placed) -> tuple[Array]:
             own = facts.at(this.operation)

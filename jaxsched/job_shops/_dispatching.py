@@ -98,7 +98,11 @@ def dispatched(shop: Operations, rule: Rule, phases: int = 1) -> Array:
 
 
 def _standing(shop: Operations, rule: Rule, clocks: Clocks, phase: Array, job: Array) -> _Standing:
-    (of_machines, of_jobs), operation, zero = rule(clocks, phase), at(clocks.next, job), jnp.int32(0)
+    (of_machines, of_jobs), operation, zero = (
+        rule(clocks, phase),
+        at(clocks.next, job),
+        jnp.int32(0),
+    )
 
     def offer(rank: Rank, choice: Array) -> Offer:
         this = placed(shop, clocks, job, choice)

@@ -1,5 +1,6 @@
 """Downtime, set-ups and replanning, against a floor that is walked minute by minute."""
 
+import functools
 import itertools
 import math
 
@@ -9,7 +10,9 @@ import pytest
 from hypothesis import assume, given
 
 import jaxsched as js
-from jaxsched.job_shops._heuristics import RULES
+from jaxsched.core._abilities import required
+from jaxsched.job_shops._dispatching import dispatched
+from jaxsched.job_shops._heuristics import RULES, Dispatcher
 from tests.floor_cases import rows_of
 from tests.helpers import FORMS, Compilations, as_gpu, assert_same, seeds
 from tests.job_shop_cases import TINY, build, random_dates, random_individuals, random_jobs
@@ -192,6 +195,19 @@ def test_every_rule_keeps_the_floor(pauses):
         shop, floor, _ = random_floor(seed, pauses)
         for rule in RULES:
             walk(floor, rows_of(shop.schedule(js.heuristics.dispatch(shop, rule))))
+
+
+@pytest.mark.slow
+@RULE
+def test_offers_that_stand_are_those_that_each_step_would_make_anew(pauses):
+    @functools.partial(jax.jit, static_argnums=1)
+    def earliest_end_first(shop, phases):
+        ranks = (lambda this: (this.slot.end,),) * 2
+        return dispatched(required(shop, Dispatcher).shop, lambda *_: ranks, phases)
+
+    for seed in range(12):
+        shop, _, _ = random_floor(seed, pauses)
+        assert_same(earliest_end_first(shop, 1), earliest_end_first(shop, shop.size))
 
 
 @pytest.mark.slow

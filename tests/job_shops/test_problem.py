@@ -133,6 +133,15 @@ def test_a_rule_leaves_no_machine_idle_and_takes_what_it_says(options, seed):
         assert slow.rows_of(shop.schedule(row)) == slow.dispatched(jobs, rule, dates)
 
 
+@pytest.mark.slow
+def test_a_rule_tells_more_machines_apart_than_a_word_has_bits():
+    jobs, dates = random_jobs(0, 3, (30,) * 5, machines=70), random_dates(0)
+    jobs = [[{m: 1 + x for m, x in y.items()} for y in job] for job in jobs]
+    shop = build(jobs, 70, **dates)
+    row = js.heuristics.dispatch(shop, "mwkr")
+    assert slow.rows_of(shop.schedule(row)) == slow.dispatched(jobs, "mwkr", dates)
+
+
 def test_by_default_dispatch_takes_the_best_rule():
     shop = build(random_jobs(0), **random_dates(0))
     costs = shop.evaluate(jnp.stack([js.heuristics.dispatch(shop, rule) for rule in RULES]))
