@@ -134,6 +134,10 @@ class Calendar(NamedTuple):
         start = start_in(window)
         return Slot(start - setup, start, start + time, window)
 
+    def rest(self, slot: Slot) -> Array:
+        """Return how long the machine stays open after `slot`."""
+        return _entry(self.closes, jnp.asarray(slot.window)) - slot.end
+
     def _paused(
         self,
         worked: tuple[Array, Array],

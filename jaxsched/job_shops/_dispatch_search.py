@@ -114,7 +114,7 @@ def _by_weights(data: tuple[Operations, Facts], rule: Array) -> Array:
             if shop.calendar is None or shop.calendar.worked is not None:
                 return (rank,)
             # Neither a window that is filled nor one with room for more operations wastes anything.
-            rest = at(shop.calendar.closes.ravel(), this.slot.window) - this.slot.end
+            rest = shop.calendar.rest(this.slot)
             rest = jnp.minimum(rest.astype(jnp.float32), 2 * unit)
             return (rank + weights.scrap * rest * jnp.square(1 - rest / (2 * unit)),)
 

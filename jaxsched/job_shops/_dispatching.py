@@ -46,8 +46,8 @@ class Offer(NamedTuple):
 
 
 Rank = Callable[[Placed], tuple[Array, ...]]
-# Given the clocks and the phase: the ranks of an operation's machines, and of the jobs. A rank may depend on the
-# clocks of the operation's own job and machine alone.
+# Given the clocks and the phase: the ranks of an operation's machines, and of the jobs. A rank may depend on
+# the clocks of the operation's own job and machine alone.
 Rule = Callable[[Clocks, Array], tuple[Rank, Rank]]
 
 

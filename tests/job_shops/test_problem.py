@@ -135,7 +135,7 @@ def test_a_rule_leaves_no_machine_idle_and_takes_what_it_says(options, seed):
 
 @pytest.mark.slow
 def test_a_rule_tells_more_machines_apart_than_a_word_has_bits():
-    jobs, dates = random_jobs(0, 3, (30,) * 5, machines=70), random_dates(0)
+    jobs, dates = random_jobs(0, 3, (30,) * 5, machines=70), random_dates(0) | {"weights": [1] * 5}
     jobs = [[{m: 1 + x for m, x in y.items()} for y in job] for job in jobs]
     shop = build(jobs, 70, **dates)
     row = js.heuristics.dispatch(shop, "mwkr")
