@@ -27,10 +27,8 @@ def job_shop_bound(shop: Operations, objective: str, dates: Dates) -> int | floa
     bounds = [(ends - due).max(), _busy(heads, times, tails, len(np.unique(machines)))]
     fixed = np.flatnonzero(np.asarray(shop.counts) == 1)
     fixed = fixed[np.argsort(machines[fixed, 0])]
-    for own in (
-        np.split(fixed, np.flatnonzero(np.diff(machines[fixed, 0])) + 1) if len(fixed) else ()
-    ):
-        bounds.append(_busy(heads[own], times[own], tails[own], 1))
+    groups = np.split(fixed, np.flatnonzero(np.diff(machines[fixed, 0])) + 1)
+    bounds += [_busy(heads[own], times[own], tails[own], 1) for own in groups if len(own)]
     return max(bounds).item()
 
 

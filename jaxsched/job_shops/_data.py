@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Mapping, Sequence
 from types import ModuleType
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeGuard
 
 import jax.numpy as jnp
 import numpy as np
@@ -29,7 +29,7 @@ class Routing(NamedTuple):
     @classmethod
     def checked(cls, times: object, routes: object, machines: int | None = None) -> Self:
         """Return the arguments as arrays. Jobs of unequal length are filled up."""
-        lengths = [list(map(len, x)) if _has_rows(x) else None for x in (times, routes)]  # type: ignore[call-overload]
+        lengths = [list(map(len, x)) if _has_rows(x) else None for x in (times, routes)]
         for job, (one, other) in enumerate(zip(lengths[0] or (), lengths[1] or (), strict=False)):
             if one != other:
                 raise ValueError(f"job {job} has {one} times and a route of {other} machines")
@@ -151,16 +151,17 @@ def _module(*arrays: Numbers) -> ModuleType:
     return jnp if is_traced(arrays) else np
 
 
-def _has_rows(table: object) -> bool:
+def _has_rows(table: object) -> TypeGuard[Sequence[Sequence[object]]]:
     """Return whether `table` is a list of lists or arrays, whose lengths may differ."""
-    is_list = isinstance(table, list | tuple) and bool(table)
-    return is_list and all(isinstance(x, list | tuple | range) or np.ndim(x) for x in table)  # type: ignore[attr-defined]
+    if not isinstance(table, list | tuple) or not table:
+        return False
+    return all(isinstance(x, list | tuple | range) or np.ndim(x) for x in table)
 
 
 def _filled(table: object, fill: int) -> object:
-    if not _has_rows(table) or len(lengths := set(map(len, table))) == 1:  # type: ignore[call-overload]
+    if not _has_rows(table) or len(lengths := set(map(len, table))) == 1:
         return table
-    return [[*row, *[fill] * (max(lengths) - len(row))] for row in table]  # type: ignore[attr-defined]
+    return [[*row, *[fill] * (max(lengths) - len(row))] for row in table]
 
 
 def _options(given: Mapping[int, float], job: int, operation: int) -> list[tuple[int, float]]:

@@ -121,9 +121,8 @@ def _by_weights(data: tuple[Operations, Facts], rule: Array) -> Array:
         def of_job(this: Placed) -> tuple[Array]:
             own = facts.at(this.operation)
             slack = jnp.maximum(own.due - this.slot.start - weights.lead * own.work, 0)
-            rank = weights.work * at(log_work, this.operation) + weights.time * at(
-                log_time, this.operation
-            )
+            work, time = at(log_work, this.operation), at(log_time, this.operation)
+            rank = weights.work * work + weights.time * time
             return (rank + (weights.slack * slack / 8 + 8 * of_machine(this)[0]) / unit,)
 
         return of_machine, of_job

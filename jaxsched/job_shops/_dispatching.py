@@ -24,10 +24,8 @@ class Facts(NamedTuple):
     @classmethod
     def of(cls, shop: Operations, dates: Dates) -> Self:
         time, own = shop.times.min(1).astype(jnp.float32), indices(len(shop.job))
-        ends, done = (
-            take(jnp.append(shop.first[1:], len(own)), shop.job),
-            jnp.append(0, time.cumsum()),
-        )
+        ends = take(jnp.append(shop.first[1:], len(own)), shop.job)
+        done = jnp.append(0, time.cumsum())
         due = 0 * time if dates.due is None else take(dates.due, shop.job)
         weight = 1 + 0 * time if dates.weights is None else take(dates.weights, shop.job)
         columns = time, take(done, ends) - done[:-1], ends - own, due, jnp.maximum(weight, 1e-20)

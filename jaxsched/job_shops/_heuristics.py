@@ -93,24 +93,17 @@ def _by_name(data: tuple[Operations, Facts], rule: Array) -> Array:
 
     def ranks(clocks: Clocks, _: Array) -> tuple[Rank, Rank]:
         def of_job(this: Placed) -> tuple[Array, Array]:
-            (_, work, left, due, weight), (begin, start, end, _) = (
-                facts.at(this.operation),
-                this.slot,
-            )
+            _, work, left, due, weight = facts.at(this.operation)
+            begin, start, end, _ = this.slot
             time, slack = (end - start).astype(jnp.float32), due - start - work
             cost = slack.clip(0) / (_SLACK * mean_time) + (start - begin) / (_SETUP * mean_setup)
-            keys = [
-                time / weight,
-                -time,
-                -work,
-                work,
-                -left,
-                at(clocks.ready, this.job),
-                due,
-                slack,
-            ]
-            keys += [jnp.maximum(due, start + work), jnp.log(time / weight + 1e-30) + cost]
-            return begin, jax.lax.select_n(rule, *(x.astype(jnp.float32) for x in keys))
+            keys = {"spt": time / weight, "lpt": -time, "mwkr": -work, "lwkr": work, "mopnr": -left}
+            keys |= {"fifo": at(clocks.ready, this.job), "edd": due, "slack": slack}
+            keys |= {
+                "mdd": jnp.maximum(due, start + work),
+                "atc": jnp.log(time / weight + 1e-30) + cost,
+            }
+            return begin, jax.lax.select_n(rule, *(keys[x].astype(jnp.float32) for x in RULES))
 
         return lambda this: (this.slot.end,), of_job
 

@@ -57,26 +57,18 @@ class Orders(NamedTuple):
         }
         for name in (x for x in BY_JOB if x in self.columns or new.get(x) is not None):
             usual = usuals.get(name, [])
-            if not usual and (name not in self.columns or new.get(name) is None):
-                fault = (
-                    "must have {}, as the shop has"
-                    if name in self.columns
-                    else "has {}, and the shop none"
-                )
-                raise ValueError(f"new_jobs {fault.format(name)}")
+            if not usual and name not in self.columns:
+                raise ValueError(f"new_jobs has {name}, and the shop none")
+            if not usual and new.get(name) is None:
+                raise ValueError(f"new_jobs must have {name}, as the shop has")
             given = usual[old:] if new.get(name) is None else new[name]
             values = np.atleast_1d(np.asarray(given, object)).tolist()
             if len(values) != added:
                 raise ValueError(f"{name} in new_jobs must have {added} entries, not {len(values)}")
             values = [_as_number(name, x, plant) for x in values]
-            for taken in (
-                x
-                for x in values
-                if name == "job_names"
-                and x in self.columns.get(name, ())
-                and new.get(name) is not None
-            ):
-                raise ValueError(f"job_names in new_jobs has {taken}, and so has the shop")
+            if name == "job_names" and new.get(name) is not None:
+                for taken in (x for x in values if x in self.columns.get(name, ())):
+                    raise ValueError(f"job_names in new_jobs has {taken}, and so has the shop")
             columns[name] = [*self.columns.get(name, usual[:old]), *values]
         return type(self)([*self.jobs, *jobs], columns)
 

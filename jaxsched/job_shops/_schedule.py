@@ -107,10 +107,8 @@ def schedule_of(
     if past is not None:
         past = jax.tree.map(np.asarray, past)
         begun = np.flatnonzero((past.choices != FREE) & (tables.job < past.jobs))
-        begun, is_free = (
-            begun[np.lexsort(past.slots[:1:-1, begun])],
-            past.choices[operation] == FREE,
-        )
+        begun = begun[np.lexsort(past.slots[:1:-1, begun])]  # By start, and then by end.
+        is_free = past.choices[operation] == FREE
         operation = np.append(begun, operation[is_free])
         machine = np.append(routes[begun, past.choices[begun]], machine[is_free])
         slots = [

@@ -76,10 +76,8 @@ def _chain(
         rise = cost.astype(jnp.float32) - present[1].astype(jnp.float32)
         is_taken = (cost <= present[1]) | (rise <= move.allowances[0, 0])
         present = jax.tree.map(functools.partial(jnp.where, is_taken), (trial, cost), present)
-        return (
-            present,
-            jax.tree.map(functools.partial(jnp.where, present[1] < best[1]), present, best),
-        ), None
+        best = jax.tree.map(functools.partial(jnp.where, present[1] < best[1]), present, best)
+        return (present, best), None
 
     last, best = scan(step, ((individual, cost),) * 2, moves)[0]
     return last[0], best[0]

@@ -20,10 +20,8 @@ def minute_of(text: str, place: str) -> int:
     """Return a time of day in minutes, from 0 to 1,440."""
     if match := TIME_OF_DAY.fullmatch("24:00" if text in _EXCELS_MIDNIGHTS else text):
         hour = int(match[1]) % 12 + 12 * (match[4] in "Pp") if match[4] else int(match[1])
-        if (
-            int(match[2]) < 60
-            and (minute := 60 * hour + int(match[2]) + (float(match[3] or 0) >= 30)) <= DAY
-        ):
+        minute = 60 * hour + int(match[2]) + (float(match[3] or 0) >= 30)
+        if int(match[2]) < 60 and minute <= DAY:
             return minute
     zone = ", in the plant's own clock time and with no time zone" * bool(re.search("[+Z-]", text))
     raise ValueError(f"{place}: {text!r:.40} is not a time of day such as 14:00{zone}")
@@ -35,11 +33,9 @@ def moments_in(cells: Sequence[Cell], ends: Sequence[bool], doubts: list[str]) -
     The cells together must show whether 3/4 is in March or in April.
     """
     parts = [[*_AFTER_THE_DATE.split(row.cell(c), 1), ""][:2] for row, c in cells]
-    one, other = ([date_of(day, month_first) for day, _ in parts] for month_first in (False, True))
-    one, other = (
-        min(one, other, key=lambda x: x.count(None)),
-        min(other, one, key=lambda x: x.count(None)),
-    )
+    readings = [[date_of(day, month_first) for day, _ in parts] for month_first in (False, True)]
+    # Unless both read as many of the cells, these are the same.
+    one, other = (min(x, key=lambda days: days.count(None)) for x in (readings, readings[::-1]))
     for (row, column), day, rival in zip(cells, one, other, strict=True):
         place, cell = row.place(column), row.cell(column)
         if day is None:
@@ -50,7 +46,7 @@ def moments_in(cells: Sequence[Cell], ends: Sequence[bool], doubts: list[str]) -
             )
     if any(ends) and all(time == "00:00:00" for _, time in parts):  # A workbook gives bare days so.
         parts = [[day, ""] for day, _ in parts]
-        place = cells[list(ends).index(True)][0].place(cells[list(ends).index(True)][1])
+        place = Row.place(*cells[ends.index(True)])
         doubts.append(
             f"{place}: dates at 00:00:00 were read as the end of their day; give a time of day"
         )

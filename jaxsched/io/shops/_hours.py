@@ -99,10 +99,8 @@ def read_shifts(table: Table, known: Sequence[str]) -> list[Week | None]:
         text, place = row.cell(found.columns["days"]), row.place(found.columns["days"])
         if (days := weekdays(text)) is None:
             raise ValueError(f"{place}: expected days such as Mon-Fri or Sat, not {text!r:.40}")
-        start, end = (
-            minute_of(row.cell(c), row.place(c))
-            for c in map(found.columns.__getitem__, ("from", "to"))
-        )
+        columns = found.columns["from"], found.columns["to"]
+        start, end = (minute_of(row.cell(c), row.place(c)) for c in columns)
         for machine, day in itertools.product(found.machines(row, known), np.flatnonzero(days)):
             # A night shift belongs to the day on which it starts.
             weeks[machine][day] |= shifts_of([(start, end if end > start else DAY)] * (start < DAY))
@@ -125,7 +123,7 @@ def closed_hours(
     first, minute = day_of(origin.item().date()), int((origin - origin.astype("M8[D]")) // MINUTE)
     least = min((sum(x.bit_count() for x in week) for week in weeks if week), default=7 * DAY)
     days = min(_MOST_DAYS, math.ceil(begins / DAY + 7 * (_SPARE_WEEKS + 2 * work / least)))
-    closed = {}
+    closed: dict[Week | None, list[tuple[float, float]]] = {}
     for week in set(weeks):
         time = WorkingTime(week or [day_with(DAY)] * 7, dict.fromkeys(holidays, 0))
         closed[week] = [
@@ -133,7 +131,7 @@ def closed_hours(
             for day in range(days)
             for a, b in _gaps(time.shifts(first + day))
         ]
-        closed[week] += [(days * DAY - minute, math.inf)] * bool(week or holidays)  # type: ignore[list-item]
+        closed[week] += [(days * DAY - minute, math.inf)] * bool(week or holidays)
     return [(machine, *span) for machine, week in enumerate(weeks) for span in closed[week]]
 
 

@@ -30,9 +30,8 @@ class Chain(NamedTuple):
     present: Plan
     best: Plan  # Since the chain last began anew.
     best_cost: Array
-    idle: (
-        Array  # The moves since it found that; the largest int32 if it has met a path with no move.
-    )
+    # The moves since it found that; the largest int32 if it has met a path with no move.
+    idle: Array
 
 
 class _Search(NamedTuple):

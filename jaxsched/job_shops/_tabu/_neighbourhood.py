@@ -39,9 +39,8 @@ def marked(marks: Array, place: Array, move: Move, low: Array, high: Array) -> A
 
 
 def live_bits(tenure: Array) -> Array:
-    return ((_MOVED << jnp.minimum(tenure, _LONGEST_TENURE).astype(jnp.uint32)) - 1) * (
-        _MOVED | _PASSED
-    )
+    recent = (_MOVED << jnp.minimum(tenure, _LONGEST_TENURE).astype(jnp.uint32)) - 1
+    return recent * (_MOVED | _PASSED)
 
 
 class Choice(NamedTuple):
@@ -71,10 +70,8 @@ class Neighbourhood(NamedTuple):
         """Return the graph's cost, and the best move."""
 
         def walk(turn: Array, carry: tuple[Array, Choice]) -> tuple[Array, Choice]:
-            choice = carry[1]
-            cost, origin = self._origin(
-                turn ^ (word & 1).astype(jnp.int32), _random.mix(choice.word)
-            )
+            choice, direction = carry[1], turn ^ (word & 1).astype(jnp.int32)
+            cost, origin = self._origin(direction, _random.mix(choice.word))
             return cost, self._walked(origin, cost, choice, turn == 0)
 
         zero = jnp.int32(0)
