@@ -32,7 +32,9 @@ def job_shop_bound(shop: Operations, objective: str, dates: Dates) -> int | floa
     return max(bounds).item()
 
 
-def _busy(heads: np.ndarray, times: np.ndarray, tails: np.ndarray, machines: int) -> np.number:
+def _busy(
+    heads: np.ndarray, times: np.ndarray, tails: np.ndarray, machines: int
+) -> np.int64 | np.float64:
     """Return the most that the least head, the load and the least tail add up to, over several sets.
 
     The sets are the operations with the longest heads, and those with the longest tails.

@@ -62,7 +62,7 @@ def date_the_axis(ax: "Axes", schedule: Schedule) -> None:
     past_monday = int((origin - np.datetime64("1970-01-05")) // minute)
     ticker = matplotlib("ticker")
     ax.xaxis.set_major_locator(ticker.MultipleLocator(step, -past_monday % step))
-    ax.xaxis.set_major_formatter(lambda x, _: (origin + round(x) * minute).item().strftime(form))
+    ax.xaxis.set_major_formatter(lambda x, _: format((origin + round(x) * minute).item(), form))
     ax.tick_params("x", labelsize=8)
     ax.set_xlabel("")
     title = f"ends at {max(schedule.extra['finish_date'], default='')}"

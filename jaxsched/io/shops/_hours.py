@@ -120,7 +120,8 @@ def closed_hours(
     A weekly calendar must end somewhere, and its machines are then down for good. From the minute `begins`
     on, it has room for twice all the `work` on any one machine, and a quarter of a year more.
     """
-    first, minute = day_of(origin.item().date()), int((origin - origin.astype("M8[D]")) // MINUTE)
+    moment = origin.astype(object)
+    first, minute = day_of(moment.date()), 60 * moment.hour + moment.minute
     least = min((sum(x.bit_count() for x in week) for week in weeks if week), default=7 * DAY)
     days = min(_MOST_DAYS, math.ceil(begins / DAY + 7 * (_SPARE_WEEKS + 2 * work / least)))
     closed: dict[Week | None, list[tuple[float, float]]] = {}

@@ -95,6 +95,8 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
     is_unsure = header and layout is None and not (columns or lines.across)
     if is_unsure and "each operation" not in "".join(doubts):
         doubts += _if_no_shop(lines, times, bool(extras))
+    if family in roles["ignored"]:
+        roles |= {"family": [family], "ignored": [x for x in roles.pop("ignored") if x != family]}
     reading = form + extras + _shop_columns.described(lines, roles)
     headings = [*map(lines.title, times)]
     families = () if family is None or family in times else lines.texts(family)

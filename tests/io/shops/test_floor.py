@@ -155,6 +155,7 @@ def test_set_ups_between_families_are_those_between_their_jobs(load, options):
     for order in ([0, 1, 2], [1, 2, 0], [2, 0, 1]):
         assert rows_of(shop.schedule(order)) == rows_of(plain.schedule(order))
     assert shop.schedule([0, 1, 2]).to_dict()["family_name"][0] == "red"
+    assert "family: Family" in shop.source and "ignored" not in shop.source
 
 
 def test_a_replanned_chart_and_workbook(load, tmp_path):
