@@ -42,7 +42,8 @@ def place(
         fits = (np.subtract(*spans) == need) & (run > 0)
         if not fits.any() or gives_up():
             raise NoRoom(lot)
-        distance = np.abs(start - wanted[lot, :, None]) + need / (need.max() + 1)
+        shift = start - wanted[lot, :, None]
+        distance = np.abs(shift) + need / (need.max() + 1)
         cell = np.unravel_index(np.where(fits, distance, np.inf).argmin(), (machines, slots))
         is_open[cell[0], begin[cell] : begin[cell] + need[cell]] = False
         plan[lot] = cell

@@ -26,8 +26,9 @@ def job_shop_bound(shop: Operations, objective: str, dates: Dates) -> int | floa
     tails, machines = (ends - due)[job] - heads - times, np.asarray(shop.machines)
     bounds = [(ends - due).max(), _busy(heads, times, tails, len(np.unique(machines)))]
     fixed = np.flatnonzero(np.asarray(shop.counts) == 1)
-    fixed = fixed[np.argsort(machines[fixed, 0])]
-    groups = np.split(fixed, np.flatnonzero(np.diff(machines[fixed, 0])) + 1)
+    where = machines[fixed, 0]
+    by_machine = np.argsort(where)
+    groups = np.split(fixed[by_machine], np.flatnonzero(np.diff(np.sort(where))) + 1)
     bounds += [_busy(heads[own], times[own], tails[own], 1) for own in groups if len(own)]
     return max(bounds).item()
 

@@ -78,10 +78,11 @@ def slot_in(
 
     before, until = (np.asarray(x)[row, first:] for x in calendar.worked)
     owns = closes.searchsorted([free, ready])
-    free, ready = before[owns] + np.maximum(np.array([free, ready]) - opens[owns], 0)
+    since_opening = np.array([free, ready]) - opens[owns]
+    free, ready = before[owns] + since_opening.clip(0)
     start = max(ready, free + setup)
     counts = np.array([start - setup, start, start + time])
-    last = max(*owns, until.searchsorted(counts[2]))
+    last = max(*owns.tolist(), int(until.searchsorted(start + time)))
     owns = np.append(until.searchsorted(counts[:2], "right"), last)
     begin, start, end = opens[owns] + (counts - before[owns])
     return min(begin, end), min(start, end), end, window + last
@@ -107,10 +108,13 @@ def schedule_of(
     if past is not None:
         past = jax.tree.map(np.asarray, past)
         begun = np.flatnonzero((past.choices != FREE) & (tables.job < past.jobs))
-        begun = begun[np.lexsort(past.slots[:1:-1, begun])]  # By start, and then by end.
+        _, _, starts, ends = past.slots[:, begun]
+        by_start = np.lexsort((ends, starts))
+        begun = begun[by_start]
         is_free = past.choices[operation] == FREE
         operation = np.append(begun, operation[is_free])
-        machine = np.append(routes[begun, past.choices[begun]], machine[is_free])
+        kept = routes[begun, past.choices[begun]]
+        machine = np.append(kept, machine[is_free])
         slots = [
             np.append(old[begun], new[is_free]) for old, new in zip(past.slots, slots, strict=True)
         ]
@@ -164,7 +168,7 @@ def refuse_misfits(problem: Problem, shop: Operations) -> None:
         )
         lengths = (closes - np.maximum(opens, shop.idle[machine])).clip(0)
         room[machine] = lengths.max() if calendar.worked is None else lengths.sum()
-    for operation in np.flatnonzero((shop.times > room[shop.machines]).all(1))[:1]:
+    for operation in np.flatnonzero((shop.times > room[shop.machines]).all(1))[:1].tolist():
         most = room[shop.machines[operation]].max()
         advice = "; pauses=True lets it go on after a break" if most and not calendar.worked else ""
         raise ValueError(

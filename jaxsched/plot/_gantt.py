@@ -114,7 +114,8 @@ def critical_chain(schedule: Schedule) -> list[int]:
     by_machine = by_machine[:2] if schedule.kind == "job_shop" else by_machine
     for keys in (by_job, by_machine):
         order = np.lexsort(keys)
-        same = np.all([key[order[1:]] == key[order[:-1]] for key in keys[1:]], axis=0)
+        later, earlier = order[1:], order[:-1]
+        same = np.all([key[later] == key[earlier] for key in keys[1:]], axis=0)
         for before, after in zip(order[:-1][same], order[1:][same], strict=True):
             previous[after][before] = schedule.end[before] + setups[after] * (keys is by_machine)
     chain, exactly = [int(schedule.end.argmax())], 1 - 1e-6 * (schedule.start.dtype.kind == "f")

@@ -20,7 +20,9 @@ def heads_and_tails(
     dates: Dates | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each activity's earliest start, and the least time from its start to the project's end."""
-    arcs = np.column_stack([pairs, gaps])[np.argsort(level[pairs[:, 1]])].tolist()
+    levels = level[pairs[:, 1]]
+    by_level = np.argsort(levels)
+    arcs = np.column_stack([pairs, gaps])[by_level].tolist()
     heads = [0] * len(durations) if dates is None else dates.release.tolist()
     tails = durations.tolist()
     for before, after, gap in arcs:

@@ -147,7 +147,8 @@ class Project(Problem):
         factors = np.asarray(_checks.numbers("weights", weights, {"resource": table.shape[1]}))
         pairs = checked_pairs(given.precedences, len(lengths))
         lags = checked_lags(given.lags, len(pairs))
-        gaps, dates = np.asarray(lengths[pairs[:, 0]] + lags), _dates.on_host(given.dates)
+        predecessors = pairs[:, 0]
+        gaps, dates = np.asarray(lengths[predecessors] + lags), _dates.on_host(given.dates)
         level = levels(pairs, len(lengths), self.job_names)
         earliest, tails = _networks.heads_and_tails(lengths, pairs, gaps, level, dates)
         _dates.refuse_impossible(dates, earliest, lengths, self.job_names)

@@ -40,7 +40,8 @@ class Plant(NamedTuple):
         """Return texts such as "2027-03-01 06:00", with seconds only if some time has them."""
         moments = self.origin + np.round(60 * np.asarray(minutes, float)).astype("timedelta64[s]")  # type: ignore[operator]
         unit = "m" if (moments == moments.astype("datetime64[m]")).all() else "s"
-        return np.array([x.replace("T", " ") for x in np.datetime_as_string(moments, unit)], str)  # type: ignore[call-overload]
+        texts: list[str] = np.datetime_as_string(moments, unit).tolist()  # type: ignore[call-overload]
+        return np.array([x.replace("T", " ") for x in texts], str)
 
     def columns(
         self, job: np.ndarray, start: np.ndarray, end: np.ndarray, due: Numbers | None

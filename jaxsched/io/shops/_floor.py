@@ -71,7 +71,8 @@ def on_the_floor(
             else from_table("shifts", shifts, lambda x: _hours.read_shifts(x, known))
         )
         setups = max(np.max(data.get(name, 0)) for name in ("setups", "first_setups"))
-        begins = max([np.max(data.get("release", 0)), *(x[2] for x in spans if np.isfinite(x[2]))])
+        released = float(np.max(data.get("release", 0)))
+        begins = max([released, *(x[2] for x in spans if np.isfinite(x[2]))])
         work = routing.longest() + routing.size * setups
         spans += _hours.closed_hours(weeks, reading.holidays, reading.origin, begins, work)
     return dataclasses.replace(instance.amended(doubts=doubts, downtime=spans), best_known={})

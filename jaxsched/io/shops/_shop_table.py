@@ -61,7 +61,8 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
     if not times:
         raise ValueError("it has no column of times")
     if table.has_stages and header:
-        lines.cells[times] = np.where(lines.cells[times] == "", "0", lines.cells[times])
+        cells = lines.cells[times]
+        lines.cells[times] = np.where(cells == "", "0", cells)
     values = lines.numbers(times, "time").T
     if setups:
         stated_setups = lines.numbers(list(setups), "set-up")
