@@ -72,9 +72,9 @@ def forty(options: argparse.Namespace) -> None:
     """The tables' own dates can all be met, so they are also brought forward."""
     columns = "ours, 10 s", f"CP-SAT, {options.seconds:g} s"
     header("The 40 orders: total tardiness in minutes", "due dates", *columns)
+    due = np.asarray(planners_shop().due)
     for name, share in (("as in the table", 1), ("at half their distance", 0.5)):
-        shop = planners_shop()
-        shop = planners_shop(due=(share * np.asarray(shop.due)).astype(int))
+        shop = planners_shop(due=(share * due).astype(int))
         js.solve(shop, generations=1)
         result = js.solve(shop, seconds=10)
         walk(shop, result.schedule)

@@ -17,7 +17,7 @@ from jaxsched.core._problem import Problem
 from jaxsched.devices._forms import Target, by_target
 from jaxsched.devices._tiles import over_rows
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import at, fold, fori_loop, indices, largest, take
+from jaxsched.toolbox._arrays import at, fold, fori_loop, indices, largest, take, where_tree
 
 Chain = TypeVar("Chain")
 Found = TypeVar("Found")
@@ -119,7 +119,7 @@ def improve(key: Array, problem: Problem, orders: Array, passes: int) -> Array:
         def one_pass(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             sources = (start + i * width + indices(width)) % size
             moved = best_move(state[0], sources, jnp.int32(size), seed + i.astype(jnp.uint32))
-            return jax.tree.map(functools.partial(jnp.where, moved[1] <= state[1]), moved, state)
+            return where_tree(moved[1] <= state[1], moved, state)
 
         return fori_loop(passes, one_pass, (order, cost))[0]
 

@@ -95,8 +95,8 @@ class Schedule:
             raise ValueError(
                 "late_jobs needs the schedule of a job shop or a dated shop with due dates"
             )
-        order, table = np.lexsort((self.end, self.job)), self.to_dict()
-        last = order[(np.diff(self.job[order], append=-1) != 0) & (self.extra["late"][order] > 0)]
+        last, table = last_rows(self), self.to_dict()
+        last = last[self.extra["late"][last] > 0]
         last = last[np.argsort(-self.extra["late"][last], stable=True)]
         return {name: [table[name][row] for row in last] for name in _OF_LATE_JOBS if name in table}
 
@@ -139,3 +139,9 @@ class DoubtfulSchedule(Schedule):
         doubtful = object.__new__(cls)
         vars(doubtful).update(vars(schedule), doubt=doubt)
         return doubtful
+
+
+def last_rows(schedule: Schedule) -> np.ndarray:
+    """Return the row of each job's last operation, job by job."""
+    order = np.lexsort((schedule.stage, schedule.end, schedule.job))
+    return order[np.diff(schedule.job[order], append=-1) != 0]

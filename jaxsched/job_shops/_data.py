@@ -17,7 +17,7 @@ NONE = -1  # In `routes`, where a job has no more operations or an operation no 
 
 Jobs = Sequence[Sequence[Mapping[int, float]]]  # Each operation of each job, as `{machine: time}`.
 
-_AXES = ("job", "operation", "option")
+AXES = ("job", "operation", "option")
 
 
 class Routing(NamedTuple):
@@ -34,7 +34,7 @@ class Routing(NamedTuple):
             if one != other:
                 raise ValueError(f"job {job} has {one} times and a route of {other} machines")
         given = _checks.as_array("times", _filled(times, 0))
-        axes: dict[str, int | None] = dict.fromkeys(_AXES[: 3 if given.ndim == 3 else 2])
+        axes: dict[str, int | None] = dict.fromkeys(AXES[: 3 if given.ndim == 3 else 2])
         values = _checks.numbers("times", given, axes)
         axes = dict(zip(axes, values.shape, strict=True))
         routing = cls(values, _checks.whole_numbers("routes", _filled(routes, NONE), axes, True))
@@ -43,7 +43,7 @@ class Routing(NamedTuple):
         return routing
 
     def _check_routes(self, machines: int) -> None:
-        routes, axes = np.asarray(self.routes), _AXES[: self.routes.ndim]
+        routes, axes = np.asarray(self.routes), AXES[: self.routes.ndim]
         is_unknown = (routes < NONE) | (routes >= machines)
         if not is_traced(self.times):
             is_unknown |= (routes == NONE) & (np.asarray(self.times) > 0)

@@ -1,10 +1,8 @@
 """A search among dispatching rules, for shops so large that moving single operations gets nowhere."""
 
 import dataclasses
-import functools
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -18,7 +16,7 @@ from jaxsched.job_shops._dispatching import Facts, Rank, dispatched
 from jaxsched.job_shops._heuristics import Dispatcher
 from jaxsched.job_shops._recurrence import Clocks, Operations, Placed
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import at, fold, indices, largest
+from jaxsched.toolbox._arrays import at, fold, indices, largest, where_tree
 
 _PHASES = 16
 
@@ -83,7 +81,7 @@ class DispatchSearch(Algorithm):
         costs = score(problem, rows)
         best = costs.argmin()
         found = _Own(at(rules, best), at(costs, best))
-        own = jax.tree.map(functools.partial(jnp.where, found.cost <= own.cost), found, own)
+        own = where_tree(found.cost <= own.cost, found, own)
         return state.next(count).replace(key=key, own=own).replace_unless_worse(rows, costs)
 
 

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxsched.job_shops._recurrence import Clocks, Operations, Placed, after, first_clocks, placed
 from jaxsched.shops._objectives import Dates
-from jaxsched.toolbox._arrays import at, fori_loop, indices, scan, set_at, take
+from jaxsched.toolbox._arrays import at, fori_loop, indices, scan, set_at, take, where_tree
 
 
 class Facts(NamedTuple):
@@ -138,4 +138,4 @@ def _better(best: Offer, other: Offer) -> Offer:
     for old, new in zip(best.rank[::-1], other.rank[::-1], strict=True):
         wins = (new < old) | ((new == old) & wins)
     wins = (wins | (best.job < 0)) & (other.job >= 0)
-    return jax.tree.map(lambda new, old: jnp.where(wins, new, old), other, best)
+    return where_tree(wins, other, best)

@@ -21,7 +21,7 @@ from jaxsched.job_shops._abilities import LongestPath, Preference
 from jaxsched.job_shops._bounds import job_shop_bound
 from jaxsched.job_shops._calendar import Span, checked_downtime, spans_in, table_of
 from jaxsched.job_shops._criticality import critical_operations
-from jaxsched.job_shops._data import NONE, Jobs, Routing
+from jaxsched.job_shops._data import AXES, NONE, Jobs, Routing
 from jaxsched.job_shops._floor import Floor, Past
 from jaxsched.job_shops._heuristics import Dispatcher
 from jaxsched.job_shops._new_jobs import BY_JOB, Orders
@@ -262,7 +262,7 @@ class JobShop(Problem):
         if isinstance(objective, tuple):
             yield Ends((shop,))  # The rules' individuals are a start for all objectives at once.
             return
-        axes = ("job", "operation", "option")[: self._first_leaf_axes]
+        axes = AXES[: self._first_leaf_axes]
         yield UncertainTimes(shop.times, axes, self._simulation, self.schedule, None, (rules,))
         yield Preference(self)
         yield OneByOne(self._tables, objective, self._dates(shop))

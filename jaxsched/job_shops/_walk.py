@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -15,7 +14,7 @@ from jaxsched.core._state import State
 from jaxsched.devices.codegen._threads import in_turn_or_threads
 from jaxsched.job_shops._recurrence import Operations, completions_of, costs_of
 from jaxsched.shops._objectives import Dates
-from jaxsched.toolbox._arrays import scan
+from jaxsched.toolbox._arrays import scan, where_tree
 
 _SCALE = 0.25  # Of temperatures.
 _Scored = tuple[Array, Array]  # An individual and its cost.
@@ -75,8 +74,8 @@ def _chain(
         cost = costs_of(shop, objective, dates, completions_of(shop, trial)[None], in_tile=True)[0]
         rise = cost.astype(jnp.float32) - present[1].astype(jnp.float32)
         is_taken = (cost <= present[1]) | (rise <= move.allowances[0, 0])
-        present = jax.tree.map(functools.partial(jnp.where, is_taken), (trial, cost), present)
-        best = jax.tree.map(functools.partial(jnp.where, present[1] < best[1]), present, best)
+        present = where_tree(is_taken, (trial, cost), present)
+        best = where_tree(present[1] < best[1], present, best)
         return (present, best), None
 
     last, best = scan(step, ((individual, cost),) * 2, moves)[0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxsched.core._schedule import Schedule
+from jaxsched.core._schedule import Schedule, last_rows
 from jaxsched.plot._canvas import Axes, matplotlib
 
 _DAY = 24 * 60
@@ -22,8 +22,7 @@ def draw_marks(ax: "Axes", schedule: Schedule, rows: np.ndarray) -> dict[str, ob
     """Mark each job's due date over the row of its last operation, and the present. Return the keys."""
     keys: dict[str, object] = {}
     if {"due", "late"} <= schedule.extra.keys():
-        order = np.lexsort((schedule.stage, schedule.job))
-        last = order[np.diff(schedule.job[order], append=-1) != 0]
+        last = last_rows(schedule)
         due, height, is_late = (
             schedule.extra["due"][last],
             rows[last] - 0.42,

@@ -267,3 +267,8 @@ def sort_keys(values: Array) -> Array:
 def where_rows(mask: Array, chosen: Array, others: Array) -> Array:
     """Return the rows of `chosen` where a `[P]` mask holds, and else those of `others`."""
     return jnp.where(mask.reshape(-1, *(1,) * (others.ndim - 1)), chosen, others)
+
+
+def where_tree(condition: Array, chosen: Tree, others: Tree) -> Tree:
+    """Return the pytree `chosen` if one `condition` holds, and else `others`."""
+    return jax.tree.map(lambda new, old: jnp.where(condition, new, old), chosen, others)

@@ -6,14 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxsched.io.cells._dates import date_of
-from jaxsched.io.cells._table import Row
+from jaxsched.io.cells._table import Cell, Row
 from jaxsched.projects._working_time import DAY
 
 TIME_OF_DAY = re.compile(r"(\d\d?)[:.](\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([AaPp])[Mm])?")
 _AFTER_THE_DATE = re.compile(r"[ T](?=\d\d?:\d\d)")
 _EXCELS_MIDNIGHTS = ("1 day, 0:00:00", "1900-01-01 00:00:00")  # As it gives 24:00.
-
-Cell = tuple[Row, int]
 
 
 def minute_of(text: str, place: str) -> int:

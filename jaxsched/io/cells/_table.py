@@ -45,6 +45,7 @@ class Row(NamedTuple):
         return f"row {self.number}, column {column + 1}"
 
 
+Cell = tuple[Row, int]  # A row, and a column in it.
 Locate = Callable[[int, int], tuple[Row, int]]  # From a grid's indices to a row and a column.
 
 

@@ -59,13 +59,18 @@ def matrix(
                 f"{row.place(min(len(row.cells), width))}: expected {width} values in this row, "
                 f"found {len(row.cells)}"
             )
-    if len(rows) != count:
-        hint = "; is the file truncated?"
-        hint = f"; row {rows[count].number} is the first too many" if len(rows) > count else hint
-        raise ValueError(
-            f"expected {count} rows of {what} after row {after.number}, found {len(rows)}{hint}"
-        )
+    check_count(rows, count, f"rows of {what}", after)
     return table.numbers(grid(rows, width), lambda row, column: (rows[row], column))
+
+
+def check_count(rows: Sequence[Row], count: int, what: str, after: Row) -> None:
+    """Raise unless the `rows` that follow the row `after` are exactly `count`."""
+    if len(rows) != count:
+        hint = "is the file truncated?"
+        hint = f"row {rows[count].number} is the first too many" if len(rows) > count else hint
+        raise ValueError(
+            f"expected {count} {what} after row {after.number}, found {len(rows)}; {hint}"
+        )
 
 
 def pair_base(rows: Sequence[Row]) -> int | None:

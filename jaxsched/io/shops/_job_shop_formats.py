@@ -11,16 +11,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from jaxsched.io._instance import Instance
-from jaxsched.io.cells._table import Row, Table, is_numeric
+from jaxsched.io.cells._table import Cell, Row, Table, is_numeric
 from jaxsched.io.cells._values import Number, as_whole
 from jaxsched.io.shops import _builtin, _taillard_job_shops
-from jaxsched.io.shops._benchmark_formats import blocks_at, is_orlib_title, matrix
+from jaxsched.io.shops._benchmark_formats import blocks_at, check_count, is_orlib_title, matrix
 from jaxsched.job_shops._data import Routing
 from jaxsched.job_shops._problem import JobShop
 
 _SAMPLE_ROWS = 50
 
-Cell = tuple[Row, int]
 # For each operation in a row, where its machines stand. A time follows each.
 Columns = list[list[int]]
 
@@ -121,13 +120,6 @@ def _operations_in(row: Row) -> Iterator[list[int]]:
         raise ValueError(f"{row.place(column)}: the row goes on after its {operations} operations")
 
 
-def _check_jobs(size: Row, rows: list[Row], jobs: int) -> None:
-    if len(rows) != jobs:
-        hint = "is the file truncated?"
-        hint = f"row {rows[jobs].number} is the first too many" if len(rows) > jobs else hint
-        raise ValueError(f"expected {jobs} jobs after row {size.number}, found {len(rows)}; {hint}")
-
-
 def _machines_in(table: Table, cells: list[Cell], machines: int, usual_base: int) -> Iterator[int]:
     """Return the machines from 0, whether the file counts from 0 or from 1."""
     numbers = [table.integer(row, column, "machine") for row, column in cells]
@@ -165,7 +157,7 @@ def as_instance(jobs: list[list[dict[int, Number]]], is_flexible: bool, reading:
 
 def _flexible(table: Table, size: Row, rows: list[Row], jobs: int, machines: int) -> Instance:
     columns = [list(_operations_in(row)) for row in rows[:jobs]]
-    _check_jobs(size, rows, jobs)
+    check_count(rows, jobs, "jobs", size)
     found = _jobs_in(table, rows, columns, machines, usual_base=1)
     return as_instance(found, True, "flexible job shop, FJSPLIB format")
 
@@ -175,7 +167,7 @@ def _classic(
 ) -> Instance:
     for row in (row for row in rows[:jobs] if len(row.cells) % 2):
         raise ValueError(f"{row.place(len(row.cells))}: the last machine in this row has no time")
-    _check_jobs(size, rows, jobs)
+    check_count(rows, jobs, "jobs", size)
     odd = [row for row in rows if not _is_route(row.cells[::2], machines)]
     found = _jobs_in(table, rows, [_pairs_in(row) or [] for row in rows], machines, usual_base=0)
     instance = as_instance(found, False, "job shop, with machine/time pairs for each job")

@@ -51,7 +51,7 @@ def split_off(table: Table) -> tuple[Table, list[Matrix]]:
 
 def with_setups(instance: Instance, table: Table, matrices: list[Matrix] | None = None) -> Instance:
     """Return `instance` with the set-ups that `table` holds."""
-    if "times" not in instance.data:
+    if not instance.is_shop:
         raise ValueError("set-ups are for a table of times")
     data, families = _sizes_and_names(instance), _families_in(table, instance)
     if families:

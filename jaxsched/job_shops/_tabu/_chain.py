@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.job_shops._tabu._graph import Frame, Graph, graph_of, moved, updated
 from jaxsched.job_shops._tabu._neighbourhood import Memory, Neighbourhood, live_bits, marked
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import largest, while_loop
+from jaxsched.toolbox._arrays import largest, where_tree, while_loop
 
 _TENURES = 5  # The tenure is drawn for each move, from so many.
 
@@ -56,7 +55,7 @@ def searched(rules: Rules, row: tuple[Chain, Array]) -> tuple[Chain, Array]:
         memory = Memory(search.marks, live, search.best_cost, rules.noise)
         cost, choice = Neighbourhood(frame, graph, memory).best(word)
         is_best, plan = cost < search.best_cost, Plan(graph.order, graph.choices)
-        best = jax.tree.map(lambda new, old: jnp.where(is_best, new, old), plan, search.best)
+        best = where_tree(is_best, plan, search.best)
         idle = jnp.where(jnp.isinf(choice.rank), stuck, (search.idle + 1) * ~is_best)
         graph, low, high = moved(frame, graph, choice.move)
         marks = marked(search.marks, graph.place, choice.move, low, high)

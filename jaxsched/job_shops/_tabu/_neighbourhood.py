@@ -9,14 +9,13 @@ shop, an operation may also go to the promising places on its other machines (Ma
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxsched.job_shops._tabu._graph import Frame, Graph, Move, get, may_reach
 from jaxsched.sampling import _random
-from jaxsched.toolbox._arrays import at, fori_loop, indices, while_loop
+from jaxsched.toolbox._arrays import at, fori_loop, indices, where_tree, while_loop
 
 _LONGEST_TENURE = 16
 _MOVED, _PASSED = np.uint32(1), np.uint32(1 << _LONGEST_TENURE)
@@ -116,7 +115,7 @@ class Neighbourhood(NamedTuple):
         rise = (estimate - cost).astype(jnp.float32) + luck * self.memory.noise
         rank = jnp.where(is_tabu, (1 + luck) * _TABU * self.memory.noise, rise)
         wins = is_safe & (rank < choice.rank)
-        move = jax.tree.map(lambda new, old: jnp.where(wins, new, old), move, choice.move)
+        move = where_tree(wins, move, choice.move)
         return Choice(jnp.where(wins, rank, choice.rank), move, word)
 
     def _walked(

@@ -9,7 +9,7 @@ from jax import Array, lax
 from jaxsched.devices.codegen._threads import in_threads, lanes_in_threads
 from jaxsched.shops._beam._levels import Beam, Guide, Level, Run, children_of, is_lacking
 from jaxsched.shops._beam._survivors import least_places
-from jaxsched.toolbox._arrays import at, dynamic_slice, fori_loop, indices, set_at, take
+from jaxsched.toolbox._arrays import at, dynamic_slice, fori_loop, indices, set_at, take, where_tree
 
 Now = tuple[Guide, Run, Array, Beam]  # The array is the depth.
 
@@ -59,7 +59,7 @@ def at_once(most_levels: int, guide: Guide, beam: Beam, run: Run) -> Beam:
         grow = lanes_in_threads("beam children", thread, wide)
         new = *(x.T for x in grow(now, codes)), codes, count
         old = *beam[:2], at(beam.history, depth), beam.size
-        *grown, codes, count = jax.tree.map(functools.partial(jnp.where, goes), new, old)
+        *grown, codes, count = where_tree(goes, new, old)
         history = set_at(beam.history, depth, codes)
         return Beam(grown[0], grown[1], history, count, beam.depth + goes)
 

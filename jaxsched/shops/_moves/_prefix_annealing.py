@@ -24,7 +24,7 @@ from jaxsched.sampling import _random
 from jaxsched.shops._forms._variants import Front, Tables, Variant
 from jaxsched.shops._objectives import Dates, term_of
 from jaxsched.shops._timing import Timing
-from jaxsched.toolbox._arrays import at, fori_loop, indices, take
+from jaxsched.toolbox._arrays import at, fori_loop, indices, take, where_tree
 
 _LEAST_REACH = 8
 
@@ -135,7 +135,7 @@ def _chain(
         order = jnp.where(at(fits, pick), take(order, sources), order)
         cost = jnp.where(at(fits, pick), at(costs, pick), cost)
         wraps = place + 2 >= size
-        prefix = jax.tree.map(functools.partial(jnp.where, wraps), empty, prefix)
+        prefix = where_tree(wraps, empty, prefix)
         best = jnp.where(cost < best_cost, order, best)
         done, place = place * ~wraps, (place + 1) * ~wraps
         return _Sweep(order, cost, best, jnp.minimum(cost, best_cost), prefix, done, place)
