@@ -46,6 +46,7 @@ class Instance:
     earlier_reading: str | None = None  # How to get the problem that an earlier release read.
     # A table's column of them. A flow shop takes it only `with_families`.
     families: Sequence[str] = ()
+    family_fault: str | None = None  # Why that column gives no single family for each job.
     time_headings: Sequence[str] = ()  # They may name the unit.
     origin: np.datetime64 | None = None  # A shop's `start_date`.
 
@@ -59,6 +60,8 @@ class Instance:
         return "times" in self.data
 
     def with_families(self) -> "Instance":
+        if self.family_fault:
+            raise ValueError(self.family_fault)
         if "" in self.families:
             raise ValueError(f"the job in place {self.families.index('') + 1} has no family")
         return self.amended(families=self.families) if self.families else self

@@ -7,8 +7,6 @@ import itertools
 import re
 from typing import Literal
 
-import numpy as np
-
 from jaxsched.io._instance import Instance
 from jaxsched.io._options import Columns
 from jaxsched.io.cells import _vocabulary as words
@@ -70,8 +68,7 @@ def read_job_shop_table(table: Table, columns: Columns, needed: Evidence) -> Ins
     instance = _instance(lines, roles, steps, machines)
     data, found = _long_form.values_by_job(lines, roles, distinct(jobs), doubts)
     if (family := roles.get("family")) is not None:
-        names = np.array(composed(lines.texts(family)), object)
-        families = _long_form.agreed(lines, roles["job"], family, names, distinct(jobs)).tolist()
+        families = _long_form.families_by_job(lines, roles["job"], family, distinct(jobs))
         instance, found["family"] = dataclasses.replace(instance, families=families), [family]
     instance = dataclasses.replace(
         instance.with_families(), time_headings=[lines.title(roles["time"])]

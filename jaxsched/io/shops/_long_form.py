@@ -111,11 +111,15 @@ def values_by_job(
     for meaning, name in JOB_ROLES.items():
         if (line := by_role.get(meaning)) is not None:
             values = lines.by_job(line, meaning, doubts)
-            data[name], roles[meaning] = agreed(lines, by_role["job"], line, values, jobs), [line]
+            data[name], roles[meaning] = _agreed(lines, by_role["job"], line, values, jobs), [line]
     return data, roles
 
 
-def agreed(lines: Lines, job: int, line: int, values: np.ndarray, jobs: list[str]) -> np.ndarray:
+def families_by_job(lines: Lines, job: int, line: int, jobs: list[str]) -> list[str]:
+    return _agreed(lines, job, line, np.array(composed(lines.texts(line)), object), jobs).tolist()
+
+
+def _agreed(lines: Lines, job: int, line: int, values: np.ndarray, jobs: list[str]) -> np.ndarray:
     """Return each job's value in `line`, on which all of the job's rows must agree."""
     first: dict[str, int] = {}
     for index, name in enumerate(composed(lines.texts(job))):

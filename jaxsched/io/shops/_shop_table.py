@@ -1,7 +1,6 @@
 """Shops as people keep them: a matrix with or without labels, pairs, or one row per operation."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,7 @@ from jaxsched.io.cells._table import Table
 from jaxsched.io.cells._values import as_count, is_number
 from jaxsched.io.shops import _job_columns, _routes, _setup_columns, _shop_columns
 from jaxsched.io.shops._columns import JOB_ROLES, Lines, Roles, body, counts_up
-from jaxsched.io.shops._long_form import is_long, read_long
-from jaxsched.io.shops._operations import composed
+from jaxsched.io.shops._long_form import families_by_job, is_long, read_long
 from jaxsched.shops._problem import FlowShop
 from jaxsched.toolbox._headings import corner, names_one, role
 
@@ -96,9 +94,7 @@ def read_shop_table(table: Table, layout: str | None, columns: Columns) -> Insta
     is_unsure = header and layout is None and not (columns or lines.across)
     if is_unsure and "each operation" not in "".join(doubts):
         doubts += _if_no_shop(lines, times, bool(extras))
-    if family in roles["ignored"]:
-        roles |= {"family": [family], "ignored": [x for x in roles.pop("ignored") if x != family]}
-    reading = form + extras + _shop_columns.described(lines, roles)
+    reading = form + extras + _described(lines, roles, family)
     headings = [*map(lines.title, times)]
     families = () if family is None or family in times else lines.texts(family)
     instance = Instance(FlowShop, data | {"times": values}, reading, doubts=tuple(doubts))
@@ -125,14 +121,26 @@ def _long_table(lines: Lines, layout: str | None, columns: Columns, doubts: list
     stated = _shop_columns.stated_roles(lines, columns)
     data, roles, estimates = read_long(lines, stated, layout, doubts)
     doubts += _shop_columns.unread(lines, roles["ignored"], stated, doubts)
-    reading = LONG_FORM + _shop_columns.described(lines, roles)
-    families: Sequence[str] = ()
-    if (family := lines.family(stated)) is not None:
-        by_job = dict(zip(composed(lines.texts(roles["id"][0])), lines.texts(family), strict=True))
-        families = [by_job[name] for name in data["job_names"]]
+    family = lines.family(stated)
+    reading = LONG_FORM + _described(lines, roles, family)
     instance = Instance(FlowShop, data, reading, doubts=tuple(doubts), estimates=estimates)
-    headings = [lines.title(roles["duration"][0])]
-    return dataclasses.replace(instance, families=families, time_headings=headings)
+    instance = dataclasses.replace(instance, time_headings=[lines.title(roles["duration"][0])])
+    if family is None:
+        return instance
+    try:
+        families = families_by_job(lines, roles["id"][0], family, data["job_names"])
+    except ValueError as error:  # A flow shop that makes no use of the column still loads.
+        return dataclasses.replace(instance, families=lines.texts(family), family_fault=str(error))
+    return dataclasses.replace(instance, families=families)
+
+
+def _described(lines: Lines, roles: dict[str, list[int]], family: int | None) -> str:
+    """Return the columns' roles in words. One of families is not ignored, though no array comes of it."""
+    if family in roles["ignored"]:
+        others = [x for x in roles["ignored"] if x != family]
+        roles = {name: x for name, x in roles.items() if name != "ignored"}
+        roles |= {"family": [family], "ignored": others}
+    return _shop_columns.described(lines, roles)
 
 
 def _if_no_shop(lines: Lines, times: list[int], has_dates: bool) -> list[str]:

@@ -158,6 +158,20 @@ def test_set_ups_between_families_are_those_between_their_jobs(load, options):
     assert "family: Family" in shop.source and "ignored" not in shop.source
 
 
+@pytest.mark.parametrize("layout", ["long", "job_shop"])
+def test_a_jobs_rows_must_agree_on_its_family_if_that_is_used(load, layout):
+    rows = "Job,Family,Machine,Time\na,red,M1,3\na,{},M2,2\nb,blue,M1,1\nb,blue,M2,4\n"
+    options = {"start_date": None, "layout": layout, "setups": "From,red,blue\nred,0,5\nblue,7,0\n"}
+    shop = load(rows.format("red"), **options)
+    assert shop.setups.tolist() == [[0, 5], [7, 0]]
+    assert "family: Family" in shop.source and "ignored" not in shop.source
+    with pytest.raises(
+        ValueError, match="row 3, column 2: job a has two different values, red and"
+    ):
+        load(rows.format("blue"), **options)
+    assert load(rows.format("blue"), start_date=None).times.tolist() == [[3, 2], [1, 4]]
+
+
 def test_a_replanned_chart_and_workbook(load, tmp_path):
     shop = load(ORDERS.replace("B,", "=B,"), machines=[1, 1], shifts=SHIFTS)
     rush = {"jobs": [[{"Paint": 20}]], "due": ["2027-03-01 07:00"], "job_names": ["Rush"]}
